@@ -1,0 +1,35 @@
+"""Track moving objects from lidar and radar. See docs/library.md."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError
+    from .parameter_files import load_settings
+    from .settings import Settings
+    from .tracking.scan import Scan, SensorPose
+    from .tracking.target import Target
+    from .tracking.tracker import Report, Tracker
+
+__version__ = "1.0.0"
+__all__ = ["InputError", "Report", "Scan", "SensorPose", "Settings", "Target", "Tracker", "load_settings"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Report": "tracking.tracker",
+    "Scan": "tracking.scan",
+    "SensorPose": "tracking.scan",
+    "Settings": "settings",
+    "Target": "tracking.target",
+    "Tracker": "tracking.tracker",
+    "load_settings": "parameter_files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use: `--help` stays instant, and the node can limit BLAS before NumPy loads."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,0 +1,106 @@
+"""Arguments in, an exit status out. Nothing heavy is imported before the arguments are parsed."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from .. import __version__
+from ..errors import InputError
+from ..threads import use_one_thread
+
+RECORDING = "an L/R log, a rosbag2 folder or file, or a ROS 1 bag"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    use_one_thread()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleaned up
+    try:
+        status: int = import_module(f"{__package__}.{arguments.command}").run(arguments)
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        return 141
+    except (InputError, OSError) as error:
+        print(f"ukf-estimator: error: {error}", file=sys.stderr)
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return status
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="ukf-estimator", description="Track moving objects from lidar and radar.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *parents: argparse.ArgumentParser) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, parents=parents, allow_abbrev=False)
+
+    settings = argparse.ArgumentParser(add_help=False)
+    settings.add_argument("--params", type=Path, metavar="FILE", help="the node's YAML file, or a preset: harbour, road, people")
+    settings.add_argument("-p", action="append", default=[], metavar="NAME:=VALUE", help="set a parameter; wins over --params")
+    reading = argparse.ArgumentParser(add_help=False)
+    reading.add_argument("--time-unit", choices=("s", "ms", "us", "ns"), help="of a log's stamps, where it cannot be inferred")
+    as_json = argparse.ArgumentParser(add_help=False)
+    as_json.add_argument("--json", action="store_true", help="print the summary as JSON")
+
+    demo = command("demo", "Run the node on a simulated scene, and draw the result.", as_json)
+    demo.add_argument("--plot", type=Path, default=Path("demo.png"), metavar="FILE", help="the picture (default: %(default)s)")
+    demo.add_argument("--duration", type=_positive, default=16.0, metavar="SECONDS", help="default: %(default)s")
+    demo.add_argument("--offline", action="store_true", help="run the same scene without ROS")
+
+    replay = command("replay", "Track a recording, without ROS.", settings, reading, as_json)
+    replay.add_argument("input", type=Path, metavar="INPUT", help=RECORDING)
+    replay.add_argument(
+        "--output", type=Path, metavar="FILE", help="the followed target as .csv or .tum; or a bag: .mcap, .db3 or a folder name"
+    )
+    replay.add_argument("--tracks", type=Path, metavar="FILE", help="every confirmed track, as CSV")
+    replay.add_argument("--plot", type=Path, metavar="FILE", help="a picture of the run: .png, .svg or .pdf")
+    replay.add_argument("--smooth", action="store_true", help="improve each estimate with the later measurements")
+    replay.add_argument("--truth", metavar="TOPIC", help="a bag's Odometry topic with the target's true motion")
+
+    tune = command("tune", "Find the noise values that fit recordings best.", settings, reading, as_json)
+    tune.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help=RECORDING)
+    tune.add_argument("--output", type=Path, metavar="FILE", help="the complete parameter file to write")
+    tune.add_argument("--pin", action="append", default=[], metavar="NAME[:=VALUE]", help="leave a known value alone")
+
+    play = command("play", "Publish a recording, with /clock, to a running node.", settings, reading)
+    play.add_argument("input", type=Path, metavar="INPUT", help=RECORDING)
+    play.add_argument("--rate", type=_positive, default=1.0, help="speed relative to real time (default: 1)")
+    play.add_argument("--loop", action="store_true", help="start again at the end")
+
+    simulate = command("simulate", "Write a seeded scene to a log or bag, or publish it live.")
+    simulate.add_argument(
+        "--output", type=Path, metavar="FILE", help="a log (.txt), or a bag: .mcap, .db3 or a folder name; without it, publish"
+    )
+    simulate.add_argument("--scene", choices=("single", "yard"), default="single", help="one target, or the demo's scene")
+    simulate.add_argument("--seed", type=_whole, default=0)
+    simulate.add_argument("--duration", type=_positive, default=30.0, metavar="SECONDS", help="default: %(default)s")
+
+    for publisher in (play, simulate):
+        publisher.add_argument("--wait", type=_positive, default=30.0, metavar="SECONDS", help="longest wait for a subscriber")
+        publisher.add_argument("--ros-args", nargs=argparse.REMAINDER, default=[], help="remappings and the like, last")
+    return parser
+
+
+def _positive(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value <= 1e6:
+        raise argparse.ArgumentTypeError(f"must be a number above 0 and at most 1e6, not {text!r}")
+    return value
+
+
+def _whole(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a whole number, not {text!r}")
+    return int(text)

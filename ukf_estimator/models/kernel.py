@@ -1,0 +1,322 @@
+"""The default filter compiled with numba: `tracking.engine.Engine`, step for step, in scalar loops.
+
+Importing this module loads the machine code from numba's cache, or compiles it. That cache notices
+changes to this file alone, so delete it after changing a constant that is imported here.
+
+`constants` holds the sigma points' spread, the centre's covariance weight and the others' weight,
+then three noise variances per mode. The 16 outer points lie along rows, where the compiler can
+vectorise; the centre point follows them. Nothing is allocated in a loop.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from ..filters.linalg import REPAIR_STEPS, SMALLEST_VARIANCE, Array
+from . import layout as at
+from .cartesian import NEAREST_RANGE, SHORTEST_PUSH, TURN_MEMORY
+
+F = TypeVar("F", bound=Callable[..., Any])
+OUTER, CENTRE = 16, 16
+# Rows of the work array: the state's 5 deviations, then 3 of noise or of measurement, then matrices.
+EXTRA, FACTOR, GAIN, WORK_SHAPE = 5, 8, 13, (18, 20)
+FAST = {"contract", "reassoc", "arcp", "nsz"}  # not "nnan": a NaN must still fail the gate
+
+
+def _step(function: F) -> F:
+    """A part of the kernel. It borrows its arrays, so reference counting is switched off."""
+    return cast(F, numba.njit(fastmath=FAST, error_model="numpy", _nrt=False, forceinline=True)(function))
+
+
+def _entry(signature: str) -> Callable[[F], F]:
+    def compiled(function: F) -> F:
+        try:
+            return cast(F, numba.njit(signature, cache=True, fastmath=FAST, error_model="numpy")(function))
+        except (RuntimeError, OSError):  # no writable place for a cache
+            return cast(F, numba.njit(signature, fastmath=FAST, error_model="numpy")(function))
+
+    return compiled
+
+
+@_step
+def _try_cholesky(mode: Array, work: Array, shrink: float, mend: bool) -> bool:
+    positive = True
+    for i in range(5):
+        for j in range(i + 1):
+            value = mode[at.COVARIANCE + 5 * i + j]
+            if mend:
+                value = max(abs(value), SMALLEST_VARIANCE) if i == j else value * shrink
+            for k in range(j):
+                value -= work[FACTOR + i, k] * work[FACTOR + j, k]
+            if i == j:
+                positive &= value > 0
+                work[FACTOR + i, i] = math.sqrt(value)
+            else:
+                work[FACTOR + i, j] = value / work[FACTOR + j, j]
+    return positive
+
+
+@_step
+def _factorise(mode: Array, work: Array) -> int:
+    """Put the covariance's Cholesky factor in the work array. Returns 1 if that took a repair."""
+    if _try_cholesky(mode, work, 1.0, False):
+        return 0
+    for step in REPAIR_STEPS:
+        if _try_cholesky(mode, work, 1 - step, True):
+            break
+    return 1
+
+
+@_step
+def _blend(belief: Array, share: float, out: Array, mean: int, covariance: int) -> None:
+    """Moments of the mixture in which the last mode has this share."""
+    calm, agile = belief[0], belief[len(belief) - 1]
+    for i in range(5):
+        apart = agile[at.MEAN + i] - calm[at.MEAN + i]
+        out[mean + i] = calm[at.MEAN + i] + share * apart
+        for j in range(5):
+            k = at.COVARIANCE + 5 * i + j
+            between = share * (1 - share) * apart * (agile[at.MEAN + j] - calm[at.MEAN + j])
+            out[covariance + 5 * i + j] = (1 - share) * calm[k] + share * agile[k] + between
+
+
+@_step
+def _mix(belief: Array, dt: float, index: int, mode: Array) -> None:
+    if len(belief) == 1:
+        for k in range(at.MODE_WIDTH):
+            mode[k] = belief[0, k]
+        return
+    stay = math.exp(-dt / at.MODE_MEMORY)
+    arrive = (1 - stay) * (at.AGILE_SHARE if index else 1 - at.AGILE_SHARE)
+    from_calm = (arrive + stay * (1 - index)) * belief[0, at.PROBABILITY]
+    from_agile = (arrive + stay * index) * belief[1, at.PROBABILITY]
+    mode[at.PROBABILITY] = from_calm + from_agile
+    _blend(belief, from_agile / (from_calm + from_agile), mode, at.MEAN, at.COVARIANCE)
+
+
+@_step
+def _turn(angle: float, small: bool) -> tuple[float, float]:
+    """Cosine, and sine over the angle. The series is exact to rounding below a quarter radian."""
+    if not small:
+        return math.cos(angle), math.sin(angle) / angle if angle else 1.0
+    a = angle * angle
+    cosine = 1 + a * (-1 / 2 + a * (1 / 24 + a * (-1 / 720 + a * (1 / 40320 + a * (-1 / 3628800 + a / 479001600)))))
+    return cosine, 1 + a * (-1 / 6 + a * (1 / 120 + a * (-1 / 5040 + a * (1 / 362880 - a / 39916800))))
+
+
+@_step
+def _move(work: Array, p: int, vx: float, vy: float, rate: float, dt: float, keep: float, small: bool) -> None:
+    """Turn point p from a deviation into the moved state, with the position still relative."""
+    vx, vy, rate = vx + work[2, p], vy + work[3, p], rate + work[4, p]
+    push_x, push_y, spin = work[EXTRA, p] * dt, work[EXTRA + 1, p] * dt, work[EXTRA + 2, p] * dt
+    half = 0.5 * dt * rate
+    cosine, sinc = _turn(half, small)
+    work[0, p] += dt * (sinc * (vx * cosine - vy * sinc * half) + 0.5 * push_x)
+    work[1, p] += dt * (sinc * (vy * cosine + vx * sinc * half) + 0.5 * push_y)
+    angle = 2 * half + 0.5 * dt * spin
+    cosine, sinc = _turn(angle, small)
+    work[2, p] = (vx + push_x) * cosine - (vy + push_y) * sinc * angle
+    work[3, p] = (vy + push_y) * cosine + (vx + push_x) * sinc * angle
+    work[4, p] = rate * keep + spin
+
+
+@_step
+def _centre(constants: Array, work: Array, row: int) -> float:
+    """Turn a row of points into deviations from their mean, and return the mean."""
+    centre, total = work[row, CENTRE], 0.0
+    for p in range(OUTER):
+        total += work[row, p] - centre
+    mean = centre + constants[2] * total
+    for p in range(OUTER + 1):
+        work[row, p] -= mean
+    return mean
+
+
+@_step
+def _product(constants: Array, work: Array, i: int, j: int) -> float:
+    """The covariance of two rows of deviations."""
+    total = 0.0
+    for p in range(OUTER):
+        total += work[i, p] * work[j, p]
+    return constants[2] * total + constants[1] * work[i, CENTRE] * work[j, CENTRE]
+
+
+@_step
+def _predict(constants: Array, belief: Array, dt: float, index: int, mode: Array, work: Array) -> int:
+    """Leave one mode's predicted mean in `mode`, and its sigma points' deviations in `work`."""
+    _mix(belief, dt, index, mode)
+    repairs = _factorise(mode, work)
+    vx, vy, rate, spread = mode[at.MEAN + 2], mode[at.MEAN + 3], mode[at.MEAN + 4], constants[0]
+    blur_x, blur_y = mode[at.COVARIANCE + 12], mode[at.COVARIANCE + 18]
+    xx, xy, yy = vx * vx + blur_x, vx * vy + mode[at.COVARIANCE + 17], vy * vy + blur_y
+    keep = math.exp(-(((blur_x + blur_y) / (xx + yy)) ** 2) * dt / TURN_MEMORY)
+    scale = spread * spread * max(SHORTEST_PUSH / max(dt, 1e-9), 1.0)
+    across = scale * constants[4 + 3 * index]
+    along = (scale * constants[3 + 3 * index] - across) / (xx + yy)
+
+    for i in range(8):
+        for p in range(OUTER + 1):
+            work[i, p] = 0.0
+    for i in range(5):
+        for j in range(i + 1):
+            work[i, j] = spread * work[FACTOR + i, j]
+    work[EXTRA, 5] = math.sqrt(across + along * xx)
+    work[EXTRA + 1, 5] = along * xy / work[EXTRA, 5]
+    work[EXTRA + 1, 6] = math.sqrt(max(across + along * yy - work[EXTRA + 1, 5] ** 2, 0.0))
+    work[EXTRA + 2, 7] = math.sqrt(scale * constants[5 + 3 * index])
+    for i in range(8):
+        for p in range(8):
+            work[i, 8 + p] = -work[i, p]
+
+    widest = abs(rate) + spread * math.sqrt(abs(mode[at.COVARIANCE + 24])) + dt * work[EXTRA + 2, 7]
+    if widest * dt < 0.25:  # two loops, so that the common one has no branch and vectorises
+        for p in range(WORK_SHAPE[1]):
+            _move(work, p, vx, vy, rate, dt, keep, True)
+    else:
+        for p in range(OUTER + 1):
+            _move(work, p, vx, vy, rate, dt, keep, False)
+    for i in range(5):
+        mode[at.MEAN + i] = _centre(constants, work, i) + (mode[at.MEAN + i] if i < 2 else 0.0)
+    return repairs
+
+
+@_step
+def _wrap(angle: float) -> float:
+    return angle - math.tau * math.floor(angle / math.tau + 0.5)
+
+
+@_step
+def _expect_radar(constants: Array, mode: Array, measurement: Array, work: Array) -> tuple[float, float, float]:
+    """Leave the deviations of range, bearing and range rate in `work`, and return the innovation."""
+    x, y = mode[at.MEAN] - measurement[at.ORIGIN], mode[at.MEAN + 1] - measurement[at.ORIGIN + 1]
+    vx, vy = mode[at.MEAN + 2], mode[at.MEAN + 3]
+    centre_x, centre_y, narrow = x + work[0, CENTRE], y + work[1, CENTRE], True
+    for p in range(OUTER + 1):
+        px, py = x + work[0, p], y + work[1, p]
+        work[EXTRA, p] = distance = max(math.sqrt(px * px + py * py), NEAREST_RANGE)
+        work[EXTRA + 2, p] = (px * (vx + work[2, p]) + py * (vy + work[3, p])) / distance
+        cross, dot = centre_x * py - centre_y * px, centre_x * px + centre_y * py
+        narrow &= abs(cross) < 0.1 * dot
+        t = cross / dot  # the arctangent's series, exact to rounding below 0.1
+        a = t * t
+        work[EXTRA + 1, p] = t * (1 + a * (-1 / 3 + a * (1 / 5 + a * (-1 / 7 + a * (1 / 9 + a * (a / 13 - 1 / 11))))))
+    bearing = math.atan2(centre_y, centre_x)
+    if not narrow:
+        for p in range(OUTER + 1):
+            work[EXTRA + 1, p] = _wrap(math.atan2(y + work[1, p], x + work[0, p]) - bearing)
+    return (
+        measurement[at.VALUES] - _centre(constants, work, EXTRA),
+        _wrap(measurement[at.VALUES + 1] - bearing - _centre(constants, work, EXTRA + 1)),
+        measurement[at.VALUES + 2] - _centre(constants, work, EXTRA + 2),
+    )
+
+
+@_step
+def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> tuple[float, float]:
+    """Correct a predicted mode. Returns its NIS and log likelihood.
+
+    A measurement of two values is padded with a third that says nothing, so one path serves all.
+    """
+    a, b, c, full = EXTRA, EXTRA + 1, EXTRA + 2, measurement[at.KIND] == 3
+    if measurement[at.KIND] == at.LIDAR:
+        e0, e1, e2 = measurement[at.VALUES] - mode[at.MEAN], measurement[at.VALUES + 1] - mode[at.MEAN + 1], 0.0
+        for p in range(OUTER + 1):
+            work[a, p], work[b, p] = work[0, p], work[1, p]
+    else:
+        e0, e1, e2 = _expect_radar(constants, mode, measurement, work)
+    r00, r01, r11 = measurement[at.NOISE], measurement[at.NOISE + 1], measurement[at.NOISE + 4]
+    r12, r22 = measurement[at.NOISE + 5], measurement[at.NOISE + 8]
+    if not full:
+        e2, r22 = 0.0, 1.0
+        for p in range(OUTER + 1):
+            work[c, p] = 0.0
+
+    # The innovation's covariance as L D L', with ones on the diagonal of L.
+    d0 = _product(constants, work, a, a) + r00
+    l10, l20 = (_product(constants, work, b, a) + r01) / d0, _product(constants, work, c, a) / d0
+    s11, s22 = _product(constants, work, b, b) + r11, _product(constants, work, c, c) + r22
+    d1 = max(s11 - l10 * l10 * d0, REPAIR_STEPS[0] * s11)
+    l21 = (_product(constants, work, c, b) + r12 - l20 * l10 * d0) / d1
+    d2 = max(s22 - l20 * l20 * d0 - l21 * l21 * d1, REPAIR_STEPS[0] * s22)
+
+    for i in range(5):
+        t0 = _product(constants, work, i, a)
+        t1 = _product(constants, work, i, b) - l10 * t0
+        k2 = (_product(constants, work, i, c) - l20 * t0 - l21 * t1) / d2
+        k1 = t1 / d1 - l21 * k2
+        k0 = t0 / d0 - l10 * k1 - l20 * k2
+        work[GAIN + i, 0], work[GAIN + i, 1], work[GAIN + i, 2] = k0, k1, k2
+        mode[at.MEAN + i] += k0 * e0 + k1 * e1 + k2 * e2
+        for p in range(OUTER + 1):
+            work[i, p] -= k0 * work[a, p] + k1 * work[b, p] + k2 * work[c, p]
+        n0, n1, n2 = k0 * r00 + k1 * r01, k0 * r01 + k1 * r11 + k2 * r12, k1 * r12 + k2 * r22
+        for j in range(i + 1):  # Joseph's form
+            noise = n0 * work[GAIN + j, 0] + n1 * work[GAIN + j, 1] + n2 * work[GAIN + j, 2]
+            mode[at.COVARIANCE + 5 * i + j] = mode[at.COVARIANCE + 5 * j + i] = _product(constants, work, i, j) + noise
+
+    e1 -= l10 * e0
+    e2 -= l20 * e0 + l21 * e1
+    nis = e0 * e0 / d0 + e1 * e1 / d1 + e2 * e2 / d2
+    return nis, -0.5 * (nis + math.log(d0 * d1 * d2) + (3 if full else 2) * math.log(math.tau))
+
+
+@numba.njit(fastmath=FAST, error_model="numpy", _nrt=False)
+def _fuse(constants: Array, belief: Array, dt: float, measurement: Array, out: Array, summary: Array, work: Array) -> None:
+    repairs, calm_nis, calm_log, nis, log_likelihood = 0, 0.0, 0.0, 0.0, 0.0
+    for index in range(len(belief)):
+        calm_nis, calm_log = nis, log_likelihood
+        repairs += _predict(constants, belief, dt, index, out[index], work)
+        nis, log_likelihood = _update(constants, out[index], measurement, work)
+    share = 1.0
+    if len(belief) == 2:
+        best = max(calm_log, log_likelihood)
+        calm = out[0, at.PROBABILITY] * math.exp(calm_log - best)
+        agile = out[1, at.PROBABILITY] * math.exp(log_likelihood - best)
+        share = (agile / (calm + agile) + at.LEAST_PROBABILITY) / (1 + 2 * at.LEAST_PROBABILITY)
+        rest = (calm / (calm + agile) + at.LEAST_PROBABILITY) / (1 + 2 * at.LEAST_PROBABILITY)
+        out[0, at.PROBABILITY], out[1, at.PROBABILITY] = rest, share
+        nis, log_likelihood = rest * calm_nis + share * nis, best + math.log(calm + agile)
+    _blend(out, share, summary, 0, at.SUMMARY_COVARIANCE)
+    summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = nis, log_likelihood, repairs
+
+
+@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, ::1], i8[:, ::1], f8[:, :, ::1], f8[:, ::1])")
+def fuse(
+    constants: Array, beliefs: Array, gaps: Array, measurements: Array, pairs: Array, fused: Array, summaries: Array
+) -> None:
+    work = np.zeros(WORK_SHAPE)
+    for k in range(len(pairs)):
+        track, detection = pairs[k, 0], pairs[k, 1]
+        _fuse(constants, beliefs[track], gaps[track], measurements[detection], fused[k], summaries[k], work)
+
+
+@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, ::1], f8[::1], f8[:, ::1])")
+def run(constants: Array, belief: Array, gaps: Array, measurements: Array, gates: Array, summaries: Array) -> None:
+    work, both, current, waited = np.zeros(WORK_SHAPE), np.empty((2, belief.shape[1], at.MODE_WIDTH)), 0, 0.0
+    for index in range(belief.shape[1]):
+        for k in range(at.MODE_WIDTH):
+            both[0, index, k] = belief[0, index, k]
+    for k in range(len(gaps)):
+        waited += gaps[k]
+        _fuse(constants, both[current], waited, measurements[k], both[1 - current], summaries[k], work)
+        if summaries[k, at.NIS] <= gates[k]:
+            current, waited = 1 - current, 0.0
+
+
+@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, ::1])")
+def forecast(constants: Array, beliefs: Array, gaps: Array, summaries: Array) -> None:
+    work, out = np.zeros(WORK_SHAPE), np.empty((beliefs.shape[1], at.MODE_WIDTH))
+    for k in range(len(beliefs)):
+        for index in range(len(out)):
+            _predict(constants, beliefs[k], gaps[k], index, out[index], work)
+            for i in range(5):
+                for j in range(i + 1):
+                    value = _product(constants, work, i, j)
+                    out[index, at.COVARIANCE + 5 * i + j] = out[index, at.COVARIANCE + 5 * j + i] = value
+        _blend(out, out[len(out) - 1, at.PROBABILITY], summaries[k], 0, at.SUMMARY_COVARIANCE)
+        summaries[k, at.NIS] = summaries[k, at.LOG_LIKELIHOOD] = summaries[k, at.REPAIRS] = 0.0

@@ -1,0 +1,1 @@
+"""Working from files: logs, bags, simulation, replay, smoothing, tuning and plots."""

@@ -1,0 +1,47 @@
+"""The message definitions with which bags are read and written."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Nodetype
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+EXTRA_TYPES = {
+    "tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms",
+    "tf/msg/tfMessage": "geometry_msgs/TransformStamped[] transforms",
+    "radar_msgs/msg/RadarReturn": "\n".join(
+        f"float32 {name}" for name in ("range", "azimuth", "elevation", "doppler_velocity", "amplitude")
+    ),
+    "radar_msgs/msg/RadarScan": "std_msgs/Header header\nradar_msgs/RadarReturn[] returns",
+}
+_EMPTY = {"string": "", "bool": False, "float32": 0.0, "float64": 0.0}
+
+
+@cache
+def typestore(ros1: bool = False) -> Typestore:
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    for name, definition in EXTRA_TYPES.items():
+        if name not in store.types:
+            store.register(get_types_from_msg(definition, name))
+    return store
+
+
+def blank(name: str) -> Any:
+    """A message of that type with every field zero or empty."""
+    store = typestore()
+    return store.types[name](*(_blank_field(kind, detail) for _, (kind, detail) in store.fielddefs[name][1]))
+
+
+def _blank_field(kind: Nodetype, detail: Any) -> Any:
+    if kind == Nodetype.BASE:
+        return _EMPTY.get(detail[0], 0)
+    if kind == Nodetype.NAME:
+        return blank(detail)
+    (item_kind, item), length = detail[0], detail[1] if kind == Nodetype.ARRAY else 0
+    if item_kind == Nodetype.BASE and item[0] != "string":
+        return np.zeros(length, item[0])
+    return [_blank_field(item_kind, item) for _ in range(length)]

@@ -1,0 +1,39 @@
+"""Writing a rosbag2."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from .bag_types import typestore
+from .bags import absolute
+from .files import replacing
+
+
+class BagWriter:
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._connections: dict[str, Any] = {}
+
+    def write(self, topic: str, time: int, message: Any) -> None:
+        kind, store = message.__msgtype__, typestore()
+        if topic not in self._connections:
+            self._connections[topic] = self._writer.add_connection(absolute(topic), kind, typestore=store)
+        self._writer.write(self._connections[topic], time, store.serialize_cdr(message, kind))
+
+
+@contextmanager
+def writing_bag(path: Path) -> Iterator[BagWriter]:
+    """One file if the name ends in .mcap or .db3; otherwise a folder with an MCAP file and its metadata."""
+    single = path.suffix in (".mcap", ".db3")
+    storage = StoragePlugin.SQLITE3 if path.suffix == ".db3" else StoragePlugin.MCAP
+    with replacing(path, folder=not single) as draft:
+        folder = draft.with_name("bag") if single else draft
+        with Writer(folder, version=8, storage_plugin=storage) as writer:
+            yield BagWriter(writer)
+        if single:
+            next(folder.glob(f"*{path.suffix}")).rename(draft)

@@ -1,0 +1,165 @@
+"""Reading rosbag2 and ROS 1 bags as one stream of records.
+
+Each storage file is opened on its own. rosbags' folder reader matches files against metadata.yaml,
+and where the two differ in a detail it yields nothing or raises.
+"""
+
+from __future__ import annotations
+
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import yaml
+from rosbags import rosbag1, rosbag2
+
+from ..errors import InputError
+from .bag_types import typestore
+from .salvage import Record, salvage_mcap, salvage_ros1, salvage_sqlite, zstd
+
+SALVAGERS = {".mcap": salvage_mcap, ".db3": salvage_sqlite, ".bag": salvage_ros1}
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+
+class Bag:
+    """Attributes:
+    counts: messages by (topic, type), as the files hold them. Topics start with a slash.
+    promised: how many messages the bag says it holds.
+    warnings: about files that are cut off, damaged or missing.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.warnings = path, list[str]()
+        self.counts: Counter[tuple[str, str]] = Counter()
+        self.is_cut_off = False
+        self._files, self.promised = self._list_files()
+        self._is_ros1 = _storage(self._files[0]) == ".bag"
+        self._damaged: set[Path] = set()
+        for file in self._files:
+            self._take_stock(file)
+        if self._damaged and not self.counts.total():
+            raise InputError(f"{path}: no message can be read: {self.warnings[0]}")
+        self.promised = max(self.promised, self.counts.total())
+        self.unread = self.promised - self.counts.total()
+
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        """These topics' messages, still serialised, in the order of recording."""
+        expected, found = sum(count for (topic, _), count in self.counts.items() if topic in topics), 0
+        for file in self._files:
+            with _plain(file) as plain:
+                for record in self._read(file, plain, topics):
+                    found += 1
+                    yield record
+        self.unread = self.promised - self.counts.total() + expected - found
+
+    def deserialize(self, record: Record) -> Any:
+        """Raises ValueError if the bytes are not a message of the record's type."""
+        try:
+            if self._is_ros1:
+                return typestore(ros1=True).deserialize_ros1(record.data, record.type)
+            return typestore().deserialize_cdr(self.cdr(record), record.type)
+        except Exception as error:  # generated decoders raise whatever the damage leads to
+            raise ValueError(f"a {record.type} cannot be decoded ({type(error).__name__})") from error
+
+    def cdr(self, record: Record) -> bytes:
+        """The message as ROS 2 sends it."""
+        if self._is_ros1:
+            return bytes(typestore().ros1_to_cdr(record.data, record.type))
+        return zstd.decompress(record.data) if record.data[:4] == ZSTD_MAGIC else record.data
+
+    def shortfall(self) -> list[str]:
+        """The warnings, and how many messages they cost."""
+        lost = f"{self.unread} of the {self.promised} messages that {self.path} says it holds could not be read"
+        return self.warnings + [lost] * (self.unread > 0)
+
+    def listing(self) -> str:
+        lines = [f"  {topic}  {kind}  {count}" for (topic, kind), count in sorted(self.counts.items())]
+        return "\n".join([f"{self.path} holds {self.counts.total()} messages:", *lines])
+
+    def _list_files(self) -> tuple[list[Path], int]:
+        if self.path.is_file() and self.path.name != "metadata.yaml":
+            return [self.path], 0
+        folder = self.path if self.path.is_dir() else self.path.parent
+        files = [file for file in folder.iterdir() if _storage(file) in (".mcap", ".db3")]
+        files = [file for file in files if file.suffix != ".zstd" or file.with_suffix("") not in files]
+        files.sort(key=lambda file: [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", file.name)])
+        if not files:
+            inside = ", ".join(sorted(file.name for file in folder.iterdir())[:8]) or "nothing"
+            raise InputError(f"{folder}: not a bag, as it has no .mcap or .db3 file; it holds {inside}")
+        promised = 0
+        if (metadata := folder / "metadata.yaml").exists():
+            try:
+                about = yaml.safe_load(metadata.read_bytes())["rosbag2_bagfile_information"]
+                promised, present = int(about["message_count"]), {file.name.removesuffix(".zstd") for file in files}
+                for name in (Path(name).name for name in about["relative_file_paths"]):
+                    if name.removesuffix(".zstd") not in present:
+                        self.warnings.append(f"{folder / name} is missing")
+            except (yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+                self.warnings.append(f"{metadata} is unreadable, so the bag's files are read without it")
+        return files, promised
+
+    def _take_stock(self, file: Path) -> None:
+        with _plain(file) as plain:
+            counts: Counter[tuple[str, str]] = Counter()
+            try:
+                log = Path(f"{plain}-wal")
+                if log.exists() and log.stat().st_size:
+                    raise InputError("it was never closed")
+                with _reader(plain) as reader:
+                    for connection in reader.connections:
+                        counts[absolute(connection.topic), connection.msgtype] += connection.msgcount
+            except Exception as error:  # rosbags passes on the errors of three storage libraries
+                counts = Counter((absolute(record.topic), record.type) for record in SALVAGERS[_storage(plain)](plain))
+                self._note_damage(file, error)
+            self.counts.update(counts)
+
+    def _read(self, file: Path, plain: Path, topics: Collection[str]) -> Iterator[Record]:
+        done = 0
+        if file not in self._damaged:
+            try:
+                with _reader(plain) as reader:
+                    connections = [one for one in reader.connections if absolute(one.topic) in topics]
+                    for connection, time, data in reader.messages(connections) if connections else ():
+                        done += 1
+                        yield Record(absolute(connection.topic), connection.msgtype, time, bytes(data))
+                return
+            except Exception as error:  # as above
+                self._note_damage(file, error)
+        rest = (record._replace(topic=absolute(record.topic)) for record in SALVAGERS[_storage(plain)](plain))
+        yield from islice((record for record in rest if record.topic in topics), done, None)
+
+    def _note_damage(self, file: Path, error: Exception) -> None:
+        self._damaged.add(file)
+        self.is_cut_off = True
+        self.warnings.append(f"{file} is cut off or damaged ({str(error).rstrip('.')}); reading what is whole")
+
+
+def absolute(topic: str) -> str:
+    return "/" + topic.lstrip("/")
+
+
+def _storage(file: Path) -> str:
+    return Path(file.name.removesuffix(".zstd").removesuffix(".active")).suffix
+
+
+def _reader(file: Path) -> Any:
+    return rosbag1.Reader(file) if _storage(file) == ".bag" else rosbag2.Reader(file)
+
+
+@contextmanager
+def _plain(file: Path) -> Iterator[Path]:
+    """The file itself, or a decompressed copy for as long as it is needed."""
+    if file.suffix != ".zstd":
+        yield file
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        plain = Path(scratch, file.stem)
+        with zstd.open(file) as source, plain.open("wb") as copy, suppress(EOFError, zstd.ZstdError):
+            while block := source.read1(2**20):
+                copy.write(block)
+        yield plain

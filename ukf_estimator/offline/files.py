@@ -1,0 +1,68 @@
+"""Writing results without ever harming what is already there."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..errors import InputError
+
+BAG_PARTS = (".mcap", ".db3", ".zstd", ".db3-wal", ".db3-shm")
+
+
+def require(module: str, purpose: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f"{purpose} needs {module}: pip install {module}, or this package's [{extra}] extra")
+
+
+def is_bag_part(path: Path) -> bool:
+    return path.name == "metadata.yaml" or path.suffix in BAG_PARTS
+
+
+def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
+    """Refuse an output that is an input, holds one, is part of one, or is another output."""
+    taken = [path for path in inputs if path]
+    for output in filter(None, outputs):
+        real = output.resolve()
+        for other in taken:
+            same = real == other.resolve() or (real.exists() and other.exists() and real.samefile(other))
+            inside = real.parent == other.resolve() and (is_bag_part(real) or real.exists())
+            if (same or inside or real in other.resolve().parents) and not real.is_char_device():
+                raise InputError(f"{output}: writing there would overwrite {other}")
+        taken.append(output)
+
+
+@contextmanager
+def replacing(path: Path, folder: bool = False) -> Iterator[Path]:
+    """A scratch path to write to, which takes the place of `path` only if the block succeeds."""
+    if path.exists() and not path.is_file() and not path.is_dir():  # a pipe, or /dev/null
+        yield path
+        return
+    final = path.resolve()
+    if final.is_dir() and not (folder and all(map(is_bag_part, final.iterdir()))):
+        raise InputError(f"{path}: is a folder" + (" with more than a bag in it" if folder else ""))
+    if folder and final.is_file():
+        raise InputError(f"{path}: is a file, and a bag needs a folder; for a table, end the name in .csv")
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix=f".{final.name[:64]}.", dir=final.parent))
+    except OSError as error:
+        raise InputError(f"{path}: cannot write there: {error.strerror}") from None
+    try:
+        draft, old = scratch / path.name, scratch / f"{path.name}.old"
+        yield draft
+        if final.exists():
+            shutil.copymode(final, draft)
+        try:
+            if final.is_dir():
+                final.rename(old)
+            os.replace(draft, final)
+        finally:
+            if old.exists() and not final.exists():
+                old.rename(final)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,135 @@
+"""Finding noise values by maximising the likelihood of the innovations. No truth is used.
+
+A round tracks the recordings to learn which detections belong together, then fits the noise to
+those sequences. Better values give better associations, so it takes a few rounds.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..errors import InputError
+from ..filters.linalg import Array
+from ..models import layout as at
+from ..parameters import changed, entries, values
+from ..pipeline import Pipeline
+from ..settings import Settings
+from ..tracking.scan import observe
+from ..tracking.scene import Step
+from .likelihood import Fit, Likelihood
+from .recordings import Recording
+from .replay import run, settled_steps
+from .truth import Scorer
+
+ROUNDS = 3
+FEWEST = 30  # measurements
+REACH = math.log(1000)  # how far a value may move from where it starts
+CLEAR = 2.0  # loss of log likelihood that rules a value out, at about 95% confidence
+
+
+class Tuned(NamedTuple):
+    settings: Settings
+    remarks: dict[str, str]  # for each noise parameter: empty, or why its value is no estimate
+    before: dict[str, Fit]  # per sensor, on the held-out part
+    after: dict[str, Fit]
+
+
+def noise_parameters(settings: Settings) -> list[str]:
+    names = [name for name in values(settings) if name.endswith("_std") and "initial" not in name]
+    return [name for name in names if settings.maneuver.enabled or not name.startswith("maneuver.")]
+
+
+def tune(recordings: Sequence[Recording], pinned: Collection[str], announce: Callable[[str], None]) -> Tuned:
+    original = recordings[0].settings
+    names = noise_parameters(original)
+    if unknown := [name for name in pinned if name not in names]:
+        raise InputError(f"cannot pin {unknown[0]}; the tuned parameters are {', '.join(names)}")
+    free = [name for name in names if name not in pinned]
+    start = {name: values(original)[name] for name in free}
+
+    announce("associating")
+    # With the noise far too low no track forms, so wider values are tried as well.
+    trials = [_within_limits(original, {name: value * factor for name, value in start.items()}) for factor in (1, 10, 100)]
+    runs = [[_track(recording, trial) for recording in recordings] for trial in trials]
+    best = max(range(len(trials)), key=lambda k: sum(_merit(steps, original) for steps in runs[k]))
+    found, steps = trials[best], runs[best]
+    for number in range(1, ROUNDS + 1):
+        announce(f"fitting, round {number}")
+        likelihood = Likelihood(steps, changed(original, found), names)
+        if likelihood.count < FEWEST:
+            raise InputError(
+                f"only {likelihood.count} measurements went to lasting tracks, and tuning needs {FEWEST}; "
+                "run replay to see why"
+            )
+        previous, found = found, _maximise(likelihood, found, start, original)
+        if number == ROUNDS or all(abs(math.log(found[name] / previous[name])) < 0.1 for name in free):
+            break
+        steps = [_track(recording, found) for recording in recordings]
+
+    remarks = dict.fromkeys(pinned, "pinned")
+    for name in free:
+        found[name], remarks[name] = _judge(likelihood, found, name, start[name])
+    return Tuned(changed(original, found), {name: remarks[name] for name in names}, likelihood.held_out(start), likelihood.held_out(found))
+
+
+def _track(recording: Recording, noise: Mapping[str, float]) -> list[Step]:
+    pipeline = Pipeline(changed(recording.settings, noise))
+    return settled_steps(pipeline, run(recording, pipeline, Scorer(), lambda _: None))
+
+
+def _merit(steps: Sequence[Step], settings: Settings) -> float:
+    """How much better the confirmed tracks explain their detections than clutter does."""
+    total = 0.0
+    for step in steps:
+        scan = step.observation.scan
+        detections = observe(scan, settings.sensor[scan.sensor], 0.0).detections
+        for track, state in zip(step.scene.tracks, step.scene.states, strict=True):
+            if track.confirmed and track.key in step.nis and track.key in step.matches:
+                total += max(state[at.LOG_LIKELIHOOD] - detections[step.matches[track.key]].log_clutter, 0.0)
+    return total
+
+
+def _maximise(likelihood: Likelihood, guess: dict[str, float], start: dict[str, float], settings: Settings) -> dict[str, float]:
+    if not guess:
+        return {}
+
+    def noise(logs: Array) -> dict[str, float]:
+        return dict(zip(guess, np.exp(logs).tolist(), strict=True))
+
+    def cost(logs: Array) -> float:
+        return -likelihood(noise(logs)) / likelihood.count
+
+    ends = [_within_limits(settings, noise(np.log(list(start.values())) + sign * REACH)) for sign in (-1, 1)]
+    bounds = np.log([list(end.values()) for end in ends]).T
+    point = np.log(list(guess.values()))
+    # A value that is far off has little slope, so each is first scanned over decades.
+    for index in reversed(range(len(point))):
+        options = [np.clip(point + step * (np.arange(len(point)) == index), *bounds.T) for step in (0, -1, 1, -2.3, 2.3)]
+        point = min(options, key=cost)
+    result = minimize(cost, point, method="L-BFGS-B", bounds=bounds, options={"eps": 1e-4, "ftol": 1e-7, "maxiter": 40})
+    return _within_limits(settings, {name: float(f"{value:.3g}") for name, value in noise(result.x).items()})
+
+
+def _judge(likelihood: Likelihood, found: dict[str, float], name: str, original: float) -> tuple[float, str]:
+    """Keep the value if the data rule out a third and three times it. Otherwise move it only if need be."""
+    best = likelihood(found)
+    lower, higher, unmoved = (best - likelihood({**found, name: value}) for value in (found[name] / 3, found[name] * 3, original))
+    if min(lower, higher) > CLEAR:
+        return found[name], ""
+    if unmoved <= CLEAR:
+        return original, "the data cannot determine it; left as it was"
+    # The likelihood is flat on one side. Take the edge of the flat part, not an arbitrary point on it.
+    value, step = found[name], 1.25 if original > found[name] else 0.8
+    while best - likelihood({**found, name: value * step}) <= CLEAR / 2 and (value * step - original) * (value - original) > 0:
+        value *= step
+    return float(f"{value:.3g}"), f"the data cannot determine it, but it is at {'most' if step > 1 else 'least'} about this"
+
+
+def _within_limits(settings: Settings, noise: Mapping[str, float]) -> dict[str, float]:
+    limits = {entry.name: entry.declaration.limits or (0.0, math.inf) for entry in entries(settings)}
+    return {name: min(max(value, limits[name][0]), limits[name][1]) for name, value in noise.items()}

@@ -1,0 +1,81 @@
+"""A small frame tree, for the node and for bags alike."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from dataclasses import dataclass, field
+
+from ..errors import UnusableMessageError
+from .transform import IDENTITY, Transform
+
+MOST_FRAMES = 1000
+MOST_SAMPLES = 5000  # per frame
+MEMORY = 20 * 10**9  # ns of samples kept
+RESTART = 10**9  # ns; a sample this much older than the newest means that time went back
+SLACK = 10**8  # ns by which a pose may be extrapolated
+
+
+@dataclass
+class _Edge:
+    parent: str
+    static: bool
+    stamps: list[int] = field(default_factory=list)
+    transforms: list[Transform] = field(default_factory=list)
+
+
+class FrameTree:
+    """Frames are named with or without a leading slash. Stamps are in nanoseconds."""
+
+    def __init__(self) -> None:
+        self._edges: dict[str, _Edge] = {}
+
+    def add(self, parent: str, child: str, stamp: int | None, transform: Transform) -> None:
+        """Record the child's pose in its parent; a stamp of None holds for all time."""
+        parent, child = parent.lstrip("/"), child.lstrip("/")
+        edge = self._edges.pop(child, None)  # and put back last, so the first is the longest unheard of
+        if edge is None or stamp is None or edge.static or edge.parent != parent or stamp < edge.stamps[-1] - RESTART:
+            edge = _Edge(parent, stamp is None)
+        if len(self._edges) >= MOST_FRAMES:
+            del self._edges[next((name for name, one in self._edges.items() if not one.static), next(iter(self._edges)))]
+        self._edges[child], stamp = edge, stamp or 0
+        index = bisect_left(edge.stamps, stamp)
+        place = slice(index, index + (edge.stamps[index : index + 1] == [stamp]))
+        edge.stamps[place], edge.transforms[place] = [stamp], [transform]
+        stale = max(bisect_left(edge.stamps, stamp - MEMORY) - 1, len(edge.stamps) - MOST_SAMPLES, 0)
+        del edge.stamps[:stale], edge.transforms[:stale]
+
+    def lookup(self, world: str, frame: str, stamp: int, extrapolate: bool = False) -> Transform:
+        """The frame's pose in the world frame, or an UnusableMessageError that names both."""
+        up, down = self._ancestry(frame.lstrip("/")), self._ancestry(world.lstrip("/"))
+        problem = f"no transform from '{frame}' to '{world}'"
+        if up[-1] != down[-1]:
+            raise UnusableMessageError("no_transform", f"{problem}: the frames are not connected")
+        while up and down and up[-1] == down[-1]:
+            del up[-1], down[-1]
+        result = IDENTITY
+        for child in up:
+            result = self._sample(child, stamp, extrapolate, problem) @ result
+        for child in reversed(down):
+            result = self._sample(child, stamp, extrapolate, problem).inverse() @ result
+        return result
+
+    def _ancestry(self, frame: str) -> list[str]:
+        chain = [frame]
+        while (edge := self._edges.get(chain[-1])) and edge.parent not in chain:
+            chain.append(edge.parent)
+        return chain
+
+    def _sample(self, child: str, stamp: int, extrapolate: bool, problem: str) -> Transform:
+        edge = self._edges[child]
+        stamps = edge.stamps
+        if edge.static:
+            return edge.transforms[0]
+        early, late = stamps[0] - stamp, stamp - stamps[-1]
+        if early > SLACK or late > SLACK * extrapolate:
+            when = f"starts {early / 1e9:.3f} s after" if early > 0 else f"ends {late / 1e9:.3f} s before"
+            raise UnusableMessageError("no_transform", f"{problem}: '{edge.parent}' -> '{child}' {when} the scan")
+        if len(stamps) == 1:
+            return edge.transforms[0]
+        after = min(max(bisect_left(stamps, stamp), 1), len(stamps) - 1)
+        share = (stamp - stamps[after - 1]) / (stamps[after] - stamps[after - 1])
+        return edge.transforms[after - 1].towards(edge.transforms[after], min(max(share, -5.0), 6.0))

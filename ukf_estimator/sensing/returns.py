@@ -1,0 +1,86 @@
+"""Every supported sensor message, decoded to one form."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import UnusableMessageError
+from ..filters.linalg import Array
+from ..settings import SensorSettings
+from .clouds import check_size, doppler_fields, layout_of, read_columns
+
+SUITABLE = {
+    "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped"),
+    "radar": ("PointCloud2", "RadarScan"),
+}
+
+
+class Returns(NamedTuple):
+    """The points of one message, in the sensor's frame. Some may be NaN or otherwise no return."""
+
+    stamp: int
+    frame: str
+    points: Array  # (3, n): x, y, z
+    rates: Array | None = None  # (n,) range rate as the driver signs it
+    scores: Array | None = None  # (n,)
+    covariance: Array | None = None  # (3, 3) of a single point
+    is_fix: bool = False  # a position that something else has worked out, so (0, 0, 0) is a place
+
+
+def stamp_of(message: Any) -> int:
+    stamp = message.header.stamp
+    return int(stamp.sec) * 10**9 + int(stamp.nanosec)
+
+
+def decode(message: Any, sensor: SensorSettings) -> Returns:
+    """Raises UnusableMessageError for a message that cannot be read."""
+    stamp, frame = stamp_of(message), message.header.frame_id
+    if hasattr(message, "fields"):
+        return Returns(stamp, frame, *_cloud(message, sensor))
+    if hasattr(message, "ranges"):
+        return Returns(stamp, frame, _laser_scan(message))
+    if hasattr(message, "returns"):
+        return Returns(stamp, frame, *_radar_scan(message, sensor))
+    point, covariance = getattr(message, "point", None), None
+    if point is None:
+        point, covariance = message.pose.pose.position, np.reshape(message.pose.covariance, (6, 6))[:3, :3]
+        if not covariance[:2, :2].any():  # all zeros means unknown
+            covariance = None
+    return Returns(stamp, frame, np.array([[point.x], [point.y], [point.z]], float), covariance=covariance, is_fix=True)
+
+
+def _cloud(cloud: Any, sensor: SensorSettings) -> tuple[Array, Array | None, Array | None]:
+    layout = layout_of(cloud)
+    doppler = doppler_fields(layout, sensor.doppler_field) if sensor.type == "radar" else ()
+    score = (sensor.score_field,) if sensor.score_field else ()
+    table = read_columns(cloud, layout, ("x", "y", "z", *doppler, *score))
+    rates = table[3] if doppler else None
+    if len(doppler) == 2:
+        with np.errstate(all="ignore"):
+            rates = (table[0] * table[3] + table[1] * table[4]) / np.linalg.norm(table[:3], axis=0)
+    return table[:3], rates, table[-1] if score else None
+
+
+def _laser_scan(scan: Any) -> Array:
+    check_size(len(scan.ranges))
+    if not np.isfinite([scan.angle_min, scan.angle_increment]).all():
+        raise UnusableMessageError("malformed", "a laser scan's angles are not finite")
+    with np.errstate(invalid="ignore"):
+        ranges = np.asarray(scan.ranges, dtype=float)
+    beams = np.flatnonzero((ranges >= scan.range_min) & (ranges < (scan.range_max or np.inf)) & np.isfinite(ranges))
+    return _spherical(ranges[beams], scan.angle_min + scan.angle_increment * beams, np.zeros(len(beams)))
+
+
+def _radar_scan(scan: Any, sensor: SensorSettings) -> tuple[Array, Array | None]:
+    check_size(len(scan.returns))
+    rows = [(one.range, one.azimuth, one.elevation, one.doppler_velocity) for one in scan.returns]
+    ranges, azimuths, elevations, rates = np.array(rows, dtype=float).reshape(-1, 4).T
+    with np.errstate(invalid="ignore"):
+        return _spherical(ranges, azimuths, elevations), None if sensor.doppler_field == "none" else rates
+
+
+def _spherical(ranges: Array, azimuths: Array, elevations: Array) -> Array:
+    level = ranges * np.cos(elevations)
+    return np.array([level * np.cos(azimuths), level * np.sin(azimuths), ranges * np.sin(elevations)])

@@ -1,0 +1,1 @@
+"""From scans to tracks: time order, association, birth and loss, and statistics."""

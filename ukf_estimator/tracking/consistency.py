@@ -1,0 +1,64 @@
+"""Whether a sensor's NIS values look like the chi-square draws that an honest filter gives."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
+
+WINDOW = 100
+FEWEST = 20
+SIGNIFICANCE = 0.0005  # of each one-sided test
+BOUND_95 = {2: 5.991, 3: 7.815}  # by degrees of freedom
+CLIP = 25.0  # so that one wild value cannot decide a mean
+
+
+class Verdict(NamedTuple):
+    count: int
+    mean: float
+    expected: float
+    above_95: float  # share of the values
+    verdict: str  # unknown, consistent, overconfident or underconfident
+
+
+class Consistency:
+    """NIS statistics over the last `WINDOW` values and over all of them, in constant memory."""
+
+    def __init__(self) -> None:
+        self._window: deque[tuple[float, int]] = deque(maxlen=WINDOW)
+        self._count = self._degrees = self._above = 0
+        self._sum = 0.0
+
+    def add(self, nis: float, degrees: int) -> None:
+        nis = nis if nis < CLIP else CLIP
+        self._window.append((nis, degrees))
+        self._count += 1
+        self._sum += nis
+        self._degrees += degrees
+        self._above += nis > BOUND_95[degrees]
+
+    def forget_recent(self) -> None:
+        self._window.clear()
+
+    def recent(self) -> Verdict:
+        values = self._window
+        above = sum(nis > BOUND_95[degrees] for nis, degrees in values)
+        return _judge(len(values), sum(nis for nis, _ in values), sum(degrees for _, degrees in values), above)
+
+    def overall(self) -> Verdict:
+        return _judge(self._count, self._sum, self._degrees, self._above)
+
+
+def _judge(count: int, total: float, degrees: int, above: int) -> Verdict:
+    """A long run is held to the limits of one window: no real sensor passes a test of any sharpness."""
+    mean, expected, share = (value / max(count, 1) for value in (total, degrees, above))
+    if count < FEWEST:
+        return Verdict(count, mean, expected, share, "unknown")
+    from scipy.special import bdtrc, chdtr  # noqa: PLC0415 - slow to import
+
+    size, verdict = min(count, WINDOW), "consistent"
+    below = chdtr(size * expected, size * mean)
+    if 1 - below < SIGNIFICANCE or bdtrc(round(size * share) - 1, size, 0.05) < SIGNIFICANCE:
+        verdict = "overconfident"
+    elif below < SIGNIFICANCE:
+        verdict = "underconfident"
+    return Verdict(count, mean, expected, share, verdict)

@@ -1,0 +1,95 @@
+"""The life of one track: evidence for it grows with each detection and shrinks with each miss."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..models import layout as at
+from ..settings import TrackSettings
+from .scan import Observation
+from .target import UU, UV, VV, XX, XY, YY, Heading, Summary, surprise
+
+Key = tuple[int, str, float, float]  # the stamp, sensor and position of a detection
+
+# Evidence is the log odds that a track is a real object.
+MOST_PER_HIT = 3.0  # real clutter repeats itself, so no single detection proves much
+MOST_EVIDENCE = 10.0
+GIVE_UP = -2.5  # for a tentative track; a confirmed one ends at 0
+MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
+ALIKE = 9.0  # squared standard deviations within which two tracks agree
+
+
+class Track(NamedTuple):
+    key: Key  # of the detection that started it, which is the same when a rewind starts it again
+    born: int
+    seen: int
+    evidence: float
+    confirmed: bool
+    heading: Heading
+
+    @classmethod
+    def born_of(cls, observation: Observation, index: int, rules: TrackSettings) -> Track:
+        stamp, detection = observation.scan.stamp, observation.detections[index]
+        confirmed = detection.evidence >= rules.confirm_evidence
+        heading = Heading(0.0, detection.x, detection.y)
+        return cls(key_of(observation, index), stamp, stamp, detection.evidence, confirmed, heading)
+
+    @property
+    def is_plausible(self) -> bool:
+        return self.evidence >= (0.0 if self.confirmed else GIVE_UP)
+
+    @property
+    def rank(self) -> tuple[bool, int, float]:
+        """Of two duplicates, the higher lives on."""
+        return self.confirmed, self.seen if self.confirmed else -self.born, self.evidence
+
+    def gain(self, observation: Observation, index: int, fused: Summary) -> float:
+        """Log odds that a detection is of this track, rather than clutter beside a miss."""
+        if not fused[at.NIS] <= observation.sensor.gate:
+            return 0.0
+        detected = observation.sensor.detection_probability / (1 + math.exp(-self.evidence))
+        fit = fused[at.LOG_LIKELIHOOD] - observation.detections[index].log_clutter
+        return fit + math.log(detected / (1 - detected))
+
+    def hit(self, observation: Observation, index: int, fused: Summary, rules: TrackSettings) -> Track:
+        detection = observation.detections[index]
+        fit = fused[at.LOG_LIKELIHOOD] - detection.log_clutter + math.log(observation.sensor.detection_probability)
+        evidence = min(self.evidence + min(fit, MOST_PER_HIT) + detection.evidence, MOST_EVIDENCE)
+        confirmed = self.confirmed or evidence >= rules.confirm_evidence
+        return Track(self.key, self.born, observation.scan.stamp, evidence, confirmed, self.heading.after(fused))
+
+    def missed(self, observation: Observation, state: Summary) -> Track:
+        """A sensor that could not have seen the track says nothing about it."""
+        sensor, pose = observation.sensor, observation.scan.pose
+        dx, dy = state[0] - pose.x, state[1] - pose.y
+        distance = math.hypot(dx, dy)
+        if abs(dx * state[2] + dy * state[3]) < sensor.min_speed * distance:
+            return self
+        if not sensor.can_see(distance, math.atan2(dy, dx) - pose.yaw):
+            return self
+        loss = math.log(1 - sensor.detection_probability) * min(observation.interval / MISS_TIME, 1.0)
+        return Track(self.key, self.born, self.seen, self.evidence + loss, self.confirmed, self.heading)
+
+    def joined(self, duplicate: Track) -> Track:
+        return self._replace(born=min(self.born, duplicate.born), evidence=max(self.evidence, duplicate.evidence))
+
+
+def key_of(observation: Observation, index: int) -> Key:
+    detection = observation.detections[index]
+    return observation.scan.stamp, observation.scan.sensor, detection.x, detection.y
+
+
+def same_object(old: Track, a: Summary, fresh: Track, b: Summary, rules: TrackSettings) -> bool:
+    """Whether a track that was just detected duplicates another.
+
+    It does if the two move alike and are closer than objects can be, or than either can resolve.
+    It also does if it appeared only after the other was last seen, where that one could be by now.
+    """
+    if surprise(a[2] - b[2], a[3] - b[3], a[UU] + b[UU], a[UV] + b[UV], a[VV] + b[VV]) > ALIKE:
+        return False
+    dx, dy = a[0] - b[0], a[1] - b[1]
+    if dx * dx + dy * dy <= max(rules.min_separation**2, min(a[XX] + a[YY], b[XX] + b[YY])):
+        return True
+    successor = fresh.confirmed and old.seen < fresh.born
+    return successor and surprise(dx, dy, a[XX] + b[XX], a[XY] + b[XY], a[YY] + b[YY]) < ALIKE

@@ -1,0 +1,212 @@
+"""The tracker: scans in, in any order and of any quality; targets out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..models import layout as at
+from ..parameters import entries, values
+from ..settings import Settings
+from .engine import make_engine
+from .health import SensorHealth
+from .history import History
+from .identities import Identities
+from .scan import Observation, Scan, observe
+from .scene import Step, advance, surviving
+from .target import Target, describe
+from .timeline import Timeline
+from .track import Key, key_of
+
+COASTING_AFTER = 0.25  # of tracks.timeout
+
+
+class Report(NamedTuple):
+    """What one scan led to.
+
+    Attributes:
+        scan: the scan, its stamp corrected by the sensor's `time_offset`.
+        stamp: the newest stamp so far, for which the targets hold. A late scan's own is older.
+        target: the followed target, if there is one.
+        fused: whether that target took a detection of this scan.
+        tracks: every confirmed track.
+        nis: a value per detection that went to a reported track, or that the gate kept from the followed one.
+    """
+
+    scan: Scan
+    stamp: int
+    target: Target | None
+    fused: bool
+    tracks: list[Target]
+    nis: list[float]
+
+
+class Tracker:
+    """Tracks any number of objects from any number of sensors, and follows one of them."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self.settings = settings or Settings()
+        self.health = {name: SensorHealth() for name in self.settings.sensors}
+        self.events: Counter[str] = Counter()
+        self.on_settled: Callable[[Step], None] | None = None
+        self.engine = make_engine(self.settings)
+        self.identities = Identities()
+        self._timeline = Timeline(self.settings, self.health)
+        self._history = History(self.settings.time.max_delay, self._settled)
+        self._previous: dict[str, int] = {}
+
+    def process(self, scan: Scan, receipt: int | None = None) -> list[Report]:
+        """Fuse a scan. Usually gives one report: none if the scan is dropped or held, then several.
+
+        `receipt` is when it arrived, in nanoseconds on any steady clock. With it, the first scan
+        after a silence need not wait for a second to vouch for its stamp.
+        """
+        sensor = self.settings.sensor.get(scan.sensor)
+        if sensor is None:
+            raise InputError(f"no sensor is called {scan.sensor!r}; sensors are {', '.join(self.settings.sensors)}")
+        health = self.health[scan.sensor]
+        health.received += 1
+        if not sensor.enabled:
+            health.drop("disabled", f"{scan.sensor}.enabled is false")
+            return []
+        if sensor.time_offset:
+            scan = scan._replace(stamp=scan.stamp + round(sensor.time_offset * 1e9))
+        if not 0 <= scan.stamp < 2**31 * 10**9:
+            health.drop("bad_stamp", "a stamp lies outside the range of ROS time, 1970 to 2038")
+            return []
+        return self._fuse_all(self._timeline.admit(scan, receipt))
+
+    def finish(self) -> list[Report]:
+        """Call at the end of a recording, to decide on the scans that are still held."""
+        reports = self._fuse_all(self._timeline.flush())
+        self._history.settle_all()
+        return reports
+
+    def target_at(self, stamp: int) -> Target | None:
+        """The followed target extrapolated to a stamp, or None if it is lost by then. Changes nothing."""
+        scene = surviving(self._history.scene, stamp, self.settings.tracks)
+        for t, track in enumerate(scene.tracks):
+            if track.key == self.identities.followed:
+                stamp = max(stamp, scene.stamp)
+                state = self.engine.forecast(scene.beliefs[t : t + 1], np.array([(stamp - track.seen) * 1e-9]))
+                return describe(stamp, self.identities.ids[track.key], state[0].tolist(), track.heading)
+        return None
+
+    def state_at(self, stamp: int) -> str:
+        """Of the followed target: waiting, tracking, coasting or lost."""
+        for track in surviving(self._history.scene, stamp, self.settings.tracks).tracks:
+            if track.key == self.identities.followed:
+                unseen = (stamp - track.seen) * 1e-9
+                return "coasting" if unseen > COASTING_AFTER * self.settings.tracks.timeout else "tracking"
+        return "waiting" if self.identities.followed is None else "lost"
+
+    def count_at(self, stamp: int) -> int:
+        """How many confirmed tracks are alive."""
+        return sum(track.confirmed for track in surviving(self._history.scene, stamp, self.settings.tracks).tracks)
+
+    def follow(self, x: float, y: float) -> bool:
+        """Follow the track nearest a point in the world frame. False if there is no track."""
+        return self.identities.follow_nearest(self._history.scene, x, y, tentative=True)
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Change live parameters and keep the tracks. Any other change raises InputError."""
+        new = values(settings)
+        fixed = [one.name for one in entries(self.settings) if not one.declaration.live and new.get(one.name) != one.value]
+        if fixed:
+            raise InputError(f"{', '.join(fixed)} cannot change while tracking")
+        for name, health in self.health.items():
+            if settings.sensor[name] != self.settings.sensor[name]:
+                health.forget_recent()
+        self.engine, self.settings = make_engine(settings), settings
+        self._timeline.configure(settings)
+
+    def reset(self) -> None:
+        """Forget all tracks and the time. Ids are not used again."""
+        self._timeline = Timeline(self.settings, self.health)
+        self._start_over()
+
+    def _start_over(self) -> None:
+        self._history.settle_all()
+        self._history = History(self.settings.time.max_delay, self._settled)
+        self._previous = {}
+        self.identities.forget()
+
+    def _settled(self, step: Step) -> None:
+        if self.on_settled:
+            self.on_settled(step)
+
+    def _fuse_all(self, scans: list[Scan | None]) -> list[Report]:
+        reports = []
+        for scan in scans:
+            if scan is None:
+                self.events["time_resets"] += 1
+                self._start_over()
+            elif step := self._fuse(scan):
+                reports.append(self._report(step))
+        return reports
+
+    def _fuse(self, scan: Scan) -> Step | None:
+        """Put a scan in its place in the history, and do the later ones again."""
+        history, health = self._history, self.health[scan.sensor]
+        interval = (scan.stamp - self._previous.get(scan.sensor, scan.stamp)) * 1e-9
+        observation = observe(scan, self.settings.sensor[scan.sensor], abs(interval))
+        for error in observation.refused:
+            health.drop(error.cause, str(error))
+        if observation.refused and not observation.detections:
+            return None
+        later: list[Observation] = []
+        if scan.stamp <= history.scene.stamp:
+            if not history.reaches(scan.stamp):
+                health.drop_for_stamp((scan.stamp - history.scene.stamp) * 1e-9)
+                return None
+            if history.holds(observation):
+                health.drop("duplicate", "a scan came twice")
+                return None
+            later = history.rewind(scan.stamp)
+            health.late += bool(later)
+        self._previous[scan.sensor] = scan.stamp
+        step = self._advance(observation)
+        for again in later:
+            for key, index in self._advance(again).matches.items():
+                self.identities.hand_over(key_of(again, index), key)  # if that detection no longer starts a track
+        return step
+
+    def _advance(self, observation: Observation) -> Step:
+        step = advance(self._history.scene, observation, self.engine, self.settings.tracks)
+        for gone, heir in step.merged:
+            self.identities.hand_over(gone, heir)
+        self._history.append(step)
+        return step
+
+    def _report(self, step: Step) -> Report:
+        scene, scan, identities = self._history.scene, step.observation.scan, self.identities
+        before = identities.followed
+        target, tracks = identities.targets(scene, scan.pose, self.settings.tracks.follow)
+        fused = target is not None and identities.followed in step.matches
+        return Report(scan, scene.stamp, target, fused, tracks, self._account(step, before))
+
+    def _account(self, step: Step, followed: Key | None) -> list[float]:
+        """Update the statistics, and return the NIS values that went into them."""
+        observation = step.observation
+        health, ids = self.health[observation.scan.sensor], self.identities.ids
+        if step.unborn or step.repairs:
+            self.events.update(track_limit=step.unborn, covariance_repairs=step.repairs)
+        if not observation.detections:
+            return []
+        values = [step.nis[key] for key in step.matches if key in ids and key in step.nis]
+        health.fused += len(values)
+        if followed in step.nis and len(observation.detections) == 1:
+            health.agreement.append(followed in step.matches)
+            if not values:  # leaving these out would hide noise that is set too low
+                health.drop("gated", "a detection was too far from the followed target")
+                values = [min(1e300, step.nis[followed])]
+        size = 3 if observation.measurements[0, at.KIND] == 3 else 2
+        for value in values:
+            health.nis.add(value, size)
+        if size == 3 and not observation.refused:
+            health.doppler.add(observation.scan)
+        return values
