@@ -16,7 +16,7 @@ MOST_WAITING = 100  # scans per sensor
 
 
 class Pipeline:
-    """`receipt` and `now` are nanoseconds on a steady clock: the node's, or a bag's recording time."""
+    """`receipt` and `now` are nanoseconds on the node's clock, or a bag's time of recording."""
 
     def __init__(self, settings: Settings) -> None:
         self.tracker = Tracker(settings)
@@ -25,8 +25,8 @@ class Pipeline:
         self.has_doppler: dict[str, bool] = {}
         self._waiting: dict[str, deque[tuple[Returns, int | None]]] = {}  # for their sensor's pose
 
-    def receive(self, name: str, message: Any, receipt: int, receipt_stamp: int | None = None) -> list[Report]:
-        """Take a sensor's message. `receipt_stamp` is the receipt in ROS time, if that is another clock."""
+    def receive(self, name: str, message: Any, receipt: int) -> list[Report]:
+        """Take a sensor's message."""
         sensor = self.tracker.settings.sensor[name]
         try:
             if not sensor.enabled:
@@ -36,7 +36,7 @@ class Pipeline:
             self.drop(name, error)
             return []
         if sensor.stamp_source == "receipt":
-            returns = returns._replace(stamp=receipt if receipt_stamp is None else receipt_stamp)
+            returns = returns._replace(stamp=receipt)
         return self.submit(name, returns, receipt)
 
     def submit(self, name: str, returns: Returns, receipt: int | None) -> list[Report]:

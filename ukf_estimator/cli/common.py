@@ -6,9 +6,11 @@ import json
 import sys
 import time
 from argparse import Namespace
+from importlib import import_module
 from pathlib import Path
 from types import TracebackType
 
+from ..errors import InputError
 from ..offline.summary import Summary
 from ..parameter_files import load_settings, parse_assignment
 from ..settings import Settings
@@ -29,6 +31,19 @@ def settings_from(arguments: Namespace, *assignments: str) -> Settings:
     if path and not path.is_file() and not path.suffix and len(path.parts) == 1:
         path = shipped_config(path.name)
     return load_settings(path, dict(map(parse_assignment, [*arguments.p, *assignments])))
+
+
+def has_ros() -> bool:
+    try:
+        import_module("..ros.player", __package__)
+    except ImportError:
+        return False
+    return True
+
+
+def require_ros(purpose: str) -> None:
+    if not has_ros():
+        raise InputError(f"{purpose} needs ROS 2: source it, or install this package's [ros] extra")
 
 
 def show(summary: Summary, as_json: bool) -> None:

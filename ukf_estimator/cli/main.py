@@ -83,6 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument("--scene", choices=("single", "yard"), default="single", help="one target, or the demo's scene")
     simulate.add_argument("--seed", type=_whole, default=0)
     simulate.add_argument("--duration", type=_positive, default=30.0, metavar="SECONDS", help="default: %(default)s")
+    simulate.set_defaults(rate=1.0, loop=False)
 
     for publisher in (play, simulate):
         publisher.add_argument("--wait", type=_positive, default=30.0, metavar="SECONDS", help="longest wait for a subscriber")

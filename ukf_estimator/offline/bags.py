@@ -38,7 +38,7 @@ class Bag:
         self.counts: Counter[tuple[str, str]] = Counter()
         self.is_cut_off = False
         self._files, self.promised = self._list_files()
-        self._is_ros1 = _storage(self._files[0]) == ".bag"
+        self.is_ros1 = _storage(self._files[0]) == ".bag"
         self._damaged: set[Path] = set()
         for file in self._files:
             self._take_stock(file)
@@ -59,18 +59,22 @@ class Bag:
 
     def deserialize(self, record: Record) -> Any:
         """Raises ValueError if the bytes are not a message of the record's type."""
-        try:
-            if self._is_ros1:
+        with _decoding(record):
+            if self.is_ros1:
                 return typestore(ros1=True).deserialize_ros1(record.data, record.type)
             return typestore().deserialize_cdr(self.cdr(record), record.type)
-        except Exception as error:  # generated decoders raise whatever the damage leads to
-            raise ValueError(f"a {record.type} cannot be decoded ({type(error).__name__})") from error
 
     def cdr(self, record: Record) -> bytes:
-        """The message as ROS 2 sends it."""
-        if self._is_ros1:
-            return bytes(typestore().ros1_to_cdr(record.data, record.type))
-        return zstd.decompress(record.data) if record.data[:4] == ZSTD_MAGIC else record.data
+        """The message as ROS 2 sends it. Raises ValueError if it cannot be made so."""
+        with _decoding(record):
+            if self.is_ros1:
+                return bytes(typestore().ros1_to_cdr(record.data, record.type))
+            return zstd.decompress(record.data) if record.data[:4] == ZSTD_MAGIC else record.data
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether messages are missing for another reason than that the recording was cut off."""
+        return self.unread > 0 and not self.is_cut_off
 
     def shortfall(self) -> list[str]:
         """The warnings, and how many messages they cost."""
@@ -163,3 +167,11 @@ def _plain(file: Path) -> Iterator[Path]:
             while block := source.read1(2**20):
                 copy.write(block)
         yield plain
+
+
+@contextmanager
+def _decoding(record: Record) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # generated decoders raise whatever the damage leads to
+        raise ValueError(f"a {record.type} cannot be decoded ({type(error).__name__})") from error

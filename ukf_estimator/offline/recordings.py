@@ -142,7 +142,7 @@ class BagRecording(Recording):
 
     @property
     def failed(self) -> bool:
-        return self.bag.unread > 0 and not self.bag.is_cut_off
+        return self.bag.has_failed
 
 
 def is_bag(path: Path) -> bool:

@@ -48,11 +48,10 @@ def measure(route: Array, random: np.random.Generator, pattern: str = "LR", star
         yield Row(start + round(step * PERIOD * 1e9), "lidar" if sensor == "L" else "radar", values.tolist(), truth)
 
 
-def weave(duration: float, random: np.random.Generator, start: int = START) -> Iterator[Row]:
-    """One target that speeds up, slows down and winds about, from a random place in a random direction."""
+def weave(duration: float, random: np.random.Generator) -> Array:
+    """A route that speeds up, slows down and winds about, from a random place in a random direction."""
     bearing, heading = random.uniform(-np.pi, np.pi, 2)
-    route = drive(duration, 15 * np.exp(1j * bearing), heading, lambda t: 5 + np.sin(t / 2), lambda t: 0.5 * np.sin(t / 4))
-    return measure(route, random, start=start)
+    return drive(duration, 15 * np.exp(1j * bearing), heading, lambda t: 5 + np.sin(t / 2), lambda t: 0.5 * np.sin(t / 4))
 
 
 @dataclass(frozen=True)

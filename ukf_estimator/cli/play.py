@@ -1,0 +1,106 @@
+"""`ukf-estimator play`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..errors import InputError
+from ..messages import ODOMETRY, TRANSFORMS
+from ..offline.logs import read_log
+from ..offline.readings import TRUTH_TOPIC, message_of, readings_of
+from ..offline.recordings import is_bag
+from ..settings import MESSAGE_TYPES, Settings
+from .common import ProgressBar, require_ros, say, settings_from
+
+if TYPE_CHECKING:
+    from ..ros.player import Timed
+
+
+class Programme(NamedTuple):
+    types: dict[str, str]  # by topic
+    awaited: list[str]  # the topics that someone must listen to
+    size: int
+    messages: Callable[[], Iterator[Timed]]
+
+
+def run(arguments: Namespace) -> int:
+    settings, bag = settings_from(arguments), is_bag(arguments.input)
+    require_ros("play")
+    programme = _bag(arguments.input, settings) if bag else _log(arguments.input, settings, arguments.time_unit)
+    publish(programme, arguments, with_clock=True)
+    return 0
+
+
+def publish(programme: Programme, arguments: Namespace, with_clock: bool) -> None:
+    from ..ros.player import Player, running_node  # noqa: PLC0415 - ROS is optional
+
+    types, awaited, size, messages = programme
+    with running_node(f"ukf_estimator_{arguments.command}", arguments.ros_args) as node:
+        player = Player(node, types, with_clock)
+        say(f"Waiting for subscribers to {', '.join(awaited)} ...")
+        if unheard := player.wait_for_subscribers(awaited, arguments.wait):
+            say(f"Note: nothing subscribes to {', '.join(unheard)}")
+        while True:
+            with ProgressBar(size) as progress:
+                sent = player.play(messages(), arguments.rate, progress)
+            say(f"Published {sent} messages.")
+            if not arguments.loop:
+                return
+
+
+def _log(path: Path, settings: Settings, time_unit: str | None) -> Programme:
+    from ..ros.interfaces import new_message  # noqa: PLC0415 - ROS is optional
+
+    topics = {sensor.type: sensor.topic for sensor in reversed(settings.sensor.values())}
+    notes: list[str] = []
+    counts: Counter[str] = Counter()
+    for row in read_log(path, time_unit, notes):  # a broken row is found before anything is sent
+        if not 0 <= row.stamp < 2**31 * 10**9:
+            raise InputError(f"{path}: the stamp {row.stamp / 1e9:g} s lies outside the range of ROS time, 1970 to 2038")
+        counts.update([row.kind] + [TRUTH_TOPIC] * bool(row.truth))
+    notes += [f"{counts[kind]} {kind} rows are unused: sensors has no {kind}" for kind in counts.keys() - {*topics, TRUTH_TOPIC}]
+    for note in notes:
+        say(f"Note: {note}")
+
+    def messages() -> Iterator[Timed]:
+        for topic, reading in readings_of(read_log(path, time_unit, []), topics):
+            yield reading.stamp, topic, message_of(reading, new_message, settings.world_frame)
+
+    awaited = sorted(topic for kind, topic in topics.items() if counts[kind])
+    types = {**dict.fromkeys(awaited, MESSAGE_TYPES["PointCloud2"]), TRUTH_TOPIC: ODOMETRY}
+    return Programme(types, awaited, counts.total(), messages)
+
+
+def _bag(path: Path, settings: Settings) -> Programme:
+    from ..offline.bag_types import typestore  # noqa: PLC0415 - rosbags and ROS are optional
+    from ..offline.bags import Bag, absolute  # noqa: PLC0415
+    from ..ros.interfaces import message_class  # noqa: PLC0415
+
+    bag, types = Bag(path), {}
+    for (topic, recorded), count in bag.counts.items():
+        kind = TRANSFORMS if recorded == "tf/msg/tfMessage" else recorded
+        if count and topic != "/clock":
+            if message_class(kind) and (not bag.is_ros1 or recorded in typestore().types):
+                types[topic] = kind
+            else:
+                say(f"Note: {topic} is left out, as {kind} is not installed")
+    if not types:
+        raise InputError(f"nothing to publish. {bag.listing()}")
+
+    def messages() -> Iterator[Timed]:
+        for record in bag.records(types):
+            try:
+                yield record.time, record.topic, bag.cdr(record)
+            except ValueError as error:
+                say(f"Warning: {record.topic}: {error}")
+        for warning in bag.shortfall():
+            say(f"Warning: {warning}")
+        if bag.has_failed:
+            raise InputError(f"{path}: not all of the bag could be played")
+
+    configured = sorted(types.keys() & {absolute(sensor.topic) for sensor in settings.sensor.values()})
+    return Programme(types, configured or sorted(types), sum(n for (topic, _), n in bag.counts.items() if topic in types), messages)

@@ -1,0 +1,1 @@
+"""The lifecycle node and the player. Nothing outside this package imports rclpy."""

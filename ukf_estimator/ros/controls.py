@@ -1,0 +1,45 @@
+"""The two ways to steer a running node: `~/reset` and `~/target`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PointStamped
+from std_srvs.srv import Trigger
+
+from ..errors import UnusableMessageError
+from ..pipeline import Pipeline
+from ..sensing.transform import Transform
+
+
+class Controls:
+    def __init__(self, node: Any, pipeline: Pipeline, newest_stamp: Callable[[], int]) -> None:
+        self._node, self._pipeline, self._newest_stamp = node, pipeline, newest_stamp
+        self._service = node.create_service(Trigger, "~/reset", self._on_reset)
+        self._subscription = node.create_subscription(PointStamped, "~/target", self._on_target, 10)
+
+    def close(self) -> None:
+        self._node.destroy_service(self._service)
+        self._node.destroy_subscription(self._subscription)
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        self._pipeline.reset()
+        response.success, response.message = True, "all tracks forgotten"
+        return response
+
+    def _on_target(self, message: Any) -> None:
+        point, log = message.point, self._node.get_logger()
+        try:
+            frame = self._pipeline.locator.place(message.header.frame_id, self._newest_stamp(), extrapolate=True).pose
+        except UnusableMessageError as error:
+            log.warning(f"~/target is ignored: {error}")
+            return
+        x, y, _ = (frame @ Transform((point.x, point.y, point.z))).translation
+        if not math.isfinite(x + y):
+            log.warning("~/target is ignored: the point is not finite")
+        elif self._pipeline.tracker.follow(x, y):
+            log.info(f"following the track nearest ({x:.2f}, {y:.2f})")
+        else:
+            log.warning("~/target is ignored: there is no track")

@@ -1,0 +1,95 @@
+"""Subscriptions that suit themselves to their publishers, and can be emptied in one go."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from ..errors import InputError
+from .interfaces import message_class
+
+_EVENTS = import_module("rclpy.event_handler" if find_spec("rclpy.event_handler") else "rclpy.qos_event")
+_STAMP = {0: struct.Struct(">iI"), 1: struct.Struct("<iI")}  # by the byte order that a message declares
+
+
+class Inlet:
+    """One topic. Messages stay serialised until wanted, so one that is dropped costs nothing.
+
+    It starts reliable, because best effort loses most large clouds, and turns to best effort when a
+    publisher offers no more than that. It takes the first of `types` that a publisher has.
+    """
+
+    def __init__(self, node: Any, topic: str, types: Sequence[str], reliability: str, depth: int, wake: Callable[[], None]) -> None:
+        self.topic, self.depth = topic, depth
+        self.lost = self.publishers = 0
+        self.mismatch = ""  # why the publishers cannot be heard
+        self._node, self._wake, self._reliability = node, wake, reliability
+        self._types = [name for name in types if message_class(name)]
+        if not self._types:
+            raise InputError(f"cannot subscribe to {topic}: {types[0].partition('/')[0]} is not installed")
+        self._arrived: list[bytes] = []
+        self._subscribe(self._types[0], reliability != "best_effort")
+
+    def take_all(self) -> list[bytes]:
+        """Everything that waits. The executor alone would hand over one message per turn."""
+        messages, self._arrived = self._arrived, []
+        with self._handle:
+            while len(messages) < 2 * self.depth and (taken := self._handle.take_message(self._class, True)):
+                messages.append(taken[0])
+        return messages
+
+    def deserialize(self, data: bytes) -> Any:
+        return deserialize_message(data, self._class)
+
+    def follow_publishers(self) -> None:
+        found = self._node.get_publishers_info_by_topic(self.topic)
+        kind = next((name for name in (self._type, *self._types) if any(one.topic_type == name for one in found)), self._type)
+        offers = [one.qos_profile.reliability != ReliabilityPolicy.BEST_EFFORT for one in found if one.topic_type == kind]
+        reliable = all(offers) if offers and self._reliability == "auto" else self._reliable
+        self.publishers, self.mismatch = len(found), ""
+        if found and not offers:
+            self.mismatch = f"its type is {found[0].topic_type}, and this input takes {', '.join(self._types)}"
+        elif reliable and not all(offers):
+            self.mismatch = "a publisher is best effort, and the subscription is set to reliable"
+        if (kind, reliable) != (self._type, self._reliable):
+            self._wake()
+            self.close()
+            self._subscribe(kind, reliable)
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+        self._subscription = self._handle = None  # the topic keeps its old type for as long as a handle lives
+
+    def _subscribe(self, kind: str, reliable: bool) -> None:
+        self._type, self._class, self._reliable = kind, message_class(kind), reliable
+        policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        arguments = self._class, self.topic, self._on_message, QoSProfile(depth=self.depth, reliability=policy)
+        events = _EVENTS.SubscriptionEventCallbacks(message_lost=self._on_lost, use_default_callbacks=False)
+        try:
+            subscription = self._node.create_subscription(*arguments, raw=True, event_callbacks=events)
+        except _EVENTS.UnsupportedEventTypeError:
+            subscription = self._node.create_subscription(*arguments, raw=True)
+        self._subscription: Any = subscription
+        self._handle: Any = subscription.handle
+        self.name: str = subscription.topic_name
+
+    def _on_message(self, data: bytes) -> None:
+        self._arrived.append(data)
+        self._wake()
+
+    def _on_lost(self, event: Any) -> None:
+        self.lost += event.total_count_change
+
+
+def peek_stamp(data: bytes) -> int:
+    """The stamp of a serialised message that begins with a header."""
+    if len(data) < 12:
+        return 0
+    seconds, nanoseconds = _STAMP[data[1] & 1].unpack_from(data, 4)
+    return seconds * 10**9 + nanoseconds

@@ -1,0 +1,76 @@
+"""Diagnostics: the pipeline's condition, plus what only a live node can know."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from ..diagnosis import Status, filter_status, sensor_status
+from ..pipeline import Pipeline
+from .inlets import Inlet
+
+MEMORY = 5  # reports over which rates are taken, and for which an event stays a warning
+PATIENCE = 2.0  # s of silence before a warning, or tracks.timeout if that is longer
+
+
+class _Counts(NamedTuple):
+    time: float
+    events: Counter[str]
+    received: dict[str, int]
+    drops: dict[str, Counter[str]]
+
+
+class Monitor:
+    def __init__(self, node: Any, pipeline: Pipeline, inlets: Mapping[str, Inlet], standing_warnings: list[str]) -> None:
+        self.heard: dict[str, float] = {}  # each sensor's last message, on the monotonic clock
+        self._node, self._pipeline, self._inlets, self._standing = node, pipeline, inlets, standing_warnings
+        self._logged: set[str] = set()
+        self.restart()
+
+    def restart(self) -> None:
+        self._past = deque([self._counts()], maxlen=MEMORY)
+        self._started = time.monotonic()
+
+    def statuses(self, stamp: int) -> list[Status]:
+        tracker, then, now = self._pipeline.tracker, self._past[0], self._counts()
+        self._past.append(now)
+        overall = filter_status(self._pipeline, stamp, now.events - then.events)
+        overall.warnings.extend([*self._clock_warnings(), *self._standing])
+        if overall.summary == "lost":
+            overall.warnings.insert(0, "lost: nothing is published until there is a target again")
+        statuses = [overall]
+        for name, inlet in self._inlets.items():
+            status = sensor_status(self._pipeline, name, tracker.health[name].nis.recent(), now.drops[name] - then.drops[name])
+            age = now.time - self.heard.get(name, self._started)
+            rate = (now.received[name] - then.received[name]) / max(now.time - then.time, 1e-3)
+            status.values.update(topic=inlet.name, rate=round(rate, 1), age=round(age, 2) if name in self.heard else "never")
+            if tracker.settings.sensor[name].enabled and (inlet.mismatch or age > max(PATIENCE, tracker.settings.tracks.timeout)):
+                reason = inlet.mismatch or ("its publisher is silent" if inlet.publishers else f"nothing publishes it; check {name}.topic")
+                status.warnings.insert(0, f"no messages on {inlet.name} for {age:.0f} s: {reason}")
+            statuses.append(status)
+        self._log(statuses)
+        return statuses
+
+    def _clock_warnings(self) -> Iterator[str]:
+        if self._node.get_parameter("use_sim_time").value:
+            if not self._node.get_clock().now().nanoseconds:
+                yield "use_sim_time is true but no /clock has come: play with --clock, or set use_sim_time to false"
+        elif self._node.count_publishers("/clock"):
+            yield "/clock is published but use_sim_time is false: set it to true"
+
+    def _log(self, statuses: list[Status]) -> None:
+        """Each warning once, for as long as only its figures change."""
+        lines = [f"{status.name}: {warning}" for status in statuses for warning in status.warnings if warning not in self._standing]
+        current = {re.sub(r"\b[\d.]+", "", line): line for line in lines}
+        for key in current.keys() - self._logged:
+            self._node.get_logger().warning(current[key])
+        self._logged = set(current)
+
+    def _counts(self) -> _Counts:
+        tracker = self._pipeline.tracker
+        received = {name: health.received for name, health in tracker.health.items()}
+        drops = {name: health.drops.copy() for name, health in tracker.health.items()}
+        return _Counts(time.monotonic(), tracker.events.copy(), received, drops)

@@ -1,0 +1,70 @@
+"""The node's publishers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..diagnosis import Status
+from ..errors import InputError
+from ..messages import DIAGNOSTICS, FLOAT, MARKERS, ODOMETRY, TRANSFORMS, OutputMessages
+from ..settings import Settings
+from ..tracking.target import Target
+from ..tracking.tracker import Report
+from .interfaces import message_class, new_message
+
+DEPTH = 1000  # enough for one scan's worth of tracks
+
+
+class Outlets:
+    def __init__(self, node: Any, settings: Settings) -> None:
+        if settings.output.publish_tf and not message_class(TRANSFORMS):
+            raise InputError("output.publish_tf needs tf2_msgs, which is not installed")
+        self._node, self._messages = node, OutputMessages(new_message, settings)
+        self._per_measurement = not settings.output.rate
+        self.publishers: list[Any] = []
+        self._odometry, self._tracks = self._create(ODOMETRY, "~/odometry"), self._create(ODOMETRY, "~/tracks")
+        self._nis = {name: self._create(FLOAT, f"~/nis/{name}") for name in settings.sensors}
+        self._markers, self._diagnostics = self._create(MARKERS, "~/markers", 5), self._create(DIAGNOSTICS, "/diagnostics", 10)
+        self._transforms = self._create(TRANSFORMS, "/tf", 100) if settings.output.publish_tf else None
+        self._undrawn: Report | None = None
+        self._drawn = False
+        self.last_stamp = -1  # of the followed target; set it back when time starts over
+
+    def report(self, report: Report) -> None:
+        if self._per_measurement and report.fused and report.target:
+            self.target(report.target)
+        for value in report.nis:
+            self._nis[report.scan.sensor].publish(self._messages.nis(value))
+        if report.tracks and self._tracks.get_subscription_count():
+            for track in report.tracks:
+                self._tracks.publish(self._messages.odometry(track, as_track=True))
+        self._undrawn = report
+
+    def target(self, target: Target) -> None:
+        self._odometry.publish(self._messages.odometry(target))
+        if self._transforms and target.stamp > self.last_stamp:
+            self._transforms.publish(self._messages.transform(target))
+        self.last_stamp = target.stamp
+
+    def markers(self, stamp: int, anything_alive: bool) -> None:
+        """Draw the latest report if it is new, or wipe the picture once all is lost."""
+        report, self._undrawn = self._undrawn, None
+        if report and self._markers.get_subscription_count():
+            self._markers.publish(self._messages.markers(report.stamp, report.target, report.tracks))
+            self._drawn = True
+        elif self._drawn and not anything_alive:
+            self._markers.publish(self._messages.markers(stamp, None, []))
+            self._drawn = False
+
+    def diagnostics(self, stamp: int, statuses: Iterable[Status]) -> None:
+        name = self._node.get_fully_qualified_name().lstrip("/")
+        self._diagnostics.publish(self._messages.diagnostics(stamp, name, statuses))
+
+    def close(self) -> None:
+        for publisher in self.publishers:
+            self._node.destroy_lifecycle_publisher(publisher)
+
+    def _create(self, kind: str, topic: str, depth: int = DEPTH) -> Any:
+        self.publishers.append(self._node.create_lifecycle_publisher(message_class(kind), topic, depth))
+        return self.publishers[-1]

@@ -1,0 +1,97 @@
+"""The settings as ROS parameters: declared from their one definition, validated, then applied."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+
+from ..declaration import Declaration
+from ..errors import InputError
+from ..parameters import applied, changed, conflicts, entries, unknown, values
+from ..settings import Settings
+
+
+class ParameterServer:
+    """A bad value given at start-up does not end the process. Configuring fails until it is mended."""
+
+    def __init__(self, node: Any, is_configured: Callable[[], bool], on_change: Callable[[Settings], None]) -> None:
+        self._node, self._is_configured, self._on_change = node, is_configured, on_change
+        # rclpy has no public view of the values given for parameters that were never declared.
+        self._given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+        self._declaring = False
+        self.current, self._problems = applied(Settings(), self._given)
+        self._declare()
+        for warning in self.warnings:
+            node.get_logger().warning(warning)
+        node.add_on_set_parameters_callback(self._on_set)
+
+    @property
+    def warnings(self) -> list[str]:
+        """About unknown names. They are not fatal, as a `/**` file may also serve other nodes."""
+        known = values(self.current)
+        return [unknown(self.current, name) for name in self._problems if name not in known]
+
+    def validated(self) -> Settings:
+        known = values(self.current)
+        problems = [problem for name, problem in self._problems.items() if name in known]
+        if problems := problems + list(conflicts(self.current).values()):
+            raise InputError("; ".join(problems))
+        return self.current
+
+    def _on_set(self, parameters: Sequence[Any]) -> SetParametersResult:
+        if not self._declaring:
+            try:
+                self._apply({parameter.name: parameter.value for parameter in parameters})
+            except InputError as error:
+                self._node.get_logger().warning(f"refused: {error}")
+                return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _apply(self, changes: dict[str, Any]) -> None:
+        if self._is_configured():
+            settings = changed(self.current, changes)
+            try:
+                self._on_change(settings)
+            except InputError as error:
+                raise InputError(f"{error}: change it while the node is unconfigured (deactivate, cleanup)") from None
+        else:
+            settings, problems = applied(self.current, changes)
+            if problems:
+                raise InputError("; ".join(problems.values()))
+        before, self.current = values(self.current), settings
+        self._given.update(changes)
+        # A new sensor, or a new type of one, brings parameters for which values may be waiting.
+        new = [name for name in values(settings) if name not in before]
+        self.current, problems = applied(settings, {name: self._given[name] for name in new if name in self._given})
+        self._problems = {name: text for name, text in self._problems.items() if name not in (*changes, *new)} | problems
+        self._declare()
+
+    def _declare(self) -> None:
+        self._declaring = True
+        try:
+            for name, declaration, value in entries(self.current):
+                if not self._node.has_parameter(name):
+                    start = (list(value) or None) if isinstance(value, tuple) else value
+                    self._node.declare_parameter(name, start, _descriptor(declaration), ignore_override=True)
+        finally:
+            self._declaring = False
+
+
+def _descriptor(declaration: Declaration) -> ParameterDescriptor:
+    """Typing is dynamic so that `2` and `1e-3`, which arrive as integer and text, can set a float."""
+    unit = f" [{declaration.unit}]" if declaration.unit else ""
+    when = "changes live" if declaration.live else "changes while unconfigured"
+    descriptor = ParameterDescriptor(
+        description=declaration.help + unit,
+        additional_constraints="; ".join(filter(None, (declaration.allowed, when))),
+        dynamic_typing=True,
+    )
+    if declaration.limits and isinstance(declaration.default, float):
+        low, high = declaration.limits
+        descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    elif declaration.limits and isinstance(declaration.default, int):
+        low, high = declaration.limits
+        descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
+    return descriptor
