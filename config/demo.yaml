@@ -15,19 +15,20 @@
 
     lidar:
       mount: [0.2, 0.0, 0.0]        # m, m, rad
-      position_std: 0.014           # m
+      position_std: 0.016           # m
       object_radius: 0.235          # m: how far the mean of a round face lies from its centre
       cluster_distance: 0.5         # m
-      min_points: 3
-      max_size: 0.8                 # m
+      min_points: 4
+      max_size: 0.7                 # m
       clutter_density: 1.0e-3       # 1/m^2
     radar:
       mount: [0.5, 0.0, 0.0]        # m, m, rad
-      range_std: 0.05               # m
-      bearing_std: 0.01             # rad
+      range_std: 0.02               # m
+      bearing_std: 0.007            # rad
       range_rate_std: 0.15          # m/s
       object_radius: 0.3            # m
       min_speed: 0.5                # m/s
       cluster_distance: 0.5         # m
-      clutter_density: 3.0e-3       # 1/m^2
-      starts_tracks: false
+      detection_probability: 0.5
+      clutter_density: 1.0e-2       # 1/m^2
+      refines_only: true

@@ -16,16 +16,17 @@
       timeout: 2.0                  # s
       confirm_evidence: 8.0         # log odds
       min_separation: 0.6           # m: a stride
+      min_travel: 0.6               # m: furniture goes nowhere
       follow: confirmed
 
     lidar:
       topic: /scan
       mount: [0.0, 0.0, 0.0]        # m, m, rad: the world's origin is the laser
-      position_std: 0.1             # m
+      position_std: 0.08            # m
       min_range: 0.2                # m
       background_time: 4.0          # s; someone who stands for longer fades out
       cluster_distance: 0.45        # m: joins two legs
       min_points: 3
       max_size: 1.2                 # m
       detection_probability: 0.8
-      clutter_density: 0.01         # 1/m^2
+      clutter_density: 0.02         # 1/m^2

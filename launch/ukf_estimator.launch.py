@@ -35,7 +35,9 @@ def nodes(context):
     if flag("rviz", given["rviz"]):
         layout = PathJoinSubstitution([*CONFIG, "ukf_estimator.rviz"])
         clock = {"use_sim_time": flags.get("use_sim_time", False)}
-        actions.append(Node(package="rviz2", executable="rviz2", arguments=["-d", layout], parameters=[clock], **common))
+        actions.append(
+            Node(package="rviz2", executable="rviz2", arguments=["-d", layout], parameters=[clock], **common)
+        )
     return actions
 
 

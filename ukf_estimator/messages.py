@@ -56,7 +56,11 @@ class OutputMessages:
     """The messages of the node's topics. Odometry and NIS reuse one object, so send each at once."""
 
     def __init__(self, new: Factory, settings: Settings) -> None:
-        self._new, self._world, self._target_frame = new, settings.world_frame.lstrip("/"), settings.target_frame.lstrip("/")
+        self._new, self._world, self._target_frame = (
+            new,
+            settings.world_frame.lstrip("/"),
+            settings.target_frame.lstrip("/"),
+        )
         self._odometry, self._nis = new(ODOMETRY), new(FLOAT)
         self._trails: dict[int, deque[Any]] = {}
 

@@ -21,9 +21,7 @@ MAX_DEPTH = 20
 MAX_ENTRIES = 10_000  # after aliases are expanded
 
 
-def load_settings(
-    path: str | PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None
-) -> Settings:
+def load_settings(path: str | PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
     """The defaults, then the node's YAML file if given, then overrides by parameter name.
 
     Raises InputError, naming the file and line, for any value that the node would refuse.

@@ -57,6 +57,9 @@ class TrackSettings:
         5.0, "Log odds that confirm a track; a good detection adds up to 3", limits=(-5.0, 10.0), live=True
     )
     min_separation: float = setting(0.5, "Closer tracks that move alike are one object", "m", (0.0, 1e3), live=True)
+    min_travel: float = setting(
+        0.0, "A track is confirmed only this far from where it began", "m", (0.0, 1e3), live=True
+    )
     max_count: int = setting(1000, "Most tracks at once, tentative ones included", limits=(1, 100_000), live=True)
     follow: str = setting(
         "nearest",
@@ -94,7 +97,9 @@ class SensorSettings:
     doppler_sign: int = setting(
         1, "1 if Doppler is positive when receding, else -1", choices=(1, -1), live=True, only="radar"
     )
-    stamp_source: str = setting("header", "Trust the header's stamp, or the time of receipt", choices=("header", "receipt"))
+    stamp_source: str = setting(
+        "header", "Trust the header's stamp, or the time of receipt", choices=("header", "receipt")
+    )
     time_offset: float = setting(0.0, "Added to each stamp", "s", (-4e9, 4e9), live=True)
     mount: tuple[float, ...] = setting(
         (),
@@ -104,14 +109,21 @@ class SensorSettings:
     )
 
     min_range: float = setting(0.0, "Nearer returns are ignored", "m", (0.0, FAR), live=True)
-    max_range: float = setting(FAR, "Farther returns are ignored, and farther tracks not missed", "m", (0.0, FAR), live=True)
+    max_range: float = setting(
+        FAR, "Farther returns are ignored, and farther tracks not missed", "m", (0.0, FAR), live=True
+    )
     field_of_view: float = setting(
         6.3, "Full width about the sensor's x axis in which a track can be missed", "rad", (0.0, 7.0), live=True
     )
     min_height: float = setting(-FAR, "Returns below this z in world_frame are ground", "m", (-FAR, FAR), live=True)
     max_height: float = setting(FAR, "Returns above this z in world_frame are ignored", "m", (-FAR, FAR), live=True)
     min_speed: float = setting(
-        0.0, "Returns with less Doppler over ground stand still and are ignored", "m/s", (0.0, 1e3), live=True, only="radar"
+        0.0,
+        "Returns with less Doppler over ground stand still and are ignored",
+        "m/s",
+        (0.0, 1e3),
+        live=True,
+        only="radar",
     )
     background_time: float = setting(
         0.0, "Ignore places that stay occupied for about this long; 0 is off", "s", (0.0, 3600.0), only="lidar"
@@ -124,11 +136,20 @@ class SensorSettings:
     object_radius: float = setting(0.0, "From the face that it sees to an object's centre", "m", (0.0, 1e3), live=True)
 
     score_field: str = setting("", "Cloud field with a detector's confidence from 0 to 1, if any", live=True)
-    detection_probability: float = setting(0.8, "Chance of detecting an object in view", limits=(0.001, 0.999), live=True)
-    clutter_density: float = setting(1e-6, "False detections per scan and area", "1/m^2", (1e-15, 100.0), live=True)
-    starts_tracks: bool = setting(True, "Whether its detections can start tracks, or only update them", live=True)
+    score_weight: float = setting(
+        1.0, "Evidence that a detection adds per log odds of its score", limits=(0.0, 10.0), live=True
+    )
+    detection_probability: float = setting(
+        0.8, "Chance of detecting an object in view", limits=(0.001, 0.999), live=True
+    )
+    clutter_density: float = setting(1e-7, "False detections per scan and area", "1/m^2", (1e-15, 100.0), live=True)
+    refines_only: bool = setting(
+        False, "It may refine and confirm tracks, but not start them or keep them alive", live=True
+    )
 
-    message_type: str = setting("auto", "Type of the topic; auto follows the publisher", choices=("auto", *MESSAGE_TYPES))
+    message_type: str = setting(
+        "auto", "Type of the topic; auto follows the publisher", choices=("auto", *MESSAGE_TYPES)
+    )
     reliability: str = setting(
         "auto", "QoS of the subscription; auto follows the publishers", choices=("auto", "reliable", "best_effort")
     )

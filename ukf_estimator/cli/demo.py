@@ -14,7 +14,7 @@ from ..offline.truth import Scorer
 from ..parameter_files import load_settings
 from .common import ProgressBar, has_ros, say, shipped_config, show
 
-TITLE = "A robot drives in a walled yard, tracks four objects with lidar and radar, and follows one"
+TITLE = "A robot drives in a walled yard, tracks the objects in it with lidar and radar, and follows one"
 
 
 def run(arguments: Namespace) -> int:

@@ -44,22 +44,33 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, parents=parents, allow_abbrev=False)
 
     settings = argparse.ArgumentParser(add_help=False)
-    settings.add_argument("--params", type=Path, metavar="FILE", help="the node's YAML file, or a preset: harbour, road, people")
-    settings.add_argument("-p", action="append", default=[], metavar="NAME:=VALUE", help="set a parameter; wins over --params")
+    settings.add_argument(
+        "--params", type=Path, metavar="FILE", help="the node's YAML file, or a preset: harbour, road, people"
+    )
+    settings.add_argument(
+        "-p", action="append", default=[], metavar="NAME:=VALUE", help="set a parameter; wins over --params"
+    )
     reading = argparse.ArgumentParser(add_help=False)
-    reading.add_argument("--time-unit", choices=("s", "ms", "us", "ns"), help="of a log's stamps, where it cannot be inferred")
+    reading.add_argument(
+        "--time-unit", choices=("s", "ms", "us", "ns"), help="of a log's stamps, where it cannot be inferred"
+    )
     as_json = argparse.ArgumentParser(add_help=False)
     as_json.add_argument("--json", action="store_true", help="print the summary as JSON")
 
     demo = command("demo", "Run the node on a simulated scene, and draw the result.", as_json)
-    demo.add_argument("--plot", type=Path, default=Path("demo.png"), metavar="FILE", help="the picture (default: %(default)s)")
+    demo.add_argument(
+        "--plot", type=Path, default=Path("demo.png"), metavar="FILE", help="the picture (default: %(default)s)"
+    )
     demo.add_argument("--duration", type=_positive, default=16.0, metavar="SECONDS", help="default: %(default)s")
     demo.add_argument("--offline", action="store_true", help="run the same scene without ROS")
 
     replay = command("replay", "Track a recording, without ROS.", settings, reading, as_json)
     replay.add_argument("input", type=Path, metavar="INPUT", help=RECORDING)
     replay.add_argument(
-        "--output", type=Path, metavar="FILE", help="the followed target as .csv or .tum; or a bag: .mcap, .db3 or a folder name"
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="the followed target as .csv or .tum; or a bag: .mcap, .db3 or a folder name",
     )
     replay.add_argument("--tracks", type=Path, metavar="FILE", help="every confirmed track, as CSV")
     replay.add_argument("--plot", type=Path, metavar="FILE", help="a picture of the run: .png, .svg or .pdf")
@@ -78,15 +89,22 @@ def build_parser() -> argparse.ArgumentParser:
 
     simulate = command("simulate", "Write a seeded scene to a log or bag, or publish it live.")
     simulate.add_argument(
-        "--output", type=Path, metavar="FILE", help="a log (.txt), or a bag: .mcap, .db3 or a folder name; without it, publish"
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="a log (.txt), or a bag: .mcap, .db3 or a folder name; without it, publish",
     )
-    simulate.add_argument("--scene", choices=("single", "yard"), default="single", help="one target, or the demo's scene")
+    simulate.add_argument(
+        "--scene", choices=("single", "yard"), default="single", help="one target, or the demo's scene"
+    )
     simulate.add_argument("--seed", type=_whole, default=0)
     simulate.add_argument("--duration", type=_positive, default=30.0, metavar="SECONDS", help="default: %(default)s")
     simulate.set_defaults(rate=1.0, loop=False)
 
     for publisher in (play, simulate):
-        publisher.add_argument("--wait", type=_positive, default=30.0, metavar="SECONDS", help="longest wait for a subscriber")
+        publisher.add_argument(
+            "--wait", type=_positive, default=30.0, metavar="SECONDS", help="longest wait for a subscriber"
+        )
         publisher.add_argument("--ros-args", nargs=argparse.REMAINDER, default=[], help="remappings and the like, last")
     return parser
 

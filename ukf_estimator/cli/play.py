@@ -60,9 +60,14 @@ def _log(path: Path, settings: Settings, time_unit: str | None) -> Programme:
     counts: Counter[str] = Counter()
     for row in read_log(path, time_unit, notes):  # a broken row is found before anything is sent
         if not 0 <= row.stamp < 2**31 * 10**9:
-            raise InputError(f"{path}: the stamp {row.stamp / 1e9:g} s lies outside the range of ROS time, 1970 to 2038")
+            raise InputError(
+                f"{path}: the stamp {row.stamp / 1e9:g} s lies outside the range of ROS time, 1970 to 2038"
+            )
         counts.update([row.kind] + [TRUTH_TOPIC] * bool(row.truth))
-    notes += [f"{counts[kind]} {kind} rows are unused: sensors has no {kind}" for kind in counts.keys() - {*topics, TRUTH_TOPIC}]
+    notes += [
+        f"{counts[kind]} {kind} rows are unused: sensors has no {kind}"
+        for kind in counts.keys() - {*topics, TRUTH_TOPIC}
+    ]
     for note in notes:
         say(f"Note: {note}")
 
@@ -103,4 +108,6 @@ def _bag(path: Path, settings: Settings) -> Programme:
             raise InputError(f"{path}: not all of the bag could be played")
 
     configured = sorted(types.keys() & {absolute(sensor.topic) for sensor in settings.sensor.values()})
-    return Programme(types, configured or sorted(types), sum(n for (topic, _), n in bag.counts.items() if topic in types), messages)
+    return Programme(
+        types, configured or sorted(types), sum(n for (topic, _), n in bag.counts.items() if topic in types), messages
+    )

@@ -21,7 +21,9 @@ def run(arguments: Namespace) -> int:
     recordings = [open_recording(path, settings, time_unit=arguments.time_unit) for path in arguments.inputs]
     with ExitStack() as stack:
         draft = arguments.output and stack.enter_context(replacing(arguments.output))
-        tuned = tune(recordings, [pin.partition(":=")[0].strip() for pin in arguments.pin], lambda stage: say(f"{stage} ..."))
+        tuned = tune(
+            recordings, [pin.partition(":=")[0].strip() for pin in arguments.pin], lambda stage: say(f"{stage} ...")
+        )
         if draft:
             draft.write_text(format_parameters(tuned.settings))
     for recording in recordings:
@@ -34,15 +36,22 @@ def run(arguments: Namespace) -> int:
 
 def _as_json(settings: Settings, tuned: Tuned) -> str:
     before, after = values(settings), values(tuned.settings)
-    parameters = {name: {"before": before[name], "after": after[name], "remark": remark} for name, remark in tuned.remarks.items()}
-    held_out = {name: {"before": fit._asdict(), "after": tuned.after[name]._asdict()} for name, fit in tuned.before.items()}
+    parameters = {
+        name: {"before": before[name], "after": after[name], "remark": remark} for name, remark in tuned.remarks.items()
+    }
+    held_out = {
+        name: {"before": fit._asdict(), "after": tuned.after[name]._asdict()} for name, fit in tuned.before.items()
+    }
     return json.dumps({"parameters": parameters, "held_out": held_out}, indent=2)
 
 
 def _as_text(settings: Settings, tuned: Tuned) -> str:
     before, after, width = values(settings), values(tuned.settings), max(map(len, tuned.remarks))
     lines = [f"{'parameter':<{width}}    before     after"]
-    lines += [f"{name:<{width}}  {before[name]:8.3g}  {after[name]:8.3g}  {remark}".rstrip() for name, remark in tuned.remarks.items()]
+    lines += [
+        f"{name:<{width}}  {before[name]:8.3g}  {after[name]:8.3g}  {remark}".rstrip()
+        for name, remark in tuned.remarks.items()
+    ]
     lines += ["", "On the last quarter of the data, held out from the fit (before -> after):"]
     for name, old in tuned.before.items():
         new = tuned.after[name]
@@ -50,6 +59,8 @@ def _as_text(settings: Settings, tuned: Tuned) -> str:
             f"  {name}: mean NIS {old.mean_nis:.2f} -> {new.mean_nis:.2f} ({new.expected_nis:.2g} expected), "
             f"log likelihood {old.log_likelihood:.2f} -> {new.log_likelihood:.2f} per measurement, of {new.count}"
         )
-    gain = sum(fit.count * (tuned.after[name].log_likelihood - fit.log_likelihood) for name, fit in tuned.before.items())
+    gain = sum(
+        fit.count * (tuned.after[name].log_likelihood - fit.log_likelihood) for name, fit in tuned.before.items()
+    )
     verdict = "fit the held-out data better." if gain > 2 else "fit the held-out data no better than those you had."
     return "\n".join([*lines, f"Verdict: The tuned values {verdict}"])

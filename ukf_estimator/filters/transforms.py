@@ -71,9 +71,7 @@ def linearized_transform(estimate: Estimate, model: Model, *args: Any) -> Spread
     return Spread(mean, inputs, outputs, np.ones(size), output_noise(model, estimate.mean, *args))
 
 
-def monte_carlo_transform(
-    estimate: Estimate, model: Model, *args: Any, samples: int = 10_000, seed: int = 0
-) -> Spread:
+def monte_carlo_transform(estimate: Estimate, model: Model, *args: Any, samples: int = 10_000, seed: int = 0) -> Spread:
     """Evaluate the model at random samples of the state and the noise."""
     random, shape = np.random.default_rng(seed), estimate.mean.shape
     inputs = estimate.root() @ random.standard_normal((*shape, samples))
@@ -103,9 +101,7 @@ def output_noise(model: Model, state: Array, *args: Any) -> Array | None:
     return slopes @ model.noise @ transpose(slopes)
 
 
-def sample_noise(
-    model: Model, random: np.random.Generator, stack: tuple[int, ...], count: int
-) -> Array | None:
+def sample_noise(model: Model, random: np.random.Generator, stack: tuple[int, ...], count: int) -> Array | None:
     """Draws (count, *stack, q) of the model's noise."""
     if model.noise is None:
         return None

@@ -266,7 +266,9 @@ def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> t
 
 
 @numba.njit(fastmath=FAST, error_model="numpy", _nrt=False)
-def _fuse(constants: Array, belief: Array, dt: float, measurement: Array, out: Array, summary: Array, work: Array) -> None:
+def _fuse(
+    constants: Array, belief: Array, dt: float, measurement: Array, out: Array, summary: Array, work: Array
+) -> None:
     repairs, calm_nis, calm_log, nis, log_likelihood = 0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(belief)):
         calm_nis, calm_log = nis, log_likelihood

@@ -31,8 +31,9 @@ def radar(range_std: float = 0.3, bearing_std: float = 0.03, range_rate_std: flo
         lambda state: cartesian.radar_view(to_cartesian(state), origin, size),
         np.diag(np.square(stds)),
         angles=(1,),
-        jacobian=lambda state: cartesian.radar_jacobian(to_cartesian(state), origin, size)
-        @ _to_cartesian_jacobian(state),
+        jacobian=lambda state: (
+            cartesian.radar_jacobian(to_cartesian(state), origin, size) @ _to_cartesian_jacobian(state)
+        ),
     )
 
 

@@ -49,7 +49,9 @@ class Likelihood:
                     self._tracks.append(slice(len(picks), len(picks) + len(hits)))
                     picks += [(steps[k], steps[k].matches[last.key], k >= (1 - HELD_OUT) * len(steps)) for k in hits]
 
-        self._rows = np.array([step.observation.measurements[d] for step, d, _ in picks]).reshape(-1, at.MEASUREMENT_WIDTH)
+        self._rows = np.array([step.observation.measurements[d] for step, d, _ in picks]).reshape(
+            -1, at.MEASUREMENT_WIDTH
+        )
         self._gaps = np.diff([step.scene.stamp for step, _, _ in picks], prepend=0) * 1e-9
         self._floor = np.array([step.observation.detections[d].log_clutter for step, d, _ in picks])
         self._sensors = np.array([step.observation.scan.sensor for step, _, _ in picks])

@@ -120,6 +120,8 @@ def _row(line: int, fields: list[str]) -> _Parsed:
         numbers = [math.nan]
     if not math.hypot(*numbers) < 1e100:
         wrong = next((k for k, field in enumerate(fields) if k and not _NUMBER.fullmatch(field)), None)
-        raise ValueError(f"field {wrong + 1} is not a number: {fields[wrong][:30]!r}" if wrong else "a number is too large")
+        raise ValueError(
+            f"field {wrong + 1} is not a number: {fields[wrong][:30]!r}" if wrong else "a number is too large"
+        )
     stamp = fields[size + 1]
     return _Parsed(line, int(stamp) if stamp.isdigit() else Decimal(stamp), kind, numbers[:size], numbers[size + 1 :])

@@ -93,6 +93,8 @@ def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
             for value in report.nis:
                 bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
             if abs(stamp - last_markers) >= MARKER_PERIOD:
-                bag.write(f"{NODE_NAME}/markers", last_markers := stamp, messages.markers(stamp, report.target, report.tracks))
+                bag.write(
+                    f"{NODE_NAME}/markers", last_markers := stamp, messages.markers(stamp, report.target, report.tracks)
+                )
 
         yield write

@@ -66,7 +66,11 @@ class Plot:
         stamps = [target.stamp for target in self.followed] or [one[0][0] for one in self.nis.values() if one] or [0]
         start, end = min(stamps), max(stamps)
         truth = np.array(
-            [((stamp - start) / 1e9, *state[:4]) for stamp, state in zip(scorer.stamps, scorer.states, strict=True) if start <= stamp <= end]
+            [
+                ((stamp - start) / 1e9, *state[:4])
+                for stamp, state in zip(scorer.stamps, scorer.states, strict=True)
+                if start <= stamp <= end
+            ]
         ).reshape(-1, 5)
         self._draw_map(figure.add_subplot(grid[:, 0]), truth)
         self._draw_motion(axes[:3], start, _thinned(truth))
@@ -74,7 +78,9 @@ class Plot:
         if scorer.errors:
             errors = _thinned(np.array([((stamp - start) / 1e9, *rest) for stamp, *rest in scorer.errors]))
             axes[4].plot(errors[:, 0], np.hypot(errors[:, 1], errors[:, 2]), color=FOLLOWED, lw=1, label="position [m]")
-            axes[4].plot(errors[:, 0], np.hypot(errors[:, 3], errors[:, 4]), color=TRACK_COLOURS[1], lw=1, label="velocity [m/s]")
+            axes[4].plot(
+                errors[:, 0], np.hypot(errors[:, 3], errors[:, 4]), color=TRACK_COLOURS[1], lw=1, label="velocity [m/s]"
+            )
             axes[4].set(ylabel="error", ylim=(0, 1.6 * np.percentile(np.abs(errors[:, 1:]).max(axis=1), 98) + 1e-6))
             axes[4].legend(loc="upper right", ncol=2, fontsize=8)
         for one in axes:
@@ -94,15 +100,21 @@ class Plot:
             path, colour = np.array(places_of_track), TRACK_COLOURS[number % len(TRACK_COLOURS)]
             axes.plot(*path.T, "-o", lw=1.1, ms=3, markevery=[-1], color=colour)
             if len(self.tracks) > 1 and number in longest:
-                axes.annotate(str(number), path[-1], xytext=(3, 3), textcoords="offset points", color=colour, fontsize=9)
+                axes.annotate(
+                    str(number), path[-1], xytext=(3, 3), textcoords="offset points", color=colour, fontsize=9
+                )
         if self.platform:
             axes.plot(*np.array(self.platform).T, "-^", lw=1, ms=7, markevery=[-1], color="#868e96", label="sensor")
         if self.followed:
             path = np.array([(target.x, target.y) for target in self.followed])
-            axes.plot(*_broken(path, self._breaks(self.followed)).T, lw=1.6, color=FOLLOWED, label="followed, 95% ellipses")
+            axes.plot(
+                *_broken(path, self._breaks(self.followed)).T, lw=1.6, color=FOLLOWED, label="followed, 95% ellipses"
+            )
             for target in self.followed[:: len(self.followed) // ELLIPSES + 1]:
                 long, short, angle = ellipse(target.covariance)
-                axes.add_artist(Ellipse((target.x, target.y), long, short, angle=np.degrees(angle), fill=False, color=FOLLOWED))
+                axes.add_artist(
+                    Ellipse((target.x, target.y), long, short, angle=np.degrees(angle), fill=False, color=FOLLOWED)
+                )
         if len(truth):
             axes.plot(truth[:, 1], truth[:, 2], "--", lw=0.8, color=TRUTH, label="truth")
         axes.set(xlabel="x [m]", ylabel="y [m]")
@@ -140,7 +152,16 @@ class Plot:
                 time, nis = _thinned(np.array([((stamp - start) / 1e9, value) for stamp, value in values])).T
                 degrees, colour = self.degrees.get(name, 2), self._colour(name)
                 share = np.mean([value > BOUND_95[degrees] for _, value in values])
-                axes.plot(time, np.clip(nis, 0.012, 80), ".", ms=3, mew=0, alpha=0.6, color=colour, label=f"{name}: {share:.0%} above")
+                axes.plot(
+                    time,
+                    np.clip(nis, 0.012, 80),
+                    ".",
+                    ms=3,
+                    mew=0,
+                    alpha=0.6,
+                    color=colour,
+                    label=f"{name}: {share:.0%} above",
+                )
                 for tail in (0.05, 0.95):
                     axes.axhline(chdtri(degrees, tail), color=colour, lw=0.9, ls="--")
         axes.set(ylabel="NIS, 5% and\n95% bounds", yscale="log", ylim=(0.01, 500))

@@ -100,7 +100,9 @@ class BagRecording(Recording):
             if sensor.enabled:
                 self._sensors.setdefault(absolute(sensor.topic), []).append(name)
         self._truth = truth_topic and require_topic(bag, truth_topic, ODOMETRY, "--truth")
-        self._odometry = settings.odometry_topic and require_topic(bag, settings.odometry_topic, ODOMETRY, "odometry_topic")
+        self._odometry = settings.odometry_topic and require_topic(
+            bag, settings.odometry_topic, ODOMETRY, "odometry_topic"
+        )
         self._transforms = {
             topic
             for topic, kind in bag.counts
@@ -155,7 +157,9 @@ def is_bag(path: Path) -> bool:
     return True
 
 
-def open_recording(path: Path, settings: Settings, truth_topic: str | None = None, time_unit: str | None = None) -> Recording:
+def open_recording(
+    path: Path, settings: Settings, truth_topic: str | None = None, time_unit: str | None = None
+) -> Recording:
     if is_bag(path):
         return BagRecording(path, settings, truth_topic)
     if truth_topic:

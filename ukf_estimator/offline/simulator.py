@@ -51,7 +51,9 @@ def measure(route: Array, random: np.random.Generator, pattern: str = "LR", star
 def weave(duration: float, random: np.random.Generator) -> Array:
     """A route that speeds up, slows down and winds about, from a random place in a random direction."""
     bearing, heading = random.uniform(-np.pi, np.pi, 2)
-    return drive(duration, 15 * np.exp(1j * bearing), heading, lambda t: 5 + np.sin(t / 2), lambda t: 0.5 * np.sin(t / 4))
+    return drive(
+        duration, 15 * np.exp(1j * bearing), heading, lambda t: 5 + np.sin(t / 2), lambda t: 0.5 * np.sin(t / 4)
+    )
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Yard:
     objects: Sequence[Array]  # routes
     corners: Sequence[complex] = (-14 - 10j, 14 - 10j, 14 + 10j, -14 + 10j)
     radius: float = 0.3
-    clutter: float = 2.0  # false radar returns per scan
+    clutter: float = 3.0  # false radar returns per scan, less those that would be out of sight
 
     def readings(self, random: np.random.Generator, start: int = START) -> Iterator[Reading]:
         for step, robot in enumerate(self.robot):
@@ -83,12 +85,14 @@ class Yard:
         """A return from most objects in sight and a few from the walls, plus false ones."""
         facing = np.exp(1j * robot[4])
         towards = (objects[:, 0] + 1j * objects[:, 1] - complex(*robot[:2])) / facing - RADAR_MOUNT
-        bearings = np.concatenate([np.angle(towards), random.uniform(-np.pi, np.pi, 12)])
+        spots = towards + random.uniform(-1, 1, len(towards)) * 1j * self.radius * towards / np.abs(towards)
+        bearings = np.concatenate([np.angle(spots), random.uniform(-np.pi, np.pi, 12)])
         ranges, velocities = self._cast(robot, RADAR_MOUNT, np.exp(1j * bearings), objects)
         own = complex(*robot[2:4]) + 1j * robot[5] * RADAR_MOUNT * facing
         rates = ((velocities - own) / facing * np.exp(-1j * bearings)).real
         real = np.column_stack([ranges, bearings, rates])[np.isfinite(ranges) & (random.random(len(ranges)) < 0.9)]
-        false = random.uniform((1, -np.pi, -5), (15, np.pi, 5), (random.poisson(self.clutter), 3))
+        false = random.uniform((1, -np.pi, -8), (15, np.pi, 8), (random.poisson(self.clutter), 3))
+        false = false[false[:, 0] < self._cast(robot, RADAR_MOUNT, np.exp(1j * false[:, 1]), objects)[0]]
         ranges, bearings, rates = np.concatenate([random.normal(real, RADAR_STD / 2), false]).T
         return ranges * np.exp(1j * bearings), rates
 
@@ -118,5 +122,10 @@ def yard(duration: float) -> Yard:
 
     # A turn rate of 2.405 w sin(w t) closes a figure of eight.
     eight = drive(duration, -1 + 0.5j, -2.405 + np.pi / 2, lambda _: 2.0, lambda t: 2.405 * 0.4 * np.sin(0.4 * t))
-    objects = [eight, loop(7 + 4j, 3.5, -1.3, 0.5), loop(-8 + 5j, 3.0, 1.0, 2.0), drive(duration, 9 - 6j, 0.0, lambda _: 0.0)]
+    objects = [
+        eight,
+        loop(7 + 4j, 3.5, -1.3, 0.5),
+        loop(-8 + 5j, 3.0, 1.0, 2.0),
+        drive(duration, 9 - 6j, 0.0, lambda _: 0.0),
+    ]
     return Yard(loop(0 - 6j, 2.5, 0.8, 1.0), objects)

@@ -71,6 +71,12 @@ class Summary(NamedTuple):
             drops = [f"{count} {key.removeprefix('dropped_')}" for key, count in values.items() if "dropped_" in key]
             nis = f"{'-':>8}  {'-':>8}  {'-':>9}"
             if int(values["nis_count"]):
-                nis = "{:8.2f}  {:8.2f}  {:9.1%}".format(*(float(values[f"nis_{key}"]) for key in ("mean", "expected", "above_95")))
-            lines.append(f"{sensor.name:<{width}}  {values['received']:>8}  {values['fused']:>6}  {nis}  {', '.join(drops) or 0}")
-        return "\n".join([*lines, "", *(f"Warning: {warning}" for warning in self.warnings), f"Verdict: {self.verdict}"])
+                nis = "{:8.2f}  {:8.2f}  {:9.1%}".format(
+                    *(float(values[f"nis_{key}"]) for key in ("mean", "expected", "above_95"))
+                )
+            lines.append(
+                f"{sensor.name:<{width}}  {values['received']:>8}  {values['fused']:>6}  {nis}  {', '.join(drops) or 0}"
+            )
+        return "\n".join(
+            [*lines, "", *(f"Warning: {warning}" for warning in self.warnings), f"Verdict: {self.verdict}"]
+        )

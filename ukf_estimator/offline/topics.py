@@ -21,17 +21,25 @@ def choose_topics(bag: Bag, settings: Settings, notes: list[str]) -> Settings:
     sensors = {name: sensor for name, sensor in settings.sensor.items() if sensor.enabled}
     for name, sensor in sensors.items():
         if (topic := absolute(sensor.topic)) in types and not _suits(types[topic], sensor):
-            raise InputError(f"{name}.topic is {topic}, a {types[topic]}, which is no {sensor.type} message. {bag.listing()}")
+            raise InputError(
+                f"{name}.topic is {topic}, a {types[topic]}, which is no {sensor.type} message. {bag.listing()}"
+            )
     absent = {name: sensor for name, sensor in sensors.items() if absolute(sensor.topic) not in types}
     free = sorted(set(types) - {absolute(sensor.topic) for sensor in settings.sensor.values()})
     chosen, unclear = {}, []
     for name, sensor in absent.items():
-        options = [topic for topic in free if _suits(types[topic], sensor) and _kind(bag, topic, types[topic]) == sensor.type]
+        options = [
+            topic for topic in free if _suits(types[topic], sensor) and _kind(bag, topic, types[topic]) == sensor.type
+        ]
         if len(options) == 1 and sum(other.type == sensor.type for other in absent.values()) == 1:
             chosen[f"{name}.topic"] = options[0]
             notes.append(f"the bag has no {sensor.topic}, so {name} reads {options[0]}")
         else:
-            hint = f"; choose with -p {name}.topic:={options[0]}" + "".join(f" or {one}" for one in options[1:]) if options else ""
+            hint = (
+                f"; choose with -p {name}.topic:={options[0]}" + "".join(f" or {one}" for one in options[1:])
+                if options
+                else ""
+            )
             unclear.append(f"the bag has no {sensor.topic} for {name}{hint}")
     if len(unclear) == len(sensors):
         example = f"Name a sensor's topic with -p {settings.sensors[0]}.topic:=/TOPIC."

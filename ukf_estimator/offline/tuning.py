@@ -28,7 +28,7 @@ from .truth import Scorer
 
 ROUNDS = 3
 FEWEST = 30  # measurements
-REACH = math.log(1000)  # how far a value may move from where it starts
+REACH = 1000.0  # the factor by which a value may move from where it starts
 CLEAR = 2.0  # loss of log likelihood that rules a value out, at about 95% confidence
 
 
@@ -54,7 +54,9 @@ def tune(recordings: Sequence[Recording], pinned: Collection[str], announce: Cal
 
     announce("associating")
     # With the noise far too low no track forms, so wider values are tried as well.
-    trials = [_within_limits(original, {name: value * factor for name, value in start.items()}) for factor in (1, 10, 100)]
+    trials = [
+        _within_limits(original, {name: value * factor for name, value in start.items()}) for factor in (1, 10, 100)
+    ]
     runs = [[_track(recording, trial) for recording in recordings] for trial in trials]
     best = max(range(len(trials)), key=lambda k: sum(_merit(steps, original) for steps in runs[k]))
     found, steps = trials[best], runs[best]
@@ -66,7 +68,7 @@ def tune(recordings: Sequence[Recording], pinned: Collection[str], announce: Cal
                 f"only {likelihood.count} measurements went to lasting tracks, and tuning needs {FEWEST}; "
                 "run replay to see why"
             )
-        previous, found = found, _maximise(likelihood, found, start, original)
+        previous, found = found, _fit(likelihood, found, start, original)
         if number == ROUNDS or all(abs(math.log(found[name] / previous[name])) < 0.1 for name in free):
             break
         steps = [_track(recording, found) for recording in recordings]
@@ -74,7 +76,12 @@ def tune(recordings: Sequence[Recording], pinned: Collection[str], announce: Cal
     remarks = dict.fromkeys(pinned, "pinned")
     for name in free:
         found[name], remarks[name] = _judge(likelihood, found, name, start[name])
-    return Tuned(changed(original, found), {name: remarks[name] for name in names}, likelihood.held_out(start), likelihood.held_out(found))
+    return Tuned(
+        changed(original, found),
+        {name: remarks[name] for name in names},
+        likelihood.held_out(start),
+        likelihood.held_out(found),
+    )
 
 
 def _track(recording: Recording, noise: Mapping[str, float]) -> list[Step]:
@@ -94,40 +101,62 @@ def _merit(steps: Sequence[Step], settings: Settings) -> float:
     return total
 
 
-def _maximise(likelihood: Likelihood, guess: dict[str, float], start: dict[str, float], settings: Settings) -> dict[str, float]:
-    if not guess:
-        return {}
+def _fit(
+    likelihood: Likelihood, guess: dict[str, float], start: dict[str, float], settings: Settings
+) -> dict[str, float]:
+    """The agile mode moves only for a clear gain, or it would take over the calm mode's work.
 
-    def noise(logs: Array) -> dict[str, float]:
-        return dict(zip(guess, np.exp(logs).tolist(), strict=True))
+    Nor does it get tamer than the default: a recording without hard braking promises nothing.
+    """
+    defaults = values(Settings())
+    agile = {name: value for name, value in start.items() if name.startswith("maneuver.")}
+    lowest = _within_limits(settings, {name: value / REACH for name, value in start.items()})
+    lowest |= {name: min(value, defaults[name]) for name, value in agile.items()}
+    highest = _within_limits(settings, {name: value * REACH for name, value in start.items()})
+    bounds = {name: (lowest[name], highest[name]) for name in start}
+    calm = _maximise(likelihood, guess | agile, {name: bounds[name] for name in start if name not in agile})
+    both = _maximise(likelihood, calm, bounds)
+    return both if likelihood(both) > likelihood(calm) + 5 * CLEAR else calm
+
+
+def _maximise(
+    likelihood: Likelihood, guess: dict[str, float], bounds: dict[str, tuple[float, float]]
+) -> dict[str, float]:
+    """Vary the values that have bounds, on a log scale."""
+    if not bounds:
+        return guess
 
     def cost(logs: Array) -> float:
-        return -likelihood(noise(logs)) / likelihood.count
+        return -likelihood(guess | dict(zip(bounds, np.exp(logs).tolist(), strict=True))) / likelihood.count
 
-    ends = [_within_limits(settings, noise(np.log(list(start.values())) + sign * REACH)) for sign in (-1, 1)]
-    bounds = np.log([list(end.values()) for end in ends]).T
-    point = np.log(list(guess.values()))
+    limits, point = np.log(list(bounds.values())), np.log([guess[name] for name in bounds])
     # A value that is far off has little slope, so each is first scanned over decades.
-    for index in reversed(range(len(point))):
-        options = [np.clip(point + step * (np.arange(len(point)) == index), *bounds.T) for step in (0, -1, 1, -2.3, 2.3)]
-        point = min(options, key=cost)
-    result = minimize(cost, point, method="L-BFGS-B", bounds=bounds, options={"eps": 1e-4, "ftol": 1e-7, "maxiter": 40})
-    return _within_limits(settings, {name: float(f"{value:.3g}") for name, value in noise(result.x).items()})
+    for axis in np.eye(len(point))[::-1]:
+        point = min((np.clip(point + step * axis, *limits.T) for step in (0, -1, 1, -2.3, 2.3)), key=cost)
+    result = minimize(cost, point, method="L-BFGS-B", bounds=limits, options={"eps": 1e-4, "ftol": 1e-7, "maxiter": 40})
+    return guess | {name: float(f"{value:.3g}") for name, value in zip(bounds, np.exp(result.x), strict=True)}
 
 
 def _judge(likelihood: Likelihood, found: dict[str, float], name: str, original: float) -> tuple[float, str]:
     """Keep the value if the data rule out a third and three times it. Otherwise move it only if need be."""
     best = likelihood(found)
-    lower, higher, unmoved = (best - likelihood({**found, name: value}) for value in (found[name] / 3, found[name] * 3, original))
+    lower, higher, unmoved = (
+        best - likelihood({**found, name: value}) for value in (found[name] / 3, found[name] * 3, original)
+    )
     if min(lower, higher) > CLEAR:
         return found[name], ""
     if unmoved <= CLEAR:
         return original, "the data cannot determine it; left as it was"
     # The likelihood is flat on one side. Take the edge of the flat part, not an arbitrary point on it.
     value, step = found[name], 1.25 if original > found[name] else 0.8
-    while best - likelihood({**found, name: value * step}) <= CLEAR / 2 and (value * step - original) * (value - original) > 0:
+    while (
+        best - likelihood({**found, name: value * step}) <= CLEAR / 2
+        and (value * step - original) * (value - original) > 0
+    ):
         value *= step
-    return float(f"{value:.3g}"), f"the data cannot determine it, but it is at {'most' if step > 1 else 'least'} about this"
+    return float(
+        f"{value:.3g}"
+    ), f"the data cannot determine it, but it is at {'most' if step > 1 else 'least'} about this"
 
 
 def _within_limits(settings: Settings, noise: Mapping[str, float]) -> dict[str, float]:

@@ -65,12 +65,16 @@ class _Listener:
 
     def _on_odometry(self, message: Any) -> None:
         pose, twist, covariance = message.pose.pose, message.twist.twist, np.zeros((5, 5))
-        covariance[np.ix_((0, 1, 3), (0, 1, 3))] = np.reshape(message.pose.covariance, (6, 6))[np.ix_((0, 1, 5), (0, 1, 5))]
+        covariance[np.ix_((0, 1, 3), (0, 1, 3))] = np.reshape(message.pose.covariance, (6, 6))[
+            np.ix_((0, 1, 5), (0, 1, 5))
+        ]
         covariance[2::2, 2::2] = np.reshape(message.twist.covariance, (6, 6))[::5, ::5]
         speed, yaw = twist.linear.x, 2 * math.atan2(pose.orientation.z, pose.orientation.w)
         motion = speed, yaw, twist.angular.z, speed * math.cos(yaw), speed * math.sin(yaw)
         stds = math.sqrt(covariance[0, 0]), math.sqrt(covariance[1, 1])
-        self.followed.append(_Received(stamp_of(message), 0, pose.position.x, pose.position.y, *motion, *stds, covariance.tolist()))
+        self.followed.append(
+            _Received(stamp_of(message), 0, pose.position.x, pose.position.y, *motion, *stds, covariance.tolist())
+        )
         self._scorer.add(self.followed[-1])
 
     def _on_track(self, message: Any) -> None:
@@ -88,14 +92,19 @@ class _Listener:
                 status.name.rpartition(": ")[2],
                 status.message,
                 [status.message] * (status.level != status.OK),
-                {pair.key: json.loads(pair.value) if pair.value[:1].isdigit() else pair.value for pair in status.values},
+                {
+                    pair.key: json.loads(pair.value) if pair.value[:1].isdigit() else pair.value
+                    for pair in status.values
+                },
             )
             for status in message.status
             if status.hardware_id == NODE_NAME
         ]
 
 
-def run_live(config: Path, duration: float, plot: Plot | None, scorer: Scorer, progress: Callable[[int], None]) -> Summary:
+def run_live(
+    config: Path, duration: float, plot: Plot | None, scorer: Scorer, progress: Callable[[int], None]
+) -> Summary:
     # On this machine only, and in a domain of its own, so that no real robot hears the scene.
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(30 + os.getpid() % 60))
     if os.environ.get("ROS_DISTRO") == "humble":
@@ -115,8 +124,12 @@ def run_live(config: Path, duration: float, plot: Plot | None, scorer: Scorer, p
                 progress(len(scorer.stamps))
 
         spin_until(lambda: listener.statuses, START_UP, "the node")
-        with _process("the simulator", "ukf_estimator", "simulate", "--scene", "yard", "--duration", str(duration)) as ended:
-            spin_until(lambda: len(scorer.stamps) >= round(duration / PERIOD) or ended(), duration + START_UP, "the simulator")
+        with _process(
+            "the simulator", "ukf_estimator", "simulate", "--scene", "yard", "--duration", str(duration)
+        ) as ended:
+            spin_until(
+                lambda: len(scorer.stamps) >= round(duration / PERIOD) or ended(), duration + START_UP, "the simulator"
+            )
             listener.statuses = []
             spin_until(lambda: listener.statuses, 10.0, "the last diagnostics")
     if plot:
@@ -124,7 +137,17 @@ def run_live(config: Path, duration: float, plot: Plot | None, scorer: Scorer, p
     overall, *sensors = listener.statuses
     received = sum(int(sensor.values["received"]) for sensor in sensors)
     note = f"the NIS figures are the node's own, over its last {sensors[0].values['nis_count']} values"
-    return Summary("live node", received, len(listener.followed), len(listener.track_ids), scorer.rmse(), overall, sensors, [note], [])
+    return Summary(
+        "live node",
+        received,
+        len(listener.followed),
+        len(listener.track_ids),
+        scorer.rmse(),
+        overall,
+        sensors,
+        [note],
+        [],
+    )
 
 
 @contextmanager

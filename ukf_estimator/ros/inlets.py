@@ -25,7 +25,9 @@ class Inlet:
     publisher offers no more than that. It takes the first of `types` that a publisher has.
     """
 
-    def __init__(self, node: Any, topic: str, types: Sequence[str], reliability: str, depth: int, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, node: Any, topic: str, types: Sequence[str], reliability: str, depth: int, wake: Callable[[], None]
+    ) -> None:
         self.topic, self.depth = topic, depth
         self.lost = self.publishers = 0
         self.mismatch = ""  # why the publishers cannot be heard
@@ -49,8 +51,12 @@ class Inlet:
 
     def follow_publishers(self) -> None:
         found = self._node.get_publishers_info_by_topic(self.topic)
-        kind = next((name for name in (self._type, *self._types) if any(one.topic_type == name for one in found)), self._type)
-        offers = [one.qos_profile.reliability != ReliabilityPolicy.BEST_EFFORT for one in found if one.topic_type == kind]
+        kind = next(
+            (name for name in (self._type, *self._types) if any(one.topic_type == name for one in found)), self._type
+        )
+        offers = [
+            one.qos_profile.reliability != ReliabilityPolicy.BEST_EFFORT for one in found if one.topic_type == kind
+        ]
         reliable = all(offers) if offers and self._reliability == "auto" else self._reliable
         self.publishers, self.mismatch = len(found), ""
         if found and not offers:

@@ -24,7 +24,9 @@ class _Counts(NamedTuple):
 
 
 class Monitor:
-    def __init__(self, node: Any, pipeline: Pipeline, inlets: Mapping[str, Inlet], standing_warnings: list[str]) -> None:
+    def __init__(
+        self, node: Any, pipeline: Pipeline, inlets: Mapping[str, Inlet], standing_warnings: list[str]
+    ) -> None:
         self.heard: dict[str, float] = {}  # each sensor's last message, on the monotonic clock
         self._node, self._pipeline, self._inlets, self._standing = node, pipeline, inlets, standing_warnings
         self._logged: set[str] = set()
@@ -43,12 +45,20 @@ class Monitor:
             overall.warnings.insert(0, "lost: nothing is published until there is a target again")
         statuses = [overall]
         for name, inlet in self._inlets.items():
-            status = sensor_status(self._pipeline, name, tracker.health[name].nis.recent(), now.drops[name] - then.drops[name])
+            status = sensor_status(
+                self._pipeline, name, tracker.health[name].nis.recent(), now.drops[name] - then.drops[name]
+            )
             age = now.time - self.heard.get(name, self._started)
             rate = (now.received[name] - then.received[name]) / max(now.time - then.time, 1e-3)
-            status.values.update(topic=inlet.name, rate=round(rate, 1), age=round(age, 2) if name in self.heard else "never")
-            if tracker.settings.sensor[name].enabled and (inlet.mismatch or age > max(PATIENCE, tracker.settings.tracks.timeout)):
-                reason = inlet.mismatch or ("its publisher is silent" if inlet.publishers else f"nothing publishes it; check {name}.topic")
+            status.values.update(
+                topic=inlet.name, rate=round(rate, 1), age=round(age, 2) if name in self.heard else "never"
+            )
+            if tracker.settings.sensor[name].enabled and (
+                inlet.mismatch or age > max(PATIENCE, tracker.settings.tracks.timeout)
+            ):
+                reason = inlet.mismatch or (
+                    "its publisher is silent" if inlet.publishers else f"nothing publishes it; check {name}.topic"
+                )
                 status.warnings.insert(0, f"no messages on {inlet.name} for {age:.0f} s: {reason}")
             statuses.append(status)
         self._log(statuses)
@@ -63,7 +73,12 @@ class Monitor:
 
     def _log(self, statuses: list[Status]) -> None:
         """Each warning once, for as long as only its figures change."""
-        lines = [f"{status.name}: {warning}" for status in statuses for warning in status.warnings if warning not in self._standing]
+        lines = [
+            f"{status.name}: {warning}"
+            for status in statuses
+            for warning in status.warnings
+            if warning not in self._standing
+        ]
         current = {re.sub(r"\b[\d.]+", "", line): line for line in lines}
         for key in current.keys() - self._logged:
             self._node.get_logger().warning(current[key])

@@ -25,7 +25,10 @@ class Outlets:
         self.publishers: list[Any] = []
         self._odometry, self._tracks = self._create(ODOMETRY, "~/odometry"), self._create(ODOMETRY, "~/tracks")
         self._nis = {name: self._create(FLOAT, f"~/nis/{name}") for name in settings.sensors}
-        self._markers, self._diagnostics = self._create(MARKERS, "~/markers", 5), self._create(DIAGNOSTICS, "/diagnostics", 10)
+        self._markers, self._diagnostics = (
+            self._create(MARKERS, "~/markers", 5),
+            self._create(DIAGNOSTICS, "/diagnostics", 10),
+        )
         self._transforms = self._create(TRANSFORMS, "/tf", 100) if settings.output.publish_tf else None
         self._undrawn: Report | None = None
         self._drawn = False

@@ -65,7 +65,9 @@ class ParameterServer:
         # A new sensor, or a new type of one, brings parameters for which values may be waiting.
         new = [name for name in values(settings) if name not in before]
         self.current, problems = applied(settings, {name: self._given[name] for name in new if name in self._given})
-        self._problems = {name: text for name, text in self._problems.items() if name not in (*changes, *new)} | problems
+        self._problems = {
+            name: text for name, text in self._problems.items() if name not in (*changes, *new)
+        } | problems
         self._declare()
 
     def _declare(self) -> None:

@@ -44,7 +44,9 @@ class Player:
     def __init__(self, node: Any, types: Mapping[str, str], with_clock: bool) -> None:
         try:
             self._publishers = {
-                topic: node.create_publisher(message_class(kind), topic, LATCHED if topic.endswith("tf_static") else 1000)
+                topic: node.create_publisher(
+                    message_class(kind), topic, LATCHED if topic.endswith("tf_static") else 1000
+                )
                 for topic, kind in types.items()
             }
         except InvalidTopicNameException as error:
@@ -61,12 +63,16 @@ class Player:
             if len(topics) - len(unheard) > heard:
                 deadline, heard = time.monotonic() + GRACE, len(topics) - len(unheard)
             # Whoever is known to subscribe, to poses for one, has to be matched as well.
-            ready = not unheard and all(counts[t] >= self._node.count_subscribers(p.topic_name) for t, p in self._publishers.items())
+            ready = not unheard and all(
+                counts[t] >= self._node.count_subscribers(p.topic_name) for t, p in self._publishers.items()
+            )
             if ready or time.monotonic() > deadline:
                 break
             time.sleep(0.02)
         if not heard:
-            raise InputError(f"nothing subscribed to {', '.join(unheard)} within {timeout:g} s; is the node running, in this ROS_DOMAIN_ID?")
+            raise InputError(
+                f"nothing subscribed to {', '.join(unheard)} within {timeout:g} s; is the node running, in this ROS_DOMAIN_ID?"
+            )
         return unheard
 
     def play(self, messages: Iterable[Timed], rate: float, progress: Callable[[int], None]) -> int:

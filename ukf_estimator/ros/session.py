@@ -65,7 +65,9 @@ class Session:
         now, tracker = self._now(), self.pipeline.tracker
         self._publish(self.pipeline.poll(now), now)
         present = self._present()
-        self._outlets.markers(present, tracker.count_at(present) > 0 or tracker.state_at(present) in ("tracking", "coasting"))
+        self._outlets.markers(
+            present, tracker.count_at(present) > 0 or tracker.state_at(present) in ("tracking", "coasting")
+        )
         if is_second:
             for name, inlet in self._sensors.items():
                 if inlet.lost:
@@ -83,13 +85,19 @@ class Session:
             types = [MESSAGE_TYPES[kind] for kind in kinds]
             self._sensors[name] = self._inlet(sensor.topic, types, sensor.reliability, sensor.queue_depth)
         if settings.odometry_topic:
-            self._poses.append((self._inlet(settings.odometry_topic, [ODOMETRY], "auto", POSE_DEPTH), locator.add_odometry))
+            self._poses.append(
+                (self._inlet(settings.odometry_topic, [ODOMETRY], "auto", POSE_DEPTH), locator.add_odometry)
+            )
         if kind := message_class(TRANSFORMS):
-            self._poses.append((self._inlet("/tf", [TRANSFORMS], "auto", POSE_DEPTH), lambda tf: locator.add_transforms(tf, False)))
+            self._poses.append(
+                (self._inlet("/tf", [TRANSFORMS], "auto", POSE_DEPTH), lambda tf: locator.add_transforms(tf, False))
+            )
             static = node.create_subscription(kind, "/tf_static", lambda tf: locator.add_transforms(tf, True), LATCHED)
             on_close(node.destroy_subscription, static)
         else:
-            node.get_logger().info("tf2_msgs is not installed: sensor poses can come from mounts and odometry_topic only")
+            node.get_logger().info(
+                "tf2_msgs is not installed: sensor poses can come from mounts and odometry_topic only"
+            )
         if settings.output.rate:
             on_close(node.destroy_timer, node.create_timer(1 / settings.output.rate, self._publish_timed))
 
@@ -121,7 +129,9 @@ class Session:
         for _, name, data in backlog:
             remaining[name] -= 1
             if remaining[name] and time.thread_time() > deadline:
-                self.pipeline.drop(name, UnusableMessageError("overload", "the node cannot keep up, and skips old messages"))
+                self.pipeline.drop(
+                    name, UnusableMessageError("overload", "the node cannot keep up, and skips old messages")
+                )
             else:
                 self._receive(name, data)
 
@@ -131,7 +141,9 @@ class Session:
             if taken := inlet.take_all():
                 self._monitor.heard[name] = time.monotonic()
                 if self._active and 1 < inlet.depth <= len(taken):
-                    self.pipeline.tracker.health[name].drop("queue_full", "the queue was full, so older messages may be lost")
+                    self.pipeline.tracker.health[name].drop(
+                        "queue_full", "the queue was full, so older messages may be lost"
+                    )
                 queues.append([(peek_stamp(data), name, data) for data in taken])
         return queues[0] if len(queues) == 1 else list(heapq.merge(*queues, key=lambda entry: entry[0]))
 

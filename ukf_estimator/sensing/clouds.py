@@ -79,7 +79,9 @@ def _dtype(layout: Layout, names: tuple[str, ...], step: int, big_endian: bool) 
             raise UnusableMessageError("missing_field", f"a cloud has no field {name}, only: {present}")
         offset, datatype = found[name.lower()]
         if datatype not in DATATYPES or not offset + int(DATATYPES[datatype][1]) <= step < 2**31:
-            raise UnusableMessageError("malformed", f"a cloud's field {name} has an unknown type or lies outside the point")
+            raise UnusableMessageError(
+                "malformed", f"a cloud's field {name} has an unknown type or lies outside the point"
+            )
         fields[name] = (">" if big_endian else "<") + DATATYPES[datatype], offset
     formats, offsets = zip(*fields.values(), strict=True)
     return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": step})

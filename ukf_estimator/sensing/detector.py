@@ -44,7 +44,9 @@ class Detector:
             table = _cropped(returns, points, placement.pose.translation[2], velocity, sensor)
         if self._background:
             turned = (table[0] + 1j * table[1]) * complex(math.cos(pose.yaw), math.sin(pose.yaw))
-            table = table[:, self._background.learn(returns.stamp, np.array([turned.real + pose.x, turned.imag + pose.y]))]
+            table = table[
+                :, self._background.learn(returns.stamp, np.array([turned.real + pose.x, turned.imag + pose.y]))
+            ]
         if sensor.cluster_distance and not returns.is_fix:
             table = self._clustered(table, returns.rates is not None, sensor)
         if table.shape[1] > MOST_DETECTIONS:
@@ -99,7 +101,9 @@ def _cropped(returns: Returns, points: Array, height: float, velocity: Array, se
     rows = [x, y]
     if returns.rates is not None:
         slant = np.hypot(distance, z)
-        rates = (sensor.doppler_sign * returns.rates + velocity @ points / slant) / np.maximum(distance / slant, STEEPEST)
+        rates = (sensor.doppler_sign * returns.rates + velocity @ points / slant) / np.maximum(
+            distance / slant, STEEPEST
+        )
         keep &= (np.abs(rates) >= sensor.min_speed) & (np.abs(rates) < LARGEST_VALUE)
         rows.append(rates)
     if returns.scores is not None:

@@ -36,7 +36,9 @@ class FrameTree:
         if edge is None or stamp is None or edge.static or edge.parent != parent or stamp < edge.stamps[-1] - RESTART:
             edge = _Edge(parent, stamp is None)
         if len(self._edges) >= MOST_FRAMES:
-            del self._edges[next((name for name, one in self._edges.items() if not one.static), next(iter(self._edges)))]
+            del self._edges[
+                next((name for name, one in self._edges.items() if not one.static), next(iter(self._edges)))
+            ]
         self._edges[child], stamp = edge, stamp or 0
         index = bisect_left(edge.stamps, stamp)
         place = slice(index, index + (edge.stamps[index : index + 1] == [stamp]))

@@ -54,5 +54,7 @@ def assign(pairs: Sequence[Sequence[int]], gains: Sequence[float]) -> list[int]:
         for (track, detection), k in contested.items():
             table[rows[track], columns[detection]] = gains[k]
             index[rows[track], columns[detection]] = k
-        chosen += [index[cell] for cell in zip(*linear_sum_assignment(table, maximize=True), strict=True) if cell in index]
+        chosen += [
+            index[cell] for cell in zip(*linear_sum_assignment(table, maximize=True), strict=True) if cell in index
+        ]
     return chosen

@@ -16,6 +16,7 @@ from ..models import layout as at
 from ..settings import Settings
 
 INITIAL_YAW_RATE_STD = 0.3  # rad/s
+INITIAL_SHARES = 0.7, 0.3  # of the calm and the agile mode: a new target may well be a fast one
 SIDEWAYS = 0.0, 0.25  # variance of acceleration across the heading, as a share of that along it
 
 
@@ -72,7 +73,10 @@ class Engine:
             back = turn.swapaxes(1, 2)
             mean, covariance = mean @ back, turn[:, None] @ covariance @ back[:, None]
             mean[..., :2] += measurements[:, None, at.ORIGIN :]
-        probability, estimate = _reweigh(self.shares, log_likelihood)[0], self.filter.start(mean, covariance)
+        probability, estimate = (
+            _reweigh(np.array(INITIAL_SHARES[:modes]), log_likelihood)[0],
+            self.filter.start(mean, covariance),
+        )
         return self._pack(probability, estimate), _summary(probability, estimate)
 
     def forecast(self, beliefs: Array, gaps: Array) -> Array:

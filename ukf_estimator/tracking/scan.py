@@ -16,7 +16,6 @@ from ..settings import SensorSettings
 LARGEST_VALUE = 1e9  # m or m/s; anything larger is a fault, not a measurement
 SHORTEST_RANGE = 1e-4  # m; a return this near has no bearing
 CLUTTER_SPEEDS = 20.0  # m/s over which false Doppler values are taken to spread
-MOST_CLUTTER = 0.002  # false detections within one standard deviation; more would starve any track
 
 
 class SensorPose(NamedTuple):
@@ -80,7 +79,7 @@ def observe(scan: Scan, sensor: SensorSettings, interval: float) -> Observation:
         except UnusableMessageError as error:
             refused.append(error)
             continue
-        evidence = 0.0 if scan.scores is None else _log_odds(scan.scores[index])
+        evidence = 0.0 if scan.scores is None else sensor.score_weight * _log_odds(scan.scores[index])
         rows.append(row)
         detections.append(Detection(x, y, variance, log_clutter, evidence))
     measurements = np.array(rows, dtype=float) if rows else np.empty((0, MEASUREMENT_WIDTH))
@@ -105,9 +104,8 @@ def _lidar(scan: Scan, index: int, sensor: SensorSettings) -> _Converted:
             raise UnusableMessageError("bad_covariance", "the covariance of x and y is not positive definite")
         xx, yy = c * c * a - 2 * c * s * b + s * s * d, s * s * a + 2 * c * s * b + c * c * d
         xy = c * s * (a - d) + (c * c - s * s) * b
-    clutter = min(sensor.clutter_density, MOST_CLUTTER / (xx + yy))
     row = (LIDAR, x, y, 0.0, xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    return row, x, y, xx + yy, math.log(clutter)
+    return row, x, y, xx + yy, math.log(sensor.clutter_density)
 
 
 def _radar(scan: Scan, index: int, sensor: SensorSettings) -> _Converted:
@@ -119,7 +117,7 @@ def _radar(scan: Scan, index: int, sensor: SensorSettings) -> _Converted:
     # Which part of an object reflects is a matter of chance, in range and across it.
     extent, noise = sensor.object_radius**2 / 2, sensor.bearing_std**2
     rr, bb = sensor.range_std**2 + extent, noise + extent / distance**2
-    clutter = min(sensor.clutter_density * distance, MOST_CLUTTER / math.sqrt(rr * bb))
+    clutter = sensor.clutter_density * distance
     rate = bv = vv = 0.0
     if len(values) == 3:
         # The sensor's own motion is taken out along the measured line of sight, so that a standing
@@ -127,7 +125,7 @@ def _radar(scan: Scan, index: int, sensor: SensorSettings) -> _Converted:
         sideways = pose.vy * c - pose.vx * s
         rate = values[2] + pose.vx * c + pose.vy * s
         bv, vv = sideways * noise, sensor.range_rate_std**2 + sideways**2 * noise
-        clutter /= max(CLUTTER_SPEEDS, 10 * sensor.range_rate_std)
+        clutter /= CLUTTER_SPEEDS
     row = (len(values), distance, bearing, rate, rr, 0.0, 0.0, 0.0, bb, bv, 0.0, bv, vv, pose.x, pose.y)
     return row, pose.x + c * distance, pose.y + s * distance, rr + bb * distance**2, math.log(clutter)
 

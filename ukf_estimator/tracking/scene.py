@@ -78,21 +78,23 @@ def advance(scene: Scene, observation: Observation, engine: Engine, rules: Track
                     tracks[t], states[t] = track.missed(observation, coasting[t]), coasting[t]
 
     scene, unborn = Scene(stamp, tracks, beliefs, states), 0
-    if len(matches) < len(detections) and observation.sensor.starts_tracks:
+    if len(matches) < len(detections) and not observation.sensor.refines_only:
         free = sorted(set(range(len(detections))).difference(matches.values()))
         room = max(rules.max_count - len(tracks), 0)
         scene, unborn = _with_births(scene, observation, free[:room], engine, rules), len(free[room:])
         matches.update((track.key, d) for track, d in zip(scene.tracks[len(tracks) :], free, strict=False))
+    if len(matches) < len(scene.tracks) or observation.scan.scores is not None:  # evidence may have fallen
+        scene = surviving(scene, stamp, rules)
     merged: list[tuple[Key, Key]] = []
     if len(scene.tracks) > 1 and matches:
-        scene, merged = _without_duplicates(scene, matches, rules)
+        scene, merged = _without_duplicates(scene, matches, rules, observation.sensor.clutter_density)
     return Step(observation, scene, matches, nis, merged, unborn, repairs)
 
 
 def surviving(scene: Scene, stamp: int, rules: TrackSettings) -> Scene:
     """The scene without the tracks that are lost by this stamp."""
     oldest = stamp - round(rules.timeout * 1e9)
-    alive = [t for t, track in enumerate(scene.tracks) if track.seen >= oldest and track.is_plausible]
+    alive = [t for t, track in enumerate(scene.tracks) if track.vouched >= oldest and track.is_plausible]
     return scene if len(alive) == len(scene.tracks) else _only(scene, alive)
 
 
@@ -109,17 +111,22 @@ def _nearby(forecast: Array, observation: Observation) -> Array:
     return within(forecast[:, :2], np.sqrt(observation.sensor.gate * variance), detections[:, :2])
 
 
-def _with_births(scene: Scene, observation: Observation, free: list[int], engine: Engine, rules: TrackSettings) -> Scene:
+def _with_births(
+    scene: Scene, observation: Observation, free: list[int], engine: Engine, rules: TrackSettings
+) -> Scene:
     if not free:
         return scene
     beliefs, summaries = engine.start(observation.measurements[free])
     if scene.tracks:
         beliefs = np.concatenate([scene.beliefs, beliefs])
-    tracks = [Track.born_of(observation, d, rules) for d in free]
-    return Scene(scene.stamp, scene.tracks + tracks, np.ascontiguousarray(beliefs), scene.states + summaries.tolist())
+    states = summaries.tolist()
+    tracks = [Track.born_of(observation, d, state, rules) for d, state in zip(free, states, strict=True)]
+    return Scene(scene.stamp, scene.tracks + tracks, np.ascontiguousarray(beliefs), scene.states + states)
 
 
-def _without_duplicates(scene: Scene, matches: dict[Key, int], rules: TrackSettings) -> tuple[Scene, list[tuple[Key, Key]]]:
+def _without_duplicates(
+    scene: Scene, matches: dict[Key, int], rules: TrackSettings, density: float
+) -> tuple[Scene, list[tuple[Key, Key]]]:
     """Merge each track that was just detected with any other that is the same object."""
     tracks, states = scene.tracks, scene.states
     fresh = [t for t, track in enumerate(tracks) if track.key in matches]
@@ -127,7 +134,12 @@ def _without_duplicates(scene: Scene, matches: dict[Key, int], rules: TrackSetti
     gone: dict[int, int] = {}
     for a, k in within(places[:, :2], places[:, 2] + rules.min_separation, places[fresh, :2]).tolist():
         b = fresh[k]
-        if a != b and a not in gone and b not in gone and same_object(tracks[a], states[a], tracks[b], states[b], rules):
+        if (
+            a != b
+            and a not in gone
+            and b not in gone
+            and same_object(tracks[a], states[a], tracks[b], states[b], rules, density)
+        ):
             worse, better = sorted((a, b), key=lambda t: tracks[t].rank)
             gone[worse] = better
             tracks[better] = tracks[better].joined(tracks[worse])

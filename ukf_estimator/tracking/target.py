@@ -15,7 +15,7 @@ Summary = Sequence[float]  # see `models.layout`
 XX, XY, YY, UU, UV, VV = (at.SUMMARY_COVARIANCE + k for k in (0, 1, 6, 12, 13, 18))
 
 SURELY_MOVING = 1.0  # m/s
-SIGNIFICANT = 12.0  # squared standard deviations that tell a velocity from zero
+STARTED, STOPPED = 12.0, 3.0  # squared standard deviations of velocity; the gap prevents chatter
 CREPT = 25.0  # squared standard deviations that tell a displacement from zero
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of a heading that could be any
 
@@ -26,15 +26,17 @@ class Heading(NamedTuple):
     yaw: float
     x: float
     y: float
+    moving: bool = False
 
     def after(self, state: Summary) -> Heading:
         """A target too slow for its velocity to show a direction shows one by where it gets to."""
-        if is_moving(state):
-            return Heading(math.atan2(state[3], state[2]), state[0], state[1])
+        vx, vy, bar = state[2], state[3], STOPPED if self.moving else STARTED
+        if vx * vx + vy * vy > SURELY_MOVING**2 or surprise(vx, vy, state[UU], state[UV], state[VV]) > bar:
+            return Heading(math.atan2(vy, vx), state[0], state[1], True)
         dx, dy = state[0] - self.x, state[1] - self.y
         if dx * dx + dy * dy > CREPT * (state[XX] + state[YY]):
             return Heading(math.atan2(dy, dx), state[0], state[1])
-        return self
+        return self._replace(moving=False)
 
 
 class Target(NamedTuple):
@@ -74,7 +76,7 @@ _IDENTITY = np.eye(5)
 
 def describe(stamp: int, track_id: int, state: Summary, heading: Heading) -> Target:
     x, y, vx, vy, yaw_rate = state[:5]
-    if is_moving(state):
+    if heading.moving:
         speed, yaw = math.hypot(vx, vy), math.atan2(vy, vx)
     else:  # the velocity's direction is noise, and would spin
         yaw = heading.yaw
@@ -83,11 +85,6 @@ def describe(stamp: int, track_id: int, state: Summary, heading: Heading) -> Tar
         vx, vy = speed * c, speed * s
     x_std, y_std = math.sqrt(state[XX]), math.sqrt(state[YY])
     return Target(stamp, track_id, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, state)
-
-
-def is_moving(state: Summary) -> bool:
-    vx, vy = state[2], state[3]
-    return vx * vx + vy * vy > SURELY_MOVING**2 or surprise(vx, vy, state[UU], state[UV], state[VV]) > SIGNIFICANT
 
 
 def surprise(x: float, y: float, xx: float, xy: float, yy: float) -> float:

@@ -23,17 +23,18 @@ ALIKE = 9.0  # squared standard deviations within which two tracks agree
 class Track(NamedTuple):
     key: Key  # of the detection that started it, which is the same when a rewind starts it again
     born: int
-    seen: int
+    seen: int  # the last detection's stamp
+    vouched: int  # that of the last by a sensor that does not only refine
     evidence: float
     confirmed: bool
     heading: Heading
 
     @classmethod
-    def born_of(cls, observation: Observation, index: int, rules: TrackSettings) -> Track:
+    def born_of(cls, observation: Observation, index: int, state: Summary, rules: TrackSettings) -> Track:
         stamp, detection = observation.scan.stamp, observation.detections[index]
-        confirmed = detection.evidence >= rules.confirm_evidence
-        heading = Heading(0.0, detection.x, detection.y)
-        return cls(key_of(observation, index), stamp, stamp, detection.evidence, confirmed, heading)
+        confirmed = detection.evidence >= rules.confirm_evidence and not rules.min_travel
+        heading = Heading(0.0, detection.x, detection.y).after(state)
+        return cls(key_of(observation, index), stamp, stamp, stamp, detection.evidence, confirmed, heading)
 
     @property
     def is_plausible(self) -> bool:
@@ -42,7 +43,7 @@ class Track(NamedTuple):
     @property
     def rank(self) -> tuple[bool, int, float]:
         """Of two duplicates, the higher lives on."""
-        return self.confirmed, self.seen if self.confirmed else -self.born, self.evidence
+        return self.confirmed, self.vouched if self.confirmed else -self.born, self.evidence
 
     def gain(self, observation: Observation, index: int, fused: Summary) -> float:
         """Log odds that a detection is of this track, rather than clutter beside a miss."""
@@ -53,11 +54,16 @@ class Track(NamedTuple):
         return fit + math.log(detected / (1 - detected))
 
     def hit(self, observation: Observation, index: int, fused: Summary, rules: TrackSettings) -> Track:
-        detection = observation.detections[index]
-        fit = fused[at.LOG_LIKELIHOOD] - detection.log_clutter + math.log(observation.sensor.detection_probability)
-        evidence = min(self.evidence + min(fit, MOST_PER_HIT) + detection.evidence, MOST_EVIDENCE)
-        confirmed = self.confirmed or evidence >= rules.confirm_evidence
-        return Track(self.key, self.born, observation.scan.stamp, evidence, confirmed, self.heading.after(fused))
+        sensor, stamp, detection = observation.sensor, observation.scan.stamp, observation.detections[index]
+        evidence = self.evidence
+        if not (self.confirmed and sensor.refines_only):
+            fit = fused[at.LOG_LIKELIHOOD] - detection.log_clutter + math.log(sensor.detection_probability)
+            evidence = min(evidence + min(fit, MOST_PER_HIT) + detection.evidence, MOST_EVIDENCE)
+        confirmed = self.confirmed or (
+            evidence >= rules.confirm_evidence and math.dist(self.key[2:], fused[:2]) >= rules.min_travel
+        )
+        vouched = self.vouched if sensor.refines_only else stamp
+        return Track(self.key, self.born, stamp, vouched, evidence, confirmed, self.heading.after(fused))
 
     def missed(self, observation: Observation, state: Summary) -> Track:
         """A sensor that could not have seen the track says nothing about it."""
@@ -66,10 +72,12 @@ class Track(NamedTuple):
         distance = math.hypot(dx, dy)
         if abs(dx * state[2] + dy * state[3]) < sensor.min_speed * distance:
             return self
+        if self.confirmed and sensor.refines_only:
+            return self
         if not sensor.can_see(distance, math.atan2(dy, dx) - pose.yaw):
             return self
         loss = math.log(1 - sensor.detection_probability) * min(observation.interval / MISS_TIME, 1.0)
-        return Track(self.key, self.born, self.seen, self.evidence + loss, self.confirmed, self.heading)
+        return Track(self.key, self.born, self.seen, self.vouched, self.evidence + loss, self.confirmed, self.heading)
 
     def joined(self, duplicate: Track) -> Track:
         return self._replace(born=min(self.born, duplicate.born), evidence=max(self.evidence, duplicate.evidence))
@@ -80,16 +88,20 @@ def key_of(observation: Observation, index: int) -> Key:
     return observation.scan.stamp, observation.scan.sensor, detection.x, detection.y
 
 
-def same_object(old: Track, a: Summary, fresh: Track, b: Summary, rules: TrackSettings) -> bool:
+def same_object(old: Track, a: Summary, fresh: Track, b: Summary, rules: TrackSettings, density: float) -> bool:
     """Whether a track that was just detected duplicates another.
 
     It does if the two move alike and are closer than objects can be, or than either can resolve.
-    It also does if it appeared only after the other was last seen, where that one could be by now.
+    It also does if it appeared only after the other was last seen, where that one is by now likelier
+    to be than something new is to turn up, for which the `density` of clutter stands.
     """
     if surprise(a[2] - b[2], a[3] - b[3], a[UU] + b[UU], a[UV] + b[UV], a[VV] + b[VV]) > ALIKE:
         return False
     dx, dy = a[0] - b[0], a[1] - b[1]
     if dx * dx + dy * dy <= max(rules.min_separation**2, min(a[XX] + a[YY], b[XX] + b[YY])):
         return True
-    successor = fresh.confirmed and old.seen < fresh.born
-    return successor and surprise(dx, dy, a[XX] + b[XX], a[XY] + b[XY], a[YY] + b[YY]) < ALIKE
+    if not (fresh.confirmed and old.vouched < fresh.born):
+        return False
+    xx, xy, yy = a[XX] + b[XX], a[XY] + b[XY], a[YY] + b[YY]
+    apart, area = surprise(dx, dy, xx, xy, yy), math.tau * math.sqrt(max(xx * yy - xy * xy, 0.0))
+    return apart < ALIKE and math.exp(-apart / 2) > density * area

@@ -115,7 +115,9 @@ class Tracker:
     def reconfigure(self, settings: Settings) -> None:
         """Change live parameters and keep the tracks. Any other change raises InputError."""
         new = values(settings)
-        fixed = [one.name for one in entries(self.settings) if not one.declaration.live and new.get(one.name) != one.value]
+        fixed = [
+            one.name for one in entries(self.settings) if not one.declaration.live and new.get(one.name) != one.value
+        ]
         if fixed:
             raise InputError(f"{', '.join(fixed)} cannot change while tracking")
         for name, health in self.health.items():
