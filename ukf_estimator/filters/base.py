@@ -60,9 +60,18 @@ def blend(means: Array, covariances: Array, shares: Array) -> tuple[Array, Array
 def weigh(factor: Array, innovation: Array) -> tuple[Array, Array, Array]:
     """From the factor of the innovation's covariance: its inverse, the NIS and the log likelihood."""
     whiten = np.linalg.inv(factor)
-    nis = (apply(whiten, innovation) ** 2).sum(axis=-1)
-    log_scale = np.log(factor.diagonal(axis1=-2, axis2=-1)).sum(axis=-1)
+    white = whiten @ innovation[..., None]
+    nis = (transpose(white) @ white)[..., 0, 0]
+    log_scale = np.add.reduce(np.log(factor.diagonal(0, -2, -1)), -1)
     return whiten, nis, -0.5 * nis - (log_scale + 0.5 * innovation.shape[-1] * math.log(2 * math.pi))
+
+
+def settled(mean: Array, covariance: Array, spread: Spread, repairs: int) -> Estimate:
+    """A step's result. Only a negative weight can have made its covariance indefinite."""
+    covariance, repairs = (covariance + transpose(covariance)) * 0.5, repairs + spread.repairs
+    if spread.weights.flat[0] < 0:
+        return checked(mean, covariance, repairs)
+    return Estimate(mean, covariance, None, None, None, repairs)
 
 
 def correct(prior: Estimate, spread: Spread, innovation: Array) -> Update:
@@ -71,5 +80,5 @@ def correct(prior: Estimate, spread: Spread, innovation: Array) -> Update:
     whiten, nis, log_likelihood = weigh(factor, innovation)
     gain = spread.cross_covariance @ transpose(whiten) @ whiten
     covariance = spread.residual_covariance(gain)
-    posterior = checked(prior.mean + apply(gain, innovation), covariance, prior.repairs + repairs)
+    posterior = settled(prior.mean + apply(gain, innovation), covariance, spread, prior.repairs + repairs)
     return Update(posterior, innovation, nis, log_likelihood)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .base import Filter, Update, correct
-from .estimate import Estimate, checked
+from .base import Filter, Update, correct, settled
+from .estimate import Estimate
 from .linalg import apply, columns, difference, points_of, transpose
 from .model import Model
 from .transforms import Spread, centred
@@ -27,7 +27,7 @@ class KalmanFilter(Filter):
 
     def predict(self, estimate: Estimate, motion: Model, *args: Any) -> Estimate:
         spread = self.transform(estimate, motion, *args)
-        return checked(spread.mean, spread.covariance, estimate.repairs)
+        return settled(spread.mean, spread.covariance, spread, estimate.repairs)
 
     def update(self, estimate: Estimate, sensor: Model, measurement: ArrayLike, *args: Any) -> Update:
         measured = np.asarray(measurement, dtype=float)
@@ -54,12 +54,10 @@ class AugmentedUnscentedFilter(KalmanFilter):
 
     def predict(self, estimate: Estimate, motion: Model, *args: Any) -> Estimate:
         spread = self.transform(estimate, motion, *args)
-        predicted = Estimate(spread.mean, spread.covariance, repairs=estimate.repairs)
-        if spread.weights[0] < 0:  # only then can the covariance be indefinite
-            predicted = checked(predicted.mean, predicted.covariance, predicted.repairs)
-            if predicted.repairs > estimate.repairs:
-                return predicted
-        return predicted._replace(offsets=points_of(spread.outputs), weights=spread.weights)
+        mean, covariance, factor, _, _, repairs = settled(spread.mean, spread.covariance, spread, estimate.repairs)
+        if repairs > estimate.repairs + spread.repairs:  # the points no longer match the covariance
+            return Estimate(mean, covariance, factor, repairs=repairs)
+        return Estimate(mean, covariance, factor, points_of(spread.outputs), spread.weights, repairs)
 
     def update(self, estimate: Estimate, sensor: Model, measurement: ArrayLike, *args: Any) -> Update:
         if estimate.offsets is None or estimate.weights is None or not sensor.additive:

@@ -32,6 +32,8 @@ class Model:
     jacobian: Callable[..., Array] | None = None
 
     def __post_init__(self) -> None:
+        if getattr(self.noise, "ndim", 0) >= 2:
+            return
         if self.noise is not None:
             object.__setattr__(self, "noise", np.atleast_2d(np.asarray(self.noise, dtype=float)))
         elif not self.additive:

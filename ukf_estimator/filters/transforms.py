@@ -22,6 +22,7 @@ class Spread(NamedTuple):
     outputs: Array  # (..., m, p)
     weights: Array  # (p,) or (..., 1, p)
     noise: Array | None  # (..., m, m) noise that the outputs do not include
+    repairs: int = 0  # of the input's covariance
 
     @property
     def covariance(self) -> Array:
@@ -54,13 +55,13 @@ def unscented_transform(
     """Evaluate the model at sigma points, which also span its noise if `augment` is set."""
     size, extra = estimate.mean.shape[-1], model.noise_size if augment else 0
     points, mean_weights, weights = sigma_points.pattern(size + extra)
-    inputs, noise = sigma_points.axes(estimate.root()) @ points[:size], None
-    if extra and model.noise is not None:
-        noise = _noise_points(sigma_points.axes(cholesky(model.noise)[0]) @ points[size:], inputs)
+    factor, repairs = _joint_factor(estimate, model.noise if extra else None)
+    deviations = sigma_points.axes(factor) @ points
+    inputs, noise = deviations[..., :size, :], points_of(deviations[..., size:, :]) if extra else None
     results = model.evaluate(estimate.mean + points_of(inputs), noise, *args)
     mean, outputs = centred(results, results[0], mean_weights, model.angles)
     left_out = None if extra else output_noise(model, estimate.mean, *args)
-    return Spread(mean, inputs, outputs, weights, left_out)
+    return Spread(mean, inputs, outputs, weights, left_out, repairs)
 
 
 def linearized_transform(estimate: Estimate, model: Model, *args: Any) -> Spread:
@@ -108,8 +109,18 @@ def sample_noise(model: Model, random: np.random.Generator, stack: tuple[int, ..
     return points_of(cholesky(model.noise)[0] @ random.standard_normal((*stack, model.noise_size, count)))
 
 
-def _noise_points(noise: Array, inputs: Array) -> Array:
-    """Noise columns as points, with one for every estimate of the stack."""
-    if noise.shape[:-2] != inputs.shape[:-2]:
-        noise = np.broadcast_to(noise, inputs.shape[:-2] + noise.shape[-2:])
-    return points_of(noise)
+def _joint_factor(estimate: Estimate, noise: Array | None) -> tuple[Array, int]:
+    """The Cholesky factor of the state's covariance, with the noise's below it if that is given."""
+    if noise is None:
+        return cholesky(estimate.covariance) if estimate.factor is None else (estimate.factor, 0)
+    size = estimate.mean.shape[-1]
+    joint = np.zeros(estimate.mean.shape[:-1] + (size + noise.shape[-1],) * 2)
+    joint[..., :size, :size], joint[..., size:, size:] = estimate.covariance, noise
+    try:
+        return np.linalg.cholesky(joint), 0
+    except np.linalg.LinAlgError:  # singular noise is fine, and must not weaken the state's correlations
+        (joint[..., :size, :size], repairs), joint[..., size:, size:] = (
+            cholesky(estimate.covariance),
+            cholesky(noise)[0],
+        )
+        return joint, repairs

@@ -15,24 +15,23 @@ from ..filters.linalg import Array
 SHORTEST_PUSH = 0.05  # s that an acceleration lasts at least, however fast the measurements come
 TURN_MEMORY = 0.5  # s in which a target of unknown heading forgets its yaw rate
 NEAREST_RANGE = 1e-9  # m; keeps a division finite for a point on the sensor
+_ISOTROPIC = np.array([np.zeros(9), np.diag([1.0, 1.0, 0.0]).ravel(), np.diag([0.0, 0.0, 1.0]).ravel()])
 
 
 def move(state: Array, noise: Array, dt: Array | float, keep: Array | float = 1.0) -> Array:
     """Advance by dt s. The noise is (ax, ay, yaw acceleration); `keep` is the yaw rate's share left."""
-    velocity = state[..., 2] + 1j * state[..., 3]
-    push = (noise[..., 0] + 1j * noise[..., 1]) * dt
-    spin = noise[..., 2] * dt
-    half_turn = state[..., 4] * (0.5 * dt) + 1e-300  # never zero, so the chord needs no branch
-    rotation = np.exp(1j * half_turn)
-    step = (velocity * rotation * (rotation.imag / half_turn) + 0.5 * push) * dt
-    velocity = (velocity + push) * np.exp(1j * (2 * half_turn + spin * (0.5 * dt)))
-    moved = np.empty((*step.shape, 5))
-    moved[..., 0] = state[..., 0] + step.real
-    moved[..., 1] = state[..., 1] + step.imag
-    moved[..., 2] = velocity.real
-    moved[..., 3] = velocity.imag
+    # Vectors are complex numbers here, so that turning one is a product.
+    moved = np.empty((*state.shape[:-1], 6))
+    moved[..., :5] = state
+    planar = moved.view(complex)
+    push, spin = (noise[..., 0] + 1j * noise[..., 1]) * dt, noise[..., 2] * dt
+    half = 0.5 * dt
+    half_turn = state[..., 4] * half + 1e-300  # never zero, so the chord needs no branch
+    rotation, velocity = np.exp(1j * half_turn), planar[..., 1].copy()
+    planar[..., 0] += (velocity * rotation * (rotation.imag / half_turn) + 0.5 * push) * dt
+    planar[..., 1] = (velocity + push) * np.exp(1j * (half_turn + half_turn + spin * half))
     moved[..., 4] = state[..., 4] * keep + spin
-    return moved
+    return moved[..., :5]
 
 
 def move_jacobian(state: Array, dt: Array | float, keep: Array | float = 1.0) -> Array:
@@ -64,10 +63,8 @@ def motion(mean: Array, covariance: Array, dt: Array, variances: Array) -> tuple
     velocity, blur = mean[..., 2:4], covariance[..., 2:4, 2:4]
     moment = velocity[..., :, None] * velocity[..., None, :] + blur
     total = moment[..., 0, 0] + moment[..., 1, 1]
-    variances = variances * np.maximum(SHORTEST_PUSH / np.maximum(dt, 1e-9), 1.0)[..., None]
-    noise = np.zeros((*total.shape, 9))
-    noise[..., ::4] = variances[..., (1, 1, 2)]
-    noise = noise.reshape(*total.shape, 3, 3)
+    variances = variances * (SHORTEST_PUSH / np.minimum(dt + 1e-12, SHORTEST_PUSH))[..., None]
+    noise = (variances @ _ISOTROPIC).reshape(*total.shape, 3, 3)
     noise[..., :2, :2] += moment * ((variances[..., 0] - variances[..., 1]) / total)[..., None, None]
     unknown = (blur[..., 0, 0] + blur[..., 1, 1]) / total
     keep = np.exp(unknown * unknown * (dt * (-1 / TURN_MEMORY)))

@@ -45,6 +45,7 @@ def _entry(signature: str) -> Callable[[F], F]:
 
 @_step
 def _try_cholesky(mode: Array, work: Array, shrink: float, mend: bool) -> bool:
+    """As L D L', which keeps square roots out of the chain of dependent steps. Leaves L D, and 1 / D beside it."""
     positive = True
     for i in range(5):
         for j in range(i + 1):
@@ -52,18 +53,16 @@ def _try_cholesky(mode: Array, work: Array, shrink: float, mend: bool) -> bool:
             if mend:
                 value = max(abs(value), SMALLEST_VARIANCE) if i == j else value * shrink
             for k in range(j):
-                value -= work[FACTOR + i, k] * work[FACTOR + j, k]
-            if i == j:
-                positive &= value > 0
-                work[FACTOR + i, i] = math.sqrt(value)
-            else:
-                work[FACTOR + i, j] = value / work[FACTOR + j, j]
+                value -= work[FACTOR + i, k] * work[FACTOR + j, k] * work[FACTOR + k, 5]
+            work[FACTOR + i, j] = value
+        positive &= value > 0
+        work[FACTOR + i, 5] = 1 / value
     return positive
 
 
 @_step
 def _factorise(mode: Array, work: Array) -> int:
-    """Put the covariance's Cholesky factor in the work array. Returns 1 if that took a repair."""
+    """Put the covariance's factors in the work array. Returns 1 if that took a repair."""
     if _try_cholesky(mode, work, 1.0, False):
         return 0
     for step in REPAIR_STEPS:
@@ -73,16 +72,20 @@ def _factorise(mode: Array, work: Array) -> int:
 
 
 @_step
-def _blend(belief: Array, share: float, out: Array, mean: int, covariance: int) -> None:
-    """Moments of the mixture in which the last mode has this share."""
+def _blend(belief: Array, share: float, out: Array, start: int) -> None:
+    """Write the mean and then the covariance of the mixture in which the agile mode has this share."""
     calm, agile = belief[0], belief[len(belief) - 1]
+    if len(belief) == 1:
+        for k in range(30):
+            out[start + k] = calm[at.MEAN + k]
+        return
     for i in range(5):
         apart = agile[at.MEAN + i] - calm[at.MEAN + i]
-        out[mean + i] = calm[at.MEAN + i] + share * apart
+        out[start + i] = calm[at.MEAN + i] + share * apart
         for j in range(5):
             k = at.COVARIANCE + 5 * i + j
             between = share * (1 - share) * apart * (agile[at.MEAN + j] - calm[at.MEAN + j])
-            out[covariance + 5 * i + j] = (1 - share) * calm[k] + share * agile[k] + between
+            out[start + 5 + 5 * i + j] = (1 - share) * calm[k] + share * agile[k] + between
 
 
 @_step
@@ -96,7 +99,7 @@ def _mix(belief: Array, dt: float, index: int, mode: Array) -> None:
     from_calm = (arrive + stay * (1 - index)) * belief[0, at.PROBABILITY]
     from_agile = (arrive + stay * index) * belief[1, at.PROBABILITY]
     mode[at.PROBABILITY] = from_calm + from_agile
-    _blend(belief, from_agile / (from_calm + from_agile), mode, at.MEAN, at.COVARIANCE)
+    _blend(belief, from_agile / (from_calm + from_agile), mode, at.MEAN)
 
 
 @_step
@@ -126,13 +129,19 @@ def _move(work: Array, p: int, vx: float, vy: float, rate: float, dt: float, kee
 
 
 @_step
+def _outer(work: Array) -> int:
+    """OUTER, hidden from the compiler: a loop of known length is unrolled instead of vectorised."""
+    return work.shape[1] - (WORK_SHAPE[1] - OUTER)
+
+
+@_step
 def _centre(constants: Array, work: Array, row: int) -> float:
     """Turn a row of points into deviations from their mean, and return the mean."""
     centre, total = work[row, CENTRE], 0.0
-    for p in range(OUTER):
+    for p in range(_outer(work)):
         total += work[row, p] - centre
     mean = centre + constants[2] * total
-    for p in range(OUTER + 1):
+    for p in range(work.shape[1]):
         work[row, p] -= mean
     return mean
 
@@ -141,9 +150,25 @@ def _centre(constants: Array, work: Array, row: int) -> float:
 def _product(constants: Array, work: Array, i: int, j: int) -> float:
     """The covariance of two rows of deviations."""
     total = 0.0
-    for p in range(OUTER):
+    for p in range(_outer(work)):
         total += work[i, p] * work[j, p]
     return constants[2] * total + constants[1] * work[i, CENTRE] * work[j, CENTRE]
+
+
+@_step
+def _with_measurement(constants: Array, work: Array, i: int) -> tuple[float, float, float]:
+    """A row's covariance with each of the measurement's three, in one pass."""
+    a = b = c = 0.0
+    for p in range(_outer(work)):
+        a += work[i, p] * work[EXTRA, p]
+        b += work[i, p] * work[EXTRA + 1, p]
+        c += work[i, p] * work[EXTRA + 2, p]
+    outer, centre = constants[2], constants[1] * work[i, CENTRE]
+    return (
+        outer * a + centre * work[EXTRA, CENTRE],
+        outer * b + centre * work[EXTRA + 1, CENTRE],
+        outer * c + centre * work[EXTRA + 2, CENTRE],
+    )
 
 
 @_step
@@ -155,27 +180,29 @@ def _predict(constants: Array, belief: Array, dt: float, index: int, mode: Array
     blur_x, blur_y = mode[at.COVARIANCE + 12], mode[at.COVARIANCE + 18]
     xx, xy, yy = vx * vx + blur_x, vx * vy + mode[at.COVARIANCE + 17], vy * vy + blur_y
     keep = math.exp(-(((blur_x + blur_y) / (xx + yy)) ** 2) * dt / TURN_MEMORY)
-    scale = spread * spread * max(SHORTEST_PUSH / max(dt, 1e-9), 1.0)
+    scale = spread * spread * SHORTEST_PUSH / min(dt + 1e-12, SHORTEST_PUSH)
     across = scale * constants[4 + 3 * index]
     along = (scale * constants[3 + 3 * index] - across) / (xx + yy)
 
     for i in range(8):
-        for p in range(OUTER + 1):
+        for p in range(work.shape[1]):
             work[i, p] = 0.0
-    for i in range(5):
-        for j in range(i + 1):
-            work[i, j] = spread * work[FACTOR + i, j]
+    for j in range(5):
+        stretch = spread * math.sqrt(work[FACTOR + j, 5])
+        for i in range(j, 5):
+            work[i, j] = stretch * work[FACTOR + i, j]
+            work[i, 8 + j] = -work[i, j]
     work[EXTRA, 5] = math.sqrt(across + along * xx)
     work[EXTRA + 1, 5] = along * xy / work[EXTRA, 5]
     work[EXTRA + 1, 6] = math.sqrt(max(across + along * yy - work[EXTRA + 1, 5] ** 2, 0.0))
     work[EXTRA + 2, 7] = math.sqrt(scale * constants[5 + 3 * index])
-    for i in range(8):
-        for p in range(8):
+    for i in range(EXTRA, 8):
+        for p in range(5, 8):
             work[i, 8 + p] = -work[i, p]
 
     widest = abs(rate) + spread * math.sqrt(abs(mode[at.COVARIANCE + 24])) + dt * work[EXTRA + 2, 7]
     if widest * dt < 0.25:  # two loops, so that the common one has no branch and vectorises
-        for p in range(WORK_SHAPE[1]):
+        for p in range(work.shape[1]):
             _move(work, p, vx, vy, rate, dt, keep, True)
     else:
         for p in range(OUTER + 1):
@@ -237,22 +264,23 @@ def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> t
             work[c, p] = 0.0
 
     # The innovation's covariance as L D L', with ones on the diagonal of L.
-    d0 = _product(constants, work, a, a) + r00
-    l10, l20 = (_product(constants, work, b, a) + r01) / d0, _product(constants, work, c, a) / d0
-    s11, s22 = _product(constants, work, b, b) + r11, _product(constants, work, c, c) + r22
+    s00, s01, s02 = _with_measurement(constants, work, a)
+    _, s11, s12 = _with_measurement(constants, work, b)
+    d0, s11, s22 = s00 + r00, s11 + r11, _product(constants, work, c, c) + r22
+    l10, l20 = (s01 + r01) / d0, s02 / d0
     d1 = max(s11 - l10 * l10 * d0, REPAIR_STEPS[0] * s11)
-    l21 = (_product(constants, work, c, b) + r12 - l20 * l10 * d0) / d1
+    l21 = (s12 + r12 - l20 * l10 * d0) / d1
     d2 = max(s22 - l20 * l20 * d0 - l21 * l21 * d1, REPAIR_STEPS[0] * s22)
 
     for i in range(5):
-        t0 = _product(constants, work, i, a)
-        t1 = _product(constants, work, i, b) - l10 * t0
-        k2 = (_product(constants, work, i, c) - l20 * t0 - l21 * t1) / d2
+        t0, t1, t2 = _with_measurement(constants, work, i)
+        t1 -= l10 * t0
+        k2 = (t2 - l20 * t0 - l21 * t1) / d2
         k1 = t1 / d1 - l21 * k2
         k0 = t0 / d0 - l10 * k1 - l20 * k2
         work[GAIN + i, 0], work[GAIN + i, 1], work[GAIN + i, 2] = k0, k1, k2
         mode[at.MEAN + i] += k0 * e0 + k1 * e1 + k2 * e2
-        for p in range(OUTER + 1):
+        for p in range(work.shape[1]):
             work[i, p] -= k0 * work[a, p] + k1 * work[b, p] + k2 * work[c, p]
         n0, n1, n2 = k0 * r00 + k1 * r01, k0 * r01 + k1 * r11 + k2 * r12, k1 * r12 + k2 * r22
         for j in range(i + 1):  # Joseph's form
@@ -279,11 +307,13 @@ def _fuse(
         best = max(calm_log, log_likelihood)
         calm = out[0, at.PROBABILITY] * math.exp(calm_log - best)
         agile = out[1, at.PROBABILITY] * math.exp(log_likelihood - best)
-        share = (agile / (calm + agile) + at.LEAST_PROBABILITY) / (1 + 2 * at.LEAST_PROBABILITY)
-        rest = (calm / (calm + agile) + at.LEAST_PROBABILITY) / (1 + 2 * at.LEAST_PROBABILITY)
+        rest, share = (
+            max(calm / (calm + agile), at.LEAST_PROBABILITY),
+            max(agile / (calm + agile), at.LEAST_PROBABILITY),
+        )
         out[0, at.PROBABILITY], out[1, at.PROBABILITY] = rest, share
         nis, log_likelihood = rest * calm_nis + share * nis, best + math.log(calm + agile)
-    _blend(out, share, summary, 0, at.SUMMARY_COVARIANCE)
+    _blend(out, share, summary, 0)
     summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = nis, log_likelihood, repairs
 
 
@@ -320,5 +350,5 @@ def forecast(constants: Array, beliefs: Array, gaps: Array, summaries: Array) ->
                 for j in range(i + 1):
                     value = _product(constants, work, i, j)
                     out[index, at.COVARIANCE + 5 * i + j] = out[index, at.COVARIANCE + 5 * j + i] = value
-        _blend(out, out[len(out) - 1, at.PROBABILITY], summaries[k], 0, at.SUMMARY_COVARIANCE)
+        _blend(out, out[len(out) - 1, at.PROBABILITY], summaries[k], 0)
         summaries[k, at.NIS] = summaries[k, at.LOG_LIKELIHOOD] = summaries[k, at.REPAIRS] = 0.0

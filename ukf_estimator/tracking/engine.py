@@ -43,6 +43,7 @@ class Engine:
             ]
         )
         self.shares = np.array([1 - at.AGILE_SHARE, at.AGILE_SHARE] if len(modes) == 2 else [1.0])
+        self._memory = np.eye(len(modes)) - self.shares[:, None]
         self._speed_variances = np.array([mode.initial_speed_std**2 for mode in modes])
         self._carries_factor = options.type == "sr_ukf"
         self._particles = options.particles if options.type == "particle" else 0
@@ -85,8 +86,8 @@ class Engine:
 
     def fuse(self, beliefs: Array, gaps: Array, measurements: Array, pairs: Array) -> tuple[Array, Array]:
         """Predict and update for each pair (belief, measurement): the new beliefs and their summaries."""
-        tracks, rows = pairs[:, 0], measurements[pairs[:, 1], None]
-        probability, predicted = self._predict(beliefs[tracks], gaps[tracks])
+        tracks, rows = pairs[:, 0], measurements.take(pairs[:, 1:], 0)
+        probability, predicted = self._predict(beliefs.take(tracks, 0), gaps.take(tracks))
         size = int(rows[0, 0, at.KIND])
         if size == at.LIDAR:
             size, function, jacobian, angles = 2, cartesian.position, cartesian.position_jacobian, ()
@@ -99,7 +100,7 @@ class Engine:
         probability, log_likelihood = _reweigh(probability, update.log_likelihood)
         summary = _summary(probability, update.estimate)
         # Weighed by the posterior, the modes' NIS keeps its chi-square mean.
-        summary[:, at.NIS] = (probability * update.nis).sum(axis=1)
+        summary[:, at.NIS] = np.add.reduce(probability * update.nis, 1)
         summary[:, at.LOG_LIKELIHOOD] = log_likelihood
         return self._pack(probability, update.estimate), summary
 
@@ -119,13 +120,13 @@ class Engine:
     def switching(self, gaps: Array) -> Array:
         """The chance (t, to, from) of each change of mode within each gap."""
         stay = np.exp(gaps * (-1 / at.MODE_MEMORY))[:, None, None]
-        return self.shares[:, None] + stay * (np.eye(len(self.shares)) - self.shares[:, None])
+        return self.shares[:, None] + stay * self._memory
 
     def _predict(self, beliefs: Array, gaps: Array) -> tuple[Array, Estimate]:
         probability, estimate = beliefs[..., at.PROBABILITY], self._unpack(beliefs)
         if len(self.shares) > 1:
             joint = self.switching(gaps) * probability[:, None]
-            probability = joint.sum(axis=2)
+            probability = np.add.reduce(joint, 2)
             estimate = self.filter.mix(estimate, joint / probability[..., None])
         dt = gaps[:, None]
         motion, keep = cartesian.motion(estimate.mean, estimate.covariance, dt, self.variances)
@@ -161,22 +162,22 @@ class CompiledEngine(Engine):
         super().__init__(settings)
         points, _, weights = self.sigma_points.pattern(8)
         self._kernel = kernel
-        self._constants = np.array([points[0, 1], weights[0], weights[1], *self.variances.flat])
+        self.constants = np.array([points[0, 1], weights[0], weights[1], *self.variances.flat])
 
     def forecast(self, beliefs: Array, gaps: Array) -> Array:
         summaries = np.empty((len(beliefs), at.SUMMARY_WIDTH))
-        self._kernel.forecast(self._constants, beliefs, gaps, summaries)
+        self._kernel.forecast(self.constants, beliefs, gaps, summaries)
         return summaries
 
     def fuse(self, beliefs: Array, gaps: Array, measurements: Array, pairs: Array) -> tuple[Array, Array]:
         fused = np.empty((len(pairs), len(self.shares), at.MODE_WIDTH))
         summaries = np.empty((len(pairs), at.SUMMARY_WIDTH))
-        self._kernel.fuse(self._constants, beliefs, gaps, measurements, pairs, fused, summaries)
+        self._kernel.fuse(self.constants, beliefs, gaps, measurements, pairs, fused, summaries)
         return fused, summaries
 
     def run(self, belief: Array, gaps: Array, measurements: Array, gates: Array) -> Array:
         summaries = np.empty((len(gaps), at.SUMMARY_WIDTH))
-        self._kernel.run(self._constants, belief, gaps, measurements, gates, summaries)
+        self._kernel.run(self.constants, belief, gaps, measurements, gates, summaries)
         return summaries
 
 
@@ -205,11 +206,9 @@ def _noise(measurements: Array) -> Array:
 
 def _reweigh(probability: Array, log_likelihood: Array) -> tuple[Array, Array]:
     """Bayes' rule over the modes: their new probabilities, and the log likelihood of all together."""
-    best = log_likelihood.max(axis=1, keepdims=True)
-    joint = probability * np.exp(log_likelihood - best)
-    total = joint.sum(axis=1, keepdims=True)
-    floored = joint / total + at.LEAST_PROBABILITY
-    return floored / floored.sum(axis=1, keepdims=True), (best + np.log(total))[:, 0]
+    joint = np.log(probability) + log_likelihood
+    total = np.logaddexp.reduce(joint, 1)
+    return np.maximum(np.exp(joint - total[:, None]), at.LEAST_PROBABILITY), total
 
 
 def _summary(probability: Array, estimate: Estimate) -> Array:

@@ -1,0 +1,75 @@
+"""Timing, data and printing."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+from ukf_estimator import Scan
+from ukf_estimator.offline import simulator
+from ukf_estimator.offline.logs import read_log
+
+CONFIG = Path(__file__).parents[1] / "config"
+STREET = {"lidar.min_height": 0.2, "lidar.max_height": 2.5, "lidar.cluster_distance": 0.5, "lidar.min_points": 5}
+OBJ_POSE = "logs/obj_pose-laser-radar-synthetic-input.txt"
+
+
+def data(name):
+    """A public data file, or None with a remark."""
+    if folder := os.environ.get("UKF_ESTIMATOR_DATA"):
+        return Path(folder, name)
+    print(f"(UKF_ESTIMATOR_DATA is not set, so {name} is not used)")
+    return None
+
+
+def simulated_rows(duration, seed=0):
+    random = np.random.default_rng(seed)
+    return simulator.measure(simulator.weave(duration, random), random)
+
+
+def reference_rows():
+    """obj_pose, or failing that a simulated log of the same length."""
+    path = data(OBJ_POSE)
+    return list(read_log(path, None, []) if path else simulated_rows(25))
+
+
+def scans_of(rows):
+    return (Scan(row.stamp, row.kind, (row.values,)) for row in rows)
+
+
+def street_cloud(random, count=130_000):
+    """Points (3, count) as a spinning 3-D lidar sees them: ground, two house fronts, and 24 people."""
+    ground, walls = int(0.55 * count), int(0.3 * count)
+    people = count - ground - walls
+    floor = 3 * np.exp(random.uniform(0, 2.8, ground) + 2j * np.pi * random.random(ground))
+    fronts = random.uniform(-40, 40, walls) + 12j * random.choice((-1, 1), walls)
+    places = np.array([complex(x, y) for x in range(-21, 22, 6) for y in (-6, 2, 7)])
+    bodies = random.choice(places, people) + 0.25 * np.exp(2j * np.pi * random.random(people))
+    flat = np.concatenate([floor, fronts, bodies])
+    height = np.concatenate([np.zeros(ground), random.uniform(0, 4, walls), random.uniform(0, 1.8, people)])
+    return random.normal([flat.real, flat.imag, height], 0.02)
+
+
+def race(contestants, rounds=5):
+    """The best time of each function. They take turns, so that a busy moment hits all alike."""
+    best = dict.fromkeys(contestants, np.inf)
+    for _ in range(rounds):
+        for name, function in contestants.items():
+            start = time.perf_counter()
+            function()
+            best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def show(label, figure, target="", met=None):
+    outcome = "" if met is None else f"  [{target}: {'met' if met else 'MISSED'}]"
+    print(f"{label:<58} {figure}{outcome}", flush=True)
+
+
+def agree(label, ours, theirs, tolerance):
+    """A ratio means nothing unless both sides compute the same thing."""
+    gap = np.abs(np.asarray(ours) - np.asarray(theirs)).max()
+    show(f"largest difference, {label}", f"{gap:.1e}")
+    if not gap <= tolerance:
+        raise SystemExit(f"{label}: the results differ by more than {tolerance}")
