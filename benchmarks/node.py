@@ -91,18 +91,18 @@ def linked(node, module, namespace, parameters=None):
                 process.kill()
 
 
-def latency(links):
-    """One message at a time at 200 Hz, the two subjects in alternating blocks."""
+def latency(links, pause, label):
+    """One message at a time, the two subjects in alternating blocks."""
     trips = {name: [] for name in links}
     for _ in range(15):
         for name, link in links.items():
             for cloud in link.clouds(200):
                 trips[name].append(link.ping(cloud))
-                time.sleep(0.005)
+                time.sleep(pause)
     for percentile, goal in ((50, 1.5), (99, 2)):
         ours, relay = (np.percentile(trips[name], percentile) * 1e3 for name in ("node", "relay"))
         figure = f"{ours:.2f} ms, relay {relay:.2f} ms, x{ours / relay:.2f}"
-        show(f"round trip, percentile {percentile}", figure, f"at most x{goal}", ours <= goal * relay)
+        show(f"round trip {label}, percentile {percentile}", figure, f"at most x{goal}", ours <= goal * relay)
 
 
 def highest_rate(link):
@@ -123,7 +123,8 @@ def main():
         links = {
             name: stack.enter_context(linked(node, module, name)) for name, module in (("node", NODE), ("relay", RELAY))
         }
-        latency(links)
+        latency(links, 0.0, "back to back")
+        latency(links, 0.005, "with 5 ms pauses")
         ours, relay = highest_rate(links["node"]), highest_rate(links["relay"])
         show("highest lossless rate, for 3 s", f"{ours} Hz, relay {relay} Hz", "at least half", 2 * ours >= relay)
         link, sizes = links["node"], []

@@ -22,7 +22,7 @@ from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import UnscentedKalmanUpdater
 
 from ukf_estimator import load_settings
-from ukf_estimator.offline.bag_types import blank
+from ukf_estimator.offline.bag_types import blank, typestore
 from ukf_estimator.offline.readings import message_of
 from ukf_estimator.offline.recordings import open_recording
 from ukf_estimator.offline.replay import replay
@@ -30,6 +30,7 @@ from ukf_estimator.offline.truth import Scorer
 from ukf_estimator.sensing.detector import Detector
 from ukf_estimator.sensing.locator import AT_ORIGIN
 from ukf_estimator.sensing.returns import Returns, decode
+from ukf_estimator.sensing.wire import parse_cloud
 
 from .common import CONFIG, STREET, agree, data, race, show, street_cloud
 
@@ -37,10 +38,11 @@ from .common import CONFIG, STREET, agree, data, race, show, street_cloud
 def cloud():
     points, sensor = street_cloud(np.random.default_rng(0)), load_settings(None, STREET).sensor["lidar"]
     message, detector = message_of(Returns(0, "", points), blank, ""), Detector("lidar", sensor)
+    serialised = bytes(typestore().serialize_cdr(message, message.__msgtype__))
     cropped = points[:2, (points[2] >= sensor.min_height) & (points[2] <= sensor.max_height)].T
 
     def ours():
-        return detector.detect(decode(message, sensor), AT_ORIGIN, sensor).detections
+        return detector.detect(decode(parse_cloud(serialised), sensor), AT_ORIGIN, sensor).detections
 
     def dbscan():
         labels = DBSCAN(eps=sensor.cluster_distance, min_samples=sensor.min_points).fit_predict(cropped)

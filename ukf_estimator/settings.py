@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from .declaration import setting
 from .filters import FILTER_TYPES
@@ -154,6 +155,12 @@ class SensorSettings:
         "auto", "QoS of the subscription; auto follows the publishers", choices=("auto", "reliable", "best_effort")
     )
     queue_depth: int = setting(200, "Messages that can wait in the subscription", limits=(1, 100_000))
+
+    @cached_property
+    def takes_points_as_they_are(self) -> bool:
+        """Whether no setting moves, crops, signs or weighs a lone point."""
+        keys = "mount min_range max_range min_height max_height min_speed min_points doppler_sign background_time score_field"
+        return all(getattr(self, key) == getattr(SensorSettings, key) for key in keys.split())
 
     def can_see(self, distance: float, bearing: float) -> bool:
         """Whether a point at this range (m) and bearing (rad), in the sensor's frame, is in view."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import math
 import signal
 import sys
@@ -20,6 +21,7 @@ RECORDING = "an L/R log, a rosbag2 folder or file, or a ROS 1 bag"
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     use_one_thread()
+    gc.set_threshold(50_000)  # tracking makes many small tuples and no cycles
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleaned up
     try:
         status: int = import_module(f"{__package__}.{arguments.command}").run(arguments)

@@ -19,6 +19,8 @@ import yaml
 from rosbags import rosbag1, rosbag2
 
 from ..errors import InputError
+from ..sensing.wire import parse_cloud
+from ..settings import MESSAGE_TYPES
 from .bag_types import typestore
 from .salvage import Record, salvage_mcap, salvage_ros1, salvage_sqlite, zstd
 
@@ -59,6 +61,8 @@ class Bag:
 
     def deserialize(self, record: Record) -> Any:
         """Raises ValueError if the bytes are not a message of the record's type."""
+        if record.type == MESSAGE_TYPES["PointCloud2"]:
+            return parse_cloud(self.cdr(record))
         with _decoding(record):
             if self.is_ros1:
                 return typestore(ros1=True).deserialize_ros1(record.data, record.type)

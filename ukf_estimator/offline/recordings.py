@@ -5,13 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, UnusableMessageError
 from ..messages import ODOMETRY, TRANSFORMS
 from ..pipeline import Pipeline
-from ..settings import SensorSettings, Settings
+from ..settings import Settings
 from ..tracking.scan import Scan
 from ..tracking.tracker import Report
 from .files import require
@@ -61,7 +60,7 @@ class LogRecording(Recording):
     def feed(self, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
         sensors = pipeline.tracker.settings.sensor
         names = {sensor.type: name for name, sensor in reversed(sensors.items())}
-        direct = {name for name, sensor in sensors.items() if _needs_no_detector(sensor)}
+        direct = {name for name, sensor in sensors.items() if sensor.takes_points_as_they_are and sensor.doppler_field != "none"}
         self.notes, self.read, unused = [], 0, Counter[str]()
         for row in read_log(self.path, self._time_unit, self.notes):
             self.read += 1
@@ -79,12 +78,6 @@ class LogRecording(Recording):
                     returns = returns._replace(rates=None)
                 yield from pipeline.submit(name, returns, None)
         self.notes += [f"{count} {kind} rows are unused: sensors has no {kind}" for kind, count in unused.items()]
-
-
-def _needs_no_detector(sensor: SensorSettings) -> bool:
-    """A row is a detection already, unless a setting moves, crops or re-signs it."""
-    keys = ("mount", "min_range", "max_range", "min_height", "max_height", "min_speed", "doppler_sign", "doppler_field")
-    return sensor == replace(sensor, **{key: getattr(SensorSettings, key) for key in (*keys, "background_time")})
 
 
 class BagRecording(Recording):

@@ -9,6 +9,7 @@ from itertools import cycle
 import numpy as np
 
 from ..filters.linalg import Array, wrap
+from ..models.polar import ctrv, to_cartesian
 from ..sensing.returns import Returns
 from ..settings import SensorSettings
 from .logs import Row
@@ -46,6 +47,16 @@ def measure(route: Array, random: np.random.Generator, pattern: str = "LR", star
             values = random.normal((distance, np.arctan2(y, x), (x * vx + y * vy) / distance), RADAR_STD)
             values[:2] = abs(values[0]), wrap(values[1])
         yield Row(start + round(step * PERIOD * 1e9), "lidar" if sensor == "L" else "radar", values.tolist(), truth)
+
+
+def wander(duration: float, random: np.random.Generator, acceleration_std: float, yaw_acceleration_std: float) -> Array:
+    """A route drawn from the textbook CTRV model itself, against which a covariance can be judged."""
+    bearing, heading = random.uniform(-np.pi, np.pi, 2)
+    model, states = ctrv(1.0, 1.0), [np.array([15 * np.cos(bearing), 15 * np.sin(bearing), 5.0, heading, random.normal(0, 0.3)])]
+    for noise in random.normal(0, (acceleration_std, yaw_acceleration_std), (round(duration / PERIOD) - 1, 2)):
+        states.append(model.evaluate(states[-1], noise, PERIOD))
+    route = np.array(states)
+    return np.column_stack([to_cartesian(route)[:, :4], wrap(route[:, 3]), route[:, 4]])
 
 
 def weave(duration: float, random: np.random.Generator) -> Array:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..parameters import changed
-from ..sensing.clouds import doppler_fields, layout_of
+from ..sensing.clouds import doppler_fields
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, SensorSettings, Settings
 from .bags import absolute
@@ -69,5 +69,5 @@ def _kind(bag: Bag, topic: str, kind: str) -> str | None:
             first = bag.deserialize(next(bag.records({topic})))
         except (ValueError, StopIteration):
             return None
-        return "radar" if doppler_fields(layout_of(first), "auto") else "lidar"
+        return "radar" if doppler_fields(first.layout, "auto") else "lidar"
     return "lidar"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,11 +10,12 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from ..errors import InputError
+from ..errors import InputError, UnusableMessageError
+from ..sensing.wire import parse_cloud
+from ..settings import MESSAGE_TYPES
 from .interfaces import message_class
 
-_EVENTS = import_module("rclpy.event_handler" if find_spec("rclpy.event_handler") else "rclpy.qos_event")
-_STAMP = {0: struct.Struct(">iI"), 1: struct.Struct("<iI")}  # by the byte order that a message declares
+EVENTS = import_module("rclpy.event_handler" if find_spec("rclpy.event_handler") else "rclpy.qos_event")
 
 
 class Inlet:
@@ -41,13 +41,18 @@ class Inlet:
     def take_all(self) -> list[bytes]:
         """Everything that waits. The executor alone would hand over one message per turn."""
         messages, self._arrived = self._arrived, []
-        with self._handle:
-            while len(messages) < 2 * self.depth and (taken := self._handle.take_message(self._class, True)):
+        with self.handle:
+            while len(messages) < 2 * self.depth and (taken := self.handle.take_message(self._class, True)):
                 messages.append(taken[0])
         return messages
 
     def deserialize(self, data: bytes) -> Any:
-        return deserialize_message(data, self._class)
+        if self._type == MESSAGE_TYPES["PointCloud2"]:
+            return parse_cloud(data)
+        try:
+            return deserialize_message(data, self._class)
+        except Exception as error:  # the type support raises what it likes
+            raise UnusableMessageError("malformed", f"a message cannot be decoded: {error}") from None
 
     def follow_publishers(self) -> None:
         found = self._node.get_publishers_info_by_topic(self.topic)
@@ -70,19 +75,19 @@ class Inlet:
 
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)
-        self._subscription = self._handle = None  # the topic keeps its old type for as long as a handle lives
+        self._subscription = self.handle = None  # the topic keeps its old type for as long as a handle lives
 
     def _subscribe(self, kind: str, reliable: bool) -> None:
         self._type, self._class, self._reliable = kind, message_class(kind), reliable
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         arguments = self._class, self.topic, self._on_message, QoSProfile(depth=self.depth, reliability=policy)
-        events = _EVENTS.SubscriptionEventCallbacks(message_lost=self._on_lost, use_default_callbacks=False)
+        events = EVENTS.SubscriptionEventCallbacks(message_lost=self._on_lost, use_default_callbacks=False)
         try:
             subscription = self._node.create_subscription(*arguments, raw=True, event_callbacks=events)
-        except _EVENTS.UnsupportedEventTypeError:
+        except EVENTS.UnsupportedEventTypeError:
             subscription = self._node.create_subscription(*arguments, raw=True)
         self._subscription: Any = subscription
-        self._handle: Any = subscription.handle
+        self.handle: Any = subscription.handle
         self.name: str = subscription.topic_name
 
     def _on_message(self, data: bytes) -> None:
@@ -91,11 +96,3 @@ class Inlet:
 
     def _on_lost(self, event: Any) -> None:
         self.lost += event.total_count_change
-
-
-def peek_stamp(data: bytes) -> int:
-    """The stamp of a serialised message that begins with a header."""
-    if len(data) < 12:
-        return 0
-    seconds, nanoseconds = _STAMP[data[1] & 1].unpack_from(data, 4)
-    return seconds * 10**9 + nanoseconds

@@ -25,6 +25,7 @@ def main() -> int:
     from rclpy.executors import SingleThreadedExecutor  # noqa: PLC0415
     from rclpy.signals import SignalHandlerOptions  # noqa: PLC0415
 
+    from .loop import spin  # noqa: PLC0415
     from .node import EstimatorNode  # noqa: PLC0415
 
     try:
@@ -37,9 +38,9 @@ def main() -> int:
     executor.add_node(node)
     if not stop:
         node.autostart()
-    while not stop and rclpy.ok():  # the node's own timer ends each wait within a tenth of a second
+    while not stop and rclpy.ok():
         try:
-            executor.spin_once()
+            spin(node, executor, lambda: stop)
         except Exception:  # whatever one message or request did, the next deserves its chance
             node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
     for number in SIGNALS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import traceback
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +15,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from ..errors import InputError
 from ..parameter_files import NODE_NAME
 from ..settings import Settings
+from .inlets import Inlet
 from .parameters import ParameterServer
 from .session import Session
 
@@ -31,6 +33,15 @@ class EstimatorNode(LifecycleNode):
         for service in self.services:
             if service.srv_type is ChangeState:
                 service.callback = partial(self._change_state, service.callback)
+
+    @property
+    def inlets(self) -> list[Inlet]:
+        return self._session.inlets if self._session else []
+
+    def drain(self) -> None:
+        """Take in every message that waits in an inlet."""
+        if self._session:
+            self._session.drain()
 
     def autostart(self) -> None:
         if self._settings.current.autostart and self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
@@ -75,11 +86,13 @@ class EstimatorNode(LifecycleNode):
 
     def _open(self) -> None:
         self._session = Session(self, self._settings.validated(), self._settings.warnings)
+        gc.freeze()  # a full collection would otherwise walk all of SciPy and numba between two messages
 
     def _close(self) -> None:
         session, self._session = self._session, None
         if session:
             session.close()
+        gc.unfreeze()
 
     def _set_active(self, active: bool) -> None:
         assert self._session

@@ -11,6 +11,7 @@ from ..messages import DIAGNOSTICS, FLOAT, MARKERS, ODOMETRY, TRANSFORMS, Output
 from ..settings import Settings
 from ..tracking.target import Target
 from ..tracking.tracker import Report
+from .inlets import EVENTS
 from .interfaces import message_class, new_message
 
 DEPTH = 1000  # enough for one scan's worth of tracks
@@ -69,5 +70,6 @@ class Outlets:
             self._node.destroy_lifecycle_publisher(publisher)
 
     def _create(self, kind: str, topic: str, depth: int = DEPTH) -> Any:
-        self.publishers.append(self._node.create_lifecycle_publisher(message_class(kind), topic, depth))
+        events = EVENTS.PublisherEventCallbacks(use_default_callbacks=False)  # each would slow the executor
+        self.publishers.append(self._node.create_lifecycle_publisher(message_class(kind), topic, depth, event_callbacks=events))
         return self.publishers[-1]

@@ -16,11 +16,12 @@ from ..errors import InputError, UnusableMessageError
 from ..messages import ODOMETRY, TRANSFORMS
 from ..pipeline import Pipeline
 from ..sensing.returns import SUITABLE
+from ..sensing.wire import peek_stamp
 from ..settings import MESSAGE_TYPES, Settings
 from ..tracking.tracker import Report
 from ..warm_up import warm_up
 from .controls import Controls
-from .inlets import Inlet, peek_stamp
+from .inlets import Inlet
 from .interfaces import LATCHED, message_class
 from .monitor import Monitor
 from .outlets import Outlets
@@ -28,6 +29,7 @@ from .outlets import Outlets
 OVERLOAD = 0.25  # s of processor time on one backlog, after which only the newest messages count
 TICKS_PER_DIAGNOSTICS = 10
 POSE_DEPTH = 200
+ROUNDS = 4
 
 
 class Session:
@@ -37,6 +39,7 @@ class Session:
         self._node, self._clock, self._active = node, node.get_clock(), False
         self._ticks = 0
         self._anchor = 0, 0  # the newest stamp, and the clock's reading when it came
+        self.inlets: list[Inlet] = []
         self._sensors: dict[str, Inlet] = {}
         self._poses: list[tuple[Inlet, Callable[[Any], None]]] = []
         with ExitStack() as self._resources:  # so that a failed configure leaves nothing behind
@@ -48,7 +51,7 @@ class Session:
         self._resources.close()
 
     def set_active(self, active: bool) -> None:
-        self._drain()  # what came before the transition belongs to the state before it
+        self.drain()  # what came before the transition belongs to the state before it
         self._active = active
         self._monitor.restart()
         for publisher in self._outlets.publishers:
@@ -57,7 +60,7 @@ class Session:
     def tick(self) -> None:
         self._ticks += 1
         is_second = self._ticks % TICKS_PER_DIAGNOSTICS == 0
-        for inlet in [*self._sensors.values(), *(inlet for inlet, _ in self._poses)]:
+        for inlet in self.inlets:
             if is_second or not inlet.publishers:
                 inlet.follow_publishers()
         if not self._active:
@@ -103,13 +106,14 @@ class Session:
 
     def _inlet(self, topic: str, types: Sequence[str], reliability: str, depth: int) -> Inlet:
         try:
-            inlet = Inlet(self._node, topic, types, reliability, depth, self._drain)
+            inlet = Inlet(self._node, topic, types, reliability, depth, self.drain)
         except InvalidTopicNameException as error:
             raise InputError(str(error)) from None
         self._resources.callback(inlet.close)
+        self.inlets.append(inlet)
         return inlet
 
-    def _drain(self) -> None:
+    def drain(self) -> None:
         """Take in all that waits: poses first, then scans by stamp, whichever topic they are on."""
         moved = False
         for inlet, add in self._poses:
@@ -136,26 +140,28 @@ class Session:
                 self._receive(name, data)
 
     def _take_scans(self) -> list[tuple[int, str, bytes]]:
-        queues = []
-        for name, inlet in self._sensors.items():
-            if taken := inlet.take_all():
-                self._monitor.heard[name] = time.monotonic()
-                if self._active and 1 < inlet.depth <= len(taken):
-                    self.pipeline.tracker.health[name].drop(
-                        "queue_full", "the queue was full, so older messages may be lost"
-                    )
-                queues.append([(peek_stamp(data), name, data) for data in taken])
-        return queues[0] if len(queues) == 1 else list(heapq.merge(*queues, key=lambda entry: entry[0]))
+        queues: dict[str, list[tuple[int, str, bytes]]] = {}
+        # While one topic was read, an earlier message may have come on another: so go round again.
+        for _ in range(ROUNDS):
+            again = False
+            for index, (name, inlet) in enumerate(self._sensors.items()):
+                if taken := inlet.take_all():
+                    self._monitor.heard[name], again = time.monotonic(), again or index > 0
+                    if self._active and 1 < inlet.depth <= len(taken):
+                        self.pipeline.tracker.health[name].drop("queue_full", "the queue was full, so older messages may be lost")
+                    queues.setdefault(name, []).extend([(peek_stamp(data), name, data) for data in taken])
+            if not again:
+                break
+        if len(queues) == 1:
+            return queues.popitem()[1]
+        return list(heapq.merge(*(queues.get(name, ()) for name in self._sensors), key=lambda entry: entry[0]))
 
     def _receive(self, name: str, data: bytes) -> None:
-        try:
-            message = self._sensors[name].deserialize(data)
-        except Exception as error:  # the type support raises what it likes
-            self.pipeline.drop(name, UnusableMessageError("malformed", f"a message cannot be decoded: {error}"))
-            return
         now = self._now()
         try:
-            self._publish(self.pipeline.receive(name, message, now), now)
+            self._publish(self.pipeline.receive(name, self._sensors[name].deserialize(data), now), now)
+        except UnusableMessageError as error:
+            self.pipeline.drop(name, error)
         except Exception as error:  # a fault of ours must cost one message, not the node
             self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
             self.pipeline.drop(name, UnusableMessageError("internal_error", repr(error)))
@@ -175,6 +181,8 @@ class Session:
 
     def _now(self) -> int:
         """The node's clock; or, while it waits for a /clock that does not come, a steady one."""
+        if not self._clock.ros_time_is_active:
+            return time.time_ns()
         return self._clock.now().nanoseconds or time.monotonic_ns()
 
     def _present(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,18 @@ DOPPLER_FIELDS = (
 Layout = tuple[tuple[str, int, int], ...]  # each field's name, offset and datatype
 
 
-def layout_of(cloud: Any) -> Layout:
-    return tuple([(field.name, field.offset, field.datatype) for field in cloud.fields])
+class Cloud(NamedTuple):
+    """The parts of a PointCloud2 that matter here."""
+
+    stamp: int
+    frame: str
+    height: int
+    width: int
+    layout: Layout
+    is_bigendian: bool
+    point_step: int
+    row_step: int
+    data: Any  # a buffer of bytes
 
 
 @lru_cache(maxsize=64)
@@ -44,17 +54,19 @@ def doppler_fields(layout: Layout, wanted: str) -> tuple[str, ...]:
     return (names["vx"], names["vy"]) if "vx" in names and "vy" in names else ()
 
 
-def read_columns(cloud: Any, layout: Layout, names: tuple[str, ...]) -> Array:
+def read_columns(cloud: Cloud, names: tuple[str, ...]) -> Array:
     """The named fields as floats (names, points). A missing z reads as 0."""
     height, width, step = cloud.height, cloud.width, cloud.point_step
     if height * width == 0:
         return np.empty((len(names), 0))
     check_size(height * width)
-    dtype = _dtype(layout, names, step, bool(cloud.is_bigendian))
+    dtype = _dtype(cloud.layout, names, step, cloud.is_bigendian)
     row_step = max(cloud.row_step, width * step)  # some drivers leave it 0
     if len(cloud.data) < (needed := (height - 1) * row_step + width * step):
         raise UnusableMessageError("malformed", f"a cloud is cut off: it has {len(cloud.data)} of {needed} bytes")
     points = np.ndarray((height, width), dtype, cloud.data, strides=(row_step, step))
+    if height * width == 1 and len(dtype) == len(names):
+        return np.array([points.item()], dtype=float).T
     table = np.zeros((len(names), height, width))
     with np.errstate(invalid="ignore"):  # signalling NaNs
         for index, name in enumerate(names):

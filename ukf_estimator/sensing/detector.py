@@ -34,6 +34,8 @@ class Detector:
         pose, points, covariance = ORIGIN, returns.points, returns.covariance
         if points.shape[1] == 1:
             _refuse_if_void(returns, sensor)
+            if sensor.takes_points_as_they_are and (scan := self._lone(returns, placement, sensor)):
+                return scan
         with np.errstate(all="ignore"):
             velocity = np.zeros(3)
             if placement is not AT_ORIGIN:
@@ -62,6 +64,16 @@ class Detector:
         covariances = None if covariance is None else [covariance[:2, :2].tolist()]
         scores = None if returns.scores is None else table[-1].tolist()
         return Scan(returns.stamp, self.name, detections.T.tolist(), pose, covariances, scores)
+
+    def _lone(self, returns: Returns, placement: Placement, sensor: SensorSettings) -> Scan | None:
+        """A short cut for one bare point in the world frame, for which NumPy is all overhead."""
+        x, y, z = returns.points[:, 0].tolist()
+        if placement is not AT_ORIGIN or returns.covariance is not None or not (x or y):
+            return None
+        if sensor.type == "lidar":
+            return Scan(returns.stamp, self.name, [[x, y]])
+        rates = [] if returns.rates is None else returns.rates.tolist()
+        return None if z else Scan(returns.stamp, self.name, [[math.hypot(x, y), math.atan2(y, x), *rates]])
 
     def _clustered(self, table: Array, has_rates: bool, sensor: SensorSettings) -> Array:
         if table.shape[1] < 2:

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
 from ..settings import SensorSettings
-from .clouds import check_size, doppler_fields, layout_of, read_columns
+from .clouds import Cloud, check_size, doppler_fields, read_columns
 
 SUITABLE = {
     "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped"),
@@ -35,10 +35,10 @@ def stamp_of(message: Any) -> int:
 
 
 def decode(message: Any, sensor: SensorSettings) -> Returns:
-    """Raises UnusableMessageError for a message that cannot be read."""
+    """Of a Cloud, or of a message object of another type. Raises UnusableMessageError."""
+    if isinstance(message, Cloud):
+        return _cloud(message, sensor)
     stamp, frame = stamp_of(message), message.header.frame_id
-    if hasattr(message, "fields"):
-        return Returns(stamp, frame, *_cloud(message, sensor))
     if hasattr(message, "ranges"):
         return Returns(stamp, frame, _laser_scan(message))
     if hasattr(message, "returns"):
@@ -51,16 +51,15 @@ def decode(message: Any, sensor: SensorSettings) -> Returns:
     return Returns(stamp, frame, np.array([[point.x], [point.y], [point.z]], float), covariance=covariance, is_fix=True)
 
 
-def _cloud(cloud: Any, sensor: SensorSettings) -> tuple[Array, Array | None, Array | None]:
-    layout = layout_of(cloud)
-    doppler = doppler_fields(layout, sensor.doppler_field) if sensor.type == "radar" else ()
+def _cloud(cloud: Cloud, sensor: SensorSettings) -> Returns:
+    doppler = doppler_fields(cloud.layout, sensor.doppler_field) if sensor.type == "radar" else ()
     score = (sensor.score_field,) if sensor.score_field else ()
-    table = read_columns(cloud, layout, ("x", "y", "z", *doppler, *score))
+    table = read_columns(cloud, ("x", "y", "z", *doppler, *score))
     rates = table[3] if doppler else None
     if len(doppler) == 2:
         with np.errstate(all="ignore"):
             rates = (table[0] * table[3] + table[1] * table[4]) / np.linalg.norm(table[:3], axis=0)
-    return table[:3], rates, table[-1] if score else None
+    return Returns(cloud.stamp, cloud.frame, table[:3], rates, table[-1] if score else None)
 
 
 def _laser_scan(scan: Any) -> Array:

@@ -1,0 +1,63 @@
+"""What many tests need: rows through a tracker, and the errors that come of it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ukf_estimator import Scan, load_settings
+from ukf_estimator.diagnosis import sensor_status
+from ukf_estimator.offline import simulator
+from ukf_estimator.pipeline import Pipeline
+
+ROOT = Path(__file__).parents[1]
+SECOND = 10**9
+OBJ_POSE = "logs/obj_pose-laser-radar-synthetic-input.txt"
+
+
+def rows_of(route, seed=0, pattern="LR"):
+    return list(simulator.measure(route, np.random.default_rng(seed), pattern))
+
+
+def weave(duration=20, seed=0, pattern="LR"):
+    return rows_of(simulator.weave(duration, np.random.default_rng(seed)), seed, pattern)
+
+
+def shifted(row, seconds=0.0, metres=0.0):
+    return row._replace(stamp=row.stamp + round(seconds * SECOND), values=[row.values[0] + metres, *row.values[1:]])
+
+
+def turned(row, angle):
+    x, y, vx, vy = (np.exp(1j * angle) * np.array(row.truth[:4]).view(complex)).view(float)
+    if row.kind == "lidar":
+        values = (np.exp(1j * angle) * np.array(row.values).view(complex)).view(float).tolist()
+    else:
+        values = [row.values[0], row.values[1] + angle, row.values[2]]
+    return row._replace(values=values, truth=[x, y, vx, vy])
+
+
+class Run:
+    """Rows or scans, tracked to the end."""
+
+    def __init__(self, rows, overrides=None):
+        self.rows, self.pipeline = rows, Pipeline(load_settings(None, overrides))
+        self.tracker = self.pipeline.tracker
+        scans = (row if isinstance(row, Scan) else Scan(row.stamp, row.kind, [row.values]) for row in rows)
+        self.reports = [report for scan in scans for report in self.tracker.process(scan)] + self.tracker.finish()
+        self.targets = [report.target for report in self.reports if report.fused]
+        self.ids = {target.track_id for target in self.targets}
+
+    def errors(self, after=0.0):
+        truth, start = {row.stamp: row.truth[:4] for row in self.rows}, self.rows[0].stamp + after * SECOND
+        return np.array([np.subtract((t.x, t.y, t.vx, t.vy), truth[t.stamp]) for t in self.targets if t.stamp >= start])
+
+    def rmse(self, after=0.0):
+        """Of position and of velocity."""
+        return np.sqrt(np.mean(self.errors(after) ** 2, axis=0).reshape(2, 2).sum(axis=1))
+
+    def status(self, name):
+        health = self.tracker.health[name]
+        return sensor_status(self.pipeline, name, health.nis.recent(), health.drops)
+
+
+def table(path):
+    return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True))

@@ -1,0 +1,91 @@
+"""The compiled kernel against NumPy."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from support import Run, weave
+
+from ukf_estimator import InputError, Scan, SensorPose, Tracker, load_settings
+from ukf_estimator.models import layout as at
+from ukf_estimator.tracking.engine import CompiledEngine, Engine
+from ukf_estimator.tracking.scan import observe
+
+pytest.importorskip("numba")
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    modes=st.booleans(),
+    kind=st.sampled_from(["lidar", "radar", "no Doppler"]),
+    gap=st.sampled_from([0.0, 1e-9, 1e-3, 0.05, 0.3, 2.0]),
+    yaw_rate=st.sampled_from([0.0, 1e-12, 1e-4, 0.5, -4.9, 30.0]),
+    place=st.sampled_from([(0.0, 0.0), (0.01, 0.0), (-10.0, 1e-9), (-10.0, -0.01), (300.0, 400.0)]),
+    speed=st.sampled_from([0.0, 0.1, 30.0]),
+    blur=st.sampled_from([0.01, 0.3, 3.0]),
+)
+def test_one_step_agrees(seed, modes, kind, gap, yaw_rate, place, speed, blur):
+    random, settings = np.random.default_rng(seed), load_settings(None, {"maneuver.enabled": modes})
+    beliefs = np.zeros((1, 1 + modes, at.MODE_WIDTH))
+    for mode, share in zip(beliefs[0], random.dirichlet(np.ones(1 + modes)), strict=True):
+        root = blur * (np.eye(5) + random.normal(0, 0.2, (5, 5)))
+        mode[:] = [share, *place, *random.normal(0, speed, 2), yaw_rate, *(root @ root.T).flat]
+    name, seen = "lidar" if kind == "lidar" else "radar", random.normal(place, 0.2)
+    values = seen if kind == "lidar" else [np.hypot(*seen), np.arctan2(seen[1], seen[0]), 1.0][: 2 + (kind == "radar")]
+    rows = observe(Scan(0, name, [values], SensorPose(0.003, 0.001, 0, 2, -1)), settings.sensor[name], 0.0).measurements
+    results = [
+        (engine.forecast(beliefs, np.array([gap])), *engine.fuse(beliefs, np.array([gap]), rows, np.zeros((1, 2), np.int64)))
+        for engine in (Engine(settings), CompiledEngine(settings))
+    ]
+    for plain, compiled in zip(*results, strict=True):
+        assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)
+
+
+def test_both_repair_a_broken_covariance_alike_and_count_it():
+    settings, covariance = load_settings(None, {"maneuver.enabled": False}), np.eye(5)
+    covariance[0, 1] = covariance[1, 0] = 1.05
+    beliefs, rows = np.array([[[1, 5, 5, 1, 0, 0, *covariance.flat]]]), observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"], 0)[3]
+    plain, compiled = (kind(settings).fuse(beliefs, np.array([0.1]), rows, np.zeros((1, 2), np.int64))[1] for kind in (Engine, CompiledEngine))
+    assert_allclose(compiled, plain, atol=1e-9)
+    assert plain[0, at.REPAIRS] == 1
+
+
+def test_whole_runs_agree():
+    plain, compiled = (Run(weave(), {"filter.backend": name}) for name in ("numpy", "numba"))
+    assert (plain.tracker.engine.backend, compiled.tracker.engine.backend) == ("numpy", "numba")
+    assert_allclose([t[1:11] for t in compiled.targets], [t[1:11] for t in plain.targets], atol=1e-9)
+
+
+def test_a_sequence_passes_over_what_its_gate_refuses():
+    settings, rows = load_settings(), weave(3, pattern="L")
+    table = np.vstack([observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"], 0).measurements for row in rows])
+    table[30, at.VALUES] += 50
+    belief = np.ascontiguousarray(Engine(settings).start(table[:1])[0])
+    plain, compiled = (kind(settings).run(belief, np.full(59, 0.05), table[1:], np.full(59, 25.0)) for kind in (Engine, CompiledEngine))
+    assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)
+    assert np.flatnonzero(plain[:, at.NIS] > 25).tolist() == [29]
+
+
+def test_asking_for_a_kernel_that_does_not_apply_is_refused():
+    with pytest.raises(InputError, match=r"filter\.type ukf"):
+        Tracker(load_settings(None, {"filter.backend": "numba", "filter.type": "ekf"}))
+
+
+@pytest.mark.parametrize(
+    ("setup", "backend"),
+    [
+        ("import sys; sys.modules['numba'] = None", "numpy"),
+        ("import numba.core.caching as c; c.CacheImpl._locator_classes = []", "numba"),  # nowhere to cache
+    ],
+)
+def test_a_lesser_install_still_tracks(setup, backend):
+    program = f"{setup}\nfrom ukf_estimator import *\nt = Tracker()\n" + (
+        "print(t.engine.backend, [t.process(Scan(k, 'lidar', [(1, 2)]))[0].fused for k in (0, 1)])"
+    )
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=200, env=os.environ)
+    assert result.stdout.strip() == f"{backend} [True, True]", result.stderr

@@ -1,0 +1,116 @@
+"""The published marks and the public recordings."""
+
+import numpy as np
+import pytest
+from support import OBJ_POSE, Run, table, turned
+
+from benchmarks.scene_accuracy import HARBOURS, LIDAR_ONLY, gospa
+from ukf_estimator.filters import FILTER_TYPES, SigmaPoints, make_filter
+from ukf_estimator.models import ctrv, lidar, radar
+from ukf_estimator.offline.logs import read_log
+
+DATA_1, DATA_2 = (f"logs/sample-laser-radar-measurement-data-{number}.txt" for number in (1, 2))
+MARKS = {OBJ_POSE: (0.09, 0.10, 0.40, 0.30), DATA_1: (0.09, 0.09, 0.65, 0.65), DATA_2: (0.20, 0.20, 0.55, 0.55)}
+SENSOR_NOISE = {"lidar.position_std": 0.15, "radar.range_std": 0.3, "radar.bearing_std": 0.03, "radar.range_rate_std": 0.3}
+FORMATS = {
+    "empty_bag": 0,
+    "humble_file_compression": 775,
+    "humble_message_compression": 1127,
+    "humble_multiple_files": 52,
+    "mcap_bag_with_topics_and_service_events": 10,
+    "mcap_no_metadata": 3177,
+    "mcap_talker": 20,
+    "mcap_wbag": 6074,
+    "sqlite3_talker": 20,
+}
+
+
+@pytest.fixture
+def bags(data):
+    pytest.importorskip("rosbags")
+    return data / "bags"
+
+
+def rmse(cli, *arguments):
+    return np.array(list(cli("replay", *arguments, "--json").json["rmse"].values()))
+
+
+def test_the_library_reproduces_the_textbook_states(data):
+    first, *rows = read_log(data / OBJ_POSE, None, [])
+    ukf, sensors = make_filter("ukf", sigma_points=SigmaPoints.julier(3 - 7)), {"lidar": lidar(), "radar": radar()}
+    estimate = ukf.start([*first.values, 0, 0, 0], np.diag([0.0225, 0.0225, 25, 1, 0.25]))
+    for row, expected in zip(rows, table(data / "logs/obj_pose-textbook-states.csv").tolist()[1:], strict=True):
+        estimate, _, nis, _ = ukf.update(ukf.predict(estimate, ctrv(1, 0.5), 0.05), sensors[row.kind], row.values)
+        np.testing.assert_allclose([*estimate.mean, nis], expected, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", MARKS)
+def test_the_defaults_meet_the_marks(cli, data, name):
+    assert (rmse(cli, data / name) <= MARKS[name]).all()
+
+
+@pytest.mark.parametrize("name", FILTER_TYPES)
+def test_every_filter_meets_the_marks(cli, data, name):
+    assert (rmse(cli, data / OBJ_POSE, "-p", f"filter.type:={name}") <= MARKS[OBJ_POSE]).all()
+
+
+def test_the_setting_that_breaks_the_textbook_filter(data):
+    noise = {"process_noise.acceleration_std": 2, "process_noise.yaw_acceleration_std": 1, "maneuver.enabled": False}
+    run = Run(list(read_log(data / DATA_2, None, [])), noise | {"filter.alpha": 1, "filter.beta": 0, "filter.kappa": -4})
+    assert run.rmse()[0] < 0.3
+
+
+def test_any_orientation(data):
+    rows = list(read_log(data / OBJ_POSE, None, []))
+    for angle in np.radians(range(0, 360, 15)):
+        assert (Run([turned(row, angle) for row in rows]).rmse() <= [0.107, 0.36]).all()
+
+
+def test_smoothing(cli, data):
+    assert (np.linalg.norm(rmse(cli, data / OBJ_POSE, "--smooth").reshape(2, 2), axis=1) <= [0.065, 0.09]).all()
+
+
+@pytest.mark.parametrize("factor", [0.1, 10])
+def test_tuning_recovers_the_sensors_noise(cli, data, factor):
+    pytest.importorskip("numba")
+    start = SENSOR_NOISE | {"process_noise.acceleration_std": 0.7, "process_noise.yaw_acceleration_std": 0.55}
+    options = [word for name, value in start.items() for word in ("-p", f"{name}:={value * factor}")]
+    found = cli("tune", data / OBJ_POSE, "--json", *options).json["parameters"]
+    assert {name: found[name]["after"] for name in SENSOR_NOISE} == pytest.approx(SENSOR_NOISE, rel=0.15)
+
+
+def test_tuning_pays_on_a_log_of_other_noise(cli, data, tmp_path):
+    pytest.importorskip("numba")
+    cli("tune", data / DATA_1, "--output", tmp_path / "tuned.yaml")
+    assert np.hypot(*rmse(cli, data / DATA_1, "--params", tmp_path / "tuned.yaml")[:2]) <= 0.04
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_of_bag_opens_whole(cli, bags, name):
+    from ukf_estimator.offline.bags import Bag  # noqa: PLC0415
+
+    bag = Bag(bags.parent / "rosbag2_formats" / name)
+    assert sum(bag.cdr(record)[:2] == b"\0\1" for record in bag.records({topic for topic, _ in bag.counts})) == FORMATS[name]
+    assert not bag.shortfall()
+    assert f"holds {FORMATS[name]} messages" in cli("replay", bag.path, status=1).err
+
+
+def test_a_radar_without_stamps(cli, bags):
+    path = bags / "ti-radar/demo_ti_mmwave_rospkg_format.bag"
+    assert "-p radar.stamp_source:=receipt" in cli("replay", path, status=1).err
+    status = cli("replay", path, "-p", "radar.stamp_source:=receipt", "--json").json["sensors"]["radar"]
+    assert (status["received"], status["doppler"], status["dropped"]) == (412, "yes", status.get("dropped_gated", 0))
+
+
+def test_harbour(bags):
+    assert np.mean([gospa(bags / name, "harbour") for name in HARBOURS]) <= 12.5
+
+
+def test_road(bags):
+    assert gospa(bags / "road-0103", "road") < min(7.0, gospa(bags / "road-0103", "road", LIDAR_ONLY))
+
+
+@pytest.mark.parametrize(("name", "walkers"), [("demo_stationary_simple_environment", 3), ("positive_1", 1)])
+def test_one_track_per_walker(cli, bags, tmp_path, name, walkers):
+    cli("replay", bags / f"people/{name}.bag", "--params", "people", "--tracks", tmp_path / "tracks.csv")
+    assert np.mean(np.unique(table(tmp_path / "tracks.csv")["stamp"], return_counts=True)[1] == walkers) > 0.85
