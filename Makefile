@@ -20,10 +20,10 @@ INSTALLED := .venv/installed-$(or $(ROS_DISTRO),wheels)
 
 install: $(INSTALLED)
 
-$(INSTALLED): setup.py requirements/constraints.txt requirements/lint.txt
+$(INSTALLED): setup.py requirements/constraints.txt requirements/dev.txt
 	@echo "Installing into .venv, which takes a minute or two ..."
 	$(PYTHON) -m venv --clear $(VENV_FLAGS) .venv
-	$(PIP) -r requirements/lint.txt -e ".[$(EXTRAS)]" $(KEEP)
+	$(PIP) -r requirements/dev.txt -e ".[$(EXTRAS)]" $(KEEP)
 	$(BIN)/python -m ukf_estimator.warm_up
 	@touch $@
 

@@ -23,10 +23,15 @@ def gospa(bag, preset, overrides=None):
     truth = np.loadtxt(bag / "truth.csv", delimiter=",", skiprows=1)
     for now in np.unique(truth[:, 0]):
         real = truth[truth[:, 0] == now, 2:]
-        latest = {t.track_id: t for one in reports if -1e-5 <= now - one.stamp / 1e9 < life for t in one.tracks}.values()
+        latest = {
+            t.track_id: t for one in reports if -1e-5 <= now - one.stamp / 1e9 < life for t in one.tracks
+        }.values()
         places = np.array([complex(t.x, t.y) + complex(t.vx, t.vy) * (now - t.stamp / 1e9) for t in latest])
         squares = np.minimum(np.abs((real[:, :2] @ [1, 1j])[:, None] - places), cutoff) ** 2
-        counted, ghosts = np.hypot(real[:, 2], real[:, 3]) >= least_speed, np.array([t.speed >= least_speed for t in latest])
+        counted, ghosts = (
+            np.hypot(real[:, 2], real[:, 3]) >= least_speed,
+            np.array([t.speed >= least_speed for t in latest]),
+        )
         object_costs = np.full(len(real), cutoff**2 / 2)
         for row, column in zip(*linear_sum_assignment(squares), strict=True):
             if squares[row, column] < cutoff**2:

@@ -53,7 +53,7 @@
       gate: 30.0                     # A detection with a larger NIS is not of that track
       stamp_source: "header"         # Trust the header's stamp, or the time of receipt
       time_offset: 0.0               # Added to each stamp [s]
-      # mount: [0.0, 0.0, 0.0]       # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot, or in the world without odometry_topic; unset uses TF [m, rad]
+      # mount: [0.0, 0.0, 0.0]       # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF [m, rad]
       min_range: 0.0                 # Nearer returns are ignored [m]
       max_range: 1.0e+09             # Farther returns are ignored, and farther tracks not missed [m]
       field_of_view: 6.3             # Full width about the sensor's x axis in which a track can be missed [rad]
@@ -85,7 +85,7 @@
       doppler_sign: 1                # 1 if Doppler is positive when receding, else -1
       stamp_source: "header"         # Trust the header's stamp, or the time of receipt
       time_offset: 0.0               # Added to each stamp [s]
-      # mount: [0.0, 0.0, 0.0]       # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot, or in the world without odometry_topic; unset uses TF [m, rad]
+      # mount: [0.0, 0.0, 0.0]       # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF [m, rad]
       min_range: 0.0                 # Nearer returns are ignored [m]
       max_range: 1.0e+09             # Farther returns are ignored, and farther tracks not missed [m]
       field_of_view: 6.3             # Full width about the sensor's x axis in which a track can be missed [rad]

@@ -1,13 +1,14 @@
 """The node on simulated time, for `ros2 bag play --clock`. Takes the arguments of ukf_estimator.launch.py too."""
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, IncludeLaunchDescription
 from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration, PythonExpression, ThisLaunchFileDir
 
+from launch import LaunchDescription
 
-def generate_launch_description():
+
+def generate_launch_description() -> LaunchDescription:
     bag = LaunchConfiguration("bag")
     node = PythonLaunchDescriptionSource([ThisLaunchFileDir(), "/ukf_estimator.launch.py"])
     play = ["ros2", "bag", "play", bag, "--clock", "--rate", LaunchConfiguration("rate")]

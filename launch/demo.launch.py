@@ -2,18 +2,19 @@
 
 import os
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, SetEnvironmentVariable, Shutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution, ThisLaunchFileDir
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
+from launch import LaunchDescription
+
 IS_HUMBLE = os.environ.get("ROS_DISTRO") == "humble"
 LOCAL_ONLY = ("ROS_LOCALHOST_ONLY", "1") if IS_HUMBLE else ("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
 
 
-def generate_launch_description():
+def generate_launch_description() -> LaunchDescription:
     node = PythonLaunchDescriptionSource([ThisLaunchFileDir(), "/ukf_estimator.launch.py"])
     config = PathJoinSubstitution([FindPackageShare("ukf_estimator"), "config", "demo.yaml"])
     return LaunchDescription(

@@ -1,10 +1,11 @@
 """The node, on a robot or in a simulator. An argument left empty leaves the parameter file's value."""
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchContext, LaunchDescription
 
 CONFIG = [FindPackageShare("ukf_estimator"), "config"]
 ARGUMENTS = {
@@ -18,13 +19,13 @@ ARGUMENTS = {
 }
 
 
-def flag(name, text):
+def flag(name: str, text: str) -> bool:
     if text.lower() not in ("true", "false"):
         raise ValueError(f"{name} must be true or false, not {text!r}")
     return text.lower() == "true"
 
 
-def nodes(context):
+def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
     flags = {name: flag(name, given[name]) for name in ("use_sim_time", "autostart") if given[name]}
     topics = {f"{name}.topic": given[f"{name}_topic"] for name in ("lidar", "radar") if given[f"{name}_topic"]}
@@ -41,7 +42,7 @@ def nodes(context):
     return actions
 
 
-def generate_launch_description():
+def generate_launch_description() -> LaunchDescription:
     arguments = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS.items()

@@ -8,12 +8,12 @@ import pytest
 from support import table
 
 pytest.importorskip("rosbags")
-from rosbags import rosbag1, rosbag2  # noqa: E402
+from rosbags import rosbag1, rosbag2
 
-from ukf_estimator.offline.bag_types import blank, typestore  # noqa: E402
-from ukf_estimator.offline.bag_writer import writing_bag  # noqa: E402
-from ukf_estimator.offline.bags import Bag  # noqa: E402
-from ukf_estimator.offline.salvage import zstd  # noqa: E402
+from ukf_estimator.offline.bag_types import blank, typestore
+from ukf_estimator.offline.bag_writer import writing_bag
+from ukf_estimator.offline.bags import Bag
+from ukf_estimator.offline.salvage import zstd
 
 
 @pytest.fixture
@@ -36,8 +36,10 @@ def rewrite(bag, path, rename=str, change=lambda record: record.data, compressio
         connections = {}
         for record in records(bag):
             if record.topic not in connections:
-                connections[record.topic] = writer.add_connection(rename(record.topic), record.type, typestore=typestore(ros1))
-            data = typestore(True).cdr_to_ros1(record.data, record.type) if ros1 else change(record)
+                connections[record.topic] = writer.add_connection(
+                    rename(record.topic), record.type, typestore=typestore(ros1)
+                )
+            data = typestore().cdr_to_ros1(record.data, record.type) if ros1 else change(record)
             writer.write(connections[record.topic], record.time, data)
     return path
 
@@ -82,7 +84,9 @@ def test_messages_left_in_a_write_ahead_log_are_read(bag, tmp_path):
     (source,) = rewrite(bag, tmp_path / "live").glob("*.db3")
     database = sqlite3.connect(source)
     database.execute("PRAGMA journal_mode = WAL")
-    database.execute("INSERT INTO messages (topic_id, timestamp, data) SELECT topic_id, timestamp + 5e9, data FROM messages")
+    database.execute(
+        "INSERT INTO messages (topic_id, timestamp, data) SELECT topic_id, timestamp + 5e9, data FROM messages"
+    )
     database.commit()
     crashed = shutil.copytree(source.parent, tmp_path / "crashed")
     database.close()
@@ -113,7 +117,10 @@ def test_undecodable_messages_and_unknown_types_are_no_obstacle(cli, bag, tmp_pa
 def test_obvious_topics_are_taken_and_announced(cli, bag, tmp_path):
     path = rewrite(bag, tmp_path / "other", lambda topic: {"/lidar": "/points", "/radar": "/ti/pcl"}.get(topic, topic))
     summary = cli("replay", path, "--json").json
-    assert summary["notes"] == ["the bag has no lidar, so lidar reads /points", "the bag has no radar, so radar reads /ti/pcl"]
+    assert summary["notes"] == [
+        "the bag has no lidar, so lidar reads /points",
+        "the bag has no radar, so radar reads /ti/pcl",
+    ]
     assert summary["estimates"] == 100
 
 

@@ -77,7 +77,9 @@ SMOOTHED = {
 @pytest.mark.parametrize("case", SMOOTHED)
 def test_smoothing_gains_and_stays_honest(cli, log, tmp_path, case):
     write(log, SMOOTHED[case])
-    filtered, smoothed = (cli("replay", log, "--json", "--output", tmp_path / "o.csv", *flag).json["rmse"] for flag in ([], ["--smooth"]))
+    filtered, smoothed = (
+        cli("replay", log, "--json", "--output", tmp_path / "o.csv", *flag).json["rmse"] for flag in ([], ["--smooth"])
+    )
     assert np.hypot(smoothed["x"], smoothed["y"]) < 0.75 * np.hypot(filtered["x"], filtered["y"])
     assert np.hypot(smoothed["vx"], smoothed["vy"]) < 0.5 * np.hypot(filtered["vx"], filtered["vy"])
     assert 0.5 < smoothed["x"] / table(tmp_path / "o.csv")["x_std"].mean() < 1.5
@@ -137,9 +139,14 @@ def test_expected_errors_are_one_line(cli, log, options, message):
     assert message in line
 
 
-@pytest.mark.parametrize(("arguments", "unwanted"), [("--help", "numpy"), ("--version", "numpy"), ("replay {}", "numba")])
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"), [("--help", "numpy"), ("--version", "numpy"), ("replay {}", "numba")]
+)
 def test_nothing_heavy_is_loaded_needlessly(log, arguments, unwanted):
     command = [sys.executable, "-X", "importtime", "-m", "ukf_estimator", *arguments.format(log).split()]
-    imported = [line.split("|")[-1].strip() for line in subprocess.run(command, capture_output=True, text=True, timeout=60, check=True).stderr.splitlines()]
+    imported = [
+        line.split("|")[-1].strip()
+        for line in subprocess.run(command, capture_output=True, text=True, timeout=60, check=True).stderr.splitlines()
+    ]
     assert "argparse" in imported
     assert not {unwanted, "rclpy", "matplotlib", "rosbags"}.intersection(imported)

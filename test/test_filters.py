@@ -64,7 +64,9 @@ def test_the_particle_filter_repeats_with_its_seed():
 
 def test_a_sharp_measurement_does_not_deplete_the_particles():
     estimator = make_filter("particle")
-    estimate = estimator.update(estimator.start([0, 0], 100 * np.eye(2)), Model(lambda x: x, 1e-6 * np.eye(2)), [7, -4])[0]
+    estimate = estimator.update(
+        estimator.start([0, 0], 100 * np.eye(2)), Model(lambda x: x, 1e-6 * np.eye(2)), [7, -4]
+    )[0]
     assert_allclose(estimate.mean, [7, -4], atol=1e-3)
     assert_allclose(estimate.offsets.var(axis=0), 1e-6, rtol=0.2)
 
@@ -174,7 +176,9 @@ def test_the_smoother_solves_the_whole_linear_problem():
     x, mean, h = np.vstack(states), np.concatenate(means), np.kron(np.eye(count), H)
     gain = x @ x.T @ h.T @ np.linalg.inv(h @ x @ x.T @ h.T + R * np.eye(count))
     smoothed = smooth([one.estimate for one in updates(make_filter())], LINEAR["non-additive"][0], CONTROLS[1:])
-    assert_allclose(np.concatenate([one.mean for one in smoothed]), mean + gain @ (MEASUREMENTS[:, 0] - h @ mean), atol=1e-9)
+    assert_allclose(
+        np.concatenate([one.mean for one in smoothed]), mean + gain @ (MEASUREMENTS[:, 0] - h @ mean), atol=1e-9
+    )
     assert_allclose(smoothed[0].covariance, (x @ x.T - gain @ h @ x @ x.T)[:2, :2], atol=1e-9)
 
 

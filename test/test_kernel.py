@@ -39,7 +39,10 @@ def test_one_step_agrees(seed, modes, kind, gap, yaw_rate, place, speed, blur):
     values = seen if kind == "lidar" else [np.hypot(*seen), np.arctan2(seen[1], seen[0]), 1.0][: 2 + (kind == "radar")]
     rows = observe(Scan(0, name, [values], SensorPose(0.003, 0.001, 0, 2, -1)), settings.sensor[name], 0.0).measurements
     results = [
-        (engine.forecast(beliefs, np.array([gap])), *engine.fuse(beliefs, np.array([gap]), rows, np.zeros((1, 2), np.int64)))
+        (
+            engine.forecast(beliefs, np.array([gap])),
+            *engine.fuse(beliefs, np.array([gap]), rows, np.zeros((1, 2), np.int64)),
+        )
         for engine in (Engine(settings), CompiledEngine(settings))
     ]
     for plain, compiled in zip(*results, strict=True):
@@ -49,8 +52,14 @@ def test_one_step_agrees(seed, modes, kind, gap, yaw_rate, place, speed, blur):
 def test_both_repair_a_broken_covariance_alike_and_count_it():
     settings, covariance = load_settings(None, {"maneuver.enabled": False}), np.eye(5)
     covariance[0, 1] = covariance[1, 0] = 1.05
-    beliefs, rows = np.array([[[1, 5, 5, 1, 0, 0, *covariance.flat]]]), observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"], 0)[3]
-    plain, compiled = (kind(settings).fuse(beliefs, np.array([0.1]), rows, np.zeros((1, 2), np.int64))[1] for kind in (Engine, CompiledEngine))
+    beliefs, rows = (
+        np.array([[[1, 5, 5, 1, 0, 0, *covariance.flat]]]),
+        observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"], 0)[3],
+    )
+    plain, compiled = (
+        kind(settings).fuse(beliefs, np.array([0.1]), rows, np.zeros((1, 2), np.int64))[1]
+        for kind in (Engine, CompiledEngine)
+    )
     assert_allclose(compiled, plain, atol=1e-9)
     assert plain[0, at.REPAIRS] == 1
 
@@ -63,10 +72,14 @@ def test_whole_runs_agree():
 
 def test_a_sequence_passes_over_what_its_gate_refuses():
     settings, rows = load_settings(), weave(3, pattern="L")
-    table = np.vstack([observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"], 0).measurements for row in rows])
+    table = np.vstack(
+        [observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"], 0).measurements for row in rows]
+    )
     table[30, at.VALUES] += 50
     belief = np.ascontiguousarray(Engine(settings).start(table[:1])[0])
-    plain, compiled = (kind(settings).run(belief, np.full(59, 0.05), table[1:], np.full(59, 25.0)) for kind in (Engine, CompiledEngine))
+    plain, compiled = (
+        kind(settings).run(belief, np.full(59, 0.05), table[1:], np.full(59, 25.0)) for kind in (Engine, CompiledEngine)
+    )
     assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)
     assert np.flatnonzero(plain[:, at.NIS] > 25).tolist() == [29]
 
@@ -87,5 +100,7 @@ def test_a_lesser_install_still_tracks(setup, backend):
     program = f"{setup}\nfrom ukf_estimator import *\nt = Tracker()\n" + (
         "print(t.engine.backend, [t.process(Scan(k, 'lidar', [(1, 2)]))[0].fused for k in (0, 1)])"
     )
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=200, env=os.environ)
+    result = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, timeout=200, env=os.environ
+    )
     assert result.stdout.strip() == f"{backend} [True, True]", result.stderr

@@ -73,7 +73,9 @@ def test_a_broken_row_is_named(log, line, cause, place):
         rows(log)
 
 
-@pytest.mark.parametrize(("start", "step"), [(0, "0.05"), (0, "50"), (0, "50000"), (0, "50000000"), (15 * 10**8, "50000")])
+@pytest.mark.parametrize(
+    ("start", "step"), [(0, "0.05"), (0, "50"), (0, "50000"), (0, "50000000"), (15 * 10**8, "50000")]
+)
 def test_the_unit_of_stamps_since_power_on_follows_from_their_pace(log, start, step):
     log.write_text("".join(f"L 1 2 {start + k * Decimal(step)}\n" for k in range(20)))
     assert rows(log)[1].stamp - rows(log)[0].stamp == 50_000_000

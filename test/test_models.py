@@ -72,4 +72,6 @@ def test_the_trackers_coordinates_move_as_the_textbooks():
 )
 def test_analytic_jacobians_match_numerical_ones(model, arguments):
     states = np.vstack([STATES, STATES * [1, 1, 1, 1, 0], STATES * [1, 1, 1, 1, 1e-3]])
-    assert_allclose(model.slopes(states, *arguments), replace(model, jacobian=None).slopes(states, *arguments), atol=1e-6)
+    assert_allclose(
+        model.slopes(states, *arguments), replace(model, jacobian=None).slopes(states, *arguments), atol=1e-6
+    )

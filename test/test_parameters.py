@@ -28,7 +28,11 @@ def test_bad_noise_is_refused_with_file_line_and_name(load, text):
 
 
 def test_whole_numbers_serve_in_a_list():
-    assert load_settings(None, dict([parse_assignment("lidar.mount:=[1, 1, 0]")])).sensor["lidar"].mount == (1.0, 1.0, 0.0)
+    assert load_settings(None, dict([parse_assignment("lidar.mount:=[1, 1, 0]")])).sensor["lidar"].mount == (
+        1.0,
+        1.0,
+        0.0,
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -38,7 +42,12 @@ def test_encodings_and_line_endings(load, encoding):
 
 def test_the_nodes_own_section_wins_over_the_wildcard_and_others_are_ignored(load):
     section = "{}:\n  ros__parameters:\n    world_frame: {}\n    use_sim_time: true\n"
-    assert load("".join(section.format(*pair) for pair in [("/a/ukf_estimator", "mine"), ("/**", "any"), ("other", "x")])).world_frame == "mine"
+    assert (
+        load(
+            "".join(section.format(*pair) for pair in [("/a/ukf_estimator", "mine"), ("/**", "any"), ("other", "x")])
+        ).world_frame
+        == "mine"
+    )
     assert load(section.format("renamed", "mine")).world_frame == "mine"
 
 
@@ -67,7 +76,9 @@ def test_mistakes_are_explained(overrides, message):
         load_settings(None, overrides)
 
 
-BOMB = "a0: &a0 {x: 1, y: 1}\n" + "".join(f"a{k}: &a{k} {{{', '.join(f'k{j}: *a{k - 1}' for j in range(9))}}}\n" for k in range(1, 12))
+BOMB = "a0: &a0 {x: 1, y: 1}\n" + "".join(
+    f"a{k}: &a{k} {{{', '.join(f'k{j}: *a{k - 1}' for j in range(9))}}}\n" for k in range(1, 12)
+)
 
 
 @pytest.mark.parametrize(

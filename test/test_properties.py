@@ -22,7 +22,19 @@ POSES = st.one_of(st.just(SensorPose()), st.builds(SensorPose, *[NUMBERS] * 5))
 
 
 def scans(sensor, size):
-    return st.builds(Scan, STAMPS, st.just(sensor), st.lists(st.tuples(*[NUMBERS] * size), max_size=3), POSES)
+    def build(stamp, rows, pose, with_covariances, with_scores):
+        covariances = [[[a, b], [b, d]] for _, (a, b, d) in rows] if with_covariances else None
+        return Scan(
+            stamp,
+            sensor,
+            [row for row, _ in rows],
+            pose,
+            covariances,
+            [a for _, (a, _, _) in rows] if with_scores else None,
+        )
+
+    rows = st.lists(st.tuples(st.tuples(*[NUMBERS] * size), st.tuples(*[NUMBERS] * 3)), max_size=3)
+    return st.builds(build, STAMPS, rows, POSES, st.booleans(), st.booleans())
 
 
 def assert_sound(reports):
@@ -52,7 +64,9 @@ EXTREMES = {
 
 
 @settings(max_examples=200)
-@given(st.fixed_dictionaries({"filter.type": st.sampled_from(FILTER_TYPES)}, optional=EXTREMES), st.sampled_from([1, 20]))
+@given(
+    st.fixed_dictionaries({"filter.type": st.sampled_from(FILTER_TYPES)}, optional=EXTREMES), st.sampled_from([1, 20])
+)
 def test_every_valid_setting(overrides, stride):
     assert_sound(Run(weave(12)[::stride][:12], overrides | {"filter.particles": 100}).reports)
 
@@ -63,11 +77,21 @@ SIZES = st.one_of(st.integers(0, 4), st.just(2**32 - 1))
 
 
 @settings(max_examples=400)
-@given(SIZES, SIZES, LAYOUTS, st.booleans(), st.sampled_from([0, 16, 32, 2**32 - 1]), SIZES, st.binary(min_size=256, max_size=256))
+@given(
+    SIZES,
+    SIZES,
+    LAYOUTS,
+    st.booleans(),
+    st.sampled_from([0, 16, 32, 2**32 - 1]),
+    SIZES,
+    st.binary(min_size=256, max_size=256),
+)
 def test_arbitrary_clouds(height, width, layout, big_endian, step, row_step, payload):
     pipeline = Pipeline(load_settings())
     for name in ("lidar", "radar"):
-        assert_sound(pipeline.receive(name, Cloud(0, "", height, width, layout, big_endian, step, row_step, payload), 0))
+        assert_sound(
+            pipeline.receive(name, Cloud(0, "", height, width, layout, big_endian, step, row_step, payload), 0)
+        )
         assert pipeline.tracker.health[name].received == 1
 
 

@@ -11,7 +11,12 @@ from ukf_estimator.offline.logs import read_log
 
 DATA_1, DATA_2 = (f"logs/sample-laser-radar-measurement-data-{number}.txt" for number in (1, 2))
 MARKS = {OBJ_POSE: (0.09, 0.10, 0.40, 0.30), DATA_1: (0.09, 0.09, 0.65, 0.65), DATA_2: (0.20, 0.20, 0.55, 0.55)}
-SENSOR_NOISE = {"lidar.position_std": 0.15, "radar.range_std": 0.3, "radar.bearing_std": 0.03, "radar.range_rate_std": 0.3}
+SENSOR_NOISE = {
+    "lidar.position_std": 0.15,
+    "radar.range_std": 0.3,
+    "radar.bearing_std": 0.03,
+    "radar.range_rate_std": 0.3,
+}
 FORMATS = {
     "empty_bag": 0,
     "humble_file_compression": 775,
@@ -56,7 +61,9 @@ def test_every_filter_meets_the_marks(cli, data, name):
 
 def test_the_setting_that_breaks_the_textbook_filter(data):
     noise = {"process_noise.acceleration_std": 2, "process_noise.yaw_acceleration_std": 1, "maneuver.enabled": False}
-    run = Run(list(read_log(data / DATA_2, None, [])), noise | {"filter.alpha": 1, "filter.beta": 0, "filter.kappa": -4})
+    run = Run(
+        list(read_log(data / DATA_2, None, [])), noise | {"filter.alpha": 1, "filter.beta": 0, "filter.kappa": -4}
+    )
     assert run.rmse()[0] < 0.3
 
 
@@ -90,7 +97,10 @@ def test_every_format_of_bag_opens_whole(cli, bags, name):
     from ukf_estimator.offline.bags import Bag  # noqa: PLC0415
 
     bag = Bag(bags.parent / "rosbag2_formats" / name)
-    assert sum(bag.cdr(record)[:2] == b"\0\1" for record in bag.records({topic for topic, _ in bag.counts})) == FORMATS[name]
+    assert (
+        sum(bag.cdr(record)[:2] == b"\0\1" for record in bag.records({topic for topic, _ in bag.counts}))
+        == FORMATS[name]
+    )
     assert not bag.shortfall()
     assert f"holds {FORMATS[name]} messages" in cli("replay", bag.path, status=1).err
 

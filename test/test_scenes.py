@@ -73,7 +73,13 @@ def test_two_detections_of_one_object_give_one_track():
 
 @pytest.mark.parametrize(
     ("radar", "survives"),
-    [({}, False), ({"field_of_view": 1}, True), ({"max_range": 4}, True), ({"min_speed": 1}, True), ({"refines_only": True}, True)],
+    [
+        ({}, False),
+        ({"field_of_view": 1}, True),
+        ({"max_range": 4}, True),
+        ({"min_speed": 1}, True),
+        ({"refines_only": True}, True),
+    ],
 )
 def test_only_a_sensor_that_could_see_a_track_counts_against_it(radar, survives):
     seen = [Scan(k * SECOND // 10, "lidar", [(0, 5)]) for k in range(10)]
@@ -98,7 +104,9 @@ def test_scores_and_travel_decide_what_is_confirmed():
 
 
 def test_the_number_of_tracks_is_bounded_and_that_is_reported():
-    run = Run([Scan(k * SECOND // 10, "lidar", [(5.0 * n, 1) for n in range(9)]) for k in range(9)], {"tracks.max_count": 4})
+    run = Run(
+        [Scan(k * SECOND // 10, "lidar", [(5.0 * n, 1) for n in range(9)]) for k in range(9)], {"tracks.max_count": 4}
+    )
     assert len(run.reports[-1].tracks) == 4
     assert "tracks.max_count" in filter_status(run.pipeline, 0, run.tracker.events).message
 

@@ -14,7 +14,7 @@ from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.sensing.wire import parse_cloud
 
 pytest.importorskip("rosbags")
-from ukf_estimator.offline.bag_types import blank, typestore  # noqa: E402
+from ukf_estimator.offline.bag_types import blank, typestore
 
 POINTS = np.array([[4.0, 2.0, 0.5], [4.25, 2.0, 0.5], [4.0, 2.5, 0.5], [4.25, 2.5, 0.5]])
 MILLISECOND = 10**6
@@ -30,20 +30,32 @@ def cloud(points, names="xyz", kind="<f4", lead=0, pad=0, height=1, row_pad=0, c
     message.point_step, message.is_bigendian = lead + size * len(names) + pad, kind[0] == ">"
     message.row_step = message.width * message.point_step + row_pad
     packed = [b"\xff" * lead + np.array(point, kind).tobytes() + b"\xff" * pad for point in points]
-    data = b"".join(b"".join(packed[row * message.width :][: message.width]) + b"\xff" * row_pad for row in range(height))
+    data = b"".join(
+        b"".join(packed[row * message.width :][: message.width]) + b"\xff" * row_pad for row in range(height)
+    )
     message.data = np.frombuffer(data[: len(data) - cut], np.uint8)
     return parse_cloud(bytes(typestore().serialize_cdr(message, message.__msgtype__, little_endian=little_endian)))
 
 
 def detections(message, name="lidar", overrides=None):
     pipeline = Pipeline(load_settings(None, overrides))
-    (report,) = pipeline.submit(name, message, 0) if isinstance(message, Returns) else pipeline.receive(name, message, 0)
+    (report,) = (
+        pipeline.submit(name, message, 0) if isinstance(message, Returns) else pipeline.receive(name, message, 0)
+    )
     return sorted(report.scan.detections)
 
 
 @pytest.mark.parametrize(
     "layout",
-    [{}, {"pad": 20}, {"lead": 3, "pad": 2}, {"height": 2, "row_pad": 7}, {"kind": ">f4"}, {"kind": "<f8"}, {"little_endian": False}],
+    [
+        {},
+        {"pad": 20},
+        {"lead": 3, "pad": 2},
+        {"height": 2, "row_pad": 7},
+        {"kind": ">f4"},
+        {"kind": "<f8"},
+        {"little_endian": False},
+    ],
 )
 def test_the_layout_of_a_cloud_does_not_matter(layout):
     voids = [[np.nan, 1, 1], [np.inf, 1, 1], [0, 0, 0], [4, 2, np.nan]]
@@ -70,7 +82,9 @@ def test_a_bad_cloud_is_refused_and_counted(message, cause):
     assert pipeline.tracker.health["radar"].drops == {cause: 1}
 
 
-@pytest.mark.parametrize("field", ["velocity", "doppler", "v_doppler_mps", "radial_speed", "range_rate", "v", "speed", "Velocity"])
+@pytest.mark.parametrize(
+    "field", ["velocity", "doppler", "v_doppler_mps", "radial_speed", "range_rate", "v", "speed", "Velocity"]
+)
 def test_doppler_is_found_by_the_drivers_names(field):
     assert detections(cloud([[3, 0, 0, 9, -2]], [*"xyz", "intensity", field]), "radar") == [[3, 0, -2]]
 
@@ -78,7 +92,9 @@ def test_doppler_is_found_by_the_drivers_names(field):
 def test_doppler_from_a_vector_by_name_with_a_sign_or_not_at_all():
     message = cloud([[3, 4, 0, 5, 0, 9, 7]], [*"xyz", "vx", "vy", "vx_comp", "mine"])
     assert detections(message, "radar")[0][2] == 3
-    assert detections(message, "radar", {"radar.doppler_field": "mine", "radar.doppler_sign": -1})[0][2] == pytest.approx(-7)
+    assert detections(message, "radar", {"radar.doppler_field": "mine", "radar.doppler_sign": -1})[0][
+        2
+    ] == pytest.approx(-7)
     assert len(detections(message, "radar", {"radar.doppler_field": "none"})[0]) == 2
     assert len(detections(cloud([[3, 4, 0]]), "radar")[0]) == 2
 
@@ -142,7 +158,9 @@ def test_the_near_face_is_moved_to_the_centre():
 def test_what_stays_becomes_background():
     pipeline = Pipeline(load_settings(None, {"lidar.background_time": 2}))
     for k in range(30):
-        (report,) = pipeline.submit("lidar", Returns(k * 100 * MILLISECOND, "", np.array([[3, k / 10], [3, -2], [0, 0]])), 0)
+        (report,) = pipeline.submit(
+            "lidar", Returns(k * 100 * MILLISECOND, "", np.array([[3, k / 10], [3, -2], [0, 0]])), 0
+        )
     assert_allclose(report.scan.detections, [[2.9, -2]])
 
 

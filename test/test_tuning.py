@@ -22,13 +22,21 @@ def test_noise_is_recovered_from_far_off_despite_outliers_and_without_truth(cli,
     start = [word for name, value in TRUE.items() for word in ("-p", f"{name}:={value * factor}")]
     result = tune(cli, log, rows, *start, "--output", tmp_path / "tuned.yaml")
     assert {name: result["parameters"][name]["after"] for name in TRUE} == pytest.approx(TRUE, rel=0.15)
-    assert all(fit["after"]["log_likelihood"] > fit["before"]["log_likelihood"] + 2 for fit in result["held_out"].values())
-    assert load_settings(tmp_path / "tuned.yaml").sensor["radar"].range_std == result["parameters"]["radar.range_std"]["after"]
+    assert all(
+        fit["after"]["log_likelihood"] > fit["before"]["log_likelihood"] + 2 for fit in result["held_out"].values()
+    )
+    assert (
+        load_settings(tmp_path / "tuned.yaml").sensor["radar"].range_std
+        == result["parameters"]["radar.range_std"]["after"]
+    )
 
 
 def test_pinned_values_stay(cli, log):
     found = tune(cli, log, weave(), "--pin", "lidar.position_std:=0.2", "--pin", "radar.range_std")["parameters"]
-    assert [(found[name]["after"], found[name]["remark"]) for name in list(TRUE)[:2]] == [(0.2, "pinned"), (0.3, "pinned")]
+    assert [(found[name]["after"], found[name]["remark"]) for name in list(TRUE)[:2]] == [
+        (0.2, "pinned"),
+        (0.3, "pinned"),
+    ]
     assert "cannot pin lidar.gate" in cli("tune", log, "--pin", "lidar.gate", status=1).err
 
 

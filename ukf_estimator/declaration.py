@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -79,4 +79,4 @@ def setting(
 ) -> T:
     """A dataclass field that is also a parameter."""
     declaration = Declaration(default, help, unit, limits, choices, live, only)
-    return cast(T, field(default=default, metadata={"declaration": declaration}))
+    return field(default=default, metadata={"declaration": declaration})

@@ -74,7 +74,7 @@ def sensor_status(pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[st
         "received": health.received,
         "fused": health.fused,
         "late": health.late,
-        "nis_count": nis.count,
+        "nis_count": nis.samples,
         "nis_mean": round(nis.mean, 3),
         "nis_expected": round(nis.expected, 3),
         "nis_above_95": round(nis.above_95, 3),
@@ -112,7 +112,8 @@ def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
     if health.doppler.is_reversed:
         yield f"Doppler contradicts the change of range: set {name}.doppler_sign to {-sensor.doppler_sign}"
     elif health.disagrees and any(other.agrees for other in tracker.health.values()):
-        yield f"{name} does not see the followed target where another sensor does: check its frame, {name}.mount and {name}.time_offset"
+        remedy = f"check its frame, {name}.mount and {name}.time_offset"
+        yield f"{name} does not see the followed target where another sensor does: {remedy}"
     elif nis.verdict == "overconfident":
         yield f"overconfident, NIS too high ({figures}): raise {noise}, or process_noise.* if all sensors say so"
     elif nis.verdict == "underconfident":

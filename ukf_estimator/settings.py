@@ -104,7 +104,7 @@ class SensorSettings:
     time_offset: float = setting(0.0, "Added to each stamp", "s", (-4e9, 4e9), live=True)
     mount: tuple[float, ...] = setting(
         (),
-        "[x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot, or in the world without odometry_topic; unset uses TF",
+        "[x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF",
         "m, rad",
         (-FAR, FAR),
     )
@@ -159,8 +159,9 @@ class SensorSettings:
     @cached_property
     def takes_points_as_they_are(self) -> bool:
         """Whether no setting moves, crops, signs or weighs a lone point."""
-        keys = "mount min_range max_range min_height max_height min_speed min_points doppler_sign background_time score_field"
-        return all(getattr(self, key) == getattr(SensorSettings, key) for key in keys.split())
+        crops = ("min_range", "max_range", "min_height", "max_height", "min_speed", "min_points", "background_time")
+        keys = (*crops, "mount", "doppler_sign", "score_field")
+        return all(getattr(self, key) == getattr(SensorSettings, key) for key in keys)
 
     def can_see(self, distance: float, bearing: float) -> bool:
         """Whether a point at this range (m) and bearing (rad), in the sensor's frame, is in view."""

@@ -99,7 +99,7 @@ def _bag(path: Path, settings: Settings) -> Programme:
     def messages() -> Iterator[Timed]:
         for record in bag.records(types):
             try:
-                yield record.time, record.topic, bag.cdr(record)
+                yield record.time, _relative(record.topic), bag.cdr(record)
             except ValueError as error:
                 say(f"Warning: {record.topic}: {error}")
         for warning in bag.shortfall():
@@ -107,7 +107,13 @@ def _bag(path: Path, settings: Settings) -> Programme:
         if bag.has_failed:
             raise InputError(f"{path}: not all of the bag could be played")
 
-    configured = sorted(types.keys() & {absolute(sensor.topic) for sensor in settings.sensor.values()})
+    size = sum(count for (topic, _), count in bag.counts.items() if topic in types)
+    awaited = types.keys() & {absolute(sensor.topic) for sensor in settings.sensor.values()} or types.keys()
     return Programme(
-        types, configured or sorted(types), sum(n for (topic, _), n in bag.counts.items() if topic in types), messages
+        {_relative(topic): kind for topic, kind in types.items()}, sorted(map(_relative, awaited)), size, messages
     )
+
+
+def _relative(topic: str) -> str:
+    """So that a namespace given to the player applies. TF is global."""
+    return topic if topic in ("/tf", "/tf_static") else topic.lstrip("/")

@@ -57,10 +57,10 @@ def _as_text(settings: Settings, tuned: Tuned) -> str:
         new = tuned.after[name]
         lines.append(
             f"  {name}: mean NIS {old.mean_nis:.2f} -> {new.mean_nis:.2f} ({new.expected_nis:.2g} expected), "
-            f"log likelihood {old.log_likelihood:.2f} -> {new.log_likelihood:.2f} per measurement, of {new.count}"
+            f"log likelihood {old.log_likelihood:.2f} -> {new.log_likelihood:.2f} per measurement, of {new.measurements}"
         )
     gain = sum(
-        fit.count * (tuned.after[name].log_likelihood - fit.log_likelihood) for name, fit in tuned.before.items()
+        fit.measurements * (tuned.after[name].log_likelihood - fit.log_likelihood) for name, fit in tuned.before.items()
     )
     verdict = "fit the held-out data better." if gain > 2 else "fit the held-out data no better than those you had."
     return "\n".join([*lines, f"Verdict: The tuned values {verdict}"])

@@ -117,12 +117,10 @@ def _systematic(points: Array, weights: Array, count: int, random: np.random.Gen
 
 def _where(mask: Array, chosen: Estimate, other: Estimate) -> Estimate:
     """Per estimate of a stack, `chosen` where the mask is set."""
-    assert chosen.offsets is not None and chosen.weights is not None
-    assert other.offsets is not None and other.weights is not None
     vector = mask[..., None]
     return Estimate(
         np.where(vector, chosen.mean, other.mean),
         np.where(vector[..., None], chosen.covariance, other.covariance),
-        offsets=np.where(vector, chosen.offsets, other.offsets),
-        weights=np.where(vector, chosen.weights, other.weights),
+        offsets=np.where(vector, np.asarray(chosen.offsets), np.asarray(other.offsets)),
+        weights=np.where(vector, np.asarray(chosen.weights), np.asarray(other.weights)),
     )

@@ -55,7 +55,7 @@ def _factor(deviations: Array, spread: Spread) -> tuple[Array, int]:
     """Factor the deviations' weighted square, plus the spread's noise in the leading rows."""
     noise = np.zeros(deviations.shape[:-1] + spread.mean.shape[-1:])
     if spread.noise is not None:
-        noise[..., : noise.shape[-1], :] = cholesky(spread.noise)[0]
+        noise[..., : spread.mean.shape[-1], :] = cholesky(spread.noise)[0]
     outer = deviations[..., 1:] * np.sqrt(spread.weights[1:])
     factor = triangularize(np.concatenate([outer, noise], axis=-1))
     return rank_one_update(factor, deviations[..., 0], spread.weights[0])

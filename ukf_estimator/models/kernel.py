@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -28,9 +29,9 @@ EXTRA, FACTOR, GAIN, WORK_SHAPE = 5, 8, 13, (18, 20)
 FAST = {"contract", "reassoc", "arcp", "nsz"}  # not "nnan": a NaN must still fail the gate
 
 
-def _step(function: F) -> F:
+def _step(function: F, inline: bool = True) -> F:
     """A part of the kernel. It borrows its arrays, so reference counting is switched off."""
-    return cast(F, numba.njit(fastmath=FAST, error_model="numpy", _nrt=False, forceinline=True)(function))
+    return cast(F, numba.njit(fastmath=FAST, error_model="numpy", _nrt=False, forceinline=inline)(function))
 
 
 def _entry(signature: str) -> Callable[[F], F]:
@@ -293,7 +294,7 @@ def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> t
     return nis, -0.5 * (nis + math.log(d0 * d1 * d2) + (3 if full else 2) * math.log(math.tau))
 
 
-@numba.njit(fastmath=FAST, error_model="numpy", _nrt=False)
+@partial(_step, inline=False)  # both entries call it, and one copy compiles in half the time
 def _fuse(
     constants: Array, belief: Array, dt: float, measurement: Array, out: Array, summary: Array, work: Array
 ) -> None:

@@ -25,7 +25,7 @@ _NOISE = slice(at.NOISE, at.ORIGIN)
 
 
 class Fit(NamedTuple):
-    count: int
+    measurements: int
     mean_nis: float
     expected_nis: float
     log_likelihood: float  # per measurement
@@ -85,7 +85,7 @@ class Likelihood:
             else:
                 settings = replace(settings, **{group: replace(getattr(settings, group), **{key: value})})
         engine, results = make_engine(settings), np.zeros((len(rows), at.SUMMARY_WIDTH))
-        firsts, beliefs = np.array([track.start for track in self._tracks]), {}
+        firsts, beliefs = np.array([track.start for track in self._tracks]), dict[int, Array]()
         for kind in np.unique(rows[firsts, at.KIND]):
             alike = firsts[rows[firsts, at.KIND] == kind]
             beliefs.update(zip(alike, np.ascontiguousarray(engine.start(rows[alike])[0])[:, None], strict=True))

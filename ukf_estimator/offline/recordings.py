@@ -60,7 +60,11 @@ class LogRecording(Recording):
     def feed(self, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
         sensors = pipeline.tracker.settings.sensor
         names = {sensor.type: name for name, sensor in reversed(sensors.items())}
-        direct = {name for name, sensor in sensors.items() if sensor.takes_points_as_they_are and sensor.doppler_field != "none"}
+        direct = {
+            name
+            for name, sensor in sensors.items()
+            if sensor.takes_points_as_they_are and sensor.doppler_field != "none"
+        }
         self.notes, self.read, unused = [], 0, Counter[str]()
         for row in read_log(self.path, self._time_unit, self.notes):
             self.read += 1

@@ -52,7 +52,10 @@ def measure(route: Array, random: np.random.Generator, pattern: str = "LR", star
 def wander(duration: float, random: np.random.Generator, acceleration_std: float, yaw_acceleration_std: float) -> Array:
     """A route drawn from the textbook CTRV model itself, against which a covariance can be judged."""
     bearing, heading = random.uniform(-np.pi, np.pi, 2)
-    model, states = ctrv(1.0, 1.0), [np.array([15 * np.cos(bearing), 15 * np.sin(bearing), 5.0, heading, random.normal(0, 0.3)])]
+    model, states = (
+        ctrv(1.0, 1.0),
+        [np.array([15 * np.cos(bearing), 15 * np.sin(bearing), 5.0, heading, random.normal(0, 0.3)])],
+    )
     for noise in random.normal(0, (acceleration_std, yaw_acceleration_std), (round(duration / PERIOD) - 1, 2)):
         states.append(model.evaluate(states[-1], noise, PERIOD))
     route = np.array(states)

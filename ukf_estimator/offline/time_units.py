@@ -22,9 +22,10 @@ def infer_unit(stamps: Sequence[int | Decimal], where: str, notes: list[str]) ->
     dated = [unit for unit, scale in NANOSECONDS.items() if DATES[0] <= middle * scale / 1e9 <= DATES[1]]
     paced = [unit for unit, scale in NANOSECONDS.items() if PERIODS[0] <= step * scale / 1e9 <= PERIODS[1]]
     # A count since power-on can look like a date in a coarser unit, but its steps then come out huge.
+    dated = [unit for unit in dated if not paced or len(steps) < 5 or step * NANOSECONDS[unit] / 1e9 < 3600]
     if dated and (not paced or len(steps) < 5 or step * NANOSECONDS[dated[0]] / 1e9 < 20):
         units = dated
-    elif len(steps) < 5 and "us" in paced or not steps:
+    elif (len(steps) < 5 and "us" in paced) or not steps:
         units = ["us"]
     else:
         units = sorted({*dated, *paced}) or list(NANOSECONDS)

@@ -44,7 +44,7 @@ class _Received(Target):
 
     @property
     def covariance(self) -> Array:
-        return np.array(self.summary)
+        return np.reshape(self.summary, (5, 5))
 
 
 class _Listener:
@@ -73,7 +73,9 @@ class _Listener:
         motion = speed, yaw, twist.angular.z, speed * math.cos(yaw), speed * math.sin(yaw)
         stds = math.sqrt(covariance[0, 0]), math.sqrt(covariance[1, 1])
         self.followed.append(
-            _Received(stamp_of(message), 0, pose.position.x, pose.position.y, *motion, *stds, covariance.tolist())
+            _Received(
+                stamp_of(message), 0, pose.position.x, pose.position.y, *motion, *stds, covariance.ravel().tolist()
+            )
         )
         self._scorer.add(self.followed[-1])
 

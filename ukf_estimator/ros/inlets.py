@@ -36,6 +36,8 @@ class Inlet:
         if not self._types:
             raise InputError(f"cannot subscribe to {topic}: {types[0].partition('/')[0]} is not installed")
         self._arrived: list[bytes] = []
+        self._subscription: Any = None
+        self.handle: Any = None
         self._subscribe(self._types[0], reliability != "best_effort")
 
     def take_all(self) -> list[bytes]:
@@ -86,8 +88,7 @@ class Inlet:
             subscription = self._node.create_subscription(*arguments, raw=True, event_callbacks=events)
         except EVENTS.UnsupportedEventTypeError:
             subscription = self._node.create_subscription(*arguments, raw=True)
-        self._subscription: Any = subscription
-        self.handle: Any = subscription.handle
+        self._subscription, self.handle = subscription, subscription.handle
         self.name: str = subscription.topic_name
 
     def _on_message(self, data: bytes) -> None:

@@ -26,10 +26,18 @@ def spin(node: EstimatorNode, executor: Any, should_stop: Callable[[], object]) 
 
 def _serve_inlets(node: EstimatorNode) -> None:
     """Return as soon as the executor has work, which may add entities or destroy them."""
-    subscriptions, timers, services = ([one.handle for one in all_] for all_ in (node.subscriptions, node.timers, node.services))
+    subscriptions, timers, services = (
+        [one.handle for one in all_] for all_ in (node.subscriptions, node.timers, node.services)
+    )
     inlets = {inlet.handle.pointer for inlet in node.inlets}
-    wait_set = rclpy_implementation.WaitSet(len(subscriptions), 0, len(timers), 0, len(services), 0, node.context.handle)
-    additions = [(wait_set.add_subscription, subscriptions), (wait_set.add_timer, timers), (wait_set.add_service, services)]
+    wait_set = rclpy_implementation.WaitSet(
+        len(subscriptions), 0, len(timers), 0, len(services), 0, node.context.handle
+    )
+    additions = [
+        (wait_set.add_subscription, subscriptions),
+        (wait_set.add_timer, timers),
+        (wait_set.add_service, services),
+    ]
     while True:
         wait_set.clear_entities()
         for add, handles in additions:
@@ -39,5 +47,10 @@ def _serve_inlets(node: EstimatorNode) -> None:
         ready = wait_set.get_ready_entities("subscription")
         if not inlets.isdisjoint(ready):
             node.drain()
-        if not ready or not inlets.issuperset(ready) or wait_set.get_ready_entities("timer") or wait_set.get_ready_entities("service"):
+        if (
+            not ready
+            or not inlets.issuperset(ready)
+            or wait_set.get_ready_entities("timer")
+            or wait_set.get_ready_entities("service")
+        ):
             return

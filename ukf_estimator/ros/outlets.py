@@ -71,5 +71,7 @@ class Outlets:
 
     def _create(self, kind: str, topic: str, depth: int = DEPTH) -> Any:
         events = EVENTS.PublisherEventCallbacks(use_default_callbacks=False)  # each would slow the executor
-        self.publishers.append(self._node.create_lifecycle_publisher(message_class(kind), topic, depth, event_callbacks=events))
+        self.publishers.append(
+            self._node.create_lifecycle_publisher(message_class(kind), topic, depth, event_callbacks=events)
+        )
         return self.publishers[-1]

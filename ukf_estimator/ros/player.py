@@ -71,7 +71,7 @@ class Player:
             time.sleep(0.02)
         if not heard:
             raise InputError(
-                f"nothing subscribed to {', '.join(unheard)} within {timeout:g} s; is the node running, in this ROS_DOMAIN_ID?"
+                f"nothing subscribed to {', '.join(unheard)} within {timeout:g} s; is the node up, in this domain?"
             )
         return unheard
 

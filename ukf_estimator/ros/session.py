@@ -148,7 +148,9 @@ class Session:
                 if taken := inlet.take_all():
                     self._monitor.heard[name], again = time.monotonic(), again or index > 0
                     if self._active and 1 < inlet.depth <= len(taken):
-                        self.pipeline.tracker.health[name].drop("queue_full", "the queue was full, so older messages may be lost")
+                        self.pipeline.tracker.health[name].drop(
+                            "queue_full", "the queue was full, so older messages may be lost"
+                        )
                     queues.setdefault(name, []).extend([(peek_stamp(data), name, data) for data in taken])
             if not again:
                 break

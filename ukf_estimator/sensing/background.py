@@ -18,7 +18,8 @@ class Background:
 
     def __init__(self, time: float) -> None:
         self._memory = time / -np.log(1 - OCCUPIED)
-        self._keys, self._levels = np.empty(0, np.int64), np.empty(0)
+        self._keys: Array = np.empty(0, np.int64)
+        self._levels: Array = np.empty(0)
         self._scans = self._stamp = 0
 
     def learn(self, stamp: int, points: Array) -> Array:

@@ -65,7 +65,7 @@ def read_columns(cloud: Cloud, names: tuple[str, ...]) -> Array:
     if len(cloud.data) < (needed := (height - 1) * row_step + width * step):
         raise UnusableMessageError("malformed", f"a cloud is cut off: it has {len(cloud.data)} of {needed} bytes")
     points = np.ndarray((height, width), dtype, cloud.data, strides=(row_step, step))
-    if height * width == 1 and len(dtype) == len(names):
+    if height * width == 1 and len(dtype.names or ()) == len(names):
         return np.array([points.item()], dtype=float).T
     table = np.zeros((len(names), height, width))
     with np.errstate(invalid="ignore"):  # signalling NaNs

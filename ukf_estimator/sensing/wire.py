@@ -60,6 +60,7 @@ def _layout(data: bytes, order: int) -> Layout:
     while start < len(data):
         (length,) = formats.length.unpack_from(data, start)
         name, start = data[start + 4 : start + 3 + length].decode(errors="replace"), start + ((length + 7) & ~3)
-        fields.append((name, *formats.field.unpack_from(data, start)))
+        offset, datatype = formats.field.unpack_from(data, start)
+        fields.append((name, offset, datatype))
         start += 12
     return tuple(fields)

@@ -13,7 +13,7 @@ CLIP = 25.0  # so that one wild value cannot decide a mean
 
 
 class Verdict(NamedTuple):
-    count: int
+    samples: int
     mean: float
     expected: float
     above_95: float  # share of the values

@@ -17,7 +17,7 @@ from ..settings import Settings
 
 INITIAL_YAW_RATE_STD = 0.3  # rad/s
 INITIAL_SHARES = 0.7, 0.3  # of the calm and the agile mode: a new target may well be a fast one
-SIDEWAYS = 0.0, 0.25  # variance of acceleration across the heading, as a share of that along it
+SIDEWAYS = 0.0, 1.0  # calm motion accelerates along its heading only, a maneuver in any direction
 
 
 class Engine:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import UnusableMessageError
+from ..errors import InputError, UnusableMessageError
 from ..filters.linalg import Array
 from ..models.layout import LIDAR, MEASUREMENT_WIDTH
 from ..settings import SensorSettings
@@ -73,7 +73,12 @@ class Observation(NamedTuple):
 def observe(scan: Scan, sensor: SensorSettings, interval: float) -> Observation:
     rows, detections, refused = [], [], []
     convert = _radar if sensor.type == "radar" else _lidar
-    for index in range(len(scan.detections)):
+    count = len(scan.detections)
+    if (scan.scores is not None and len(scan.scores) != count) or (
+        scan.covariances is not None and np.shape(scan.covariances) != (count, 2, 2) and count
+    ):
+        raise InputError("a scan's scores and 2 x 2 covariances, if given, must be one per detection")
+    for index in range(count):
         try:
             row, x, y, variance, log_clutter = convert(scan, index, sensor)
         except UnusableMessageError as error:
@@ -100,7 +105,7 @@ def _lidar(scan: Scan, index: int, sensor: SensorSettings) -> _Converted:
     xy = 0.0
     if scan.covariances is not None:
         (a, b), (_, d) = scan.covariances[index]
-        if not (1e-18 <= min(a, d) and a + d < LARGEST_VALUE**2 and b * b < a * d * (1 - 1e-12)):
+        if not (min(a, d) >= 1e-18 and a + d < LARGEST_VALUE**2 and b * b < a * d * (1 - 1e-12)):
             raise UnusableMessageError("bad_covariance", "the covariance of x and y is not positive definite")
         xx, yy = c * c * a - 2 * c * s * b + s * s * d, s * s * a + 2 * c * s * b + c * c * d
         xy = c * s * (a - d) + (c * c - s * s) * b

@@ -1,0 +1,55 @@
+"""The launch files under `ros2 launch`, where that is installed and this package is built."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+from probe import cloud
+from support import SECOND
+
+pytest.importorskip("launch_ros", reason="launch_ros is not installed")
+if (
+    not shutil.which("ros2")
+    or subprocess.run(["ros2", "pkg", "prefix", "ukf_estimator"], capture_output=True, timeout=60).returncode
+):
+    pytest.skip("needs ros2cli, and this package built and sourced", allow_module_level=True)
+
+
+def launch(probe, name, *arguments):
+    node = probe()
+    node.attach(
+        node.spawn("ros2", "launch", "ukf_estimator", f"{name}.launch.py", f"namespace:={node.namespace}", *arguments)
+    )
+    return node
+
+
+def ros2(*arguments):
+    return subprocess.run(
+        ["ros2", *arguments, "--no-daemon", "--spin-time", "3"], capture_output=True, text=True, timeout=60
+    ).stdout
+
+
+def test_on_a_robot_driven_by_the_ros2_command(probe):
+    node = launch(probe, "ukf_estimator", "autostart:=false", "lidar_topic:=points")
+    name = f"/{node.namespace}/ukf_estimator"
+    assert node.state() == "unconfigured"
+    for transition in ("configure", "activate"):
+        assert "successful" in ros2("lifecycle", "set", name, transition)
+    assert "successful" in ros2("param", "set", name, "lidar.position_std", "1e-3")
+    node.listen("odometry")
+    node.publish("points", cloud(SECOND, (1, 2)))
+    assert node.until(lambda: node.odometry)[0].pose.covariance[0] == pytest.approx(1e-6)
+
+
+def test_for_a_bag(probe):
+    assert launch(probe, "bag").status("filter", lambda status: "use_sim_time is true" in status["message"])
+
+
+def test_the_demo(probe):
+    node = launch(probe, "demo", "duration:=5", f"domain_id:={os.environ['ROS_DOMAIN_ID']}")
+    node.listen("odometry")
+    node.until(lambda: node.process.poll() is not None)
+    assert node.process.returncode == 0
+    assert len(node.odometry) > 20
+    assert "Traceback" not in node.log

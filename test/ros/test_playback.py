@@ -1,0 +1,64 @@
+"""Recordings played to the live node give what `replay` gives."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import OBJ_POSE, ROOT, table
+
+from ukf_estimator.sensing.returns import stamp_of
+
+
+def assert_matches_replay(node, cli, tmp_path, path, *options, rate=5):
+    cli("replay", path, "--output", tmp_path / "replay.csv", *options)
+    expected, player = table(tmp_path / "replay.csv"), node.command("play", path, "--rate", rate)
+    node.until(lambda: player.poll() is not None)
+    assert player.returncode == 0, node.log
+    node.until(lambda: len(node.odometry) >= len(expected))
+    found = [
+        (o.pose.pose.position.x, o.pose.pose.position.y, o.twist.twist.linear.x, o.pose.covariance[7] ** 0.5)
+        for o in node.odometry
+    ]
+    np.testing.assert_allclose(found, expected[["x", "y", "speed", "y_std"]].tolist(), rtol=0, atol=1e-8)
+    np.testing.assert_allclose([stamp_of(one) / 1e9 for one in node.odometry], expected["stamp"], rtol=0, atol=1e-6)
+
+
+def test_a_public_log(start, cli, data, tmp_path):
+    assert_matches_replay(start({"filter.backend": "auto"}), cli, tmp_path, data / OBJ_POSE)
+
+
+def test_a_simulated_log(start, cli, log, tmp_path):
+    assert_matches_replay(start(), cli, tmp_path, log)
+
+
+def test_a_bag_of_a_cluttered_scene_on_simulated_time(start, cli, tmp_path):
+    pytest.importorskip("rosbags")
+    cli("simulate", "--scene", "yard", "--duration", 5, "--output", tmp_path / "yard")
+    node = start({"use_sim_time": "true", "time.transform_timeout": 5}, "--params-file", ROOT / "config/demo.yaml")
+    assert_matches_replay(node, cli, tmp_path, tmp_path / "yard", "--params", "demo", rate=2)
+    assert "clock" not in node.status("filter")["message"]
+
+
+@pytest.mark.parametrize("use_sim_time", ["true", "false"])
+def test_a_loop_starts_over_once_per_pass(start, log, use_sim_time):
+    node = start({"use_sim_time": use_sim_time})
+    node.command("play", log, "--rate", 5, "--loop")
+    node.until(lambda: len(node.odometry) >= 200)
+    assert node.odometry[100:200] == node.odometry[:100]
+
+
+def test_playing_to_nobody_is_an_error(probe, log):
+    lonely = probe()
+    assert lonely.command("play", log, "--wait", 0.5).wait(60) == 1
+    assert f"nothing subscribed to /{lonely.namespace}/lidar" in lonely.log
+
+
+def test_the_demo(tmp_path):
+    command = [sys.executable, "-m", "ukf_estimator", "demo", "--duration", "3", "--json"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert result.returncode == 0, result.stderr
+    summary = json.loads(result.stdout)
+    assert (summary["input"], summary["messages"], summary["tracks"]) == ("live node", 60, 4)
+    assert summary["rmse"]["x"] < 0.05
