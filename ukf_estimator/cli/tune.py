@@ -57,7 +57,7 @@ def _as_text(settings: Settings, tuned: Tuned) -> str:
         new = tuned.after[name]
         lines.append(
             f"  {name}: mean NIS {old.mean_nis:.2f} -> {new.mean_nis:.2f} ({new.expected_nis:.2g} expected), "
-            f"log likelihood {old.log_likelihood:.2f} -> {new.log_likelihood:.2f} per measurement, of {new.measurements}"
+            f"log likelihood {old.log_likelihood:.2f} -> {new.log_likelihood:.2f} each, of {new.measurements}"
         )
     gain = sum(
         fit.measurements * (tuned.after[name].log_likelihood - fit.log_likelihood) for name, fit in tuned.before.items()
