@@ -62,6 +62,11 @@ def race(contestants, rounds=5):
     return best
 
 
+def megabytes(process_id):
+    """Resident memory, on Linux."""
+    return int(Path(f"/proc/{process_id}/status").read_text().partition("VmRSS:")[2].split()[0]) / 1024
+
+
 def show(label, figure, target="", met=None):
     outcome = "" if met is None else f"  [{target}: {'met' if met else 'MISSED'}]"
     print(f"{label:<58} {figure}{outcome}", flush=True)

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 import numpy as np
 import rclpy
@@ -19,7 +18,7 @@ from ukf_estimator.ros.interfaces import new_message
 from ukf_estimator.ros.player import running_node
 from ukf_estimator.sensing.returns import Returns
 
-from .common import STREET, show, street_cloud
+from .common import STREET, megabytes, show, street_cloud
 
 NODE, RELAY = "ukf_estimator.ros.main", "benchmarks.relay"
 RATES = (500, 1000, 1500, 2000, 3000, 4000, 5000, 6000, 8000, 10_000, 12_000)
@@ -70,10 +69,6 @@ class Link:
                     answers, quiet = answers + 1, time.perf_counter() + 1
             time.sleep(0.01)
         return answers if reached > 0.95 * rate else None
-
-    def megabytes(self):
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.partition("VmRSS:")[2].split()[0]) / 1024
 
 
 @contextmanager
@@ -130,7 +125,7 @@ def main():
         link, sizes = links["node"], []
         for _ in range(6):
             link.stream(link.clouds(20_000), 1000)
-            sizes.append(link.megabytes())
+            sizes.append(megabytes(link.process.pid))
         figure = f"{sizes[0]:.1f} MB, then {sizes[-1]:.1f} MB"
         show(
             "resident, before and after 100,000 messages", figure, "flat, under 300", sizes[-1] < min(300, sizes[0] + 2)
@@ -144,7 +139,7 @@ def main():
             answered = link.stream(link.clouds(150, points, 0.1), 10)
             show(
                 "130,000-point clouds at 10 Hz",
-                f"{answered} of 150 answered, {link.megabytes():.0f} MB",
+                f"{answered} of 150 answered, {megabytes(link.process.pid):.0f} MB",
                 "all",
                 answered == 150,
             )

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ukf_estimator import Scan, Tracker
+from ukf_estimator import Scan, Settings, Tracker
+from ukf_estimator.warm_up import warm_up
 
-from .common import race, show
+from .common import megabytes, race, show
 
 
 def crowd(count, scans=40):
@@ -34,7 +35,7 @@ def command(*arguments):
     """The seconds and the peak megabytes of one run of the command line."""
     start = time.perf_counter()
     launch = ["timeout", "600", sys.executable, "-m", "ukf_estimator", *map(str, arguments)]
-    # Through a shell's child, since a process inherits the peak of the one that forks it.
+    # Through a small go-between, since a process inherits the peak of the one that forks it.
     with tempfile.NamedTemporaryFile("r") as peak:
         measure = f"import resource, subprocess; subprocess.run({launch!r}, check=True); " + (
             f"print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=open({peak.name!r}, 'w'))"
@@ -43,13 +44,29 @@ def command(*arguments):
         return time.perf_counter() - start, int(peak.read()) / 1024
 
 
+def soak():
+    """Resident megabytes after each 100,000 of a million measurements, one in a hundred an outlier."""
+    warm_up(Settings())
+    tracker, random, sizes = Tracker(), np.random.default_rng(0), []
+    for count in range(1, 1_000_001):
+        angle = count * 0.01
+        place = random.normal((20 * np.cos(angle), 20 * np.sin(angle)), 0.15 if count % 100 else 20)
+        tracker.process(Scan(count * 5 * 10**7, "lidar", [place.tolist()]))
+        if count % 100_000 == 0:
+            sizes.append(megabytes(os.getpid()))
+    return sizes
+
+
 def main():
     times = race({count: partial(track, crowd(count)) for count in (10, 100, 1000)})
     for count, seconds in times.items():
         show(f"{count} tracks, per track and scan", f"{seconds / 40 / count * 1e6:.1f} us")
 
+    first, *_, last = soak()
+    show("the tracker, from 100,000 measurements to a million", f"{last - first:+.1f} MB", "flat", last < first + 1)
+
     with tempfile.TemporaryDirectory() as scratch:
-        for name, scans in (("log.txt", 100_000), ("bag.mcap", 10_000)):
+        for name, scans in (("log.txt", 20_000), ("bag.mcap", 10_000)):
             path, figures = Path(scratch, name), []
             for count in (scans, 10 * scans):
                 command("simulate", "--duration", count / 20, "--output", path)

@@ -66,7 +66,8 @@ def read_parameters(path: Path) -> dict[str, tuple[Any, int]]:
         return _ours(path, list(_leaves(root, (), [MAX_ENTRIES])))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: {error.problem}") from None
+        hint = "; indent with spaces" * ("\\t" in str(error.problem))
+        raise InputError(f"{path}{line}: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: not a YAML file: {str(error).splitlines()[0]}") from None
 

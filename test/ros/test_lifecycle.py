@@ -3,11 +3,13 @@ import signal
 import pytest
 from probe import ACTIVATE, CLEANUP, CONFIGURE, DEACTIVATE, SHUTDOWN_ACTIVE, cloud
 from rcl_interfaces.srv import DescribeParameters
+from rclpy.lifecycle import TransitionCallbackReturn
 from std_srvs.srv import Trigger
 from support import ROOT, SECOND, weave
 
 from ukf_estimator import load_settings
 from ukf_estimator.parameter_files import format_parameters
+from ukf_estimator.ros.node import EstimatorNode
 
 
 def test_three_cycles_and_silence_while_inactive(start):
@@ -110,3 +112,17 @@ def test_two_nodes_come_up_active_and_end_cleanly(start, turn):
     for node in nodes:
         assert (node.stop(node.process) if turn % 2 else node.process.wait(20)) == 0
         assert "Traceback" not in node.log
+
+
+def test_an_unexpected_error_is_logged_and_leaves_the_node_configurable(context, monkeypatch, capfd):
+    def fail(_):
+        raise MemoryError("no room")
+
+    node = EstimatorNode()
+    with monkeypatch.context() as patch:
+        patch.setattr("ukf_estimator.ros.session.warm_up", fail)
+        assert node.trigger_configure() == TransitionCallbackReturn.ERROR
+    assert node.trigger_configure() == TransitionCallbackReturn.SUCCESS
+    node.finalize()
+    node.destroy_node()
+    assert "MemoryError: no room" in capfd.readouterr().err
