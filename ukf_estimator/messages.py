@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import colorsys
 import math
+import struct
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,9 +31,12 @@ Factory = Callable[[str], Any]
 
 ARROW, CYLINDER, LINE_STRIP, TEXT, DELETE_ALL = 0, 3, 4, 9, 3
 TRAIL_LENGTH = 60
-# Where entries of the 5 x 5 covariance go in the 6 x 6 ones over (x, y, z, roll, pitch, yaw).
-_POSE_FROM, _POSE_TO = np.array([0, 1, 3, 5, 6, 8, 15, 16, 18]), np.array([0, 1, 5, 6, 7, 11, 30, 31, 35])
-_TWIST_FROM, _TWIST_TO = np.array([12, 14, 22, 24]), np.array([0, 5, 30, 35])
+# After its two names, an Odometry is 85 doubles: a pose, its covariance, a twist and its covariance.
+# The entries of our 5 x 5 covariance go to these of the 6 x 6 ones over (x, y, z, roll, pitch, yaw).
+_FROM = np.array([0, 1, 3, 5, 6, 8, 15, 16, 18, 12, 14, 22, 24])
+_TO = np.concatenate([7 + np.array([0, 1, 5, 6, 7, 11, 30, 31, 35]), 49 + np.array([0, 5, 30, 35])])
+_MEANS = np.array([0, 1, 5, 6, 43, 48])  # x, y, the quaternion's z and w, speed, yaw rate
+_START = struct.Struct("<4siI")  # little-endian CDR, and the stamp
 
 
 def set_header(header: Any, stamp: int, frame: str) -> None:
@@ -52,8 +57,17 @@ def ellipse(covariance: Array) -> tuple[float, float, float]:
     return long, short, math.atan2(2 * xy, xx - yy) / 2
 
 
+@lru_cache(maxsize=4096)
+def _names(*names: str) -> bytes:
+    """Strings in CDR, padded for the doubles that follow."""
+    data = b""
+    for name in map(str.encode, names):
+        data += bytes(-len(data) % 4) + struct.pack("<I", len(name) + 1) + name + b"\0"
+    return data + bytes(-len(data) % 8)
+
+
 class OutputMessages:
-    """The messages of the node's topics. Odometry and NIS reuse one object, so send each at once."""
+    """The messages of the node's topics. NIS reuses one object, so send each at once."""
 
     def __init__(self, new: Factory, settings: Settings) -> None:
         self._new, self._world, self._target_frame = (
@@ -61,18 +75,16 @@ class OutputMessages:
             settings.world_frame.lstrip("/"),
             settings.target_frame.lstrip("/"),
         )
-        self._odometry, self._nis = new(ODOMETRY), new(FLOAT)
+        self._nis = new(FLOAT)
         self._trails: dict[int, deque[Any]] = {}
 
-    def odometry(self, target: Target, as_track: bool = False) -> Any:
-        message, covariance = self._odometry, target.covariance.ravel()
-        pose, twist = message.pose, message.twist
-        set_header(message.header, target.stamp, self._world)
-        message.child_frame_id = str(target.track_id) if as_track else self._target_frame
-        set_pose(pose.pose.position, pose.pose.orientation, target.x, target.y, target.yaw)
-        twist.twist.linear.x, twist.twist.angular.z = target.speed, target.yaw_rate
-        pose.covariance[_POSE_TO], twist.covariance[_TWIST_TO] = covariance[_POSE_FROM], covariance[_TWIST_FROM]
-        return message
+    def odometry(self, target: Target, as_track: bool = False) -> bytes:
+        """Serialised already: converting a message object would be the slowest step of the node."""
+        numbers, half = np.zeros(85, "<f8"), target.yaw / 2
+        numbers[_MEANS] = target.x, target.y, math.sin(half), math.cos(half), target.speed, target.yaw_rate
+        numbers[_TO] = target.covariance.take(_FROM)
+        names = _names(self._world, str(target.track_id) if as_track else self._target_frame)
+        return _START.pack(b"\0\1\0\0", *divmod(target.stamp, 10**9)) + names + numbers.tobytes()
 
     def nis(self, value: float) -> Any:
         self._nis.data = value

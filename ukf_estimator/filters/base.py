@@ -68,10 +68,10 @@ def weigh(factor: Array, innovation: Array) -> tuple[Array, Array, Array]:
 
 def settled(mean: Array, covariance: Array, spread: Spread, repairs: int) -> Estimate:
     """A step's result. Only a negative weight can have made its covariance indefinite."""
-    covariance, repairs = (covariance + transpose(covariance)) * 0.5, repairs + spread.repairs
+    repairs += spread.repairs
     if spread.weights.flat[0] < 0:
         return checked(mean, covariance, repairs)
-    return Estimate(mean, covariance, None, None, None, repairs)
+    return Estimate(mean, (covariance + transpose(covariance)) * 0.5, None, None, None, repairs)
 
 
 def correct(prior: Estimate, spread: Spread, innovation: Array) -> Update:

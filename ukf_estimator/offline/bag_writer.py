@@ -20,10 +20,13 @@ class BagWriter:
         self._connections: dict[str, Any] = {}
 
     def write(self, topic: str, time: int, message: Any) -> None:
-        kind, store = message.__msgtype__, typestore()
+        kind = message.__msgtype__
+        self.write_serialised(topic, time, kind, typestore().serialize_cdr(message, kind))
+
+    def write_serialised(self, topic: str, time: int, kind: str, data: bytes | memoryview) -> None:
         if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(absolute(topic), kind, typestore=store)
-        self._writer.write(self._connections[topic], time, store.serialize_cdr(message, kind))
+            self._connections[topic] = self._writer.add_connection(absolute(topic), kind, typestore=typestore())
+        self._writer.write(self._connections[topic], time, data)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
-from ..messages import OutputMessages
+from ..messages import ODOMETRY, OutputMessages
 from ..parameter_files import NODE_NAME
 from ..settings import Settings
 from ..tracking.target import Target
@@ -85,11 +85,11 @@ def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
             nonlocal last_markers, last_transform
             stamp = report.stamp
             if report.fused and report.target:
-                bag.write(f"{NODE_NAME}/odometry", stamp, messages.odometry(report.target))
+                bag.write_serialised(f"{NODE_NAME}/odometry", stamp, ODOMETRY, messages.odometry(report.target))
                 if settings.output.publish_tf and stamp != last_transform:
                     bag.write("tf", last_transform := stamp, messages.transform(report.target))
             for track in report.tracks:
-                bag.write(f"{NODE_NAME}/tracks", stamp, messages.odometry(track, as_track=True))
+                bag.write_serialised(f"{NODE_NAME}/tracks", stamp, ODOMETRY, messages.odometry(track, as_track=True))
             for value in report.nis:
                 bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
             if abs(stamp - last_markers) >= MARKER_PERIOD:

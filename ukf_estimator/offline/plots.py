@@ -94,7 +94,8 @@ class Plot:
     def _draw_map(self, axes: Any, truth: Array) -> None:
         for name, places in self.detections.items():
             points = _thinned(np.array(places))
-            axes.plot(points.real, points.imag, ".", ms=3, alpha=0.35, mew=0, color=self._colour(name), label=name)
+            axes.plot(points.real, points.imag, ".", ms=3.5, alpha=0.4, mew=0, color=self._colour(name))
+            axes.plot([], [], ".", color=self._colour(name), label=name)  # a legend entry that is not faint
         longest = sorted(self.tracks, key=lambda number: -len(self.tracks[number]))[:MOST_LABELS]
         for number, places_of_track in self.tracks.items():
             path, colour = np.array(places_of_track), TRACK_COLOURS[number % len(TRACK_COLOURS)]

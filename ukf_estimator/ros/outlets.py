@@ -38,8 +38,9 @@ class Outlets:
     def report(self, report: Report) -> None:
         if self._per_measurement and report.fused and report.target:
             self.target(report.target)
-        for value in report.nis:
-            self._nis[report.scan.sensor].publish(self._messages.nis(value))
+        if (publisher := self._nis[report.scan.sensor]).get_subscription_count():
+            for value in report.nis:
+                publisher.publish(self._messages.nis(value))
         if report.tracks and self._tracks.get_subscription_count():
             for track in report.tracks:
                 self._tracks.publish(self._messages.odometry(track, as_track=True))

@@ -38,7 +38,9 @@ def cluster(points: Array, distance: float) -> tuple[Array, Array]:
         raise UnusableMessageError("too_large", f"a scan covers {size} cells; crop it, or raise cluster_distance")
     links = cKDTree(centres.T).query_pairs(distance, output_type="ndarray")
     labels = np.arange(size)
-    if len(links):
+    if len(links) == size * (size - 1) // 2:  # all of one object, as is common
+        labels *= 0
+    elif len(links):
         graph = coo_matrix((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(size, size))
         labels = csgraph.connected_components(graph, directed=False)[1]
     middles = means(centres[:2], labels)

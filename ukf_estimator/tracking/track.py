@@ -68,11 +68,11 @@ class Track(NamedTuple):
     def missed(self, observation: Observation, state: Summary) -> Track:
         """A sensor that could not have seen the track says nothing about it."""
         sensor, pose = observation.sensor, observation.scan.pose
+        if self.confirmed and sensor.refines_only:
+            return self
         dx, dy = state[0] - pose.x, state[1] - pose.y
         distance = math.hypot(dx, dy)
         if abs(dx * state[2] + dy * state[3]) < sensor.min_speed * distance:
-            return self
-        if self.confirmed and sensor.refines_only:
             return self
         if not sensor.can_see(distance, math.atan2(dy, dx) - pose.yaw):
             return self
