@@ -38,7 +38,7 @@ def track(settings, rows):
 
 def main():
     rows, single = reference_rows(), load_settings(None, {"maneuver.enabled": False})
-    table = np.vstack([observe(scan, single.sensor[scan.sensor], 0.0).measurements for scan in scans_of(rows)])
+    table = np.vstack([observe(scan, single.sensor[scan.sensor]).measurements for scan in scans_of(rows)])
     gaps, engine = np.diff([row.stamp for row in rows]) * 1e-9, CompiledEngine(single)
     belief = np.ascontiguousarray(engine.start(table[:1])[0])
     start = belief[0, 0, 1:6], belief[0, 0, 6:].reshape(5, 5), rows[1:], gaps

@@ -37,7 +37,7 @@ def test_one_step_agrees(seed, modes, kind, gap, yaw_rate, place, speed, blur):
         mode[:] = [share, *place, *random.normal(0, speed, 2), yaw_rate, *(root @ root.T).flat]
     name, seen = "lidar" if kind == "lidar" else "radar", random.normal(place, 0.2)
     values = seen if kind == "lidar" else [np.hypot(*seen), np.arctan2(seen[1], seen[0]), 1.0][: 2 + (kind == "radar")]
-    rows = observe(Scan(0, name, [values], SensorPose(0.003, 0.001, 0, 2, -1)), settings.sensor[name], 0.0).measurements
+    rows = observe(Scan(0, name, [values], SensorPose(0.003, 0.001, 0, 2, -1)), settings.sensor[name]).measurements
     results = [
         (
             engine.forecast(beliefs, np.array([gap])),
@@ -54,7 +54,7 @@ def test_both_repair_a_broken_covariance_alike_and_count_it():
     covariance[0, 1] = covariance[1, 0] = 1.05
     beliefs, rows = (
         np.array([[[1, 5, 5, 1, 0, 0, *covariance.flat]]]),
-        observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"], 0)[3],
+        observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"]).measurements,
     )
     plain, compiled = (
         kind(settings).fuse(beliefs, np.array([0.1]), rows, np.zeros((1, 2), np.int64))[1]
@@ -72,9 +72,7 @@ def test_whole_runs_agree():
 
 def test_a_sequence_passes_over_what_its_gate_refuses():
     settings, rows = load_settings(), weave(3, pattern="L")
-    table = np.vstack(
-        [observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"], 0).measurements for row in rows]
-    )
+    table = np.vstack([observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"]).measurements for row in rows])
     table[30, at.VALUES] += 50
     belief = np.ascontiguousarray(Engine(settings).start(table[:1])[0])
     plain, compiled = (

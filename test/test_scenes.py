@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import ROOT, SECOND, Run
 
-from ukf_estimator import Scan, Tracker, load_settings
+from ukf_estimator import Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.diagnosis import filter_status
 from ukf_estimator.offline.demo import YardRecording
 from ukf_estimator.offline.replay import replay
@@ -86,6 +86,26 @@ def test_only_a_sensor_that_could_see_a_track_counts_against_it(radar, survives)
     blind = [Scan(k * SECOND // 10, "radar", []) for k in range(10, 60)]
     run = Run(seen + blind, {"tracks.timeout": 10} | {f"radar.{key}": value for key, value in radar.items()})
     assert bool(run.reports[-1].tracks) == survives
+
+
+def test_two_objects_born_in_one_place_get_two_ids():
+    run = Run([Scan(k * SECOND // 20, "radar", [(20 + k / 4, 0, 5), (20 - k / 4, 0, -5)]) for k in range(10)])
+    assert sorted(track.track_id for track in run.reports[-1].tracks) == [1, 2]
+
+
+def test_a_sensor_is_not_blamed_for_a_target_out_of_its_view():
+    pairs = [
+        (Scan(k * SECOND // 10, "lidar", [(-5, 0)]), Scan(k * SECOND // 10, "radar", [(9 + k % 7 * 9, 0, 0)]))
+        for k in range(60)
+    ]
+    run = Run([scan for pair in pairs for scan in pair], {"radar.field_of_view": 1, "radar.refines_only": True})
+    assert not run.status("radar").warnings
+
+
+def test_single_precision_detections_keep_their_accuracy_on_a_map():
+    far = SensorPose(5e5, 5.4e6)
+    run = Run([Scan(k * SECOND // 10, "lidar", np.array([(3, k / 10)], np.float32), far) for k in range(50)])
+    assert run.targets[-1].y - far.y == pytest.approx(4.9, abs=0.01)
 
 
 def test_a_short_occlusion_keeps_the_id():

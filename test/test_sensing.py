@@ -183,6 +183,15 @@ def test_frames_compose_interpolate_and_invert():
     assert_allclose(tree.lookup("dock", "laser", 50).translation, [-5, -1, 0], atol=1e-12)
 
 
+@pytest.mark.parametrize("stamp", [-60, 1080])
+def test_a_fast_stream_of_poses_extrapolates_with_its_velocity(stamp):
+    locator = Pipeline(load_settings()).locator
+    for k in range(0, 1001, 5):
+        locator.add_robot_pose("odom", "base", k * MILLISECOND, Transform((k / 100, 0, 0)))
+    pose, velocity = locator.place("base", stamp * MILLISECOND, extrapolate=True)
+    assert (pose.translation[0], velocity[0]) == pytest.approx((stamp / 100, 10))
+
+
 def test_the_tree_is_bounded_and_survives_cycles_and_loops_in_time():
     tree = FrameTree()
     for k in range(2 * MOST_SAMPLES):

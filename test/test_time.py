@@ -51,7 +51,7 @@ def test_a_loop_resets_once_and_the_second_pass_is_like_the_first():
     assert states(run) == CLEAN + CLEAN
 
 
-@pytest.mark.parametrize(("seconds", "cause"), [(-4, "too_old"), (3e7, "future_stamp")])
+@pytest.mark.parametrize(("seconds", "cause"), [(-4, "too_old"), (1.5, "future_stamp"), (3e7, "future_stamp")])
 def test_one_stray_stamp_changes_nothing(seconds, cause):
     run = Run([*ROWS[:100], shifted(ROWS[100], seconds), *ROWS[100:]])
     assert states(run) == CLEAN
@@ -100,6 +100,41 @@ def test_after_a_silence_the_target_is_lost_and_starts_afresh(gap):
 def test_receipt_times_vouch_for_the_first_scan_after_a_silence():
     tracker = Tracker()
     assert all(tracker.process(Scan(stamp, "lidar", [(1, 1)]), stamp + 77) for stamp in (0, 60 * SECOND))
+
+
+def test_a_jump_ahead_is_believed_once_nothing_has_contradicted_it():
+    tracker = Tracker()
+    assert [len(tracker.process(Scan(stamp, "lidar", [(1, 1)]), 0)) for stamp in (0, 60 * SECOND)] == [1, 0]
+    assert [len(tracker.release_held(now * SECOND)) for now in (1, 3)] == [0, 1]
+
+
+def test_a_stalled_sensor_that_flushes_its_backlog_resets_nothing():
+    tracker = Tracker()
+    for k in range(60):
+        tracker.process(Scan(k * SECOND // 10, "lidar", [(5, 0)]), k * SECOND // 10)
+        for old in range(10, 35) if k == 50 else ():
+            tracker.process(Scan(old * SECOND // 10, "radar", [(5, 0, 0)]), 5 * SECOND)
+    assert (tracker.events["time_resets"], tracker.health["radar"].drops) == (0, {"too_old": 25})
+
+
+def test_a_late_scan_brings_a_lost_track_back_with_its_id():
+    lidar = [Scan(k * SECOND // 10, "lidar", [(5, 0), (30, 9)][k > 20 :]) for k in range(45)]
+    run = Run([*lidar, Scan(38 * SECOND // 10, "radar", [(5, 0, 0)])], {"lidar.detection_probability": 0.1})
+    assert [report.target.track_id for report in run.reports[-2:]] == [2, 1]
+
+
+def test_one_sensors_scans_may_come_out_of_order():
+    scans = [Scan(k * SECOND // 10, "lidar", [(5, 0)] * (k < 10)) for k in range(28)]
+    assert (
+        Run([scans[k ^ 1 if k >= 10 else k] for k in range(28)]).reports[-1].tracks
+        == Run(scans).reports[-1].tracks
+        != []
+    )
+
+
+def test_a_message_per_object_is_no_stuck_clock():
+    scans = [Scan(k * SECOND // 10, "lidar", [(9.0 * n, 1)]) for k in range(9) for n in range(15 if k else 1)]
+    assert len(Run(scans).reports[-1].tracks) == 15
 
 
 def test_a_sensor_slower_than_the_timeout_loses_nothing():

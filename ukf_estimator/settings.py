@@ -55,7 +55,7 @@ class Maneuver:
 class TrackSettings:
     timeout: float = setting(2.0, "A track is lost after this long without a detection", "s", (0.01, 3600.0), live=True)
     confirm_evidence: float = setting(
-        5.0, "Log odds that confirm a track; a good detection adds up to 3", limits=(-5.0, 10.0), live=True
+        5.0, "Log odds that confirm a track; a good detection adds up to 3", limits=(0.0, 10.0), live=True
     )
     min_separation: float = setting(0.5, "Closer tracks that move alike are one object", "m", (0.0, 1e3), live=True)
     min_travel: float = setting(

@@ -308,11 +308,9 @@ def _fuse(
         best = max(calm_log, log_likelihood)
         calm = out[0, at.PROBABILITY] * math.exp(calm_log - best)
         agile = out[1, at.PROBABILITY] * math.exp(log_likelihood - best)
-        rest, share = (
-            max(calm / (calm + agile), at.LEAST_PROBABILITY),
-            max(agile / (calm + agile), at.LEAST_PROBABILITY),
-        )
-        out[0, at.PROBABILITY], out[1, at.PROBABILITY] = rest, share
+        rest, share = calm / (calm + agile), agile / (calm + agile)
+        out[0, at.PROBABILITY] = max(rest, at.LEAST_PROBABILITY)
+        out[1, at.PROBABILITY] = max(share, at.LEAST_PROBABILITY)
         nis, log_likelihood = rest * calm_nis + share * nis, best + math.log(calm + agile)
     _blend(out, share, summary, 0)
     summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = nis, log_likelihood, repairs

@@ -101,6 +101,6 @@ class Likelihood:
         for index, (step, detection, _) in enumerate(picks):
             if step.observation.scan.sensor == sensor:
                 if id(step) not in cache:
-                    cache[id(step)] = observe(step.observation.scan, doubled, 0.0).measurements
+                    cache[id(step)] = observe(step.observation.scan, doubled).measurements
                 slope[index] = cache[id(step)][detection, _NOISE] - self._rows[index, _NOISE]
         return slope / self._base[name] ** 2

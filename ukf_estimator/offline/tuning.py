@@ -94,7 +94,7 @@ def _merit(steps: Sequence[Step], settings: Settings) -> float:
     total = 0.0
     for step in steps:
         scan = step.observation.scan
-        detections = observe(scan, settings.sensor[scan.sensor], 0.0).detections
+        detections = observe(scan, settings.sensor[scan.sensor]).detections
         for track, state in zip(step.scene.tracks, step.scene.states, strict=True):
             if track.confirmed and track.key in step.nis and track.key in step.matches:
                 total += max(state[at.LOG_LIKELIHOOD] - detections[step.matches[track.key]].log_clutter, 0.0)

@@ -35,17 +35,17 @@ class Inlet:
         self._types = [name for name in types if message_class(name)]
         if not self._types:
             raise InputError(f"cannot subscribe to {topic}: {types[0].partition('/')[0]} is not installed")
-        self._arrived: list[bytes] = []
+        self._arrived: list[tuple[bytes, int]] = []
         self._subscription: Any = None
         self.handle: Any = None
         self._subscribe(self._types[0], reliability != "best_effort")
 
-    def take_all(self) -> list[bytes]:
-        """Everything that waits. The executor alone would hand over one message per turn."""
+    def take_all(self) -> list[tuple[bytes, int]]:
+        """Everything that waits, with the system time of its arrival, or 0 if that is unknown."""
         messages, self._arrived = self._arrived, []
         with self.handle:
             while len(messages) < 2 * self.depth and (taken := self.handle.take_message(self._class, True)):
-                messages.append(taken[0])
+                messages.append((taken[0], taken[1].get("received_timestamp") or 0))
         return messages
 
     def deserialize(self, data: bytes) -> Any:
@@ -92,7 +92,7 @@ class Inlet:
         self.name: str = subscription.topic_name
 
     def _on_message(self, data: bytes) -> None:
-        self._arrived.append(data)
+        self._arrived.append((data, 0))
         self._wake()
 
     def _on_lost(self, event: Any) -> None:

@@ -66,7 +66,7 @@ class Session:
         if not self._active:
             return
         now, tracker = self._now(), self.pipeline.tracker
-        self._publish(self.pipeline.poll(now), now)
+        self._publish(self.pipeline.poll(now) + tracker.release_held(now), now)
         present = self._present()
         self._outlets.markers(
             present, tracker.count_at(present) > 0 or tracker.state_at(present) in ("tracking", "coasting")
@@ -117,7 +117,7 @@ class Session:
         """Take in all that waits: poses first, then scans by stamp, whichever topic they are on."""
         moved = False
         for inlet, add in self._poses:
-            for data in inlet.take_all():
+            for data, _ in inlet.take_all():
                 add(inlet.deserialize(data))
                 moved = True
         backlog = self._take_scans()
@@ -129,18 +129,18 @@ class Session:
         if len(backlog) == 1:
             self._receive(*backlog[0][1:])
             return
-        remaining, deadline = Counter(name for _, name, _ in backlog), time.thread_time() + OVERLOAD
-        for _, name, data in backlog:
+        remaining, deadline = Counter(name for _, name, *_ in backlog), time.thread_time() + OVERLOAD
+        for _, name, data, arrival in backlog:
             remaining[name] -= 1
             if remaining[name] and time.thread_time() > deadline:
                 self.pipeline.drop(
                     name, UnusableMessageError("overload", "the node cannot keep up, and skips old messages")
                 )
             else:
-                self._receive(name, data)
+                self._receive(name, data, arrival)
 
-    def _take_scans(self) -> list[tuple[int, str, bytes]]:
-        queues: dict[str, list[tuple[int, str, bytes]]] = {}
+    def _take_scans(self) -> list[tuple[int, str, bytes, int]]:
+        queues: dict[str, list[tuple[int, str, bytes, int]]] = {}
         # While one topic was read, an earlier message may have come on another: so go round again.
         for _ in range(ROUNDS):
             again = False
@@ -151,15 +151,17 @@ class Session:
                         self.pipeline.tracker.health[name].drop(
                             "queue_full", "the queue was full, so older messages may be lost"
                         )
-                    queues.setdefault(name, []).extend([(peek_stamp(data), name, data) for data in taken])
+                    queues.setdefault(name, []).extend(
+                        [(peek_stamp(data), name, data, arrival) for data, arrival in taken]
+                    )
             if not again:
                 break
         if len(queues) == 1:
             return queues.popitem()[1]
         return list(heapq.merge(*(queues.get(name, ()) for name in self._sensors), key=lambda entry: entry[0]))
 
-    def _receive(self, name: str, data: bytes) -> None:
-        now = self._now()
+    def _receive(self, name: str, data: bytes, arrival: int) -> None:
+        now = arrival if arrival and not self._clock.ros_time_is_active else self._now()
         try:
             self._publish(self.pipeline.receive(name, self._sensors[name].deserialize(data), now), now)
         except UnusableMessageError as error:

@@ -10,6 +10,7 @@ from .clustering import cell_keys
 CELL = 0.08  # m
 OCCUPIED = 0.35  # share of the recent time; low, because people cast shadows on what is behind them
 FORGOTTEN = 0.2  # of what one sighting adds
+LONGEST_LOOK = 0.5  # s that one scan stands for at most, so that a gap in the data teaches nothing
 _AROUND = cell_keys(np.mgrid[-1:2, -1:2].reshape(2, 9))
 
 
@@ -26,7 +27,7 @@ class Background:
         """Take in a scan's world points (2, n), and tell which of them are not background."""
         elapsed = (stamp - self._stamp) * 1e-9
         self._scans, self._stamp = 1 if elapsed < -1 else self._scans + 1, stamp
-        rate = max(1 / self._scans, -np.expm1(-abs(elapsed) / self._memory))
+        rate = max(1 / self._scans, -np.expm1(-min(abs(elapsed), LONGEST_LOOK) / self._memory))
         own = cell_keys(np.floor(points / CELL).astype(np.int64))
         seen = np.unique(np.unique(own)[:, None] + _AROUND)
         keys, index = np.unique(np.concatenate([self._keys, seen]), return_inverse=True)

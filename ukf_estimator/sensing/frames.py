@@ -79,5 +79,10 @@ class FrameTree:
         if len(stamps) == 1:
             return edge.transforms[0]
         after = min(max(bisect_left(stamps, stamp), 1), len(stamps) - 1)
-        share = (stamp - stamps[after - 1]) / (stamps[after] - stamps[after - 1])
-        return edge.transforms[after - 1].towards(edge.transforms[after], min(max(share, -5.0), 6.0))
+        before = after - 1
+        if late > 0:  # extrapolate over no more than the baseline, where there is one so long
+            before = max(bisect_left(stamps, stamps[-1] - late) - 1, 0)
+        elif early > 0:
+            after = min(bisect_left(stamps, stamps[0] + early), len(stamps) - 1)
+        share = (stamp - stamps[before]) / (stamps[after] - stamps[before])
+        return edge.transforms[before].towards(edge.transforms[after], min(max(share, -5.0), 6.0))

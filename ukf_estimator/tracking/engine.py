@@ -134,7 +134,11 @@ class Engine:
 
     def _pack(self, probability: Array, estimate: Estimate) -> Array:
         stack = probability.shape
-        parts = [probability[..., None], estimate.mean, estimate.covariance.reshape(*stack, 25)]
+        parts = [
+            np.maximum(probability, at.LEAST_PROBABILITY)[..., None],
+            estimate.mean,
+            estimate.covariance.reshape(*stack, 25),
+        ]
         if self._carries_factor:
             parts.append(estimate.root().reshape(*stack, 25))
         if self._particles and estimate.offsets is not None and estimate.weights is not None:
@@ -208,7 +212,7 @@ def _reweigh(probability: Array, log_likelihood: Array) -> tuple[Array, Array]:
     """Bayes' rule over the modes: their new probabilities, and the log likelihood of all together."""
     joint = np.log(probability) + log_likelihood
     total = np.logaddexp.reduce(joint, 1)
-    return np.maximum(np.exp(joint - total[:, None]), at.LEAST_PROBABILITY), total
+    return np.exp(joint - total[:, None]), total
 
 
 def _summary(probability: Array, estimate: Estimate) -> Array:

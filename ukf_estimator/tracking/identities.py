@@ -11,10 +11,13 @@ from .track import Key
 
 
 class Identities:
-    def __init__(self) -> None:
+    def __init__(self, max_delay: float = 0.0) -> None:
+        self._memory = round(max_delay * 1e9)
         self.ids: dict[Key, int] = {}  # of the tracks that were ever confirmed or followed
         self.followed: Key | None = None
         self.acquisitions = self.count = 0
+        # A late scan can bring a lost track back: its id, when it was lost, and whether it was followed.
+        self._lost: dict[Key, tuple[int, int, bool]] = {}
 
     def name(self, key: Key) -> int:
         if key not in self.ids:
@@ -32,10 +35,13 @@ class Identities:
             self.ids[heir] = min(number, self.ids.get(heir, number))
 
     def forget(self) -> None:
-        self.ids, self.followed = {}, None
+        self.ids, self.followed, self._lost = {}, None, {}
 
     def targets(self, scene: Scene, viewpoint: SensorPose, follow: str) -> tuple[Target | None, list[Target]]:
         """The followed target, chosen by the rule `follow` if there is none, and all confirmed tracks."""
+        if self._lost:
+            self._recall(scene)
+        before = self.followed
         for track in scene.tracks:
             if track.key == self.followed:
                 break
@@ -51,8 +57,18 @@ class Identities:
                     confirmed.append(target)
                 if track.key == self.followed:
                     followed = target
+        if len(living) < len(self.ids):
+            self._lost |= {key: (self.ids[key], scene.stamp, key == before) for key in self.ids.keys() - living.keys()}
         self.ids = living
         return followed, confirmed
+
+    def _recall(self, scene: Scene) -> None:
+        for track in scene.tracks:
+            if track.key in self._lost:
+                self.ids[track.key], _, was_followed = self._lost.pop(track.key)
+                self.followed = track.key if was_followed else self.followed
+        while self._lost and self._lost[oldest := next(iter(self._lost))][1] < scene.stamp - self._memory:
+            del self._lost[oldest]
 
     def follow_nearest(self, scene: Scene, x: float, y: float, tentative: bool) -> bool:
         """Follow the confirmed track nearest a point; failing that, a tentative one if allowed."""

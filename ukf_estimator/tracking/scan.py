@@ -64,13 +64,20 @@ class Observation(NamedTuple):
 
     scan: Scan
     sensor: SensorSettings
-    interval: float  # s since this sensor's previous scan
     measurements: Array  # a row per detection, as `models.layout` describes
     detections: list[Detection]
     refused: list[UnusableMessageError]
 
+    def could_detect(self, state: Sequence[float]) -> bool:
+        """Whether an object at (x, y, vx, vy) was in view, and fast enough to be kept."""
+        pose = self.scan.pose
+        dx, dy = state[0] - pose.x, state[1] - pose.y
+        distance = math.hypot(dx, dy)
+        moves = abs(dx * state[2] + dy * state[3]) >= self.sensor.min_speed * distance
+        return moves and self.sensor.can_see(distance, math.atan2(dy, dx) - pose.yaw)
 
-def observe(scan: Scan, sensor: SensorSettings, interval: float) -> Observation:
+
+def observe(scan: Scan, sensor: SensorSettings) -> Observation:
     rows, detections, refused = [], [], []
     convert = _radar if sensor.type == "radar" else _lidar
     count = len(scan.detections)
@@ -88,7 +95,7 @@ def observe(scan: Scan, sensor: SensorSettings, interval: float) -> Observation:
         rows.append(row)
         detections.append(Detection(x, y, variance, log_clutter, evidence))
     measurements = np.array(rows, dtype=float) if rows else np.empty((0, MEASUREMENT_WIDTH))
-    return Observation(scan, sensor, interval, measurements, detections, refused)
+    return Observation(scan, sensor, measurements, detections, refused)
 
 
 _Converted = tuple[tuple[float, ...], float, float, float, float]
@@ -136,7 +143,7 @@ def _radar(scan: Scan, index: int, sensor: SensorSettings) -> _Converted:
 
 
 def _checked(scan: Scan, index: int, sizes: tuple[int, ...]) -> Sequence[float]:
-    values = scan.detections[index]
+    values = list(map(float, scan.detections[index]))  # NumPy's float32 would spread to the sums
     if len(values) not in sizes or len(values) != len(scan.detections[0]):
         raise UnusableMessageError("malformed", f"a detection of this sensor cannot have {len(values)} values")
     if not math.hypot(*values, *scan.pose) < LARGEST_VALUE:

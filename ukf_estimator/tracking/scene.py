@@ -26,9 +26,10 @@ class Scene(NamedTuple):
     tracks: list[Track]
     beliefs: Array  # of each track, when it was last detected
     states: list[Summary]  # of each track, at the stamp
+    looked: dict[str, int]  # each sensor's latest stamp
 
 
-EMPTY = Scene(-(2**63), [], np.empty((0, 0, 0)), [])
+EMPTY = Scene(-(2**63), [], np.empty((0, 0, 0)), [], {})
 
 
 class Step(NamedTuple):
@@ -73,11 +74,12 @@ def advance(scene: Scene, observation: Observation, engine: Engine, rules: Track
                 hits[t] = states[t] = summary
         if len(hits) < len(tracks):
             coasting = (engine.forecast(beliefs, gaps) if forecast is None else forecast).tolist()
+            interval = (stamp - scene.looked.get(observation.scan.sensor, stamp)) * 1e-9
             for t, track in enumerate(tracks):
                 if t not in hits:
-                    tracks[t], states[t] = track.missed(observation, coasting[t]), coasting[t]
+                    tracks[t], states[t] = track.missed(observation, coasting[t], interval), coasting[t]
 
-    scene, unborn = Scene(stamp, tracks, beliefs, states), 0
+    scene, unborn = Scene(stamp, tracks, beliefs, states, {**scene.looked, observation.scan.sensor: stamp}), 0
     if len(matches) < len(detections) and not observation.sensor.refines_only:
         free = sorted(set(range(len(detections))).difference(matches.values()))
         room = max(rules.max_count - len(tracks), 0)
@@ -99,7 +101,8 @@ def surviving(scene: Scene, stamp: int, rules: TrackSettings) -> Scene:
 
 
 def _only(scene: Scene, kept: list[int]) -> Scene:
-    return Scene(scene.stamp, [scene.tracks[t] for t in kept], scene.beliefs[kept], [scene.states[t] for t in kept])
+    tracks, states = [scene.tracks[t] for t in kept], [scene.states[t] for t in kept]
+    return scene._replace(tracks=tracks, beliefs=scene.beliefs[kept], states=states)
 
 
 def _nearby(forecast: Array, observation: Observation) -> Array:
@@ -121,7 +124,9 @@ def _with_births(
         beliefs = np.concatenate([scene.beliefs, beliefs])
     states = summaries.tolist()
     tracks = [Track.born_of(observation, d, state, rules) for d, state in zip(free, states, strict=True)]
-    return Scene(scene.stamp, scene.tracks + tracks, np.ascontiguousarray(beliefs), scene.states + states)
+    return scene._replace(
+        tracks=scene.tracks + tracks, beliefs=np.ascontiguousarray(beliefs), states=scene.states + states
+    )
 
 
 def _without_duplicates(

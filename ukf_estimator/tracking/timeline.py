@@ -16,7 +16,8 @@ from .scan import Scan
 
 WITNESSES_AHEAD, WITNESSES_BEHIND = 2, 3  # going back forgets all tracks, so it takes more
 MOST_HELD = 1000
-MOST_REPEATS = 10  # scans of one sensor with one stamp, after which its clock counts as stuck
+MOST_REPEATS = 10  # scans of one sensor with one stamp, after which its clock may be stuck
+SECOND = 10**9
 
 
 class Timeline:
@@ -25,21 +26,28 @@ class Timeline:
         self._health = health
         self._receipt: int | None = None  # of the newest scan
         self._accepted: dict[str, int] = {}  # each sensor's last stamp on this timeline
-        self._repeats: dict[str, tuple[int, int]] = {}
+        self._repeats: dict[str, tuple[int, int, int | None]] = {}  # a stamp, how often, and since when
+        self._ticking: set[str] = set()
         self._held: list[tuple[Scan, int | None]] = []
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        self._behind, self._ahead = round(settings.time.max_delay * 1e9), round(settings.tracks.timeout * 1e9)
+        self._behind, self._lifetime = round(settings.time.max_delay * 1e9), round(settings.tracks.timeout * 1e9)
+        # A wrong stamp that is believed must not leave the right ones too old to fuse.
+        self._ahead = max(self._behind, SECOND)
 
     def admit(self, scan: Scan, receipt: int | None) -> list[Scan | None]:
         """The scans that can be fused now. None among them means that time starts over."""
-        stamp, count = self._repeats.get(scan.sensor, (0, 0))
-        self._repeats[scan.sensor] = scan.stamp, count + 1 if scan.stamp == stamp else 1
-        if scan.stamp == stamp and count >= MOST_REPEATS:
-            self._health[scan.sensor].drop("stuck_stamp", f"every stamp is {stamp / 1e9:g}")
+        if self._is_stuck(scan, receipt):
+            self._health[scan.sensor].drop("stuck_stamp", f"the stamp stays at {scan.stamp / 1e9:.10g}")
             return []
         return self._place(scan, receipt)
+
+    def release(self, now: int) -> list[Scan | None]:
+        """After a track's lifetime with no word against them, nothing is lost by believing the held scans."""
+        if self._held and (since := self._held[-1][1]) is not None and now - since > self._lifetime:
+            return self.flush()
+        return []
 
     def flush(self) -> list[Scan | None]:
         """At the end of the input, give a jump ahead the benefit of the doubt."""
@@ -49,9 +57,20 @@ class Timeline:
         self._discard()
         return released
 
+    def _is_stuck(self, scan: Scan, receipt: int | None) -> bool:
+        """A source may send a message per object, so a clock that has ticked before gets more patience."""
+        stamp, count, since = self._repeats.get(scan.sensor, (scan.stamp, 0, receipt))
+        if scan.stamp != stamp:
+            self._ticking.add(scan.sensor)
+            count, since = 0, receipt
+        self._repeats[scan.sensor] = scan.stamp, count + 1, since
+        if count < MOST_REPEATS:
+            return False
+        return scan.sensor not in self._ticking or count >= MOST_HELD or (receipt or 0) - (since or 0) > SECOND
+
     def _place(self, scan: Scan, receipt: int | None) -> list[Scan | None]:
         jump = 0 if self.newest is None else scan.stamp - self.newest
-        if -self._behind <= jump <= self._ahead or (jump > 0 and abs(self._error(scan, receipt)) < self._ahead / 2):
+        if -self._behind <= jump <= self._ahead or (jump > 0 and abs(self._error(scan, receipt)) < self._ahead):
             if self._held:
                 self._discard()
             self._accepted[scan.sensor] = scan.stamp
@@ -67,7 +86,9 @@ class Timeline:
         if len(self._held) < (WITNESSES_AHEAD if jump > 0 else WITNESSES_BEHIND):
             return []
         all_moved = self._alive() <= {held.sensor for held, _ in self._held}
-        outlasted = scan.stamp - self._held[0][0].stamp > self._ahead or len(self._held) >= MOST_HELD
+        first, since = self._held[0]
+        waited = scan.stamp - first.stamp if receipt is None or since is None else receipt - since
+        outlasted = waited > self._lifetime or len(self._held) >= MOST_HELD
         return self._adopt() if all_moved or outlasted else []
 
     def _adopt(self) -> list[Scan | None]:
@@ -92,4 +113,4 @@ class Timeline:
         return scan.stamp > (self.newest or 0)
 
     def _alive(self) -> set[str]:
-        return {name for name, stamp in self._accepted.items() if (self.newest or 0) - stamp <= self._ahead}
+        return {name for name, stamp in self._accepted.items() if (self.newest or 0) - stamp <= self._lifetime}

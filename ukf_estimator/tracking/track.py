@@ -10,7 +10,7 @@ from ..settings import TrackSettings
 from .scan import Observation
 from .target import UU, UV, VV, XX, XY, YY, Heading, Summary, surprise
 
-Key = tuple[int, str, float, float]  # the stamp, sensor and position of a detection
+Key = tuple[int, str, float, float, int]  # of a detection: its stamp, sensor, x, y and index
 
 # Evidence is the log odds that a track is a real object.
 MOST_PER_HIT = 3.0  # real clutter repeats itself, so no single detection proves much
@@ -60,23 +60,16 @@ class Track(NamedTuple):
             fit = fused[at.LOG_LIKELIHOOD] - detection.log_clutter + math.log(sensor.detection_probability)
             evidence = min(evidence + min(fit, MOST_PER_HIT) + detection.evidence, MOST_EVIDENCE)
         confirmed = self.confirmed or (
-            evidence >= rules.confirm_evidence and math.dist(self.key[2:], fused[:2]) >= rules.min_travel
+            evidence >= rules.confirm_evidence and math.dist(self.key[2:4], fused[:2]) >= rules.min_travel
         )
         vouched = self.vouched if sensor.refines_only else stamp
         return Track(self.key, self.born, stamp, vouched, evidence, confirmed, self.heading.after(fused))
 
-    def missed(self, observation: Observation, state: Summary) -> Track:
-        """A sensor that could not have seen the track says nothing about it."""
-        sensor, pose = observation.sensor, observation.scan.pose
-        if self.confirmed and sensor.refines_only:
+    def missed(self, observation: Observation, state: Summary, interval: float) -> Track:
+        """`interval` is the time since the sensor last looked. One that could not see the track says nothing."""
+        if (self.confirmed and observation.sensor.refines_only) or not observation.could_detect(state):
             return self
-        dx, dy = state[0] - pose.x, state[1] - pose.y
-        distance = math.hypot(dx, dy)
-        if abs(dx * state[2] + dy * state[3]) < sensor.min_speed * distance:
-            return self
-        if not sensor.can_see(distance, math.atan2(dy, dx) - pose.yaw):
-            return self
-        loss = math.log(1 - sensor.detection_probability) * min(observation.interval / MISS_TIME, 1.0)
+        loss = math.log(1 - observation.sensor.detection_probability) * min(interval / MISS_TIME, 1.0)
         return Track(self.key, self.born, self.seen, self.vouched, self.evidence + loss, self.confirmed, self.heading)
 
     def joined(self, duplicate: Track) -> Track:
@@ -85,7 +78,7 @@ class Track(NamedTuple):
 
 def key_of(observation: Observation, index: int) -> Key:
     detection = observation.detections[index]
-    return observation.scan.stamp, observation.scan.sensor, detection.x, detection.y
+    return observation.scan.stamp, observation.scan.sensor, detection.x, detection.y, index
 
 
 def same_object(old: Track, a: Summary, fresh: Track, b: Summary, rules: TrackSettings, density: float) -> bool:

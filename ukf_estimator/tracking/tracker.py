@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
@@ -54,10 +55,9 @@ class Tracker:
         self.events: Counter[str] = Counter()
         self.on_settled: Callable[[Step], None] | None = None
         self.engine = make_engine(self.settings)
-        self.identities = Identities()
+        self.identities = Identities(self.settings.time.max_delay)
         self._timeline = Timeline(self.settings, self.health)
         self._history = History(self.settings.time.max_delay, self._settled)
-        self._previous: dict[str, int] = {}
 
     def process(self, scan: Scan, receipt: int | None = None) -> list[Report]:
         """Fuse a scan. Usually gives one report: none if the scan is dropped or held, then several.
@@ -73,12 +73,18 @@ class Tracker:
         if not sensor.enabled:
             health.drop("disabled", f"{scan.sensor}.enabled is false")
             return []
-        if sensor.time_offset:
-            scan = scan._replace(stamp=scan.stamp + round(sensor.time_offset * 1e9))
+        if isinstance(scan.detections, np.ndarray):  # the caller may use its buffer again
+            scan = scan._replace(detections=scan.detections.tolist())
+        if sensor.time_offset or not isinstance(scan.stamp, int):
+            scan = scan._replace(stamp=operator.index(scan.stamp) + round(sensor.time_offset * 1e9))
         if not 0 <= scan.stamp < 2**31 * 10**9:
             health.drop("bad_stamp", "a stamp lies outside the range of ROS time, 1970 to 2038")
             return []
         return self._fuse_all(self._timeline.admit(scan, receipt))
+
+    def release_held(self, now: int) -> list[Report]:
+        """Fuse a scan from ahead that has waited a track's lifetime in silence. `now` is on the receipts' clock."""
+        return self._fuse_all(self._timeline.release(now))
 
     def finish(self) -> list[Report]:
         """Call at the end of a recording, to decide on the scans that are still held."""
@@ -134,7 +140,6 @@ class Tracker:
     def _start_over(self) -> None:
         self._history.settle_all()
         self._history = History(self.settings.time.max_delay, self._settled)
-        self._previous = {}
         self.identities.forget()
 
     def _settled(self, step: Step) -> None:
@@ -154,8 +159,7 @@ class Tracker:
     def _fuse(self, scan: Scan) -> Step | None:
         """Put a scan in its place in the history, and do the later ones again."""
         history, health = self._history, self.health[scan.sensor]
-        interval = (scan.stamp - self._previous.get(scan.sensor, scan.stamp)) * 1e-9
-        observation = observe(scan, self.settings.sensor[scan.sensor], abs(interval))
+        observation = observe(scan, self.settings.sensor[scan.sensor])
         for error in observation.refused:
             health.drop(error.cause, str(error))
         if observation.refused and not observation.detections:
@@ -170,7 +174,6 @@ class Tracker:
                 return None
             later = history.rewind(scan.stamp)
             health.late += bool(later)
-        self._previous[scan.sensor] = scan.stamp
         step = self._advance(observation)
         for again in later:
             for key, index in self._advance(again).matches.items():
@@ -201,7 +204,7 @@ class Tracker:
             return []
         values = [step.nis[key] for key in step.matches if key in ids and key in step.nis]
         health.fused += len(values)
-        if followed in step.nis and len(observation.detections) == 1:
+        if followed in step.nis and len(observation.detections) == 1 and _was_in_view(step, followed):
             health.agreement.append(followed in step.matches)
             if not values:  # leaving these out would hide noise that is set too low
                 health.drop("gated", "a detection was too far from the followed target")
@@ -212,3 +215,8 @@ class Tracker:
         if size == 3 and not observation.refused:
             health.doppler.add(observation.scan)
         return values
+
+
+def _was_in_view(step: Step, key: Key) -> bool:
+    states = (state for track, state in zip(step.scene.tracks, step.scene.states, strict=True) if track.key == key)
+    return key in step.matches or all(map(step.observation.could_detect, states))
