@@ -118,8 +118,8 @@ def test_obvious_topics_are_taken_and_announced(cli, bag, tmp_path):
     path = rewrite(bag, tmp_path / "other", lambda topic: {"/lidar": "/points", "/radar": "/ti/pcl"}.get(topic, topic))
     summary = cli("replay", path, "--json").json
     assert summary["notes"] == [
-        "the bag has no lidar, so lidar reads /points",
-        "the bag has no radar, so radar reads /ti/pcl",
+        "the bag has no /lidar, so lidar reads /points",
+        "the bag has no /radar, so radar reads /ti/pcl",
     ]
     assert summary["estimates"] == 100
 
@@ -147,9 +147,17 @@ def test_the_output_bag_holds_the_nodes_topics(cli, log, tmp_path):
 def test_no_output_harms_the_bag_or_a_folder_of_other_things(cli, bag, tmp_path):
     for output in (bag, bag / "run.mcap", bag / "metadata.yaml", bag / "more.mcap", tmp_path):
         assert "would overwrite" in cli("replay", bag, "--output", output, status=1).err
-    (tmp_path / "papers").mkdir()
-    (tmp_path / "papers/thesis.tex").touch()
-    assert "more than a bag" in cli("replay", bag, "--output", tmp_path / "papers", status=1).err
+    for source, output in (("metadata.yaml", "run.mcap"), ("run.mcap", "metadata.yaml")):
+        assert "would overwrite" in cli("replay", bag / source, "--output", bag / output, status=1).err
+    recordings = shutil.copytree(bag, tmp_path / "recordings")
+    assert "holds other files" in cli("replay", bag, "--output", recordings, status=1).err
+
+
+def test_truth_in_another_frame_is_refused(cli, bag):
+    assert (
+        "'odom', not world_frame 'map'"
+        in cli("replay", bag, "--truth", "truth", "-p", "world_frame:=map", status=1).err
+    )
 
 
 def test_a_scene_is_smoothed_track_by_track(cli, tmp_path):

@@ -49,6 +49,10 @@ def test_sensor_settings_apply_to_a_log(cli, log, tmp_path):
     np.testing.assert_allclose(table(tmp_path / "b.csv")["x"], table(tmp_path / "a.csv")["x"] + 10, atol=1e-8)
 
 
+def test_a_crop_that_leaves_nothing_is_reported(cli, log):
+    assert "passed the crop: check lidar.min_height" in cli("replay", log, "-p", "lidar.min_height:=0.3").out
+
+
 def test_simulate_follows_its_seed(cli, log, tmp_path):
     for seed in (1, 2):
         cli("simulate", "--output", tmp_path / "again.txt", "--duration", 5, "--seed", seed)
@@ -131,6 +135,8 @@ def test_an_output_never_overwrites_the_input(cli, log, tmp_path, command, optio
         (["-p", "oops"], "name:=value"),
         (["--params", "absent.yaml"], "No such file"),
         (["--output", "/no/such/folder/out.csv"], "cannot write there"),
+        (["--params", "rode"], "people, road"),
+        (["--output", "out.json"], "written as .csv or .tum"),
         (["--truth", "/truth"], "a log carries its truth"),
     ],
 )

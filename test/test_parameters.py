@@ -67,6 +67,7 @@ def test_overrides_win_and_may_change_the_sensors(load):
         ({"sensors": ["filter"]}, "cannot hold 'filter'"),
         ({"lidar.min_range": 9, "lidar.max_range": 3}, "below lidar.max_range"),
         ({"lidar.mount": [1, 2]}, "x, y, yaw"),
+        ({"lidar.mount": [0, 0, 90]}, "radians"),
         ({"target_frame": "base_link"}, "the target's own"),
         ({"filter.type": "kalman"}, "one of ukf"),
     ],
@@ -92,8 +93,9 @@ BOMB = "a0: &a0 {x: 1, y: 1}\n" + "".join(
         ("lidar:\n  gate: 3", "line 2: lidar.gate is not under"),
         (f"{HEAD}\tautostart: true", "line 3"),
         (f"{HEAD}    autostart: true\n    autostart: false", "already set on line 3"),
+        (f"{HEAD}    lidar.mount: [1,5, 2,5, 0,1]", "decimal commas"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_hostile_and_broken_files_are_refused(load, text, message):
     with pytest.raises(InputError, match=message):

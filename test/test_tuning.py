@@ -47,6 +47,12 @@ def test_what_the_data_cannot_tell_is_said_and_the_agile_mode_is_kept(cli, log):
         assert found[name]["after"] == found[name]["before"]
 
 
+def test_a_fault_in_the_set_up_is_not_passed_off_as_noise(cli, log):
+    assert "set radar.doppler_sign to 1" in " ".join(
+        tune(cli, log, weave(), "-p", "radar.doppler_sign:=-1")["warnings"]
+    )
+
+
 def test_several_inputs_count_together_and_too_little_is_refused(cli, log):
     log.write_text("".join(map(format_row, weave(1.5))))
     assert "tuning needs" in cli("tune", log, status=1).err

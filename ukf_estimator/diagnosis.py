@@ -6,15 +6,17 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from .pipeline import Pipeline
+from .settings import SensorSettings
 from .tracking.consistency import Verdict
 
 OK, WARN = 0, 1
 
 # What to do about each cause of a drop. Causes that are not here are routine, and only counted.
 REMEDIES = {
-    "no_transform": "check world_frame and TF, or set {name}.mount; if TF is only slow, raise time.transform_timeout",
+    "no_transform": "check world_frame and TF, or set {name}.mount (and odometry_topic on a robot); "
+    "if TF is only slow, raise time.transform_timeout",
     "stuck_stamp": "set {name}.stamp_source to receipt",
-    "too_old": "if it is only late, raise time.max_delay",
+    "too_old": "check the stamps, or raise time.max_delay if it is only late",
     "future_stamp": "check the driver's clock",
     "bad_stamp": "check {name}.time_offset, or set {name}.stamp_source to receipt",
     "missing_field": "check {name}.type, {name}.score_field and, for radar, {name}.doppler_field",
@@ -86,11 +88,12 @@ def sensor_status(pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[st
         values["doppler"] = "yes" if pipeline.has_doppler[name] else "no"
     if not sensor.enabled:
         return Status(name, "disabled", [], values)
-    warnings = [*_drop_warnings(pipeline, name, drops), *_fit_warnings(pipeline, name, nis)]
+    warnings = [*fault_warnings(pipeline, name, drops), *_fit_warnings(pipeline, name, nis)]
     return Status(name, f"NIS {nis.verdict}", warnings, values)
 
 
-def _drop_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> Iterator[str]:
+def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> Iterator[str]:
+    """What is wrong with a sensor, whatever its noise is set to."""
     health, sensor = pipeline.tracker.health[name], pipeline.tracker.settings.sensor[name]
     for cause, count in drops.items():
         if not count or cause not in REMEDIES:
@@ -100,7 +103,16 @@ def _drop_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
             detail = f"its stamps are offset by {offset:+.2f} s from the other sensors'"
             correction = f"set {name}.time_offset to {sensor.time_offset - offset:.2f} (or shift the others)"
             remedy = f"{correction}; {remedy}"
-        yield f"dropped {count} from {sensor.topic} ({cause}): {detail}; {remedy}"
+        yield f"dropped {count} on topic {sensor.topic} ({cause}): {detail}; {remedy}"
+    if health.doppler.is_reversed:
+        yield f"Doppler contradicts the change of range: set {name}.doppler_sign to {-sensor.doppler_sign}"
+    detector = pipeline.detectors[name]
+    if detector.only_walls >= 10:
+        yield f"every cluster is longer than {name}.max_size: if that is the ground, set {name}.min_height"
+    if detector.cropped >= 20 and not detector.passed:
+        keys = ["min_height", "max_height", "min_range", "max_range"] + ["min_speed"] * (sensor.type == "radar")
+        crops = [f"{name}.{key}" for key in keys if getattr(sensor, key) != getattr(SensorSettings, key)]
+        yield f"no return has yet passed the crop: check {', '.join(crops) or 'the driver'}"
 
 
 def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
@@ -109,14 +121,12 @@ def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
     keys = ["position_std"] if sensor.type == "lidar" else ["range_std", "bearing_std", "range_rate_std"]
     noise = ", ".join(f"{name}.{key}" for key in keys)
     figures = f"mean NIS {nis.mean:.2g} for {nis.expected:.2g} expected, {nis.above_95:.0%} above the 95% bound"
-    if health.doppler.is_reversed:
-        yield f"Doppler contradicts the change of range: set {name}.doppler_sign to {-sensor.doppler_sign}"
-    elif health.disagrees and any(other.agrees for other in tracker.health.values()):
+    if health.doppler.is_reversed:  # the rest would only be its symptoms
+        return
+    if health.disagrees and any(other.agrees for other in tracker.health.values()):
         remedy = f"check its frame, {name}.mount and {name}.time_offset"
         yield f"{name} does not see the followed target where another sensor does: {remedy}"
     elif nis.verdict == "overconfident":
         yield f"overconfident, NIS too high ({figures}): raise {noise}, or process_noise.* if all sensors say so"
     elif nis.verdict == "underconfident":
         yield f"underconfident, NIS too low ({figures}): lower {noise}"
-    if pipeline.detectors[name].only_walls >= 10:
-        yield f"every cluster is longer than {name}.max_size: if that is the ground, set {name}.min_height"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -145,6 +146,9 @@ def _ours(path: Path, leaves: list[tuple[tuple[str, ...], yaml.Node]]) -> dict[s
 
 def _value(node: yaml.Node) -> Any:
     if isinstance(node, yaml.SequenceNode) and all(isinstance(item, yaml.ScalarNode) for item in node.value):
+        gaps = [b.start_mark.index - a.end_mark.index for a, b in pairwise(node.value)]
+        if len(gaps) > 2 and set(gaps[::2]) == {1} and 1 not in gaps[1::2]:
+            raise _refusal("this list seems to have decimal commas; write them as points", node)
         return [_value(item) for item in node.value]
     if not isinstance(node, yaml.ScalarNode):
         raise _refusal("a value must be a number, text, true, false or a flat list", node)

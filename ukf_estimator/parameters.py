@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 import re
 import reprlib
 from collections.abc import Iterator, Mapping
@@ -107,6 +108,8 @@ def _with(settings: Settings, name: str, value: Any) -> Settings:
         sensor = _set(settings.sensor[prefix], key, value)
         if len(sensor.mount) not in (0, 3, 6):
             raise ValueError("must be [x, y, yaw] or [x, y, z, roll, pitch, yaw]")
+        if any(abs(angle) > math.tau for angle in sensor.mount[2 if len(sensor.mount) == 3 else 3 :]):
+            raise ValueError("must have its angles in radians")
         return replace(settings, sensor={**settings.sensor, prefix: sensor})
     settings = _set(settings, key, value)
     _check_sensor_names(settings.sensors)

@@ -30,6 +30,9 @@ def settings_from(arguments: Namespace, *assignments: str) -> Settings:
     path = arguments.params
     if path and not path.is_file() and not path.suffix and len(path.parts) == 1:
         path = shipped_config(path.name)
+        if not path.exists():
+            presets = sorted(file.stem for file in shipped_config("default").parent.glob("*.yaml"))
+            raise InputError(f"{path}: no such file, and no such preset; there are {', '.join(presets)}")
     return load_settings(path, dict(map(parse_assignment, [*arguments.p, *assignments])))
 
 

@@ -47,7 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     settings = argparse.ArgumentParser(add_help=False)
     settings.add_argument(
-        "--params", type=Path, metavar="FILE", help="the node's YAML file, or a preset: harbour, road, people"
+        "--params", type=Path, metavar="FILE", help="the node's YAML file, or a preset: harbour, road, people, demo"
     )
     settings.add_argument(
         "-p", action="append", default=[], metavar="NAME:=VALUE", help="set a parameter; wins over --params"

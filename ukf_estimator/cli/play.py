@@ -107,6 +107,10 @@ def _bag(path: Path, settings: Settings) -> Programme:
         if bag.has_failed:
             raise InputError(f"{path}: not all of the bag could be played")
 
+    for sensor in settings.sensor.values():
+        if absolute(sensor.topic) not in types:
+            remap = f"--ros-args -r TOPIC:={sensor.topic}"
+            say(f"Note: the bag has no {absolute(sensor.topic)}; to play another topic there, end with {remap}")
     size = sum(count for (topic, _), count in bag.counts.items() if topic in types)
     awaited = types.keys() & {absolute(sensor.topic) for sensor in settings.sensor.values()} or types.keys()
     return Programme(

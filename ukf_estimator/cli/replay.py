@@ -5,16 +5,19 @@ from __future__ import annotations
 from argparse import Namespace
 from contextlib import ExitStack
 
-from ..offline.files import check_outputs, replacing, require
+from ..offline.files import check_ending, check_outputs, replacing, require
 from ..offline.outputs import followed_output, tracks_output
 from ..offline.recordings import open_recording
 from ..offline.replay import replay
 from ..offline.truth import Scorer
-from .common import ProgressBar, settings_from, show
+from .common import ProgressBar, say, settings_from, show
 
 
 def run(arguments: Namespace) -> int:
-    check_outputs([arguments.output, arguments.tracks, arguments.plot], [arguments.input, arguments.params])
+    outputs = [arguments.output, arguments.tracks, arguments.plot]
+    check_outputs(outputs, [arguments.input, arguments.params])
+    check_ending(arguments.output, (".csv", ".tum", ".mcap", ".db3"))
+    check_ending(arguments.tracks, (".csv",))
     recording = open_recording(arguments.input, settings_from(arguments), arguments.truth, arguments.time_unit)
     scorer, sinks = Scorer(keep=arguments.smooth or bool(arguments.plot)), []
     with ExitStack() as stack:
@@ -31,5 +34,7 @@ def run(arguments: Namespace) -> int:
         summary = replay(recording, sinks, scorer, arguments.smooth, stack.enter_context(ProgressBar(recording.size)))
         if arguments.plot:
             plot.save(picture, arguments.input.resolve().name + ", smoothed" * arguments.smooth, scorer)
+    for path in filter(None, outputs):
+        say(f"Wrote {path}")
     show(summary, arguments.json)
     return int(recording.failed)

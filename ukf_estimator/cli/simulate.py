@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> int:
             file.writelines(map(format_row, simulator.measure(simulator.weave(arguments.duration, random), random)))
     else:
         raise InputError(f"{arguments.output}: an L/R log cannot hold a whole scene; end the name in .mcap")
-    say(f"Wrote {arguments.output}")
+    say(f"Wrote {arguments.output}" + "; replay it with --params demo" * (arguments.scene == "yard"))
     return 0
 
 

@@ -6,7 +6,7 @@ import json
 from argparse import Namespace
 from contextlib import ExitStack
 
-from ..offline.files import check_outputs, replacing
+from ..offline.files import check_ending, check_outputs, replacing
 from ..offline.recordings import open_recording
 from ..offline.tuning import Tuned, tune
 from ..parameter_files import format_parameters
@@ -17,6 +17,7 @@ from .common import say, settings_from
 
 def run(arguments: Namespace) -> int:
     check_outputs([arguments.output], [*arguments.inputs, arguments.params])
+    check_ending(arguments.output, (".yaml", ".yml"))
     settings = settings_from(arguments, *(pin for pin in arguments.pin if ":=" in pin))
     recordings = [open_recording(path, settings, time_unit=arguments.time_unit) for path in arguments.inputs]
     with ExitStack() as stack:
@@ -42,7 +43,7 @@ def _as_json(settings: Settings, tuned: Tuned) -> str:
     held_out = {
         name: {"before": fit._asdict(), "after": tuned.after[name]._asdict()} for name, fit in tuned.before.items()
     }
-    return json.dumps({"parameters": parameters, "held_out": held_out}, indent=2)
+    return json.dumps({"parameters": parameters, "held_out": held_out, "warnings": tuned.warnings}, indent=2)
 
 
 def _as_text(settings: Settings, tuned: Tuned) -> str:
@@ -63,4 +64,5 @@ def _as_text(settings: Settings, tuned: Tuned) -> str:
         fit.measurements * (tuned.after[name].log_likelihood - fit.log_likelihood) for name, fit in tuned.before.items()
     )
     verdict = "fit the held-out data better." if gain > 2 else "fit the held-out data no better than those you had."
-    return "\n".join([*lines, f"Verdict: The tuned values {verdict}"])
+    verdict += " But noise can hide a fault in the set-up: see the warnings above." * bool(tuned.warnings)
+    return "\n".join([*lines, *(f"Warning: {one}" for one in tuned.warnings), f"Verdict: The tuned values {verdict}"])

@@ -33,10 +33,11 @@ class Bag:
     counts: messages by (topic, type), as the files hold them. Topics start with a slash.
     promised: how many messages the bag says it holds.
     warnings: about files that are cut off, damaged or missing.
+    notes: about what is odd but cost no message.
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.warnings = path, list[str]()
+        self.path, self.warnings, self.notes = path, list[str](), list[str]()
         self.counts: Counter[tuple[str, str]] = Counter()
         self.is_cut_off = False
         self._files, self.promised = self._list_files()
@@ -45,9 +46,11 @@ class Bag:
         for file in self._files:
             self._take_stock(file)
         if self._damaged and not self.counts.total():
-            raise InputError(f"{path}: no message can be read: {self.warnings[0]}")
+            raise InputError(f"{path}: no message can be read: {self.warnings[-1]}")
         self.promised = max(self.promised, self.counts.total())
         self.unread = self.promised - self.counts.total()
+        if not self.unread and not self.is_cut_off:  # a file that was only renamed
+            self.notes, self.warnings = self.notes + self.warnings, []
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """These topics' messages, still serialised, in the order of recording."""
@@ -108,7 +111,7 @@ class Bag:
                     if name.removesuffix(".zstd") not in present:
                         self.warnings.append(f"{folder / name} is missing")
             except (yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
-                self.warnings.append(f"{metadata} is unreadable, so the bag's files are read without it")
+                self.notes.append(f"{metadata} is unreadable, so the bag's files are read without it")
         return files, promised
 
     def _take_stock(self, file: Path) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..errors import InputError
 
+FORMATS = (".csv", ".tum", ".mcap", ".db3", ".yaml", ".yml", ".json", ".xlsx", ".png", ".svg", ".pdf")
 BAG_PARTS = (".mcap", ".db3", ".zstd", ".db3-wal", ".db3-shm")
 
 
@@ -20,19 +21,27 @@ def require(module: str, purpose: str, extra: str) -> None:
         raise InputError(f"{purpose} needs {module}: pip install {module}, or this package's [{extra}] extra")
 
 
+def check_ending(path: Path | None, usual: tuple[str, ...]) -> None:
+    """Refuse a name that promises another format than will be written. An unknown ending promises none."""
+    if path and (str(path) == "-" or path.suffix.lower() in set(FORMATS).difference(usual)):
+        raise InputError(f"{path}: this output is written as {' or '.join(usual)}")
+
+
 def is_bag_part(path: Path) -> bool:
     return path.name == "metadata.yaml" or path.suffix in BAG_PARTS
 
 
 def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
     """Refuse an output that is an input, holds one, is part of one, or is another output."""
-    taken = [path for path in inputs if path]
+    taken = [path.parent if path.name == "metadata.yaml" else path for path in inputs if path]
+    taken += [path.with_name("metadata.yaml") for path in taken if path.suffix in BAG_PARTS]
     for output in filter(None, outputs):
         real = output.resolve()
         for other in taken:
             same = real == other.resolve() or (real.exists() and other.exists() and real.samefile(other))
-            inside = real.parent == other.resolve() and (is_bag_part(real) or real.exists())
-            if (same or inside or real in other.resolve().parents) and not real.is_char_device():
+            if real.parent == other.resolve() and (is_bag_part(real) or real.exists()):
+                raise InputError(f"{output}: writing there would overwrite or add to the bag {other}")
+            if (same or real in other.resolve().parents) and not real.is_char_device():
                 raise InputError(f"{output}: writing there would overwrite {other}")
         taken.append(output)
 
@@ -44,8 +53,9 @@ def replacing(path: Path, folder: bool = False) -> Iterator[Path]:
         yield path
         return
     final = path.resolve()
-    if final.is_dir() and not (folder and all(map(is_bag_part, final.iterdir()))):
-        raise InputError(f"{path}: is a folder" + (" with more than a bag in it" if folder else ""))
+    # Only a folder of exactly the two files that this program writes is taken for an earlier result.
+    if final.is_dir() and not (folder and set(os.listdir(final)) in (set(), {"metadata.yaml", f"{final.name}.mcap"})):
+        raise InputError(f"{path}: is a folder" + " that holds other files; name a new one" * folder)
     if folder and final.is_file():
         raise InputError(f"{path}: is a file, and a bag needs a folder; for a table, end the name in .csv")
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -30,6 +31,8 @@ class Recording(ABC):
     notes: what was guessed or passed over.
     """
 
+    STUCK_ADVICE = "Set a parameter with -p name:=value, such as -p radar.stamp_source:=receipt."
+
     def __init__(self, path: Path, settings: Settings) -> None:
         self.path, self.settings = path, settings
         self.size = self.read = 0
@@ -53,6 +56,8 @@ class Recording(ABC):
 class LogRecording(Recording):
     """L rows go to the first lidar in `sensors`, and R rows to the first radar."""
 
+    STUCK_ADVICE = "A log has no times of receipt, though. Did a spreadsheet round the stamps?"
+
     def __init__(self, path: Path, settings: Settings, time_unit: str | None) -> None:
         super().__init__(path, settings)
         self.size, self._time_unit = path.stat().st_size // BYTES_PER_ROW, time_unit
@@ -65,13 +70,14 @@ class LogRecording(Recording):
             for name, sensor in sensors.items()
             if sensor.takes_points_as_they_are and sensor.doppler_field != "none"
         }
-        self.notes, self.read, unused = [], 0, Counter[str]()
+        self.notes, self.read, unused, in_degrees = [], 0, Counter[str](), 0
         for row in read_log(self.path, self._time_unit, self.notes):
             self.read += 1
             progress(self.read)
             if (name := names.get(row.kind)) is None:
                 unused[row.kind] += 1
                 continue
+            in_degrees += row.kind == "radar" and abs(row.values[1]) > 2 * math.tau
             if row.truth:
                 scorer.add_truth(row.stamp + round(sensors[name].time_offset * 1e9), row.truth)
             if name in direct:
@@ -81,6 +87,8 @@ class LogRecording(Recording):
                 if sensors[name].doppler_field == "none":
                     returns = returns._replace(rates=None)
                 yield from pipeline.submit(name, returns, None)
+        if in_degrees:
+            self.notes.append(f"{in_degrees} bearings are beyond two turns: they must be radians, not degrees")
         self.notes += [f"{count} {kind} rows are unused: sensors has no {kind}" for kind, count in unused.items()]
 
 
@@ -91,6 +99,7 @@ class BagRecording(Recording):
 
         super().__init__(path, settings)
         self.bag = bag = Bag(path)
+        self.notes += bag.notes
         self.settings = settings = choose_topics(bag, settings, self.notes)
         self._sensors: dict[str, list[str]] = {}
         for name, sensor in settings.sensor.items():
@@ -123,6 +132,13 @@ class BagRecording(Recording):
                 continue
             if record.type == ODOMETRY:
                 if record.topic == self._truth:
+                    if (frame := message.header.frame_id.lstrip("/")) not in (
+                        "",
+                        self.settings.world_frame.lstrip("/"),
+                    ):
+                        raise InputError(
+                            f"--truth is in the frame '{frame}', not world_frame '{self.settings.world_frame}'"
+                        )
                     scorer.add_odometry(message)
                 if record.topic == self._odometry:
                     pipeline.locator.add_odometry(message)

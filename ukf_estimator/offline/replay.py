@@ -40,8 +40,8 @@ def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: 
     sensors = [sensor_status(pipeline, name, one.nis.overall(), one.drops) for name, one in tracker.health.items()]
     stuck = sum(health.drops["stuck_stamp"] for health in tracker.health.values())
     if scans <= stuck:
-        reasons = [f"{status.name}: {status.message}" for status in sensors if status.warnings or not scans]
-        way = ["Set a parameter with -p name:=value, such as -p radar.stamp_source:=receipt."] * bool(stuck)
+        reasons = [f"{status.name}: {status.message}" for status in sensors if status.warnings]
+        way = [recording.STUCK_ADVICE] * bool(stuck)
         raise InputError("\n".join([f"{recording.path}: no usable measurements", *recording.notes, *reasons, *way]))
     return Summary(
         str(recording.path),

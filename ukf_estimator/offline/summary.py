@@ -35,7 +35,8 @@ class Summary(NamedTuple):
             names.setdefault(sensor.values["nis_verdict"], []).append(sensor.name)
         parts = [text.format(", ".join(names[verdict])) for verdict, text in VERDICTS.items() if verdict in names]
         if parts:
-            parts.append("`ukf-estimator tune` finds better noise values.")
+            is_noise = all("confident, NIS" in warning for warning in self.warnings)
+            parts.append("`ukf-estimator tune` finds better noise values." if is_noise else "See the warnings first.")
         elif "consistent" in names:
             parts.append(f"NIS is consistent for {', '.join(names['consistent'])}: the covariance matches the errors.")
             parts += ["But see the warnings above."] * bool(self.warnings)

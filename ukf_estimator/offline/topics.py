@@ -33,14 +33,14 @@ def choose_topics(bag: Bag, settings: Settings, notes: list[str]) -> Settings:
         ]
         if len(options) == 1 and sum(other.type == sensor.type for other in absent.values()) == 1:
             chosen[f"{name}.topic"] = options[0]
-            notes.append(f"the bag has no {sensor.topic}, so {name} reads {options[0]}")
+            notes.append(f"the bag has no {absolute(sensor.topic)}, so {name} reads {options[0]}")
         else:
             hint = (
                 f"; choose with -p {name}.topic:={options[0]}" + "".join(f" or {one}" for one in options[1:])
                 if options
                 else ""
             )
-            unclear.append(f"the bag has no {sensor.topic} for {name}{hint}")
+            unclear.append(f"{name} is unused, as the bag has no topic {absolute(sensor.topic)}{hint}")
     if len(unclear) == len(sensors):
         example = f"Name a sensor's topic with -p {settings.sensors[0]}.topic:=/TOPIC."
         raise InputError("\n".join([f"no sensor topic found. {bag.listing()}", *unclear, example]))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from ..diagnosis import fault_warnings
 from ..errors import InputError
 from ..filters.linalg import Array
 from ..models import layout as at
@@ -30,6 +31,10 @@ ROUNDS = 3
 FEWEST = 30  # measurements
 REACH = 1000.0  # the factor by which a value may move from where it starts
 CLEAR = 2.0  # loss of log likelihood that rules a value out, at about 95% confidence
+IMPLAUSIBLE = (
+    ("bearing_std", 0.5, "the mount, and that bearings are in radians"),
+    ("range_rate_std", 4.0, "doppler_sign, doppler_field and the robot's own motion"),
+)
 
 
 class Tuned(NamedTuple):
@@ -37,6 +42,7 @@ class Tuned(NamedTuple):
     remarks: dict[str, str]  # for each noise parameter: empty, or why its value is no estimate
     before: dict[str, Fit]  # per sensor, on the held-out part
     after: dict[str, Fit]
+    warnings: list[str]  # of faults that wider noise would only hide
 
 
 def noise_parameters(settings: Settings) -> list[str]:
@@ -48,16 +54,17 @@ def tune(recordings: Sequence[Recording], pinned: Collection[str], announce: Cal
     original = recordings[0].settings
     names = noise_parameters(original)
     if unknown := [name for name in pinned if name not in names]:
-        raise InputError(f"cannot pin {unknown[0]}; the tuned parameters are {', '.join(names)}")
+        raise InputError(f"cannot pin {unknown[0]}; write NAME or NAME:=VALUE, with one of {', '.join(names)}")
     free = [name for name in names if name not in pinned]
     start = {name: values(original)[name] for name in free}
 
     announce("associating")
+    warnings: dict[str, None] = {}
     # With the noise far too low no track forms, so wider values are tried as well.
     trials = [
         _within_limits(original, {name: value * factor for name, value in start.items()}) for factor in (1, 10, 100)
     ]
-    runs = [[_track(recording, trial) for recording in recordings] for trial in trials]
+    runs = [[_track(recording, trial, warnings) for recording in recordings] for trial in trials]
     best = max(range(len(trials)), key=lambda k: sum(_merit(steps, original) for steps in runs[k]))
     found, steps = trials[best], runs[best]
     for number in range(1, ROUNDS + 1):
@@ -71,7 +78,7 @@ def tune(recordings: Sequence[Recording], pinned: Collection[str], announce: Cal
         previous, found = found, _fit(likelihood, found, start, original)
         if number == ROUNDS or all(abs(math.log(found[name] / previous[name])) < 0.1 for name in free):
             break
-        steps = [_track(recording, found) for recording in recordings]
+        steps = [_track(recording, found, warnings) for recording in recordings]
 
     remarks = dict.fromkeys(pinned, "pinned")
     for name in free:
@@ -81,12 +88,26 @@ def tune(recordings: Sequence[Recording], pinned: Collection[str], announce: Cal
         {name: remarks[name] for name in names},
         likelihood.held_out(start),
         likelihood.held_out(found),
+        [*warnings, *_implausible(changed(original, found))],
     )
 
 
-def _track(recording: Recording, noise: Mapping[str, float]) -> list[Step]:
+def _track(recording: Recording, noise: Mapping[str, float], warnings: dict[str, None]) -> list[Step]:
+    """Also adds to `warnings`, an ordered set, the faults that show whatever the noise."""
     pipeline = Pipeline(changed(recording.settings, noise))
-    return settled_steps(pipeline, run(recording, pipeline, Scorer(), lambda _: None))
+    steps = settled_steps(pipeline, run(recording, pipeline, Scorer(), lambda _: None))
+    for name, health in pipeline.tracker.health.items():
+        warnings.update(dict.fromkeys(f"{name}: {one}" for one in fault_warnings(pipeline, name, health.drops)))
+    return steps
+
+
+def _implausible(settings: Settings) -> list[str]:
+    return [
+        f"{name}.{key} of {value:g} is more than any radar has: check {cause}"
+        for name, sensor in settings.sensor.items()
+        for key, limit, cause in IMPLAUSIBLE
+        if sensor.type == "radar" and (value := getattr(sensor, key)) > limit
+    ]
 
 
 def _merit(steps: Sequence[Step], settings: Settings) -> float:

@@ -28,6 +28,7 @@ class Detector:
     def __init__(self, name: str, sensor: SensorSettings) -> None:
         self.name = name
         self.only_walls = 0  # scans in a row whose every cluster was too large
+        self.cropped = self.passed = 0  # scans of which the crop left nothing, and something
         self._background = Background(sensor.background_time) if sensor.background_time else None
 
     def detect(self, returns: Returns, placement: Placement, sensor: SensorSettings) -> Scan:
@@ -35,6 +36,7 @@ class Detector:
         if points.shape[1] == 1:
             _refuse_if_void(returns, sensor)
             if sensor.takes_points_as_they_are and (scan := self._lone(returns, placement, sensor)):
+                self.passed += 1
                 return scan
         with np.errstate(all="ignore"):
             velocity = np.zeros(3)
@@ -44,6 +46,7 @@ class Detector:
                 points = level @ points
                 covariance = None if covariance is None else level @ covariance @ level.T
             table = _cropped(returns, points, placement.pose.translation[2], velocity, sensor)
+        self.cropped, self.passed = self.cropped + (table.size == 0 < points.size), self.passed + (table.size > 0)
         if self._background:
             turned = (table[0] + 1j * table[1]) * complex(math.cos(pose.yaw), math.sin(pose.yaw))
             table = table[
