@@ -25,9 +25,13 @@ def launch(probe, name, *arguments):
 
 
 def ros2(*arguments):
-    return subprocess.run(
-        ["ros2", *arguments, "--no-daemon", "--spin-time", "3"], capture_output=True, text=True, timeout=60
-    ).stdout
+    """Without its daemon the command discovers for a fixed time, which a busy machine can outlast."""
+    for seconds in (2, 5, 15):
+        command = ["ros2", *arguments, "--no-daemon", "--spin-time", str(seconds)]
+        result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+        if "not found" not in result.stderr:
+            break
+    return result.stdout + result.stderr
 
 
 def test_on_a_robot_driven_by_the_ros2_command(probe):
