@@ -8,6 +8,7 @@ from std_srvs.srv import Trigger
 from support import ROOT, SECOND, weave
 
 from ukf_estimator import load_settings
+from ukf_estimator.filters import FILTER_TYPES
 from ukf_estimator.parameter_files import format_parameters
 from ukf_estimator.ros.node import EstimatorNode
 
@@ -93,6 +94,14 @@ def test_a_renamed_node_loads_a_written_file_and_reports_a_misspelt_key(probe, t
     node.start({"radar.rang_std": 1}, "-r", "__node:=follower", "--params-file", tmp_path / "tuned.yaml")
     assert node.get("lidar.position_std") == 1e-5
     assert node.status("filter")["message"] == "unknown parameter radar.rang_std: did you mean radar.range_std?"
+
+
+@pytest.mark.parametrize("name", FILTER_TYPES)
+def test_every_filter_type_runs_in_the_node(start, name):
+    node, rows = start({"filter.type": name}), weave(1)
+    position = node.feed(rows).pose.pose.position
+    assert (position.x, position.y) == pytest.approx(rows[-1].truth[:2], abs=0.4)
+    assert node.status("filter")["filter"] == name
 
 
 def test_reset_forgets_the_track(start):
