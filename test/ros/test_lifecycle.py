@@ -96,12 +96,13 @@ def test_a_renamed_node_loads_a_written_file_and_reports_a_misspelt_key(probe, t
     assert node.status("filter")["message"] == "unknown parameter radar.rang_std: did you mean radar.range_std?"
 
 
-@pytest.mark.parametrize("name", FILTER_TYPES)
-def test_every_filter_type_runs_in_the_node(start, name):
-    node, rows = start({"filter.type": name}), weave(1)
-    position = node.feed(rows).pose.pose.position
-    assert (position.x, position.y) == pytest.approx(rows[-1].truth[:2], abs=0.4)
-    assert node.status("filter")["filter"] == name
+def test_every_filter_type_runs_in_the_node(probe):
+    nodes, rows = {name: probe().start({"filter.type": name}, ready=False) for name in FILTER_TYPES}, weave(1)
+    for name, node in nodes.items():
+        node.listen("odometry")
+        position = node.feed(rows).pose.pose.position
+        assert (position.x, position.y) == pytest.approx(rows[-1].truth[:2], abs=0.4)
+        assert node.heard["diagnostics"][-1]["filter"]["filter"] == name
 
 
 def test_reset_forgets_the_track(start):
