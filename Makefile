@@ -45,6 +45,6 @@ bench: install
 accuracy: install
 	$(BIN)/python -m benchmarks accuracy
 
-# config/default.yaml and the tables of docs/parameters.md follow ukf_estimator/settings.py.
+# config/default.yaml and the tables of docs/parameters.md follow ukf_estimator/settings/definitions.py.
 generated: install
 	$(BIN)/python test/generated.py

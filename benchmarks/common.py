@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ukf_estimator import Scan
-from ukf_estimator.offline import simulator
-from ukf_estimator.offline.logs import read_log
+from ukf_estimator.recordings.logs import read_log
+from ukf_estimator.simulation import simulator
 
 CONFIG = Path(__file__).parents[1] / "config"
 STREET = {"lidar.min_height": 0.2, "lidar.max_height": 2.5, "lidar.cluster_distance": 0.5, "lidar.min_points": 5}

@@ -4,7 +4,7 @@ import numpy as np
 
 from ukf_estimator import Tracker, load_settings
 from ukf_estimator.filters.linalg import wrap
-from ukf_estimator.offline import simulator
+from ukf_estimator.simulation import simulator
 
 from .common import scans_of, show
 

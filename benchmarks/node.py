@@ -13,9 +13,9 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import PointCloud2
 
-from ukf_estimator.offline.readings import message_of
+from ukf_estimator.playback.player import running_node
+from ukf_estimator.recordings.readings import message_of
 from ukf_estimator.ros.interfaces import new_message
-from ukf_estimator.ros.player import running_node
 from ukf_estimator.sensing.returns import Returns
 
 from .common import STREET, megabytes, show, street_cloud

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ukf_estimator import load_settings
-from ukf_estimator.offline.recordings import open_recording
-from ukf_estimator.offline.replay import replay
-from ukf_estimator.offline.truth import Scorer
+from ukf_estimator.analysis.replay import replay
+from ukf_estimator.recordings.recording import open_recording
+from ukf_estimator.recordings.truth import Scorer
 
 from .common import CONFIG, data, show
 

@@ -22,12 +22,12 @@ from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import UnscentedKalmanUpdater
 
 from ukf_estimator import load_settings
-from ukf_estimator.offline.bag_types import blank, typestore
-from ukf_estimator.offline.readings import message_of
-from ukf_estimator.offline.recordings import open_recording
-from ukf_estimator.offline.replay import replay
-from ukf_estimator.offline.truth import Scorer
-from ukf_estimator.sensing.detector import Detector
+from ukf_estimator.analysis.replay import replay
+from ukf_estimator.detection.detector import Detector
+from ukf_estimator.recordings.bag_types import blank, typestore
+from ukf_estimator.recordings.readings import message_of
+from ukf_estimator.recordings.recording import open_recording
+from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.sensing.locator import AT_ORIGIN
 from ukf_estimator.sensing.returns import Returns, decode
 from ukf_estimator.sensing.wire import parse_cloud

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from ukf_estimator import Settings
-from ukf_estimator.parameter_files import format_parameters, format_value
-from ukf_estimator.parameters import entries
+from ukf_estimator.settings.parameter_files import format_parameters, format_value
+from ukf_estimator.settings.parameters import entries
 
 ROOT = Path(__file__).parents[1]
 HEADER = "# Every parameter at its default. docs/parameters.md gives the ranges, and says which change live.\n"

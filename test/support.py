@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from ukf_estimator import Scan, load_settings
-from ukf_estimator.diagnosis import sensor_status
-from ukf_estimator.offline import simulator
 from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.reporting.diagnosis import sensor_status
+from ukf_estimator.simulation import simulator
 
 ROOT = Path(__file__).parents[1]
 SECOND = 10**9

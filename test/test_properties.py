@@ -10,11 +10,11 @@ from support import Run, weave
 
 from ukf_estimator import InputError, Scan, SensorPose, Settings, load_settings
 from ukf_estimator.filters import FILTER_TYPES
-from ukf_estimator.offline.logs import read_log
-from ukf_estimator.parameters import entries
 from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.recordings.logs import read_log
 from ukf_estimator.sensing.clouds import Cloud
 from ukf_estimator.sensing.wire import parse_cloud
+from ukf_estimator.settings.parameters import entries
 
 NUMBERS = st.one_of(st.floats(), st.floats(-3, 3), st.sampled_from([0.0, 1e-300, 1e-4, 9e8, -9e8]))
 STAMPS = st.one_of(st.integers(0, 3 * 10**9), st.integers(-(2**70), 2**70))

@@ -7,7 +7,7 @@ from support import OBJ_POSE, Run, table, turned
 from benchmarks.scene_accuracy import HARBOURS, LIDAR_ONLY, gospa
 from ukf_estimator.filters import FILTER_TYPES, SigmaPoints, make_filter
 from ukf_estimator.models import ctrv, lidar, radar
-from ukf_estimator.offline.logs import read_log
+from ukf_estimator.recordings.logs import read_log
 
 DATA_1, DATA_2 = (f"logs/sample-laser-radar-measurement-data-{number}.txt" for number in (1, 2))
 MARKS = {OBJ_POSE: (0.09, 0.10, 0.40, 0.30), DATA_1: (0.09, 0.09, 0.65, 0.65), DATA_2: (0.20, 0.20, 0.55, 0.55)}
@@ -94,7 +94,7 @@ def test_tuning_pays_on_a_log_of_other_noise(cli, data, tmp_path):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_of_bag_opens_whole(cli, bags, name):
-    from ukf_estimator.offline.bags import Bag  # noqa: PLC0415
+    from ukf_estimator.recordings.bags import Bag  # noqa: PLC0415
 
     bag = Bag(bags.parent / "rosbag2_formats" / name)
     assert (

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import InputError
-    from .parameter_files import load_settings
     from .settings import Settings
+    from .settings.parameter_files import load_settings
     from .tracking.scan import Scan, SensorPose
     from .tracking.target import Target
     from .tracking.tracker import Report, Tracker
@@ -24,7 +24,7 @@ _HOMES = {
     "Settings": "settings",
     "Target": "tracking.target",
     "Tracker": "tracking.tracker",
-    "load_settings": "parameter_files",
+    "load_settings": "settings.parameter_files",
 }
 
 

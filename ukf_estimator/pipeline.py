@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import deque
 from typing import Any
 
+from .detection.detector import Detector
 from .errors import UnusableMessageError
-from .sensing.detector import Detector
 from .sensing.locator import Locator
 from .sensing.returns import Returns, decode
 from .settings import Settings

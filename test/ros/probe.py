@@ -15,7 +15,7 @@ from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 
-from ukf_estimator.offline.readings import message_of, returns_of
+from ukf_estimator.recordings.readings import message_of, returns_of
 from ukf_estimator.ros.interfaces import new_message
 from ukf_estimator.sensing.returns import Returns
 

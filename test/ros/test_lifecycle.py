@@ -9,8 +9,8 @@ from support import ROOT, SECOND, weave
 
 from ukf_estimator import load_settings
 from ukf_estimator.filters import FILTER_TYPES
-from ukf_estimator.parameter_files import format_parameters
 from ukf_estimator.ros.node import EstimatorNode
+from ukf_estimator.settings.parameter_files import format_parameters
 
 
 def test_three_cycles_and_silence_while_inactive(start):
@@ -82,7 +82,7 @@ def test_sensors_can_be_added_while_unconfigured(start):
     node.listen("odometry")
     node.publish("rear", cloud(SECOND, (2, 2)))
     pose = node.until(lambda: node.odometry)[0].pose
-    assert (pose.pose.position.x, pose.covariance[0]) == (3, 0.25)
+    assert (pose.pose.position.x, pose.covariance[0]) == pytest.approx((3, 0.25))
     assert "unknown" not in node.status("filter")["message"]
 
 

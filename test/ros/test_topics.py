@@ -14,11 +14,11 @@ from std_msgs.msg import Float64, String
 from support import SECOND, Run, rows_of, weave
 from visualization_msgs.msg import MarkerArray
 
-from ukf_estimator.messages import TRANSFORMS, set_header
-from ukf_estimator.offline.readings import Motion, message_of
-from ukf_estimator.offline.simulator import drive
+from ukf_estimator.recordings.readings import Motion, message_of
+from ukf_estimator.reporting.messages import TRANSFORMS, set_header
 from ukf_estimator.ros.interfaces import LATCHED, message_class, new_message
 from ukf_estimator.sensing.returns import stamp_of
+from ukf_estimator.simulation.simulator import drive
 
 BEST_EFFORT = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 needs_tf = pytest.mark.skipif(not message_class(TRANSFORMS), reason="tf2_msgs is not installed")

@@ -10,10 +10,10 @@ from importlib import import_module
 from pathlib import Path
 from types import TracebackType
 
+from ..analysis.summary import Summary
 from ..errors import InputError
-from ..offline.summary import Summary
-from ..parameter_files import load_settings, parse_assignment
 from ..settings import Settings
+from ..settings.parameter_files import load_settings, parse_assignment
 
 BAR_WIDTH = 30
 
@@ -38,7 +38,7 @@ def settings_from(arguments: Namespace, *assignments: str) -> Settings:
 
 def has_ros() -> bool:
     try:
-        import_module("..ros.player", __package__)
+        import_module("..playback.player", __package__)
     except ImportError:
         return False
     return True

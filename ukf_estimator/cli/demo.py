@@ -6,12 +6,12 @@ from argparse import Namespace
 from contextlib import ExitStack
 from importlib.util import find_spec
 
-from ..offline.demo import YardRecording
-from ..offline.files import replacing
-from ..offline.replay import replay
-from ..offline.simulator import yard
-from ..offline.truth import Scorer
-from ..parameter_files import load_settings
+from ..analysis.replay import replay
+from ..recordings.files import replacing
+from ..recordings.truth import Scorer
+from ..settings.parameter_files import load_settings
+from ..simulation.recording import YardRecording
+from ..simulation.simulator import yard
 from .common import ProgressBar, has_ros, say, shipped_config, show
 
 TITLE = "A robot drives in a walled yard, tracks the objects in it with lidar and radar, and follows one"
@@ -22,12 +22,12 @@ def run(arguments: Namespace) -> int:
     recording, scorer, plot = YardRecording(yard(duration), load_settings(config)), Scorer(keep=True), None
     with ExitStack() as stack:
         if find_spec("matplotlib"):
-            from ..offline.plots import Plot  # noqa: PLC0415 - matplotlib is optional
+            from ..analysis.plots import Plot  # noqa: PLC0415 - matplotlib is optional
 
             plot, picture = Plot(recording.settings, arguments.plot), stack.enter_context(replacing(arguments.plot))
         progress = stack.enter_context(ProgressBar(recording.size))
         if not arguments.offline and has_ros():
-            from ..ros.demo import run_live  # noqa: PLC0415 - ROS is optional
+            from ..playback.demo import run_live  # noqa: PLC0415 - ROS is optional
 
             say(f"Starting the node, then {duration:g} s of simulated lidar and radar over ROS 2 ...")
             summary = run_live(config, duration, plot, scorer, progress)

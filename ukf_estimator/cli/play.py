@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError
-from ..messages import ODOMETRY, TRANSFORMS
-from ..offline.logs import read_log
-from ..offline.readings import TRUTH_TOPIC, message_of, readings_of
-from ..offline.recordings import is_bag
+from ..recordings.logs import read_log
+from ..recordings.readings import TRUTH_TOPIC, message_of, readings_of
+from ..recordings.recording import is_bag
+from ..reporting.messages import ODOMETRY, TRANSFORMS
 from ..settings import MESSAGE_TYPES, Settings
 from .common import ProgressBar, require_ros, say, settings_from
 
 if TYPE_CHECKING:
-    from ..ros.player import Timed
+    from ..playback.player import Timed
 
 
 class Programme(NamedTuple):
@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> int:
 
 
 def publish(programme: Programme, arguments: Namespace, with_clock: bool) -> None:
-    from ..ros.player import Player, running_node  # noqa: PLC0415 - ROS is optional
+    from ..playback.player import Player, running_node  # noqa: PLC0415 - ROS is optional
 
     types, awaited, size, messages = programme
     with running_node(f"ukf_estimator_{arguments.command}", arguments.ros_args) as node:
@@ -81,8 +81,8 @@ def _log(path: Path, settings: Settings, time_unit: str | None) -> Programme:
 
 
 def _bag(path: Path, settings: Settings) -> Programme:
-    from ..offline.bag_types import typestore  # noqa: PLC0415 - rosbags and ROS are optional
-    from ..offline.bags import Bag, absolute  # noqa: PLC0415
+    from ..recordings.bag_types import typestore  # noqa: PLC0415 - rosbags and ROS are optional
+    from ..recordings.bags import Bag, absolute  # noqa: PLC0415
     from ..ros.interfaces import message_class  # noqa: PLC0415
 
     bag, types = Bag(path), {}

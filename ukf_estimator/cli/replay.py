@@ -5,11 +5,11 @@ from __future__ import annotations
 from argparse import Namespace
 from contextlib import ExitStack
 
-from ..offline.files import check_ending, check_outputs, replacing, require
-from ..offline.outputs import followed_output, tracks_output
-from ..offline.recordings import open_recording
-from ..offline.replay import replay
-from ..offline.truth import Scorer
+from ..analysis.outputs import followed_output, tracks_output
+from ..analysis.replay import replay
+from ..recordings.files import check_ending, check_outputs, replacing, require
+from ..recordings.recording import open_recording
+from ..recordings.truth import Scorer
 from .common import ProgressBar, say, settings_from, show
 
 
@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> int:
             sinks.append(stack.enter_context(tracks_output(arguments.tracks)))
         if arguments.plot:
             require("matplotlib", "--plot", "plot")
-            from ..offline.plots import Plot  # noqa: PLC0415 - matplotlib is optional, and slow to import
+            from ..analysis.plots import Plot  # noqa: PLC0415 - matplotlib is optional, and slow to import
 
             plot, picture = Plot(recording.settings, arguments.plot), stack.enter_context(replacing(arguments.plot))
             sinks.append(plot.add)

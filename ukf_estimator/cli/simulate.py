@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.outputs import names_a_bag
 from ..errors import InputError
-from ..messages import ODOMETRY
-from ..offline import simulator
-from ..offline.files import replacing
-from ..offline.logs import format_row
-from ..offline.outputs import names_a_bag
-from ..offline.readings import TRUTH_TOPIC, Reading, message_of, readings_of
+from ..recordings.files import replacing
+from ..recordings.logs import format_row
+from ..recordings.readings import TRUTH_TOPIC, Reading, message_of, readings_of
+from ..reporting.messages import ODOMETRY
 from ..settings import MESSAGE_TYPES, Settings
+from ..simulation import simulator
 from .common import require_ros, say
 from .play import Programme, publish
 
 if TYPE_CHECKING:
-    from ..ros.player import Timed
+    from ..playback.player import Timed
 
 TOPICS = {"lidar": "lidar", "radar": "radar"}
 
@@ -34,8 +34,8 @@ def run(arguments: Namespace) -> int:
         _publish(arguments)
         return 0
     if names_a_bag(arguments.output):
-        from ..offline.bag_types import blank  # noqa: PLC0415 - rosbags is optional
-        from ..offline.bag_writer import writing_bag  # noqa: PLC0415
+        from ..recordings.bag_types import blank  # noqa: PLC0415 - rosbags is optional
+        from ..recordings.bag_writer import writing_bag  # noqa: PLC0415
 
         with writing_bag(arguments.output) as bag:
             for topic, reading in _scene(arguments)(simulator.START):

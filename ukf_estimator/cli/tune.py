@@ -6,12 +6,12 @@ import json
 from argparse import Namespace
 from contextlib import ExitStack
 
-from ..offline.files import check_ending, check_outputs, replacing
-from ..offline.recordings import open_recording
-from ..offline.tuning import Tuned, tune
-from ..parameter_files import format_parameters
-from ..parameters import values
+from ..recordings.files import check_ending, check_outputs, replacing
+from ..recordings.recording import open_recording
 from ..settings import Settings
+from ..settings.parameter_files import format_parameters
+from ..settings.parameters import values
+from ..tuning.noise import Tuned, tune
 from .common import say, settings_from
 
 

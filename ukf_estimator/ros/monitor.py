@@ -8,8 +8,8 @@ from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..diagnosis import Status, filter_status, sensor_status
 from ..pipeline import Pipeline
+from ..reporting.diagnosis import Status, filter_status, sensor_status
 from .inlets import Inlet
 
 MEMORY = 5  # reports over which rates are taken, and for which an event stays a warning

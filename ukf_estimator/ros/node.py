@@ -13,8 +13,8 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from ..errors import InputError
-from ..parameter_files import NODE_NAME
 from ..settings import Settings
+from ..settings.parameter_files import NODE_NAME
 from .inlets import Inlet
 from .parameters import ParameterServer
 from .session import Session

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..diagnosis import Status
 from ..errors import InputError
-from ..messages import DIAGNOSTICS, FLOAT, MARKERS, ODOMETRY, TRANSFORMS, OutputMessages
+from ..reporting.diagnosis import Status
+from ..reporting.messages import DIAGNOSTICS, FLOAT, MARKERS, ODOMETRY, TRANSFORMS, OutputMessages
 from ..settings import Settings
 from ..tracking.target import Target
 from ..tracking.tracker import Report

@@ -7,10 +7,10 @@ from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
 
-from ..declaration import Declaration
 from ..errors import InputError
-from ..parameters import applied, changed, conflicts, entries, unknown, values
 from ..settings import Settings
+from ..settings.declaration import Declaration
+from ..settings.parameters import applied, changed, conflicts, entries, unknown, values
 
 
 class ParameterServer:

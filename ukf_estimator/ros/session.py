@@ -13,8 +13,8 @@ from typing import Any
 from rclpy.exceptions import InvalidTopicNameException
 
 from ..errors import InputError, UnusableMessageError
-from ..messages import ODOMETRY, TRANSFORMS
 from ..pipeline import Pipeline
+from ..reporting.messages import ODOMETRY, TRANSFORMS
 from ..sensing.returns import SUITABLE
 from ..sensing.wire import peek_stamp
 from ..settings import MESSAGE_TYPES, Settings

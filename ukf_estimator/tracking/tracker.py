@@ -11,8 +11,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..models import layout as at
-from ..parameters import entries, values
 from ..settings import Settings
+from ..settings.parameters import entries, values
 from .engine import make_engine
 from .health import SensorHealth
 from .history import History

@@ -1,0 +1,1 @@
+"""Replaying a recording, and what comes of it: smoothing, scores, tables and plots."""

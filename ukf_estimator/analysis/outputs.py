@@ -1,0 +1,100 @@
+"""Where a replay's reports go: tables, trajectories and bags."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import InputError
+from ..recordings.files import replacing, require
+from ..reporting.messages import ODOMETRY, OutputMessages
+from ..settings import Settings
+from ..settings.parameter_files import NODE_NAME
+from ..tracking.target import Target
+from ..tracking.tracker import Report
+
+Sink = Callable[[Report], None]
+COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std"
+MARKER_PERIOD = 10**8  # ns
+_ROW = "%d.%09d,%d" + ",%.12g" * 9 + "\n"
+
+
+def names_a_bag(path: Path) -> bool:
+    if path.suffix == ".bag":
+        raise InputError(f"{path}: ROS 1 bags are read but not written; end the name in .mcap, or give a folder name")
+    is_bag = path.suffix in (".mcap", ".db3", "") and not (path.is_char_device() or path.is_fifo())
+    if is_bag:
+        require("rosbags", "writing a bag", "bags")
+    return is_bag
+
+
+@contextmanager
+def followed_output(path: Path, settings: Settings) -> Iterator[Sink]:
+    """By the name's ending: a bag of the node's topics, a TUM trajectory, or else CSV."""
+    if names_a_bag(path):
+        with _bag(path, settings) as sink:
+            yield sink
+        return
+    is_tum, last = path.suffix == ".tum", None
+    with replacing(path) as draft, draft.open("w") as file:
+
+        def write(report: Report) -> None:
+            nonlocal last
+            if report.fused and report.target:
+                if not is_tum:
+                    file.write(_csv_row(report.target))
+                    return
+                # A trajectory has one pose per stamp, and the last is the best informed.
+                if last and last.stamp != report.stamp:
+                    file.write(_tum_row(last))
+                last = report.target
+
+        file.write("" if is_tum else COLUMNS + "\n")
+        yield write
+        file.write(_tum_row(last) if last else "")
+
+
+@contextmanager
+def tracks_output(path: Path) -> Iterator[Sink]:
+    with replacing(path) as draft, draft.open("w") as file:
+        file.write(COLUMNS + "\n")
+        yield lambda report: file.writelines(map(_csv_row, report.tracks))
+
+
+def _csv_row(target: Target) -> str:
+    return _ROW % (divmod(target.stamp, 10**9) + target[1:11])
+
+
+def _tum_row(target: Target) -> str:
+    seconds, nanoseconds = divmod(target.stamp, 10**9)
+    turn = f"{math.sin(target.yaw / 2):.9f} {math.cos(target.yaw / 2):.9f}"
+    return f"{seconds}.{nanoseconds:09d} {target.x:.12g} {target.y:.12g} 0 0 0 {turn}\n"
+
+
+@contextmanager
+def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
+    from ..recordings.bag_types import blank  # noqa: PLC0415 - rosbags is optional
+    from ..recordings.bag_writer import writing_bag  # noqa: PLC0415
+
+    messages, last_markers, last_transform = OutputMessages(blank, settings), -MARKER_PERIOD, -1
+    with writing_bag(path) as bag:
+
+        def write(report: Report) -> None:
+            nonlocal last_markers, last_transform
+            stamp = report.stamp
+            if report.fused and report.target:
+                bag.write_serialised(f"{NODE_NAME}/odometry", stamp, ODOMETRY, messages.odometry(report.target))
+                if settings.output.publish_tf and stamp != last_transform:
+                    bag.write("tf", last_transform := stamp, messages.transform(report.target))
+            for track in report.tracks:
+                bag.write_serialised(f"{NODE_NAME}/tracks", stamp, ODOMETRY, messages.odometry(track, as_track=True))
+            for value in report.nis:
+                bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
+            if abs(stamp - last_markers) >= MARKER_PERIOD:
+                bag.write(
+                    f"{NODE_NAME}/markers", last_markers := stamp, messages.markers(stamp, report.target, report.tracks)
+                )
+
+        yield write

@@ -1,0 +1,76 @@
+"""Running a recording through the pipeline."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ..errors import InputError
+from ..pipeline import Pipeline
+from ..recordings.recording import Progress, Recording
+from ..recordings.truth import Scorer
+from ..reporting.diagnosis import filter_status, sensor_status
+from ..settings import Settings
+from ..tracking.scene import Step
+from ..tracking.tracker import Report
+from .outputs import Sink
+from .smoothing import smoothed_reports
+from .summary import Summary
+
+SHORT = 2000  # messages that NumPy gets through in the time numba takes to load
+
+
+def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: bool, progress: Progress) -> Summary:
+    """Raises InputError if the recording yields nothing that could be tracked."""
+    settings = recording.settings
+    pipeline = Pipeline(without_kernel(settings) if recording.size < SHORT else settings)
+    reports = run(recording, pipeline, scorer, progress)
+    if smooth:
+        steps = settled_steps(pipeline, reports)
+        reports = smoothed_reports(steps, pipeline.tracker.engine, settings.tracks.follow)
+    scans = rows = stamp = 0
+    for report in reports:
+        scans, rows, stamp = scans + 1, rows + report.fused, report.stamp
+        if report.target:
+            scorer.add(report.target)
+        for sink in sinks:
+            sink(report)
+
+    tracker = pipeline.tracker
+    sensors = [sensor_status(pipeline, name, one.nis.overall(), one.drops) for name, one in tracker.health.items()]
+    stuck = sum(health.drops["stuck_stamp"] for health in tracker.health.values())
+    if scans <= stuck:
+        reasons = [f"{status.name}: {status.message}" for status in sensors if status.warnings]
+        way = [recording.STUCK_ADVICE] * bool(stuck)
+        raise InputError("\n".join([f"{recording.path}: no usable measurements", *recording.notes, *reasons, *way]))
+    return Summary(
+        str(recording.path),
+        recording.read,
+        rows,
+        tracker.identities.count,
+        scorer.rmse(),
+        filter_status(pipeline, stamp, tracker.events),
+        sensors,
+        recording.notes,
+        recording.warnings,
+    )
+
+
+def run(recording: Recording, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
+    yield from recording.feed(pipeline, scorer, progress)
+    yield from pipeline.finish()
+
+
+def settled_steps(pipeline: Pipeline, reports: Iterator[Report]) -> list[Step]:
+    """Exhaust a run that has not begun, and return its steps with all late scans in place."""
+    steps: list[Step] = []
+    pipeline.tracker.on_settled = steps.append
+    for _ in reports:
+        pass
+    return steps
+
+
+def without_kernel(settings: Settings) -> Settings:
+    if settings.filter.backend != "auto":
+        return settings
+    return replace(settings, filter=replace(settings.filter, backend="numpy"))

@@ -1,0 +1,1 @@
+"""From a sensor's returns to its detections."""

@@ -1,1 +1,0 @@
-"""Working from files: logs, bags, simulation, replay, smoothing, tuning and plots."""

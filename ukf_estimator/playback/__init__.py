@@ -1,0 +1,1 @@
+"""Publishing recordings and simulations to a running node."""

@@ -1,0 +1,98 @@
+"""Publishing a recording or a simulation in real time."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from ..errors import InputError
+from ..ros.interfaces import LATCHED, message_class, new_message
+
+CLOCK = "rosgraph_msgs/msg/Clock"
+CLOCK_STEP = 10**7  # ns
+LONGEST_PAUSE = 300 * 10**9  # ns; a longer jump is a wrong stamp, and is not waited for
+GRACE = 2.0  # s for further subscribers, once there is one
+
+Timed = tuple[int, str, Any]  # nanoseconds, topic, and a message or its serialised bytes
+
+
+@contextmanager
+def running_node(name: str, ros_arguments: Sequence[str] = ()) -> Iterator[Any]:
+    try:
+        rclpy.init(args=[name, "--ros-args", *ros_arguments], signal_handler_options=SignalHandlerOptions.NO)
+        node = Node(name)
+    except RuntimeError as error:
+        raise InputError(f"ROS cannot start: {error}") from None
+    try:
+        yield node
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+
+
+class Player:
+    """Publishes reliably. `types` gives each topic's message type, which must be installed."""
+
+    def __init__(self, node: Any, types: Mapping[str, str], with_clock: bool) -> None:
+        try:
+            self._publishers = {
+                topic: node.create_publisher(
+                    message_class(kind), topic, LATCHED if topic.endswith("tf_static") else 1000
+                )
+                for topic, kind in types.items()
+            }
+        except InvalidTopicNameException as error:
+            raise InputError(str(error)) from None
+        self._node, self._tick = node, new_message(CLOCK)
+        self._clock = node.create_publisher(message_class(CLOCK), "/clock", 10) if with_clock else None
+
+    def wait_for_subscribers(self, topics: Collection[str], timeout: float) -> list[str]:
+        """Wait until all these topics are heard, or some are and no more follow. Returns the unheard."""
+        deadline, heard = time.monotonic() + timeout, 0
+        while True:
+            counts = {topic: publisher.get_subscription_count() for topic, publisher in self._publishers.items()}
+            unheard = [self._publishers[topic].topic_name for topic in topics if not counts[topic]]
+            if len(topics) - len(unheard) > heard:
+                deadline, heard = time.monotonic() + GRACE, len(topics) - len(unheard)
+            # Whoever is known to subscribe, to poses for one, has to be matched as well.
+            ready = not unheard and all(
+                counts[t] >= self._node.count_subscribers(p.topic_name) for t, p in self._publishers.items()
+            )
+            if ready or time.monotonic() > deadline:
+                break
+            time.sleep(0.02)
+        if not heard:
+            raise InputError(
+                f"nothing subscribed to {', '.join(unheard)} within {timeout:g} s; is the node up, in this domain?"
+            )
+        return unheard
+
+    def play(self, messages: Iterable[Timed], rate: float, progress: Callable[[int], None]) -> int:
+        """Returns how many messages were sent, once the subscribers have them all."""
+        clock, due, sent = None, time.monotonic(), 0
+        for sent, (stamp, topic, message) in enumerate(messages, 1):
+            if clock is None or not -(10**9) < stamp - clock < LONGEST_PAUSE:
+                self._publish_clock(clock := stamp)
+            while clock < stamp:
+                step = min(stamp - clock, round(CLOCK_STEP * max(rate, 1)))
+                clock, due = clock + step, max(due + step * 1e-9 / rate, time.monotonic() - 0.05)
+                time.sleep(max(due - time.monotonic(), 0))
+                self._publish_clock(clock)
+            self._publishers[topic].publish(message)
+            progress(sent)
+        for publisher in self._publishers.values():
+            publisher.wait_for_all_acked(Duration(seconds=5))
+        return sent
+
+    def _publish_clock(self, stamp: int) -> None:
+        if self._clock:
+            self._tick.clock.sec, self._tick.clock.nanosec = divmod(stamp, 10**9)
+            self._clock.publish(self._tick)

@@ -1,0 +1,1 @@
+"""Logs and bags, in and out."""

@@ -1,0 +1,1 @@
+"""What the tracker has to say, as ROS messages and as warnings."""

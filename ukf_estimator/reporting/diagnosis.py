@@ -1,0 +1,132 @@
+"""The pipeline's condition in words: what is wrong, and which parameter to change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from ..pipeline import Pipeline
+from ..settings import SensorSettings
+from ..tracking.consistency import Verdict
+
+OK, WARN = 0, 1
+
+# What to do about each cause of a drop. Causes that are not here are routine, and only counted.
+REMEDIES = {
+    "no_transform": "check world_frame and TF, or set {name}.mount (and odometry_topic on a robot); "
+    "if TF is only slow, raise time.transform_timeout",
+    "stuck_stamp": "set {name}.stamp_source to receipt",
+    "too_old": "check the stamps, or raise time.max_delay if it is only late",
+    "future_stamp": "check the driver's clock",
+    "bad_stamp": "check {name}.time_offset, or set {name}.stamp_source to receipt",
+    "missing_field": "check {name}.type, {name}.score_field and, for radar, {name}.doppler_field",
+    "malformed": "check the driver",
+    "not_finite": "check the driver",
+    "bad_covariance": "check the driver",
+    "too_large": "see {name}.max_range and {name}.cluster_distance",
+    "overload": "crop with {name}.max_range and {name}.min_height, or lower the rate",
+    "lost_in_transport": "publish reliably, and leave {name}.reliability at auto",
+    "queue_full": "raise {name}.queue_depth",
+    "internal_error": "please report this, with the log",
+}
+
+
+class Status(NamedTuple):
+    name: str
+    summary: str  # for when there is no warning
+    warnings: list[str]
+    values: dict[str, str | int | float]
+
+    @property
+    def level(self) -> int:
+        return WARN if self.warnings else OK
+
+    @property
+    def message(self) -> str:
+        return " | ".join(self.warnings) or self.summary
+
+
+def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> Status:
+    """`events` are the tracker's that are recent enough to warn of."""
+    tracker, warnings = pipeline.tracker, []
+    if events.get("track_limit"):
+        warnings.append("the limit on tracks is reached: raise tracks.max_count, or crop the scene")
+    if events.get("covariance_repairs"):
+        warnings.append("a covariance had to be repaired: check for a tiny noise value, or a negative filter.kappa")
+    if events.get("time_resets"):
+        warnings.append("time went back, as when a bag loops, so tracking started over")
+    state = tracker.state_at(stamp)
+    values: dict[str, str | int | float] = {
+        "state": state,
+        "filter": tracker.settings.filter.type,
+        "backend": tracker.engine.backend,
+        "tracks": tracker.count_at(stamp),
+        "acquisitions": tracker.identities.acquisitions,
+        "refused_transforms": pipeline.locator.refused,
+        **{name: tracker.events[name] for name in ("time_resets", "track_limit", "covariance_repairs")},
+    }
+    return Status("filter", state, warnings, values)
+
+
+def sensor_status(pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[str, int]) -> Status:
+    """`drops` are the sensor's that are recent enough to warn of."""
+    health, sensor = pipeline.tracker.health[name], pipeline.tracker.settings.sensor[name]
+    values: dict[str, str | int | float] = {
+        "topic": sensor.topic,
+        "received": health.received,
+        "fused": health.fused,
+        "late": health.late,
+        "nis_count": nis.samples,
+        "nis_mean": round(nis.mean, 3),
+        "nis_expected": round(nis.expected, 3),
+        "nis_above_95": round(nis.above_95, 3),
+        "nis_verdict": nis.verdict,
+        "dropped": sum(health.drops.values()),
+        **{f"dropped_{cause}": count for cause, count in sorted(health.drops.items())},
+    }
+    if sensor.type == "radar" and name in pipeline.has_doppler:
+        values["doppler"] = "yes" if pipeline.has_doppler[name] else "no"
+    if not sensor.enabled:
+        return Status(name, "disabled", [], values)
+    warnings = [*fault_warnings(pipeline, name, drops), *_fit_warnings(pipeline, name, nis)]
+    return Status(name, f"NIS {nis.verdict}", warnings, values)
+
+
+def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> Iterator[str]:
+    """What is wrong with a sensor, whatever its noise is set to."""
+    health, sensor = pipeline.tracker.health[name], pipeline.tracker.settings.sensor[name]
+    for cause, count in drops.items():
+        if not count or cause not in REMEDIES:
+            continue
+        detail, remedy = health.details[cause], REMEDIES[cause].format(name=name)
+        if cause in ("too_old", "future_stamp") and (offset := health.clock_offset) is not None:
+            detail = f"its stamps are offset by {offset:+.2f} s from the other sensors'"
+            correction = f"set {name}.time_offset to {sensor.time_offset - offset:.2f} (or shift the others)"
+            remedy = f"{correction}; {remedy}"
+        yield f"dropped {count} on topic {sensor.topic} ({cause}): {detail}; {remedy}"
+    if health.doppler.is_reversed:
+        yield f"Doppler contradicts the change of range: set {name}.doppler_sign to {-sensor.doppler_sign}"
+    detector = pipeline.detectors[name]
+    if detector.only_walls >= 10:
+        yield f"every cluster is longer than {name}.max_size: if that is the ground, set {name}.min_height"
+    if detector.cropped >= 20 and not detector.passed:
+        keys = ["min_height", "max_height", "min_range", "max_range"] + ["min_speed"] * (sensor.type == "radar")
+        crops = [f"{name}.{key}" for key in keys if getattr(sensor, key) != getattr(SensorSettings, key)]
+        yield f"no return has yet passed the crop: check {', '.join(crops) or 'the driver'}"
+
+
+def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
+    tracker = pipeline.tracker
+    health, sensor = tracker.health[name], tracker.settings.sensor[name]
+    keys = ["position_std"] if sensor.type == "lidar" else ["range_std", "bearing_std", "range_rate_std"]
+    noise = ", ".join(f"{name}.{key}" for key in keys)
+    figures = f"mean NIS {nis.mean:.2g} for {nis.expected:.2g} expected, {nis.above_95:.0%} above the 95% bound"
+    if health.doppler.is_reversed:  # the rest would only be its symptoms
+        return
+    if health.disagrees and any(other.agrees for other in tracker.health.values()):
+        remedy = f"check its frame, {name}.mount and {name}.time_offset"
+        yield f"{name} does not see the followed target where another sensor does: {remedy}"
+    elif nis.verdict == "overconfident":
+        yield f"overconfident, NIS too high ({figures}): raise {noise}, or process_noise.* if all sensors say so"
+    elif nis.verdict == "underconfident":
+        yield f"underconfident, NIS too low ({figures}): lower {noise}"
