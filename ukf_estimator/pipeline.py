@@ -10,6 +10,7 @@ from .errors import UnusableMessageError
 from .sensing.locator import Locator
 from .sensing.returns import Returns, decode
 from .settings import Settings
+from .tracking.scan import Scan
 from .tracking.tracker import Report, Tracker
 
 MOST_WAITING = 100  # scans per sensor
@@ -36,7 +37,8 @@ class Pipeline:
             self.drop(name, error)
             return []
         if sensor.stamp_source == "receipt":
-            returns = returns._replace(stamp=receipt)
+            lags = returns.lags if returns.lags is None else returns.lags - returns.lags.max(initial=0.0)
+            returns = returns._replace(stamp=receipt, lags=lags)  # a sweep is over by the time that it arrives
         return self.submit(name, returns, receipt)
 
     def submit(self, name: str, returns: Returns, receipt: int | None) -> list[Report]:
@@ -51,14 +53,12 @@ class Pipeline:
         settings, names = self.tracker.settings, list(self._waiting)
         while names:
             name = min(names, key=lambda name: self._waiting[name][0][0].stamp) if len(names) > 1 else names[0]
-            queue, sensor = self._waiting[name], settings.sensor[name]
+            queue = self._waiting[name]
             returns, receipt = queue[0]
             overdue = now is None or receipt is None or abs(now - receipt) >= settings.time.transform_timeout * 1e9
             overdue |= len(queue) > MOST_WAITING
             try:
-                stamp = returns.stamp + round(sensor.time_offset * 1e9)
-                placement = self.locator.place(returns.frame, stamp, sensor.mount, extrapolate=overdue)
-                scan = self.detectors[name].detect(returns, placement, sensor)
+                scan = self._detect(name, returns, overdue)
             except UnusableMessageError as error:
                 if error.cause == "no_transform" and not overdue:
                     names.remove(name)
@@ -79,9 +79,19 @@ class Pipeline:
     def reset(self) -> None:
         self._waiting.clear()
         self.tracker.reset()
+        for detector in self.detectors.values():
+            detector.forget()
 
     def drop(self, name: str, error: UnusableMessageError) -> None:
         """Count a message that never reaches the tracker."""
         health = self.tracker.health[name]
         health.received += 1
         health.drop(error.cause, str(error))
+
+    def _detect(self, name: str, returns: Returns, overdue: bool) -> Scan:
+        sensor = self.tracker.settings.sensor[name]
+        stamp, path = returns.stamp + round(sensor.time_offset * 1e9), None
+        placement = self.locator.place(returns.frame, stamp, sensor.mount, extrapolate=overdue)
+        if returns.lags is not None and len(returns.lags):
+            path = self.locator.follow_sweep(returns.frame, stamp, returns.lags, sensor.mount, overdue)
+        return self.detectors[name].detect(returns, placement, path, lambda: self.tracker.expected_at(stamp), sensor)

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from ..tracking.scene import Step
-from ..tracking.track import Key
+import numpy as np
+
+from ..filters.linalg import Array
+from ..tracking.scene import EMPTY, Step
+from ..tracking.tables import stack
 
 
-def lineages(steps: Sequence[Step]) -> list[list[tuple[int, int]]]:
-    """Per track, its (step, index in that step's scene) from birth to loss."""
-    found: list[list[tuple[int, int]]] = []
-    alive: dict[Key, list[tuple[int, int]]] = {}
-    for k, step in enumerate(steps):
-        before, alive = {} if starts_over(steps, k) else alive, {}
-        for t, track in enumerate(step.scene.tracks):
-            if track.key not in before:
-                found.append([])
-            alive[track.key] = before.get(track.key, found[-1])
-            alive[track.key].append((k, t))
-    return found
+class Lineages(NamedTuple):
+    tracks: Array  # the tables of all steps, one after the other
+    step: Array  # of each row
+    lives: list[Array]  # the rows of each track that was ever confirmed, from birth to loss
+
+
+def lineages(steps: Sequence[Step]) -> Lineages:
+    tracks = stack(EMPTY.tracks, *(step.scene.tracks for step in steps))
+    step = np.repeat(np.arange(len(steps)), [len(step.scene.tracks) for step in steps])
+    passes = np.cumsum([starts_over(steps, k) for k in range(len(steps))])[step]
+    order = np.lexsort((tracks["key"], passes))
+    keys = tracks["key"][order]
+    breaks = np.flatnonzero((keys[1:] != keys[:-1]) | (np.diff(passes[order]) != 0)) + 1
+    return Lineages(tracks, step, [rows for rows in np.split(order, breaks) if tracks["confirmed"][rows].any()])
 
 
 def starts_over(steps: Sequence[Step], k: int) -> bool:

@@ -16,9 +16,9 @@ from ..tracking.target import Target
 from ..tracking.tracker import Report
 
 Sink = Callable[[Report], None]
-COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std"
+COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
 MARKER_PERIOD = 10**8  # ns
-_ROW = "%d.%09d,%d" + ",%.12g" * 9 + "\n"
+_ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%s,%s,%d,%.9g\n"
 
 
 def names_a_bag(path: Path) -> bool:
@@ -38,7 +38,7 @@ def followed_output(path: Path, settings: Settings) -> Iterator[Sink]:
             yield sink
         return
     is_tum, last = path.suffix == ".tum", None
-    with replacing(path) as draft, draft.open("w") as file:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
 
         def write(report: Report) -> None:
             nonlocal last
@@ -58,13 +58,23 @@ def followed_output(path: Path, settings: Settings) -> Iterator[Sink]:
 
 @contextmanager
 def tracks_output(path: Path) -> Iterator[Sink]:
-    with replacing(path) as draft, draft.open("w") as file:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.write(COLUMNS + "\n")
         yield lambda report: file.writelines(map(_csv_row, report.tracks))
 
 
 def _csv_row(target: Target) -> str:
-    return _ROW % (divmod(target.stamp, 10**9) + target[1:11])
+    motion = target.x, target.y, target.speed, target.yaw, target.yaw_rate, target.vx, target.vy
+    sizes = ("" if size is None else f"{size:.4g}" for size in (target.length, target.width, target.height))
+    rest = *sizes, _plain_text(target.class_name), target.moving, target.unseen
+    return _ROW % (*divmod(target.stamp, 10**9), target.track_id, *motion, target.x_std, target.y_std, *rest)
+
+
+def _plain_text(text: str) -> str:
+    """As a CSV cell that a spreadsheet shows as text, and does not run as a formula."""
+    if text.lstrip().startswith(("=", "+", "-", "@")):
+        text = f"'{text}"
+    return '"{}"'.format(text.replace('"', '""')) if set(text) & set(',;"\t\r\n') else text
 
 
 def _tum_row(target: Target) -> str:

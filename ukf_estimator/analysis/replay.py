@@ -12,6 +12,7 @@ from ..recordings.truth import Scorer
 from ..reporting.diagnosis import filter_status, sensor_status
 from ..settings import Settings
 from ..tracking.scene import Step
+from ..tracking.sweep import BLIND
 from ..tracking.tracker import Report
 from .outputs import Sink
 from .smoothing import smoothed_reports
@@ -64,7 +65,7 @@ def run(recording: Recording, pipeline: Pipeline, scorer: Scorer, progress: Prog
 def settled_steps(pipeline: Pipeline, reports: Iterator[Report]) -> list[Step]:
     """Exhaust a run that has not begun, and return its steps with all late scans in place."""
     steps: list[Step] = []
-    pipeline.tracker.on_settled = steps.append
+    pipeline.tracker.on_settled = lambda step: steps.append(_without_view(step))
     for _ in reports:
         pass
     return steps
@@ -74,3 +75,20 @@ def without_kernel(settings: Settings) -> Settings:
     if settings.filter.backend != "auto":
         return settings
     return replace(settings, filter=replace(settings.filter, backend="numpy"))
+
+
+def _without_view(step: Step) -> Step:
+    """A sweep's range image is large, and of no more use once its step is settled."""
+    scan = step.observation.scan
+    if scan.sweep is None:
+        return step
+    observation = step.observation._replace(scan=scan._replace(sweep=scan.sweep._replace(view=BLIND)))
+    return step._replace(
+        observation=observation,
+        scene=step.scene._replace(
+            sensors={
+                name: one._replace(sweep=observation.scan.sweep) if one.sweep else one
+                for name, one in step.scene.sensors.items()
+            }
+        ),
+    )

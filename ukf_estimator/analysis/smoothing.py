@@ -9,61 +9,84 @@ import numpy as np
 from ..filters import Estimate, unscented_transform
 from ..filters.linalg import Array
 from ..filters.smoother import Hindsight
-from ..models import cartesian
-from ..models import layout as at
+from ..models import cartesian, layout
 from ..tracking.engine import Engine
 from ..tracking.identities import Identities
-from ..tracking.scene import Step
+from ..tracking.motion import judge_motion
+from ..tracking.scene import Scene, Step
+from ..tracking.tables import NO_DETECTION, put, select
 from ..tracking.tracker import Report
 from .lineages import lineages, starts_over
 
+PROOF_DELAY = 1.0  # s by which proof of motion comes after the motion
+
 
 def smoothed_reports(steps: Sequence[Step], engine: Engine, follow: str) -> Iterator[Report]:
-    """Reports in order of stamp. A track that is ever confirmed now counts from its first detection."""
-    scenes = [step.scene._replace(tracks=list(step.scene.tracks), states=list(step.scene.states)) for step in steps]
-    for lineage in lineages(steps):
-        tracks = [scenes[k].tracks[t] for k, t in lineage]
-        detected = np.array([track.key in steps[k].matches for track, (k, _) in zip(tracks, lineage, strict=True)])
-        states = np.array([scenes[k].states[t] for k, t in lineage])
-        modes = np.array([scenes[k].beliefs[t, :, at.PROBABILITY] for k, t in lineage])
-        times = np.array([scenes[k].stamp - scenes[lineage[0][0]].stamp for k, _ in lineage]) * 1e-9
-        heading, smoothed = tracks[0].heading, _smooth(engine, times, states, modes, detected).tolist()
-        for (k, t), track, state in zip(lineage, tracks, smoothed, strict=True):
-            heading = heading.after(state)
-            scenes[k].tracks[t] = track._replace(confirmed=tracks[-1].confirmed, heading=heading)
-            scenes[k].states[t] = state
-
+    """Reports in order of stamp. A track that is ever confirmed counts from its first detection to its last."""
     identities = Identities()
-    for k, (step, scene) in enumerate(zip(steps, scenes, strict=True)):
+    for k, (step, scene) in enumerate(zip(steps, _smoothed_scenes(steps, engine), strict=True)):
         if starts_over(steps, k):
             identities.forget()
         for gone, heir in step.merged:
             identities.hand_over(gone, heir)
         target, targets = identities.targets(scene, step.observation.scan.pose, follow)
-        nis = [step.nis[key] for key in step.matches if key in identities.ids and key in step.nis]
-        fused = target is not None and identities.followed in step.matches
-        yield Report(step.observation.scan, scene.stamp, target, fused, targets, nis)
+        matches = step.matches()
+        fused = target is not None and identities.followed in matches
+        yield Report(step.observation.scan, scene.stamp, target, fused, targets, identities.nis_of(matches))
 
 
-def _smooth(engine: Engine, times: Array, states: Array, modes: Array, detected: Array) -> Array:
-    """Smooth one track's summaries. Each looks ahead to the track's next detection.
+def _smoothed_scenes(steps: Sequence[Step], engine: Engine) -> Iterator[Scene]:
+    tracks, step_of, lives = lineages(steps)
+    stamps, earlier = np.array([step.scene.stamp for step in steps], np.int64)[step_of], np.arange(len(tracks))
+    modes = np.concatenate([step.scene.beliefs[..., layout.PROBABILITY].ravel() for step in steps] or [[]])
+    for rows in lives:
+        life, times = select(tracks, rows), (stamps[rows] - stamps[rows[0]]) * 1e-9
+        _smooth(engine, times, life, modes.reshape(len(tracks), -1)[rows])
+        _revise(life, times, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
+        put(tracks, rows, life)
+        earlier[rows[1:]] = rows[:-1]
+
+    start = 0
+    for step in steps:
+        rows = slice(start, start := start + len(step.scene.tracks))
+        for column in ("moving", "course", "waypoint"):
+            tracks[column][rows] = tracks[column][earlier[rows]]
+        judge_motion(tracks[rows], tracks["confirmed"][rows])
+        yield step.scene._replace(tracks=tracks[rows])
+
+
+def _revise(life: Array, times: Array, outlasts_run: bool) -> None:
+    """What hindsight says of a track apart from its state."""
+    last = np.flatnonzero(life["detection"] != NO_DETECTION).max(initial=0)
+    life["confirmed"], life["evidence"], life["has_moved"] = True, life["evidence"].max(), life["has_moved"].any()
+    life["presence"][: last + 1] = 1.0
+    if not outlasts_run:
+        life["presence"][last + 1 :] = 0.0
+    soon = np.searchsorted(times, times + PROOF_DELAY, side="right") - 1
+    life["proof"] = np.maximum(life["proof"], life["proof"][soon])
+
+
+def _smooth(engine: Engine, times: Array, life: Array, modes: Array) -> None:
+    """Smooth one track's states in place. Each looks ahead to the track's next detection.
 
     The process noise of each step is that of the modes, weighed by their smoothed probabilities.
     """
-    hits = np.flatnonzero(detected)
+    hits = np.flatnonzero(life["detection"] != NO_DETECTION)
     if len(hits) < 2:
-        return states
+        return
     last = hits[-1]
     following = hits[np.searchsorted(hits, np.arange(last), side="right")]
-    modes, switching = modes.copy(), engine.switching(np.diff(times[hits]))
+    switching = engine.switching(np.diff(times[hits]))
     for k, later, change in zip(hits[-2::-1], hits[:0:-1], switching[::-1], strict=True):
         modes[k] *= (modes[later] / (change @ modes[k])) @ change
 
-    means, covariances = states[:, :5].copy(), states[:, at.SUMMARY_COVARIANCE : at.NIS].reshape(-1, 5, 5).copy()
-    filtered, dt = Estimate(means[:last].copy(), covariances[:last]), times[following] - times[:last]
-    motion, keep = cartesian.motion(filtered.mean, filtered.covariance, dt, modes[following] @ engine.variances)
+    life["position"] -= life["shifted"]  # a change of size is no motion
+    means, covariances = life["mean"], life["covariance"]
+    filtered, dt = Estimate(means[:last].copy(), covariances[:last].copy()), times[following] - times[:last]
+    variances = (modes[following, None] @ engine.process_variances(life["agility"][:last]))[:, 0]
+    motion, keep = cartesian.motion(filtered.mean, filtered.covariance, dt, variances)
     links = Hindsight.of(filtered.mean, unscented_transform(filtered, motion, dt, keep))
     for k in reversed(range(last)):
-        later = Estimate(means[following[k]], covariances[following[k]])
-        means[k], covariances[k] = Hindsight(*(part[k] for part in links)).given(later)[:2]
-    return np.hstack([means, covariances.reshape(-1, 25), states[:, at.NIS :]])
+        later = Hindsight(*(part[k] for part in links)).given(Estimate(means[following[k]], covariances[following[k]]))
+        means[k], covariances[k] = later.mean, later.covariance
+    life["position"] += life["shifted"]

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
+from .beams import FARTHEST
 
 CELLS_PER_DISTANCE = 4
 MOST_CELLS = 300_000
 _MULTIPLIER = np.int64(0x2545F4914F6CDD1D)
+
+# Beams spread with range, and most of all along a surface that they graze.
+LINK_ACROSS, LINK_ALONG = 0.01, 0.04  # shares of the range
+NEAREST_LINK, STRIDE = 0.3, 0.4  # m; a 2-D laser sees a walker as two legs
+_RANGES = np.linspace(0, 1.01 * FARTHEST, 1000)
 
 
 def cell_keys(cells: Array) -> Array:
@@ -20,33 +28,66 @@ def cell_keys(cells: Array) -> Array:
     return keys
 
 
-def cluster(points: Array, distance: float) -> tuple[Array, Array]:
-    """Single-linkage clusters of points (d, n): each point's label, and each cluster's length.
+def pool(points: Array, size: float) -> tuple[Array, Array]:
+    """Put points (d, n) into cells of that size: the index of each cell's last point, and each point's cell.
 
-    Points are first pooled in cells of a quarter of the distance, so the work depends on the area
-    that they cover and not on how densely the sensor samples it. The length is twice the reach from
-    the cluster's middle in x and y.
+    By hashing, which is several times as fast as sorting. Points that collide go round again.
+    """
+    keys = cell_keys(np.floor(points * (1 / size)).astype(np.int64))
+    bits = len(keys).bit_length() + 1
+    table, last, waiting = np.empty(2**bits, np.intp), np.empty(len(keys), np.intp), np.arange(len(keys))
+    mixed = keys
+    while len(waiting):
+        mixed = (mixed ^ (mixed >> 29)) * _MULTIPLIER
+        slots = (mixed >> (64 - bits)) & (len(table) - 1)
+        table[slots] = waiting
+        last[waiting] = winners = table.take(slots)
+        collided = keys.take(winners) != keys.take(waiting)
+        waiting, mixed = waiting[collided], mixed[collided]
+    is_last = last == np.arange(len(keys))
+    return is_last.nonzero()[0], (np.cumsum(is_last) - 1).take(last)
+
+
+def cluster(points: Array, distance: float, cells_per_distance: float = CELLS_PER_DISTANCE) -> Array:
+    """The label of each point (d, n) in single-linkage clusters.
+
+    Points are first pooled in cells, so the work depends on the area that they cover and not on how
+    densely the sensor samples it.
     """
     from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow to import, and logs do without
     from scipy.spatial import cKDTree  # noqa: PLC0415
 
-    cells = np.floor(points * (CELLS_PER_DISTANCE / max(distance, 1e-6))).astype(np.int64)
-    _, cell_of = np.unique(cell_keys(cells), return_inverse=True)
-    centres = means(points, cell_of)
-    size = centres.shape[1]
+    kept, cell_of = pool(points, max(distance, 1e-6) / cells_per_distance)
+    size = len(kept)
     if size > MOST_CELLS:
         raise UnusableMessageError("too_large", f"a scan covers {size} cells; crop it, or raise cluster_distance")
-    links = cKDTree(centres.T).query_pairs(distance, output_type="ndarray")
-    labels = np.arange(size)
+    if size < 2:
+        return cell_of
+    links = cKDTree(means(points, cell_of).T, balanced_tree=False, compact_nodes=False).query_pairs(
+        distance, output_type="ndarray"
+    )
     if len(links) == size * (size - 1) // 2:  # all of one object, as is common
-        labels *= 0
-    elif len(links):
-        graph = coo_matrix((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(size, size))
-        labels = csgraph.connected_components(graph, directed=False)[1]
-    middles = means(centres[:2], labels)
-    reach = np.zeros(middles.shape[1])
-    np.maximum.at(reach, labels, np.hypot(*(centres[:2] - middles[:, labels])))
-    return labels[cell_of], 2 * reach
+        return cell_of * 0
+    graph = coo_matrix((np.ones(len(links)), tuple(links.T)), shape=(size, size))
+    return csgraph.connected_components(graph, directed=False)[1].astype(np.intp).take(cell_of)
+
+
+def cluster_by_range(offsets: Array, nearest_link: float = NEAREST_LINK) -> Array:
+    """The same for returns x + iy from the sensor, with a linking distance that grows with range.
+
+    The plane is bent into a bowl on which that distance is 1 everywhere.
+    """
+    distance = abs(offsets)
+    bent = offsets / (nearest_link + LINK_ACROSS * distance)
+    return cluster(np.array([bent.real, bent.imag, np.interp(distance, _RANGES, _bowl(nearest_link))]), 1.0, 2.0)
+
+
+@cache
+def _bowl(nearest_link: float) -> Array:
+    """Its depth at each of the `_RANGES`."""
+    across = nearest_link + LINK_ACROSS * _RANGES
+    slant, widening = np.gradient(_RANGES) / np.maximum(across, LINK_ALONG * _RANGES), np.gradient(_RANGES / across)
+    return np.cumsum(np.sqrt(np.maximum(slant**2 - widening**2, 0)))
 
 
 def means(rows: Array, labels: Array) -> Array:

@@ -4,7 +4,7 @@ Importing this module loads the machine code from numba's cache, or compiles it.
 changes to this file alone, so delete it after changing a constant that is imported here.
 
 `constants` holds the sigma points' spread, the centre's covariance weight and the others' weight,
-then three noise variances per mode. The 16 outer points lie along rows, where the compiler can
+then three noise variances per mode. A track's `agility` multiplies the calm mode's. The 16 outer points lie along rows, where the compiler can
 vectorise; the centre point follows them. Nothing is allocated in a loop.
 """
 
@@ -173,7 +173,7 @@ def _with_measurement(constants: Array, work: Array, i: int) -> tuple[float, flo
 
 
 @_step
-def _predict(constants: Array, belief: Array, dt: float, index: int, mode: Array, work: Array) -> int:
+def _predict(constants: Array, belief: Array, dt: float, agility: Array, index: int, mode: Array, work: Array) -> int:
     """Leave one mode's predicted mean in `mode`, and its sigma points' deviations in `work`."""
     _mix(belief, dt, index, mode)
     repairs = _factorise(mode, work)
@@ -183,7 +183,7 @@ def _predict(constants: Array, belief: Array, dt: float, index: int, mode: Array
     keep = math.exp(-(((blur_x + blur_y) / (xx + yy)) ** 2) * dt / TURN_MEMORY)
     scale = spread * spread * SHORTEST_PUSH / min(dt + 1e-12, SHORTEST_PUSH)
     across = scale * constants[4 + 3 * index]
-    along = (scale * constants[3 + 3 * index] - across) / (xx + yy)
+    along = (scale * constants[3 + 3 * index] * (1.0 if index else agility[0]) - across) / (xx + yy)
 
     for i in range(8):
         for p in range(work.shape[1]):
@@ -196,7 +196,7 @@ def _predict(constants: Array, belief: Array, dt: float, index: int, mode: Array
     work[EXTRA, 5] = math.sqrt(across + along * xx)
     work[EXTRA + 1, 5] = along * xy / work[EXTRA, 5]
     work[EXTRA + 1, 6] = math.sqrt(max(across + along * yy - work[EXTRA + 1, 5] ** 2, 0.0))
-    work[EXTRA + 2, 7] = math.sqrt(scale * constants[5 + 3 * index])
+    work[EXTRA + 2, 7] = math.sqrt(scale * constants[5 + 3 * index] * (1.0 if index else agility[1]))
     for i in range(EXTRA, 8):
         for p in range(5, 8):
             work[i, 8 + p] = -work[i, p]
@@ -250,8 +250,8 @@ def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> t
 
     A measurement of two values is padded with a third that says nothing, so one path serves all.
     """
-    a, b, c, full = EXTRA, EXTRA + 1, EXTRA + 2, measurement[at.KIND] == 3
-    if measurement[at.KIND] == at.LIDAR:
+    a, b, c, full = EXTRA, EXTRA + 1, EXTRA + 2, measurement[at.KIND] == at.POLAR_WITH_RATE
+    if measurement[at.KIND] == at.POSITION:
         e0, e1, e2 = measurement[at.VALUES] - mode[at.MEAN], measurement[at.VALUES + 1] - mode[at.MEAN + 1], 0.0
         for p in range(OUTER + 1):
             work[a, p], work[b, p] = work[0, p], work[1, p]
@@ -296,12 +296,19 @@ def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> t
 
 @partial(_step, inline=False)  # both entries call it, and one copy compiles in half the time
 def _fuse(
-    constants: Array, belief: Array, dt: float, measurement: Array, out: Array, summary: Array, work: Array
+    constants: Array,
+    belief: Array,
+    dt: float,
+    agility: Array,
+    measurement: Array,
+    out: Array,
+    summary: Array,
+    work: Array,
 ) -> None:
     repairs, calm_nis, calm_log, nis, log_likelihood = 0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(belief)):
         calm_nis, calm_log = nis, log_likelihood
-        repairs += _predict(constants, belief, dt, index, out[index], work)
+        repairs += _predict(constants, belief, dt, agility, index, out[index], work)
         nis, log_likelihood = _update(constants, out[index], measurement, work)
     share = 1.0
     if len(belief) == 2:
@@ -316,35 +323,44 @@ def _fuse(
     summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = nis, log_likelihood, repairs
 
 
-@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, ::1], i8[:, ::1], f8[:, :, ::1], f8[:, ::1])")
+@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, :], f8[:, ::1], i8[:], f8[:, :, ::1], f8[:, ::1])")
 def fuse(
-    constants: Array, beliefs: Array, gaps: Array, measurements: Array, pairs: Array, fused: Array, summaries: Array
+    constants: Array,
+    beliefs: Array,
+    gaps: Array,
+    agility: Array,
+    measurements: Array,
+    tracks: Array,
+    fused: Array,
+    summaries: Array,
 ) -> None:
     work = np.zeros(WORK_SHAPE)
-    for k in range(len(pairs)):
-        track, detection = pairs[k, 0], pairs[k, 1]
-        _fuse(constants, beliefs[track], gaps[track], measurements[detection], fused[k], summaries[k], work)
+    for k in range(len(tracks)):
+        t = tracks[k]
+        _fuse(constants, beliefs[t], gaps[t], agility[t], measurements[k], fused[k], summaries[k], work)
 
 
-@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, ::1], f8[::1], f8[:, ::1])")
-def run(constants: Array, belief: Array, gaps: Array, measurements: Array, gates: Array, summaries: Array) -> None:
+@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, :], f8[:, ::1], f8[::1], f8[:, ::1])")
+def run(
+    constants: Array, belief: Array, gaps: Array, agility: Array, measurements: Array, gates: Array, summaries: Array
+) -> None:
     work, both, current, waited = np.zeros(WORK_SHAPE), np.empty((2, belief.shape[1], at.MODE_WIDTH)), 0, 0.0
     for index in range(belief.shape[1]):
         for k in range(at.MODE_WIDTH):
             both[0, index, k] = belief[0, index, k]
     for k in range(len(gaps)):
         waited += gaps[k]
-        _fuse(constants, both[current], waited, measurements[k], both[1 - current], summaries[k], work)
+        _fuse(constants, both[current], waited, agility[0], measurements[k], both[1 - current], summaries[k], work)
         if summaries[k, at.NIS] <= gates[k]:
             current, waited = 1 - current, 0.0
 
 
-@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, ::1])")
-def forecast(constants: Array, beliefs: Array, gaps: Array, summaries: Array) -> None:
+@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, :], f8[:, ::1])")
+def forecast(constants: Array, beliefs: Array, gaps: Array, agility: Array, summaries: Array) -> None:
     work, out = np.zeros(WORK_SHAPE), np.empty((beliefs.shape[1], at.MODE_WIDTH))
     for k in range(len(beliefs)):
         for index in range(len(out)):
-            _predict(constants, beliefs[k], gaps[k], index, out[index], work)
+            _predict(constants, beliefs[k], gaps[k], agility[k], index, out[index], work)
             for i in range(5):
                 for j in range(i + 1):
                     value = _product(constants, work, i, j)

@@ -107,10 +107,14 @@ def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
     if health.doppler.is_reversed:
         yield f"Doppler contradicts the change of range: set {name}.doppler_sign to {-sensor.doppler_sign}"
     detector = pipeline.detectors[name]
-    if detector.only_walls >= 10:
+    if detector.census.moving_walls >= 3:
+        yield f"something that moves is too large for an object: raise {name}.max_size"
+    elif detector.census.only_walls >= 10 and not detector.is_raw:
         yield f"every cluster is longer than {name}.max_size: if that is the ground, set {name}.min_height"
-    if detector.cropped >= 20 and not detector.passed:
-        keys = ["min_height", "max_height", "min_range", "max_range"] + ["min_speed"] * (sensor.type == "radar")
+    if detector.census.cropped >= 20 and not detector.census.passed:
+        keys = ["min_height", "max_height", "min_range", "max_range", "exclude_box"] + ["min_speed"] * (
+            sensor.type == "radar"
+        )
         crops = [f"{name}.{key}" for key in keys if getattr(sensor, key) != getattr(SensorSettings, key)]
         yield f"no return has yet passed the crop: check {', '.join(crops) or 'the driver'}"
 

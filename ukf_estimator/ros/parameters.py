@@ -9,7 +9,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 
 from ..errors import InputError
 from ..settings import Settings
-from ..settings.declaration import Declaration
+from ..settings.declaration import Auto, Declaration
 from ..settings.parameters import applied, changed, conflicts, entries, unknown, values
 
 
@@ -75,10 +75,15 @@ class ParameterServer:
         try:
             for name, declaration, value in entries(self.current):
                 if not self._node.has_parameter(name):
-                    start = (list(value) or None) if isinstance(value, tuple) else value
-                    self._node.declare_parameter(name, start, _descriptor(declaration), ignore_override=True)
+                    self._node.declare_parameter(name, _for_ros(value), _descriptor(declaration), ignore_override=True)
         finally:
             self._declaring = False
+
+
+def _for_ros(value: Any) -> Any:
+    if isinstance(value, Auto):
+        return "auto"
+    return (list(value) or None) if isinstance(value, tuple) else value
 
 
 def _descriptor(declaration: Declaration) -> ParameterDescriptor:
@@ -90,10 +95,10 @@ def _descriptor(declaration: Declaration) -> ParameterDescriptor:
         additional_constraints="; ".join(filter(None, (declaration.allowed, when))),
         dynamic_typing=True,
     )
-    if declaration.limits and isinstance(declaration.default, float):
+    if declaration.limits and isinstance(declaration.default, float) and not declaration.whole:
         low, high = declaration.limits
         descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
-    elif declaration.limits and isinstance(declaration.default, int):
-        low, high = declaration.limits
+    elif declaration.limits and isinstance(declaration.default, int | Auto):
+        low, high = map(int, declaration.limits)
         descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
     return descriptor

@@ -4,18 +4,30 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..errors import UnusableMessageError
+from ..filters.linalg import Array
 from ..settings import Settings
 from .frames import FrameTree
 from .returns import stamp_of
 from .transform import IDENTITY, Transform, Vector
 
 VELOCITY_SPAN = 20_000_000  # ns over which a pose is differenced, which takes in the lever arm
+SWEEP_POSES = 5
 
 
 class Placement(NamedTuple):
     pose: Transform = IDENTITY
     velocity: Vector = (0.0, 0.0, 0.0)
+
+
+class SweepPath(NamedTuple):
+    """A sensor's poses at even steps through one sweep."""
+
+    start: float  # s after the stamp
+    end: float
+    poses: list[Transform]
 
 
 AT_ORIGIN = Placement()
@@ -62,6 +74,19 @@ class Locator:
             return Placement(pose)
         x, y, z = ((a - b) * 1e9 / VELOCITY_SPAN for a, b in zip(pose.translation, before.translation, strict=True))
         return Placement(pose, (x, y, z))
+
+    def follow_sweep(
+        self, frame: str, stamp: int, lags: Array, mount: tuple[float, ...], extrapolate: bool
+    ) -> SweepPath | None:
+        """Where the sensor went while it measured points at these lags. None if that will never be known."""
+        start, end = float(lags.min()), float(lags.max())
+        try:
+            stamps = [stamp + round(lag * 1e9) for lag in np.linspace(start, end, SWEEP_POSES)]
+            return SweepPath(start, end, [self.place(frame, one, mount, extrapolate).pose for one in stamps])
+        except UnusableMessageError:
+            if extrapolate:
+                return None
+            raise
 
     def _add(self, parent: str, child: str, stamp: int | None, transform: Transform | None) -> None:
         if transform is None:

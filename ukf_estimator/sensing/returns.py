@@ -10,11 +10,21 @@ from ..errors import UnusableMessageError
 from ..filters.linalg import Array
 from ..settings import SensorSettings
 from .clouds import Cloud, check_size, doppler_fields, read_columns
+from .point_times import LONGEST_SWEEP, lags_of, time_field
 
 SUITABLE = {
     "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped"),
     "radar": ("PointCloud2", "RadarScan"),
 }
+
+
+class Fan(NamedTuple):
+    """The beams of a 2-D laser, those without a return included."""
+
+    middle: float  # rad, in the sensor's frame
+    width: float  # rad
+    count: int
+    max_range: float
 
 
 class Returns(NamedTuple):
@@ -27,6 +37,8 @@ class Returns(NamedTuple):
     scores: Array | None = None  # (n,)
     covariance: Array | None = None  # (3, 3) of a single point
     is_fix: bool = False  # a position that something else has worked out, so (0, 0, 0) is a place
+    lags: Array | None = None  # (n,) s after the stamp at which each point was measured
+    fan: Fan | None = None
 
 
 def stamp_of(message: Any) -> int:
@@ -40,7 +52,7 @@ def decode(message: Any, sensor: SensorSettings) -> Returns:
         return _cloud(message, sensor)
     stamp, frame = stamp_of(message), message.header.frame_id
     if hasattr(message, "ranges"):
-        return Returns(stamp, frame, _laser_scan(message))
+        return _laser_scan(message)
     if hasattr(message, "returns"):
         return Returns(stamp, frame, *_radar_scan(message, sensor))
     point, covariance = getattr(message, "point", None), None
@@ -54,22 +66,28 @@ def decode(message: Any, sensor: SensorSettings) -> Returns:
 def _cloud(cloud: Cloud, sensor: SensorSettings) -> Returns:
     doppler = doppler_fields(cloud.layout, sensor.doppler_field) if sensor.type == "radar" else ()
     score = (sensor.score_field,) if sensor.score_field else ()
-    table = read_columns(cloud, ("x", "y", "z", *doppler, *score))
+    timed = time_field(cloud.layout) if sensor.type == "lidar" and cloud.width * cloud.height > 1 else None
+    table = read_columns(cloud, ("x", "y", "z", *doppler, *(timed[:1] if timed else ()), *score))
+    lags = lags_of(table[3], *timed, cloud.stamp) if timed else None
     rates = table[3] if doppler else None
     if len(doppler) == 2:
         with np.errstate(all="ignore"):
             rates = (table[0] * table[3] + table[1] * table[4]) / np.linalg.norm(table[:3], axis=0)
-    return Returns(cloud.stamp, cloud.frame, table[:3], rates, table[-1] if score else None)
+    return Returns(cloud.stamp, cloud.frame, table[:3], rates, table[-1] if score else None, lags=lags)
 
 
-def _laser_scan(scan: Any) -> Array:
+def _laser_scan(scan: Any) -> Returns:
     check_size(len(scan.ranges))
     if not np.isfinite([scan.angle_min, scan.angle_increment]).all():
         raise UnusableMessageError("malformed", "a laser scan's angles are not finite")
     with np.errstate(invalid="ignore"):
         ranges = np.asarray(scan.ranges, dtype=float)
     beams = np.flatnonzero((ranges >= scan.range_min) & (ranges < (scan.range_max or np.inf)) & np.isfinite(ranges))
-    return _spherical(ranges[beams], scan.angle_min + scan.angle_increment * beams, np.zeros(len(beams)))
+    points = _spherical(ranges[beams], scan.angle_min + scan.angle_increment * beams, np.zeros(len(beams)))
+    lags = scan.time_increment * beams if 0 < abs(scan.time_increment) * len(ranges) <= LONGEST_SWEEP else None
+    width = scan.angle_increment * len(ranges)
+    fan = Fan(scan.angle_min + (width - scan.angle_increment) / 2, abs(width), len(ranges), scan.range_max or np.inf)
+    return Returns(stamp_of(scan), scan.header.frame_id, points, lags=lags, fan=fan)
 
 
 def _radar_scan(scan: Any, sensor: SensorSettings) -> tuple[Array, Array | None]:

@@ -5,6 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..filters.linalg import Array
+
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
@@ -62,6 +66,11 @@ class Transform(NamedTuple):
         rotation = _normalised(*[near * p + far * q for p, q in zip(self.rotation, other.rotation, strict=True)])
         (x, y, z), (a, b, c) = self.translation, other.translation
         return Transform((x + share * (a - x), y + share * (b - y), z + share * (c - z)), rotation)
+
+    @property
+    def matrix(self) -> Array:
+        """The rotation, 3 x 3."""
+        return np.array([self.rotate(axis) for axis in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))]).T
 
     @property
     def yaw(self) -> float:

@@ -1,5 +1,6 @@
 """Declaring, naming, reading and writing parameters."""
 
+from .declaration import Auto
 from .definitions import MESSAGE_TYPES, SensorSettings, Settings, TrackSettings
 
-__all__ = ["MESSAGE_TYPES", "SensorSettings", "Settings", "TrackSettings"]
+__all__ = ["MESSAGE_TYPES", "Auto", "SensorSettings", "Settings", "TrackSettings"]

@@ -10,6 +10,10 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
+class Auto(float):
+    """A value that is left to the data, written `auto`. As a number it is what holds where they say nothing."""
+
+
 @dataclass(frozen=True)
 class Declaration:
     default: Any
@@ -19,13 +23,15 @@ class Declaration:
     choices: tuple[Any, ...]
     live: bool  # can change while the node is configured
     only: str | None  # the type of sensor that has this parameter; None for both
+    whole: bool  # for an `Auto`, whether a value that is set must be a whole number
 
     @property
     def allowed(self) -> str:
         """The valid values in words; empty if the type says it all."""
         if self.choices:
             return ", ".join(map(str, self.choices))
-        return "{:g} to {:g}".format(*self.limits) if self.limits else ""
+        limits = "{:g} to {:g}".format(*self.limits) if self.limits else ""
+        return f"{limits}, or auto" if isinstance(self.default, Auto) else limits
 
     def parse(self, value: Any) -> Any:
         """The value in its declared type. Raises ValueError with what was wanted."""
@@ -33,6 +39,9 @@ class Declaration:
             if isinstance(value, str | bytes | dict) or not hasattr(value, "__len__"):
                 raise ValueError("must be a list, such as [a, b]")
             return tuple(self._scalar(item, float if self.limits else str) for item in value)
+        if isinstance(self.default, Auto):
+            is_auto = isinstance(value, Auto) or (isinstance(value, str) and value == "auto")
+            return self.default if is_auto else self._scalar(value, int if self.whole else float)
         value = self._scalar(value, type(self.default))
         if self.choices and value not in self.choices:
             raise ValueError(f"must be one of {self.allowed}")
@@ -45,7 +54,7 @@ class Declaration:
             return value
         number = _number(value)
         if self.limits and not self.limits[0] <= number <= self.limits[1]:
-            raise ValueError(f"must be from {self.allowed} {self.unit}".rstrip())
+            raise ValueError("must be from {:g} to {:g} {}".format(*self.limits, self.unit).rstrip())
         if kind is int and not number.is_integer():
             raise ValueError("must be a whole number")
         return kind(number)
@@ -76,7 +85,8 @@ def setting(
     choices: tuple[Any, ...] = (),
     live: bool = False,
     only: str | None = None,
+    whole: bool = False,
 ) -> T:
     """A dataclass field that is also a parameter."""
-    declaration = Declaration(default, help, unit, limits, choices, live, only)
+    declaration = Declaration(default, help, unit, limits, choices, live, only, whole)
     return field(default=default, metadata={"declaration": declaration})

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..filters import FILTER_TYPES
 from ..filters.sigma_points import SQUARE_ROOTS
-from .declaration import setting
+from .declaration import Auto, setting
 
 MESSAGE_TYPES = {
     "PointCloud2": "sensor_msgs/msg/PointCloud2",
@@ -38,9 +37,11 @@ class FilterSettings:
 
 @dataclass(frozen=True)
 class ProcessNoise:
-    acceleration_std: float = setting(0.7, "Changes of speed in calm motion", "m/s^2", STD, live=True)
-    yaw_acceleration_std: float = setting(0.55, "Changes of yaw rate in calm motion", "rad/s^2", STD, live=True)
-    initial_speed_std: float = setting(5.0, "Velocity of a new, calm target along each axis", "m/s", STD, live=True)
+    acceleration_std: float = setting(Auto(0.7), "Changes of speed in calm motion", "m/s^2", STD, live=True)
+    yaw_acceleration_std: float = setting(Auto(0.55), "Changes of yaw rate in calm motion", "rad/s^2", STD, live=True)
+    initial_speed_std: float = setting(
+        Auto(5.0), "Velocity of a new, calm target along each axis", "m/s", STD, live=True
+    )
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,11 @@ class TrackSettings:
     )
     min_separation: float = setting(0.5, "Closer tracks that move alike are one object", "m", (0.0, 1e3), live=True)
     min_travel: float = setting(
-        0.0, "A track is confirmed only this far from where it began", "m", (0.0, 1e3), live=True
+        Auto(0.0),
+        "A track is confirmed only this far from where it began; auto asks motion of a 2-D laser's only",
+        "m",
+        (0.0, 1e3),
+        live=True,
     )
     max_count: int = setting(1000, "Most tracks at once, tentative ones included", limits=(1, 100_000), live=True)
     follow: str = setting(
@@ -88,7 +93,7 @@ class SensorSettings:
     topic: str = setting("", "Where it publishes; by default the sensor's name")
     enabled: bool = setting(True, "Whether it is fused", live=True)
 
-    position_std: float = setting(0.15, "Noise of x and of y", "m", STD, live=True, only="lidar")
+    position_std: float = setting(Auto(0.15), "Noise of x and of y", "m", STD, live=True, only="lidar")
     range_std: float = setting(0.3, "Noise of the range", "m", STD, live=True, only="radar")
     bearing_std: float = setting(0.03, "Noise of the bearing", "rad", (1e-9, 3.0), live=True, only="radar")
     range_rate_std: float = setting(0.3, "Noise of the Doppler speed", "m/s", STD, live=True, only="radar")
@@ -118,6 +123,9 @@ class SensorSettings:
     )
     min_height: float = setting(-FAR, "Returns below this z in world_frame are ground", "m", (-FAR, FAR), live=True)
     max_height: float = setting(FAR, "Returns above this z in world_frame are ignored", "m", (-FAR, FAR), live=True)
+    exclude_box: tuple[float, ...] = setting(
+        (), "[min x, min y, max x, max y] in the sensor's frame: the robot's own body", "m", (-FAR, FAR), live=True
+    )
     min_speed: float = setting(
         0.0,
         "Returns with less Doppler over ground stand still and are ignored",
@@ -130,10 +138,12 @@ class SensorSettings:
         0.0, "Ignore places that stay occupied for about this long; 0 is off", "s", (0.0, 3600.0), only="lidar"
     )
     cluster_distance: float = setting(
-        1.0, "Returns this close are one object; 0 if each point is a detection", "m", (0.0, 1e3), live=True
+        Auto(1.0), "Returns this close are one object; 0 if each point is a detection", "m", (0.0, 1e3), live=True
     )
-    min_points: int = setting(1, "Clusters with fewer returns are ignored", limits=(1, 1_000_000), live=True)
-    max_size: float = setting(6.0, "Longer clusters are walls", "m", (0.0, FAR), live=True)
+    min_points: float = setting(
+        Auto(1), "Clusters with fewer returns are ignored", limits=(1, 1_000_000), live=True, whole=True
+    )
+    max_size: float = setting(Auto(6.0), "Longer clusters are walls", "m", (0.0, FAR), live=True)
     object_radius: float = setting(0.0, "From the face that it sees to an object's centre", "m", (0.0, 1e3), live=True)
 
     score_field: str = setting("", "Cloud field with a detector's confidence from 0 to 1, if any", live=True)
@@ -143,7 +153,9 @@ class SensorSettings:
     detection_probability: float = setting(
         0.8, "Chance of detecting an object in view", limits=(0.001, 0.999), live=True
     )
-    clutter_density: float = setting(1e-7, "False detections per scan and area", "1/m^2", (1e-15, 100.0), live=True)
+    clutter_density: float = setting(
+        Auto(1e-7), "False detections per scan and area", "1/m^2", (1e-15, 100.0), live=True
+    )
     refines_only: bool = setting(
         False, "It may refine and confirm tracks, but not start them or keep them alive", live=True
     )
@@ -160,13 +172,8 @@ class SensorSettings:
     def takes_points_as_they_are(self) -> bool:
         """Whether no setting moves, crops, signs or weighs a lone point."""
         crops = ("min_range", "max_range", "min_height", "max_height", "min_speed", "min_points", "background_time")
-        keys = (*crops, "mount", "doppler_sign", "score_field")
+        keys = (*crops, "exclude_box", "mount", "doppler_sign", "score_field")
         return all(getattr(self, key) == getattr(SensorSettings, key) for key in keys)
-
-    def can_see(self, distance: float, bearing: float) -> bool:
-        """Whether a point at this range (m) and bearing (rad), in the sensor's frame, is in view."""
-        in_range = self.min_range <= distance <= self.max_range
-        return in_range and abs(math.remainder(bearing, math.tau)) <= self.field_of_view / 2
 
 
 def default_sensor(name: str) -> SensorSettings:

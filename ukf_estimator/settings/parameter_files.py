@@ -13,6 +13,7 @@ import yaml
 
 from ..errors import InputError
 from ..text import open_text
+from .declaration import Auto
 from .definitions import Settings
 from .parameters import applied, changed, entries
 
@@ -82,7 +83,7 @@ def format_parameters(settings: Settings) -> str:
             lines += ["", f"    {prefix}:"]
             section = prefix
         # ROS cannot read an empty list.
-        line = f"# {key}: [0.0, 0.0, 0.0]" if value == () else f"{key}: {format_value(value)}"
+        line = f"# {key}: [...]" if value == () else f"{key}: {format_value(value)}"
         unit = f" [{declaration.unit}]" if declaration.unit else ""
         lines.append(f"{' ' * (6 if prefix else 4)}{line:<29}  # {declaration.help}{unit}")
     return "\n".join(lines) + "\n"
@@ -92,6 +93,8 @@ def format_value(value: Any) -> str:
     """As YAML that both ROS and PyYAML read back with the same type."""
     if isinstance(value, tuple):
         return f"[{', '.join(map(format_value, value))}]"
+    if isinstance(value, Auto):
+        return "auto"
     if isinstance(value, float):
         digits, mark, exponent = (f"{value:g}" if float(f"{value:g}") == value else repr(value)).partition("e")
         return digits + ("" if "." in digits else ".0") + mark + exponent

@@ -106,10 +106,7 @@ def _with(settings: Settings, name: str, value: Any) -> Settings:
         return replace(settings, **{prefix: _set(getattr(settings, prefix), key, value)})
     if prefix:
         sensor = _set(settings.sensor[prefix], key, value)
-        if len(sensor.mount) not in (0, 3, 6):
-            raise ValueError("must be [x, y, yaw] or [x, y, z, roll, pitch, yaw]")
-        if any(abs(angle) > math.tau for angle in sensor.mount[2 if len(sensor.mount) == 3 else 3 :]):
-            raise ValueError("must have its angles in radians")
+        _check_lists(sensor)
         return replace(settings, sensor={**settings.sensor, prefix: sensor})
     settings = _set(settings, key, value)
     _check_sensor_names(settings.sensors)
@@ -121,6 +118,16 @@ def _set(group: Any, key: str, value: Any) -> Any:
     if declaration.only is not None and declaration.only != group.type:
         raise KeyError(key)
     return replace(group, **{key: declaration.parse(value)})
+
+
+def _check_lists(sensor: SensorSettings) -> None:
+    if len(sensor.mount) not in (0, 3, 6):
+        raise ValueError("must be [x, y, yaw] or [x, y, z, roll, pitch, yaw]")
+    if any(abs(angle) > math.tau for angle in sensor.mount[2 if len(sensor.mount) == 3 else 3 :]):
+        raise ValueError("must have its angles in radians")
+    box = sensor.exclude_box
+    if box and (len(box) != 4 or box[0] > box[2] or box[1] > box[3]):
+        raise ValueError("must be [min x, min y, max x, max y]")
 
 
 def _check_sensor_names(names: tuple[str, ...]) -> None:

@@ -2,59 +2,69 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..filters.linalg import Array
+from .geometry import as_pairs
+from .measurements import Observation
 
-FEW_PAIRS = 10_000  # up to here, trying every pair beats building a tree
+ALL_PAIRS = 8  # so few are all tried, which also tells how far off a refused detection was
+FEW_PAIRS = 60_000  # up to here, measuring every pair beats building a tree
 NEIGHBOURS = 12
+TAIL = 3.0  # the coarse gate is this much wider in variance, for the agile mode's sake
 
 
-def within(centres: Array, radii: Array, points: Array) -> Array:
-    """Index pairs (centre, point) of the points (m, 2) within the radius of each centre (n, 2).
+class Pairs(NamedTuple):
+    """Indices, in order of track."""
+
+    tracks: Array
+    detections: Array
+
+
+def gate(tracks: Array, observation: Observation) -> Pairs:
+    """A cheap gate on position alone, which keeps the cost linear in the number of tracks."""
+    detections = observation.detections
+    count = len(tracks) * len(detections)
+    if count <= ALL_PAIRS:
+        return Pairs(*np.divmod(np.arange(count), len(detections) or 1))
+    variance = TAIL * (tracks["var_x"] + tracks["var_y"]) + detections["variance"].max()
+    radii = observation.kind.reach(observation, tracks, np.sqrt(observation.sensor.gate * variance))
+    return Pairs(*within(tracks["position"], radii, detections["position"]))
+
+
+def within(centres: Array, radii: Array, points: Array) -> tuple[Array, Array]:
+    """The indices of centres, and of the points (x + iy) within each one's radius.
 
     In a large scene each centre gets its `NEIGHBOURS` nearest at most, which bounds the work.
     """
     if len(centres) * len(points) <= FEW_PAIRS:
-        dx, dy = centres[:, :1] - points[:, 0], centres[:, 1:] - points[:, 1]
-        rows, found = np.nonzero(dx * dx + dy * dy <= (radii * radii)[:, None])
-    else:
-        from scipy.spatial import cKDTree  # noqa: PLC0415 - slow to import, and small scenes do without
+        rows, columns = np.nonzero(abs(centres.real[:, None] - points.real) <= radii[:, None])
+        close = abs(centres.take(rows) - points.take(columns)) <= radii.take(rows)
+        return rows[close], columns[close]
+    from scipy.spatial import cKDTree  # noqa: PLC0415 - slow to import, and small scenes do without
 
-        distances, nearest = cKDTree(points).query(centres, NEIGHBOURS, distance_upper_bound=radii.max())
-        rows, ranks = np.nonzero(distances <= radii[:, None])
-        found = nearest[rows, ranks]
-    pairs = np.empty((len(rows), 2), np.int64)
-    pairs[:, 0], pairs[:, 1] = rows, found
-    return pairs
+    distances, nearest = cKDTree(as_pairs(points)).query(
+        as_pairs(centres), NEIGHBOURS, distance_upper_bound=radii.max()
+    )
+    rows, ranks = np.nonzero(distances <= radii[:, None])
+    return rows, nearest[rows, ranks]
 
 
-def assign(pairs: Sequence[Sequence[int]], gains: Sequence[float]) -> list[int]:
-    """The pairs (track, detection) that together gain most, with each of either used at most once."""
-    useful = [k for k, gain in enumerate(gains) if gain > 0]
+def assign(pairs: Pairs, gains: Array) -> Array:
+    """The indices of the pairs that together gain most, with each track and detection used at most once."""
+    (useful,) = (gains > 0).nonzero()
     if len(useful) < 2:
         return useful
-    tracks, detections = Counter(pairs[k][0] for k in useful), Counter(pairs[k][1] for k in useful)
-    chosen, contested = [], {}
-    for k in useful:
-        track, detection = pairs[k]
-        if tracks[track] == detections[detection] == 1:
-            chosen.append(k)
-        else:
-            contested[track, detection] = k
-    if contested:
-        from scipy.optimize import linear_sum_assignment  # noqa: PLC0415 - as above
+    tracks, detections = pairs.tracks[useful], pairs.detections[useful]
+    contested = (np.bincount(tracks)[tracks] > 1) | (np.bincount(detections)[detections] > 1)
+    if not contested.any():
+        return useful
+    from scipy.optimize import linear_sum_assignment  # noqa: PLC0415 - as above
 
-        rows = {track: row for row, track in enumerate({track for track, _ in contested})}
-        columns = {detection: column for column, detection in enumerate({detection for _, detection in contested})}
-        table, index = np.zeros((len(rows), len(columns))), {}
-        for (track, detection), k in contested.items():
-            table[rows[track], columns[detection]] = gains[k]
-            index[rows[track], columns[detection]] = k
-        chosen += [
-            index[cell] for cell in zip(*linear_sum_assignment(table, maximize=True), strict=True) if cell in index
-        ]
-    return chosen
+    rows, columns = (np.unique(side[contested], return_inverse=True)[1] for side in (tracks, detections))
+    table, index = np.zeros((rows.max() + 1, columns.max() + 1)), np.full((rows.max() + 1, columns.max() + 1), -1)
+    table[rows, columns], index[rows, columns] = gains[useful[contested]], useful[contested]
+    winners = index[linear_sum_assignment(table, maximize=True)]
+    return np.sort(np.concatenate([useful[~contested], winners[winners >= 0]]))

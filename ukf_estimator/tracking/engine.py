@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Sequence
 from importlib.util import find_spec
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..filters import Estimate, Model, SigmaPoints, make_filter
+from ..filters import Estimate, SigmaPoints, make_filter
 from ..filters.base import blend
 from ..filters.linalg import Array
 from ..models import cartesian
 from ..models import layout as at
-from ..settings import Settings
+from ..settings import Auto, Settings
+from .geometry import as_pairs
+from .measurements import Kind
+from .tables import SUMMARY, numbers, select, table_of
 
-INITIAL_YAW_RATE_STD = 0.3  # rad/s
 INITIAL_SHARES = 0.7, 0.3  # of the calm and the agile mode: a new target may well be a fast one
 SIDEWAYS = 0.0, 1.0  # calm motion accelerates along its heading only, a maneuver in any direction
+_POSITION, _MOTION = slice(at.MEAN, at.MEAN + 2), slice(at.MEAN + 2, at.COVARIANCE)
+_COMPILED_KINDS = at.POSITION, at.POLAR, at.POLAR_WITH_RATE
+
+
+class Prediction(NamedTuple):
+    """Tracks carried forward to a scan. All but `summaries` is for the engine's own update."""
+
+    summaries: Array  # of SUMMARY
+    beliefs: Array
+    gaps: Array
+    agility: Array
+    modes: tuple[Array, Estimate] | None = None  # their probabilities and estimates, where worth keeping
 
 
 class Engine:
@@ -45,92 +60,104 @@ class Engine:
         self.shares = np.array([1 - at.AGILE_SHARE, at.AGILE_SHARE] if len(modes) == 2 else [1.0])
         self._memory = np.eye(len(modes)) - self.shares[:, None]
         self._speed_variances = np.array([mode.initial_speed_std**2 for mode in modes])
+        calm = settings.process_noise
+        self._is_auto = [isinstance(std, Auto) for std in (calm.acceleration_std, calm.yaw_acceleration_std)]
         self._carries_factor = options.type == "sr_ukf"
         self._particles = options.particles if options.type == "particle" else 0
 
-    def start(self, measurements: Array) -> tuple[Array, Array]:
-        """A new belief for each of one sensor's measurements, and its summary."""
-        count, modes, kind = len(measurements), len(self.shares), measurements[0, at.KIND]
-        values, noise = measurements[:, at.VALUES : at.NOISE], _noise(measurements)
-        mean, covariance = np.zeros((count, modes, 5)), np.zeros((count, modes, 5, 5))
-        covariance[..., 2, 2] = covariance[..., 3, 3] = self._speed_variances
-        covariance[..., 4, 4] = INITIAL_YAW_RATE_STD**2
-        log_likelihood = np.zeros((count, modes))
-        if kind == at.LIDAR:
-            mean[..., :2], covariance[..., :2, :2] = values[:, None, :2], noise[:, None, :2, :2]
-        else:  # set up along and across the line of sight, then turn into world axes
-            mean[..., 0], covariance[..., 0, 0] = values[:, :1], noise[:, :1, 0]
-            covariance[..., 1, 1] = noise[:, 1:2, 1] * (values[:, :1] ** 2 + noise[:, :1, 0])
-            if kind == 3:
-                blur = noise[:, 2:, 2] + noise[:, 1:2, 1] * self._speed_variances
-                total = self._speed_variances + blur
-                mean[..., 2] = values[:, 2:] * self._speed_variances / total
-                covariance[..., 2, 2] = blur * self._speed_variances / total
-                log_likelihood = -0.5 * (values[:, 2:] ** 2 / total + np.log(total))
-            turn, cosine, sine = np.tile(np.eye(5), (count, 1, 1)), np.cos(values[:, 1]), np.sin(values[:, 1])
-            for k in (0, 2):
-                turn[:, k, k] = turn[:, k + 1, k + 1] = cosine
-                turn[:, k, k + 1], turn[:, k + 1, k] = -sine, sine
-            back = turn.swapaxes(1, 2)
-            mean, covariance = mean @ back, turn[:, None] @ covariance @ back[:, None]
-            mean[..., :2] += measurements[:, None, at.ORIGIN :]
-        probability, estimate = (
-            _reweigh(np.array(INITIAL_SHARES[:modes]), log_likelihood)[0],
-            self.filter.start(mean, covariance),
-        )
+    def start(self, kind: Kind, detections: Array) -> tuple[Array, Array]:
+        """A new belief for each detection, and its summary."""
+        prior = kind.prior(detections, self._speed_variances)
+        probability, _ = _reweigh(np.array(INITIAL_SHARES[: len(self.shares)]), prior.log_likelihood)
+        estimate = self.filter.start(prior.mean, prior.covariance)
         return self._pack(probability, estimate), _summary(probability, estimate)
 
-    def forecast(self, beliefs: Array, gaps: Array) -> Array:
-        """The summary of each belief, `gaps` seconds on."""
-        return _summary(*self._predict(beliefs, gaps))
+    def predict(self, beliefs: Array, gaps: Array, agility: Array) -> Prediction:
+        """Each belief `gaps` seconds on. `agility` (n, 2) scales its calm process noise."""
+        if not len(beliefs):
+            return Prediction(np.zeros(0, SUMMARY), beliefs, gaps, agility)
+        modes = self._predict(beliefs, gaps, agility)
+        return Prediction(_summary(*modes), beliefs, gaps, agility, modes)
 
-    def fuse(self, beliefs: Array, gaps: Array, measurements: Array, pairs: Array) -> tuple[Array, Array]:
-        """Predict and update for each pair (belief, measurement): the new beliefs and their summaries."""
-        tracks, rows = pairs[:, 0], measurements.take(pairs[:, 1:], 0)
-        probability, predicted = self._predict(beliefs.take(tracks, 0), gaps.take(tracks))
-        size = int(rows[0, 0, at.KIND])
-        if size == at.LIDAR:
-            size, function, jacobian, angles = 2, cartesian.position, cartesian.position_jacobian, ()
-            sensor = Model(function, _noise(rows)[..., :2, :2], True, angles, jacobian)
-        else:
-            view = partial(cartesian.radar_view, origin=rows[..., at.ORIGIN :], size=size)
-            slopes = partial(cartesian.radar_jacobian, origin=rows[..., at.ORIGIN :], size=size)
-            sensor = Model(view, _noise(rows)[..., :size, :size], True, (1,), slopes)
-        update = self.filter.update(predicted, sensor, rows[..., at.VALUES : at.VALUES + size])
-        probability, log_likelihood = _reweigh(probability, update.log_likelihood)
-        summary = _summary(probability, update.estimate)
+    def update(self, prediction: Prediction, tracks: Array, kind: Kind, detections: Array) -> tuple[Array, Array]:
+        """Correct each of these tracks with the detection in the same row: the new beliefs and their summaries."""
+        if not len(tracks):
+            return prediction.beliefs[:0], prediction.summaries[:0]
+        probability, predicted = prediction.modes or self._predict(
+            prediction.beliefs, prediction.gaps, prediction.agility
+        )
+        model = kind.model(detections)
+        assert model.noise is not None
+        values = detections["values"][:, None, : model.noise.shape[-1]]
+        update = self.filter.update(self._take(predicted, tracks), model, values)
+        probability, log_likelihood = _reweigh(probability.take(tracks, 0), update.log_likelihood)
+        summaries = _summary(probability, update.estimate)
         # Weighed by the posterior, the modes' NIS keeps its chi-square mean.
-        summary[:, at.NIS] = np.add.reduce(probability * update.nis, 1)
-        summary[:, at.LOG_LIKELIHOOD] = log_likelihood
-        return self._pack(probability, update.estimate), summary
+        summaries["nis"], summaries["log_likelihood"] = np.add.reduce(probability * update.nis, 1), log_likelihood
+        return self._pack(probability, update.estimate), summaries
 
-    def run(self, belief: Array, gaps: Array, measurements: Array, gates: Array) -> Array:
-        """Take one belief (1, modes, width) through a sequence; a summary per measurement.
+    def run(
+        self, belief: Array, gaps: Array, agility: Array, kinds: Sequence[Kind], detections: Array, gates: Array
+    ) -> Array:
+        """Take one belief (1, modes, width) through a sequence; a summary per detection.
 
-        A measurement whose NIS is past its gate is scored but not fused.
+        A detection whose NIS is past its gate is scored but not fused.
         """
-        summaries, waited, pair = np.empty((len(gaps), at.SUMMARY_WIDTH)), np.zeros(1), np.zeros((1, 2), int)
-        for k, gap in enumerate(gaps):
+        summaries, waited, only = np.zeros(len(gaps), SUMMARY), 0.0, np.zeros(1, int)
+        for k, (gap, kind) in enumerate(zip(gaps, kinds, strict=True)):
             waited += gap
-            fused, summaries[k : k + 1] = self.fuse(belief, waited, measurements[k : k + 1], pair)
-            if summaries[k, at.NIS] <= gates[k]:
-                belief, waited[0] = fused, 0.0
+            prediction = Prediction(summaries, belief, np.array([waited]), agility)
+            fused, summary = Engine.update(self, prediction, only, kind, select(detections, [k]))
+            summaries["summary"][k] = summary["summary"]
+            if summaries["nis"][k] <= gates[k]:
+                belief, waited = fused, 0.0
         return summaries
+
+    @staticmethod
+    def shift(beliefs: Array, rows: Array, offsets: Array) -> None:
+        """Move these beliefs by offsets x + iy."""
+        beliefs[rows, :, _POSITION] += as_pairs(offsets)[:, None]
+
+    @staticmethod
+    def halt(beliefs: Array, rows: Array) -> None:
+        """Bring these beliefs to rest."""
+        beliefs[rows, :, _MOTION] = 0.0
+
+    def process_variances(self, agility: Array) -> Array:
+        """(tracks, modes, 3): of acceleration along the heading, across it, and in yaw."""
+        variances = np.repeat(self.variances[None], len(agility), 0)
+        variances[:, 0, ::2] *= self._applicable(agility)
+        return variances
+
+    def _applicable(self, agility: Array) -> Array:
+        """Noise that the user has set holds for every track."""
+        return agility if all(self._is_auto) else agility**self._is_auto
 
     def switching(self, gaps: Array) -> Array:
         """The chance (t, to, from) of each change of mode within each gap."""
         stay = np.exp(gaps * (-1 / at.MODE_MEMORY))[:, None, None]
         return self.shares[:, None] + stay * self._memory
 
-    def _predict(self, beliefs: Array, gaps: Array) -> tuple[Array, Estimate]:
+    def _predict(self, beliefs: Array, gaps: Array, agility: Array) -> tuple[Array, Estimate]:
         probability, estimate = beliefs[..., at.PROBABILITY], self._unpack(beliefs)
         if len(self.shares) > 1:
             joint = self.switching(gaps) * probability[:, None]
             probability = np.add.reduce(joint, 2)
             estimate = self.filter.mix(estimate, joint / probability[..., None])
         dt = gaps[:, None]
-        motion, keep = cartesian.motion(estimate.mean, estimate.covariance, dt, self.variances)
+        motion, keep = cartesian.motion(estimate.mean, estimate.covariance, dt, self.process_variances(agility))
         return probability, self.filter.predict(estimate, motion, dt, keep)
+
+    def _take(self, estimate: Estimate, rows: Array) -> Estimate:
+        mean, covariance, factor, offsets, weights, repairs = estimate
+        return Estimate(
+            mean.take(rows, 0),
+            covariance.take(rows, 0),
+            None if factor is None else factor.take(rows, 0),
+            None if offsets is None else offsets.take(rows, 1),
+            weights.take(rows, 0) if self._particles and weights is not None else weights,
+            repairs,
+        )
 
     def _pack(self, probability: Array, estimate: Estimate) -> Array:
         stack = probability.shape
@@ -168,21 +195,32 @@ class CompiledEngine(Engine):
         self._kernel = kernel
         self.constants = np.array([points[0, 1], weights[0], weights[1], *self.variances.flat])
 
-    def forecast(self, beliefs: Array, gaps: Array) -> Array:
+    def predict(self, beliefs: Array, gaps: Array, agility: Array) -> Prediction:
         summaries = np.empty((len(beliefs), at.SUMMARY_WIDTH))
-        self._kernel.forecast(self.constants, beliefs, gaps, summaries)
-        return summaries
+        self._kernel.forecast(self.constants, beliefs, gaps, self._applicable(agility), summaries)
+        return Prediction(table_of(summaries, SUMMARY), beliefs, gaps, agility)
 
-    def fuse(self, beliefs: Array, gaps: Array, measurements: Array, pairs: Array) -> tuple[Array, Array]:
-        fused = np.empty((len(pairs), len(self.shares), at.MODE_WIDTH))
-        summaries = np.empty((len(pairs), at.SUMMARY_WIDTH))
-        self._kernel.fuse(self.constants, beliefs, gaps, measurements, pairs, fused, summaries)
-        return fused, summaries
+    def update(self, prediction: Prediction, tracks: Array, kind: Kind, detections: Array) -> tuple[Array, Array]:
+        """The kernel predicts again, which costs it less than keeping the sigma points would."""
+        rows = numbers(detections)
+        if not len(rows) or rows[0, at.KIND] not in _COMPILED_KINDS:
+            return super().update(prediction, tracks, kind, detections)
+        fused, summaries = (
+            np.empty((len(rows), len(self.shares), at.MODE_WIDTH)),
+            np.empty((len(rows), at.SUMMARY_WIDTH)),
+        )
+        _, beliefs, gaps, agility, _ = prediction
+        self._kernel.fuse(self.constants, beliefs, gaps, self._applicable(agility), rows, tracks, fused, summaries)
+        return fused, table_of(summaries, SUMMARY)
 
-    def run(self, belief: Array, gaps: Array, measurements: Array, gates: Array) -> Array:
+    def run(
+        self, belief: Array, gaps: Array, agility: Array, kinds: Sequence[Kind], detections: Array, gates: Array
+    ) -> Array:
+        if len(detections) and detections["kind"].max() > max(_COMPILED_KINDS):
+            return super().run(belief, gaps, agility, kinds, detections, gates)
         summaries = np.empty((len(gaps), at.SUMMARY_WIDTH))
-        self._kernel.run(self.constants, belief, gaps, measurements, gates, summaries)
-        return summaries
+        self._kernel.run(self.constants, belief, gaps, self._applicable(agility), numbers(detections), gates, summaries)
+        return table_of(summaries, SUMMARY)
 
 
 def make_engine(settings: Settings) -> Engine:
@@ -204,10 +242,6 @@ def make_engine(settings: Settings) -> Engine:
     return Engine(settings)
 
 
-def _noise(measurements: Array) -> Array:
-    return measurements[..., at.NOISE : at.ORIGIN].reshape(*measurements.shape[:-1], 3, 3)
-
-
 def _reweigh(probability: Array, log_likelihood: Array) -> tuple[Array, Array]:
     """Bayes' rule over the modes: their new probabilities, and the log likelihood of all together."""
     joint = np.log(probability) + log_likelihood
@@ -221,4 +255,4 @@ def _summary(probability: Array, estimate: Estimate) -> Array:
     summary[:, : at.SUMMARY_COVARIANCE] = mean[:, 0]
     summary[:, at.SUMMARY_COVARIANCE : at.NIS] = covariance.reshape(-1, 25)
     summary[:1, at.REPAIRS] = estimate.repairs
-    return summary
+    return table_of(summary, SUMMARY)

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 
-import numpy as np
-
-from .scan import Observation
+from .measurements import Observation
 from .scene import EMPTY, Step
 
 MOST_STEPS = 2000
@@ -32,7 +30,8 @@ class History:
             other = step.observation
             if other.scan.stamp < scan.stamp:
                 break
-            if other.scan[:2] == scan[:2] and np.array_equal(other.measurements, observation.measurements):
+            same_source = (other.scan.stamp, other.scan.sensor) == (scan.stamp, scan.sensor)
+            if same_source and other.detections.tobytes() == observation.detections.tobytes():
                 return True
         return False
 

@@ -3,11 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
+import numpy as np
+
+from ..filters.linalg import Array
+from . import existence
 from .scan import SensorPose
 from .scene import Scene
+from .tables import select
 from .target import Target, describe
-from .track import Key
+
+Key = int  # see the column `key` of TRACK
+
+
+class Lost(NamedTuple):
+    """A late scan can bring a lost track back."""
+
+    number: int
+    stamp: int
+    was_followed: bool
 
 
 class Identities:
@@ -16,8 +32,7 @@ class Identities:
         self.ids: dict[Key, int] = {}  # of the tracks that were ever confirmed or followed
         self.followed: Key | None = None
         self.acquisitions = self.count = 0
-        # A late scan can bring a lost track back: its id, when it was lost, and whether it was followed.
-        self._lost: dict[Key, tuple[int, int, bool]] = {}
+        self._lost: dict[Key, Lost] = {}
 
     def name(self, key: Key) -> int:
         if key not in self.ids:
@@ -37,48 +52,51 @@ class Identities:
     def forget(self) -> None:
         self.ids, self.followed, self._lost = {}, None, {}
 
-    def targets(self, scene: Scene, viewpoint: SensorPose, follow: str) -> tuple[Target | None, list[Target]]:
-        """The followed target, chosen by the rule `follow` if there is none, and all confirmed tracks."""
-        if self._lost:
-            self._recall(scene)
-        before = self.followed
-        for track in scene.tracks:
-            if track.key == self.followed:
-                break
-        else:
-            if follow != "manual":
-                self.follow_nearest(scene, viewpoint.x, viewpoint.y, tentative=follow == "nearest")
-        followed, confirmed, living = None, [], {}
-        for track, state in zip(scene.tracks, scene.states, strict=True):
-            if track.confirmed or track.key in self.ids:
-                living[track.key] = number = self.name(track.key)
-                target = describe(scene.stamp, number, state, track.heading)
-                if track.confirmed:
-                    confirmed.append(target)
-                if track.key == self.followed:
-                    followed = target
-        if len(living) < len(self.ids):
-            self._lost |= {key: (self.ids[key], scene.stamp, key == before) for key in self.ids.keys() - living.keys()}
-        self.ids = living
-        return followed, confirmed
+    def nis_of(self, matches: Mapping[Key | None, float]) -> list[float]:
+        """The values among a step's matches that are of tracks with an id."""
+        return [nis for key, nis in matches.items() if key in self.ids and nis < math.inf]
 
-    def _recall(self, scene: Scene) -> None:
-        for track in scene.tracks:
-            if track.key in self._lost:
-                self.ids[track.key], _, was_followed = self._lost.pop(track.key)
-                self.followed = track.key if was_followed else self.followed
-        while self._lost and self._lost[oldest := next(iter(self._lost))][1] < scene.stamp - self._memory:
+    def targets(self, scene: Scene, viewpoint: SensorPose, follow: str) -> tuple[Target | None, list[Target]]:
+        """The followed target, chosen by the rule `follow` if there is none, and all reported tracks."""
+        tracks, keys = scene.tracks, scene.tracks["key"].tolist()
+        if self._lost:
+            self._recall(keys, scene.stamp)
+        before = self.followed
+        if follow != "manual" and self.followed not in keys:
+            self._follow(tracks, _worth_following(scene, follow), complex(viewpoint.x, viewpoint.y))
+        reported = existence.is_reported(tracks).tolist()
+        rows = [row for row, key in enumerate(keys) if reported[row] or key == self.followed]
+        shown = tracks if len(rows) == len(keys) else select(tracks, rows)
+        targets = describe(scene.stamp, shown, [self.name(keys[row]) for row in rows])
+        for key in self.ids.keys() - keys:
+            self._lost[key] = Lost(self.ids.pop(key), scene.stamp, key == before)
+        followed = targets[rows.index(keys.index(self.followed))] if self.followed in self.ids else None
+        return followed, [target for row, target in zip(rows, targets, strict=True) if reported[row]]
+
+    def follow_nearest(self, scene: Scene, x: float, y: float) -> bool:
+        """Follow the confirmed track nearest a point; failing that, a tentative one."""
+        return self._follow(scene.tracks, np.ones(len(scene.tracks), bool), complex(x, y))
+
+    def _follow(self, tracks: Array, allowed: Array, point: complex) -> bool:
+        if not allowed.any():
+            return False
+        best = np.lexsort((abs(tracks["position"] - point), ~existence.is_reported(tracks), ~allowed))[0]
+        self.followed = int(tracks["key"][best])
+        self.name(self.followed)
+        self.acquisitions += 1
+        return True
+
+    def _recall(self, keys: list[Key], stamp: int) -> None:
+        for key in self._lost.keys() & keys:
+            lost = self._lost.pop(key)
+            self.ids[key], self.followed = lost.number, key if lost.was_followed else self.followed
+        while self._lost and self._lost[oldest := next(iter(self._lost))].stamp < stamp - self._memory:
             del self._lost[oldest]
 
-    def follow_nearest(self, scene: Scene, x: float, y: float, tentative: bool) -> bool:
-        """Follow the confirmed track nearest a point; failing that, a tentative one if allowed."""
-        candidates = [
-            (not track.confirmed, math.hypot(state[0] - x, state[1] - y), t)
-            for t, (track, state) in enumerate(zip(scene.tracks, scene.states, strict=True))
-            if track.confirmed or tentative
-        ]
-        if candidates:
-            self.followed = scene.tracks[min(candidates)[2]].key
-            self.name(self.followed)
-            self.acquisitions += 1
-        return bool(candidates)
+
+def _worth_following(scene: Scene, follow: str) -> Array:
+    """Where a lidar gives raw returns, most tracks are of the scenery, so only one that moves will do."""
+    reported = existence.is_reported(scene.tracks)
+    if any(sensor.sweep for sensor in scene.sensors.values()):
+        return reported & scene.tracks["moving"]
+    return reported | (follow == "nearest")

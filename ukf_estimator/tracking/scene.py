@@ -2,153 +2,197 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..filters.linalg import Array
-from ..models import layout as at
 from ..settings import TrackSettings
-from .association import assign, within
-from .engine import Engine
-from .scan import Observation
-from .target import XX, YY, Summary
-from .track import Key, Track, same_object
-
-FEW_TRACKS = 8  # a lone detection is tried against all of so few, without a coarse gate
-_AGAINST_ALL = np.column_stack([np.arange(FEW_TRACKS), np.zeros(FEW_TRACKS)]).astype(np.int64)
-TAIL = 3.0  # the coarse gate is this much wider in variance, for the agile mode's sake
+from . import existence
+from .association import Pairs, assign, gate
+from .engine import Engine, Prediction
+from .measurements import Observation
+from .merging import merge
+from .motion import judge_motion
+from .sensors import SensorState, bit, reporting_sensors
+from .tables import NO_DETECTION, TRACK, put, select, stack
 
 
 class Scene(NamedTuple):
+    """Never changed once its step is done."""
+
     stamp: int
-    tracks: list[Track]
-    beliefs: Array  # of each track, when it was last detected
-    states: list[Summary]  # of each track, at the stamp
-    looked: dict[str, int]  # each sensor's latest stamp
+    tracks: Array  # of TRACK, at the stamp
+    beliefs: Array  # the filter's own form of each track, when it was last detected
+    sensors: Mapping[str, SensorState]
+
+    def only(self, rows: Array) -> Scene:
+        """A copy with these tracks."""
+        return Scene(self.stamp, select(self.tracks, rows), self.beliefs.take(rows, 0), self.sensors)
 
 
-EMPTY = Scene(-(2**63), [], np.empty((0, 0, 0)), [], {})
+EMPTY = Scene(-(2**63), np.zeros(0, TRACK), np.empty((0, 0, 0)), {})
 
 
 class Step(NamedTuple):
-    """One scan's effect."""
+    """One scan's effect. The tracks' `detection` and `nis` tell what each took."""
 
     observation: Observation
     scene: Scene
-    matches: dict[Key, int]  # the detection that each track took, or was born of
-    nis: dict[Key, float]  # of each match; of a lone detection, also against the tracks it missed
-    merged: list[tuple[Key, Key]]  # a duplicate, and the track that lives on for it
+    merged: list[tuple[int, int]]  # the keys of a duplicate, and of the track that lives on for it
     unborn: int  # detections that found no room for a track
     repairs: int
+    clutter: float  # the density with which it was weighed
+
+    def matches(self) -> dict[int | None, float]:
+        """The key of each track that took a detection, and the NIS: infinite if the track was born of it."""
+        tracks = self.scene.tracks
+        rows = zip(tracks["key"].tolist(), tracks["nis"].tolist(), tracks["detection"].tolist(), strict=True)
+        return {key: nis for key, nis, detection in rows if detection != NO_DETECTION}
 
 
-def advance(scene: Scene, observation: Observation, engine: Engine, rules: TrackSettings) -> Step:
-    stamp, detections = observation.scan.stamp, observation.detections
-    scene = surviving(scene, stamp, rules)
-    tracks, beliefs, states = list(scene.tracks), scene.beliefs, list(scene.states)
-    matches: dict[Key, int] = {}
-    nis: dict[Key, float] = {}
-    repairs = 0
+class Hypotheses(NamedTuple):
+    """What would come of each pair of a track and a detection."""
 
-    if tracks:
-        gaps = np.array([(stamp - track.seen) * 1e-9 for track in tracks])
-        lone = len(detections) == 1 and len(tracks) <= FEW_TRACKS
-        forecast = None if lone else engine.forecast(beliefs, gaps)
-        pairs = _AGAINST_ALL[: len(tracks)] if forecast is None else _nearby(forecast, observation)
-        hits: dict[int, Summary] = {}
-        if len(pairs):
-            fused, table = engine.fuse(beliefs, gaps, observation.measurements, pairs)
-            summaries, candidates, beliefs = table.tolist(), pairs.tolist(), beliefs.copy()
-            gains = []
-            for (t, d), summary in zip(candidates, summaries, strict=True):
-                gains.append(tracks[t].gain(observation, d, summary))
-                repairs += int(summary[at.REPAIRS])
-                if lone:
-                    nis[tracks[t].key] = summary[at.NIS]
-            for k in assign(candidates, gains):
-                (t, d), summary = candidates[k], summaries[k]
-                tracks[t] = track = tracks[t].hit(observation, d, summary, rules)
-                beliefs[t], matches[track.key], nis[track.key] = fused[k], d, summary[at.NIS]
-                hits[t] = states[t] = summary
-        if len(hits) < len(tracks):
-            coasting = (engine.forecast(beliefs, gaps) if forecast is None else forecast).tolist()
-            interval = (stamp - scene.looked.get(observation.scan.sensor, stamp)) * 1e-9
-            for t, track in enumerate(tracks):
-                if t not in hits:
-                    tracks[t], states[t] = track.missed(observation, coasting[t], interval), coasting[t]
-
-    scene, unborn = Scene(stamp, tracks, beliefs, states, {**scene.looked, observation.scan.sensor: stamp}), 0
-    if len(matches) < len(detections) and not observation.sensor.refines_only:
-        free = sorted(set(range(len(detections))).difference(matches.values()))
-        room = max(rules.max_count - len(tracks), 0)
-        scene, unborn = _with_births(scene, observation, free[:room], engine, rules), len(free[room:])
-        matches.update((track.key, d) for track, d in zip(scene.tracks[len(tracks) :], free, strict=False))
-    if len(matches) < len(scene.tracks) or observation.scan.scores is not None:  # evidence may have fallen
-        scene = surviving(scene, stamp, rules)
-    merged: list[tuple[Key, Key]] = []
-    if len(scene.tracks) > 1 and matches:
-        scene, merged = _without_duplicates(scene, matches, rules, observation.sensor.clutter_density)
-    return Step(observation, scene, matches, nis, merged, unborn, repairs)
+    pairs: Pairs
+    beliefs: Array
+    summaries: Array
+    fit: Array  # log likelihood of the detection under the track, against clutter
+    gain: Array  # log odds that it is of the track, rather than clutter beside a miss
 
 
-def surviving(scene: Scene, stamp: int, rules: TrackSettings) -> Scene:
-    """The scene without the tracks that are lost by this stamp."""
-    oldest = stamp - round(rules.timeout * 1e9)
-    alive = [t for t, track in enumerate(scene.tracks) if track.vouched >= oldest and track.is_plausible]
-    return scene if len(alive) == len(scene.tracks) else _only(scene, alive)
+def advance(before: Scene, observation: Observation, engine: Engine, rules: TrackSettings) -> Step:
+    stamp, name = observation.scan.stamp, observation.scan.sensor
+    sensor = before.sensors.get(name) or SensorState(observation.sensor_index, stamp)
+    clutter = sensor.clutter_density(observation.sensor.clutter_density)
 
+    scene, prediction = predict(before, stamp, engine, rules)
+    pairs = gate(scene.tracks, observation)
+    hypotheses = hypothesise(scene, prediction, pairs, observation, engine, clutter)
+    chosen = assign(hypotheses.pairs, hypotheses.gain)
+    update(scene, hypotheses, chosen, observation, engine)
+    coast(scene, observation, sensor, engine)
+    unassociated = leftovers(observation, hypotheses.pairs.detections[chosen])
+    scene, unborn = initiate(scene, observation, unassociated, engine, rules)
+    judge_motion(scene.tracks, scene.tracks["detection"] != NO_DETECTION)
+    existence.confirm(scene.tracks, rules)
+    scene = delete(scene, stamp, rules)
+    scene, merged = merge_duplicates(scene, rules, clutter)
 
-def _only(scene: Scene, kept: list[int]) -> Scene:
-    tracks, states = [scene.tracks[t] for t in kept], [scene.states[t] for t in kept]
-    return scene._replace(tracks=tracks, beliefs=scene.beliefs[kept], states=states)
-
-
-def _nearby(forecast: Array, observation: Observation) -> Array:
-    """A cheap gate on position alone, which keeps the cost linear in the number of tracks."""
-    if not observation.detections:
-        return _AGAINST_ALL[:0]
-    detections = np.array([detection[:3] for detection in observation.detections])
-    variance = TAIL * (forecast[:, XX] + forecast[:, YY]) + detections[:, 2].max()
-    return within(forecast[:, :2], np.sqrt(observation.sensor.gate * variance), detections[:, :2])
-
-
-def _with_births(
-    scene: Scene, observation: Observation, free: list[int], engine: Engine, rules: TrackSettings
-) -> Scene:
-    if not free:
-        return scene
-    beliefs, summaries = engine.start(observation.measurements[free])
-    if scene.tracks:
-        beliefs = np.concatenate([scene.beliefs, beliefs])
-    states = summaries.tolist()
-    tracks = [Track.born_of(observation, d, state, rules) for d, state in zip(free, states, strict=True)]
-    return scene._replace(
-        tracks=scene.tracks + tracks, beliefs=np.ascontiguousarray(beliefs), states=scene.states + states
+    sensors = {**before.sensors, name: sensor.after(observation, len(unassociated))}
+    return Step(
+        observation,
+        scene._replace(sensors=sensors),
+        merged,
+        unborn,
+        int(hypotheses.summaries["repairs"].sum()),
+        clutter,
     )
 
 
-def _without_duplicates(
-    scene: Scene, matches: dict[Key, int], rules: TrackSettings, density: float
-) -> tuple[Scene, list[tuple[Key, Key]]]:
-    """Merge each track that was just detected with any other that is the same object."""
-    tracks, states = scene.tracks, scene.states
-    fresh = [t for t, track in enumerate(tracks) if track.key in matches]
-    places = np.array([(state[0], state[1], 3 * math.sqrt(state[XX] + state[YY])) for state in states])
-    gone: dict[int, int] = {}
-    for a, k in within(places[:, :2], places[:, 2] + rules.min_separation, places[fresh, :2]).tolist():
-        b = fresh[k]
-        if (
-            a != b
-            and a not in gone
-            and b not in gone
-            and same_object(tracks[a], states[a], tracks[b], states[b], rules, density)
-        ):
-            worse, better = sorted((a, b), key=lambda t: tracks[t].rank)
-            gone[worse] = better
-            tracks[better] = tracks[better].joined(tracks[worse])
-    if not gone:
+def predict(before: Scene, stamp: int, engine: Engine, rules: TrackSettings) -> tuple[Scene, Prediction]:
+    """A new scene at the stamp, which the rest of the step may change in place."""
+    scene = before.only(existence.is_alive(before.tracks, stamp, rules).nonzero()[0])._replace(stamp=stamp)
+    tracks = scene.tracks
+    prediction = engine.predict(scene.beliefs, (stamp - tracks["seen"]) * 1e-9, tracks["agility"])
+    tracks["summary"], tracks["detection"] = prediction.summaries["summary"], NO_DETECTION
+    tracks["nis"] = np.inf
+    existence.age(tracks, (stamp - before.stamp) * 1e-9, rules)
+    return scene, prediction
+
+
+def hypothesise(
+    scene: Scene, prediction: Prediction, pairs: Pairs, observation: Observation, engine: Engine, clutter: float
+) -> Hypotheses:
+    tracks, detections = select(scene.tracks, pairs.tracks), select(observation.detections, pairs.detections)
+    if len(tracks) and observation.kind.pair(observation, tracks, pairs.detections, detections):
+        (possible,) = (detections["affinity"] > -np.inf).nonzero()
+        tracks, detections = select(tracks, possible), select(detections, possible)
+        pairs = Pairs(pairs.tracks[possible], pairs.detections[possible])
+    beliefs, summaries = engine.update(prediction, pairs.tracks, observation.kind, detections)
+    fit = summaries["log_likelihood"] + detections["log_volume"] + detections["affinity"] - np.log(clutter)
+    detected = observation.sensor.detection_probability / (1 + np.exp(-tracks["evidence"]))
+    gain = np.where(summaries["nis"] <= observation.sensor.gate, fit + np.log(detected / (1 - detected)), 0.0)
+    return Hypotheses(pairs, beliefs, summaries, fit, gain)
+
+
+def update(scene: Scene, hypotheses: Hypotheses, chosen: Array, observation: Observation, engine: Engine) -> None:
+    """Give each track the detection chosen for it. One that has none keeps the NIS of a refused one."""
+    tracks, pairs = scene.tracks, hypotheses.pairs
+    tracks["nis"][pairs.tracks] = hypotheses.summaries["nis"]
+    if not len(chosen):
+        return
+    rows, taken = pairs.tracks[chosen], pairs.detections[chosen]
+    predicted = tracks["position"][rows]
+    scene.beliefs[rows], tracks["summary"][rows] = hypotheses.beliefs[chosen], hypotheses.summaries["summary"][chosen]
+    tracks["detection"][rows] = taken
+    tracks["holders"][rows] |= bit(observation.sensor_index)
+    score = observation.detections["evidence"][taken]
+    existence.credit(tracks, rows, hypotheses.fit[chosen], score, observation.sensor, scene.stamp)
+    _learn(scene, rows, observation, predicted, engine)
+
+
+def coast(scene: Scene, observation: Observation, sensor: SensorState, engine: Engine) -> None:
+    """A miss counts against a track that was in view, unless it is confirmed and another sensor still has it."""
+    tracks = scene.tracks
+    missed = tracks["detection"] == NO_DETECTION
+    if not np.count_nonzero(missed):
+        return
+    tracks["holders"][missed] &= ~bit(sensor.index)
+    held = tracks["confirmed"] & (tracks["holders"] & reporting_sensors(scene.sensors, scene.stamp) != 0)
+    in_view = observation.kind.could_detect(observation, tracks)
+    existence.debit(tracks, missed & in_view & ~held, observation.sensor, (scene.stamp - sensor.stamp) * 1e-9)
+    if observation.scan.sweep:  # or what stands would drift off with its outline's last slide
+        engine.halt(scene.beliefs, missed & in_view & tracks["raw"] & (tracks["proof"] <= 0))
+
+
+def leftovers(observation: Observation, taken: Array) -> Array:
+    """The indices of the detections that no track took."""
+    return (np.bincount(taken, minlength=len(observation.detections)) == 0).nonzero()[0]
+
+
+def initiate(
+    scene: Scene, observation: Observation, unassociated: Array, engine: Engine, rules: TrackSettings
+) -> tuple[Scene, int]:
+    """Start a tentative track on each of these detections. Also returns how many found no room."""
+    if not len(unassociated) or observation.sensor.refines_only:
+        return scene, 0
+    indices = unassociated[: max(rules.max_count - len(scene.tracks), 0)]
+    if not len(indices):
+        return scene, len(unassociated)
+    detections, new = select(observation.detections, indices), np.zeros(len(indices), TRACK)
+    beliefs, summaries = engine.start(observation.kind, detections)
+    new["summary"], new["nis"] = summaries["summary"], np.inf
+    new["key"], new["detection"], new["holders"] = observation.keys(indices), indices, bit(observation.sensor_index)
+    new["born"] = new["seen"] = new["previous"] = new["sustained"] = scene.stamp
+    new["birthplace"] = new["waypoint"] = detections["position"]
+    new["evidence"], new["presence"], new["agility"] = detections["evidence"], 1.0, 1.0
+    _learn(Scene(scene.stamp, new, beliefs, {}), np.arange(len(new)), observation, new["position"], engine)
+    beliefs = np.concatenate([scene.beliefs, beliefs]) if len(scene.tracks) else np.ascontiguousarray(beliefs)
+    return Scene(scene.stamp, stack(scene.tracks, new), beliefs, scene.sensors), len(unassociated) - len(indices)
+
+
+def delete(scene: Scene, stamp: int, rules: TrackSettings) -> Scene:
+    """The scene without the tracks that are lost by this stamp."""
+    (alive,) = existence.is_alive(scene.tracks, stamp, rules).nonzero()
+    return scene if len(alive) == len(scene.tracks) else scene.only(alive)
+
+
+def merge_duplicates(scene: Scene, rules: TrackSettings, clutter: float) -> tuple[Scene, list[tuple[int, int]]]:
+    if len(scene.tracks) < 2 or not (heirs := merge(scene.tracks, rules, clutter)):
         return scene, []
-    merged = [(tracks[worse].key, tracks[better].key) for worse, better in gone.items()]
-    return _only(scene, [t for t in range(len(tracks)) if t not in gone]), merged
+    keys = scene.tracks["key"].tolist()
+    merged = [(keys[duplicate], keys[heir]) for duplicate, heir in heirs.items()]
+    return scene.only(np.delete(np.arange(len(keys)), list(heirs))), merged
+
+
+def _learn(scene: Scene, rows: Array, observation: Observation, predicted: Array, engine: Engine) -> None:
+    if observation.details is None:
+        return
+    tracks = select(scene.tracks, rows)
+    if (shift := observation.kind.learn(observation, tracks, predicted)) is not None:
+        for column in ("position", "birthplace", "trace_position", "shifted"):
+            tracks[column] += shift
+        engine.shift(scene.beliefs, rows, shift)
+    put(scene.tracks, rows, tracks)

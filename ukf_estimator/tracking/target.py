@@ -9,34 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from ..models import layout as at
+from . import existence
 
-Summary = Sequence[float]  # see `models.layout`
-XX, XY, YY, UU, UV, VV = (at.SUMMARY_COVARIANCE + k for k in (0, 1, 6, 12, 13, 18))
-
-SURELY_MOVING = 1.0  # m/s
-STARTED, STOPPED = 12.0, 3.0  # squared standard deviations of velocity; the gap prevents chatter
-CREPT = 25.0  # squared standard deviations that tell a displacement from zero
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of a heading that could be any
-
-
-class Heading(NamedTuple):
-    """The direction of the last clear motion, and the place where that was."""
-
-    yaw: float
-    x: float
-    y: float
-    moving: bool = False
-
-    def after(self, state: Summary) -> Heading:
-        """A target too slow for its velocity to show a direction shows one by where it gets to."""
-        vx, vy, bar = state[2], state[3], STOPPED if self.moving else STARTED
-        if vx * vx + vy * vy > SURELY_MOVING**2 or surprise(vx, vy, state[UU], state[UV], state[VV]) > bar:
-            return Heading(math.atan2(vy, vx), state[0], state[1], True)
-        dx, dy = state[0] - self.x, state[1] - self.y
-        if dx * dx + dy * dy > CREPT * (state[XX] + state[YY]):
-            return Heading(math.atan2(dy, dx), state[0], state[1])
-        return self._replace(moving=False)
+_IDENTITY = np.eye(5)
+_COLUMNS = (
+    "position",
+    "velocity",
+    "yaw_rate",
+    "var_x",
+    "var_y",
+    "moving",
+    "raw",
+    "course",
+    "axis",
+    "length",
+    "width",
+    "height",
+    "z",
+    "seen",
+)
 
 
 class Target(NamedTuple):
@@ -56,37 +48,87 @@ class Target(NamedTuple):
     vy: float
     x_std: float
     y_std: float
-    summary: Summary  # the filter's own numbers; not for users
+    state_covariance: bytes  # of (x, y, vx, vy, yaw rate), as 25 doubles; not for users
+    length: float | None = None
+    width: float | None = None
+    height: float | None = None
+    class_name: str = ""
+    moving: bool = False
+    unseen: float = 0.0  # s since the last detection
+    existence: float = 1.0  # the probability that the object is there
+    z: float = 0.0  # of the box's centre
+
+    @property
+    def cartesian_covariance(self) -> Array:
+        """The 5 x 5 covariance of (x, y, vx, vy, yaw rate)."""
+        return np.frombuffer(self.state_covariance).reshape(5, 5)
 
     @property
     def covariance(self) -> Array:
         """The 5 x 5 covariance of (x, y, speed, yaw, yaw rate)."""
-        c, s, state = math.cos(self.yaw), math.sin(self.yaw), self.summary
-        across = max(s * s * state[UU] - 2 * c * s * state[UV] + c * c * state[VV], 1e-30)
+        c, s, cartesian = math.cos(self.yaw), math.sin(self.yaw), self.cartesian_covariance
+        (var_vx, cov_vxy), (_, var_vy) = cartesian[2:4, 2:4].tolist()
+        across = max(s * s * var_vx - 2 * c * s * cov_vxy + c * c * var_vy, 1e-30)
         # Sideways velocity over speed is the yaw's error while that is small; it levels off at "any".
         lever = 1 / math.sqrt(self.speed**2 + across / UNKNOWN_YAW_VARIANCE)
         change = _IDENTITY.copy()
         change[2, 2], change[2, 3], change[3, 2], change[3, 3] = c, s, -s * lever, c * lever
-        result: Array = change.dot(np.array(state[at.SUMMARY_COVARIANCE : at.NIS]).reshape(5, 5)).dot(change.T)
-        return result
+        return change.dot(cartesian).dot(change.T)
 
 
-_IDENTITY = np.eye(5)
-
-
-def describe(stamp: int, track_id: int, state: Summary, heading: Heading) -> Target:
-    x, y, vx, vy, yaw_rate = state[:5]
-    if heading.moving:
-        speed, yaw = math.hypot(vx, vy), math.atan2(vy, vx)
-    else:  # the velocity's direction is noise, and would spin
-        yaw = heading.yaw
-        c, s = math.cos(yaw), math.sin(yaw)
-        speed = max(0.0, vx * c + vy * s)
-        vx, vy = speed * c, speed * s
-    x_std, y_std = math.sqrt(state[XX]), math.sqrt(state[YY])
-    return Target(stamp, track_id, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, state)
-
-
-def surprise(x: float, y: float, xx: float, xy: float, yy: float) -> float:
-    """The squared Mahalanobis length of (x, y)."""
-    return (x * x * yy - 2 * x * y * xy + y * y * xx) / max(xx * yy - xy * xy, 1e-12 * xx * yy, 1e-300)
+def describe(stamp: int, tracks: Array, ids: Sequence[int]) -> list[Target]:
+    targets = []
+    columns = (tracks[name].tolist() for name in _COLUMNS)
+    rows = zip(ids, tracks["covariance"], existence.probability(tracks).tolist(), *columns, strict=True)
+    for (
+        number,
+        covariance,
+        chance,
+        position,
+        velocity,
+        yaw_rate,
+        var_x,
+        var_y,
+        moving,
+        raw,
+        yaw,
+        axis,
+        length,
+        width,
+        height,
+        z,
+        seen,
+    ) in rows:
+        if moving:
+            speed, yaw = abs(velocity), math.atan2(velocity.imag, velocity.real)
+        elif raw:
+            speed, velocity, yaw_rate, yaw = 0.0, 0j, 0.0, yaw + math.remainder(axis - yaw, math.pi)
+        else:  # the velocity's direction is noise, and would spin
+            heading = complex(math.cos(yaw), math.sin(yaw))
+            speed = max(0.0, (velocity / heading).real)
+            velocity = speed * heading
+        targets.append(
+            Target(
+                stamp,
+                number,
+                position.real,
+                position.imag,
+                speed,
+                math.remainder(yaw, math.tau),
+                yaw_rate,
+                velocity.real,
+                velocity.imag,
+                math.sqrt(var_x),
+                math.sqrt(var_y),
+                covariance.tobytes(),
+                length or None,
+                width or None,
+                height or None,
+                "",
+                moving,
+                (stamp - seen) * 1e-9,
+                chance,
+                z,
+            )
+        )
+    return targets

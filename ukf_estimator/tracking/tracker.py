@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..models import layout as at
+from ..filters.linalg import Array
 from ..settings import Settings
 from ..settings.parameters import entries, values
+from . import existence
 from .engine import make_engine
 from .health import SensorHealth
 from .history import History
 from .identities import Identities
-from .scan import Observation, Scan, observe
-from .scene import Step, advance, surviving
+from .measurements import Observation, observe
+from .measurements.polar import has_doppler
+from .scan import END_OF_TIME, Scan
+from .scene import Scene, Step, advance, delete, predict
+from .sweep import expect
+from .tables import NO_DETECTION, select
 from .target import Target, describe
 from .timeline import Timeline
-from .track import Key, key_of
 
 COASTING_AFTER = 0.25  # of tracks.timeout
 
@@ -34,7 +39,7 @@ class Report(NamedTuple):
         stamp: the newest stamp so far, for which the targets hold. A late scan's own is older.
         target: the followed target, if there is one.
         fused: whether that target took a detection of this scan.
-        tracks: every confirmed track.
+        tracks: every confirmed track that is likely to be still there.
         nis: a value per detection that went to a reported track, or that the gate kept from the followed one.
     """
 
@@ -77,7 +82,7 @@ class Tracker:
             scan = scan._replace(detections=scan.detections.tolist())
         if sensor.time_offset or not isinstance(scan.stamp, int):
             scan = scan._replace(stamp=operator.index(scan.stamp) + round(sensor.time_offset * 1e9))
-        if not 0 <= scan.stamp < 2**31 * 10**9:
+        if not 0 <= scan.stamp < END_OF_TIME:
             health.drop("bad_stamp", "a stamp lies outside the range of ROS time, 1970 to 2038")
             return []
         return self._fuse_all(self._timeline.admit(scan, receipt))
@@ -94,29 +99,31 @@ class Tracker:
 
     def target_at(self, stamp: int) -> Target | None:
         """The followed target extrapolated to a stamp, or None if it is lost by then. Changes nothing."""
-        scene = surviving(self._history.scene, stamp, self.settings.tracks)
-        for t, track in enumerate(scene.tracks):
-            if track.key == self.identities.followed:
-                stamp = max(stamp, scene.stamp)
-                state = self.engine.forecast(scene.beliefs[t : t + 1], np.array([(stamp - track.seen) * 1e-9]))
-                return describe(stamp, self.identities.ids[track.key], state[0].tolist(), track.heading)
-        return None
+        scene = self._followed_at(stamp)
+        if not len(scene.tracks):
+            return None
+        scene, _ = predict(scene, max(stamp, scene.stamp), self.engine, self.settings.tracks)
+        return describe(scene.stamp, scene.tracks, [self.identities.ids[scene.tracks["key"].item()]])[0]
 
     def state_at(self, stamp: int) -> str:
         """Of the followed target: waiting, tracking, coasting or lost."""
-        for track in surviving(self._history.scene, stamp, self.settings.tracks).tracks:
-            if track.key == self.identities.followed:
-                unseen = (stamp - track.seen) * 1e-9
-                return "coasting" if unseen > COASTING_AFTER * self.settings.tracks.timeout else "tracking"
+        for seen in self._followed_at(stamp).tracks["seen"]:
+            return "coasting" if (stamp - seen) * 1e-9 > COASTING_AFTER * self.settings.tracks.timeout else "tracking"
         return "waiting" if self.identities.followed is None else "lost"
 
     def count_at(self, stamp: int) -> int:
-        """How many confirmed tracks are alive."""
-        return sum(track.confirmed for track in surviving(self._history.scene, stamp, self.settings.tracks).tracks)
+        """How many tracks are reported."""
+        return int(existence.is_reported(delete(self._history.scene, stamp, self.settings.tracks).tracks).sum())
+
+    def expected_at(self, stamp: int) -> Array:
+        """A table of where raw tracks should be, for detection to tell their returns apart."""
+        scene = delete(self._history.scene, stamp, self.settings.tracks)
+        elapsed = (stamp - scene.stamp) * 1e-9
+        return expect(scene.tracks if abs(elapsed) <= self.settings.tracks.timeout else scene.tracks[:0], elapsed)
 
     def follow(self, x: float, y: float) -> bool:
         """Follow the track nearest a point in the world frame. False if there is no track."""
-        return self.identities.follow_nearest(self._history.scene, x, y, tentative=True)
+        return self.identities.follow_nearest(self._history.scene, x, y)
 
     def reconfigure(self, settings: Settings) -> None:
         """Change live parameters and keep the tracks. Any other change raises InputError."""
@@ -136,6 +143,11 @@ class Tracker:
         """Forget all tracks and the time. Ids are not used again."""
         self._timeline = Timeline(self.settings, self.health)
         self._start_over()
+
+    def _followed_at(self, stamp: int) -> Scene:
+        """A scene of the followed track alone, or of none if it is lost by the stamp."""
+        scene = delete(self._history.scene, stamp, self.settings.tracks)
+        return scene.only((scene.tracks["key"] == self.identities.followed).nonzero()[0])
 
     def _start_over(self) -> None:
         self._history.settle_all()
@@ -159,10 +171,10 @@ class Tracker:
     def _fuse(self, scan: Scan) -> Step | None:
         """Put a scan in its place in the history, and do the later ones again."""
         history, health = self._history, self.health[scan.sensor]
-        observation = observe(scan, self.settings.sensor[scan.sensor])
+        observation = observe(scan, self.settings.sensor[scan.sensor], self.settings.sensors.index(scan.sensor))
         for error in observation.refused:
             health.drop(error.cause, str(error))
-        if observation.refused and not observation.detections:
+        if observation.refused and not len(observation.detections):
             return None
         later: list[Observation] = []
         if scan.stamp <= history.scene.stamp:
@@ -176,8 +188,12 @@ class Tracker:
             health.late += bool(later)
         step = self._advance(observation)
         for again in later:
-            for key, index in self._advance(again).matches.items():
-                self.identities.hand_over(key_of(again, index), key)  # if that detection no longer starts a track
+            tracks = self._advance(again).scene.tracks
+            detected = tracks["detection"] != NO_DETECTION
+            for gone, heir in zip(
+                again.keys(tracks["detection"][detected]), tracks["key"][detected].tolist(), strict=True
+            ):
+                self.identities.hand_over(gone, heir)  # if that detection no longer starts a track
         return step
 
     def _advance(self, observation: Observation) -> Step:
@@ -191,32 +207,34 @@ class Tracker:
         scene, scan, identities = self._history.scene, step.observation.scan, self.identities
         before = identities.followed
         target, tracks = identities.targets(scene, scan.pose, self.settings.tracks.follow)
-        fused = target is not None and identities.followed in step.matches
-        return Report(scan, scene.stamp, target, fused, tracks, self._account(step, before))
+        matches = step.matches()
+        fused = target is not None and identities.followed in matches
+        return Report(scan, scene.stamp, target, fused, tracks, self._account(step, matches, before))
 
-    def _account(self, step: Step, followed: Key | None) -> list[float]:
+    def _account(self, step: Step, matches: Mapping[int | None, float], followed: int | None) -> list[float]:
         """Update the statistics, and return the NIS values that went into them."""
         observation = step.observation
-        health, ids = self.health[observation.scan.sensor], self.identities.ids
+        health, detections = self.health[observation.scan.sensor], observation.detections
         if step.unborn or step.repairs:
             self.events.update(track_limit=step.unborn, covariance_repairs=step.repairs)
-        if not observation.detections:
+        if not len(detections):
             return []
-        values = [step.nis[key] for key in step.matches if key in ids and key in step.nis]
+        values = self.identities.nis_of(matches)
         health.fused += len(values)
-        if followed in step.nis and len(observation.detections) == 1 and _was_in_view(step, followed):
-            health.agreement.append(followed in step.matches)
+        if len(detections) == 1 and (nis := matches.get(followed) or _refused_nis(step, followed)) < math.inf:
+            health.agreement.append(followed in matches)
             if not values:  # leaving these out would hide noise that is set too low
                 health.drop("gated", "a detection was too far from the followed target")
-                values = [min(1e300, step.nis[followed])]
-        size = 3 if observation.measurements[0, at.KIND] == 3 else 2
+                values = [nis]
+        doppler = has_doppler(detections)
         for value in values:
-            health.nis.add(value, size)
-        if size == 3 and not observation.refused:
+            health.nis.add(value, 2 + doppler)
+        if doppler and not observation.refused:
             health.doppler.add(observation.scan)
         return values
 
 
-def _was_in_view(step: Step, key: Key) -> bool:
-    states = (state for track, state in zip(step.scene.tracks, step.scene.states, strict=True) if track.key == key)
-    return key in step.matches or all(map(step.observation.could_detect, states))
+def _refused_nis(step: Step, key: int | None) -> float:
+    """The NIS of a lone detection against a track that should have been detected; otherwise infinite."""
+    track = select(step.scene.tracks, (step.scene.tracks["key"] == key).nonzero()[0])
+    return min(track["nis"][step.observation.kind.could_detect(step.observation, track)].tolist(), default=math.inf)

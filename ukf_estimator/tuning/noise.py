@@ -16,15 +16,14 @@ from scipy.optimize import minimize
 from ..analysis.replay import run, settled_steps
 from ..errors import InputError
 from ..filters.linalg import Array
-from ..models import layout as at
 from ..pipeline import Pipeline
 from ..recordings.recording import Recording
 from ..recordings.truth import Scorer
 from ..reporting.diagnosis import fault_warnings
 from ..settings import Settings
 from ..settings.parameters import changed, entries, values
-from ..tracking.scan import observe
 from ..tracking.scene import Step
+from ..tracking.tables import NO_DETECTION
 from .likelihood import Fit, Likelihood
 
 ROUNDS = 3
@@ -65,7 +64,7 @@ def tune(recordings: Sequence[Recording], pinned: Collection[str], announce: Cal
         _within_limits(original, {name: value * factor for name, value in start.items()}) for factor in (1, 10, 100)
     ]
     runs = [[_track(recording, trial, warnings) for recording in recordings] for trial in trials]
-    best = max(range(len(trials)), key=lambda k: sum(_merit(steps, original) for steps in runs[k]))
+    best = max(range(len(trials)), key=lambda k: sum(_merit(steps) for steps in runs[k]))
     found, steps = trials[best], runs[best]
     for number in range(1, ROUNDS + 1):
         announce(f"fitting, round {number}")
@@ -110,15 +109,14 @@ def _implausible(settings: Settings) -> list[str]:
     ]
 
 
-def _merit(steps: Sequence[Step], settings: Settings) -> float:
+def _merit(steps: Sequence[Step]) -> float:
     """How much better the confirmed tracks explain their detections than clutter does."""
     total = 0.0
     for step in steps:
-        scan = step.observation.scan
-        detections = observe(scan, settings.sensor[scan.sensor]).detections
-        for track, state in zip(step.scene.tracks, step.scene.states, strict=True):
-            if track.confirmed and track.key in step.nis and track.key in step.matches:
-                total += max(state[at.LOG_LIKELIHOOD] - detections[step.matches[track.key]].log_clutter, 0.0)
+        tracks = step.scene.tracks
+        used = tracks["confirmed"] & (tracks["detection"] != NO_DETECTION) & np.isfinite(tracks["nis"])
+        clutter = math.log(step.clutter) - step.observation.detections["log_volume"][tracks["detection"][used]]
+        total += np.maximum(tracks["log_likelihood"][used] - clutter, 0.0).sum()
     return total
 
 

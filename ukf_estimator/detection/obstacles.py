@@ -1,0 +1,81 @@
+"""What stands on the ground, thinned to one return per small patch of it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..filters.linalg import Array
+from ..sensing.transform import Vector
+from ..settings import SensorSettings
+from .beams import Beams
+from .clustering import pool
+
+# Heights above the ground, in m
+LOWEST, LOWEST_PER_METRE = 0.28, 0.001  # the ground is less well known far away
+KERB = 0.45  # an object reaches higher than this
+BODY = 0.5, 1.0  # where vehicles and people are solid
+HANGING = 1.6  # an object reaches lower than this
+HEADROOM = 2.0  # branches and ceilings above this must not join what is under them
+TALLEST = 4.5
+
+PATCH, PLANAR_PATCH = 0.12, 0.04  # m
+
+
+class Band(NamedTuple):
+    """The heights above the ground that count. A crop that the user has set takes the place of that end."""
+
+    lowest: float = LOWEST
+    kerb: float = KERB
+    hanging: float = HANGING
+    headroom: float = HEADROOM
+    tallest: float = TALLEST
+
+    @classmethod
+    def of(cls, sensor: SensorSettings) -> Band:
+        band = cls()
+        if sensor.min_height != SensorSettings.min_height:
+            band = band._replace(lowest=-np.inf, kerb=-np.inf)
+        if sensor.max_height != SensorSettings.max_height:
+            band = band._replace(hanging=np.inf, headroom=np.inf, tallest=np.inf)
+        return band
+
+    def holds(self, heights: Array, distance: Array) -> Array:
+        return (heights > self.lowest + LOWEST_PER_METRE * distance) & (heights < self.tallest)
+
+
+class Obstacles(NamedTuple):
+    """A column per property, and a row per patch."""
+
+    place: Array  # x + iy in the world
+    z: Array  # in the world
+    ground: Array  # its z under the patch; NaN if there is none
+    bottom: Array  # z of the lowest return
+    top: Array  # z of the highest
+    returns: Array  # how many there were
+    lag: Array  # s after the scan's stamp
+
+    def take(self, rows: Array) -> Obstacles:
+        return Obstacles(*(column.take(rows) for column in self))
+
+
+def thin(
+    beams: Beams, chosen: Array, heights: Array, lags: Array | None, origin: Vector, patch_size: float, band: Band
+) -> Obstacles:
+    """The obstacles among the beams with these indices. `heights` above the ground are NaN if there is none."""
+    # A patch is stood for by its last return, so those of the body go last, and those overhead first.
+    height = heights.take(chosen)
+    overhead, body = height > band.headroom, (height > BODY[0]) & (height < BODY[1])
+    chosen = np.concatenate([chosen[overhead], chosen[~overhead & ~body], chosen[body]])
+    x, y, z = (column.take(chosen) for column in (beams.x, beams.y, beams.z))
+    last, patch = pool(np.array([x, y]), patch_size)
+    top, bottom = z.take(last), z.take(last)
+    np.maximum.at(top, patch, z)
+    np.minimum.at(bottom, patch, z)
+    place, beam = x.take(last).astype(float) + 1j * y.take(last) + complex(*origin[:2]), chosen.take(last)
+    levels = (
+        column.astype(float) + origin[2] for column in (z.take(last), z.take(last) - heights.take(beam), bottom, top)
+    )
+    obstacles = Obstacles(place, *levels, np.bincount(patch), np.zeros(len(last)) if lags is None else lags.take(beam))
+    return obstacles.take((last >= np.count_nonzero(overhead)).nonzero()[0])

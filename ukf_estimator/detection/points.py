@@ -1,0 +1,131 @@
+"""From returns to detections that are points: a radar's, or those that something else has made ready."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..errors import UnusableMessageError
+from ..filters.linalg import Array
+from ..sensing.locator import AT_ORIGIN, Placement, SweepPath
+from ..sensing.returns import Returns
+from ..sensing.transform import Transform
+from ..settings import SensorSettings
+from ..tracking.scan import LARGEST_VALUE, Scan, SensorPose
+from .background import Background
+from .clustering import cluster, means
+from .crop import Census, is_wanted
+from .deskew import deskew
+
+DOPPLER_GAP = 1.5  # m/s by which neighbouring returns of one object may differ
+STEEPEST = 0.2  # cosine of the elevation beyond which Doppler says little of level motion
+
+# The returns that may be objects, level and in axes that face as the sensor does: x and y, then those
+# of the range rate over ground and the score that the sensor has.
+Columns = dict[str, Array]
+
+
+class PointDetector:
+    def __init__(self, census: Census, background: Background | None) -> None:
+        self._census, self._background = census, background
+
+    def detect(
+        self, blank: Scan, returns: Returns, placement: Placement, path: SweepPath | None, sensor: SensorSettings
+    ) -> Scan:
+        """Fill in a scan that has its stamp, sensor and pose."""
+        if returns.points.shape[1] == 1:
+            _refuse_if_void(returns, sensor)
+            if placement is AT_ORIGIN and (detection := _as_it_is(returns, sensor)):
+                self._census.passed += 1
+                return Scan(blank.stamp, blank.sensor, [detection])
+        unturn = Transform.of_mount((0.0, 0.0, -blank.pose.yaw)).matrix
+        velocity = unturn @ placement.velocity
+        with np.errstate(all="ignore"):
+            points = unturn @ deskew(returns.points, returns.lags, placement.pose, path)
+            columns = _cropped(returns, points, placement.pose.translation[2], velocity, sensor)
+        self._census.count_crop(points.shape[1], len(columns["x"]))
+        columns = self._foreground(columns, returns.stamp, blank.pose)
+        if sensor.cluster_distance and not returns.is_fix:
+            columns = self._clustered(columns, sensor)
+        return blank._replace(
+            detections=_detections(columns, velocity, sensor).T.tolist(),
+            covariances=_covariances(returns, unturn @ placement.pose.matrix),
+            scores=columns["score"].tolist() if "score" in columns else None,
+        )
+
+    def _foreground(self, columns: Columns, stamp: int, pose: SensorPose) -> Columns:
+        if self._background is None:
+            return columns
+        places = complex(pose.x, pose.y) + (columns["x"] + 1j * columns["y"]) * np.exp(1j * pose.yaw)
+        return _only(columns, self._background.learn(stamp, np.array([places.real, places.imag])))
+
+    def _clustered(self, columns: Columns, sensor: SensorSettings) -> Columns:
+        if not len(columns["x"]):
+            return columns
+        rates = [columns["rate"] * (sensor.cluster_distance / DOPPLER_GAP)] if "rate" in columns else []
+        labels = cluster(np.array([columns["x"], columns["y"], *rates]), sensor.cluster_distance)
+        middles = dict(zip(columns, means(np.array(list(columns.values())), labels), strict=True))
+        reach = np.zeros(len(middles["x"]))
+        np.maximum.at(reach, labels, np.hypot(*(columns[axis] - middles[axis][labels] for axis in "xy")))
+        small = 2 * reach <= sensor.max_size
+        self._census.count_clusters(small)
+        return _only(middles, small & (np.bincount(labels) >= sensor.min_points))
+
+
+def _refuse_if_void(returns: Returns, sensor: SensorSettings) -> None:
+    """Among many points, void ones are routine. A lone one is a measurement lost, and is counted."""
+    length = math.hypot(*returns.points[:, 0].tolist())
+    if not length < LARGEST_VALUE or (returns.rates is not None and not abs(returns.rates[0]) < LARGEST_VALUE):
+        raise UnusableMessageError("not_finite", "a message's only point is not finite, or absurdly large")
+    if length == 0 and sensor.type == "radar":
+        raise UnusableMessageError("zero_range", "a radar return at range 0 has no bearing")
+
+
+def _as_it_is(returns: Returns, sensor: SensorSettings) -> list[float] | None:
+    """A lone point's detection, if no stage would change it. NumPy would be all overhead for that."""
+    x, y, z = returns.points[:, 0].tolist()
+    if not sensor.takes_points_as_they_are or returns.covariance is not None or not (x or y):
+        return None
+    if sensor.type == "lidar":
+        return [x, y]
+    return (
+        None if z else [math.hypot(x, y), math.atan2(y, x), *([] if returns.rates is None else returns.rates.tolist())]
+    )
+
+
+def _cropped(returns: Returns, points: Array, sensor_z: float, velocity: Array, sensor: SensorSettings) -> Columns:
+    x, y, z = points
+    distance = np.sqrt(x * x + y * y)
+    keep, columns = is_wanted(returns.points, distance, z, sensor_z, sensor), {"x": x, "y": y}
+    if not returns.is_fix:
+        keep &= returns.points.any(axis=0)  # drivers pad with zeros
+    if returns.rates is not None:
+        slant = np.hypot(distance, z)
+        over_ground = sensor.doppler_sign * returns.rates + velocity @ points / slant
+        columns["rate"] = rates = over_ground / np.maximum(distance / slant, STEEPEST)
+        keep &= (np.abs(rates) >= sensor.min_speed) & (np.abs(rates) < LARGEST_VALUE)
+    if returns.scores is not None:
+        columns["score"] = returns.scores
+    return _only(columns, keep)
+
+
+def _only(columns: Columns, keep: Array) -> Columns:
+    return {name: column[keep] for name, column in columns.items()}
+
+
+def _detections(columns: Columns, velocity: Array, sensor: SensorSettings) -> Array:
+    """(values, n), as a Scan has them."""
+    x, y = columns["x"], columns["y"]
+    if sensor.type == "lidar":
+        return np.array([x, y])
+    distance, (own_x, own_y, _) = np.hypot(x, y), velocity
+    rates = [columns["rate"] - (own_x * x + own_y * y) / np.maximum(distance, 1e-9)] if "rate" in columns else []
+    return np.array([distance, np.arctan2(y, x), *rates])
+
+
+def _covariances(returns: Returns, level: Array) -> list[list[list[float]]] | None:
+    if returns.covariance is None:
+        return None
+    with np.errstate(all="ignore"):
+        return [(level @ returns.covariance @ level.T)[:2, :2].tolist()]

@@ -1,0 +1,166 @@
+"""What the tracker asks of a kind of measurement."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import UnusableMessageError
+from ...filters import Model
+from ...filters.linalg import Array
+from ...settings import SensorSettings
+from ..scan import LARGEST_VALUE, Scan
+from ..tables import DETECTION, table_of
+
+INITIAL_YAW_RATE_STD = 0.3  # rad/s
+
+
+class Converted(NamedTuple):
+    detections: Array  # of DETECTION
+    refused: list[UnusableMessageError]
+    details: Array | None = None  # whatever else the kind keeps per detection
+
+
+class Observation(NamedTuple):
+    """A scan in the world frame, fixed with the settings in force when it arrived."""
+
+    scan: Scan
+    sensor: SensorSettings
+    sensor_index: int
+    kind: Kind
+    detections: Array
+    refused: list[UnusableMessageError]
+    details: Array | None
+
+    def keys(self, indices: Array) -> list[int]:
+        """A number for each of these detections that no other detection has, and that a rewind gives again."""
+        stamp, name = self.scan.stamp, zlib.crc32(self.scan.sensor.encode())
+        places = self.detections["position"][indices].tolist()
+        return [hash((stamp, name, place, k)) for place, k in zip(places, indices.tolist(), strict=True)]
+
+
+class Prior(NamedTuple):
+    """A new track's state under each mode of motion."""
+
+    mean: Array  # (detections, modes, 5)
+    covariance: Array  # (detections, modes, 5, 5)
+    log_likelihood: Array  # (detections, modes): how well the mode explains the detection
+
+    @classmethod
+    def at_rest(cls, count: int, speed_variances: Array) -> Prior:
+        """At the origin with no uncertainty of position: that is for the kind to fill in."""
+        modes = len(speed_variances)
+        covariance = np.zeros((count, modes, 5, 5))
+        covariance[..., 2, 2] = covariance[..., 3, 3] = speed_variances
+        covariance[..., 4, 4] = INITIAL_YAW_RATE_STD**2
+        return cls(np.zeros((count, modes, 5)), covariance, np.zeros((count, modes)))
+
+
+class Kind(ABC):
+    """The first four methods make a kind. The others serve those that know of an object's extent."""
+
+    @abstractmethod
+    def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
+        """Whether the scan is of this kind."""
+
+    @abstractmethod
+    def convert(self, scan: Scan, sensor: SensorSettings) -> Converted:
+        """The scan's detections in the world frame, and why any were refused."""
+
+    @abstractmethod
+    def model(self, detections: Array) -> Model:
+        """What a state (..., 5) predicts for each of these detections, and their noise (n, 1, m, m)."""
+
+    @abstractmethod
+    def prior(self, detections: Array, speed_variances: Array) -> Prior:
+        """How each detection starts a track, given each mode's variance of velocity along an axis."""
+
+    def reach(self, observation: Observation, tracks: Array, by_noise: Array) -> Array:
+        """How far from each track's centre a detection of it can lie, given how far noise alone can take it."""
+        return by_noise
+
+    def pair(self, observation: Observation, tracks: Array, indices: Array, detections: Array) -> bool:
+        """Adapt copies of the detections with these indices to the tracks on which they are tried, row by row.
+
+        An `affinity` of minus infinity rules a pair out. Returns whether anything was changed.
+        """
+        return False
+
+    def learn(self, observation: Observation, tracks: Array, predicted: Array) -> Array | None:
+        """Fill in what their detections say of tracks besides motion. May return how far each centre shifts.
+
+        `predicted` has the tracks' positions before the update.
+        """
+        return None
+
+    def could_detect(self, observation: Observation, tracks: Array) -> Array:
+        """Whether each track was in view, and fast enough to be kept."""
+        pose, sensor = observation.scan.pose, observation.sensor
+        offset = tracks["position"] - complex(pose.x, pose.y)
+        distance = abs(offset)
+        in_view = (distance >= sensor.min_range) & (distance <= sensor.max_range)
+        if sensor.field_of_view < math.tau:
+            in_view &= abs(np.angle(offset * np.exp(-1j * pose.yaw))) <= sensor.field_of_view / 2
+        if sensor.min_speed:
+            in_view &= abs((tracks["velocity"] * offset.conj()).real) >= sensor.min_speed * distance
+        return in_view
+
+
+def one_by_one(
+    scan: Scan, sensor: SensorSettings, row: Callable[[Scan, int, SensorSettings], Sequence[float]]
+) -> Converted:
+    """Convert with a function that gives one detection's `detection_row`, or raises UnusableMessageError."""
+    rows, refused = [], []
+    for index in range(len(scan.detections)):
+        try:
+            rows.append(row(scan, index, sensor))
+        except UnusableMessageError as error:
+            refused.append(error)
+    return Converted(table_of(rows, DETECTION), refused)
+
+
+def detection_row(
+    kind: int,
+    values: Sequence[float],
+    noise: Sequence[float],
+    origin: complex,
+    position: complex,
+    variance: float,
+    log_volume: float,
+    evidence: float,
+) -> Sequence[float]:
+    """The numbers of one DETECTION. There are 3 `values` and 9 of `noise`, padded with zeros."""
+    return (
+        kind,
+        *values,
+        *noise,
+        origin.real,
+        origin.imag,
+        position.real,
+        position.imag,
+        variance,
+        log_volume,
+        evidence,
+        0.0,
+    )
+
+
+def checked_values(scan: Scan, index: int, sizes: tuple[int, ...]) -> Sequence[float]:
+    values = list(map(float, scan.detections[index]))  # NumPy's float32 would spread to the sums
+    if len(values) not in sizes or len(values) != len(scan.detections[0]):
+        raise UnusableMessageError("malformed", f"a detection of this sensor cannot have {len(values)} values")
+    if not math.hypot(*values, *scan.pose) < LARGEST_VALUE:
+        raise UnusableMessageError("not_finite", "a detection or the sensor's pose is not finite, or absurdly large")
+    return values
+
+
+def score_evidence(scan: Scan, index: int, sensor: SensorSettings) -> float:
+    if scan.scores is None or math.isnan(score := scan.scores[index]):
+        return 0.0
+    score = min(max(score, 0.01), 0.99)
+    return sensor.score_weight * math.log(score / (1 - score))

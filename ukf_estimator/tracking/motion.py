@@ -1,0 +1,33 @@
+"""Whether a track moves, and which way it last went."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..filters.linalg import Array
+from . import proof
+from .geometry import mahalanobis_squared
+
+SURELY_MOVING = 1.0  # m/s
+STARTED, STOPPED = 12.0, 3.0  # squared standard deviations of velocity; the gap prevents chatter
+CREPT = 25.0  # squared standard deviations that tell a displacement from zero
+
+
+def judge_motion(tracks: Array, detected: Array) -> None:
+    """Set `moving` and `course` of the detected tracks.
+
+    One too slow for its velocity to show a direction shows one by where it gets to.
+    """
+    velocity, was_moving = tracks["velocity"], tracks["moving"]
+    speed = np.abs(velocity)
+    significance = mahalanobis_squared(velocity, tracks["var_vx"], tracks["cov_vxy"], tracks["var_vy"])
+    clear = (speed > SURELY_MOVING) | (significance > np.where(was_moving, STOPPED, STARTED))
+    proven = np.where(was_moving, tracks["proof"] > 0, tracks["proof"] >= proof.ENOUGH) & (speed > proof.SLOWEST)
+    moving = np.where(tracks["raw"], proven, clear)
+
+    step = tracks["position"] - tracks["waypoint"]
+    crept = np.abs(step) ** 2 > CREPT * (tracks["var_x"] + tracks["var_y"])
+    advanced = detected & (moving | crept)
+    tracks["course"][:] = np.where(advanced, np.angle(np.where(moving, velocity, step)), tracks["course"])
+    tracks["waypoint"][:] = np.where(advanced, tracks["position"], tracks["waypoint"])
+    tracks["moving"][:] = np.where(detected, moving, was_moving)

@@ -1,0 +1,66 @@
+"""What a scene remembers of each sensor: its pace, and how much clutter it has."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..filters.linalg import Array
+from ..settings import Auto
+from .measurements import Observation
+from .sweep import Sweep
+
+MEMORY = 30  # scans over which clutter is averaged
+SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread
+SILENT = 2.5  # periods after which a sensor no longer speaks for the tracks that it saw
+
+
+class SensorState(NamedTuple):
+    index: int
+    stamp: int  # of its latest scan
+    period: float = 0.0  # s between scans
+    scans: int = 0
+    strays: float = 0.0  # detections per scan that no track took
+    area: float = 0.0  # m^2 over which detections spread, weighed by their strays
+    sweep: Sweep | None = None  # the latest, if it gives raw returns
+
+    def clutter_density(self, setting: float) -> float:
+        """False detections per scan and square metre."""
+        if isinstance(setting, Auto) and self.area:
+            return max(self.strays**2 / self.area, setting)
+        return setting
+
+    def after(self, observation: Observation, unassociated: int) -> SensorState:
+        """One detection in a scan is the target itself or an outlier, so it is never counted as clutter."""
+        stamp, detections = observation.scan.stamp, observation.detections
+        strays, share = max(min(unassociated, len(detections) - 1), 0), 1 / min(self.scans + 1, MEMORY)
+        area = strays * _area(detections["position"]) if strays else 0.0
+        return SensorState(
+            self.index,
+            stamp,
+            max((stamp - self.stamp) * 1e-9, self.period * 0.8),
+            self.scans + 1,
+            self.strays + share * (strays - self.strays),
+            self.area + share * (area - self.area),
+            observation.scan.sweep,
+        )
+
+
+def reporting_sensors(sensors: Mapping[str, SensorState], stamp: int) -> int:
+    """A bit for each sensor that has not fallen silent."""
+    return sum(bit(one.index) for one in sensors.values() if (stamp - one.stamp) * 1e-9 <= SILENT * one.period)
+
+
+def bit(index: int) -> int:
+    """In a signed 64-bit column."""
+    return 1 << index if index < 63 else -(1 << 63)
+
+
+def _area(places: Array) -> float:
+    """Of the even spread with the same covariance, so that a long road or one far stray does not inflate it."""
+    offsets = places - places.mean()
+    total, uneven = np.mean(abs(offsets) ** 2), abs(np.mean(offsets**2))
+    return math.prod(max(math.sqrt(6 * max(total + sign * uneven, 0.0)), SMALLEST_SIDE) for sign in (1, -1))

@@ -1,0 +1,143 @@
+"""The tracker's tables: a named column per property, and a row per track or per detection.
+
+They are NumPy's structured arrays. Vectors in the plane are complex numbers x + iy in the world frame,
+so that turning one is a product and its length is `abs`. Units are SI, and stamps are nanoseconds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..filters.linalg import Array
+from ..models import layout
+
+TRACE_POINTS = 12
+NO_DETECTION = -1
+
+
+def _with_parts(columns: list[Any], parts: dict[str, tuple[Any, int]]) -> np.dtype[Any]:
+    """Columns, and further names for `parts` of the first: each a type and the index of its first number."""
+    whole = np.dtype(columns, align=True)
+    fields = dict(whole.fields or {}) | {name: (kind, 8 * index) for name, (kind, index) in parts.items()}
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": whole.itemsize})
+
+
+def _covariance(row: int, column: int) -> tuple[str, int]:
+    return "f8", layout.SUMMARY_COVARIANCE + 5 * row + column
+
+
+# What the filter says of a track: its state (x, y, vx, vy, yaw rate), and how its last detection fitted.
+_SUMMARY = ("summary", "f8", (layout.SUMMARY_WIDTH,))
+_SUMMARY_PARTS: dict[str, tuple[Any, int]] = {
+    "mean": (("f8", (5,)), 0),
+    "position": ("c16", 0),
+    "velocity": ("c16", 2),
+    "yaw_rate": ("f8", 4),
+    "covariance": (("f8", (5, 5)), layout.SUMMARY_COVARIANCE),
+    "var_x": _covariance(0, 0),
+    "cov_xy": _covariance(0, 1),
+    "var_y": _covariance(1, 1),
+    "var_vx": _covariance(2, 2),
+    "cov_vxy": _covariance(2, 3),
+    "var_vy": _covariance(3, 3),
+    "nis": ("f8", layout.NIS),
+    "log_likelihood": ("f8", layout.LOG_LIKELIHOOD),
+    "repairs": ("f8", layout.REPAIRS),
+}
+SUMMARY = _with_parts([_SUMMARY], _SUMMARY_PARTS)
+
+TRACK = _with_parts(
+    [
+        _SUMMARY,
+        # Identity and time
+        ("key", "i8"),  # of the detection that started it, which is the same when a rewind starts it again
+        ("born", "i8"),
+        ("seen", "i8"),  # the last detection's stamp
+        ("previous", "i8"),  # that of the one before
+        ("sustained", "i8"),  # the last stamp from a sensor that does not only refine
+        ("birthplace", "c16"),
+        ("detection", "i8"),  # the one that it took in this scan, or NO_DETECTION
+        # Existence
+        ("evidence", "f8"),  # log odds that it was a real object
+        ("presence", "f8"),  # the chance that, if so, it is still there
+        ("holders", "i8"),  # a bit for each sensor that detected it when it last looked
+        ("confirmed", "?"),
+        # Motion
+        ("agility", "f8", (2,)),  # factors on the calm mode's variances of acceleration: in speed and in yaw
+        ("moving", "?"),
+        ("course", "f8"),  # the direction of the last clear motion
+        ("waypoint", "c16"),  # where that was
+        # Shape; a length of 0 is unknown
+        ("axis", "f8"),  # the direction of the length
+        ("length", "f8"),
+        ("width", "f8"),
+        ("height", "f8"),
+        ("z", "f8"),  # of the box's centre
+        ("shifted", "c16"),  # how far changes of size have moved the centre in all
+        # Only for what a lidar has seen as raw returns, where a shifting outline is no proof of motion
+        ("raw", "?"),
+        ("proof", "f8"),  # recent scans in which free space showed that it moves
+        ("has_moved", "?"),
+        ("steady", "i8"),  # scans in a row in which its outline came as expected
+        ("seen_whole", "i8"),  # scans in which nothing hid a part of it
+        ("trace", "f8", (TRACE_POINTS, 3)),  # some of its returns of a while ago: x, y, z
+        ("trace_stamp", "i8"),
+        ("trace_position", "c16"),  # its centre at that time
+    ],
+    _SUMMARY_PARTS,
+)
+
+DETECTION = _with_parts(
+    [
+        ("measurement", "f8", (layout.MEASUREMENT_WIDTH,)),
+        ("position", "c16"),
+        ("variance", "f8"),  # of the position, summed over both axes
+        ("log_volume", "f8"),  # of the measurement's space per square metre, over which clutter spreads
+        ("evidence", "f8"),  # log odds from the detector's score
+        ("affinity", "f8"),  # log odds, apart from position, that it is of the track with which it is paired
+    ],
+    {
+        "kind": ("f8", layout.KIND),
+        "values": (("f8", (3,)), layout.VALUES),
+        "noise": (("f8", (3, 3)), layout.NOISE),
+        "origin": ("c16", layout.ORIGIN),
+    },
+)
+
+
+# NumPy copies a structured array column by column, which is ten times slower than as opaque rows.
+@cache
+def _opaque(size: int) -> np.dtype[Any]:
+    return np.dtype((np.void, size))
+
+
+def select(table: Array, rows: Array | Sequence[int]) -> Array:
+    """A new table of the rows with these indices."""
+    return table.view(_opaque(table.itemsize)).take(rows).view(table.dtype)
+
+
+def put(table: Array, rows: Array, values: Array) -> None:
+    """The reverse of `select`."""
+    opaque = _opaque(table.itemsize)
+    table.view(opaque)[rows] = values.view(opaque)
+
+
+def stack(*tables: Array) -> Array:
+    """A new table with the rows of all these."""
+    opaque = _opaque(tables[0].itemsize)
+    return np.concatenate([table.view(opaque) for table in tables]).view(tables[0].dtype)
+
+
+def numbers(table: Array) -> Array:
+    """A table of floats seen as a plain matrix."""
+    return table.view(float).reshape(len(table), table.itemsize // 8)
+
+
+def table_of(matrix: Array | Sequence[Sequence[float]], columns: np.dtype[Any]) -> Array:
+    """The reverse of `numbers`."""
+    return np.asarray(matrix, float).ravel().view(columns)
