@@ -19,9 +19,9 @@
       seed: 0                        # Seed of the particle filter
 
     process_noise:
-      acceleration_std: 0.7          # Changes of speed in calm motion [m/s^2]
-      yaw_acceleration_std: 0.55     # Changes of yaw rate in calm motion [rad/s^2]
-      initial_speed_std: 5.0         # Velocity of a new, calm target along each axis [m/s]
+      acceleration_std: auto         # Changes of speed in calm motion [m/s^2]
+      yaw_acceleration_std: auto     # Changes of yaw rate in calm motion [rad/s^2]
+      initial_speed_std: auto        # Velocity of a new, calm target along each axis [m/s]
 
     maneuver:
       enabled: true                  # Run an agile mode beside the calm one; false gives the single filter
@@ -33,7 +33,7 @@
       timeout: 2.0                   # A track is lost after this long without a detection [s]
       confirm_evidence: 5.0          # Log odds that confirm a track; a good detection adds up to 3
       min_separation: 0.5            # Closer tracks that move alike are one object [m]
-      min_travel: 0.0                # A track is confirmed only this far from where it began [m]
+      min_travel: auto               # A track is confirmed only this far from where it began; auto asks motion of a 2-D laser's only [m]
       max_count: 1000                # Most tracks at once, tentative ones included
       follow: "nearest"              # Which track to follow when none is: the nearest, the nearest confirmed one, or only on request
 
@@ -49,25 +49,26 @@
       type: "lidar"                  # What it measures; radar by default if the name says so
       topic: "lidar"                 # Where it publishes; by default the sensor's name
       enabled: true                  # Whether it is fused
-      position_std: 0.15             # Noise of x and of y [m]
+      position_std: auto             # Noise of x and of y [m]
       gate: 30.0                     # A detection with a larger NIS is not of that track
       stamp_source: "header"         # Trust the header's stamp, or the time of receipt
       time_offset: 0.0               # Added to each stamp [s]
-      # mount: [0.0, 0.0, 0.0]       # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF [m, rad]
+      # mount: [...]                 # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF [m, rad]
       min_range: 0.0                 # Nearer returns are ignored [m]
       max_range: 1.0e+09             # Farther returns are ignored, and farther tracks not missed [m]
       field_of_view: 6.3             # Full width about the sensor's x axis in which a track can be missed [rad]
       min_height: -1.0e+09           # Returns below this z in world_frame are ground [m]
       max_height: 1.0e+09            # Returns above this z in world_frame are ignored [m]
+      # exclude_box: [...]           # [min x, min y, max x, max y] in the sensor's frame: the robot's own body [m]
       background_time: 0.0           # Ignore places that stay occupied for about this long; 0 is off [s]
-      cluster_distance: 1.0          # Returns this close are one object; 0 if each point is a detection [m]
-      min_points: 1                  # Clusters with fewer returns are ignored
-      max_size: 6.0                  # Longer clusters are walls [m]
+      cluster_distance: auto         # Returns this close are one object; 0 if each point is a detection [m]
+      min_points: auto               # Clusters with fewer returns are ignored
+      max_size: auto                 # Longer clusters are walls [m]
       object_radius: 0.0             # From the face that it sees to an object's centre [m]
       score_field: ""                # Cloud field with a detector's confidence from 0 to 1, if any
       score_weight: 1.0              # Evidence that a detection adds per log odds of its score
       detection_probability: 0.8     # Chance of detecting an object in view
-      clutter_density: 1.0e-07       # False detections per scan and area [1/m^2]
+      clutter_density: auto          # False detections per scan and area [1/m^2]
       refines_only: false            # It may refine and confirm tracks, but not start them or keep them alive
       message_type: "auto"           # Type of the topic; auto follows the publisher
       reliability: "auto"            # QoS of the subscription; auto follows the publishers
@@ -85,21 +86,22 @@
       doppler_sign: 1                # 1 if Doppler is positive when receding, else -1
       stamp_source: "header"         # Trust the header's stamp, or the time of receipt
       time_offset: 0.0               # Added to each stamp [s]
-      # mount: [0.0, 0.0, 0.0]       # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF [m, rad]
+      # mount: [...]                 # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF [m, rad]
       min_range: 0.0                 # Nearer returns are ignored [m]
       max_range: 1.0e+09             # Farther returns are ignored, and farther tracks not missed [m]
       field_of_view: 6.3             # Full width about the sensor's x axis in which a track can be missed [rad]
       min_height: -1.0e+09           # Returns below this z in world_frame are ground [m]
       max_height: 1.0e+09            # Returns above this z in world_frame are ignored [m]
+      # exclude_box: [...]           # [min x, min y, max x, max y] in the sensor's frame: the robot's own body [m]
       min_speed: 0.0                 # Returns with less Doppler over ground stand still and are ignored [m/s]
-      cluster_distance: 1.0          # Returns this close are one object; 0 if each point is a detection [m]
-      min_points: 1                  # Clusters with fewer returns are ignored
-      max_size: 6.0                  # Longer clusters are walls [m]
+      cluster_distance: auto         # Returns this close are one object; 0 if each point is a detection [m]
+      min_points: auto               # Clusters with fewer returns are ignored
+      max_size: auto                 # Longer clusters are walls [m]
       object_radius: 0.0             # From the face that it sees to an object's centre [m]
       score_field: ""                # Cloud field with a detector's confidence from 0 to 1, if any
       score_weight: 1.0              # Evidence that a detection adds per log odds of its score
       detection_probability: 0.8     # Chance of detecting an object in view
-      clutter_density: 1.0e-07       # False detections per scan and area [1/m^2]
+      clutter_density: auto          # False detections per scan and area [1/m^2]
       refines_only: false            # It may refine and confirm tracks, but not start them or keep them alive
       message_type: "auto"           # Type of the topic; auto follows the publisher
       reliability: "auto"            # QoS of the subscription; auto follows the publishers

@@ -14,7 +14,11 @@ HEADER = "# Every parameter at its default. docs/parameters.md gives the ranges,
 def table(rows):
     lines = ["| Name | Default | Allowed | Live | Meaning |", "|---|---|---|---|---|"]
     for name, declaration in rows.items():
-        default = {"<sensor>.type": "by name", "<sensor>.topic": "its name", "<sensor>.mount": "unset"}.get(name)
+        default = {
+            "<sensor>.type": "by name",
+            "<sensor>.topic": "its name",
+        }.get(name)
+        default = "unset" if declaration.default == () else default
         default = default or f"`{format_value(declaration.default)}` {declaration.unit}".strip()
         meaning = declaration.help + (f" ({declaration.only} only)" if declaration.only else "")
         lines.append(f"| `{name}` | {default} | {declaration.allowed} | {'yes' * declaration.live} | {meaning} |")

@@ -60,4 +60,4 @@ class Run:
 
 
 def table(path):
-    return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True))
+    return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True, encoding="utf-8"))

@@ -14,9 +14,16 @@ from support import Run, weave
 from ukf_estimator import InputError, Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.models import layout as at
 from ukf_estimator.tracking.engine import CompiledEngine, Engine
-from ukf_estimator.tracking.scan import observe
+from ukf_estimator.tracking.measurements import observe
+from ukf_estimator.tracking.tables import numbers, stack
 
 pytest.importorskip("numba")
+
+
+def one_step(engine, beliefs, gap, observation, agility):
+    prediction = engine.predict(beliefs, np.array([gap]), agility)
+    fused, summaries = engine.update(prediction, np.zeros(1, np.int64), observation.kind, observation.detections)
+    return numbers(prediction.summaries), fused, numbers(summaries)
 
 
 @given(
@@ -37,14 +44,9 @@ def test_one_step_agrees(seed, modes, kind, gap, yaw_rate, place, speed, blur):
         mode[:] = [share, *place, *random.normal(0, speed, 2), yaw_rate, *(root @ root.T).flat]
     name, seen = "lidar" if kind == "lidar" else "radar", random.normal(place, 0.2)
     values = seen if kind == "lidar" else [np.hypot(*seen), np.arctan2(seen[1], seen[0]), 1.0][: 2 + (kind == "radar")]
-    rows = observe(Scan(0, name, [values], SensorPose(0.003, 0.001, 0, 2, -1)), settings.sensor[name]).measurements
-    results = [
-        (
-            engine.forecast(beliefs, np.array([gap])),
-            *engine.fuse(beliefs, np.array([gap]), rows, np.zeros((1, 2), np.int64)),
-        )
-        for engine in (Engine(settings), CompiledEngine(settings))
-    ]
+    observation = observe(Scan(0, name, [values], SensorPose(0.003, 0.001, 0, 2, -1)), settings.sensor[name])
+    agility = random.uniform(0.1, 10, (1, 2))
+    results = [one_step(kind(settings), beliefs, gap, observation, agility) for kind in (Engine, CompiledEngine)]
     for plain, compiled in zip(*results, strict=True):
         assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)
 
@@ -52,13 +54,10 @@ def test_one_step_agrees(seed, modes, kind, gap, yaw_rate, place, speed, blur):
 def test_both_repair_a_broken_covariance_alike_and_count_it():
     settings, covariance = load_settings(None, {"maneuver.enabled": False}), np.eye(5)
     covariance[0, 1] = covariance[1, 0] = 1.05
-    beliefs, rows = (
-        np.array([[[1, 5, 5, 1, 0, 0, *covariance.flat]]]),
-        observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"]).measurements,
-    )
+    beliefs = np.array([[[1, 5, 5, 1, 0, 0, *covariance.flat]]])
+    observation = observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"])
     plain, compiled = (
-        kind(settings).fuse(beliefs, np.array([0.1]), rows, np.zeros((1, 2), np.int64))[1]
-        for kind in (Engine, CompiledEngine)
+        one_step(kind(settings), beliefs, 0.1, observation, np.ones((1, 2)))[2] for kind in (Engine, CompiledEngine)
     )
     assert_allclose(compiled, plain, atol=1e-9)
     assert plain[0, at.REPAIRS] == 1
@@ -72,12 +71,12 @@ def test_whole_runs_agree():
 
 def test_a_sequence_passes_over_what_its_gate_refuses():
     settings, rows = load_settings(), weave(3, pattern="L")
-    table = np.vstack([observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"]).measurements for row in rows])
-    table[30, at.VALUES] += 50
-    belief = np.ascontiguousarray(Engine(settings).start(table[:1])[0])
-    plain, compiled = (
-        kind(settings).run(belief, np.full(59, 0.05), table[1:], np.full(59, 25.0)) for kind in (Engine, CompiledEngine)
-    )
+    observations = [observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"]) for row in rows]
+    table, kinds = stack(*(one.detections for one in observations)), [one.kind for one in observations]
+    table["values"][30, 0] += 50
+    belief = np.ascontiguousarray(Engine(settings).start(kinds[0], table[:1])[0])
+    sequence = belief, np.full(59, 0.05), np.ones((1, 2)), kinds[1:], table[1:], np.full(59, 25.0)
+    plain, compiled = (numbers(kind(settings).run(*sequence)) for kind in (Engine, CompiledEngine))
     assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)
     assert np.flatnonzero(plain[:, at.NIS] > 25).tolist() == [29]
 

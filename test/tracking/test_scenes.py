@@ -10,7 +10,7 @@ from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import filter_status
 from ukf_estimator.simulation.recording import YardRecording
 from ukf_estimator.simulation.simulator import Yard, drive, yard
-from ukf_estimator.tracking.association import assign, within
+from ukf_estimator.tracking.association import Pairs, assign, within
 
 
 def scans(*routes, seed=0, clutter=0):
@@ -56,13 +56,16 @@ def test_manual_following_waits_to_be_asked():
 
 
 def test_assignment_is_optimal_and_not_greedy():
-    assert sorted(assign([(0, 0), (0, 1), (1, 0), (2, 2), (3, 3)], [5, 4, 4, 1, -1])) == [1, 2, 3]
+    pairs = Pairs(*np.array([(0, 0), (0, 1), (1, 0), (2, 2), (3, 3)]).T)
+    assert assign(pairs, np.array([5.0, 4, 4, 1, -1])).tolist() == [1, 2, 3]
 
 
 def test_the_tree_finds_the_pairs_that_brute_force_does():
     points, radii = np.random.default_rng(0).uniform(0, 100, (300, 2)), np.linspace(1, 4, 300)
     expected = np.argwhere(np.linalg.norm(points[:, None] + 0.5 - points, axis=2) <= radii[:, None])
-    assert sorted(within(points + 0.5, radii, points).tolist()) == expected.tolist()
+    assert (
+        sorted(np.column_stack(within((points + 0.5) @ [1, 1j], radii, points @ [1, 1j])).tolist()) == expected.tolist()
+    )
 
 
 def test_two_detections_of_one_object_give_one_track():
@@ -138,7 +141,7 @@ def test_a_parked_object_stays_parked_while_the_robot_drives_and_spins():
     targets = [report.target for report in reports[20:]]
     assert summary.sensors[1].values["fused"] > 80
     assert max(np.hypot(target.x - 2, target.y + 4) for target in targets) < 0.08
-    assert np.mean([np.hypot(*target.summary[2:4]) for target in targets]) < 0.1
+    assert np.mean([target.speed for target in targets]) < 0.1
 
 
 @pytest.mark.parametrize("seed", range(3))

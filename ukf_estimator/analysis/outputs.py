@@ -9,7 +9,9 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..recordings.files import replacing, require
+from ..reporting.markers import Markers
 from ..reporting.messages import ODOMETRY, OutputMessages
+from ..reporting.objects import OBJECTS, boxes_message, objects_cloud
 from ..settings import Settings
 from ..settings.parameter_files import NODE_NAME
 from ..tracking.target import Target
@@ -89,6 +91,8 @@ def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
     from ..recordings.bag_writer import writing_bag  # noqa: PLC0415
 
     messages, last_markers, last_transform = OutputMessages(blank, settings), -MARKER_PERIOD, -1
+    frame = settings.world_frame.lstrip("/")
+    markers = Markers(blank, frame, settings.tracks.timeout)
     with writing_bag(path) as bag:
 
         def write(report: Report) -> None:
@@ -100,11 +104,15 @@ def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
                     bag.write("tf", last_transform := stamp, messages.transform(report.target))
             for track in report.tracks:
                 bag.write_serialised(f"{NODE_NAME}/tracks", stamp, ODOMETRY, messages.odometry(track, as_track=True))
+            bag.write_serialised(
+                f"{NODE_NAME}/objects", stamp, OBJECTS, objects_cloud(stamp, frame, report.tracks, report.target)
+            )
+            bag.write(f"{NODE_NAME}/boxes", stamp, boxes_message(blank, stamp, frame, report.tracks))
             for value in report.nis:
                 bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
             if abs(stamp - last_markers) >= MARKER_PERIOD:
                 bag.write(
-                    f"{NODE_NAME}/markers", last_markers := stamp, messages.markers(stamp, report.target, report.tracks)
+                    f"{NODE_NAME}/markers", last_markers := stamp, markers.draw(stamp, report.target, report.tracks)
                 )
 
         yield write

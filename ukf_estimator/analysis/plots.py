@@ -16,7 +16,7 @@ from scipy.special import chdtri
 from ..errors import InputError
 from ..filters.linalg import Array, wrap
 from ..recordings.truth import Scorer
-from ..reporting.messages import ellipse
+from ..reporting.markers import ellipse
 from ..settings import Settings
 from ..tracking.consistency import BOUND_95
 from ..tracking.target import Target

@@ -28,7 +28,7 @@ def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: 
     reports = run(recording, pipeline, scorer, progress)
     if smooth:
         steps = settled_steps(pipeline, reports)
-        reports = smoothed_reports(steps, pipeline.tracker.engine, settings.tracks.follow)
+        reports = smoothed_reports(steps, pipeline.tracker.engine, settings.tracks)
     scans = rows = stamp = 0
     for report in reports:
         scans, rows, stamp = scans + 1, rows + report.fused, report.stamp

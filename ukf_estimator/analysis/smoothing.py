@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from ..filters import Estimate, unscented_transform
 from ..filters.linalg import Array
 from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
+from ..settings import TrackSettings
 from ..tracking.engine import Engine
+from ..tracking.existence import MOST_EVIDENCE
 from ..tracking.identities import Identities
 from ..tracking.motion import judge_motion
 from ..tracking.scene import Scene, Step
@@ -21,28 +24,29 @@ from .lineages import lineages, starts_over
 PROOF_DELAY = 1.0  # s by which proof of motion comes after the motion
 
 
-def smoothed_reports(steps: Sequence[Step], engine: Engine, follow: str) -> Iterator[Report]:
+def smoothed_reports(steps: Sequence[Step], engine: Engine, rules: TrackSettings) -> Iterator[Report]:
     """Reports in order of stamp. A track that is ever confirmed counts from its first detection to its last."""
     identities = Identities()
-    for k, (step, scene) in enumerate(zip(steps, _smoothed_scenes(steps, engine), strict=True)):
+    for k, (step, scene) in enumerate(zip(steps, _smoothed_scenes(steps, engine, rules), strict=True)):
         if starts_over(steps, k):
             identities.forget()
         for gone, heir in step.merged:
             identities.hand_over(gone, heir)
-        target, targets = identities.targets(scene, step.observation.scan.pose, follow)
+        target, targets = identities.targets(scene, step.observation.scan.pose, rules.follow)
         matches = step.matches()
         fused = target is not None and identities.followed in matches
         yield Report(step.observation.scan, scene.stamp, target, fused, targets, identities.nis_of(matches))
 
 
-def _smoothed_scenes(steps: Sequence[Step], engine: Engine) -> Iterator[Scene]:
+def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings) -> Iterator[Scene]:
     tracks, step_of, lives = lineages(steps)
     stamps, earlier = np.array([step.scene.stamp for step in steps], np.int64)[step_of], np.arange(len(tracks))
     modes = np.concatenate([step.scene.beliefs[..., layout.PROBABILITY].ravel() for step in steps] or [[]])
     for rows in lives:
         life, times = select(tracks, rows), (stamps[rows] - stamps[rows[0]]) * 1e-9
         _smooth(engine, times, life, modes.reshape(len(tracks), -1)[rows])
-        _revise(life, times, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
+        _smooth_shape(life)
+        _revise(life, times, rules, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
         put(tracks, rows, life)
         earlier[rows[1:]] = rows[:-1]
 
@@ -51,19 +55,32 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine) -> Iterator[Scene]:
         rows = slice(start, start := start + len(step.scene.tracks))
         for column in ("moving", "course", "waypoint"):
             tracks[column][rows] = tracks[column][earlier[rows]]
-        judge_motion(tracks[rows], tracks["confirmed"][rows])
+        judge_motion(tracks[rows], np.ones(len(step.scene.tracks), bool))
         yield step.scene._replace(tracks=tracks[rows])
 
 
-def _revise(life: Array, times: Array, outlasts_run: bool) -> None:
+def _revise(life: Array, times: Array, rules: TrackSettings, outlasts_run: bool) -> None:
     """What hindsight says of a track apart from its state."""
     last = np.flatnonzero(life["detection"] != NO_DETECTION).max(initial=0)
-    life["confirmed"], life["evidence"], life["has_moved"] = True, life["evidence"].max(), life["has_moved"].any()
+    # Evidence gathers backwards as it does forwards, so a doubtful start or end of a good track is left out.
+    gains = life["gain"][last:0:-1].tolist()
+    later = accumulate(gains, lambda total, gain: min(max(total + gain, -MOST_EVIDENCE), MOST_EVIDENCE), initial=0.0)
+    life["evidence"][: last + 1] += np.array(list(later))[::-1]
+    life["confirmed"], life["has_moved"] = life["evidence"] >= rules.confirm_evidence, life["has_moved"].any()
     life["presence"][: last + 1] = 1.0
     if not outlasts_run:
         life["presence"][last + 1 :] = 0.0
     soon = np.searchsorted(times, times + PROOF_DELAY, side="right") - 1
     life["proof"] = np.maximum(life["proof"], life["proof"][soon])
+
+
+def _smooth_shape(life: Array) -> None:
+    """A detector's boxes all measure one size and one class, of which the last estimate is the best."""
+    for column in ("length", "width", "height", "class_name") if life["size_weight"][-1] else ():
+        life[column] = life[column][-1]
+    if life["axis_variance"][-1]:  # the front is by now known; turn what came before to agree
+        backwards = np.cumsum(np.cos(np.diff(life["axis"]))[::-1] < 0)[::-1] % 2
+        life["axis"][:-1] += np.pi * backwards
 
 
 def _smooth(engine: Engine, times: Array, life: Array, modes: Array) -> None:

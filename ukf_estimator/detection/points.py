@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
+from ..sensing.boxes import Boxes
 from ..sensing.locator import AT_ORIGIN, Placement, SweepPath
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
@@ -22,7 +23,7 @@ DOPPLER_GAP = 1.5  # m/s by which neighbouring returns of one object may differ
 STEEPEST = 0.2  # cosine of the elevation beyond which Doppler says little of level motion
 
 # The returns that may be objects, level and in axes that face as the sensor does: x and y, then those
-# of the range rate over ground and the score that the sensor has.
+# of the range rate over ground and the score that the sensor has; and for boxes, z and the row in the message.
 Columns = dict[str, Array]
 
 
@@ -34,7 +35,7 @@ class PointDetector:
         self, blank: Scan, returns: Returns, placement: Placement, path: SweepPath | None, sensor: SensorSettings
     ) -> Scan:
         """Fill in a scan that has its stamp, sensor and pose."""
-        if returns.points.shape[1] == 1:
+        if returns.points.shape[1] == 1 and not returns.boxes:
             _refuse_if_void(returns, sensor)
             if placement is AT_ORIGIN and (detection := _as_it_is(returns, sensor)):
                 self._census.passed += 1
@@ -48,6 +49,8 @@ class PointDetector:
         columns = self._foreground(columns, returns.stamp, blank.pose)
         if sensor.cluster_distance and not returns.is_fix:
             columns = self._clustered(columns, sensor)
+        if returns.boxes:
+            blank = _with_boxes(blank, returns.boxes, columns, unturn @ placement.pose.matrix)
         return blank._replace(
             detections=_detections(columns, velocity, sensor).T.tolist(),
             covariances=_covariances(returns, unturn @ placement.pose.matrix),
@@ -107,6 +110,9 @@ def _cropped(returns: Returns, points: Array, sensor_z: float, velocity: Array, 
         keep &= (np.abs(rates) >= sensor.min_speed) & (np.abs(rates) < LARGEST_VALUE)
     if returns.scores is not None:
         columns["score"] = returns.scores
+    if returns.boxes:  # the tracker counts those that are lost for having no place
+        columns |= {"z": z + sensor_z, "row": np.arange(len(x))}
+        keep |= ~np.isfinite(x + y)
     return _only(columns, keep)
 
 
@@ -122,6 +128,13 @@ def _detections(columns: Columns, velocity: Array, sensor: SensorSettings) -> Ar
     distance, (own_x, own_y, _) = np.hypot(x, y), velocity
     rates = [columns["rate"] - (own_x * x + own_y * y) / np.maximum(distance, 1e-9)] if "rate" in columns else []
     return np.array([distance, np.arctan2(y, x), *rates])
+
+
+def _with_boxes(scan: Scan, boxes: Boxes, columns: Columns, level: Array) -> Scan:
+    rows = columns["row"]
+    forwards, left, _ = level @ boxes.headings[:, rows]
+    table = np.column_stack([*boxes.sizes[:, rows], np.arctan2(left, forwards), columns["z"]])
+    return scan._replace(boxes=table.tolist(), classes=[boxes.classes[row] for row in rows])
 
 
 def _covariances(returns: Returns, level: Array) -> list[list[list[float]]] | None:

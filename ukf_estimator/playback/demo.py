@@ -40,11 +40,11 @@ START_UP = 90.0  # s; the node may have to compile its kernel
 
 
 class _Received(Target):
-    """A target as Odometry tells it. Its summary is the covariance itself."""
+    """A target as Odometry tells it. It holds the covariance in the reported form already."""
 
     @property
     def covariance(self) -> Array:
-        return np.reshape(self.summary, (5, 5))
+        return self.cartesian_covariance
 
 
 class _Listener:
@@ -73,9 +73,7 @@ class _Listener:
         motion = speed, yaw, twist.angular.z, speed * math.cos(yaw), speed * math.sin(yaw)
         stds = math.sqrt(covariance[0, 0]), math.sqrt(covariance[1, 1])
         self.followed.append(
-            _Received(
-                stamp_of(message), 0, pose.position.x, pose.position.y, *motion, *stds, covariance.ravel().tolist()
-            )
+            _Received(stamp_of(message), 0, pose.position.x, pose.position.y, *motion, *stds, covariance.tobytes())
         )
         self._scorer.add(self.followed[-1])
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..errors import InputError
 from ..reporting.diagnosis import Status
-from ..reporting.messages import DIAGNOSTICS, FLOAT, MARKERS, ODOMETRY, TRANSFORMS, OutputMessages
+from ..reporting.markers import MARKERS, Markers
+from ..reporting.messages import DIAGNOSTICS, FLOAT, ODOMETRY, TRANSFORMS, OutputMessages
+from ..reporting.objects import BOXES, OBJECTS, boxes_message, objects_cloud
 from ..settings import Settings
 from ..tracking.target import Target
 from ..tracking.tracker import Report
@@ -25,6 +27,10 @@ class Outlets:
         self._per_measurement = not settings.output.rate
         self.publishers: list[Any] = []
         self._odometry, self._tracks = self._create(ODOMETRY, "~/odometry"), self._create(ODOMETRY, "~/tracks")
+        self._objects = self._create(OBJECTS, "~/objects", 100)
+        self._boxes = self._create(BOXES, "~/boxes", 100) if message_class(BOXES) else None
+        self._frame = settings.world_frame.lstrip("/")
+        self._drawing = Markers(new_message, self._frame, settings.tracks.timeout)
         self._nis = {name: self._create(FLOAT, f"~/nis/{name}") for name in settings.sensors}
         self._markers, self._diagnostics = (
             self._create(MARKERS, "~/markers", 5),
@@ -44,7 +50,15 @@ class Outlets:
         if report.tracks and self._tracks.get_subscription_count():
             for track in report.tracks:
                 self._tracks.publish(self._messages.odometry(track, as_track=True))
+        if self._per_measurement:
+            self.objects(report.stamp, report.tracks, report.target)
         self._undrawn = report
+
+    def objects(self, stamp: int, tracks: Sequence[Target], followed: Target | None) -> None:
+        if self._objects.get_subscription_count():
+            self._objects.publish(objects_cloud(stamp, self._frame, tracks, followed))
+        if self._boxes and self._boxes.get_subscription_count():
+            self._boxes.publish(boxes_message(new_message, stamp, self._frame, tracks))
 
     def target(self, target: Target) -> None:
         self._odometry.publish(self._messages.odometry(target))
@@ -56,11 +70,15 @@ class Outlets:
         """Draw the latest report if it is new, or wipe the picture once all is lost."""
         report, self._undrawn = self._undrawn, None
         if report and self._markers.get_subscription_count():
-            self._markers.publish(self._messages.markers(report.stamp, report.target, report.tracks))
+            self._markers.publish(self._drawing.draw(report.stamp, report.target, report.tracks))
             self._drawn = True
-        elif self._drawn and not anything_alive:
-            self._markers.publish(self._messages.markers(stamp, None, []))
-            self._drawn = False
+        elif not anything_alive:
+            self.wipe_markers(stamp)
+
+    def wipe_markers(self, stamp: int) -> None:
+        if self._drawn:
+            self._markers.publish(self._drawing.draw(stamp, None, []))
+        self._undrawn, self._drawn = None, False
 
     def diagnostics(self, stamp: int, statuses: Iterable[Status]) -> None:
         name = self._node.get_fully_qualified_name().lstrip("/")

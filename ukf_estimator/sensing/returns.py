@@ -9,11 +9,12 @@ import numpy as np
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
 from ..settings import SensorSettings
+from .boxes import Boxes, read_boxes
 from .clouds import Cloud, check_size, doppler_fields, read_columns
 from .point_times import LONGEST_SWEEP, lags_of, time_field
 
 SUITABLE = {
-    "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped"),
+    "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped", "Detection3DArray"),
     "radar": ("PointCloud2", "RadarScan"),
 }
 
@@ -39,6 +40,7 @@ class Returns(NamedTuple):
     is_fix: bool = False  # a position that something else has worked out, so (0, 0, 0) is a place
     lags: Array | None = None  # (n,) s after the stamp at which each point was measured
     fan: Fan | None = None
+    boxes: Boxes | None = None
 
 
 def stamp_of(message: Any) -> int:
@@ -53,6 +55,9 @@ def decode(message: Any, sensor: SensorSettings) -> Returns:
     stamp, frame = stamp_of(message), message.header.frame_id
     if hasattr(message, "ranges"):
         return _laser_scan(message)
+    if hasattr(message, "detections"):
+        centres, scores, boxes = read_boxes(message)
+        return Returns(stamp, frame, centres, scores=scores, is_fix=True, boxes=boxes)
     if hasattr(message, "returns"):
         return Returns(stamp, frame, *_radar_scan(message, sensor))
     point, covariance = getattr(message, "point", None), None

@@ -13,6 +13,15 @@ Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
 
+class Point(NamedTuple):
+    x: float
+    y: float
+    z: float
+
+
+ORIGIN = Point(0.0, 0.0, 0.0)
+
+
 class Transform(NamedTuple):
     """A child frame's pose in its parent: it takes the child's coordinates to the parent's."""
 

@@ -14,6 +14,7 @@ MESSAGE_TYPES = {
     "LaserScan": "sensor_msgs/msg/LaserScan",
     "PointStamped": "geometry_msgs/msg/PointStamped",
     "PoseWithCovarianceStamped": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "Detection3DArray": "vision_msgs/msg/Detection3DArray",
     "RadarScan": "radar_msgs/msg/RadarScan",
 }
 STD = (1e-9, 1e4)
@@ -58,7 +59,9 @@ class TrackSettings:
     confirm_evidence: float = setting(
         5.0, "Log odds that confirm a track; a good detection adds up to 3", limits=(0.0, 10.0), live=True
     )
-    min_separation: float = setting(0.5, "Closer tracks that move alike are one object", "m", (0.0, 1e3), live=True)
+    min_separation: float = setting(
+        Auto(0.5), "Closer tracks that move alike are one object", "m", (0.0, 1e3), live=True
+    )
     min_travel: float = setting(
         Auto(0.0),
         "A track is confirmed only this far from where it began; auto asks motion of a 2-D laser's only",
@@ -148,7 +151,10 @@ class SensorSettings:
 
     score_field: str = setting("", "Cloud field with a detector's confidence from 0 to 1, if any", live=True)
     score_weight: float = setting(
-        1.0, "Evidence that a detection adds per log odds of its score", limits=(0.0, 10.0), live=True
+        Auto(1.0),
+        "Evidence that a detection adds per log odds of its score; auto learns what scores are worth",
+        limits=(0.0, 10.0),
+        live=True,
     )
     detection_probability: float = setting(
         0.8, "Chance of detecting an object in view", limits=(0.001, 0.999), live=True

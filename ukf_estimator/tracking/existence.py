@@ -14,38 +14,56 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import Auto, SensorSettings, TrackSettings
+from .measurements import Observation
 
 MOST_PER_HIT = 3.0  # real clutter repeats itself, so no single detection proves much
 MOST_EVIDENCE = 10.0
-GIVE_UP = -2.5  # for a tentative track; a confirmed one ends at 0
+GIVE_UP = -2.5
 MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
 LIFETIMES = 2.5  # of tracks.timeout, for which an object stays on average
+UNKNOWN_SPEED = 6.0  # m/s of deviation; a detector's box is not reported with a velocity that is a mere guess
 SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something larger
 
 
-def credit(tracks: Array, rows: Array, fit: Array, score: Array, sensor: SensorSettings, stamp: int) -> None:
-    """For a detection of these rows. `fit` is its log likelihood against clutter, and `score` its own evidence."""
-    gain = np.minimum(fit + math.log(sensor.detection_probability), MOST_PER_HIT) + score
+def at_birth(detections: Array) -> Array:
+    """However poor its score, a track lives to see whether a better one follows."""
+    return np.clip(detections["evidence"], GIVE_UP, MOST_EVIDENCE)
+
+
+def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, stamp: int) -> None:
+    """For the detections that these rows have taken. `fit` is each one's log likelihood against clutter."""
+    sensor, taken = observation.sensor, tracks["detection"][rows]
+    gain = (
+        np.minimum(fit + math.log(sensor.detection_probability), MOST_PER_HIT)
+        + observation.detections["evidence"][taken]
+    )
     if sensor.refines_only:
         gain[tracks["confirmed"][rows]] = 0.0
     else:
         tracks["sustained"][rows] = stamp
-    tracks["evidence"][rows] = np.minimum(tracks["evidence"][rows] + gain, MOST_EVIDENCE)
+    tracks["gain"][rows] = gain
+    tracks["evidence"][rows] = np.clip(tracks["evidence"][rows] + gain, GIVE_UP, MOST_EVIDENCE)
     tracks["previous"][rows] = tracks["seen"][rows]
     tracks["seen"][rows], tracks["presence"][rows] = stamp, 1.0
+    tracks["run"][rows] += 1
 
 
-def debit(tracks: Array, missed: Array, sensor: SensorSettings, interval: float) -> None:
-    """For the tracks that a sensor `missed`, `interval` seconds after it last looked."""
+def debit(tracks: Array, visibility: Array, sensor: SensorSettings, interval: float) -> None:
+    """For misses, `interval` seconds after the sensor last looked. `visibility` is 0 where none counts."""
     if sensor.refines_only:
-        missed = missed & ~tracks["confirmed"]
-    overlooked, presence = 1 - sensor.detection_probability, tracks["presence"][missed]
-    tracks["evidence"][missed] += math.log(overlooked) * min(interval / MISS_TIME, 1.0)
-    tracks["presence"][missed] = presence * overlooked / (1 - presence + presence * overlooked)
+        visibility = visibility * ~tracks["confirmed"]
+    overlooked, presence = 1 - sensor.detection_probability * visibility, tracks["presence"]
+    loss = np.log(overlooked) * min(interval / MISS_TIME, 1.0)
+    tracks["evidence"] += loss
+    tracks["gain"] += loss
+    tracks["presence"] = presence * overlooked / (1 - presence + presence * overlooked)
+    tracks["run"] *= visibility == 0
 
 
 def age(tracks: Array, elapsed: float, rules: TrackSettings) -> None:
-    tracks["presence"] *= math.exp(-elapsed / (LIFETIMES * rules.timeout))
+    """Unseen, what has only just been found to move is not believed for much longer than that took."""
+    lifetime = np.where(tracks["raw"] & tracks["moving"], LIFETIMES * tracks["proven_for"] + 0.1, np.inf)
+    tracks["presence"] *= np.exp(-elapsed / np.minimum(lifetime, LIFETIMES * rules.timeout))
 
 
 def confirm(tracks: Array, rules: TrackSettings) -> None:
@@ -57,16 +75,17 @@ def confirm(tracks: Array, rules: TrackSettings) -> None:
         )
     elif isinstance(rules.min_travel, Auto):
         ready &= ~tracks["raw"] | tracks["has_moved"] | (tracks["seen_whole"] >= SEEN_WHOLE)
+    ready &= (tracks["size_weight"] == 0) | (tracks["var_vx"] + tracks["var_vy"] < UNKNOWN_SPEED**2)
     tracks["confirmed"] |= ready
 
 
 def is_alive(tracks: Array, stamp: int, rules: TrackSettings) -> Array:
-    plausible = tracks["evidence"] >= np.where(tracks["confirmed"], 0.0, GIVE_UP)
+    plausible = tracks["evidence"] >= GIVE_UP
     return plausible & (tracks["sustained"] >= stamp - round(rules.timeout * 1e9))
 
 
 def is_reported(tracks: Array) -> Array:
-    return tracks["confirmed"] & (tracks["presence"] > 0.5)
+    return tracks["confirmed"] & (probability(tracks) > 0.5)
 
 
 def probability(tracks: Array) -> Array:

@@ -31,7 +31,7 @@ class History:
             if other.scan.stamp < scan.stamp:
                 break
             same_source = (other.scan.stamp, other.scan.sensor) == (scan.stamp, scan.sensor)
-            if same_source and other.detections.tobytes() == observation.detections.tobytes():
+            if same_source and np.array_equal(other.detections["values"], observation.detections["values"]):
                 return True
         return False
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..filters.linalg import Array
-from ..settings import TrackSettings
+from ..settings import Auto, TrackSettings
 from .association import within
 from .geometry import distance_to_box, mahalanobis_squared
 from .tables import NO_DETECTION, select
@@ -55,8 +55,11 @@ def _same_object(old: Array, fresh: Array, rules: TrackSettings, density: float)
 def _overlap(old: Array, fresh: Array, rules: TrackSettings) -> Array:
     """Closer than objects can be, or than either track can resolve, or the one within the other's box."""
     resolution = np.sqrt(np.minimum(old["var_x"] + old["var_y"], fresh["var_x"] + fresh["var_y"]))
-    close = abs(old["position"] - fresh["position"]) <= np.maximum(rules.min_separation, resolution)
-    inside = (old["length"] > 0) & (distance_to_box(fresh["position"], old) <= BOX_MARGIN)
+    boxed = (old["size_weight"] > 0) & (fresh["size_weight"] > 0)  # a detector has told them apart
+    separation = rules.min_separation * ~boxed if isinstance(rules.min_separation, Auto) else rules.min_separation
+    close = abs(old["position"] - fresh["position"]) <= np.maximum(separation, resolution)
+    inside = (old["length"] > 0) & (distance_to_box(fresh["position"], old) <= BOX_MARGIN * ~boxed)
+    inside &= ~boxed | (old["class_name"] == fresh["class_name"])
     # The box round a hedge takes in the pavement too, and what moves there is no part of the hedge.
     return close | (inside & (old["has_moved"] | (fresh["proof"] <= 0)))
 

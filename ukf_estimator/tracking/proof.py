@@ -13,17 +13,19 @@ from .sweep import Sight, View
 
 SCAN_PERIOD = 0.1  # s; the scans of a faster sensor say much the same, and count for less
 ENOUGH = 1.9  # scans with full proof that make a track move
-MOST = 4.0
+MOST = 8.0
 SHARE = 0.2  # of an object's returns, that must have appeared or vacated
 FULL_PROOF, LEAST_PROOF = 12, 0.4  # such returns that make a scan's proof full; and the worth of fewer
 MAJORITY = 0.7  # of its returns: that must have gone if no beam came back from behind them, or stayed
 CLEAR_TRAVEL = 0.4  # m
 STEADY = 5  # scans
 VEHICLE_WIDTHS = 1.3, 2.6  # m
+VEHICLE_HEIGHT = 1.2  # m at least
+LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
 WIDEST = 3.2  # m; a wider cluster is scenery, or several things
 SLOWEST = 0.25  # m/s
 LANDMARKS, MOST_DRIFT = 10, 0.6  # tracks from which the world's drift is told, and m/s that it may be
-FAST_FADING, SLOW_FADING = 4.0, 1.0  # of proof per second: for signs of standing, and for no sign at all
+FAST_FADING, SLOW_FADING = 5.0, 2.5  # of proof per second: for signs of standing, and for no sign at all
 TRACE_AGES = 5 * 10**8, 3 * 10**9  # ns after which a trace is renewed: at the earliest, and at the latest
 UNMOVED = 0.15  # m
 
@@ -38,22 +40,26 @@ def weigh_proof(tracks: Array, outlines: Array, view: View, stamp: int) -> None:
     narrow, long = np.sort(outlines["extent"], axis=1).T
 
     displaced = (gone >= MAJORITY) & (abs(travel) > CLEAR_TRAVEL) & outlines["whole"]
-    displaced |= _face_has_advanced(tracks, outlines, travel) & (remained < MAJORITY)
+    displaced |= _face_has_advanced(tracks, outlines, travel) & (np.maximum(remained, outlines["stayed"]) < 0.5)
     share = np.maximum(np.maximum(outlines["appeared"], vacated), SHARE * displaced)
     # A track that has hopped from one standing thing to another leaves neither of them changed for long.
-    hopped = (outlines["stayed"] > MAJORITY) & (abs(travel) > long + 2 * CLEAR_TRAVEL)
+    hopped = (np.maximum(remained, outlines["stayed"]) > MAJORITY) & (abs(travel) > long + CLEAR_TRAVEL)
     refuted = (
         (speed < SLOWEST)
         | hopped
         | ((np.maximum(narrow, np.minimum(tracks["length"], tracks["width"])) > WIDEST) & ~tracks["moving"])
     )
     shown = (share >= SHARE) & ~refuted & ((travel * velocity.conj()).real >= 0)
+    shown &= outlines["stayed"] < np.maximum(
+        1 - speed * LEAVING / (long + CLEAR_TRAVEL), SHARE
+    )  # too much for that speed
 
     elapsed = (stamp - tracks["previous"]) * 1e-9
     gain = np.clip(share * outlines["returns"] / FULL_PROOF, LEAST_PROOF, 1.0) * elapsed / SCAN_PERIOD
     doubt = np.where(refuted | (tracks["steady"] == 0), 1.0, remained * (abs(travel) > 2 * CLEAR_TRAVEL))
     loss = elapsed * (SLOW_FADING + doubt * FAST_FADING)
     tracks["proof"] = np.clip(tracks["proof"] + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST)
+    tracks["proven_for"] += elapsed * shown
     tracks["has_moved"] |= tracks["proof"] >= ENOUGH
     _renew_traces(tracks, outlines, abs(travel), stamp)
 
@@ -63,7 +69,12 @@ def _face_has_advanced(tracks: Array, outlines: Array, travel: Array) -> Array:
     local = travel * np.exp(-1j * outlines["axis"])
     forwards = np.column_stack([local.real, local.imag])
     leads = np.where(forwards > 0, outlines["is_face"][..., 1], outlines["is_face"][..., 0])
-    is_vehicle = (tracks["width"] > VEHICLE_WIDTHS[0]) & (tracks["width"] < VEHICLE_WIDTHS[1]) & tracks["confirmed"]
+    is_vehicle = (
+        (tracks["width"] > VEHICLE_WIDTHS[0])
+        & (tracks["width"] < VEHICLE_WIDTHS[1])
+        & tracks["confirmed"]
+        & (outlines["height"] > VEHICLE_HEIGHT)
+    )
     return is_vehicle & (leads & (abs(forwards) > CLEAR_TRAVEL)).any(axis=1) & (tracks["steady"] >= STEADY)
 
 

@@ -32,6 +32,9 @@ class Scan(NamedTuple):
         pose: the sensor's, at the stamp.
         covariances: for lidar, a 2 x 2 matrix per detection that replaces `position_std`.
         scores: a detector's confidence in each detection, from 0 to 1.
+        boxes: for lidar, (length, width, height, yaw) per detection, the yaw in the sensor's frame; and if
+            it is known, the z of the centre in the world frame as a fifth.
+        classes: a name per detection, or "".
         sweep: internal: what else is known when the detections come from a lidar's raw returns.
     """
 
@@ -41,4 +44,6 @@ class Scan(NamedTuple):
     pose: SensorPose = SensorPose()
     covariances: Sequence[Sequence[Sequence[float]]] | None = None
     scores: Sequence[float] | None = None
+    boxes: Sequence[Sequence[float]] | None = None
+    classes: Sequence[str] | None = None
     sweep: Sweep | None = None

@@ -12,7 +12,7 @@ from ..settings import TrackSettings
 from . import existence
 from .association import Pairs, assign, gate
 from .engine import Engine, Prediction
-from .measurements import Observation
+from .measurements import Observation, Surroundings
 from .merging import merge
 from .motion import judge_motion
 from .sensors import SensorState, bit, reporting_sensors
@@ -65,7 +65,7 @@ class Hypotheses(NamedTuple):
 def advance(before: Scene, observation: Observation, engine: Engine, rules: TrackSettings) -> Step:
     stamp, name = observation.scan.stamp, observation.scan.sensor
     sensor = before.sensors.get(name) or SensorState(observation.sensor_index, stamp)
-    clutter = sensor.clutter_density(observation.sensor.clutter_density)
+    observation, clutter = sensor.weighed(observation), sensor.clutter_density(observation.sensor.clutter_density)
 
     scene, prediction = predict(before, stamp, engine, rules)
     pairs = gate(scene.tracks, observation)
@@ -80,7 +80,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Trac
     scene = delete(scene, stamp, rules)
     scene, merged = merge_duplicates(scene, rules, clutter)
 
-    sensors = {**before.sensors, name: sensor.after(observation, len(unassociated))}
+    sensors = {**before.sensors, name: sensor.after(observation, scene.tracks, len(unassociated))}
     return Step(
         observation,
         scene._replace(sensors=sensors),
@@ -97,7 +97,7 @@ def predict(before: Scene, stamp: int, engine: Engine, rules: TrackSettings) -> 
     tracks = scene.tracks
     prediction = engine.predict(scene.beliefs, (stamp - tracks["seen"]) * 1e-9, tracks["agility"])
     tracks["summary"], tracks["detection"] = prediction.summaries["summary"], NO_DETECTION
-    tracks["nis"] = np.inf
+    tracks["nis"], tracks["gain"] = np.inf, 0.0
     existence.age(tracks, (stamp - before.stamp) * 1e-9, rules)
     return scene, prediction
 
@@ -128,8 +128,7 @@ def update(scene: Scene, hypotheses: Hypotheses, chosen: Array, observation: Obs
     scene.beliefs[rows], tracks["summary"][rows] = hypotheses.beliefs[chosen], hypotheses.summaries["summary"][chosen]
     tracks["detection"][rows] = taken
     tracks["holders"][rows] |= bit(observation.sensor_index)
-    score = observation.detections["evidence"][taken]
-    existence.credit(tracks, rows, hypotheses.fit[chosen], score, observation.sensor, scene.stamp)
+    existence.credit(tracks, rows, hypotheses.fit[chosen], observation, scene.stamp)
     _learn(scene, rows, observation, predicted, engine)
 
 
@@ -141,10 +140,10 @@ def coast(scene: Scene, observation: Observation, sensor: SensorState, engine: E
         return
     tracks["holders"][missed] &= ~bit(sensor.index)
     held = tracks["confirmed"] & (tracks["holders"] & reporting_sensors(scene.sensors, scene.stamp) != 0)
-    in_view = observation.kind.could_detect(observation, tracks)
-    existence.debit(tracks, missed & in_view & ~held, observation.sensor, (scene.stamp - sensor.stamp) * 1e-9)
+    in_view = missed * observation.kind.visibility(observation, tracks)
+    existence.debit(tracks, in_view * ~held, observation.sensor, (scene.stamp - sensor.stamp) * 1e-9)
     if observation.scan.sweep:  # or what stands would drift off with its outline's last slide
-        engine.halt(scene.beliefs, missed & in_view & tracks["raw"] & (tracks["proof"] <= 0))
+        engine.halt(scene.beliefs, (in_view > 0) & tracks["raw"] & (tracks["proof"] <= 0))
 
 
 def leftovers(observation: Observation, taken: Array) -> Array:
@@ -158,19 +157,23 @@ def initiate(
     """Start a tentative track on each of these detections. Also returns how many found no room."""
     if not len(unassociated) or observation.sensor.refines_only:
         return scene, 0
-    indices = unassociated[: max(rules.max_count - len(scene.tracks), 0)]
+    sweeps = [(one.stamp, one.sweep) for one in scene.sensors.values() if one.sweep]
+    starters, detections = observation.kind.starters(
+        observation, unassociated, Surroundings(scene.stamp, scene.tracks, sweeps)
+    )
+    indices = starters[: max(rules.max_count - len(scene.tracks), 0)]
     if not len(indices):
-        return scene, len(unassociated)
-    detections, new = select(observation.detections, indices), np.zeros(len(indices), TRACK)
+        return scene, len(starters)
+    detections, new = detections[: len(indices)], np.zeros(len(indices), TRACK)
     beliefs, summaries = engine.start(observation.kind, detections)
     new["summary"], new["nis"] = summaries["summary"], np.inf
     new["key"], new["detection"], new["holders"] = observation.keys(indices), indices, bit(observation.sensor_index)
     new["born"] = new["seen"] = new["previous"] = new["sustained"] = scene.stamp
     new["birthplace"] = new["waypoint"] = detections["position"]
-    new["evidence"], new["presence"], new["agility"] = detections["evidence"], 1.0, 1.0
+    new["evidence"], new["presence"], new["agility"], new["run"] = existence.at_birth(detections), 1.0, 1.0, 1
     _learn(Scene(scene.stamp, new, beliefs, {}), np.arange(len(new)), observation, new["position"], engine)
     beliefs = np.concatenate([scene.beliefs, beliefs]) if len(scene.tracks) else np.ascontiguousarray(beliefs)
-    return Scene(scene.stamp, stack(scene.tracks, new), beliefs, scene.sensors), len(unassociated) - len(indices)
+    return Scene(scene.stamp, stack(scene.tracks, new), beliefs, scene.sensors), len(starters) - len(indices)
 
 
 def delete(scene: Scene, stamp: int, rules: TrackSettings) -> Scene:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from ..filters.linalg import Array
 from ..settings import Auto
 from .measurements import Observation
+from .scores import RUN, Curves, fixed_evidence, learn_curves, learnt_evidence
 from .sweep import Sweep
+from .tables import NO_DETECTION, stack
 
 MEMORY = 30  # scans over which clutter is averaged
 SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread
@@ -25,6 +28,7 @@ class SensorState(NamedTuple):
     scans: int = 0
     strays: float = 0.0  # detections per scan that no track took
     area: float = 0.0  # m^2 over which detections spread, weighed by their strays
+    scores: Curves = MappingProxyType({})
     sweep: Sweep | None = None  # the latest, if it gives raw returns
 
     def clutter_density(self, setting: float) -> float:
@@ -33,7 +37,21 @@ class SensorState(NamedTuple):
             return max(self.strays**2 / self.area, setting)
         return setting
 
-    def after(self, observation: Observation, unassociated: int) -> SensorState:
+    def weighed(self, observation: Observation) -> Observation:
+        """With what its scores are worth."""
+        if observation.scan.scores is None and observation.details is None:
+            return observation
+        observation = observation._replace(detections=stack(observation.detections))
+        if observation.scan.scores is not None:
+            observation.detections["evidence"] = (
+                learnt_evidence(self.scores, observation)
+                if isinstance(observation.sensor.score_weight, Auto)
+                else fixed_evidence(observation)
+            )
+        observation.kind.weigh(observation)
+        return observation
+
+    def after(self, observation: Observation, tracks: Array, unassociated: int) -> SensorState:
         """One detection in a scan is the target itself or an outlier, so it is never counted as clutter."""
         stamp, detections = observation.scan.stamp, observation.detections
         strays, share = max(min(unassociated, len(detections) - 1), 0), 1 / min(self.scans + 1, MEMORY)
@@ -45,8 +63,16 @@ class SensorState(NamedTuple):
             self.scans + 1,
             self.strays + share * (strays - self.strays),
             self.area + share * (area - self.area),
+            self._scores_after(observation, tracks),
             observation.scan.sweep,
         )
+
+    def _scores_after(self, observation: Observation, tracks: Array) -> Curves:
+        if observation.scan.scores is None or self.scans <= RUN:
+            return self.scores
+        continued = np.zeros(len(observation.detections))
+        continued[tracks["detection"][(tracks["detection"] != NO_DETECTION) & (tracks["run"] > RUN)]] = 1.0
+        return learn_curves(self.scores, observation, continued)
 
 
 def reporting_sensors(sensors: Mapping[str, SensorState], stamp: int) -> int:

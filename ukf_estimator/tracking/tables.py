@@ -17,6 +17,7 @@ from ..models import layout
 
 TRACE_POINTS = 12
 NO_DETECTION = -1
+CLASS_NAME = np.dtype("S64")  # UTF-8
 
 
 def _with_parts(columns: list[Any], parts: dict[str, tuple[Any, int]]) -> np.dtype[Any]:
@@ -64,8 +65,10 @@ TRACK = _with_parts(
         ("detection", "i8"),  # the one that it took in this scan, or NO_DETECTION
         # Existence
         ("evidence", "f8"),  # log odds that it was a real object
+        ("gain", "f8"),  # what this scan added to that, before any limit
         ("presence", "f8"),  # the chance that, if so, it is still there
         ("holders", "i8"),  # a bit for each sensor that detected it when it last looked
+        ("run", "i8"),  # detections in a row without a miss
         ("confirmed", "?"),
         # Motion
         ("agility", "f8", (2,)),  # factors on the calm mode's variances of acceleration: in speed and in yaw
@@ -78,10 +81,16 @@ TRACK = _with_parts(
         ("width", "f8"),
         ("height", "f8"),
         ("z", "f8"),  # of the box's centre
+        ("size_weight", "f8"),  # the sure detections over which a detector's sizes are averaged
+        ("axis_variance", "f8"),  # 0 unless a detector has given the axis
+        ("front_votes", "f8"),  # by how much the axis leads its reverse
+        ("class_name", CLASS_NAME),
+        ("class_votes", "f8"),  # by how much it leads the other classes
         ("shifted", "c16"),  # how far changes of size have moved the centre in all
         # Only for what a lidar has seen as raw returns, where a shifting outline is no proof of motion
         ("raw", "?"),
         ("proof", "f8"),  # recent scans in which free space showed that it moves
+        ("proven_for", "f8"),  # s for which it has done so in all
         ("has_moved", "?"),
         ("steady", "i8"),  # scans in a row in which its outline came as expected
         ("seen_whole", "i8"),  # scans in which nothing hid a part of it
@@ -98,8 +107,11 @@ DETECTION = _with_parts(
         ("position", "c16"),
         ("variance", "f8"),  # of the position, summed over both axes
         ("log_volume", "f8"),  # of the measurement's space per square metre, over which clutter spreads
-        ("evidence", "f8"),  # log odds from the detector's score
+        ("score", "f8"),  # the detector's, as log odds; NaN if there is none
+        ("evidence", "f8"),  # the log odds that this score is worth
         ("affinity", "f8"),  # log odds, apart from position, that it is of the track with which it is paired
+        ("velocity", "c16"),  # with which a box starts a track,
+        ("pace", "f8", (2, 2)),  # and its covariance as a multiple of the initial speed's variance
     ],
     {
         "kind": ("f8", layout.KIND),

@@ -3,38 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..filters.linalg import Array
 from . import existence
+from .geometry import nearest_equivalent
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of a heading that could be any
 _IDENTITY = np.eye(5)
-_COLUMNS = (
-    "position",
-    "velocity",
-    "yaw_rate",
-    "var_x",
-    "var_y",
-    "moving",
-    "raw",
-    "course",
-    "axis",
-    "length",
-    "width",
-    "height",
-    "z",
-    "seen",
-)
 
 
 class Target(NamedTuple):
     """One track at one moment, in the world frame. SI units; the stamp is in nanoseconds.
 
-    Speed is never negative. A target that stands keeps its last yaw, with a wide variance.
+    Speed is never negative. The yaw is a detector's heading if there is one, and else the direction of
+    motion: a target that stands keeps its last, with a wide variance.
     """
 
     stamp: int
@@ -57,6 +44,12 @@ class Target(NamedTuple):
     unseen: float = 0.0  # s since the last detection
     existence: float = 1.0  # the probability that the object is there
     z: float = 0.0  # of the box's centre
+    axis_variance: float = 0.0  # of a detector's heading, if there is one; not for users
+
+    @property
+    def course(self) -> float:
+        """The direction of motion, which is opposite to the yaw of a box that reverses. At rest, the yaw."""
+        return math.atan2(self.vy, self.vx) if self.axis_variance and self.speed else self.yaw
 
     @property
     def cartesian_covariance(self) -> Array:
@@ -65,70 +58,47 @@ class Target(NamedTuple):
 
     @property
     def covariance(self) -> Array:
-        """The 5 x 5 covariance of (x, y, speed, yaw, yaw rate)."""
-        c, s, cartesian = math.cos(self.yaw), math.sin(self.yaw), self.cartesian_covariance
+        """The 5 x 5 covariance of (x, y, speed, course, yaw rate)."""
+        c, s, cartesian = math.cos(self.course), math.sin(self.course), self.cartesian_covariance
         (var_vx, cov_vxy), (_, var_vy) = cartesian[2:4, 2:4].tolist()
         across = max(s * s * var_vx - 2 * c * s * cov_vxy + c * c * var_vy, 1e-30)
         # Sideways velocity over speed is the yaw's error while that is small; it levels off at "any".
         lever = 1 / math.sqrt(self.speed**2 + across / UNKNOWN_YAW_VARIANCE)
+        if self.axis_variance and not self.speed:
+            lever = math.sqrt(self.axis_variance / across)
         change = _IDENTITY.copy()
         change[2, 2], change[2, 3], change[3, 2], change[3, 3] = c, s, -s * lever, c * lever
         return change.dot(cartesian).dot(change.T)
 
 
 def describe(stamp: int, tracks: Array, ids: Sequence[int]) -> list[Target]:
-    targets = []
-    columns = (tracks[name].tolist() for name in _COLUMNS)
-    rows = zip(ids, tracks["covariance"], existence.probability(tracks).tolist(), *columns, strict=True)
-    for (
-        number,
-        covariance,
-        chance,
-        position,
-        velocity,
-        yaw_rate,
-        var_x,
-        var_y,
-        moving,
-        raw,
-        yaw,
-        axis,
-        length,
-        width,
-        height,
-        z,
-        seen,
-    ) in rows:
-        if moving:
-            speed, yaw = abs(velocity), math.atan2(velocity.imag, velocity.real)
-        elif raw:
-            speed, velocity, yaw_rate, yaw = 0.0, 0j, 0.0, yaw + math.remainder(axis - yaw, math.pi)
-        else:  # the velocity's direction is noise, and would spin
-            heading = complex(math.cos(yaw), math.sin(yaw))
-            speed = max(0.0, (velocity / heading).real)
-            velocity = speed * heading
-        targets.append(
-            Target(
-                stamp,
-                number,
-                position.real,
-                position.imag,
-                speed,
-                math.remainder(yaw, math.tau),
-                yaw_rate,
-                velocity.real,
-                velocity.imag,
-                math.sqrt(var_x),
-                math.sqrt(var_y),
-                covariance.tobytes(),
-                length or None,
-                width or None,
-                height or None,
-                "",
-                moving,
-                (stamp - seen) * 1e-9,
-                chance,
-                z,
-            )
-        )
-    return targets
+    velocity, yaw, yaw_rate = _reported_motion(tracks)
+    position = tracks["position"]
+    motion = position.real, position.imag, abs(velocity), yaw, yaw_rate, velocity.real, velocity.imag
+    columns: list[Iterable[Any]] = [repeat(stamp), ids, *(column.tolist() for column in motion)]
+    columns += [np.sqrt(tracks[name]).tolist() for name in ("var_x", "var_y")]
+    columns.append(map(np.ndarray.tobytes, tracks["covariance"]))
+    columns += [[size or None for size in tracks[name].tolist()] for name in ("length", "width", "height")]
+    columns.append([name.decode(errors="ignore") for name in tracks["class_name"].tolist()])
+    rest = (
+        tracks["moving"],
+        (stamp - tracks["seen"]) * 1e-9,
+        existence.probability(tracks),
+        tracks["z"],
+        tracks["axis_variance"],
+    )
+    return list(map(Target, *columns, *(column.tolist() for column in rest)))
+
+
+def _reported_motion(tracks: Array) -> tuple[Array, Array, Array]:
+    """Velocity, yaw and yaw rate. The direction of a velocity that is not clearly motion is noise, and would spin."""
+    moving, velocity, course = tracks["moving"], tracks["velocity"], tracks["course"]
+    heading, shaped = np.exp(1j * course), tracks["length"] > 0
+    creeping = np.maximum((velocity / heading).real, 0.0) * heading * ~shaped
+    at_rest = np.where(shaped, course + nearest_equivalent(tracks["axis"] - course, np.pi), course)
+    yaw = np.where(tracks["axis_variance"] > 0, tracks["axis"], np.where(moving, np.angle(velocity), at_rest))
+    return (
+        np.where(moving, velocity, creeping) + 0.0,
+        nearest_equivalent(yaw, 2 * np.pi),
+        tracks["yaw_rate"] * (moving | ~shaped) + 0.0,
+    )

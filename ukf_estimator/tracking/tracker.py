@@ -105,6 +105,14 @@ class Tracker:
         scene, _ = predict(scene, max(stamp, scene.stamp), self.engine, self.settings.tracks)
         return describe(scene.stamp, scene.tracks, [self.identities.ids[scene.tracks["key"].item()]])[0]
 
+    def tracks_at(self, stamp: int) -> list[Target]:
+        """Every track that would be reported at a stamp, extrapolated to it. Changes nothing."""
+        scene, _ = predict(
+            self._history.scene, max(stamp, self._history.scene.stamp), self.engine, self.settings.tracks
+        )
+        tracks = select(scene.tracks, existence.is_reported(scene.tracks).nonzero()[0])
+        return describe(scene.stamp, tracks, [self.identities.ids[key] for key in tracks["key"].tolist()])
+
     def state_at(self, stamp: int) -> str:
         """Of the followed target: waiting, tracking, coasting or lost."""
         for seen in self._followed_at(stamp).tracks["seen"]:
@@ -237,4 +245,4 @@ class Tracker:
 def _refused_nis(step: Step, key: int | None) -> float:
     """The NIS of a lone detection against a track that should have been detected; otherwise infinite."""
     track = select(step.scene.tracks, (step.scene.tracks["key"] == key).nonzero()[0])
-    return min(track["nis"][step.observation.kind.could_detect(step.observation, track)].tolist(), default=math.inf)
+    return min(track["nis"][step.observation.kind.visibility(step.observation, track) > 0].tolist(), default=math.inf)

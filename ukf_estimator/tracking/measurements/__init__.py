@@ -5,14 +5,15 @@ from __future__ import annotations
 from ...errors import InputError
 from ...settings import SensorSettings
 from ..scan import Scan
-from .kind import Kind, Observation
+from .box import Box
+from .kind import Kind, Observation, Surroundings
 from .outline import Outline
 from .polar import Polar
 from .position import Position
 
-__all__ = ["KINDS", "Kind", "Observation", "observe"]
+__all__ = ["KINDS", "Kind", "Observation", "Surroundings", "observe"]
 
-KINDS: list[Kind] = [Outline(), Polar(), Position()]  # a scan is of the first that accepts it
+KINDS: list[Kind] = [Outline(), Box(), Polar(), Position()]  # a scan is of the first that accepts it
 
 
 def observe(scan: Scan, sensor: SensorSettings, sensor_index: int = 0) -> Observation:

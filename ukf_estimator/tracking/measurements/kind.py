@@ -15,9 +15,12 @@ from ...filters import Model
 from ...filters.linalg import Array
 from ...settings import SensorSettings
 from ..scan import LARGEST_VALUE, Scan
-from ..tables import DETECTION, table_of
+from ..sweep import Sweep
+from ..tables import DETECTION, select, table_of
 
 INITIAL_YAW_RATE_STD = 0.3  # rad/s
+SUREST_SCORE = 1 - 1e-7
+_UNSET = (0.0,) * ((DETECTION.itemsize - DETECTION.fields["evidence"][1]) // 8)  # type: ignore[index]
 
 
 class Converted(NamedTuple):
@@ -42,6 +45,14 @@ class Observation(NamedTuple):
         stamp, name = self.scan.stamp, zlib.crc32(self.scan.sensor.encode())
         places = self.detections["position"][indices].tolist()
         return [hash((stamp, name, place, k)) for place, k in zip(places, indices.tolist(), strict=True)]
+
+
+class Surroundings(NamedTuple):
+    """What is known when a detection is about to start a track."""
+
+    stamp: int
+    tracks: Array
+    sweeps: list[tuple[int, Sweep]]  # each raw lidar's latest, with its stamp
 
 
 class Prior(NamedTuple):
@@ -80,6 +91,18 @@ class Kind(ABC):
     def prior(self, detections: Array, speed_variances: Array) -> Prior:
         """How each detection starts a track, given each mode's variance of velocity along an axis."""
 
+    def bulk(self, observation: Observation) -> Array | float:
+        """How large each detection is: from 0 for a point, to 1 for a car or more."""
+        return 0.0
+
+    def weigh(self, observation: Observation) -> None:
+        """Set the detections' noise, if it depends on their `evidence`."""
+        return
+
+    def starters(self, observation: Observation, indices: Array, surroundings: Surroundings) -> tuple[Array, Array]:
+        """Those of the detections with these indices that may start a track: their indices, and copies of them."""
+        return indices, select(observation.detections, indices)
+
     def reach(self, observation: Observation, tracks: Array, by_noise: Array) -> Array:
         """How far from each track's centre a detection of it can lie, given how far noise alone can take it."""
         return by_noise
@@ -98,8 +121,8 @@ class Kind(ABC):
         """
         return None
 
-    def could_detect(self, observation: Observation, tracks: Array) -> Array:
-        """Whether each track was in view, and fast enough to be kept."""
+    def visibility(self, observation: Observation, tracks: Array) -> Array:
+        """From 0 for a track that was hidden, out of view or too slow to be kept, to 1 for one in plain view."""
         pose, sensor = observation.scan.pose, observation.sensor
         offset = tracks["position"] - complex(pose.x, pose.y)
         distance = abs(offset)
@@ -132,7 +155,7 @@ def detection_row(
     position: complex,
     variance: float,
     log_volume: float,
-    evidence: float,
+    score: float,
 ) -> Sequence[float]:
     """The numbers of one DETECTION. There are 3 `values` and 9 of `noise`, padded with zeros."""
     return (
@@ -145,8 +168,8 @@ def detection_row(
         position.imag,
         variance,
         log_volume,
-        evidence,
-        0.0,
+        score,
+        *_UNSET,
     )
 
 
@@ -159,8 +182,9 @@ def checked_values(scan: Scan, index: int, sizes: tuple[int, ...]) -> Sequence[f
     return values
 
 
-def score_evidence(scan: Scan, index: int, sensor: SensorSettings) -> float:
-    if scan.scores is None or math.isnan(score := scan.scores[index]):
-        return 0.0
-    score = min(max(score, 0.01), 0.99)
-    return sensor.score_weight * math.log(score / (1 - score))
+def score_of(scan: Scan, index: int) -> float:
+    """As log odds. NaN if there is none, or if it is no probability."""
+    if scan.scores is None or not 0 <= (score := scan.scores[index]) <= 1:
+        return math.nan
+    score = min(max(float(score), 1 - SUREST_SCORE), SUREST_SCORE)
+    return math.log(score / (1 - score))

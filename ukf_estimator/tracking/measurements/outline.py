@@ -113,7 +113,7 @@ class Outline(Position):
         _orient(tracks, aligned.axis, size)
         return shift
 
-    def could_detect(self, observation: Observation, tracks: Array) -> Array:
+    def visibility(self, observation: Observation, tracks: Array) -> Array:
         """A box is hidden if the sweep is blocked before the side that faces it."""
         assert observation.scan.sweep
         pose = observation.scan.pose
@@ -121,7 +121,7 @@ class Outline(Position):
         relative = towards - tracks["axis"]
         depth = (abs(np.cos(relative)) * tracks["length"] + abs(np.sin(relative)) * tracks["width"]) / 2
         sight = observation.scan.sweep.view.look(tracks["position"] + depth * np.exp(1j * towards), tracks["z"])
-        return super().could_detect(observation, tracks) & (sight > Sight.HIDDEN)
+        return super().visibility(observation, tracks) * (sight > Sight.HIDDEN)
 
 
 def _stands(tracks: Array, stamp: int) -> Array:

@@ -16,7 +16,7 @@ from ...models import cartesian, layout
 from ...settings import SensorSettings
 from ..geometry import as_pairs
 from ..scan import Scan
-from .kind import Converted, Kind, Prior, checked_values, detection_row, one_by_one, score_evidence
+from .kind import Converted, Kind, Prior, checked_values, detection_row, one_by_one, score_of
 
 RANGE, BEARING, RATE = 0, 1, 2
 SHORTEST_RANGE = 1e-4  # m; a return this near has no bearing
@@ -93,5 +93,5 @@ def _row(scan: Scan, index: int, sensor: SensorSettings) -> Sequence[float]:
         origin + direction * distance,
         range_variance + bearing_variance * distance**2,
         math.log(volume),
-        score_evidence(scan, index, sensor),
+        score_of(scan, index),
     )

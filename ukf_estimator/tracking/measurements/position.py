@@ -15,7 +15,7 @@ from ...models import cartesian, layout
 from ...settings import SensorSettings
 from ..geometry import as_pairs
 from ..scan import LARGEST_VALUE, Scan
-from .kind import Converted, Kind, Prior, checked_values, detection_row, one_by_one, score_evidence
+from .kind import Converted, Kind, Prior, checked_values, detection_row, one_by_one, score_of
 
 
 class Position(Kind):
@@ -56,9 +56,7 @@ def position_row(scan: Scan, index: int, sensor: SensorSettings) -> Sequence[flo
     if scan.covariances is not None:
         xx, xy, yy = _turned(scan.covariances[index], pose.yaw)
     values, noise = (place.real, place.imag, 0.0), (xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, 0.0)
-    return detection_row(
-        layout.POSITION, values, noise, origin, place, xx + yy, 0.0, score_evidence(scan, index, sensor)
-    )
+    return detection_row(layout.POSITION, values, noise, origin, place, xx + yy, 0.0, score_of(scan, index))
 
 
 def _turned(covariance: Sequence[Sequence[float]], yaw: float) -> tuple[float, float, float]:

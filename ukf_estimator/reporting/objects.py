@@ -1,0 +1,113 @@
+"""All reported tracks of one moment as one message: a PointCloud2, or a Detection3DArray."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..sensing.clouds import DATATYPES
+from ..tracking.target import Target
+from .messages import Factory, cdr_start, cdr_strings, set_header, set_pose
+
+OBJECTS = "sensor_msgs/msg/PointCloud2"
+BOXES = "vision_msgs/msg/Detection3DArray"
+
+_COPIED = "x", "y", "z", "vx", "vy", "yaw", "yaw_rate", "length", "width", "height", "unseen", "existence"
+_COVARIANCES = {
+    "cov_xx": (0, 0),
+    "cov_xy": (0, 1),
+    "cov_yy": (1, 1),
+    "cov_vxvx": (2, 2),
+    "cov_vxvy": (2, 3),
+    "cov_vyvy": (3, 3),
+}
+OBJECT = np.dtype(
+    [(name, "<f8") for name in (*_COPIED, *_COVARIANCES)]
+    + [("id", "<u4"), ("class_id", "<i4"), ("moving", "u1"), ("followed", "u1")],
+    align=True,
+)
+
+NO_CLASS, OTHER_CLASSES = -1, 1000
+CLASS_IDS = {
+    "car": 1,
+    "truck": 2,
+    "bus": 3,
+    "trailer": 4,
+    "motorcycle": 5,
+    "bicycle": 6,
+    "cyclist": 6,
+    "pedestrian": 7,
+    "person": 7,
+}
+
+
+def class_id(name: str) -> int:
+    """The same number for the same name, in every run. A detector's own numbers are kept."""
+    if name.isascii() and name.isdigit() and len(name) < 10:
+        return int(name)
+    return CLASS_IDS.get(name.lower(), OTHER_CLASSES + zlib.crc32(name.encode()) % 2**30) if name else NO_CLASS
+
+
+def objects_cloud(stamp: int, frame: str, tracks: Sequence[Target], followed: Target | None) -> bytes:
+    """Serialised already. Doubles keep the millimetres of map coordinates; a size that is unknown is 0."""
+    table = np.zeros(len(tracks), OBJECT)
+    for name in _COPIED:
+        table[name] = [getattr(track, name) or 0.0 for track in tracks]
+    covariances = np.frombuffer(b"".join(track.state_covariance for track in tracks)).reshape(-1, 5, 5)
+    for name, (row, column) in _COVARIANCES.items():
+        table[name] = covariances[:, row, column]
+    table["id"], table["moving"] = [track.track_id % 2**32 for track in tracks], [track.moving for track in tracks]
+    table["class_id"] = [class_id(track.class_name) for track in tracks]
+    table["followed"] = followed is not None and table["id"] == followed.track_id % 2**32
+    layout = (
+        struct.pack("<II", 1, len(table))
+        + _fields()
+        + struct.pack("<?xxxIII", False, OBJECT.itemsize, table.nbytes, table.nbytes)
+    )
+    return cdr_start(stamp) + cdr_strings(4, frame) + layout + table.tobytes() + b"\1"
+
+
+@cache
+def _fields() -> bytes:
+    codes, fields = {np.dtype(kind): code for code, kind in DATATYPES.items()}, OBJECT.fields or {}
+    entries = (
+        cdr_strings(4, name) + struct.pack("<IBxxxI", offset, codes[kind], 1)
+        for name, (kind, offset, *_) in fields.items()
+    )
+    return struct.pack("<I", len(fields)) + b"".join(entries)
+
+
+def boxes_message(new: Factory, stamp: int, frame: str, tracks: Sequence[Target]) -> Any:
+    """Each box has one hypothesis: the track's class, its existence as the score, and its pose with covariance."""
+    message = new(BOXES)
+    set_header(message.header, stamp, frame)
+    for track in tracks:
+        box, result = new("vision_msgs/msg/Detection3D"), new("vision_msgs/msg/ObjectHypothesisWithPose")
+        box.header, box.id, box.results, centre, size = (
+            message.header,
+            str(track.track_id),
+            [result],
+            box.bbox.center,
+            box.bbox.size,
+        )
+        set_pose(centre.position, centre.orientation, track.x, track.y, track.yaw)
+        centre.position.z, size.x, size.y, size.z = (
+            track.z,
+            track.length or 0.0,
+            track.width or 0.0,
+            track.height or 0.0,
+        )
+        result.hypothesis.class_id, result.hypothesis.score, result.pose.pose = (
+            track.class_name,
+            track.existence,
+            centre,
+        )
+        result.pose.covariance.reshape(6, 6)[:2, :2] = track.cartesian_covariance[:2, :2]
+        result.pose.covariance.reshape(6, 6)[5, 5] = track.axis_variance or track.covariance[3, 3]
+        message.detections.append(box)
+    return message

@@ -1,0 +1,241 @@
+"""An object detector's box: a centre, and as far as they are given a size, a heading and a class."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...errors import InputError, UnusableMessageError
+from ...filters.linalg import Array
+from ...settings import Auto, SensorSettings
+from ..geometry import nearest_equivalent, turned_covariance
+from ..scan import Scan
+from ..tables import CLASS_NAME, DETECTION, select, table_of
+from .kind import Converted, Observation, Prior, Surroundings
+from .position import Position, position_row, set_positions
+
+BOX = np.dtype(
+    [("length", "f8"), ("width", "f8"), ("height", "f8"), ("axis", "f8"), ("z", "f8"), ("class_name", CLASS_NAME)]
+)
+LARGEST_SIZE = 1000.0  # m
+
+# A box's noise: of a sure detection, and growing as the detector gets less sure.
+CENTRE_STD, CENTRE_STD_PER_SIZE = 0.04, 0.015  # m, and share of the box's size in that direction
+AXIS_STD = 0.15  # m at the box's ends
+SURE, DOUBT = 15.0, 0.1  # evidence of a sure detection; and growth of the noise per unit less
+SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
+WRONG_CLASS = -4.0  # log odds
+MOST_VOTES = 10.0
+SIZE_MEMORY = 30.0  # sure detections over which a size is averaged
+BEST_VIEW = 8  # a size's errors persist, so the surest detections outweigh any number of others
+AXIS_DRIFT, AXIS_DRIFT_MOVING = 0.015, 0.06  # rad per root second
+
+# How things move, by their size
+WALKER_LENGTH, CAR_LENGTH = 1.3, 3.5  # m
+WALKER_AGILITY, VEHICLE_AGILITY = (1.0, 1.0), (9.0, 0.3)
+WALKER_PACE, VEHICLE_PACE = (0.2, 0.2), (1.0, 0.08)  # of the initial speed's deviation, along and across
+LANE_WIDTH, LANE_LENGTH, LANE_ANGLE = 1.5, 40.0, 0.25  # m, m, rad: within which vehicles go at one speed
+
+# Of a sensor's detection probability
+SHADOW = 0.4  # the share that is lost behind another box
+SMALL = 0.8  # the share that holds for a walker
+
+
+class Box(Position):
+    def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
+        return sensor.type == "lidar" and (scan.boxes is not None or scan.classes is not None)
+
+    def convert(self, scan: Scan, sensor: SensorSettings) -> Converted:
+        if any(column is not None and len(column) != len(scan.detections) for column in (scan.boxes, scan.classes)):
+            raise InputError("a scan's boxes and classes, if given, must be one per detection")
+        rows, boxes, refused = [], [], []
+        for index in range(len(scan.detections)):
+            try:
+                box = _box(scan, index)
+                rows.append(position_row(scan, index, sensor))
+                boxes.append(box)
+            except UnusableMessageError as error:
+                refused.append(error)
+        return Converted(table_of(rows, DETECTION), refused, np.array(boxes, BOX))
+
+    def bulk(self, observation: Observation) -> Array | float:
+        assert observation.details is not None
+        return np.minimum(observation.details["length"] / CAR_LENGTH, 1.0)
+
+    def weigh(self, observation: Observation) -> None:
+        """A large box's centre is less well known along its length, and a doubtful one's every way."""
+        detections, boxes = observation.detections, observation.details
+        assert boxes is not None
+        if isinstance(observation.sensor.position_std, Auto) and observation.scan.covariances is None:
+            length, width = boxes["length"], boxes["width"]
+            along, across = (
+                np.where(
+                    length > 0,
+                    (CENTRE_STD + CENTRE_STD_PER_SIZE * size) * _doubt(detections),
+                    observation.sensor.position_std,
+                )
+                ** 2
+                for size in (length, np.where(np.isnan(boxes["axis"]), length, width))
+            )
+            set_positions(
+                detections, detections["position"], turned_covariance(along, across, np.nan_to_num(boxes["axis"]))
+            )
+
+    def pair(self, observation: Observation, tracks: Array, indices: Array, detections: Array) -> bool:
+        assert observation.details is not None
+        boxes = select(observation.details, indices)
+        sized = (boxes["length"] > 0) & (tracks["length"] > 0)
+        ratio = np.log(
+            np.where(sized, np.hypot(boxes["length"], boxes["width"]), 1.0)
+            / np.where(sized, np.hypot(tracks["length"], tracks["width"]), 1.0)
+        )
+        named = (boxes["class_name"] != b"") & (tracks["class_name"] != b"")
+        detections["affinity"] = WRONG_CLASS * (named & (boxes["class_name"] != tracks["class_name"])) - 2 * np.log1p(
+            (ratio / SIZE_STD) ** 2
+        )
+        return False
+
+    def starters(self, observation: Observation, indices: Array, surroundings: Surroundings) -> tuple[Array, Array]:
+        """A vehicle starts along its length, at the speed of its lane."""
+        assert observation.details is not None
+        detections, boxes = select(observation.detections, indices), select(observation.details, indices)
+        is_vehicle, is_walker = (
+            (boxes["length"] >= WALKER_LENGTH) & ~np.isnan(boxes["axis"]),
+            (boxes["length"] > 0) & (boxes["length"] < WALKER_LENGTH),
+        )
+        pace = np.where(is_vehicle[:, None], VEHICLE_PACE, np.where(is_walker[:, None], WALKER_PACE, 1.0))
+        detections["pace"] = turned_covariance(*(pace**2).T, np.nan_to_num(boxes["axis"]))
+        detections["velocity"] = (
+            _lane_velocity(detections["position"], np.nan_to_num(boxes["axis"]), surroundings.tracks) * is_vehicle
+        )
+        return indices, detections
+
+    def prior(self, detections: Array, speed_variances: Array) -> Prior:
+        prior = super().prior(detections, speed_variances)
+        prior.mean[..., 2], prior.mean[..., 3] = (
+            detections["velocity"].real[:, None],
+            detections["velocity"].imag[:, None],
+        )
+        prior.covariance[..., 2:4, 2:4] = detections["pace"][:, None] * speed_variances[:, None, None]
+        return prior
+
+    def learn(self, observation: Observation, tracks: Array, predicted: Array) -> Array | None:
+        assert observation.details is not None
+        boxes = select(observation.details, tracks["detection"])
+        detections = select(observation.detections, tracks["detection"])
+        doubt = _doubt(detections)
+        fits = _learn_class(tracks, boxes, 1 / doubt)
+        _learn_axis(tracks, boxes, doubt, fits, (observation.scan.stamp - tracks["previous"]) * 1e-9)
+        _learn_size(tracks, boxes, fits * (boxes["length"] > 0) / doubt**BEST_VIEW)
+        agility = np.where((tracks["length"] < WALKER_LENGTH)[:, None], WALKER_AGILITY, VEHICLE_AGILITY)
+        tracks["agility"] = np.where((tracks["length"] > 0)[:, None], agility, 1.0)
+        return None
+
+    def visibility(self, observation: Observation, tracks: Array) -> Array:
+        """What lies behind a detected box is hidden by as much of it as that covers."""
+        assert observation.details is not None
+        sensor = complex(observation.scan.pose.x, observation.scan.pose.y)
+        real = observation.detections["evidence"] >= 0
+        ours, theirs = tracks["position"][:, None] - sensor, observation.detections["position"][real] - sensor
+        own, other = _half_angle(ours, tracks[:, None]) + 1e-3, _half_angle(theirs, observation.details[real])
+        apart = np.angle(ours * theirs.conj())
+        covered = (np.minimum(apart + own, other) - np.maximum(apart - own, -other)) / (2 * own)
+        hidden = (np.maximum(covered, 0.0) * (abs(theirs) < abs(ours))).sum(axis=1)
+        return (
+            super().visibility(observation, tracks)
+            * (1 - SHADOW * np.minimum(hidden, 1.0))
+            * np.where(tracks["length"] < WALKER_LENGTH, SMALL, 1.0)
+        )
+
+
+def _box(scan: Scan, index: int) -> tuple[float, float, float, float, float, bytes]:
+    """A row of BOX. A size that makes no sense is 0, and such a heading NaN: the rest is still of use."""
+    values = [0.0, 0.0, 0.0, math.nan] if scan.boxes is None else list(map(float, scan.boxes[index]))
+    if len(values) not in (4, 5):
+        raise UnusableMessageError("malformed", "a box is (length, width, height, yaw), and perhaps z")
+    length, width, height = (size if 1e-3 < size < LARGEST_SIZE else 0.0 for size in values[:3])
+    yaw, z, *_ = *values[3:], 0.0
+    name = "" if scan.classes is None else str(scan.classes[index])
+    return (
+        length if width else 0.0,
+        width if length else 0.0,
+        height,
+        yaw + scan.pose.yaw if abs(yaw) < LARGEST_SIZE else math.nan,
+        z if abs(z) < 1e9 else 0.0,
+        name.encode(errors="replace")[: CLASS_NAME.itemsize],
+    )
+
+
+def _doubt(detections: Array) -> Array:
+    """The factor on a sure detection's noise."""
+    return 1 + DOUBT * (SURE - np.clip(detections["evidence"], -SURE, SURE))
+
+
+def _half_angle(offsets: Array, boxes: Array) -> Array:
+    """That a box takes up, seen along this offset."""
+    relative = np.angle(offsets) - np.nan_to_num(boxes["axis"])
+    return np.arctan2(
+        (abs(np.sin(relative)) * boxes["length"] + abs(np.cos(relative)) * boxes["width"]) / 2, abs(offsets)
+    )
+
+
+def _lane_velocity(places: Array, axes: Array, tracks: Array) -> Array:
+    """For vehicles at these places, the velocity of the tracks that are in line with them."""
+    known = select(
+        tracks,
+        (tracks["confirmed"] & (tracks["previous"] > tracks["born"]) & (tracks["length"] >= WALKER_LENGTH)).nonzero()[
+            0
+        ],
+    )
+    heading = np.exp(1j * axes)[:, None]
+    local = (known["position"] - places[:, None]) / heading
+    squares = (local.real / LANE_LENGTH) ** 2 + (local.imag / (LANE_WIDTH + 0.03 * abs(local.real))) ** 2
+    weights = np.exp(
+        -0.5 * (squares + (nearest_equivalent(known["axis"] - axes[:, None], 2 * np.pi) / LANE_ANGLE) ** 2)
+    )
+    return (weights * (known["velocity"] / heading).real).sum(axis=1) / (weights.sum(axis=1) + 0.02) * heading.ravel()
+
+
+def _learn_class(tracks: Array, boxes: Array, weight: Array) -> Array:
+    """By majority, so that one wrong class changes nothing. Returns whether each box is of its track's class."""
+    named = boxes["class_name"] != b""
+    votes = tracks["class_votes"] + named * np.where(boxes["class_name"] == tracks["class_name"], weight, -weight)
+    outvoted = votes < 0
+    tracks["class_name"][outvoted], tracks["class_votes"] = (
+        boxes["class_name"][outvoted],
+        np.minimum(abs(votes), MOST_VOTES),
+    )
+    tracks["size_weight"][outvoted] = 0.0
+    return ~named | (boxes["class_name"] == tracks["class_name"])
+
+
+def _learn_size(tracks: Array, boxes: Array, weight: Array) -> None:
+    total = tracks["size_weight"] + weight
+    share = weight / np.maximum(total, 1e-12)
+    for column in ("length", "width", "height"):
+        tracks[column] += (
+            np.where(tracks[column] > 0, share, share > 0) * (boxes[column] - tracks[column]) * (boxes[column] > 0)
+        )
+    tracks["size_weight"], tracks["z"] = np.minimum(total, SIZE_MEMORY), boxes["z"]
+
+
+def _learn_axis(tracks: Array, boxes: Array, doubt: Array, fits: Array, elapsed: Array) -> None:
+    """A Kalman filter on the axis, which a box that is back to front measures as well. The front is a matter of votes."""
+    given, known = ~np.isnan(boxes["axis"]) & fits, tracks["axis_variance"] > 0
+    axis = tracks["axis"] + tracks["yaw_rate"] * elapsed * tracks["moving"]
+    lever = np.maximum(boxes["length"], 0.5)
+    variance = (
+        tracks["axis_variance"] + (np.where(tracks["moving"], AXIS_DRIFT_MOVING, AXIS_DRIFT) * 4 / lever) ** 2 * elapsed
+    )
+    turn = np.nan_to_num(boxes["axis"] - axis)
+    error, noise = np.where(known, nearest_equivalent(turn, np.pi), turn), (AXIS_STD * doubt / lever) ** 2
+    wild = np.maximum(
+        1.0, known * error**2 / (4 * (variance + noise))
+    )  # counts for little, unless the axis rests on as little
+    variance, noise = np.maximum(variance, (wild > 1) * error**2 * np.minimum(variance / noise, 1.0)), noise * wild
+    gain = given * np.where(known, variance / (variance + noise), 1.0)
+    votes = tracks["front_votes"] + given * np.where(known & (np.cos(turn) < 0), -1.0, 1.0) / doubt
+    tracks["axis"] = nearest_equivalent(axis + gain * error + np.pi * (votes < 0), 2 * np.pi)
+    tracks["axis_variance"] = np.where(given, gain * noise, variance * known)
+    tracks["front_votes"] = np.minimum(abs(votes), MOST_VOTES)

@@ -1,0 +1,76 @@
+"""What a detector's scores are worth.
+
+One detector's 0.5 is nearly always an object, and another's hardly ever. No truth is at hand, but real objects are detected scan after scan and
+false ones seldom are. So a logistic curve is fitted, scan by scan, to how often a detection of each score continues an unbroken run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..filters.linalg import Array
+from .measurements import Observation
+
+RUN = 3  # scans before, in all of which its track must have been detected
+SUREST = 4.6  # log odds of 0.99, beyond which a score of fixed worth is not believed
+FORGETTING = 0.999  # per scan
+MOST_CLASSES = 64
+REPETITION = 2.0  # of a hit's evidence, that the curve has counted already
+GAIN = 2.5  # evidence per log odds of continuing a run
+TYPICAL_RANGE, EVIDENCE_PER_METRE = 30.0, 0.2  # m, and for something as large as a car
+_PRIOR = np.diag([0.5, 1.5])  # the information of the first guess, which is that scores mean what they say
+
+
+def fixed_evidence(observation: Observation) -> Array:
+    """The user's `score_weight` times the score's log odds. A detection without a score gives none."""
+    return observation.sensor.score_weight * np.nan_to_num(np.clip(observation.detections["score"], -SUREST, SUREST))
+
+
+class Curve(NamedTuple):
+    """The log odds of continuing a run."""
+
+    terms: Array = np.array([0.0, 1.0])  # the intercept, and the slope by the score's log odds
+    information: Array = _PRIOR
+
+    def after(self, scores: Array, continued: Array) -> Curve:
+        """One Newton step."""
+        inputs = np.array([np.ones(len(scores)), scores])
+        expected = 1 / (1 + np.exp(-np.clip(self.terms @ inputs, -30, 30)))
+        information = FORGETTING * self.information + (1 - FORGETTING) * _PRIOR
+        information = information + (inputs * np.maximum(expected * (1 - expected), 0.02)) @ inputs.T
+        return Curve(self.terms + np.linalg.solve(information, inputs @ (continued - expected)), information)
+
+
+Curves = Mapping[bytes, Curve]  # by class
+
+
+def learnt_evidence(curves: Curves, observation: Observation) -> Array:
+    """That each detection is of a real object. A distant one has few returns, and scores less for that."""
+    detections, terms = observation.detections, np.empty((2, len(observation.detections)))
+    for name, rows in _by_class(observation):
+        terms[:, rows] = curves.get(name, Curve()).terms[:, None]
+    distance = np.minimum(abs(detections["position"] - detections["origin"]), 2 * TYPICAL_RANGE)
+    allowance = EVIDENCE_PER_METRE * (distance - TYPICAL_RANGE) * observation.kind.bulk(observation) - REPETITION
+    evidence = GAIN * (terms[0] + terms[1] * detections["score"]) + allowance
+    return np.where(np.isnan(evidence), 0.0, evidence)
+
+
+def learn_curves(curves: Curves, observation: Observation, continued: Array) -> Curves:
+    scores, learnt = observation.detections["score"], dict(curves)
+    for name, rows in _by_class(observation):
+        if name in learnt or len(learnt) < MOST_CLASSES:
+            scored = rows & ~np.isnan(scores)
+            learnt[name] = learnt.get(name, Curve()).after(scores[scored], continued[scored])
+    return learnt
+
+
+def _by_class(observation: Observation) -> Iterator[tuple[bytes, Array]]:
+    names = (
+        np.zeros(len(observation.detections), "S1")
+        if observation.scan.classes is None or observation.details is None
+        else observation.details["class_name"]
+    )
+    return ((name, names == name) for name in dict.fromkeys(names.tolist()))
