@@ -91,7 +91,7 @@ class Pipeline:
     def _detect(self, name: str, returns: Returns, overdue: bool) -> Scan:
         sensor = self.tracker.settings.sensor[name]
         stamp, path = returns.stamp + round(sensor.time_offset * 1e9), None
-        placement = self.locator.place(returns.frame, stamp, sensor.mount, extrapolate=overdue)
+        placement = self.locator.place(returns.frame, stamp, sensor, extrapolate=overdue)
         if returns.lags is not None and len(returns.lags):
-            path = self.locator.follow_sweep(returns.frame, stamp, returns.lags, sensor.mount, overdue)
+            path = self.locator.follow_sweep(returns.frame, stamp, returns.lags, sensor, overdue)
         return self.detectors[name].detect(returns, placement, path, lambda: self.tracker.expected_at(stamp), sensor)

@@ -13,7 +13,7 @@ from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
 from ..settings import TrackSettings
 from ..tracking.engine import Engine
-from ..tracking.existence import MOST_EVIDENCE
+from ..tracking.existence import ceiling
 from ..tracking.identities import Identities
 from ..tracking.motion import judge_motion
 from ..tracking.scene import Scene, Step
@@ -63,11 +63,12 @@ def _revise(life: Array, times: Array, rules: TrackSettings, outlasts_run: bool)
     """What hindsight says of a track apart from its state."""
     last = np.flatnonzero(life["detection"] != NO_DETECTION).max(initial=0)
     # Evidence gathers backwards as it does forwards, so a doubtful start or end of a good track is left out.
+    most = ceiling(rules)
     gains = life["gain"][last:0:-1].tolist()
-    later = accumulate(gains, lambda total, gain: min(max(total + gain, -MOST_EVIDENCE), MOST_EVIDENCE), initial=0.0)
+    later = accumulate(gains, lambda total, gain: min(max(total + gain, -most), most), initial=0.0)
     life["evidence"][: last + 1] += np.array(list(later))[::-1]
     life["confirmed"], life["has_moved"] = life["evidence"] >= rules.confirm_evidence, life["has_moved"].any()
-    life["presence"][: last + 1] = 1.0
+    life["presence"][: last + 1], life["support"] = 1.0, life["support"].max()
     if not outlasts_run:
         life["presence"][last + 1 :] = 0.0
     soon = np.searchsorted(times, times + PROOF_DELAY, side="right") - 1

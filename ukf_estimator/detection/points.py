@@ -12,15 +12,15 @@ from ..sensing.boxes import Boxes
 from ..sensing.locator import AT_ORIGIN, Placement, SweepPath
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
-from ..settings import SensorSettings
+from ..settings import Auto, SensorSettings
 from ..tracking.scan import LARGEST_VALUE, Scan, SensorPose
 from .background import Background
 from .clustering import cluster, means
 from .crop import Census, is_wanted
 from .deskew import deskew
+from .doppler import own_motion, rates_over_ground
 
 DOPPLER_GAP = 1.5  # m/s by which neighbouring returns of one object may differ
-STEEPEST = 0.2  # cosine of the elevation beyond which Doppler says little of level motion
 
 # The returns that may be objects, level and in axes that face as the sensor does: x and y, then those
 # of the range rate over ground and the score that the sensor has; and for boxes, z and the row in the message.
@@ -41,18 +41,25 @@ class PointDetector:
                 self._census.passed += 1
                 return Scan(blank.stamp, blank.sensor, [detection])
         unturn = Transform.of_mount((0.0, 0.0, -blank.pose.yaw)).matrix
-        velocity = unturn @ placement.velocity
+        own = own_motion(placement, unturn)
         with np.errstate(all="ignore"):
-            points = unturn @ deskew(returns.points, returns.lags, placement.pose, path)
-            columns = _cropped(returns, points, placement.pose.translation[2], velocity, sensor)
+            points, rates = unturn @ deskew(returns.points, returns.lags, placement.pose, path), None
+            if returns.rates is not None:
+                rates, own = rates_over_ground(points, returns.rates, own, sensor)
+            columns = _cropped(returns._replace(rates=rates), points, placement.pose.translation[2], own.std, sensor)
+        vx, vy, _ = (own.velocity @ unturn).tolist()
+        blank = blank._replace(pose=blank.pose._replace(vx=vx, vy=vy, velocity_std=own.std * (rates is not None)))
         self._census.count_crop(points.shape[1], len(columns["x"]))
         columns = self._foreground(columns, returns.stamp, blank.pose)
-        if sensor.cluster_distance and not returns.is_fix:
+        is_for_tracks = (
+            rates is not None and isinstance(sensor.cluster_distance, Auto) and isinstance(sensor.min_points, Auto)
+        )  # they gather their own returns
+        if sensor.cluster_distance and not returns.is_fix and not is_for_tracks:
             columns = self._clustered(columns, sensor)
         if returns.boxes:
             blank = _with_boxes(blank, returns.boxes, columns, unturn @ placement.pose.matrix)
         return blank._replace(
-            detections=_detections(columns, velocity, sensor).T.tolist(),
+            detections=_detections(columns, own.velocity, sensor).T.tolist(),
             covariances=_covariances(returns, unturn @ placement.pose.matrix),
             scores=columns["score"].tolist() if "score" in columns else None,
         )
@@ -97,17 +104,15 @@ def _as_it_is(returns: Returns, sensor: SensorSettings) -> list[float] | None:
     )
 
 
-def _cropped(returns: Returns, points: Array, sensor_z: float, velocity: Array, sensor: SensorSettings) -> Columns:
+def _cropped(returns: Returns, points: Array, sensor_z: float, own_std: float, sensor: SensorSettings) -> Columns:
     x, y, z = points
     distance = np.sqrt(x * x + y * y)
     keep, columns = is_wanted(returns.points, distance, z, sensor_z, sensor), {"x": x, "y": y}
     if not returns.is_fix:
         keep &= returns.points.any(axis=0)  # drivers pad with zeros
     if returns.rates is not None:
-        slant = np.hypot(distance, z)
-        over_ground = sensor.doppler_sign * returns.rates + velocity @ points / slant
-        columns["rate"] = rates = over_ground / np.maximum(distance / slant, STEEPEST)
-        keep &= (np.abs(rates) >= sensor.min_speed) & (np.abs(rates) < LARGEST_VALUE)
+        columns["rate"], least = returns.rates, sensor.min_speed and sensor.min_speed + 2 * own_std
+        keep &= (abs(returns.rates) >= least) & (abs(returns.rates) < LARGEST_VALUE)
     if returns.scores is not None:
         columns["score"] = returns.scores
     if returns.boxes:  # the tracker counts those that are lost for having no place

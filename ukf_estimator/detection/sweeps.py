@@ -65,7 +65,7 @@ class SweepDetector:
         )
         outlines = self._objects(self._foreground(obstacles, returns.stamp), view, expected, sensor)
         self._free_space.remember(view)
-        return Sweep(outlines, view, obstacles.place)
+        return Sweep(outlines, view, _level(obstacles, pose), obstacles.place)
 
     def _foreground(self, obstacles: Obstacles, stamp: int) -> Obstacles:
         if self._background is None:
@@ -101,6 +101,12 @@ class SweepDetector:
         small = (outlines["extent"].max(axis=1) <= longest) & (outlines["extent"].min(axis=1) <= widest)
         self._census.count_clusters(small, outlines["appeared"])
         return select(outlines, small.nonzero()[0])
+
+
+def _level(obstacles: Obstacles, pose: Transform) -> float:
+    return (
+        float(np.median(obstacles.z[:: len(obstacles.z) // 200 + 1])) if len(obstacles.z) else pose.translation[2] - 1.0
+    )
 
 
 def _real_returns(returns: Returns) -> tuple[Array, Array | None]:

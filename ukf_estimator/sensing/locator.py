@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
-from ..settings import Settings
+from ..settings import SensorSettings, Settings
 from .frames import FrameTree
 from .returns import stamp_of
 from .transform import IDENTITY, Transform, Vector
 
 VELOCITY_SPAN = 20_000_000  # ns over which a pose is differenced, which takes in the lever arm
+ROUGH_SHARE, UNKNOWN_SPEED = 0.1, 10.0  # the deviation of such a difference by speed, and in m/s of none at all
+FIT_AGES = tuple(k * 45_000_000 for k in range(1, 7))  # ns before the stamp of the poses to which a curve is fitted
+_POWERS = np.vander(np.array([0, *FIT_AGES]) * -1e-9, 3, increasing=True)
+_FIT = np.linalg.pinv(_POWERS)
 SWEEP_POSES = 5
+UNMOUNTED = SensorSettings()
 
 
 class Placement(NamedTuple):
     pose: Transform = IDENTITY
     velocity: Vector = (0.0, 0.0, 0.0)
+    velocity_std: float = 0.0
 
 
 class SweepPath(NamedTuple):
@@ -55,41 +63,68 @@ class Locator:
         self._robot = robot.lstrip("/") or "base_link"
         self._add(parent or self._world, self._robot, stamp, pose)
 
-    def place(self, frame: str, stamp: int, mount: tuple[float, ...] = (), extrapolate: bool = False) -> Placement:
-        """Of a message's frame, or of a `SensorSettings.mount`. Raises UnusableMessageError if unknown."""
-        offset = IDENTITY
-        if mount:
-            offset = Transform.of_mount(mount)
-            if not self._odometry_topic:
-                return Placement(offset)
-            if self._robot is None:
-                raise UnusableMessageError("no_transform", f"no odometry has come on {self._odometry_topic}")
-            frame = self._robot
-        if frame.lstrip("/") in ("", self._world):
-            return Placement(offset) if mount else AT_ORIGIN
-        pose = self._frames.lookup(self._world, frame, stamp, extrapolate) @ offset
+    def place(self, frame: str, stamp: int, sensor: SensorSettings = UNMOUNTED, extrapolate: bool = False) -> Placement:
+        """Of a message's frame, or of the sensor's `mount`. Raises UnusableMessageError if unknown."""
+        anchor, offset = self._anchor(frame, sensor)
+        if anchor is None:
+            return AT_ORIGIN if offset is IDENTITY else Placement(offset)
+        pose = self._frames.lookup(self._world, anchor, stamp, extrapolate) @ offset
+        if sensor.type == "radar":  # only Doppler needs more than a rough velocity
+            with suppress(UnusableMessageError):
+                earlier = [
+                    (self._frames.lookup(self._world, anchor, stamp - age, extrapolate) @ offset).translation
+                    for age in FIT_AGES
+                ]
+                return Placement(pose, *_fitted_velocity(np.array([pose.translation, *earlier])))
         try:
-            before = self._frames.lookup(self._world, frame, stamp - VELOCITY_SPAN, extrapolate) @ offset
+            before = self._frames.lookup(self._world, anchor, stamp - VELOCITY_SPAN, extrapolate) @ offset
         except UnusableMessageError:
-            return Placement(pose)
+            return Placement(pose, velocity_std=UNKNOWN_SPEED)
         x, y, z = ((a - b) * 1e9 / VELOCITY_SPAN for a, b in zip(pose.translation, before.translation, strict=True))
-        return Placement(pose, (x, y, z))
+        return Placement(pose, (x, y, z), ROUGH_SHARE * math.hypot(x, y, z))
 
     def follow_sweep(
-        self, frame: str, stamp: int, lags: Array, mount: tuple[float, ...], extrapolate: bool
+        self, frame: str, stamp: int, lags: Array, sensor: SensorSettings, extrapolate: bool
     ) -> SweepPath | None:
-        """Where the sensor went while it measured points at these lags. None if that will never be known."""
-        start, end = float(lags.min()), float(lags.max())
+        """Where the sensor went while it measured points at these lags. None if nowhere, or if that will never be known."""
+        (anchor, offset), start, end = self._anchor(frame, sensor), float(lags.min()), float(lags.max())
+        if anchor is None:
+            return None
         try:
             stamps = [stamp + round(lag * 1e9) for lag in np.linspace(start, end, SWEEP_POSES)]
-            return SweepPath(start, end, [self.place(frame, one, mount, extrapolate).pose for one in stamps])
+            return SweepPath(
+                start, end, [self._frames.lookup(self._world, anchor, one, extrapolate) @ offset for one in stamps]
+            )
         except UnusableMessageError:
             if extrapolate:
                 return None
             raise
+
+    def _anchor(self, frame: str, sensor: SensorSettings) -> tuple[str | None, Transform]:
+        """The frame that carries a sensor, None for the world; and the sensor's pose in it."""
+        offset = Transform.of_mount(sensor.mount) if sensor.mount else IDENTITY
+        if sensor.pose_correction:
+            offset = offset @ Transform.of_mount(sensor.pose_correction)
+        if sensor.mount:
+            if self._odometry_topic and self._robot is None:
+                raise UnusableMessageError("no_transform", f"no odometry has come on {self._odometry_topic}")
+            frame = self._robot or "" if self._odometry_topic else ""
+        return None if frame.lstrip("/") in ("", self._world) else frame, offset
 
     def _add(self, parent: str, child: str, stamp: int | None, transform: Transform | None) -> None:
         if transform is None:
             self.refused += 1
         else:
             self._frames.add(parent, child, stamp, transform)
+
+
+def _fitted_velocity(positions: Array) -> tuple[Vector, float]:
+    """From positions (n, 3) at the stamp and at the `FIT_AGES`: the velocity of a parabola, and its deviation.
+
+    Jitter in the poses' stamps shows as scatter about the curve.
+    """
+    positions = positions - positions[0]
+    curve = _FIT @ positions
+    scatter = np.sum((positions - _POWERS @ curve) ** 2) / (len(positions) - len(curve))
+    _, (x, y, z), _ = curve.tolist()
+    return (x, y, z), math.sqrt(scatter * (_FIT[1] @ _FIT[1]))

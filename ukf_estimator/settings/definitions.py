@@ -62,6 +62,9 @@ class TrackSettings:
     min_separation: float = setting(
         Auto(0.5), "Closer tracks that move alike are one object", "m", (0.0, 1e3), live=True
     )
+    max_length: float = setting(
+        0.0, "Tracks that follow one another within this may be the ends of one object", "m", (0.0, 1e3), live=True
+    )
     min_travel: float = setting(
         Auto(0.0),
         "A track is confirmed only this far from where it began; auto asks motion of a 2-D laser's only",
@@ -106,6 +109,12 @@ class SensorSettings:
     doppler_sign: int = setting(
         1, "1 if Doppler is positive when receding, else -1", choices=(1, -1), live=True, only="radar"
     )
+    max_doppler: float = setting(
+        0.0, "Speed at which Doppler wraps round; 0 if it does not", "m/s", (0.0, 1e3), live=True, only="radar"
+    )
+    doppler_compensated: bool = setting(
+        False, "The driver has taken the radar's own motion out already", live=True, only="radar"
+    )
     stamp_source: str = setting(
         "header", "Trust the header's stamp, or the time of receipt", choices=("header", "receipt")
     )
@@ -115,6 +124,13 @@ class SensorSettings:
         "[x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF",
         "m, rad",
         (-FAR, FAR),
+    )
+    pose_correction: tuple[float, ...] = setting(
+        (),
+        "[x, y, yaw] in the sensor's frame, applied after the pose from TF or mount",
+        "m, rad",
+        (-1e3, 1e3),
+        live=True,
     )
 
     min_range: float = setting(0.0, "Nearer returns are ignored", "m", (0.0, FAR), live=True)
@@ -130,7 +146,7 @@ class SensorSettings:
         (), "[min x, min y, max x, max y] in the sensor's frame: the robot's own body", "m", (-FAR, FAR), live=True
     )
     min_speed: float = setting(
-        0.0,
+        Auto(0.0),
         "Returns with less Doppler over ground stand still and are ignored",
         "m/s",
         (0.0, 1e3),
@@ -178,7 +194,7 @@ class SensorSettings:
     def takes_points_as_they_are(self) -> bool:
         """Whether no setting moves, crops, signs or weighs a lone point."""
         crops = ("min_range", "max_range", "min_height", "max_height", "min_speed", "min_points", "background_time")
-        keys = (*crops, "exclude_box", "mount", "doppler_sign", "score_field")
+        keys = (*crops, "exclude_box", "mount", "pose_correction", "max_doppler", "doppler_sign", "score_field")
         return all(getattr(self, key) == getattr(SensorSettings, key) for key in keys)
 
 

@@ -125,6 +125,8 @@ def _check_lists(sensor: SensorSettings) -> None:
         raise ValueError("must be [x, y, yaw] or [x, y, z, roll, pitch, yaw]")
     if any(abs(angle) > math.tau for angle in sensor.mount[2 if len(sensor.mount) == 3 else 3 :]):
         raise ValueError("must have its angles in radians")
+    if sensor.pose_correction and (len(sensor.pose_correction) != 3 or abs(sensor.pose_correction[2]) > math.tau):
+        raise ValueError("must be [x, y, yaw], the yaw in radians")
     box = sensor.exclude_box
     if box and (len(box) != 4 or box[0] > box[2] or box[1] > box[3]):
         raise ValueError("must be [min x, min y, max x, max y]")

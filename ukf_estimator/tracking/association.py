@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from .geometry import as_pairs
+from .geometry import within
 from .measurements import Observation
 
 ALL_PAIRS = 8  # so few are all tried, which also tells how far off a refused detection was
-FEW_PAIRS = 60_000  # up to here, measuring every pair beats building a tree
-NEIGHBOURS = 12
 TAIL = 3.0  # the coarse gate is this much wider in variance, for the agile mode's sake
 
 
@@ -34,24 +32,6 @@ def gate(tracks: Array, observation: Observation) -> Pairs:
     return Pairs(*within(tracks["position"], radii, detections["position"]))
 
 
-def within(centres: Array, radii: Array, points: Array) -> tuple[Array, Array]:
-    """The indices of centres, and of the points (x + iy) within each one's radius.
-
-    In a large scene each centre gets its `NEIGHBOURS` nearest at most, which bounds the work.
-    """
-    if len(centres) * len(points) <= FEW_PAIRS:
-        rows, columns = np.nonzero(abs(centres.real[:, None] - points.real) <= radii[:, None])
-        close = abs(centres.take(rows) - points.take(columns)) <= radii.take(rows)
-        return rows[close], columns[close]
-    from scipy.spatial import cKDTree  # noqa: PLC0415 - slow to import, and small scenes do without
-
-    distances, nearest = cKDTree(as_pairs(points)).query(
-        as_pairs(centres), NEIGHBOURS, distance_upper_bound=radii.max()
-    )
-    rows, ranks = np.nonzero(distances <= radii[:, None])
-    return rows, nearest[rows, ranks]
-
-
 def assign(pairs: Pairs, gains: Array) -> Array:
     """The indices of the pairs that together gain most, with each track and detection used at most once."""
     (useful,) = (gains > 0).nonzero()
@@ -61,7 +41,7 @@ def assign(pairs: Pairs, gains: Array) -> Array:
     contested = (np.bincount(tracks)[tracks] > 1) | (np.bincount(detections)[detections] > 1)
     if not contested.any():
         return useful
-    from scipy.optimize import linear_sum_assignment  # noqa: PLC0415 - as above
+    from scipy.optimize import linear_sum_assignment  # noqa: PLC0415 - slow to import, and small scenes do without
 
     rows, columns = (np.unique(side[contested], return_inverse=True)[1] for side in (tracks, detections))
     table, index = np.zeros((rows.max() + 1, columns.max() + 1)), np.full((rows.max() + 1, columns.max() + 1), -1)

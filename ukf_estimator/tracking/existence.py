@@ -9,42 +9,60 @@ the track is reported only while it is above a half.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import Auto, SensorSettings, TrackSettings
 from .measurements import Observation
+from .motion import is_supported
+from .sensors import SensorState
+from .tables import NO_DETECTION, select
 
 MOST_PER_HIT = 3.0  # real clutter repeats itself, so no single detection proves much
-MOST_EVIDENCE = 10.0
+RESERVE, LEAST_CEILING = (
+    2.0,
+    6.0,
+)  # evidence stops this far past confirmation, so that old merit does not outlast misses
 GIVE_UP = -2.5
+MOST_SUPPORT = 20.0
 MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
+ECHO_TIME, RADAR_SCAN = (
+    0.3,
+    0.1,
+)  # s in which a radar's returns count as one detection; and that one scan stands for at most
 LIFETIMES = 2.5  # of tracks.timeout, for which an object stays on average
 UNKNOWN_SPEED = 6.0  # m/s of deviation; a detector's box is not reported with a velocity that is a mere guess
 SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something larger
 
 
-def at_birth(detections: Array) -> Array:
-    """However poor its score, a track lives to see whether a better one follows."""
-    return np.clip(detections["evidence"], GIVE_UP, MOST_EVIDENCE)
+def bounded(evidence: Array, rules: TrackSettings) -> Array:
+    """However poor its scores, a track that is detected lives to see whether better ones follow."""
+    return np.minimum(np.maximum(evidence, GIVE_UP), ceiling(rules))
 
 
-def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, stamp: int) -> None:
+def ceiling(rules: TrackSettings) -> float:
+    return max(rules.confirm_evidence + RESERVE, LEAST_CEILING)
+
+
+def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, rules: TrackSettings) -> None:
     """For the detections that these rows have taken. `fit` is each one's log likelihood against clutter."""
-    sensor, taken = observation.sensor, tracks["detection"][rows]
-    gain = (
-        np.minimum(fit + math.log(sensor.detection_probability), MOST_PER_HIT)
-        + observation.detections["evidence"][taken]
-    )
+    sensor, stamp, seen = observation.sensor, observation.scan.stamp, tracks["seen"][rows]
+    gain = np.minimum(fit + math.log(sensor.detection_probability), MOST_PER_HIT)
+    if observation.scan.scores is not None:
+        gain += observation.detections["evidence"][tracks["detection"][rows]]
+    if observation.is_extended:  # a radar's ghosts last for many scans, and a lidar that lists objects has the say
+        weight = np.minimum((stamp - seen) * 1e-9, RADAR_SCAN) / ECHO_TIME
+        listed = np.any([one.covers(select(tracks, rows)) for one in observation.lidars if one.lists_objects], axis=0)
+        fit, gain = fit * weight * ~listed, gain * weight * ~listed
     if sensor.refines_only:
         gain[tracks["confirmed"][rows]] = 0.0
     else:
         tracks["sustained"][rows] = stamp
-    tracks["gain"][rows] = gain
-    tracks["evidence"][rows] = np.clip(tracks["evidence"][rows] + gain, GIVE_UP, MOST_EVIDENCE)
-    tracks["previous"][rows] = tracks["seen"][rows]
-    tracks["seen"][rows], tracks["presence"][rows] = stamp, 1.0
+    tracks["gain"][rows], tracks["evidence"][rows] = gain, bounded(tracks["evidence"][rows] + gain, rules)
+    tracks["support"][rows] = np.minimum(tracks["support"][rows] + np.maximum(fit, 0.0), MOST_SUPPORT)
+    tracks["previous"][rows], tracks["seen"][rows], tracks["presence"][rows] = seen, stamp, 1.0
     tracks["run"][rows] += 1
 
 
@@ -76,7 +94,19 @@ def confirm(tracks: Array, rules: TrackSettings) -> None:
     elif isinstance(rules.min_travel, Auto):
         ready &= ~tracks["raw"] | tracks["has_moved"] | (tracks["seen_whole"] >= SEEN_WHOLE)
     ready &= (tracks["size_weight"] == 0) | (tracks["var_vx"] + tracks["var_vy"] < UNKNOWN_SPEED**2)
+    ready &= ~tracks["echoes"] | tracks["centred"] | is_supported(tracks)  # Doppler is all that it has to show
     tracks["confirmed"] |= ready
+
+
+def leave_out_distant(tracks: Array, observation: Observation, sensors: Mapping[str, SensorState]) -> None:
+    """What has gone beyond the `max_range` of every sensor is outside the area of interest."""
+    if observation.sensor.max_range < SensorSettings.max_range:
+        pose, reach = (
+            observation.scan.pose,
+            max([observation.sensor.max_range, *(one.lookout.sensor.max_range for one in sensors.values())]),
+        )
+        gone = (abs(tracks["position"] - complex(pose.x, pose.y)) > reach) & (tracks["detection"] == NO_DETECTION)
+        tracks["presence"][gone] = np.minimum(tracks["presence"][gone], 0.5)
 
 
 def is_alive(tracks: Array, stamp: int, rules: TrackSettings) -> Array:

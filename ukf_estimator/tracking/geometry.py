@@ -7,6 +7,8 @@ import numpy as np
 from ..filters.linalg import Array
 
 QUARTER_TURN = np.pi / 2
+FEW_PAIRS = 60_000  # up to here, measuring every pair beats building a tree
+NEIGHBOURS = 12
 
 
 def in_box_frame(points: Array, boxes: Array) -> Array:
@@ -45,3 +47,21 @@ def turned_covariance(along: Array, across: Array, angle: Array) -> Array:
 def as_pairs(vectors: Array) -> Array:
     """Complex numbers (n,) as rows (n, 2) of x and y."""
     return np.ascontiguousarray(vectors).view(float).reshape(-1, 2)
+
+
+def within(centres: Array, radii: Array, points: Array) -> tuple[Array, Array]:
+    """The indices of centres, and of the points (x + iy) within each one's radius.
+
+    In a large scene each centre gets its `NEIGHBOURS` nearest at most, which bounds the work.
+    """
+    if len(centres) * len(points) <= FEW_PAIRS:
+        rows, columns = np.nonzero(abs(centres.real[:, None] - points.real) <= radii[:, None])
+        close = abs(centres.take(rows) - points.take(columns)) <= radii.take(rows)
+        return rows[close], columns[close]
+    from scipy.spatial import cKDTree  # noqa: PLC0415 - slow to import, and small scenes do without
+
+    distances, nearest = cKDTree(as_pairs(points)).query(
+        as_pairs(centres), NEIGHBOURS, distance_upper_bound=radii.max()
+    )
+    rows, ranks = np.nonzero(distances <= radii[:, None])
+    return rows, nearest[rows, ranks]

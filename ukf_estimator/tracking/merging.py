@@ -6,11 +6,14 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import Auto, TrackSettings
-from .association import within
-from .geometry import distance_to_box, mahalanobis_squared
+from .extent import CAR_LENGTH, assumed_box
+from .geometry import distance_to_box, mahalanobis_squared, within
 from .tables import NO_DETECTION, select
 
 ALIKE = 9.0  # squared standard deviations within which two tracks agree
+# A radar's tracks are of one object within this many of its lengths and widths, and metres more,
+SPAN, ECHO_MARGIN = (1.1, 0.9), 0.6
+SPEED_SHARE = 0.3  # if their velocities differ by less than this share
 BOX_MARGIN = 0.15  # m
 
 
@@ -20,7 +23,11 @@ def merge(tracks: Array, rules: TrackSettings, density: float) -> dict[int, int]
     Returns the row of each duplicate, and the row of the track that lives on for it.
     """
     (fresh,) = (tracks["detection"] != NO_DETECTION).nonzero()
-    radii = 3 * np.sqrt(tracks["var_x"] + tracks["var_y"]) + rules.min_separation + tracks["length"] / 2
+    radii = (
+        3 * np.sqrt(tracks["var_x"] + tracks["var_y"])
+        + max(rules.min_separation, rules.max_length)
+        + np.maximum(tracks["length"] / 2, CAR_LENGTH * SPAN[0] * tracks["echoes"])
+    )
     others, found = within(tracks["position"], radii, tracks["position"][fresh])
     distinct = others != fresh[found]
     others, fresh = others[distinct], fresh[found[distinct]]
@@ -30,18 +37,18 @@ def merge(tracks: Array, rules: TrackSettings, density: float) -> dict[int, int]
     same = _same_object(select(tracks, others), select(tracks, fresh), rules, density)
     for pair in zip(others[same].tolist(), fresh[same].tolist(), strict=True):
         if heirs.keys().isdisjoint(pair):
-            duplicate, heir = sorted(pair, key=lambda row: _rank(tracks[row]))
+            one, other = (tracks[row] for row in pair)
+            duplicate, heir = pair if _rank(one, other) < _rank(other, one) else pair[::-1]
             heirs[duplicate] = heir
             tracks["born"][heir] = min(tracks["born"][heir], tracks["born"][duplicate])
             tracks["evidence"][heir] = max(tracks["evidence"][heir], tracks["evidence"][duplicate])
     return heirs
 
 
-def _rank(track: Array) -> tuple[bool, bool, int, float, float]:
-    """Of two duplicates, the higher lives on."""
-    confirmed = track["confirmed"]
-    recency = track["sustained"] if confirmed else -track["born"]
-    return confirmed, track["has_moved"], recency, track["length"], track["evidence"]
+def _rank(track: Array, rival: Array) -> tuple[bool, bool, bool, int, float]:
+    """Of two duplicates the higher lives on: the older, unless it was last seen before the other began."""
+    is_lidars = track["has_moved"] | (track["centred"] & ~track["raw"])
+    return track["confirmed"], is_lidars, track["sustained"] >= rival["born"], -track["born"], track["length"]
 
 
 def _same_object(old: Array, fresh: Array, rules: TrackSettings, density: float) -> Array:
@@ -49,7 +56,9 @@ def _same_object(old: Array, fresh: Array, rules: TrackSettings, density: float)
     alike = mahalanobis_squared(
         old["velocity"] - fresh["velocity"], *(old[k] + fresh[k] for k in ("var_vx", "cov_vxy", "var_vy"))
     )
-    return (alike <= ALIKE) & (_overlap(old, fresh, rules) | _took_over(old, fresh, density))
+    return _share_an_outline(old, fresh, alike) | (alike <= ALIKE) & (
+        _overlap(old, fresh, rules) | _took_over(old, fresh, density) | _in_line(old, fresh, rules)
+    )
 
 
 def _overlap(old: Array, fresh: Array, rules: TrackSettings) -> Array:
@@ -62,6 +71,26 @@ def _overlap(old: Array, fresh: Array, rules: TrackSettings) -> Array:
     inside &= ~boxed | (old["class_name"] == fresh["class_name"])
     # The box round a hedge takes in the pavement too, and what moves there is no part of the hedge.
     return close | (inside & (old["has_moved"] | (fresh["proof"] <= 0)))
+
+
+def _share_an_outline(old: Array, fresh: Array, alike: Array) -> Array:
+    """A radar makes tracks of the parts of an object, unless another sensor has seen that there are two."""
+    axis, length, width = assumed_box(old)
+    apart, difference = (
+        (fresh["position"] - old["position"]) * np.exp(-1j * axis),
+        abs(old["velocity"] - fresh["velocity"]),
+    )
+    close = (abs(apart.real) < SPAN[0] * length + ECHO_MARGIN) & (abs(apart.imag) < SPAN[1] * width + ECHO_MARGIN)
+    by_radar = (old["echoes"] & ~old["centred"]) | (fresh["echoes"] & ~fresh["centred"])
+    return by_radar & close & ((alike <= ALIKE) | (difference < SPEED_SHARE * abs(old["velocity"])))
+
+
+def _in_line(old: Array, fresh: Array, rules: TrackSettings) -> Array:
+    """The bow and stern of a long object: one behind the other, unless several sensors each tell them apart."""
+    apart = (fresh["position"] - old["position"]) * np.exp(-1j * old["course"])
+    resolvers = old["holders"] & fresh["holders"]
+    in_line = (abs(apart.real) < rules.max_length) & (abs(apart.imag) < rules.min_separation)
+    return in_line & old["confirmed"] & fresh["confirmed"] & (resolvers & (resolvers - 1) == 0)
 
 
 def _took_over(old: Array, fresh: Array, density: float) -> Array:

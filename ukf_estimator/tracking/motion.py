@@ -10,6 +10,7 @@ from .geometry import mahalanobis_squared
 
 SURELY_MOVING = 1.0  # m/s
 STARTED, STOPPED = 12.0, 3.0  # squared standard deviations of velocity; the gap prevents chatter
+SUPPORTED = 13.0  # log odds
 CREPT = 25.0  # squared standard deviations that tell a displacement from zero
 
 
@@ -23,7 +24,7 @@ def judge_motion(tracks: Array, detected: Array) -> None:
     significance = mahalanobis_squared(velocity, tracks["var_vx"], tracks["cov_vxy"], tracks["var_vy"])
     clear = (speed > SURELY_MOVING) | (significance > np.where(was_moving, STOPPED, STARTED))
     proven = np.where(was_moving, tracks["proof"] > 0, tracks["proof"] >= proof.ENOUGH) & (speed > proof.SLOWEST)
-    moving = np.where(tracks["raw"], proven, clear)
+    moving = np.where(tracks["raw"], proven, clear & is_supported(tracks))
 
     step = tracks["position"] - tracks["waypoint"]
     crept = np.abs(step) ** 2 > CREPT * (tracks["var_x"] + tracks["var_y"])
@@ -31,3 +32,8 @@ def judge_motion(tracks: Array, detected: Array) -> None:
     tracks["course"][:] = np.where(advanced, np.angle(np.where(moving, velocity, step)), tracks["course"])
     tracks["waypoint"][:] = np.where(advanced, tracks["position"], tracks["waypoint"])
     tracks["moving"][:] = np.where(detected, moving, was_moving)
+
+
+def is_supported(tracks: Array) -> Array:
+    """Whether the velocity rests on more than a chance chain of clutter. Size and class vouch for a box's chain."""
+    return (tracks["support"] >= SUPPORTED) | (tracks["size_weight"] > 0)

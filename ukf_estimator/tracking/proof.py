@@ -18,6 +18,7 @@ SHARE = 0.2  # of an object's returns, that must have appeared or vacated
 FULL_PROOF, LEAST_PROOF = 12, 0.4  # such returns that make a scan's proof full; and the worth of fewer
 MAJORITY = 0.7  # of its returns: that must have gone if no beam came back from behind them, or stayed
 CLEAR_TRAVEL = 0.4  # m
+AGREES = 4.0  # NIS
 STEADY = 5  # scans
 VEHICLE_WIDTHS = 1.3, 2.6  # m
 VEHICLE_HEIGHT = 1.2  # m at least
@@ -27,7 +28,7 @@ SLOWEST = 0.25  # m/s
 LANDMARKS, MOST_DRIFT = 10, 0.6  # tracks from which the world's drift is told, and m/s that it may be
 FAST_FADING, SLOW_FADING = 5.0, 2.5  # of proof per second: for signs of standing, and for no sign at all
 TRACE_AGES = 5 * 10**8, 3 * 10**9  # ns after which a trace is renewed: at the earliest, and at the latest
-UNMOVED = 0.15  # m
+UNMOVED, LEFT_BEHIND = 0.15, 3.0  # m; a robot that follows soon has an old trace behind it
 
 
 def weigh_proof(tracks: Array, outlines: Array, view: View, stamp: int) -> None:
@@ -61,7 +62,18 @@ def weigh_proof(tracks: Array, outlines: Array, view: View, stamp: int) -> None:
     tracks["proof"] = np.clip(tracks["proof"] + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST)
     tracks["proven_for"] += elapsed * shown
     tracks["has_moved"] |= tracks["proof"] >= ENOUGH
-    _renew_traces(tracks, outlines, abs(travel), stamp)
+    _renew_traces(tracks, outlines, abs(travel), abs(travel) > long + LEFT_BEHIND, stamp)
+
+
+def credit_doppler(tracks: Array, has_rate: Array, stamp: int) -> None:
+    """Doppler is proof too, for a track whose outline agrees with it. Another's returns may be close by."""
+    shown = has_rate & tracks["raw"] & (tracks["steady"] >= 2) & (tracks["nis"] < AGREES)
+    gain = np.minimum((stamp - tracks["previous"]) * 1e-9, SCAN_PERIOD) * shown
+    tracks["proof"], tracks["proven_for"] = (
+        np.minimum(tracks["proof"] + gain / SCAN_PERIOD, MOST),
+        tracks["proven_for"] + gain,
+    )
+    tracks["has_moved"] |= tracks["proof"] >= ENOUGH
 
 
 def _face_has_advanced(tracks: Array, outlines: Array, travel: Array) -> Array:
@@ -84,9 +96,13 @@ def _drift(tracks: Array, outlines: Array) -> complex:
     return complex(np.median(velocity.real), np.median(velocity.imag)) if len(velocity) >= LANDMARKS else 0j
 
 
-def _renew_traces(tracks: Array, outlines: Array, travelled: Array, stamp: int) -> None:
+def _renew_traces(tracks: Array, outlines: Array, travelled: Array, left_behind: Array, stamp: int) -> None:
     """Not in the middle of a slow start, which only an old trace can show."""
     age, (earliest, latest) = stamp - tracks["trace_stamp"], TRACE_AGES
-    renew = ~tracks["raw"] | (age > latest) | ((age > earliest) & ((tracks["proof"] >= ENOUGH) | (travelled < UNMOVED)))
+    renew = (
+        ~tracks["raw"]
+        | (age > latest)
+        | ((age > earliest) & ((tracks["proof"] >= ENOUGH) | left_behind | (travelled < UNMOVED)))
+    )
     tracks["trace"][renew], tracks["trace_stamp"][renew] = outlines["trace"][renew], stamp
     tracks["trace_position"][renew] = tracks["position"][renew]

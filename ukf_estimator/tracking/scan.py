@@ -12,13 +12,14 @@ END_OF_TIME = 2**31 * 10**9  # ns; ROS stamps end in 2038
 
 
 class SensorPose(NamedTuple):
-    """Where a sensor is in the world (m, rad), and how fast it moves in world axes (m/s)."""
+    """Where a sensor is in the world (m, rad), and how fast it moves in world axes (m/s), give or take."""
 
     x: float = 0.0
     y: float = 0.0
     yaw: float = 0.0
     vx: float = 0.0
     vy: float = 0.0
+    velocity_std: float = 0.0
 
 
 class Scan(NamedTuple):

@@ -18,6 +18,8 @@ from .motion import judge_motion
 from .sensors import SensorState, bit, reporting_sensors
 from .tables import NO_DETECTION, TRACK, put, select, stack
 
+FURTHER_RETURNS = 2  # that update one track in one scan, beside its first
+
 
 class Scene(NamedTuple):
     """Never changed once its step is done."""
@@ -58,25 +60,31 @@ class Hypotheses(NamedTuple):
     pairs: Pairs
     beliefs: Array
     summaries: Array
+    bias: Array
     fit: Array  # log likelihood of the detection under the track, against clutter
     gain: Array  # log odds that it is of the track, rather than clutter beside a miss
 
 
 def advance(before: Scene, observation: Observation, engine: Engine, rules: TrackSettings) -> Step:
     stamp, name = observation.scan.stamp, observation.scan.sensor
-    sensor = before.sensors.get(name) or SensorState(observation.sensor_index, stamp)
-    observation, clutter = sensor.weighed(observation), sensor.clutter_density(observation.sensor.clutter_density)
+    sensor = before.sensors.get(name) or SensorState(observation.sensor_index, stamp, observation.lookout)
+    observation, clutter = (
+        sensor.weighed(observation, before.sensors),
+        sensor.clutter_density(observation.sensor.clutter_density),
+    )
 
     scene, prediction = predict(before, stamp, engine, rules)
     pairs = gate(scene.tracks, observation)
     hypotheses = hypothesise(scene, prediction, pairs, observation, engine, clutter)
     chosen = assign(hypotheses.pairs, hypotheses.gain)
-    update(scene, hypotheses, chosen, observation, engine)
+    update(scene, hypotheses, chosen, observation, engine, rules)
     coast(scene, observation, sensor, engine)
     unassociated = leftovers(observation, hypotheses.pairs.detections[chosen])
+    unassociated = absorb(scene, observation, unassociated, engine, clutter)
     scene, unborn = initiate(scene, observation, unassociated, engine, rules)
     judge_motion(scene.tracks, scene.tracks["detection"] != NO_DETECTION)
     existence.confirm(scene.tracks, rules)
+    existence.leave_out_distant(scene.tracks, observation, before.sensors)
     scene = delete(scene, stamp, rules)
     scene, merged = merge_duplicates(scene, rules, clutter)
 
@@ -114,21 +122,27 @@ def hypothesise(
     fit = summaries["log_likelihood"] + detections["log_volume"] + detections["affinity"] - np.log(clutter)
     detected = observation.sensor.detection_probability / (1 + np.exp(-tracks["evidence"]))
     gain = np.where(summaries["nis"] <= observation.sensor.gate, fit + np.log(detected / (1 - detected)), 0.0)
-    return Hypotheses(pairs, beliefs, summaries, fit, gain)
+    return Hypotheses(pairs, beliefs, summaries, detections["bias"], fit, gain)
 
 
-def update(scene: Scene, hypotheses: Hypotheses, chosen: Array, observation: Observation, engine: Engine) -> None:
+def update(
+    scene: Scene, hypotheses: Hypotheses, chosen: Array, observation: Observation, engine: Engine, rules: TrackSettings
+) -> None:
     """Give each track the detection chosen for it. One that has none keeps the NIS of a refused one."""
     tracks, pairs = scene.tracks, hypotheses.pairs
     tracks["nis"][pairs.tracks] = hypotheses.summaries["nis"]
     if not len(chosen):
         return
     rows, taken = pairs.tracks[chosen], pairs.detections[chosen]
-    predicted = tracks["position"][rows]
+    predicted, spread = tracks["position"][rows], (tracks["var_x"] + tracks["var_y"])[rows]
     scene.beliefs[rows], tracks["summary"][rows] = hypotheses.beliefs[chosen], hypotheses.summaries["summary"][chosen]
     tracks["detection"][rows] = taken
+    # A detection passes on its persistent error in the measure that it moves the position.
+    weight = 1 - (tracks["var_x"] + tracks["var_y"])[rows] / spread
+    tracks["bias"][rows] += np.maximum(weight, 0.0) * (hypotheses.bias[chosen] - tracks["bias"][rows])
+    _note_source(tracks, rows, observation)
     tracks["holders"][rows] |= bit(observation.sensor_index)
-    existence.credit(tracks, rows, hypotheses.fit[chosen], observation, scene.stamp)
+    existence.credit(tracks, rows, hypotheses.fit[chosen], observation, rules)
     _learn(scene, rows, observation, predicted, engine)
 
 
@@ -142,6 +156,8 @@ def coast(scene: Scene, observation: Observation, sensor: SensorState, engine: E
     held = tracks["confirmed"] & (tracks["holders"] & reporting_sensors(scene.sensors, scene.stamp) != 0)
     in_view = missed * observation.kind.visibility(observation, tracks)
     existence.debit(tracks, in_view * ~held, observation.sensor, (scene.stamp - sensor.stamp) * 1e-9)
+    if observation.sensor.type == "lidar":
+        tracks["centred"] &= in_view == 0
     if observation.scan.sweep:  # or what stands would drift off with its outline's last slide
         engine.halt(scene.beliefs, (in_view > 0) & tracks["raw"] & (tracks["proof"] <= 0))
 
@@ -149,6 +165,35 @@ def coast(scene: Scene, observation: Observation, sensor: SensorState, engine: E
 def leftovers(observation: Observation, taken: Array) -> Array:
     """The indices of the detections that no track took."""
     return (np.bincount(taken, minlength=len(observation.detections)) == 0).nonzero()[0]
+
+
+def absorb(scene: Scene, observation: Observation, unassociated: Array, engine: Engine, clutter: float) -> Array:
+    """Let each detected track take its further returns too. Returns the indices of those that are nobody's."""
+    (rows,) = (scene.tracks["detection"] != NO_DETECTION).nonzero() if observation.is_extended else ((),)
+    if not len(rows) or not len(unassociated):
+        return unassociated
+    own, rest = (
+        scene.only(rows),
+        observation._replace(detections=select(observation.detections, unassociated), is_further=True),
+    )
+    pairs, taken = gate(own.tracks, rest), np.zeros(len(unassociated), bool)
+    for _ in range(FURTHER_RETURNS):
+        if not len(pairs.tracks):
+            break
+        prediction = engine.predict(own.beliefs, np.zeros(len(rows)), own.tracks["agility"])
+        hypotheses = hypothesise(own, prediction, pairs, rest, engine, clutter)
+        pairs, plausible = hypotheses.pairs, hypotheses.gain > 0
+        chosen = assign(pairs, hypotheses.gain)
+        updated, taken[pairs.detections[plausible]] = pairs.tracks[chosen], True
+        own.beliefs[updated], own.tracks["summary"][updated] = (
+            hypotheses.beliefs[chosen],
+            hypotheses.summaries["summary"][chosen],
+        )
+        plausible &= ~np.isin(pairs.detections, pairs.detections[chosen])
+        pairs = Pairs(pairs.tracks[plausible], pairs.detections[plausible])
+    scene.beliefs[rows] = own.beliefs
+    scene.tracks["mean"][rows], scene.tracks["covariance"][rows] = own.tracks["mean"], own.tracks["covariance"]
+    return unassociated[~taken]
 
 
 def initiate(
@@ -169,8 +214,16 @@ def initiate(
     new["summary"], new["nis"] = summaries["summary"], np.inf
     new["key"], new["detection"], new["holders"] = observation.keys(indices), indices, bit(observation.sensor_index)
     new["born"] = new["seen"] = new["previous"] = new["sustained"] = scene.stamp
+    new["key"][1:] += np.arange(1, len(new)) * (np.diff(indices) == 0)  # rival readings of one detection
     new["birthplace"] = new["waypoint"] = detections["position"]
-    new["evidence"], new["presence"], new["agility"], new["run"] = existence.at_birth(detections), 1.0, 1.0, 1
+    new["bias"] = detections["bias"]
+    _note_source(new, np.arange(len(new)), observation)
+    new["evidence"], new["presence"], new["agility"], new["run"] = (
+        existence.bounded(detections["evidence"], rules),
+        1.0,
+        1.0,
+        1,
+    )
     _learn(Scene(scene.stamp, new, beliefs, {}), np.arange(len(new)), observation, new["position"], engine)
     beliefs = np.concatenate([scene.beliefs, beliefs]) if len(scene.tracks) else np.ascontiguousarray(beliefs)
     return Scene(scene.stamp, stack(scene.tracks, new), beliefs, scene.sensors), len(starters) - len(indices)
@@ -190,8 +243,15 @@ def merge_duplicates(scene: Scene, rules: TrackSettings, clutter: float) -> tupl
     return scene.only(np.delete(np.arange(len(keys)), list(heirs))), merged
 
 
+def _note_source(tracks: Array, rows: Array, observation: Observation) -> None:
+    if observation.is_extended:
+        tracks["echoes"][rows] = True
+    elif observation.sensor.type == "lidar":
+        tracks["centred"][rows] = True
+
+
 def _learn(scene: Scene, rows: Array, observation: Observation, predicted: Array, engine: Engine) -> None:
-    if observation.details is None:
+    if not observation.kind.learns(observation, scene.tracks):
         return
     tracks = select(scene.tracks, rows)
     if (shift := observation.kind.learn(observation, tracks, predicted)) is not None:

@@ -11,25 +11,38 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import Auto
-from .measurements import Observation
+from .measurements import Lookout, Observation
 from .scores import RUN, Curves, fixed_evidence, learn_curves, learnt_evidence
 from .sweep import Sweep
 from .tables import NO_DETECTION, stack
 
 MEMORY = 30  # scans over which clutter is averaged
 SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread
-SILENT = 2.5  # periods after which a sensor no longer speaks for the tracks that it saw
+SIBLING_MEMORY = 8  # scans
+EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
+SILENT = 1.5  # periods after which a sensor no longer speaks for the tracks that it saw
 
 
 class SensorState(NamedTuple):
     index: int
     stamp: int  # of its latest scan
+    lookout: Lookout
     period: float = 0.0  # s between scans
     scans: int = 0
     strays: float = 0.0  # detections per scan that no track took
     area: float = 0.0  # m^2 over which detections spread, weighed by their strays
+    siblings: float = 0.0  # the share of its detections that have another of the same object beside them
     scores: Curves = MappingProxyType({})
     sweep: Sweep | None = None  # the latest, if it gives raw returns
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it gives several returns per object. Once that is clear, it is not looked into again."""
+        return self.siblings > EXTENDED
+
+    def is_reporting(self, stamp: int) -> bool:
+        """Until its pace is known, a sensor gets a second."""
+        return (stamp - self.stamp) * 1e-9 <= (SILENT * self.period or 1.0)
 
     def clutter_density(self, setting: float) -> float:
         """False detections per scan and square metre."""
@@ -37,8 +50,15 @@ class SensorState(NamedTuple):
             return max(self.strays**2 / self.area, setting)
         return setting
 
-    def weighed(self, observation: Observation) -> Observation:
-        """With what its scores are worth."""
+    def weighed(self, observation: Observation, sensors: Mapping[str, SensorState]) -> Observation:
+        """With what the scene has learnt of the sensor."""
+        if self.is_extended:
+            lidars = (
+                one.lookout
+                for one in sensors.values()
+                if one.lookout.sensor.type == "lidar" and one.is_reporting(observation.scan.stamp)
+            )
+            observation = observation._replace(is_extended=True, lidars=tuple(lidars))
         if observation.scan.scores is None and observation.details is None:
             return observation
         observation = observation._replace(detections=stack(observation.detections))
@@ -56,13 +76,16 @@ class SensorState(NamedTuple):
         stamp, detections = observation.scan.stamp, observation.detections
         strays, share = max(min(unassociated, len(detections) - 1), 0), 1 / min(self.scans + 1, MEMORY)
         area = strays * _area(detections["position"]) if strays else 0.0
+        siblings = observation.kind.siblings(observation) if len(detections) > 1 and not self.is_extended else None
         return SensorState(
             self.index,
             stamp,
+            observation.lookout,
             max((stamp - self.stamp) * 1e-9, self.period * 0.8),
             self.scans + 1,
             self.strays + share * (strays - self.strays),
             self.area + share * (area - self.area),
+            self.siblings if siblings is None else self.siblings + (siblings - self.siblings) / SIBLING_MEMORY,
             self._scores_after(observation, tracks),
             observation.scan.sweep,
         )
@@ -77,7 +100,7 @@ class SensorState(NamedTuple):
 
 def reporting_sensors(sensors: Mapping[str, SensorState], stamp: int) -> int:
     """A bit for each sensor that has not fallen silent."""
-    return sum(bit(one.index) for one in sensors.values() if (stamp - one.stamp) * 1e-9 <= SILENT * one.period)
+    return sum(bit(one.index) for one in sensors.values() if one.is_reporting(stamp))
 
 
 def bit(index: int) -> int:

@@ -97,4 +97,5 @@ BLIND: View = _Blind()
 class Sweep(NamedTuple):
     outlines: Array  # of OUTLINE, one per detection
     view: View
+    level: float  # z at which most obstacles are
     obstacles: Array  # x + iy of the returns that are not ground, thinned; for pictures

@@ -71,7 +71,9 @@ TRACK = _with_parts(
         ("run", "i8"),  # detections in a row without a miss
         ("confirmed", "?"),
         # Motion
+        ("bias", "f8"),  # variance, along each axis, of the errors of position that persist from scan to scan
         ("agility", "f8", (2,)),  # factors on the calm mode's variances of acceleration: in speed and in yaw
+        ("support", "f8"),  # log odds that its detections are of one thing in motion, and no chance chain
         ("moving", "?"),
         ("course", "f8"),  # the direction of the last clear motion
         ("waypoint", "c16"),  # where that was
@@ -81,6 +83,8 @@ TRACK = _with_parts(
         ("width", "f8"),
         ("height", "f8"),
         ("z", "f8"),  # of the box's centre
+        ("echoes", "?"),  # a radar has had returns from its outline, so it has a size even if none is known
+        ("centred", "?"),  # a lidar has told where it is, and not missed it since
         ("size_weight", "f8"),  # the sure detections over which a detector's sizes are averaged
         ("axis_variance", "f8"),  # 0 unless a detector has given the axis
         ("front_votes", "f8"),  # by how much the axis leads its reverse
@@ -110,6 +114,7 @@ DETECTION = _with_parts(
         ("score", "f8"),  # the detector's, as log odds; NaN if there is none
         ("evidence", "f8"),  # the log odds that this score is worth
         ("affinity", "f8"),  # log odds, apart from position, that it is of the track with which it is paired
+        ("bias", "f8"),  # variance of the error that it shares with the track's other detections
         ("velocity", "c16"),  # with which a box starts a track,
         ("pace", "f8", (2, 2)),  # and its covariance as a multiple of the initial speed's variance
     ],

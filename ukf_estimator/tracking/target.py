@@ -12,9 +12,10 @@ import numpy as np
 from ..filters.linalg import Array
 from . import existence
 from .geometry import nearest_equivalent
+from .motion import is_supported
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of a heading that could be any
-_IDENTITY = np.eye(5)
+_IDENTITY, _POSITION = np.eye(5), np.diag([1.0, 1.0, 0.0, 0.0, 0.0])
 
 
 class Target(NamedTuple):
@@ -76,8 +77,8 @@ def describe(stamp: int, tracks: Array, ids: Sequence[int]) -> list[Target]:
     position = tracks["position"]
     motion = position.real, position.imag, abs(velocity), yaw, yaw_rate, velocity.real, velocity.imag
     columns: list[Iterable[Any]] = [repeat(stamp), ids, *(column.tolist() for column in motion)]
-    columns += [np.sqrt(tracks[name]).tolist() for name in ("var_x", "var_y")]
-    columns.append(map(np.ndarray.tobytes, tracks["covariance"]))
+    columns += [np.sqrt(tracks[name] + tracks["bias"]).tolist() for name in ("var_x", "var_y")]
+    columns.append(map(np.ndarray.tobytes, tracks["covariance"] + tracks["bias"][:, None, None] * _POSITION))
     columns += [[size or None for size in tracks[name].tolist()] for name in ("length", "width", "height")]
     columns.append([name.decode(errors="ignore") for name in tracks["class_name"].tolist()])
     rest = (
@@ -94,7 +95,7 @@ def _reported_motion(tracks: Array) -> tuple[Array, Array, Array]:
     """Velocity, yaw and yaw rate. The direction of a velocity that is not clearly motion is noise, and would spin."""
     moving, velocity, course = tracks["moving"], tracks["velocity"], tracks["course"]
     heading, shaped = np.exp(1j * course), tracks["length"] > 0
-    creeping = np.maximum((velocity / heading).real, 0.0) * heading * ~shaped
+    creeping = np.maximum((velocity / heading).real, 0.0) * heading * (~shaped & is_supported(tracks))
     at_rest = np.where(shaped, course + nearest_equivalent(tracks["axis"] - course, np.pi), course)
     yaw = np.where(tracks["axis_variance"] > 0, tracks["axis"], np.where(moving, np.angle(velocity), at_rest))
     return (

@@ -6,12 +6,12 @@ from ...errors import InputError
 from ...settings import SensorSettings
 from ..scan import Scan
 from .box import Box
-from .kind import Kind, Observation, Surroundings
+from .kind import Kind, Lookout, Observation, Surroundings
 from .outline import Outline
 from .polar import Polar
 from .position import Position
 
-__all__ = ["KINDS", "Kind", "Observation", "Surroundings", "observe"]
+__all__ = ["KINDS", "Kind", "Lookout", "Observation", "Surroundings", "observe"]
 
 KINDS: list[Kind] = [Outline(), Box(), Polar(), Position()]  # a scan is of the first that accepts it
 

@@ -14,19 +14,39 @@ from ...errors import UnusableMessageError
 from ...filters import Model
 from ...filters.linalg import Array
 from ...settings import SensorSettings
-from ..scan import LARGEST_VALUE, Scan
+from ..scan import LARGEST_VALUE, Scan, SensorPose
 from ..sweep import Sweep
 from ..tables import DETECTION, select, table_of
 
 INITIAL_YAW_RATE_STD = 0.3  # rad/s
 SUREST_SCORE = 1 - 1e-7
-_UNSET = (0.0,) * ((DETECTION.itemsize - DETECTION.fields["evidence"][1]) // 8)  # type: ignore[index]
+_UNSET = (0.0,) * ((DETECTION.itemsize - DETECTION.fields["velocity"][1]) // 8)  # type: ignore[index]
 
 
 class Converted(NamedTuple):
     detections: Array  # of DETECTION
     refused: list[UnusableMessageError]
     details: Array | None = None  # whatever else the kind keeps per detection
+
+
+class Lookout(NamedTuple):
+    """Where a sensor last looked from."""
+
+    pose: SensorPose
+    sensor: SensorSettings
+    lists_objects: bool  # it gave finished detections, and at least one
+
+    def covers(self, tracks: Array) -> Array:
+        """Whether each track is in its range and field of view, and fast enough to be kept."""
+        pose, sensor = self.pose, self.sensor
+        offset = tracks["position"] - complex(pose.x, pose.y)
+        distance = abs(offset)
+        in_view = (distance >= sensor.min_range) & (distance <= sensor.max_range)
+        if sensor.field_of_view < math.tau:
+            in_view &= abs(np.angle(offset * np.exp(-1j * pose.yaw))) <= sensor.field_of_view / 2
+        if sensor.min_speed:
+            in_view &= abs((tracks["velocity"] * offset.conj()).real) >= sensor.min_speed * distance
+        return in_view
 
 
 class Observation(NamedTuple):
@@ -39,6 +59,13 @@ class Observation(NamedTuple):
     detections: Array
     refused: list[UnusableMessageError]
     details: Array | None
+    is_extended: bool = False  # the sensor gives several returns per object
+    is_further: bool = False  # its detections are tried on tracks that have had one of the scan already
+    lidars: tuple[Lookout, ...] = ()  # those that are reporting, beside such a sensor
+
+    @property
+    def lookout(self) -> Lookout:
+        return Lookout(self.scan.pose, self.sensor, self.scan.sweep is None and len(self.detections) > 0)
 
     def keys(self, indices: Array) -> list[int]:
         """A number for each of these detections that no other detection has, and that a rewind gives again."""
@@ -99,6 +126,10 @@ class Kind(ABC):
         """Set the detections' noise, if it depends on their `evidence`."""
         return
 
+    def siblings(self, observation: Observation) -> float | None:
+        """The share of the detections that have another of the same object beside them, if that can be told."""
+        return None
+
     def starters(self, observation: Observation, indices: Array, surroundings: Surroundings) -> tuple[Array, Array]:
         """Those of the detections with these indices that may start a track: their indices, and copies of them."""
         return indices, select(observation.detections, indices)
@@ -114,6 +145,10 @@ class Kind(ABC):
         """
         return False
 
+    def learns(self, observation: Observation, tracks: Array) -> bool:
+        """Whether `learn` may have anything to say of these tracks."""
+        return observation.details is not None
+
     def learn(self, observation: Observation, tracks: Array, predicted: Array) -> Array | None:
         """Fill in what their detections say of tracks besides motion. May return how far each centre shifts.
 
@@ -123,15 +158,7 @@ class Kind(ABC):
 
     def visibility(self, observation: Observation, tracks: Array) -> Array:
         """From 0 for a track that was hidden, out of view or too slow to be kept, to 1 for one in plain view."""
-        pose, sensor = observation.scan.pose, observation.sensor
-        offset = tracks["position"] - complex(pose.x, pose.y)
-        distance = abs(offset)
-        in_view = (distance >= sensor.min_range) & (distance <= sensor.max_range)
-        if sensor.field_of_view < math.tau:
-            in_view &= abs(np.angle(offset * np.exp(-1j * pose.yaw))) <= sensor.field_of_view / 2
-        if sensor.min_speed:
-            in_view &= abs((tracks["velocity"] * offset.conj()).real) >= sensor.min_speed * distance
-        return in_view
+        return observation.lookout.covers(tracks)
 
 
 def one_by_one(
@@ -156,6 +183,7 @@ def detection_row(
     variance: float,
     log_volume: float,
     score: float,
+    bias: float,
 ) -> Sequence[float]:
     """The numbers of one DETECTION. There are 3 `values` and 9 of `noise`, padded with zeros."""
     return (
@@ -169,6 +197,9 @@ def detection_row(
         variance,
         log_volume,
         score,
+        0.0,
+        0.0,
+        bias,
         *_UNSET,
     )
 
@@ -188,3 +219,8 @@ def score_of(scan: Scan, index: int) -> float:
         return math.nan
     score = min(max(float(score), 1 - SUREST_SCORE), SUREST_SCORE)
     return math.log(score / (1 - score))
+
+
+def persistent_variance(sensor: SensorSettings) -> float:
+    """Objects differ in size and turn, so `object_radius` is off by about as much as it is, and stays so."""
+    return sensor.object_radius**2 / 2

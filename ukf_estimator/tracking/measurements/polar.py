@@ -13,14 +13,39 @@ from ...errors import UnusableMessageError
 from ...filters import Model
 from ...filters.linalg import Array
 from ...models import cartesian, layout
-from ...settings import SensorSettings
-from ..geometry import as_pairs
+from ...settings import Auto, SensorSettings
+from ..extent import assumed_box, echoes
+from ..geometry import as_pairs, distance_to_box, mahalanobis_squared, nearest_equivalent, within
+from ..proof import credit_doppler
 from ..scan import Scan
-from .kind import Converted, Kind, Prior, checked_values, detection_row, one_by_one, score_of
+from ..tables import select
+from .ghosts import is_multiple_bounce, is_refuted
+from .kind import (
+    Converted,
+    Kind,
+    Observation,
+    Prior,
+    Surroundings,
+    checked_values,
+    detection_row,
+    one_by_one,
+    persistent_variance,
+    score_of,
+)
 
 RANGE, BEARING, RATE = 0, 1, 2
 SHORTEST_RANGE = 1e-4  # m; a return this near has no bearing
 CLUTTER_SPEEDS = 20.0  # m/s over which false Doppler values are taken to spread
+SIBLING_DISTANCE, SIBLING_RATE = 2.0, 0.6  # m and m/s within which two returns may be of one object
+FAR_BACK = 1e4  # m
+REACH = 3.0  # m from its centre within which an object of unknown size gives returns
+RATE_SHARE = 0.03  # of an object's speed by which the Doppler of its parts differs
+PERSISTENT = 1.2  # the error that stays from scan to scan, by the variance of an object's returns
+DEFERENCE = 4.0  # factor on the variance of a return's position, where that adds little to what is known
+WILD_RATE, WRONG_RATE = 25.0, 0.003  # squared deviations from which Doppler is taken to be wrong, and its chance
+STANDING = 3.0  # deviations of Doppler within which a return stands
+FASTEST = 45.0  # m/s: of the speeds that a wrapped Doppler is tried as
+BOX_MARGIN = 1.0  # m
 
 
 class Polar(Kind):
@@ -54,6 +79,134 @@ class Polar(Kind):
         mean[..., :2] += as_pairs(detections["origin"])[:, None]
         return Prior(mean, turn[:, None] @ covariance @ back[:, None], log_likelihood)
 
+    def siblings(self, observation: Observation) -> float | None:
+        detections = observation.detections
+        if not has_doppler(detections) or observation.sensor.object_radius:
+            return None
+        places, rates = detections["position"], detections["values"][:, RATE]
+        ones, others = within(places, np.full(len(places), SIBLING_DISTANCE), places)
+        return len(np.unique(ones[(ones != others) & (abs(rates[ones] - rates[others]) < SIBLING_RATE)])) / len(places)
+
+    def reach(self, observation: Observation, tracks: Array, by_noise: Array) -> Array:
+        return by_noise + np.maximum(tracks["length"] / 2 + tracks["width"] / 2, REACH * observation.is_extended)
+
+    def pair(self, observation: Observation, tracks: Array, indices: Array, detections: Array) -> bool:
+        outlined = (tracks["length"] > 0) | tracks["echoes"] | observation.is_extended
+        if np.count_nonzero(outlined):
+            _from_outline(detections, tracks, outlined, observation)
+        if has_doppler(detections):
+            _read_doppler(detections, tracks, observation.sensor)
+        return False
+
+    def learns(self, observation: Observation, tracks: Array) -> bool:
+        return has_doppler(observation.detections) and bool(np.count_nonzero(tracks["raw"]))
+
+    def learn(self, observation: Observation, tracks: Array, predicted: Array) -> Array | None:
+        returns = select(observation.detections, tracks["detection"])
+        credit_doppler(tracks, ~_stands(returns), observation.scan.stamp)
+        return None
+
+    def starters(self, observation: Observation, indices: Array, surroundings: Surroundings) -> tuple[Array, Array]:
+        detections, sensor = select(observation.detections, indices), observation.sensor
+        ruled_out = is_refuted(detections["position"], surroundings.sweeps, surroundings.stamp)
+        ruled_out |= _is_on_a_box(detections["position"], surroundings.tracks)
+        if has_doppler(detections) and (observation.is_extended or surroundings.sweeps):
+            ruled_out |= is_multiple_bounce(observation, indices)
+            if isinstance(sensor.min_speed, Auto):  # or every post and kerb would be a track
+                ruled_out |= _stands(detections)
+        indices, detections = indices[~ruled_out], select(detections, (~ruled_out).nonzero()[0])
+        if has_doppler(detections) and sensor.max_doppler:
+            indices, detections = _aliases(indices, detections, sensor.max_doppler)
+        if observation.is_extended:
+            _start_behind_outline(detections)
+        return indices, detections
+
+
+def _from_outline(detections: Array, tracks: Array, outlined: Array, observation: Observation) -> None:
+    """Make each return of an outline a measurement of the centre.
+
+    Its Doppler holds along the line to the return, not to the centre. So the radar is put so far back along
+    that line that the two are parallel.
+    """
+    distance, bearing, _ = detections["values"].T
+    sight, noise = np.exp(1j * bearing), detections["noise"]
+    distance = distance - observation.sensor.object_radius
+    towards = np.exp(1j * np.angle(tracks["position"] - detections["origin"]))
+    spread = echoes(towards, *assumed_box(tracks))
+    centre = detections["origin"] + sight * distance - spread.offset
+    sensor = observation.sensor
+    along, across = sensor.range_std**2 + spread.along, (sensor.bearing_std * distance) ** 2 + spread.across
+    # Beside a sensor that sees where the object is, the part that reflects would only drag it about.
+    factor = np.where((tracks["centred"] & bool(observation.lidars)) | observation.is_further, DEFERENCE, 1.0)
+    miss, own = (centre - tracks["position"]) / sight, (tracks["var_x"] + tracks["var_y"]) / 2
+    fits = [_log_density(miss, own + k * along, k * spread.shared, own + k * across) for k in (1.0, factor)]
+
+    moved = np.zeros_like(noise)
+    moved[:, RANGE, RANGE], moved[:, BEARING, BEARING] = factor * along, factor * across / FAR_BACK**2
+    moved[:, RANGE, BEARING] = moved[:, BEARING, RANGE] = factor * spread.shared / FAR_BACK
+    sideways = (tracks["velocity"] / sight).imag * sensor.bearing_std
+    moved[:, RATE, RATE] = (
+        noise[:, RATE, RATE] + sideways**2 + (RATE_SHARE * abs(tracks["velocity"])) ** 2
+    ) * has_doppler(detections)
+    detections["log_volume"] += np.log(detections["values"][:, RANGE] / FAR_BACK) * outlined
+    detections["noise"][outlined], detections["values"][outlined, RANGE] = moved[outlined], FAR_BACK
+    detections["origin"][outlined] = (centre - sight * FAR_BACK)[outlined]
+    detections["affinity"] = (fits[0] - fits[1]) * outlined
+    detections["bias"][outlined] = (PERSISTENT * (spread.along + spread.across) / 2)[outlined]
+
+
+def _log_density(miss: Array, xx: Array, xy: Array, yy: Array) -> Array:
+    return -0.5 * (mahalanobis_squared(miss, xx, xy, yy) + np.log(xx * yy - xy * xy))
+
+
+def _read_doppler(detections: Array, tracks: Array, sensor: SensorSettings) -> None:
+    """Unwrap it to suit each track. One that is wild all the same is left out, and the position kept."""
+    _, bearing, rate = detections["values"].T
+    velocity = tracks["velocity"] * np.exp(-1j * bearing)
+    error = rate - velocity.real
+    if sensor.max_doppler:
+        error = nearest_equivalent(error, 2 * sensor.max_doppler)
+    variance = detections["noise"][:, RATE, RATE]
+    wild = (error**2 > WILD_RATE * (variance + tracks["var_vx"] + tracks["var_vy"])) & tracks["confirmed"]
+    wild &= (error**2 > WILD_RATE) & ~_stands(detections)  # not a hard brake, nor the scenery
+    rate[:] = velocity.real + error * ~wild
+    if np.count_nonzero(wild):
+        variance[wild] = CLUTTER_SPEEDS**2
+        detections["affinity"][wild] += math.log(WRONG_RATE)
+
+
+def _stands(detections: Array) -> Array:
+    return detections["values"][:, RATE] ** 2 < STANDING**2 * detections["noise"][:, RATE, RATE]
+
+
+def _is_on_a_box(places: Array, tracks: Array) -> Array:
+    boxes = select(tracks, ((tracks["length"] > 0) | (tracks["echoes"] & tracks["confirmed"])).nonzero()[0])
+    boxes["axis"], boxes["length"], boxes["width"] = assumed_box(boxes)
+    rows, near = within(boxes["position"], boxes["length"] / 2 + boxes["width"] / 2 + BOX_MARGIN, places)
+    return np.bincount(near[distance_to_box(places[near], select(boxes, rows)) < BOX_MARGIN], minlength=len(places)) > 0
+
+
+def _aliases(indices: Array, detections: Array, max_doppler: float) -> tuple[Array, Array]:
+    """Each return as every speed that it could stand for. The wrong ones soon lose their tracks."""
+    turns = np.arange(-2, 3) * 2 * max_doppler
+    rows, turn = np.nonzero((abs(detections["values"][:, RATE, None] + turns) < FASTEST) | (turns == 0))
+    detections = select(detections, rows)
+    detections["values"][:, RATE] += turns[turn]
+    detections["evidence"] -= turns[turn] != 0
+    return indices[rows], detections
+
+
+def _start_behind_outline(detections: Array) -> None:
+    """What a return's speed suggests is there is taken to be seen end on."""
+    distance, _, rate = detections["values"].T
+    guess = np.zeros(len(detections), [("velocity", "c16"), ("length", "f8"), ("width", "f8"), ("axis", "f8")])
+    guess["velocity"] = rate
+    spread = echoes(np.ones(len(detections), complex), *assumed_box(guess))
+    distance -= spread.offset.real
+    detections["noise"][:, RANGE, RANGE] += spread.along + spread.offset.real**2 / 4
+    detections["noise"][:, BEARING, BEARING] += (spread.across + spread.offset.real**2 / 4) / distance**2
+    detections["bias"] = PERSISTENT * (spread.along + spread.across) / 2
+
 
 def has_doppler(detections: Array) -> bool:
     return bool(len(detections) and detections["kind"][0] == layout.POLAR_WITH_RATE)
@@ -84,7 +237,10 @@ def _row(scan: Scan, index: int, sensor: SensorSettings) -> Sequence[float]:
         # object reads zero wherever its centre lies. The bearing's noise comes along with that.
         own = complex(pose.vx, pose.vy) / direction
         kind, volume, rate = layout.POLAR_WITH_RATE, volume * CLUTTER_SPEEDS, values[RATE] + own.real
-        shared, rate_variance = own.imag * jitter, sensor.range_rate_std**2 + own.imag**2 * jitter
+        shared, rate_variance = (
+            own.imag * jitter,
+            sensor.range_rate_std**2 + pose.velocity_std**2 + own.imag**2 * jitter,
+        )
     return detection_row(
         kind,
         (distance, bearing, rate),
@@ -94,4 +250,5 @@ def _row(scan: Scan, index: int, sensor: SensorSettings) -> Sequence[float]:
         range_variance + bearing_variance * distance**2,
         math.log(volume),
         score_of(scan, index),
+        persistent_variance(sensor),
     )

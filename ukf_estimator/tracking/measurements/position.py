@@ -15,7 +15,7 @@ from ...models import cartesian, layout
 from ...settings import SensorSettings
 from ..geometry import as_pairs
 from ..scan import LARGEST_VALUE, Scan
-from .kind import Converted, Kind, Prior, checked_values, detection_row, one_by_one, score_of
+from .kind import Converted, Kind, Prior, checked_values, detection_row, one_by_one, persistent_variance, score_of
 
 
 class Position(Kind):
@@ -55,8 +55,10 @@ def position_row(scan: Scan, index: int, sensor: SensorSettings) -> Sequence[flo
     xy = 0.0
     if scan.covariances is not None:
         xx, xy, yy = _turned(scan.covariances[index], pose.yaw)
+    # A detector misjudges one object in the same way scan after scan.
+    bias = persistent_variance(sensor) + ((xx + yy) / 2 if scan.scores is not None else 0.0)
     values, noise = (place.real, place.imag, 0.0), (xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, 0.0)
-    return detection_row(layout.POSITION, values, noise, origin, place, xx + yy, 0.0, score_of(scan, index))
+    return detection_row(layout.POSITION, values, noise, origin, place, xx + yy, 0.0, score_of(scan, index), bias)
 
 
 def _turned(covariance: Sequence[Sequence[float]], yaw: float) -> tuple[float, float, float]:
