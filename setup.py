@@ -5,7 +5,7 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "ukf_estimator"
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent  # colcon's --symlink-install runs a link to this file
 WHEELS = "; sys_platform == 'linux' and platform_machine == 'x86_64'"
 
 extras = {
@@ -14,6 +14,7 @@ extras = {
     "bags": ["rosbags>=0.11.9,<0.12"],
     "plot": ["matplotlib>=3.5"],
     "fast": ["numba>=0.59"],
+    "cluster": ["distributed>=2024.1"],
     "test": ["pytest", "hypothesis"],
 }
 extras["all"] = extras["bags"] + extras["plot"] + extras["fast"]

@@ -5,6 +5,8 @@
     world_frame: "odom"            # Frame of the tracks; it must not jump
     target_frame: "target"         # Child frame of the followed target
     odometry_topic: ""             # The robot's own Odometry, if its pose does not come from TF
+    tf_topic: "/tf"                # Where the moving transforms are published
+    tf_static_topic: "/tf_static"  # Where the static ones are
     sensors: ["lidar", "radar"]    # Names of the sensors; each has parameters under its name
 
     filter:
@@ -32,7 +34,8 @@
     tracks:
       timeout: 2.0                   # A track is lost after this long without a detection [s]
       confirm_evidence: 5.0          # Log odds that confirm a track; a good detection adds up to 3
-      min_separation: 0.5            # Closer tracks that move alike are one object [m]
+      min_separation: auto           # Closer tracks that move alike are one object [m]
+      max_length: 0.0                # Tracks that follow one another within this may be the ends of one object [m]
       min_travel: auto               # A track is confirmed only this far from where it began; auto asks motion of a 2-D laser's only [m]
       max_count: 1000                # Most tracks at once, tentative ones included
       follow: "nearest"              # Which track to follow when none is: the nearest, the nearest confirmed one, or only on request
@@ -54,6 +57,7 @@
       stamp_source: "header"         # Trust the header's stamp, or the time of receipt
       time_offset: 0.0               # Added to each stamp [s]
       # mount: [...]                 # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF [m, rad]
+      # pose_correction: [...]       # [x, y, yaw] in the sensor's frame, applied after the pose from TF or mount [m, rad]
       min_range: 0.0                 # Nearer returns are ignored [m]
       max_range: 1.0e+09             # Farther returns are ignored, and farther tracks not missed [m]
       field_of_view: 6.3             # Full width about the sensor's x axis in which a track can be missed [rad]
@@ -66,7 +70,7 @@
       max_size: auto                 # Longer clusters are walls [m]
       object_radius: 0.0             # From the face that it sees to an object's centre [m]
       score_field: ""                # Cloud field with a detector's confidence from 0 to 1, if any
-      score_weight: 1.0              # Evidence that a detection adds per log odds of its score
+      score_weight: auto             # Evidence that a detection adds per log odds of its score; auto learns what scores are worth
       detection_probability: 0.8     # Chance of detecting an object in view
       clutter_density: auto          # False detections per scan and area [1/m^2]
       refines_only: false            # It may refine and confirm tracks, but not start them or keep them alive
@@ -84,22 +88,25 @@
       gate: 30.0                     # A detection with a larger NIS is not of that track
       doppler_field: "auto"          # Cloud field with the range rate; or auto, or none
       doppler_sign: 1                # 1 if Doppler is positive when receding, else -1
+      max_doppler: 0.0               # Speed at which Doppler wraps round; 0 if it does not [m/s]
+      doppler_compensated: false     # The driver has taken the radar's own motion out already
       stamp_source: "header"         # Trust the header's stamp, or the time of receipt
       time_offset: 0.0               # Added to each stamp [s]
       # mount: [...]                 # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF [m, rad]
+      # pose_correction: [...]       # [x, y, yaw] in the sensor's frame, applied after the pose from TF or mount [m, rad]
       min_range: 0.0                 # Nearer returns are ignored [m]
       max_range: 1.0e+09             # Farther returns are ignored, and farther tracks not missed [m]
       field_of_view: 6.3             # Full width about the sensor's x axis in which a track can be missed [rad]
       min_height: -1.0e+09           # Returns below this z in world_frame are ground [m]
       max_height: 1.0e+09            # Returns above this z in world_frame are ignored [m]
       # exclude_box: [...]           # [min x, min y, max x, max y] in the sensor's frame: the robot's own body [m]
-      min_speed: 0.0                 # Returns with less Doppler over ground stand still and are ignored [m/s]
+      min_speed: auto                # Returns with less Doppler over ground stand still and are ignored [m/s]
       cluster_distance: auto         # Returns this close are one object; 0 if each point is a detection [m]
       min_points: auto               # Clusters with fewer returns are ignored
       max_size: auto                 # Longer clusters are walls [m]
       object_radius: 0.0             # From the face that it sees to an object's centre [m]
       score_field: ""                # Cloud field with a detector's confidence from 0 to 1, if any
-      score_weight: 1.0              # Evidence that a detection adds per log odds of its score
+      score_weight: auto             # Evidence that a detection adds per log odds of its score; auto learns what scores are worth
       detection_probability: 0.8     # Chance of detecting an object in view
       clutter_density: auto          # False detections per scan and area [1/m^2]
       refines_only: false            # It may refine and confirm tracks, but not start them or keep them alive

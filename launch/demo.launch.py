@@ -2,7 +2,7 @@
 
 import os
 
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, SetEnvironmentVariable, Shutdown
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo, SetEnvironmentVariable, Shutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution, ThisLaunchFileDir
 from launch_ros.actions import Node
@@ -23,6 +23,13 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("domain_id", default_value="87", description="ROS_DOMAIN_ID, apart from any robot's"),
             SetEnvironmentVariable(*LOCAL_ONLY),
             SetEnvironmentVariable("ROS_DOMAIN_ID", LaunchConfiguration("domain_id")),
+            LogInfo(
+                msg=[
+                    "The demo runs apart: to listen, export ROS_DOMAIN_ID=",
+                    LaunchConfiguration("domain_id"),
+                    " {}={}".format(*LOCAL_ONLY),
+                ]
+            ),
             IncludeLaunchDescription(node, launch_arguments={"params_file": config}.items()),
             Node(
                 package="ukf_estimator",

@@ -1,21 +1,35 @@
 """The node, on a robot or in a simulator. An argument left empty leaves the parameter file's value."""
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+import tempfile
+from pathlib import Path
+
+import yaml
+from ament_index_python import PackageNotFoundError, get_package_prefix
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler
+from launch.event_handlers import OnShutdown
 from launch.substitutions import PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
+from ukf_estimator.settings.presets import file_or_preset
 
-CONFIG = [FindPackageShare("ukf_estimator"), "config"]
 ARGUMENTS = {
-    "params_file": (PathJoinSubstitution([*CONFIG, "default.yaml"]), "YAML parameter file"),
+    "params_file": ("default", "YAML parameter file, or a preset: detector, harbour, people, road"),
     "namespace": ("", "Namespace of the node and its topics"),
     "lidar_topic": ("", "Topic of the sensor called lidar"),
     "radar_topic": ("", "Topic of the sensor called radar"),
+    "tf_topic": ("", "Where the robot's TF is; `tf` for the one in the namespace"),
+    "tf_static_topic": ("", "Likewise for its static TF"),
     "use_sim_time": ("", "true to follow /clock"),
     "autostart": ("", "false to leave configure and activate to a lifecycle manager"),
     "rviz": ("false", "true to start RViz"),
+}
+TOPICS = {
+    "lidar_topic": "lidar.topic",
+    "radar_topic": "radar.topic",
+    "tf_topic": "tf_topic",
+    "tf_static_topic": "tf_static_topic",
 }
 
 
@@ -25,21 +39,57 @@ def flag(name: str, text: str) -> bool:
     return text.lower() == "true"
 
 
-def nodes(context: LaunchContext) -> list[Node]:
+def overriding(params_file: Path, values: dict[str, str | bool]) -> Path:
+    """A file whose values win over all of the other's.
+
+    ROS applies sections in the order in which their names first appear. So this one has a name that matches
+    any node, and that the other does not use. Plain `/**` is for a ROS that knows no other wildcard.
+    """
+    text = params_file.read_text(errors="replace")
+    unused = next(name for count in range(1, 99) if (name := "/**" * count + "/*") not in text)
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml", prefix="ukf_estimator_", delete=False) as file:
+        yaml.safe_dump({name: {"ros__parameters": dict(values)} for name in ("/**", unused)}, file)
+    return Path(file.name)
+
+
+def rviz(namespace: str, use_sim_time: bool) -> Node:
+    try:
+        get_package_prefix("rviz2")
+    except PackageNotFoundError:
+        raise ValueError("rviz:=true needs the package rviz2, which is not installed") from None
+    layout = PathJoinSubstitution([FindPackageShare("ukf_estimator"), "config", "ukf_estimator.rviz"])
+    clock = {"use_sim_time": use_sim_time}
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        arguments=["-d", layout],
+        parameters=[clock],
+        namespace=namespace,
+        output="screen",
+    )
+
+
+def nodes(context: LaunchContext) -> list[Action]:
+    """Everything is checked before anything starts."""
     given = context.launch_configurations
     flags = {name: flag(name, given[name]) for name in ("use_sim_time", "autostart") if given[name]}
-    topics = {f"{name}.topic": given[f"{name}_topic"] for name in ("lidar", "radar") if given[f"{name}_topic"]}
-    common = {"namespace": given["namespace"], "output": "screen"}
-    parameters = [given["params_file"], {**flags, **topics}] if flags or topics else [given["params_file"]]
-    with open(given["params_file"], "rb"):  # launch would only warn, and run on the defaults
-        actions = [Node(package="ukf_estimator", executable="ukf_node", parameters=parameters, **common)]
-    if flag("rviz", given["rviz"]):
-        layout = PathJoinSubstitution([*CONFIG, "ukf_estimator.rviz"])
-        clock = {"use_sim_time": flags.get("use_sim_time", False)}
-        actions.append(
-            Node(package="rviz2", executable="rviz2", arguments=["-d", layout], parameters=[clock], **common)
-        )
-    return actions
+    actions = [rviz(given["namespace"], flags.get("use_sim_time", False))] if flag("rviz", given["rviz"]) else []
+    files = [file_or_preset(Path(given["params_file"]))]
+    if not files[0].is_file():  # launch would only warn, and run on the defaults
+        raise ValueError(f"params_file: there is no file {files[0]}")
+    if values := {**flags, **{name: given[argument] for argument, name in TOPICS.items() if given[argument]}}:
+        files.append(overriding(files[0], values))
+        actions.append(RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: files[-1].unlink(missing_ok=True))))
+    return [
+        *actions,
+        Node(
+            package="ukf_estimator",
+            executable="ukf_node",
+            parameters=list(map(str, files)),
+            namespace=given["namespace"],
+            output="screen",
+        ),
+    ]
 
 
 def generate_launch_description() -> LaunchDescription:

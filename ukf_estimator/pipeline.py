@@ -58,7 +58,7 @@ class Pipeline:
             overdue = now is None or receipt is None or abs(now - receipt) >= settings.time.transform_timeout * 1e9
             overdue |= len(queue) > MOST_WAITING
             try:
-                scan = self._detect(name, returns, overdue)
+                scan = self.detect(name, returns, overdue)
             except UnusableMessageError as error:
                 if error.cause == "no_transform" and not overdue:
                     names.remove(name)
@@ -70,8 +70,12 @@ class Pipeline:
                 names.remove(name)
                 del self._waiting[name]
             if scan is not None:
-                reports += self.tracker.process(scan, receipt)
+                reports += self.take(scan, receipt)
         return reports
+
+    def take(self, scan: Scan, receipt: int | None) -> list[Report]:
+        """Track detections that are finished."""
+        return self.tracker.process(scan, receipt)
 
     def finish(self) -> list[Report]:
         return self.poll(None) + self.tracker.finish()
@@ -88,7 +92,8 @@ class Pipeline:
         health.received += 1
         health.drop(error.cause, str(error))
 
-    def _detect(self, name: str, returns: Returns, overdue: bool) -> Scan:
+    def detect(self, name: str, returns: Returns, overdue: bool) -> Scan:
+        """Raises UnusableMessageError if the sensor's pose is not known; unless `overdue`, it may yet be."""
         sensor = self.tracker.settings.sensor[name]
         stamp, path = returns.stamp + round(sensor.time_offset * 1e9), None
         placement = self.locator.place(returns.frame, stamp, sensor, extrapolate=overdue)

@@ -6,10 +6,14 @@ from .settings import Settings
 from .tracking.engine import make_engine
 
 
-def warm_up(settings: Settings) -> str:
-    """Load SciPy's parts, and load or compile the kernel. Returns the backend that will run."""
+def load_libraries() -> None:
     for part in ("optimize", "sparse.csgraph", "spatial", "special"):
         import_module(f"scipy.{part}")
+
+
+def warm_up(settings: Settings) -> str:
+    """Load SciPy's parts, and load or compile the kernel. Returns the backend that will run."""
+    load_libraries()
     return make_engine(settings).backend
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from ..tracking.scene import Step
 from ..tracking.sweep import BLIND
 from ..tracking.tracker import Report
 from .outputs import Sink
+from .plausibility import Plausibility
 from .smoothing import smoothed_reports
 from .summary import Summary
 
@@ -30,8 +32,10 @@ def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: 
         steps = settled_steps(pipeline, reports)
         reports = smoothed_reports(steps, pipeline.tracker.engine, settings.tracks)
     scans = rows = stamp = 0
+    plausibility = Plausibility()
     for report in reports:
         scans, rows, stamp = scans + 1, rows + report.fused, report.stamp
+        plausibility.add(report)
         if report.target:
             scorer.add(report.target)
         for sink in sinks:
@@ -50,10 +54,11 @@ def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: 
         rows,
         tracker.identities.count,
         scorer.rmse(),
-        filter_status(pipeline, stamp, tracker.events),
+        filter_status(pipeline, stamp, tracker.events + Counter(refused_transforms=pipeline.locator.refused)),
         sensors,
         recording.notes,
         recording.warnings,
+        tuple(plausibility.doubts()),
     )
 
 

@@ -10,6 +10,11 @@ VERDICTS = {
     "overconfident": "The filter trusts {} too much: errors are larger than the covariance says.",
     "underconfident": "The filter trusts {} too little: errors are smaller than the covariance says.",
 }
+SOUND = {
+    "consistent": "NIS is consistent for {}: the covariance matches the errors.",
+    "cautious": "NIS is low for {}, as it is where errors persist from scan to scan.",
+}
+FAULTS = ("Doppler contradicts", "against the first sensor", "does not see the followed")  # that NIS can hide
 
 
 class Summary(NamedTuple):
@@ -22,26 +27,35 @@ class Summary(NamedTuple):
     sensors: list[Status]
     notes: list[str]
     read_warnings: list[str]
+    doubts: tuple[str, ...] = ()  # about the tracks themselves
 
     @property
     def warnings(self) -> list[str]:
         statuses = [self.filter, *self.sensors]
-        return self.read_warnings + [f"{one.name}: {warning}" for one in statuses for warning in one.warnings]
+        return (
+            self.read_warnings
+            + [f"{one.name}: {warning}" for one in statuses for warning in one.warnings]
+            + list(self.doubts)
+        )
 
     @property
     def verdict(self) -> str:
         names: dict[object, list[str]] = {}
         for sensor in self.sensors:
-            names.setdefault(sensor.values["nis_verdict"], []).append(sensor.name)
+            verdict = sensor.values["nis_verdict"]
+            names.setdefault("cautious" if verdict == "underconfident" and not sensor.warnings else verdict, []).append(
+                sensor.name
+            )
         parts = [text.format(", ".join(names[verdict])) for verdict, text in VERDICTS.items() if verdict in names]
-        if parts:
+        if self.doubts or any(fault in warning for warning in self.warnings for fault in FAULTS):
+            parts = ["Do not trust these tracks, whatever the NIS says: see the warnings."]
+        elif parts:
             is_noise = all("confident, NIS" in warning for warning in self.warnings)
             parts.append("`ukf-estimator tune` finds better noise values." if is_noise else "See the warnings first.")
-        elif "consistent" in names:
-            parts.append(f"NIS is consistent for {', '.join(names['consistent'])}: the covariance matches the errors.")
-            parts += ["But see the warnings above."] * bool(self.warnings)
         else:
-            parts.append("Too few measurements went to a track to judge the covariance.")
+            parts = [text.format(", ".join(names[verdict])) for verdict, text in SOUND.items() if verdict in names]
+            parts += ["But see the warnings above."] * bool(parts and self.warnings)
+            parts = parts or ["Too few measurements went to a track to judge the covariance."]
         return " ".join(["The recording is incomplete."] * bool(self.read_warnings) + parts)
 
     def as_json(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import json
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from types import TracebackType
@@ -14,26 +15,18 @@ from ..analysis.summary import Summary
 from ..errors import InputError
 from ..settings import Settings
 from ..settings.parameter_files import load_settings, parse_assignment
+from ..settings.presets import file_or_preset
 
 BAR_WIDTH = 30
 
 
-def shipped_config(name: str) -> Path:
-    """A file of config/, in a checkout or wherever pip or colcon installed it."""
-    package = Path(__file__).resolve().parents[1]
-    roots = [package.parent, *(parent / "share" / package.name for parent in (*package.parents, Path(sys.prefix)))]
-    files = [root / "config" / f"{name}.yaml" for root in roots]
-    return next((file for file in files if file.is_file()), Path(name))
-
-
 def settings_from(arguments: Namespace, *assignments: str) -> Settings:
-    path = arguments.params
-    if path and not path.is_file() and not path.suffix and len(path.parts) == 1:
-        path = shipped_config(path.name)
-        if not path.exists():
-            presets = sorted(file.stem for file in shipped_config("default").parent.glob("*.yaml"))
-            raise InputError(f"{path}: no such file, and no such preset; there are {', '.join(presets)}")
-    return load_settings(path, dict(map(parse_assignment, [*arguments.p, *assignments])))
+    return settings_of(arguments.params, arguments, *assignments)
+
+
+def settings_of(path: Path | None, arguments: Namespace, *assignments: str) -> Settings:
+    overrides = dict(map(parse_assignment, [*arguments.p, *assignments]))
+    return load_settings(path and file_or_preset(path), overrides, arguments.node_name)
 
 
 def has_ros() -> bool:
@@ -82,3 +75,14 @@ class ProgressBar:
     ) -> None:
         if self._visible:
             print("\r" + " " * (BAR_WIDTH + 8) + "\r", end="", file=sys.stderr, flush=True)
+
+
+class Counting:
+    """Says which of several jobs has just ended. Call it with that one's index."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._done = names, 0
+
+    def __call__(self, index: int) -> None:
+        self._done += 1
+        say(f"[{self._done}/{len(self._names)}] {self._names[index]}")

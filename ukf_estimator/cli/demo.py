@@ -10,9 +10,10 @@ from ..analysis.replay import replay
 from ..recordings.files import replacing
 from ..recordings.truth import Scorer
 from ..settings.parameter_files import load_settings
+from ..settings.presets import shipped_config
 from ..simulation.recording import YardRecording
 from ..simulation.simulator import yard
-from .common import ProgressBar, has_ros, say, shipped_config, show
+from .common import ProgressBar, has_ros, say, show
 
 TITLE = "A robot drives in a walled yard, tracks the objects in it with lidar and radar, and follows one"
 

@@ -47,10 +47,16 @@ def build_parser() -> argparse.ArgumentParser:
 
     settings = argparse.ArgumentParser(add_help=False)
     settings.add_argument(
-        "--params", type=Path, metavar="FILE", help="the node's YAML file, or a preset: harbour, road, people, demo"
+        "--params",
+        type=Path,
+        metavar="FILE",
+        help="the node's YAML file, or a preset: detector, harbour, people, road, demo",
     )
     settings.add_argument(
         "-p", action="append", default=[], metavar="NAME:=VALUE", help="set a parameter; wins over --params"
+    )
+    settings.add_argument(
+        "--node-name", metavar="NAME", help="the node's full name, which picks the file's sections as in ROS"
     )
     reading = argparse.ArgumentParser(add_help=False)
     reading.add_argument(
@@ -58,6 +64,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     as_json = argparse.ArgumentParser(add_help=False)
     as_json.add_argument("--json", action="store_true", help="print the summary as JSON")
+
+    spread = argparse.ArgumentParser(add_help=False)
+    spread.add_argument("--jobs", type=_whole, default=0, metavar="N", help="local processes; by default one per core")
+    spread.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers can read the same paths"
+    )
 
     demo = command("demo", "Run the node on a simulated scene, and draw the result.", as_json)
     demo.add_argument(
@@ -75,21 +87,64 @@ def build_parser() -> argparse.ArgumentParser:
         help="the followed target as .csv or .tum; or a bag: .mcap, .db3 or a folder name",
     )
     replay.add_argument("--tracks", type=Path, metavar="FILE", help="every confirmed track, as CSV")
-    replay.add_argument("--plot", type=Path, metavar="FILE", help="a picture of the run: .png, .svg or .pdf")
+    replay.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="a picture of the run: .png, .svg or .pdf; or a film of it from above: .gif",
+    )
     replay.add_argument("--smooth", action="store_true", help="improve each estimate with the later measurements")
     replay.add_argument("--truth", metavar="TOPIC", help="a bag's Odometry topic with the target's true motion")
 
-    tune = command("tune", "Find the noise values that fit recordings best.", settings, reading, as_json)
+    tune = command(
+        "tune", "Find all the parameters that recordings can tell, with no truth.", settings, reading, as_json, spread
+    )
     tune.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help=RECORDING)
     tune.add_argument("--output", type=Path, metavar="FILE", help="the complete parameter file to write")
     tune.add_argument("--pin", action="append", default=[], metavar="NAME[:=VALUE]", help="leave a known value alone")
+
+    evaluate = command("evaluate", "Score recordings against their truth.", settings, reading, as_json, spread)
+    evaluate.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help=RECORDING)
+    evaluate.add_argument(
+        "--truth",
+        action="append",
+        default=[],
+        metavar="FILE|TOPIC",
+        help="a .csv table in or beside each recording (default: truth.csv), or an Odometry topic per object",
+    )
+    evaluate.add_argument(
+        "--compare", type=Path, metavar="FILE", help="a second parameter file or preset, scored beside the first"
+    )
+    evaluate.add_argument("--smooth", action="store_true", help="score the smoothed tracks")
+    evaluate.add_argument(
+        "--cutoff",
+        type=_positive,
+        default=4.0,
+        metavar="METRES",
+        help="how far off a track may be (default: %(default)s)",
+    )
+    evaluate.add_argument(
+        "--stale",
+        type=_positive,
+        default=0.6,
+        metavar="SECONDS",
+        help="how long a track's last row counts (default: %(default)s)",
+    )
+    evaluate.add_argument(
+        "--min-speed",
+        type=float,
+        default=0.0,
+        metavar="M/S",
+        help="slower objects are not missed, nor slower tracks false",
+    )
+    evaluate.add_argument("--class", dest="class_name", default="", metavar="NAME", help="score this class alone")
 
     play = command("play", "Publish a recording, with /clock, to a running node.", settings, reading)
     play.add_argument("input", type=Path, metavar="INPUT", help=RECORDING)
     play.add_argument("--rate", type=_positive, default=1.0, help="speed relative to real time (default: 1)")
     play.add_argument("--loop", action="store_true", help="start again at the end")
 
-    simulate = command("simulate", "Write a seeded scene to a log or bag, or publish it live.")
+    simulate = command("simulate", "Write a seeded scene to a log or bag, or publish it live.", settings)
     simulate.add_argument(
         "--output",
         type=Path,

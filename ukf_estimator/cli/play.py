@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..errors import InputError
 from ..recordings.logs import read_log
 from ..recordings.readings import TRUTH_TOPIC, message_of, readings_of
-from ..recordings.recording import is_bag
+from ..recordings.recording import is_bag, log_sensors, unused_rows
 from ..reporting.messages import ODOMETRY, TRANSFORMS
 from ..settings import MESSAGE_TYPES, Settings
+from ..tracking.scan import END_OF_TIME
 from .common import ProgressBar, require_ros, say, settings_from
 
 if TYPE_CHECKING:
@@ -55,19 +56,16 @@ def publish(programme: Programme, arguments: Namespace, with_clock: bool) -> Non
 def _log(path: Path, settings: Settings, time_unit: str | None) -> Programme:
     from ..ros.interfaces import new_message  # noqa: PLC0415 - ROS is optional
 
-    topics = {sensor.type: sensor.topic for sensor in reversed(settings.sensor.values())}
+    topics = {kind: settings.sensor[name].topic for kind, name in log_sensors(settings).items()}
     notes: list[str] = []
     counts: Counter[str] = Counter()
     for row in read_log(path, time_unit, notes):  # a broken row is found before anything is sent
-        if not 0 <= row.stamp < 2**31 * 10**9:
+        if not 0 <= row.stamp < END_OF_TIME:
             raise InputError(
                 f"{path}: the stamp {row.stamp / 1e9:g} s lies outside the range of ROS time, 1970 to 2038"
             )
         counts.update([row.kind] + [TRUTH_TOPIC] * bool(row.truth))
-    notes += [
-        f"{counts[kind]} {kind} rows are unused: sensors has no {kind}"
-        for kind in counts.keys() - {*topics, TRUTH_TOPIC}
-    ]
+    notes += unused_rows({kind: count for kind, count in counts.items() if kind not in (*topics, TRUTH_TOPIC)})
     for note in notes:
         say(f"Note: {note}")
 

@@ -3,66 +3,176 @@
 from __future__ import annotations
 
 import json
+import math
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import ExitStack
+from typing import Any
 
+from ..analysis.workers import Failure, Workers
+from ..errors import InputError
 from ..recordings.files import check_ending, check_outputs, replacing
-from ..recordings.recording import open_recording
 from ..settings import Settings
-from ..settings.parameter_files import format_parameters
-from ..settings.parameters import values
-from ..tuning.noise import Tuned, tune
-from .common import say, settings_from
+from ..settings.parameter_files import format_parameters, format_value
+from ..settings.parameters import changed, values
+from ..tuning.capture import Capture, capture
+from ..tuning.noise import Found
+from ..tuning.tuner import Tuned, Tuner
+from .common import Counting, say, settings_from
 
 
 def run(arguments: Namespace) -> int:
     check_outputs([arguments.output], [*arguments.inputs, arguments.params])
     check_ending(arguments.output, (".yaml", ".yml"))
     settings = settings_from(arguments, *(pin for pin in arguments.pin if ":=" in pin))
-    recordings = [open_recording(path, settings, time_unit=arguments.time_unit) for path in arguments.inputs]
     with ExitStack() as stack:
         draft = arguments.output and stack.enter_context(replacing(arguments.output))
-        tuned = tune(
-            recordings, [pin.partition(":=")[0].strip() for pin in arguments.pin], lambda stage: say(f"{stage} ...")
-        )
+        workers = stack.enter_context(Workers(arguments.jobs, arguments.scheduler))
+        jobs = [(path.resolve(), settings, arguments.time_unit) for path in arguments.inputs]
+        captures, errors = _usable(arguments, workers.map(capture, jobs, Counting(list(map(str, arguments.inputs)))))
+        pinned = [pin.partition(":=")[0].strip() for pin in arguments.pin]
+        tuned = Tuner(captures, pinned, workers, lambda stage: say(f"{stage} ...")).tune()
+        unused = _unused_sensors(captures)
+        tuned = tuned._replace(warnings=[*_open_faults(captures, tuned), *tuned.warnings])
         if draft:
-            draft.write_text(format_parameters(tuned.settings))
-    for recording in recordings:
-        for line in [f"Note: {note}" for note in recording.notes] + [f"Warning: {one}" for one in recording.warnings]:
-            say(line)
-    print(_as_json(settings, tuned) if arguments.json else _as_text(settings, tuned))
+            complete = changed(tuned.settings, dict.fromkeys(unused, False))
+            draft.write_text(
+                format_parameters(complete, _remarks(tuned, [*captures[0].assumed, *unused])), encoding="utf-8"
+            )
+    for line in dict.fromkeys(
+        line
+        for one in captures
+        for line in [f"Note: {note}" for note in one.notes] + [f"Warning: {text}" for text in one.warnings]
+    ):
+        say(line)
+    before = captures[0].settings
+    print(_as_json(before, tuned, errors) if arguments.json else _as_text(before, tuned))
     say(f"Wrote {arguments.output}" if arguments.output else "Pass --output FILE to save these as a parameter file.")
-    return int(any(recording.failed for recording in recordings))
+    return int(bool(errors) or any(one.failed for one in captures))
 
 
-def _as_json(settings: Settings, tuned: Tuned) -> str:
-    before, after = values(settings), values(tuned.settings)
+def _usable(arguments: Namespace, results: Sequence[Capture | Failure]) -> tuple[list[Capture], dict[str, str]]:
+    """The recordings that were read and have the first one's sensors; and why each other is left out."""
+    captures, errors = list[Capture](), {}
+    for path, result in zip(arguments.inputs, results, strict=True):
+        if isinstance(result, Failure):
+            errors[str(path)] = result.reason
+        elif captures and result.settings.sensors != captures[0].settings.sensors:
+            errors[str(path)] = (
+                f"{path}: its sensors are {', '.join(result.settings.sensors)}, unlike the first recording's"
+            )
+        else:
+            captures.append(result)
+    if not captures:
+        raise InputError("\n".join(errors.values()))
+    for path, reason in errors.items():
+        say(f"Error: {path} is left out: {reason}")
+    return captures, errors
+
+
+def _unused_sensors(captures: Sequence[Capture]) -> list[str]:
+    """The switch of each default sensor that no recording has, so that the node does not wait for it."""
+    settings, heard = captures[0].settings, {shot.scan.sensor for one in captures for shot in one.shots}
+    is_users = settings.origin.gives("sensors")
+    return [
+        f"{name}.enabled"
+        for name in settings.sensors
+        if name not in heard and not is_users and not settings.origin.gives(f"{name}.topic")
+    ]
+
+
+def _open_faults(captures: Sequence[Capture], tuned: Tuned) -> list[str]:
+    """Those of the set-up, each with a word if tuning has mended it."""
+    before, after = values(captures[0].settings), values(tuned.settings)
+    mended = [name for name in tuned.found if before[name] != after[name]]
+    faults = dict.fromkeys(fault for one in captures for fault in one.faults)
+    return [fault + " (done)" * any(f"set {name} to" in fault for name in mended) for fault in faults]
+
+
+def _remarks(tuned: Tuned, assumed: Sequence[str]) -> dict[str, str]:
+    found = {
+        name: f"FOUND{_give_or_take(name, one)}"
+        for name, one in tuned.found.items()
+        if tuned.is_better and not one.remark
+    }
+    kept = {
+        name: f"NOT FOUND: {one.remark}" if "determine" in one.remark else one.remark.capitalize()
+        for name, one in tuned.found.items()
+        if one.remark
+    }
+    return kept | found | dict.fromkeys(assumed, "ASSUMED")
+
+
+def _give_or_take(name: str, one: Found) -> str:
+    return f" +- {one.std:.2g}" + " rad" * name.endswith("pose_correction") if 0 < one.std < math.inf else ""
+
+
+def _as_json(settings: Settings, tuned: Tuned, errors: dict[str, str]) -> str:
+    before = values(settings)
     parameters = {
-        name: {"before": before[name], "after": after[name], "remark": remark} for name, remark in tuned.remarks.items()
+        name: {
+            "before": before[name],
+            "after": one.value,
+            "std": one.std if one.std < math.inf else None,
+            "remark": one.remark,
+        }
+        for name, one in tuned.found.items()
     }
     held_out = {
         name: {"before": fit._asdict(), "after": tuned.after[name]._asdict()} for name, fit in tuned.before.items()
     }
-    return json.dumps({"parameters": parameters, "held_out": held_out, "warnings": tuned.warnings}, indent=2)
+    score = {"before": tuned.score_before, "after": tuned.score_after, "better": tuned.is_better}
+    return json.dumps(
+        {
+            "parameters": parameters,
+            "held_out": held_out,
+            "prediction": score,
+            "warnings": tuned.warnings,
+            "errors": errors,
+        },
+        indent=2,
+    )
 
 
 def _as_text(settings: Settings, tuned: Tuned) -> str:
-    before, after, width = values(settings), values(tuned.settings), max(map(len, tuned.remarks))
+    before = values(settings)
+    told = {
+        name: one
+        for name, one in tuned.found.items()
+        if one.std < math.inf or one.value != before[name] or one.remark == "pinned"
+    }
+    width = max(map(len, [*told, "parameter"]))
     lines = [f"{'parameter':<{width}}    before     after"]
     lines += [
-        f"{name:<{width}}  {before[name]:8.3g}  {after[name]:8.3g}  {remark}".rstrip()
-        for name, remark in tuned.remarks.items()
+        f"{name:<{width}}  {_brief(before[name]):>8}  {_brief(one.value):>8}{_give_or_take(name, one)}  {one.remark}".rstrip()
+        for name, one in told.items()
     ]
+    if rest := [name for name in tuned.found if name not in told]:
+        lines += [
+            "",
+            f"Left as they were, as the data cannot determine them or give no reason to change them: {', '.join(rest)}",
+        ]
     lines += ["", "On the last quarter of the data, held out from the fit (before -> after):"]
+    lines.append(
+        f"  log likelihood of the predictions against clutter: {tuned.score_before:.0f} -> {tuned.score_after:.0f}"
+    )
     for name, old in tuned.before.items():
         new = tuned.after[name]
         lines.append(
-            f"  {name}: mean NIS {old.mean_nis:.2f} -> {new.mean_nis:.2f} ({new.expected_nis:.2g} expected), "
-            f"log likelihood {old.log_likelihood:.2f} -> {new.log_likelihood:.2f} each, of {new.measurements}"
+            f"  {name}: mean NIS {old.mean_nis:.2f} -> {new.mean_nis:.2f} ({new.expected_nis:.2g} expected), of {new.measurements}"
         )
-    gain = sum(
-        fit.measurements * (tuned.after[name].log_likelihood - fit.log_likelihood) for name, fit in tuned.before.items()
+    verdict = (
+        "The tuned values predict the held-out data better."
+        if tuned.is_better
+        else "No values predict the held-out data better than those you had, so nothing is changed."
     )
-    verdict = "fit the held-out data better." if gain > 2 else "fit the held-out data no better than those you had."
-    verdict += " But noise can hide a fault in the set-up: see the warnings above." * bool(tuned.warnings)
-    return "\n".join([*lines, *(f"Warning: {one}" for one in tuned.warnings), f"Verdict: The tuned values {verdict}"])
+    verdict += " But noise can hide a fault in the set-up: see the warnings above." * any(
+        "(done)" not in one for one in tuned.warnings
+    )
+    return "\n".join([*lines, *(f"Warning: {one}" for one in tuned.warnings), f"Verdict: {verdict}"])
+
+
+def _brief(value: Any) -> str:
+    return (
+        "unset" if value == () else f"{value:.3g}" if type(value) is float and abs(value) < 1e3 else format_value(value)
+    )

@@ -36,7 +36,7 @@ class Detector:
     def forget(self) -> None:
         """Drop all that was learnt of the scene."""
         background = Background(self._background_time) if self._background_time else None
-        self._points, self._sweeps = PointDetector(self.census, background), SweepDetector(self.census, background)
+        self._points, self._sweeps = PointDetector(self.census, background), SweepDetector(self.census)
 
     def detect(
         self,
@@ -69,7 +69,11 @@ def _pose_of(placement: Placement) -> SensorPose:
 
 def _allows_outlines(sensor: SensorSettings) -> bool:
     """Each of these settings says how a detection is made of points."""
-    return sensor.type == "lidar" and sensor.cluster_distance > 0 and not (sensor.object_radius or sensor.score_field)
+    return (
+        sensor.type == "lidar"
+        and sensor.cluster_distance > 0
+        and not (sensor.object_radius or sensor.score_field or sensor.background_time)
+    )
 
 
 def _is_raw(returns: Returns, was_raw: bool) -> bool:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..tracking.geometry import beyond_box
+from ..tracking.sweep import Sight
 from ..tracking.tables import select
-from .clustering import cluster_by_range
-from .free_space import Change
+from .clustering import cluster_by_range, pool
+from .free_space import Change, RangeImage
 from .obstacles import Obstacles
 
 NOBODY = -1
@@ -16,6 +17,7 @@ MARGIN, MOST_MARGIN = 0.25, 1.0  # m round an expected box, before and with its 
 SIDEWAYS_GROWTH, LENGTHWAYS_GROWTH = 0.5, 0.6  # m that an object may turn out larger in one scan
 VEHICLE_WIDTH, VEHICLE_GROWTH = 1.3, 8.0  # m: behind the face of a vehicle there may be much more of it
 WIDEST = 2.6  # m; a vehicle grows no wider
+LEGS = 0.65  # m within which two parts may have air between them
 FIT = 0.95  # of a cluster, that must be within an object's reach for it to be a part of that
 WAITING = 0.7  # m/s under which an object has been where it is for long
 KNOT_RETURNS, KNOT_PATCHES, KNOT_SHARE = 8, 3, 0.3
@@ -59,6 +61,25 @@ def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array
     np.minimum.at(least, near.take(wanted), cost)
     won = wanted[cost == least.take(near.take(wanted))]
     owners[near.take(won)] = rows.take(won)
+    return owners
+
+
+def release_strays(owners: Array, obstacles: Obstacles, clusters: Array, view: RangeImage) -> Array:
+    """Take from each owner the clusters that the sweep shows to be apart from its largest one."""
+    (owned,) = (owners != NOBODY).nonzero()
+    if not len(owned):
+        return owners
+    _, part = pool(np.array([owners.take(owned), clusters.take(owned)]), 1.0)
+    sizes, owner = np.bincount(part), np.zeros(part.max() + 1, int)
+    owner[part] = owners.take(owned)
+    middle, z = (_sums(part, values.take(owned), len(sizes)) / sizes for values in (obstacles.place, obstacles.z))
+    main, order = np.zeros(owner.max() + 1, int), np.argsort(sizes)
+    main[owner[order]] = order
+    to_main = middle[main[owner]] - middle
+    between = view.look(middle + to_main / 2, z.real)
+    apart = (abs(to_main) > LEGS) & (between >= (Sight.BLANK if view.is_planar else Sight.EMPTY))
+    owners = owners.copy()
+    owners[owned[apart.take(part)]] = NOBODY
     return owners
 
 

@@ -11,14 +11,13 @@ from ..sensing.transform import Transform
 from ..settings import Auto, SensorSettings
 from ..tracking.sweep import OUTLINE, Sweep
 from ..tracking.tables import select
-from .background import Background
 from .beams import COLUMN_WIDTH, COLUMNS, FARTHEST, Beams
 from .clustering import NEAREST_LINK, STRIDE, cluster, cluster_by_range
 from .crop import Census, is_wanted
 from .deskew import deskew
 from .free_space import Change, FreeSpace, RangeImage
 from .ground import heights_above_ground
-from .grouping import NOBODY, claim, cut_knots
+from .grouping import NOBODY, claim, cut_knots, release_strays
 from .obstacles import PATCH, PLANAR_PATCH, Band, Obstacles, thin
 from .shapes import Groups, outline
 
@@ -35,8 +34,8 @@ _AZIMUTHS = (np.arange(COLUMNS) + 0.5) * COLUMN_WIDTH - np.pi
 
 
 class SweepDetector:
-    def __init__(self, census: Census, background: Background | None) -> None:
-        self._census, self._background, self._free_space = census, background, FreeSpace()
+    def __init__(self, census: Census) -> None:
+        self._census, self._free_space = census, FreeSpace()
 
     def detect(
         self, returns: Returns, pose: Transform, path: SweepPath | None, expected: Array, sensor: SensorSettings
@@ -63,16 +62,9 @@ class SweepDetector:
             PLANAR_PATCH if is_planar else PATCH,
             band,
         )
-        outlines = self._objects(self._foreground(obstacles, returns.stamp), view, expected, sensor)
+        outlines = self._objects(obstacles, view, expected, sensor)
         self._free_space.remember(view)
         return Sweep(outlines, view, _level(obstacles, pose), obstacles.place)
-
-    def _foreground(self, obstacles: Obstacles, stamp: int) -> Obstacles:
-        if self._background is None:
-            return obstacles
-        return obstacles.take(
-            self._background.learn(stamp, np.array([obstacles.place.real, obstacles.place.imag])).nonzero()[0]
-        )
 
     def _objects(self, obstacles: Obstacles, view: RangeImage, expected: Array, sensor: SensorSettings) -> Array:
         if not len(obstacles.place):
@@ -82,7 +74,7 @@ class SweepDetector:
             view, obstacles.place, obstacles.z - VERTICAL_MARGIN * (obstacles.z - obstacles.ground < 1.0)
         )
         clusters = _clusters(obstacles.place - origin, view.is_planar, sensor)
-        owners = claim(obstacles, clusters, change, expected)
+        owners = release_strays(claim(obstacles, clusters, change, expected), obstacles, clusters, view)
         clusters = cut_knots(obstacles, clusters, change.appeared & (owners == NOBODY), origin)
         labels = np.where(owners == NOBODY, clusters + len(expected), owners)
 

@@ -6,6 +6,7 @@ and where the two differ in a detail it yields nothing or raises.
 
 from __future__ import annotations
 
+import heapq
 import re
 import tempfile
 from collections import Counter
@@ -22,9 +23,10 @@ from ..errors import InputError
 from ..sensing.wire import parse_cloud
 from ..settings import MESSAGE_TYPES
 from .bag_types import typestore
-from .salvage import Record, salvage_mcap, salvage_ros1, salvage_sqlite, zstd
+from .salvage import Record, has_open_log, salvage_mcap, salvage_ros1, salvage_sqlite, zstd
 
 SALVAGERS = {".mcap": salvage_mcap, ".db3": salvage_sqlite, ".bag": salvage_ros1}
+SORTED_BYTES, SORTED_RECORDS = 2**25, 20_000
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
@@ -42,10 +44,10 @@ class Bag:
         self.is_cut_off = False
         self._files, self.promised = self._list_files()
         self.is_ros1 = _storage(self._files[0]) == ".bag"
-        self._damaged: set[Path] = set()
+        self._unindexed: set[Path] = set()
         for file in self._files:
             self._take_stock(file)
-        if self._damaged and not self.counts.total():
+        if self.is_cut_off and not self.counts.total():
             raise InputError(f"{path}: no message can be read: {self.warnings[-1]}")
         self.promised = max(self.promised, self.counts.total())
         self.unread = self.promised - self.counts.total()
@@ -118,20 +120,33 @@ class Bag:
         with _plain(file) as plain:
             counts: Counter[tuple[str, str]] = Counter()
             try:
-                log = Path(f"{plain}-wal")
-                if log.exists() and log.stat().st_size:
+                if has_open_log(plain):
                     raise InputError("it was never closed")
                 with _reader(plain) as reader:
                     for connection in reader.connections:
                         counts[absolute(connection.topic), connection.msgtype] += connection.msgcount
+                    if not counts.total() or next(reader.messages(reader.connections), None) is None:
+                        raise InputError("its index lists no message")
             except Exception as error:  # rosbags passes on the errors of three storage libraries
-                counts = Counter((absolute(record.topic), record.type) for record in SALVAGERS[_storage(plain)](plain))
-                self._note_damage(file, error)
+                counts = self._count_unindexed(file, plain, error)
             self.counts.update(counts)
+
+    def _count_unindexed(self, file: Path, plain: Path, error: Exception) -> Counter[tuple[str, str]]:
+        """From now on the file is read front to back. It is damaged only if that fails too."""
+        self._unindexed.add(file)
+        counts, records = Counter[tuple[str, str]](), SALVAGERS[_storage(plain)](plain)
+        while True:
+            try:
+                record = next(records)
+            except StopIteration as end:
+                if not end.value:
+                    self._note_damage(file, error)
+                return counts
+            counts[absolute(record.topic), record.type] += 1
 
     def _read(self, file: Path, plain: Path, topics: Collection[str]) -> Iterator[Record]:
         done = 0
-        if file not in self._damaged:
+        if file not in self._unindexed:
             try:
                 with _reader(plain) as reader:
                     connections = [one for one in reader.connections if absolute(one.topic) in topics]
@@ -140,18 +155,31 @@ class Bag:
                         yield Record(absolute(connection.topic), connection.msgtype, time, bytes(data))
                 return
             except Exception as error:  # as above
-                self._note_damage(file, error)
+                self._count_unindexed(file, plain, error)
         rest = (record._replace(topic=absolute(record.topic)) for record in SALVAGERS[_storage(plain)](plain))
-        yield from islice((record for record in rest if record.topic in topics), done, None)
+        yield from islice(_in_order(record for record in rest if record.topic in topics), done, None)
 
     def _note_damage(self, file: Path, error: Exception) -> None:
-        self._damaged.add(file)
         self.is_cut_off = True
         self.warnings.append(f"{file} is cut off or damaged ({str(error).rstrip('.')}); reading what is whole")
 
 
 def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
+
+
+def _in_order(records: Iterator[Record]) -> Iterator[Record]:
+    """By time of recording, as far as a bounded look ahead can tell."""
+    heap: list[tuple[int, int, Record]] = []
+    size = 0
+    for number, record in enumerate(records):
+        heapq.heappush(heap, (record.time, number, record))
+        size += len(record.data)
+        while heap and (size > SORTED_BYTES or len(heap) > SORTED_RECORDS):
+            *_, first = heapq.heappop(heap)
+            size -= len(first.data)
+            yield first
+    yield from (record for *_, record in sorted(heap))
 
 
 def _storage(file: Path) -> str:

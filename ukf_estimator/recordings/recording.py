@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError, UnusableMessageError
 from ..pipeline import Pipeline
-from ..reporting.messages import ODOMETRY, TRANSFORMS
+from ..reporting.messages import ODOMETRY
 from ..settings import Settings
 from ..tracking.scan import Scan
 from ..tracking.tracker import Report
@@ -29,6 +30,7 @@ class Recording(ABC):
     settings: those given, with any topic that was chosen for the user.
     size: about how many messages will be fed.
     notes: what was guessed or passed over.
+    assumed: the parameters that were set for the user.
     """
 
     STUCK_ADVICE = "Set a parameter with -p name:=value, such as -p radar.stamp_source:=receipt."
@@ -36,7 +38,8 @@ class Recording(ABC):
     def __init__(self, path: Path, settings: Settings) -> None:
         self.path, self.settings = path, settings
         self.size = self.read = 0
-        self.notes: list[str] = []
+        self.notes: list[str] = list(settings.origin.notes)
+        self.assumed: dict[str, Any] = {}
 
     @abstractmethod
     def feed(self, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
@@ -53,9 +56,16 @@ class Recording(ABC):
         return False
 
 
-class LogRecording(Recording):
+def log_sensors(settings: Settings) -> dict[str, str]:
     """L rows go to the first lidar in `sensors`, and R rows to the first radar."""
+    return {sensor.type: name for name, sensor in reversed(settings.sensor.items())}
 
+
+def unused_rows(counts: Mapping[str, int]) -> list[str]:
+    return [f"{count} {kind} rows are unused: sensors has no {kind}" for kind, count in counts.items()]
+
+
+class LogRecording(Recording):
     STUCK_ADVICE = "A log has no times of receipt, though. Did a spreadsheet round the stamps?"
 
     def __init__(self, path: Path, settings: Settings, time_unit: str | None) -> None:
@@ -64,13 +74,13 @@ class LogRecording(Recording):
 
     def feed(self, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
         sensors = pipeline.tracker.settings.sensor
-        names = {sensor.type: name for name, sensor in reversed(sensors.items())}
+        names = log_sensors(pipeline.tracker.settings)
         direct = {
             name
             for name, sensor in sensors.items()
             if sensor.takes_points_as_they_are and sensor.doppler_field != "none"
         }
-        self.notes, self.read, unused, in_degrees = [], 0, Counter[str](), 0
+        self.notes, self.read, unused, in_degrees = list(self.settings.origin.notes), 0, Counter[str](), 0
         for row in read_log(self.path, self._time_unit, self.notes):
             self.read += 1
             progress(self.read)
@@ -81,7 +91,7 @@ class LogRecording(Recording):
             if row.truth:
                 scorer.add_truth(row.stamp + round(sensors[name].time_offset * 1e9), row.truth)
             if name in direct:
-                yield from pipeline.tracker.process(Scan(row.stamp, name, (row.values,)))
+                yield from pipeline.take(Scan(row.stamp, name, (row.values,)), None)
             else:
                 returns = returns_of(row)
                 if sensors[name].doppler_field == "none":
@@ -89,18 +99,20 @@ class LogRecording(Recording):
                 yield from pipeline.submit(name, returns, None)
         if in_degrees:
             self.notes.append(f"{in_degrees} bearings are beyond two turns: they must be radians, not degrees")
-        self.notes += [f"{count} {kind} rows are unused: sensors has no {kind}" for kind, count in unused.items()]
+        self.notes += unused_rows(unused)
 
 
 class BagRecording(Recording):
     def __init__(self, path: Path, settings: Settings, truth_topic: str | None) -> None:
         from .bags import Bag, absolute  # noqa: PLC0415 - rosbags is optional
-        from .topics import choose_topics, require_topic  # noqa: PLC0415
+        from .discovery import discover  # noqa: PLC0415
+        from .topics import require_topic  # noqa: PLC0415
 
         super().__init__(path, settings)
         self.bag = bag = Bag(path)
         self.notes += bag.notes
-        self.settings = settings = choose_topics(bag, settings, self.notes)
+        settings, notes, self.assumed, self._transforms = discover(bag, settings, truth_topic)
+        self.settings, self.notes = settings, self.notes + notes
         self._sensors: dict[str, list[str]] = {}
         for name, sensor in settings.sensor.items():
             if sensor.enabled:
@@ -109,11 +121,6 @@ class BagRecording(Recording):
         self._odometry = settings.odometry_topic and require_topic(
             bag, settings.odometry_topic, ODOMETRY, "odometry_topic"
         )
-        self._transforms = {
-            topic
-            for topic, kind in bag.counts
-            if kind in (TRANSFORMS, "tf/msg/tfMessage") and topic.endswith(("/tf", "/tf_static"))
-        }
         self._topics = {*self._sensors, *self._transforms, *filter(None, (self._truth, self._odometry))}
         self.size = sum(count for (topic, _), count in bag.counts.items() if topic in self._topics)
         self._undecodable = 0
@@ -127,28 +134,38 @@ class BagRecording(Recording):
                 message = self.bag.deserialize(record)
             except ValueError as error:
                 self._undecodable += 1
+                pipeline.locator.refused += record.topic in self._transforms or record.topic == self._odometry
                 for name in self._sensors.get(record.topic, ()):
                     pipeline.drop(name, UnusableMessageError("malformed", str(error)))
                 continue
             if record.type == ODOMETRY:
                 if record.topic == self._truth:
-                    if (frame := message.header.frame_id.lstrip("/")) not in (
-                        "",
-                        self.settings.world_frame.lstrip("/"),
-                    ):
-                        raise InputError(
-                            f"--truth is in the frame '{frame}', not world_frame '{self.settings.world_frame}'"
-                        )
-                    scorer.add_odometry(message)
+                    scorer.add_odometry(self._in_world_frame(message))
                 if record.topic == self._odometry:
                     pipeline.locator.add_odometry(message)
             elif record.topic in self._transforms:
-                pipeline.locator.add_transforms(message, static=record.topic.endswith("static"))
+                pipeline.locator.add_transforms(message, self._transforms[record.topic])
             else:
                 for name in self._sensors.get(record.topic, ()):
                     yield from pipeline.receive(name, message, record.time)
                 continue
             yield from pipeline.poll(record.time)
+
+    def truth_messages(self, topic: str) -> Iterator[Any]:
+        """Those of an Odometry topic that can be decoded."""
+        from .topics import require_topic  # noqa: PLC0415 - rosbags is optional
+
+        for record in self.bag.records({require_topic(self.bag, topic, ODOMETRY, "--truth")}):
+            try:
+                message = self.bag.deserialize(record)
+            except ValueError:
+                continue
+            yield self._in_world_frame(message)
+
+    def _in_world_frame(self, truth: Any) -> Any:
+        if (frame := truth.header.frame_id.lstrip("/")) not in ("", self.settings.world_frame.lstrip("/")):
+            raise InputError(f"--truth is in the frame '{frame}', not world_frame '{self.settings.world_frame}'")
+        return truth
 
     @property
     def warnings(self) -> list[str]:

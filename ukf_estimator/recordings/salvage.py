@@ -1,6 +1,6 @@
-"""Reading bag files that were cut off, which rosbags refuses: front to back, with no index.
+"""Reading bag files that rosbags refuses, be they cut off or only unusual: front to back, with no index.
 
-Each reader yields every whole message and then ends quietly.
+Each reader yields every whole message, and then returns whether it came to the file's proper end.
 """
 
 from __future__ import annotations
@@ -12,7 +12,8 @@ import sqlite3
 import struct
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -24,9 +25,12 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-__all__ = ["Record", "salvage_mcap", "salvage_ros1", "salvage_sqlite", "zstd"]
+__all__ = ["Record", "Salvaged", "has_open_log", "salvage_mcap", "salvage_ros1", "salvage_sqlite", "zstd"]
 
 MAX_RECORD = 2**30  # bytes
+MOST_INFLATION = 2000  # times its size that a chunk may grow to, beyond the first 16 MB
+BLOCK = 2**24
+MCAP_MAGIC = b"\x89MCAP0\r\n"
 DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"zstd": zstd.ZstdDecompressor,
     b"lz4": LZ4FrameDecompressor,
@@ -42,20 +46,25 @@ class Record(NamedTuple):
     data: bytes
 
 
-def salvage_mcap(path: Path) -> Iterator[Record]:
+Salvaged = Generator[Record, None, bool]
+
+
+def salvage_mcap(path: Path) -> Salvaged:
     schemas: dict[int, str] = {}
     channels: dict[int, tuple[str, str]] = {}
 
-    def records(file: BinaryIO, in_chunk: bool) -> Iterator[Record]:
+    def records(file: BinaryIO, in_chunk: bool) -> Salvaged:
+        whole = True
         while head := file.read(9):
             code, size = struct.unpack("<BQ", head)
-            body = io.BytesIO(data := file.read(min(size, MAX_RECORD)))
+            body = io.BytesIO(data := _read(file, size))
             if code == 6 and not in_chunk:
-                body.seek(28)
-                compression = _sized(body)
-                yield from records(_inflated(compression, data[body.tell() + 8 :]), True)
+                (_, _, plain_size, checksum), compression = struct.unpack("<QQQI", body.read(28)), _sized(body)
+                chunk = _inflated(compression, data[body.tell() + 8 :])
+                whole &= len(chunk.getbuffer()) == plain_size and checksum in (0, zlib.crc32(chunk.getbuffer()))
+                whole &= yield from records(chunk, True)
             elif len(data) < size or code in (0, 15):  # cut off, or the end of the data
-                return
+                return whole and code == 15 and len(data) == size
             elif code == 3:
                 (number,) = struct.unpack("<H", body.read(2))
                 schemas[number] = _sized(body).decode()
@@ -65,20 +74,23 @@ def salvage_mcap(path: Path) -> Iterator[Record]:
             elif code == 5:
                 channel, _, time, _ = struct.unpack_from("<HIQQ", data)
                 yield Record(*channels[channel], time, data[22:])
+        return in_chunk
 
     with path.open("rb") as file, suppress(*DAMAGE):
-        if file.read(8) == b"\x89MCAP0\r\n":
-            yield from records(file, False)
+        if file.read(8) == MCAP_MAGIC and (yield from records(file, False)):
+            file.seek(-8, io.SEEK_END)
+            return file.read() == MCAP_MAGIC
+    return False
 
 
-def salvage_ros1(path: Path) -> Iterator[Record]:
+def salvage_ros1(path: Path) -> Salvaged:
     connections: dict[bytes, tuple[str, str]] = {}
 
     def records(file: BinaryIO, in_chunk: bool) -> Iterator[Record]:
         while header := _fields(_sized(file)):
             (size,) = struct.unpack("<I", file.read(4))
             # A chunk that was never closed has size 0, and its records simply follow.
-            data, code = file.read(min(size, MAX_RECORD)), header[b"op"][0]
+            data, code = _read(file, size), header[b"op"][0]
             if code == 5 and not in_chunk:
                 with suppress(struct.error):
                     yield from records(_inflated(header[b"compression"], data), True)
@@ -94,11 +106,12 @@ def salvage_ros1(path: Path) -> Iterator[Record]:
     with path.open("rb") as file, suppress(*DAMAGE):
         if file.read(13) == b"#ROSBAG V2.0\n":
             yield from records(file, False)
+    return False  # rosbags reads every whole one
 
 
-def salvage_sqlite(path: Path) -> Iterator[Record]:
+def salvage_sqlite(path: Path) -> Salvaged:
     """Works on a copy, because SQLite writes when it takes in a left-over write-ahead log."""
-    with tempfile.TemporaryDirectory() as scratch, suppress(sqlite3.Error, UnicodeError):
+    with tempfile.TemporaryDirectory() as scratch, suppress(sqlite3.Error, UnicodeError, MemoryError, struct.error):
         copy = Path(scratch, "bag.db3")
         for suffix in ("", "-wal"):
             with suppress(FileNotFoundError):
@@ -108,12 +121,38 @@ def salvage_sqlite(path: Path) -> Iterator[Record]:
             topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
             for topic, time, data in database.execute("SELECT topic_id, timestamp, data FROM messages ORDER BY id"):
                 if topic in topics and isinstance(time, int) and isinstance(data, bytes):
-                    yield Record(topics[topic][0], topics[topic][1], time, data)
+                    yield Record(str(topics[topic][0]), str(topics[topic][1]), time, data)
+            return (
+                not has_open_log(path)
+                and database.execute("PRAGMA quick_check").fetchall() == [("ok",)]
+                and _has_all_pages(copy)
+            )
+    return False
+
+
+def has_open_log(path: Path) -> bool:
+    log = Path(f"{path}-wal")
+    return log.exists() and log.stat().st_size > 0
+
+
+def _has_all_pages(path: Path) -> bool:
+    with path.open("rb") as file:
+        page, pages = struct.unpack(">16xH10xI", file.read(32))
+    return path.stat().st_size >= (65536 if page == 1 else page) * pages
+
+
+def _read(file: BinaryIO, size: int) -> bytes:
+    """In blocks, so that a size that is damaged takes no more memory than the file has bytes."""
+    blocks, size = [], min(size, MAX_RECORD)
+    while size > 0 and (block := file.read(min(size, BLOCK))):
+        blocks.append(block)
+        size -= len(block)
+    return b"".join(blocks)
 
 
 def _sized(file: BinaryIO) -> bytes:
     (size,) = struct.unpack("<I", file.read(4))
-    return file.read(min(size, MAX_RECORD))
+    return _read(file, size)
 
 
 def _fields(data: bytes) -> dict[bytes, bytes]:
@@ -124,7 +163,7 @@ def _fields(data: bytes) -> dict[bytes, bytes]:
     return fields
 
 
-def _inflated(compression: bytes, data: bytes) -> BinaryIO:
+def _inflated(compression: bytes, data: bytes) -> io.BytesIO:
     if compression not in (b"", b"none"):
-        data = DECOMPRESSORS[compression]().decompress(data, MAX_RECORD)
+        data = DECOMPRESSORS[compression]().decompress(data, min(BLOCK + MOST_INFLATION * len(data), MAX_RECORD))
     return io.BytesIO(data)

@@ -1,51 +1,58 @@
-"""Matching the configured sensors to the topics of a bag."""
+"""Matching sensors to the topics of a bag."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import re
+from collections import Counter
+from typing import Any
 
 from ..errors import InputError
 from ..sensing.clouds import doppler_fields
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, SensorSettings, Settings
-from ..settings.parameters import changed
-from .bags import absolute
+from ..settings.parameter_files import NODE_NAME
+from ..settings.parameters import MAX_SENSORS, changed, values
+from .bags import Bag, absolute
+from .survey import Survey
 
-if TYPE_CHECKING:
-    from .bags import Bag
+NOT_SENSORS = ("/initialpose", "/clicked_point", "/amcl_pose")  # the robot's own, or RViz's
 
 
-def choose_topics(bag: Bag, settings: Settings, notes: list[str]) -> Settings:
-    """Give a sensor whose topic is absent the bag's only suitable one. Raises if that is not obvious."""
-    types = {topic: kind for (topic, kind), count in bag.counts.items() if count}
+def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tuple[Settings, dict[str, Any]]:
+    """Give the sensors whose topics are absent the bag's suitable ones. Also returns what was set for that."""
     sensors = {name: sensor for name, sensor in settings.sensor.items() if sensor.enabled}
     for name, sensor in sensors.items():
-        if (topic := absolute(sensor.topic)) in types and not _suits(types[topic], sensor):
+        if (topic := absolute(sensor.topic)) in survey.types and not _suits(survey.types[topic], sensor):
             raise InputError(
-                f"{name}.topic is {topic}, a {types[topic]}, which is no {sensor.type} message. {bag.listing()}"
+                f"{name}.topic is {topic}, a {survey.types[topic]}, which is no {sensor.type} message. {survey.bag.listing()}"
             )
-    absent = {name: sensor for name, sensor in sensors.items() if absolute(sensor.topic) not in types}
-    free = sorted(set(types) - {absolute(sensor.topic) for sensor in settings.sensor.values()})
-    chosen, unclear = {}, []
+    absent = {name: sensor for name, sensor in sensors.items() if absolute(sensor.topic) not in survey.types}
+    free = sorted(set(survey.types) - {absolute(sensor.topic) for sensor in settings.sensor.values()})
+    chosen: dict[str, Any] = {}
+    unclear = []
     for name, sensor in absent.items():
         options = [
-            topic for topic in free if _suits(types[topic], sensor) and _kind(bag, topic, types[topic]) == sensor.type
+            topic for topic in free if _suits(survey.types[topic], sensor) and _kind(survey, topic) == sensor.type
         ]
-        if len(options) == 1 and sum(other.type == sensor.type for other in absent.values()) == 1:
+        may_choose = (
+            f"{name}.topic" not in settings.origin.overridden
+            and sum(one.type == sensor.type for one in absent.values()) == 1
+        )
+        if may_choose and len(options) == 1:
             chosen[f"{name}.topic"] = options[0]
-            notes.append(f"the bag has no {absolute(sensor.topic)}, so {name} reads {options[0]}")
-        else:
-            hint = (
-                f"; choose with -p {name}.topic:={options[0]}" + "".join(f" or {one}" for one in options[1:])
-                if options
-                else ""
+            notes.append(
+                f"the bag has no {absolute(sensor.topic)}, so {name} reads {options[0]}: assuming {name}.topic:={options[0]}"
             )
+        elif may_choose and not settings.origin.gives("sensors") and _are_different_sensors(survey, options):
+            chosen |= _one_each(settings, chosen.get("sensors", settings.sensors), name, options, notes)
+        else:
+            hint = f"; choose with -p {name}.topic:={' or '.join(options)}" * bool(options)
             unclear.append(f"{name} is unused, as the bag has no topic {absolute(sensor.topic)}{hint}")
     if len(unclear) == len(sensors):
         example = f"Name a sensor's topic with -p {settings.sensors[0]}.topic:=/TOPIC."
-        raise InputError("\n".join([f"no sensor topic found. {bag.listing()}", *unclear, example]))
+        raise InputError("\n".join([f"no sensor topic found. {survey.bag.listing()}", *unclear, example]))
     notes += unclear
-    return changed(settings, chosen)
+    return changed(settings, chosen), chosen
 
 
 def require_topic(bag: Bag, topic: str, kind: str, option: str) -> str:
@@ -54,20 +61,54 @@ def require_topic(bag: Bag, topic: str, kind: str, option: str) -> str:
     return absolute(topic)
 
 
+def _are_different_sensors(survey: Survey, topics: list[str]) -> bool:
+    """Topics in one frame, or of different types, may well be the same sensor's data twice."""
+    frames = Counter(map(survey.frame, topics))
+    return (
+        1 < len(topics) < MAX_SENSORS // 2
+        and max(frames.values()) == 1
+        and len({survey.types[one] for one in topics}) == 1
+    )
+
+
+def _one_each(
+    settings: Settings, listed: tuple[str, ...], name: str, topics: list[str], notes: list[str]
+) -> dict[str, Any]:
+    """A sensor per topic in place of the one of that name, each with the values that the user gave that one."""
+    kind, given = (
+        settings.sensor[name].type,
+        {key: value for key, value in values(settings).items() if settings.origin.gives(key)},
+    )
+    words = [
+        "_".join(word for word in re.findall("[A-Za-z0-9]+", topic) if word not in (kind, "points"))[-50:]
+        for topic in topics
+    ]
+    names = [f"{kind}_{word}" for word in (words if len(set(words)) == len(words) else range(1, len(words) + 1))]
+    chosen: dict[str, Any] = {"sensors": (*(one for one in listed if one != name), *names)}
+    for new, topic in zip(names, topics, strict=True):
+        chosen |= {
+            f"{new}.{key.partition('.')[2]}": value for key, value in given.items() if key.startswith(f"{name}.")
+        }
+        chosen |= {f"{new}.type": kind, f"{new}.topic": topic}
+    notes.append(
+        f"the bag has {len(topics)} {kind}s: assuming sensors:=[{', '.join(chosen['sensors'])}], "
+        + ", ".join(f"{new}.topic:={topic}" for new, topic in zip(names, topics, strict=True))
+    )
+    return chosen
+
+
 def _suits(kind: str, sensor: SensorSettings) -> bool:
     return any(MESSAGE_TYPES[name] == kind and sensor.message_type in ("auto", name) for name in SUITABLE[sensor.type])
 
 
-def _kind(bag: Bag, topic: str, kind: str) -> str | None:
+def _kind(survey: Survey, topic: str) -> str | None:
     """Lidar or radar, by the topic's type, name and fields."""
-    if kind == MESSAGE_TYPES["RadarScan"] or "radar" in topic.lower():
-        return "radar"
-    if topic in ("/initialpose", "/clicked_point", "/amcl_pose"):  # the robot's own, or RViz's
+    if topic in NOT_SENSORS or f"/{NODE_NAME}/" in topic:
         return None
-    if kind == MESSAGE_TYPES["PointCloud2"]:
-        try:
-            first = bag.deserialize(next(bag.records({topic})))
-        except (ValueError, StopIteration):
-            return None
-        return "radar" if doppler_fields(first.layout, "auto") else "lidar"
+    if survey.types[topic] == MESSAGE_TYPES["RadarScan"] or "radar" in topic.lower():
+        return "radar"
+    if survey.types[topic] == MESSAGE_TYPES["PointCloud2"]:
+        return next(
+            ("radar" if doppler_fields(one.layout, "auto") else "lidar" for one in survey.messages(topic)), None
+        )
     return "lidar"

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ..pipeline import Pipeline
+from ..sensing.frames import OTHER_CLOCK_HINT
 from ..settings import SensorSettings
+from ..settings.parameter_files import format_value
+from ..tracking.alignment import corrected, misalignment
 from ..tracking.consistency import Verdict
+from ..tracking.doppler_check import Finding
+from ..tracking.health import SensorHealth
 
 OK, WARN = 0, 1
+CLEAR = 5.0  # standard deviations
+LATE, CROOKED, DISPLACED = 0.03, math.radians(1.0), 0.5  # s, rad and m that are worth a warning
 
 # What to do about each cause of a drop. Causes that are not here are routine, and only counted.
 REMEDIES = {
@@ -53,6 +61,10 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
         warnings.append("the limit on tracks is reached: raise tracks.max_count, or crop the scene")
     if events.get("covariance_repairs"):
         warnings.append("a covariance had to be repaired: check for a tiny noise value, or a negative filter.kappa")
+    if events.get("refused_transforms"):
+        warnings.append(
+            f"dropped {events['refused_transforms']} poses that could not be decoded or were not finite: check their publisher"
+        )
     if events.get("time_resets"):
         warnings.append("time went back, as when a bag loops, so tracking started over")
     state = tracker.state_at(stamp)
@@ -103,9 +115,12 @@ def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
             detail = f"its stamps are offset by {offset:+.2f} s from the other sensors'"
             correction = f"set {name}.time_offset to {sensor.time_offset - offset:.2f} (or shift the others)"
             remedy = f"{correction}; {remedy}"
-        yield f"dropped {count} on topic {sensor.topic} ({cause}): {detail}; {remedy}"
-    if health.doppler.is_reversed:
-        yield f"Doppler contradicts the change of range: set {name}.doppler_sign to {-sensor.doppler_sign}"
+        if OTHER_CLOCK_HINT in detail:
+            remedy = f"set {name}.stamp_source to receipt, or have the driver stamp by ROS time"
+        yield f"dropped {'at least ' * (cause == 'queue_full')}{count} on topic {sensor.topic} ({cause}): {detail}; {remedy}"
+    if finding := health.doppler.finding(sensor.max_doppler):
+        value = format_value(doppler_remedy(finding, sensor))
+        yield f"Doppler contradicts the change of range: set {name}.{finding.parameter} to {value}"
     detector = pipeline.detectors[name]
     if detector.census.moving_walls >= 3:
         yield f"something that moves is too large for an object: raise {name}.max_size"
@@ -119,18 +134,40 @@ def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
         yield f"no return has yet passed the crop: check {', '.join(crops) or 'the driver'}"
 
 
+def _alignment_warnings(name: str, health: SensorHealth, sensor: SensorSettings) -> Iterator[str]:
+    found = misalignment(health.sightings)
+    if abs(delay := found.delay.if_clear(CLEAR)) > LATE:
+        side = "late" if delay > 0 else "early"
+        yield f"its stamps are {abs(delay) * 1e3:.0f} ms {side} against the first sensor's: set {name}.time_offset to {sensor.time_offset - delay:.3f}"
+    x, y, yaw = (one.if_clear(CLEAR) for one in (found.x, found.y, found.yaw))
+    if abs(yaw) > CROOKED or (math.hypot(x, y) > DISPLACED and not health.is_shaped):
+        correction = ", ".join(f"{value:.3f}" for value in corrected(sensor.pose_correction, x, y, yaw))
+        yield (
+            f"it is turned by {math.degrees(yaw):.1f} degrees and shifted by {math.hypot(x, y):.1f} m against the first sensor: "
+            f"check its mount, or set {name}.pose_correction to [{correction}]"
+        )
+
+
+def doppler_remedy(finding: Finding, sensor: SensorSettings) -> float | bool:
+    """The value for the parameter that a finding names."""
+    remedies = {"doppler_sign": -sensor.doppler_sign, "doppler_compensated": not sensor.doppler_compensated}
+    return remedies.get(finding.parameter, round(finding.wrap, 1))
+
+
 def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
     tracker = pipeline.tracker
     health, sensor = tracker.health[name], tracker.settings.sensor[name]
     keys = ["position_std"] if sensor.type == "lidar" else ["range_std", "bearing_std", "range_rate_std"]
     noise = ", ".join(f"{name}.{key}" for key in keys)
     figures = f"mean NIS {nis.mean:.2g} for {nis.expected:.2g} expected, {nis.above_95:.0%} above the 95% bound"
-    if health.doppler.is_reversed:  # the rest would only be its symptoms
+    if health.doppler.finding(sensor.max_doppler):  # the rest would only be its symptoms
         return
     if health.disagrees and any(other.agrees for other in tracker.health.values()):
         remedy = f"check its frame, {name}.mount and {name}.time_offset"
         yield f"{name} does not see the followed target where another sensor does: {remedy}"
+    elif misfits := list(_alignment_warnings(name, health, sensor)):
+        yield from misfits
     elif nis.verdict == "overconfident":
         yield f"overconfident, NIS too high ({figures}): raise {noise}, or process_noise.* if all sensors say so"
-    elif nis.verdict == "underconfident":
+    elif nis.verdict == "underconfident" and not health.is_shaped:  # errors that persist do not show in the NIS
         yield f"underconfident, NIS too low ({figures}): lower {noise}"

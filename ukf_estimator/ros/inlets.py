@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from ..errors import InputError, UnusableMessageError
 from ..sensing.wire import parse_cloud
 from ..settings import MESSAGE_TYPES
 from .interfaces import message_class
+from .internals import take_waiting
 
 EVENTS = import_module("rclpy.event_handler" if find_spec("rclpy.event_handler") else "rclpy.qos_event")
 
@@ -26,26 +28,33 @@ class Inlet:
     """
 
     def __init__(
-        self, node: Any, topic: str, types: Sequence[str], reliability: str, depth: int, wake: Callable[[], None]
+        self,
+        node: Any,
+        topic: str,
+        types: Sequence[str],
+        reliability: str,
+        depth: int,
+        wake: Callable[[], None],
+        latched: bool = False,
     ) -> None:
         self.topic, self.depth = topic, depth
-        self.lost = self.publishers = 0
+        self.lost = self.overflows = self.publishers = 0
+        self.heard: float | None = None  # the last message, on the monotonic clock
         self.mismatch = ""  # why the publishers cannot be heard
         self._node, self._wake, self._reliability = node, wake, reliability
+        self._durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
         self._types = [name for name in types if message_class(name)]
         if not self._types:
             raise InputError(f"cannot subscribe to {topic}: {types[0].partition('/')[0]} is not installed")
         self._arrived: list[tuple[bytes, int]] = []
-        self._subscription: Any = None
-        self.handle: Any = None
+        self.subscription: Any = None
         self._subscribe(self._types[0], reliability != "best_effort")
 
     def take_all(self) -> list[tuple[bytes, int]]:
         """Everything that waits, with the system time of its arrival, or 0 if that is unknown."""
-        messages, self._arrived = self._arrived, []
-        with self.handle:
-            while len(messages) < 2 * self.depth and (taken := self.handle.take_message(self._class, True)):
-                messages.append((taken[0], taken[1].get("received_timestamp") or 0))
+        messages, self._arrived = self._arrived + take_waiting(self.subscription, 2 * self.depth), []
+        if messages:
+            self.heard, self.overflows = time.monotonic(), self.overflows + (1 < self.depth <= len(messages))
         return messages
 
     def deserialize(self, data: bytes) -> Any:
@@ -76,19 +85,24 @@ class Inlet:
             self._subscribe(kind, reliable)
 
     def close(self) -> None:
-        self._node.destroy_subscription(self._subscription)
-        self._subscription = self.handle = None  # the topic keeps its old type for as long as a handle lives
+        self._node.destroy_subscription(self.subscription)
+        self.subscription = None  # the topic keeps its old type for as long as a handle lives
 
     def _subscribe(self, kind: str, reliable: bool) -> None:
         self._type, self._class, self._reliable = kind, message_class(kind), reliable
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        arguments = self._class, self.topic, self._on_message, QoSProfile(depth=self.depth, reliability=policy)
+        arguments = (
+            self._class,
+            self.topic,
+            self._on_message,
+            QoSProfile(depth=self.depth, reliability=policy, durability=self._durability),
+        )
         events = EVENTS.SubscriptionEventCallbacks(message_lost=self._on_lost, use_default_callbacks=False)
         try:
             subscription = self._node.create_subscription(*arguments, raw=True, event_callbacks=events)
         except EVENTS.UnsupportedEventTypeError:
             subscription = self._node.create_subscription(*arguments, raw=True)
-        self._subscription, self.handle = subscription, subscription.handle
+        self.subscription = subscription
         self.name: str = subscription.topic_name
 
     def _on_message(self, data: bytes) -> None:

@@ -1,56 +1,33 @@
-"""The node's main loop, which takes sensor messages past the executor.
-
-rclpy's executor builds a new wait set in Python two or three times per message, which costs more
-than tracking does. This loop keeps one wait set. It calls the executor for all that is rare: timers,
-services and parameters. On the executor alone the node works the same, only more slowly.
-"""
+"""The node's main loop."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from rclpy.impl.implementation_singleton import rclpy_implementation
+from . import internals
 
 if TYPE_CHECKING:
     from .node import EstimatorNode
 
-LONGEST_WAIT = 10**8  # ns
 
+class Loop:
+    """Takes sensor messages past the executor, for as long as rclpy allows that."""
 
-def spin(node: EstimatorNode, executor: Any, should_stop: Callable[[], object]) -> None:
-    while not should_stop():
-        _serve_inlets(node)
-        executor.spin_once(timeout_sec=0)
+    def __init__(self, node: EstimatorNode, executor: Any) -> None:
+        self._node, self._executor, self._is_fast = node, executor, True
 
+    def spin(self, should_stop: Callable[[], object]) -> None:
+        while not should_stop():
+            if self._is_fast:
+                self._serve_inlets()
+            self._executor.spin_once(timeout_sec=0 if self._is_fast else internals.LONGEST_WAIT / 1e9)
 
-def _serve_inlets(node: EstimatorNode) -> None:
-    """Return as soon as the executor has work, which may add entities or destroy them."""
-    subscriptions, timers, services = (
-        [one.handle for one in all_] for all_ in (node.subscriptions, node.timers, node.services)
-    )
-    inlets = {inlet.handle.pointer for inlet in node.inlets}
-    wait_set = rclpy_implementation.WaitSet(
-        len(subscriptions), 0, len(timers), 0, len(services), 0, node.context.handle
-    )
-    additions = [
-        (wait_set.add_subscription, subscriptions),
-        (wait_set.add_timer, timers),
-        (wait_set.add_service, services),
-    ]
-    while True:
-        wait_set.clear_entities()
-        for add, handles in additions:
-            for handle in handles:
-                add(handle)
-        wait_set.wait(LONGEST_WAIT)
-        ready = wait_set.get_ready_entities("subscription")
-        if not inlets.isdisjoint(ready):
-            node.drain()
-        if (
-            not ready
-            or not inlets.issuperset(ready)
-            or wait_set.get_ready_entities("timer")
-            or wait_set.get_ready_entities("service")
-        ):
-            return
+    def _serve_inlets(self) -> None:
+        try:
+            waiter = internals.FastWait(self._node, [inlet.subscription for inlet in self._node.inlets])
+        except internals.MISSING as error:
+            self._is_fast = False
+            self._node.get_logger().info(f"using the ordinary executor, which is slower: this rclpy has {error!r}")
+        else:
+            waiter.serve_inlets(self._node.drain)

@@ -25,7 +25,7 @@ def main() -> int:
     from rclpy.executors import SingleThreadedExecutor  # noqa: PLC0415
     from rclpy.signals import SignalHandlerOptions  # noqa: PLC0415
 
-    from .loop import spin  # noqa: PLC0415
+    from .loop import Loop  # noqa: PLC0415
     from .node import EstimatorNode  # noqa: PLC0415
 
     try:
@@ -36,11 +36,12 @@ def main() -> int:
         return 1
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    loop = Loop(node, executor)
     if not stop:
         node.autostart()
     while not stop and rclpy.ok():
         try:
-            spin(node, executor, lambda: stop)
+            loop.spin(lambda: stop)
         except Exception:  # whatever one message or request did, the next deserves its chance
             node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
     for number in SIGNALS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import time
 from collections import Counter, deque
@@ -13,6 +14,7 @@ from ..reporting.diagnosis import Status, filter_status, sensor_status
 from .inlets import Inlet
 
 MEMORY = 5  # reports over which rates are taken, and for which an event stays a warning
+QUIET = 60.0  # s for which a warning must have been gone, to be logged again
 PATIENCE = 2.0  # s of silence before a warning, or tracks.timeout if that is longer
 
 
@@ -27,34 +29,43 @@ class Monitor:
     def __init__(
         self, node: Any, pipeline: Pipeline, inlets: Mapping[str, Inlet], standing_warnings: list[str]
     ) -> None:
-        self.heard: dict[str, float] = {}  # each sensor's last message, on the monotonic clock
         self._node, self._pipeline, self._inlets, self._standing = node, pipeline, inlets, standing_warnings
-        self._logged: set[str] = set()
+        self._logged: dict[str, float] = {}  # each warning, and when it last held
         self.restart()
 
     def restart(self) -> None:
         self._past = deque([self._counts()], maxlen=MEMORY)
-        self._started = time.monotonic()
+        self._started = self._last_tick = time.monotonic()
+        self._pause = 0.0, -math.inf  # how long this process last stood still, and when that ended
+
+    def tick(self) -> None:
+        """Call many times a second."""
+        now = time.monotonic()
+        if now - self._last_tick > PATIENCE:
+            self._pause = now - self._last_tick, now
+        self._last_tick = now
 
     def statuses(self, stamp: int) -> list[Status]:
         tracker, then, now = self._pipeline.tracker, self._past[0], self._counts()
         self._past.append(now)
         overall = filter_status(self._pipeline, stamp, now.events - then.events)
         overall.warnings.extend([*self._clock_warnings(), *self._standing])
+        length, resumed = self._pause
+        if was_paused := now.time - resumed < MEMORY:
+            overall.warnings.append(
+                f"this node's own process stood still for {length:.0f} s: it was paused, or starved of processor time"
+            )
         if overall.summary == "lost":
             overall.warnings.insert(0, "lost: nothing is published until there is a target again")
         statuses = [overall]
         for name, inlet in self._inlets.items():
-            status = sensor_status(
-                self._pipeline, name, tracker.health[name].nis.recent(), now.drops[name] - then.drops[name]
-            )
-            age = now.time - self.heard.get(name, self._started)
+            drops = {} if was_paused else now.drops[name] - then.drops[name]  # they are no fault of the driver's
+            status = sensor_status(self._pipeline, name, tracker.health[name].nis.recent(), drops)
+            age = now.time - (inlet.heard or self._started)
             rate = (now.received[name] - then.received[name]) / max(now.time - then.time, 1e-3)
-            status.values.update(
-                topic=inlet.name, rate=round(rate, 1), age=round(age, 2) if name in self.heard else "never"
-            )
+            status.values.update(topic=inlet.name, rate=round(rate, 1), age=round(age, 2) if inlet.heard else "never")
             if tracker.settings.sensor[name].enabled and (
-                inlet.mismatch or age > max(PATIENCE, tracker.settings.tracks.timeout)
+                inlet.mismatch or min(age, now.time - resumed) > max(PATIENCE, tracker.settings.tracks.timeout)
             ):
                 reason = inlet.mismatch or (
                     "its publisher is silent" if inlet.publishers else f"nothing publishes it; check {name}.topic"
@@ -80,12 +91,19 @@ class Monitor:
             if warning not in self._standing
         ]
         current = {re.sub(r"\b[\d.]+", "", line): line for line in lines}
-        for key in current.keys() - self._logged:
+        now = time.monotonic()
+        self._logged = {key: then for key, then in self._logged.items() if now - then < QUIET}
+        for key in current.keys() - self._logged.keys():
             self._node.get_logger().warning(current[key])
-        self._logged = set(current)
+        self._logged |= dict.fromkeys(current, now)
 
     def _counts(self) -> _Counts:
         tracker = self._pipeline.tracker
         received = {name: health.received for name, health in tracker.health.items()}
         drops = {name: health.drops.copy() for name, health in tracker.health.items()}
-        return _Counts(time.monotonic(), tracker.events.copy(), received, drops)
+        return _Counts(
+            time.monotonic(),
+            tracker.events + Counter(refused_transforms=self._pipeline.locator.refused),
+            received,
+            drops,
+        )

@@ -26,7 +26,7 @@ class EstimatorNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__(NODE_NAME)
         self._session: Session | None = None
-        self._finalized = False
+        self._finalized, self._ids_used = False, 0
         self._settings = ParameterServer(self, lambda: self._session is not None, self._reconfigure)
         # On the steady clock, so that diagnostics come even if simulated time never starts.
         self.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -85,12 +85,13 @@ class EstimatorNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def _open(self) -> None:
-        self._session = Session(self, self._settings.validated(), self._settings.warnings)
+        self._session = Session(self, self._settings.validated(), self._settings.warnings, self._ids_used)
         gc.freeze()  # a full collection would otherwise walk all of SciPy and numba between two messages
 
     def _close(self) -> None:
         session, self._session = self._session, None
         if session:
+            self._ids_used = session.pipeline.tracker.identities.count
             session.close()
         gc.unfreeze()
 

@@ -36,7 +36,7 @@ class Outlets:
             self._create(MARKERS, "~/markers", 5),
             self._create(DIAGNOSTICS, "/diagnostics", 10),
         )
-        self._transforms = self._create(TRANSFORMS, "/tf", 100) if settings.output.publish_tf else None
+        self._transforms = self._create(TRANSFORMS, settings.tf_topic, 100) if settings.output.publish_tf else None
         self._undrawn: Report | None = None
         self._drawn = False
         self.last_stamp = -1  # of the followed target; set it back when time starts over

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rclpy.parameter import Parameter
 
 from ..errors import InputError
 from ..settings import Settings
 from ..settings.declaration import Auto, Declaration
 from ..settings.parameters import applied, changed, conflicts, entries, unknown, values
+from .internals import parameter_overrides
 
 
 class ParameterServer:
@@ -18,14 +21,16 @@ class ParameterServer:
 
     def __init__(self, node: Any, is_configured: Callable[[], bool], on_change: Callable[[Settings], None]) -> None:
         self._node, self._is_configured, self._on_change = node, is_configured, on_change
-        # rclpy has no public view of the values given for parameters that were never declared.
-        self._given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+        given = parameter_overrides(node)
+        self._given = _given_by_declaring(node) if given is None else given
         self._declaring = False
         self.current, self._problems = applied(Settings(), self._given)
         self._declare()
         for warning in self.warnings:
             node.get_logger().warning(warning)
         node.add_on_set_parameters_callback(self._on_set)
+        if hasattr(node, "add_pre_set_parameters_callback"):  # not on Humble, which stores what was sent
+            node.add_pre_set_parameters_callback(self._typed)
 
     @property
     def warnings(self) -> list[str]:
@@ -39,6 +44,15 @@ class ParameterServer:
         if problems := problems + list(conflicts(self.current).values()):
             raise InputError("; ".join(problems))
         return self.current
+
+    def _typed(self, parameters: Sequence[Any]) -> list[Any]:
+        """So that `1e-1`, which arrives as text, is stored as the number that it means."""
+        declarations, typed = {entry.name: entry.declaration for entry in entries(self.current)}, list(parameters)
+        for index, one in enumerate(parameters):
+            with suppress(KeyError, ValueError):  # `_on_set` gives the reason
+                if one.value is not None and (value := _for_ros(declarations[one.name].parse(one.value))) is not None:
+                    typed[index] = Parameter(one.name, value=value)
+        return typed
 
     def _on_set(self, parameters: Sequence[Any]) -> SetParametersResult:
         if not self._declaring:
@@ -78,6 +92,21 @@ class ParameterServer:
                     self._node.declare_parameter(name, _for_ros(value), _descriptor(declaration), ignore_override=True)
         finally:
             self._declaring = False
+
+
+def _given_by_declaring(node: Any) -> dict[str, Any]:
+    """The values given at start-up, through rclpy's public interface. It cannot show a misspelt name."""
+    node.get_logger().info("this rclpy does not show undeclared parameters, so misspelt ones go unnoticed")
+    given: dict[str, Any] = {}
+    while names := [
+        name for name in values(applied(Settings(), given)[0]) if name not in given and not node.has_parameter(name)
+    ]:
+        for name in names:
+            value = node.declare_parameter(name, None, ParameterDescriptor(dynamic_typing=True)).value
+            given |= {} if value is None else {name: value}
+    for name in values(applied(Settings(), given)[0]).keys() | given.keys():
+        node.undeclare_parameter(name)
+    return given
 
 
 def _for_ros(value: Any) -> Any:

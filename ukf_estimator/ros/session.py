@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import heapq
 import time
 import traceback
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
@@ -16,28 +16,31 @@ from ..errors import InputError, UnusableMessageError
 from ..pipeline import Pipeline
 from ..reporting.messages import ODOMETRY, TRANSFORMS
 from ..sensing.returns import SUITABLE
-from ..sensing.wire import peek_stamp
 from ..settings import MESSAGE_TYPES, Settings
+from ..tracking.scan import END_OF_TIME
 from ..tracking.tracker import Report
-from ..warm_up import warm_up
+from ..warm_up import load_libraries
+from .backlog import Waiting, take_backlog
 from .controls import Controls
 from .inlets import Inlet
-from .interfaces import LATCHED, message_class
+from .interfaces import message_class
 from .monitor import Monitor
 from .outlets import Outlets
 
 OVERLOAD = 0.25  # s of processor time on one backlog, after which only the newest messages count
 TICKS_PER_DIAGNOSTICS = 10
 POSE_DEPTH = 200
-ROUNDS = 4
+STOPPED_CLOCK = 1.0  # s
 
 
 class Session:
-    def __init__(self, node: Any, settings: Settings, standing_warnings: list[str]) -> None:
-        warm_up(settings)
+    def __init__(self, node: Any, settings: Settings, standing_warnings: list[str], ids_used: int) -> None:
+        load_libraries()
         self.pipeline = Pipeline(settings)
+        self.pipeline.tracker.identities.count = ids_used
         self._node, self._clock, self._active = node, node.get_clock(), False
-        self._ticks = 0
+        self._ticks = self._last_timed = 0
+        self._last_reading = 0, 0.0  # of the clock, and when on the monotonic clock it was new
         self._anchor = 0, 0  # the newest stamp, and the clock's reading when it came
         self.inlets: list[Inlet] = []
         self._sensors: dict[str, Inlet] = {}
@@ -48,10 +51,15 @@ class Session:
         self._monitor = Monitor(node, self.pipeline, self._sensors, standing_warnings)
 
     def close(self) -> None:
+        self._outlets.wipe_markers(self._present())
         self._resources.close()
 
     def set_active(self, active: bool) -> None:
         self.drain()  # what came before the transition belongs to the state before it
+        if not active:
+            self._outlets.wipe_markers(self._present())
+        for inlet in self.inlets:
+            inlet.overflows = 0
         self._active = active
         self._monitor.restart()
         for publisher in self._outlets.publishers:
@@ -65,9 +73,9 @@ class Session:
                 inlet.follow_publishers()
         if not self._active:
             return
-        now, tracker = self._now(), self.pipeline.tracker
-        self._publish(self.pipeline.poll(now) + tracker.release_held(now), now)
-        present = self._present()
+        self._guarded(None, self._go_on)
+        self._monitor.tick()
+        present, tracker = self._present(), self.pipeline.tracker
         self._outlets.markers(
             present, tracker.count_at(present) > 0 or tracker.state_at(present) in ("tracking", "coasting")
         )
@@ -75,7 +83,11 @@ class Session:
             for name, inlet in self._sensors.items():
                 if inlet.lost:
                     tracker.health[name].drop("lost_in_transport", "messages were sent but never arrived", inlet.lost)
-                    inlet.lost = 0
+                if inlet.overflows:
+                    tracker.health[name].drop(
+                        "queue_full", "the queue was full, and how many it lost is unknown", inlet.overflows
+                    )
+                inlet.lost = inlet.overflows = 0
             self._outlets.diagnostics(self._clock.now().nanoseconds, self._monitor.statuses(present))
 
     def _connect(self, settings: Settings) -> None:
@@ -91,12 +103,10 @@ class Session:
             self._poses.append(
                 (self._inlet(settings.odometry_topic, [ODOMETRY], "auto", POSE_DEPTH), locator.add_odometry)
             )
-        if kind := message_class(TRANSFORMS):
-            self._poses.append(
-                (self._inlet("/tf", [TRANSFORMS], "auto", POSE_DEPTH), lambda tf: locator.add_transforms(tf, False))
-            )
-            static = node.create_subscription(kind, "/tf_static", lambda tf: locator.add_transforms(tf, True), LATCHED)
-            on_close(node.destroy_subscription, static)
+        if message_class(TRANSFORMS):
+            for topic, static in ((settings.tf_topic, False), (settings.tf_static_topic, True)):
+                inlet = self._inlet(topic, [TRANSFORMS], "reliable" if static else "auto", POSE_DEPTH, latched=static)
+                self._poses.append((inlet, partial(locator.add_transforms, static=static)))
         else:
             node.get_logger().info(
                 "tf2_msgs is not installed: sensor poses can come from mounts and odometry_topic only"
@@ -104,9 +114,9 @@ class Session:
         if settings.output.rate:
             on_close(node.destroy_timer, node.create_timer(1 / settings.output.rate, self._publish_timed))
 
-    def _inlet(self, topic: str, types: Sequence[str], reliability: str, depth: int) -> Inlet:
+    def _inlet(self, topic: str, types: Sequence[str], reliability: str, depth: int, latched: bool = False) -> Inlet:
         try:
-            inlet = Inlet(self._node, topic, types, reliability, depth, self.drain)
+            inlet = Inlet(self._node, topic, types, reliability, depth, self.drain, latched)
         except InvalidTopicNameException as error:
             raise InputError(str(error)) from None
         self._resources.callback(inlet.close)
@@ -115,60 +125,57 @@ class Session:
 
     def drain(self) -> None:
         """Take in all that waits: poses first, then scans by stamp, whichever topic they are on."""
-        moved = False
-        for inlet, add in self._poses:
-            for data, _ in inlet.take_all():
-                add(inlet.deserialize(data))
-                moved = True
-        backlog = self._take_scans()
+        moved = self._take_poses()
+        backlog = take_backlog(self._sensors)
         if not self._active:
             return
         if moved:
-            now = self._now()
-            self._publish(self.pipeline.poll(now), now)
-        if len(backlog) == 1:
-            self._receive(*backlog[0][1:])
-            return
-        remaining, deadline = Counter(name for _, name, *_ in backlog), time.thread_time() + OVERLOAD
-        for _, name, data, arrival in backlog:
-            remaining[name] -= 1
-            if remaining[name] and time.thread_time() > deadline:
+            self._guarded(None, self._go_on)
+        remaining, deadline = Counter(one.sensor for one in backlog), time.thread_time() + OVERLOAD
+        for one in backlog:
+            remaining[one.sensor] -= 1
+            if remaining[one.sensor] and time.thread_time() > deadline:
                 self.pipeline.drop(
-                    name, UnusableMessageError("overload", "the node cannot keep up, and skips old messages")
+                    one.sensor, UnusableMessageError("overload", "the node cannot keep up, and skips old messages")
                 )
             else:
-                self._receive(name, data, arrival)
+                self._guarded(one.sensor, partial(self._receive, one))
 
-    def _take_scans(self) -> list[tuple[int, str, bytes, int]]:
-        queues: dict[str, list[tuple[int, str, bytes, int]]] = {}
-        # While one topic was read, an earlier message may have come on another: so go round again.
-        for _ in range(ROUNDS):
-            again = False
-            for index, (name, inlet) in enumerate(self._sensors.items()):
-                if taken := inlet.take_all():
-                    self._monitor.heard[name], again = time.monotonic(), again or index > 0
-                    if self._active and 1 < inlet.depth <= len(taken):
-                        self.pipeline.tracker.health[name].drop(
-                            "queue_full", "the queue was full, so older messages may be lost"
-                        )
-                    queues.setdefault(name, []).extend(
-                        [(peek_stamp(data), name, data, arrival) for data, arrival in taken]
-                    )
-            if not again:
-                break
-        if len(queues) == 1:
-            return queues.popitem()[1]
-        return list(heapq.merge(*(queues.get(name, ()) for name in self._sensors), key=lambda entry: entry[0]))
+    def _take_poses(self) -> bool:
+        taken = [(inlet, add, data) for inlet, add in self._poses for data, _ in inlet.take_all()]
+        for inlet, add, data in taken:
+            try:
+                add(inlet.deserialize(data))
+            except UnusableMessageError:
+                self.pipeline.locator.refused += 1
+        return bool(taken)
 
-    def _receive(self, name: str, data: bytes, arrival: int) -> None:
-        now = arrival if arrival and not self._clock.ros_time_is_active else self._now()
+    def _receive(self, waiting: Waiting) -> None:
+        now = waiting.arrival if waiting.arrival and not self._clock.ros_time_is_active else self._now()
+        self._publish(
+            self.pipeline.receive(waiting.sensor, self._sensors[waiting.sensor].deserialize(waiting.data), now), now
+        )
+
+    def _go_on(self) -> None:
+        """With the scans that wait. When simulated time stands still, as at a bag's end, their poses will not come."""
+        now, tracker = self._now(), self.pipeline.tracker
+        if now != self._last_reading[0]:
+            self._last_reading = now, time.monotonic()
+        has_stopped = time.monotonic() - self._last_reading[1] > max(
+            STOPPED_CLOCK, tracker.settings.time.transform_timeout
+        )
+        self._publish(self.pipeline.poll(None if has_stopped else now) + tracker.release_held(now), now)
+
+    def _guarded(self, sensor: str | None, action: Callable[[], None]) -> None:
+        """A fault of ours must cost one message, not the node or a transition."""
         try:
-            self._publish(self.pipeline.receive(name, self._sensors[name].deserialize(data), now), now)
-        except UnusableMessageError as error:
-            self.pipeline.drop(name, error)
-        except Exception as error:  # a fault of ours must cost one message, not the node
-            self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
-            self.pipeline.drop(name, UnusableMessageError("internal_error", repr(error)))
+            action()
+        except Exception as error:
+            if not isinstance(error, UnusableMessageError):
+                self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
+                error = UnusableMessageError("internal_error", repr(error))
+            if sensor:
+                self.pipeline.drop(sensor, error)
 
     def _publish(self, reports: list[Report], now: int) -> None:
         for report in reports:
@@ -179,9 +186,16 @@ class Session:
             self._outlets.report(report)
 
     def _publish_timed(self) -> None:
-        target = self.pipeline.tracker.target_at(self._present()) if self._active else None
+        """Once every sensor is silent nothing is sent, as an empty message would say that the road is clear."""
+        tracker, present = self.pipeline.tracker, self._present()
+        if not self._active or not self._anchor[1] or present - self._anchor[0] > tracker.settings.tracks.timeout * 1e9:
+            return
+        present, target = max(present, self._anchor[0]), tracker.target_at(present)
         if target and target.stamp > self._outlets.last_stamp:
             self._outlets.target(target)
+        if present != self._last_timed:
+            self._last_timed = present
+            self._outlets.objects(present, tracker.tracks_at(present), target)
 
     def _now(self) -> int:
         """The node's clock; or, while it waits for a /clock that does not come, a steady one."""
@@ -194,4 +208,4 @@ class Session:
         (stamp, then), now = self._anchor, self._now()
         if abs(then - stamp) < self.pipeline.tracker.settings.time.max_delay * 1e9:
             return now
-        return min(stamp + max(now - then, 0), 2**31 * 10**9 - 1)
+        return min(stamp + max(now - then, 0), END_OF_TIME - 1)

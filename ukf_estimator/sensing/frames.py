@@ -11,7 +11,10 @@ from .transform import IDENTITY, Transform
 MOST_FRAMES = 1000
 MOST_SAMPLES = 5000  # per frame
 MEMORY = 20 * 10**9  # ns of samples kept
-RESTART = 10**9  # ns; a sample this much older than the newest means that time went back
+RESTART = 10**9  # ns; a sample this much older than the newest is late,
+LATE_SAMPLES = 3  # and so many in a row mean that time went back
+OTHER_CLOCK = 10 * 10**9  # ns between a scan and all poses, that no delay explains
+OTHER_CLOCK_HINT = "so the sensor stamps by another clock, or the poses have stopped"
 SLACK = 10**8  # ns by which a pose may be extrapolated
 
 
@@ -19,6 +22,7 @@ SLACK = 10**8  # ns by which a pose may be extrapolated
 class _Edge:
     parent: str
     static: bool
+    late: int = 0
     stamps: list[int] = field(default_factory=list)
     transforms: list[Transform] = field(default_factory=list)
 
@@ -32,8 +36,10 @@ class FrameTree:
     def add(self, parent: str, child: str, stamp: int | None, transform: Transform) -> None:
         """Record the child's pose in its parent; a stamp of None holds for all time."""
         parent, child = parent.lstrip("/"), child.lstrip("/")
+        if parent == child:  # as tf2 does
+            return
         edge = self._edges.pop(child, None)  # and put back last, so the first is the longest unheard of
-        if edge is None or stamp is None or edge.static or edge.parent != parent or stamp < edge.stamps[-1] - RESTART:
+        if edge is None or stamp is None or edge.static or edge.parent != parent:
             edge = _Edge(parent, stamp is None)
         if len(self._edges) >= MOST_FRAMES:
             del self._edges[
@@ -41,6 +47,9 @@ class FrameTree:
             ]
         self._edges[child], stamp = edge, stamp or 0
         index = bisect_left(edge.stamps, stamp)
+        edge.late = edge.late + 1 if edge.stamps and stamp < edge.stamps[-1] - RESTART else 0
+        if edge.late >= LATE_SAMPLES:
+            del edge.stamps[index:], edge.transforms[index:]
         place = slice(index, index + (edge.stamps[index : index + 1] == [stamp]))
         edge.stamps[place], edge.transforms[place] = [stamp], [transform]
         stale = max(bisect_left(edge.stamps, stamp - MEMORY) - 1, len(edge.stamps) - MOST_SAMPLES, 0)
@@ -75,7 +84,10 @@ class FrameTree:
         early, late = stamps[0] - stamp, stamp - stamps[-1]
         if early > SLACK or late > SLACK * extrapolate:
             when = f"starts {early / 1e9:.3f} s after" if early > 0 else f"ends {late / 1e9:.3f} s before"
-            raise UnusableMessageError("no_transform", f"{problem}: '{edge.parent}' -> '{child}' {when} the scan")
+            clock = f", {OTHER_CLOCK_HINT}" * (max(early, late) > OTHER_CLOCK)
+            raise UnusableMessageError(
+                "no_transform", f"{problem}: '{edge.parent}' -> '{child}' {when} the scan{clock}"
+            )
         if len(stamps) == 1:
             return edge.transforms[0]
         after = min(max(bisect_left(stamps, stamp), 1), len(stamps) - 1)

@@ -36,6 +36,7 @@ class Declaration:
     def parse(self, value: Any) -> Any:
         """The value in its declared type. Raises ValueError with what was wanted."""
         if isinstance(self.default, tuple):
+            value = _list_in(value)
             if isinstance(value, str | bytes | dict) or not hasattr(value, "__len__"):
                 raise ValueError("must be a list, such as [a, b]")
             return tuple(self._scalar(item, float if self.limits else str) for item in value)
@@ -58,6 +59,15 @@ class Declaration:
         if kind is int and not number.is_integer():
             raise ValueError("must be a whole number")
         return kind(number)
+
+
+def _list_in(value: Any) -> Any:
+    """ROS has no empty list, and dumps one as null. `ros2 param set` sends a list of mixed types as text."""
+    if value is None or (isinstance(value, str) and value in ("null", "~")):
+        return ()
+    if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
+        return [item.strip(" '\"") for item in value[1:-1].split(",") if item.strip()]
+    return value
 
 
 def _number(value: Any) -> float:

@@ -203,6 +203,18 @@ def default_sensor(name: str) -> SensorSettings:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """Where the values came from. Nothing that the user gave is ever assumed otherwise."""
+
+    stated: frozenset[str] = frozenset()  # names in the file
+    overridden: frozenset[str] = frozenset()
+    notes: tuple[str, ...] = ()  # about how the file was read
+
+    def gives(self, name: str) -> bool:
+        return name in self.stated or name in self.overridden
+
+
+@dataclass(frozen=True)
 class Settings:
     """All parameters as an immutable value: `filter.type` is `settings.filter.type`, and
     `lidar.topic` is `settings.sensor["lidar"].topic`. Make one with `load_settings`.
@@ -212,6 +224,8 @@ class Settings:
     world_frame: str = setting("odom", "Frame of the tracks; it must not jump")
     target_frame: str = setting("target", "Child frame of the followed target")
     odometry_topic: str = setting("", "The robot's own Odometry, if its pose does not come from TF")
+    tf_topic: str = setting("/tf", "Where the moving transforms are published")
+    tf_static_topic: str = setting("/tf_static", "Where the static ones are")
     sensors: tuple[str, ...] = setting(("lidar", "radar"), "Names of the sensors; each has parameters under its name")
     filter: FilterSettings = FilterSettings()
     process_noise: ProcessNoise = ProcessNoise()
@@ -222,3 +236,4 @@ class Settings:
     sensor: dict[str, SensorSettings] = field(
         default_factory=lambda: {name: default_sensor(name) for name in Settings.sensors}
     )
+    origin: Origin = field(default=Origin(), compare=False, repr=False)

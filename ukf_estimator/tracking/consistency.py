@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import deque
 from typing import NamedTuple
 
-WINDOW = 100
+WINDOW, LONG_WINDOW = 100, 600
+MARGIN = 0.12  # share by which the long window's mean must be off, to bear out a complaint
 FEWEST = 20
 SIGNIFICANCE = 0.0005  # of each one-sided test
 BOUND_95 = {2: 5.991, 3: 7.815}  # by degrees of freedom
@@ -24,7 +25,8 @@ class Consistency:
     """NIS statistics over the last `WINDOW` values and over all of them, in constant memory."""
 
     def __init__(self) -> None:
-        self._window: deque[tuple[float, int]] = deque(maxlen=WINDOW)
+        self._window: deque[tuple[float, int]] = deque(maxlen=LONG_WINDOW)
+        self._held = ""  # the last recent verdict that was a complaint
         self._count = self._degrees = self._above = 0
         self._sum = 0.0
 
@@ -38,11 +40,18 @@ class Consistency:
 
     def forget_recent(self) -> None:
         self._window.clear()
+        self._held = ""
 
     def recent(self) -> Verdict:
-        values = self._window
+        """Over the last `WINDOW` values. A complaint stands for as long as the longer run bears it out."""
+        values = list(self._window)[-WINDOW:]
         above = sum(nis > BOUND_95[degrees] for nis, degrees in values)
-        return _judge(len(values), sum(nis for nis, _ in values), sum(degrees for _, degrees in values), above)
+        result = _judge(len(values), sum(nis for nis, _ in values), sum(degrees for _, degrees in values), above)
+        ratio = sum(nis for nis, _ in self._window) / max(sum(degrees for _, degrees in self._window), 1)
+        lasting = "overconfident" if ratio > 1 + MARGIN else "underconfident" if ratio < 1 - MARGIN else ""
+        if self._held != lasting or not lasting:
+            self._held = result.verdict if result.verdict.endswith("confident") else ""
+        return result._replace(verdict=self._held or result.verdict)
 
     def overall(self) -> Verdict:
         return _judge(self._count, self._sum, self._degrees, self._above)

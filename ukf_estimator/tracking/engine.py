@@ -60,6 +60,7 @@ class Engine:
         self.shares = np.array([1 - at.AGILE_SHARE, at.AGILE_SHARE] if len(modes) == 2 else [1.0])
         self._memory = np.eye(len(modes)) - self.shares[:, None]
         self._speed_variances = np.array([mode.initial_speed_std**2 for mode in modes])
+        self.fastest = 3 * max(mode.initial_speed_std for mode in modes)  # m/s that is to be expected
         calm = settings.process_noise
         self._is_auto = [isinstance(std, Auto) for std in (calm.acceleration_std, calm.yaw_acceleration_std)]
         self._carries_factor = options.type == "sr_ukf"

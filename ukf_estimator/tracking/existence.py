@@ -34,6 +34,7 @@ ECHO_TIME, RADAR_SCAN = (
 )  # s in which a radar's returns count as one detection; and that one scan stands for at most
 LIFETIMES = 2.5  # of tracks.timeout, for which an object stays on average
 UNKNOWN_SPEED = 6.0  # m/s of deviation; a detector's box is not reported with a velocity that is a mere guess
+LONG_RUN = 15
 SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something larger
 
 
@@ -49,6 +50,7 @@ def ceiling(rules: TrackSettings) -> float:
 def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, rules: TrackSettings) -> None:
     """For the detections that these rows have taken. `fit` is each one's log likelihood against clutter."""
     sensor, stamp, seen = observation.sensor, observation.scan.stamp, tracks["seen"][rows]
+    tracks["fit"][rows] = fit
     gain = np.minimum(fit + math.log(sensor.detection_probability), MOST_PER_HIT)
     if observation.scan.scores is not None:
         gain += observation.detections["evidence"][tracks["detection"][rows]]
@@ -66,16 +68,17 @@ def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, rul
     tracks["run"][rows] += 1
 
 
-def debit(tracks: Array, visibility: Array, sensor: SensorSettings, interval: float) -> None:
+def debit(tracks: Array, visibility: Array, observation: Observation, interval: float) -> None:
     """For misses, `interval` seconds after the sensor last looked. `visibility` is 0 where none counts."""
-    if sensor.refines_only:
+    if observation.sensor.refines_only:
         visibility = visibility * ~tracks["confirmed"]
-    overlooked, presence = 1 - sensor.detection_probability * visibility, tracks["presence"]
+    overlooked, presence = 1 - observation.sensor.detection_probability * visibility, tracks["presence"]
     loss = np.log(overlooked) * min(interval / MISS_TIME, 1.0)
+    if observation.details is None and not observation.is_extended:  # among bare points, it may just be hidden
+        overlooked = np.exp(loss)
     tracks["evidence"] += loss
     tracks["gain"] += loss
     tracks["presence"] = presence * overlooked / (1 - presence + presence * overlooked)
-    tracks["run"] *= visibility == 0
 
 
 def age(tracks: Array, elapsed: float, rules: TrackSettings) -> None:
@@ -96,6 +99,12 @@ def confirm(tracks: Array, rules: TrackSettings) -> None:
     ready &= (tracks["size_weight"] == 0) | (tracks["var_vx"] + tracks["var_vy"] < UNKNOWN_SPEED**2)
     ready &= ~tracks["echoes"] | tracks["centred"] | is_supported(tracks)  # Doppler is all that it has to show
     tracks["confirmed"] |= ready
+
+
+def doubt_speeds(tracks: Array, fastest: float) -> None:
+    """A speed far beyond what the settings expect is not reported until a long run of detections bears it out."""
+    doubtful = (abs(tracks["velocity"]) > fastest) & (tracks["run"] < LONG_RUN)
+    tracks["presence"][doubtful] = np.minimum(tracks["presence"][doubtful], 0.5)
 
 
 def leave_out_distant(tracks: Array, observation: Observation, sensors: Mapping[str, SensorState]) -> None:

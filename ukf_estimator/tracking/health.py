@@ -5,8 +5,11 @@ from __future__ import annotations
 import statistics
 from collections import Counter, deque
 
+from .alignment import Sighting
 from .consistency import Consistency
-from .scan import Scan
+from .doppler_check import DopplerCheck
+
+SIGHTINGS = 600
 
 
 class SensorHealth:
@@ -16,6 +19,8 @@ class SensorHealth:
         self.details: dict[str, str] = {}  # the latest explanation of each cause
         self.nis = Consistency()
         self.doppler = DopplerCheck()
+        self.sightings: deque[Sighting] = deque(maxlen=SIGHTINGS)
+        self.is_shaped = False  # its detections are of outlines or boxes, whose errors persist
         self.agreement: deque[bool] = deque(maxlen=40)  # whether lone detections were of the followed target
         self._stamp_errors: deque[float] = deque(maxlen=15)
 
@@ -28,6 +33,7 @@ class SensorHealth:
         self.nis.forget_recent()
         self.doppler = DopplerCheck()
         self.agreement.clear()
+        self.sightings.clear()
         self._stamp_errors.clear()
 
     def drop_for_stamp(self, error: float) -> None:
@@ -50,31 +56,3 @@ class SensorHealth:
             return None
         low, middle, high = statistics.quantiles(self._stamp_errors, n=4)
         return middle if high - low < 0.5 else None
-
-
-class DopplerCheck:
-    """Compares the Doppler of each scan's fastest return with how its range really changes.
-
-    It does without tracks, because a wrong sign keeps them from forming.
-    """
-
-    MEMORY = 0.98
-
-    def __init__(self) -> None:
-        self._last = 0, 0.0, 0.0, 0.0
-        self._product = self._claimed = self._travel = 0.0
-
-    def add(self, scan: Scan) -> None:
-        detections = scan.detections
-        fastest = detections[0] if len(detections) == 1 else max(detections, key=lambda row: abs(row[2]))
-        (stamp, distance, bearing, rate), self._last = self._last, (scan.stamp, fastest[0], fastest[1], fastest[2])
-        claimed, moved = (rate + fastest[2]) * 0.5e-9 * (scan.stamp - stamp), fastest[0] - distance
-        same = abs(fastest[2] - rate) < 1.5 and abs(fastest[1] - bearing) < 0.3 and abs(moved) < 2 * abs(claimed) + 1.5
-        if same and 0 < scan.stamp - stamp < 2e9:
-            self._product = self._product * self.MEMORY + claimed * moved
-            self._claimed = self._claimed * self.MEMORY + claimed * claimed
-            self._travel = self._travel * self.MEMORY + abs(claimed)
-
-    @property
-    def is_reversed(self) -> bool:
-        return self._travel > 3.0 and self._product < -0.5 * self._claimed

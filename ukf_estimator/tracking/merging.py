@@ -14,6 +14,7 @@ ALIKE = 9.0  # squared standard deviations within which two tracks agree
 # A radar's tracks are of one object within this many of its lengths and widths, and metres more,
 SPAN, ECHO_MARGIN = (1.1, 0.9), 0.6
 SPEED_SHARE = 0.3  # if their velocities differ by less than this share
+PROVEN = 1.5  # s
 BOX_MARGIN = 0.15  # m
 
 
@@ -70,7 +71,11 @@ def _overlap(old: Array, fresh: Array, rules: TrackSettings) -> Array:
     inside = (old["length"] > 0) & (distance_to_box(fresh["position"], old) <= BOX_MARGIN * ~boxed)
     inside &= ~boxed | (old["class_name"] == fresh["class_name"])
     # The box round a hedge takes in the pavement too, and what moves there is no part of the hedge.
-    return close | (inside & (old["has_moved"] | (fresh["proof"] <= 0)))
+    # Two things that have each been seen to move, and are both seen now, are two however close they pass.
+    distinct = (np.minimum(old["proven_for"], fresh["proven_for"]) > PROVEN) & (old["detection"] != NO_DETECTION)
+    return (close & ~(distinct & isinstance(rules.min_separation, Auto))) | (
+        ~distinct & inside & (old["has_moved"] | (fresh["proof"] <= 0))
+    )
 
 
 def _share_an_outline(old: Array, fresh: Array, alike: Array) -> Array:

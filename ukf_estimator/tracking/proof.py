@@ -23,6 +23,7 @@ STEADY = 5  # scans
 VEHICLE_WIDTHS = 1.3, 2.6  # m
 VEHICLE_HEIGHT = 1.2  # m at least
 LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
+WALKER = 0.9  # m across
 WIDEST = 3.2  # m; a wider cluster is scenery, or several things
 SLOWEST = 0.25  # m/s
 LANDMARKS, MOST_DRIFT = 10, 0.6  # tracks from which the world's drift is told, and m/s that it may be
@@ -41,6 +42,14 @@ def weigh_proof(tracks: Array, outlines: Array, view: View, stamp: int) -> None:
     narrow, long = np.sort(outlines["extent"], axis=1).T
 
     displaced = (gone >= MAJORITY) & (abs(travel) > CLEAR_TRAVEL) & outlines["whole"]
+    # Something small that has come a long way at a steady pace, all of it through places where nothing stayed.
+    displaced |= (
+        (long < WALKER)
+        & (tracks["steady"] >= STEADY)
+        & (abs(travel) > 1.5 * CLEAR_TRAVEL)
+        & (np.maximum(remained, outlines["stayed"]) < SHARE)
+        & view.is_planar
+    )
     displaced |= _face_has_advanced(tracks, outlines, travel) & (np.maximum(remained, outlines["stayed"]) < 0.5)
     share = np.maximum(np.maximum(outlines["appeared"], vacated), SHARE * displaced)
     # A track that has hopped from one standing thing to another leaves neither of them changed for long.

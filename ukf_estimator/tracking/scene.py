@@ -60,7 +60,7 @@ class Hypotheses(NamedTuple):
     pairs: Pairs
     beliefs: Array
     summaries: Array
-    bias: Array
+    detections: Array  # as adapted to their tracks
     fit: Array  # log likelihood of the detection under the track, against clutter
     gain: Array  # log odds that it is of the track, rather than clutter beside a miss
 
@@ -81,14 +81,15 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Trac
     coast(scene, observation, sensor, engine)
     unassociated = leftovers(observation, hypotheses.pairs.detections[chosen])
     unassociated = absorb(scene, observation, unassociated, engine, clutter)
-    scene, unborn = initiate(scene, observation, unassociated, engine, rules)
+    scene, starters, unborn = initiate(scene, observation, unassociated, engine, rules)
     judge_motion(scene.tracks, scene.tracks["detection"] != NO_DETECTION)
     existence.confirm(scene.tracks, rules)
+    existence.doubt_speeds(scene.tracks, engine.fastest)
     existence.leave_out_distant(scene.tracks, observation, before.sensors)
     scene = delete(scene, stamp, rules)
     scene, merged = merge_duplicates(scene, rules, clutter)
 
-    sensors = {**before.sensors, name: sensor.after(observation, scene.tracks, len(unassociated))}
+    sensors = {**before.sensors, name: sensor.after(observation, scene.tracks, starters)}
     return Step(
         observation,
         scene._replace(sensors=sensors),
@@ -122,7 +123,7 @@ def hypothesise(
     fit = summaries["log_likelihood"] + detections["log_volume"] + detections["affinity"] - np.log(clutter)
     detected = observation.sensor.detection_probability / (1 + np.exp(-tracks["evidence"]))
     gain = np.where(summaries["nis"] <= observation.sensor.gate, fit + np.log(detected / (1 - detected)), 0.0)
-    return Hypotheses(pairs, beliefs, summaries, detections["bias"], fit, gain)
+    return Hypotheses(pairs, beliefs, summaries, detections, fit, gain)
 
 
 def update(
@@ -136,26 +137,33 @@ def update(
     rows, taken = pairs.tracks[chosen], pairs.detections[chosen]
     predicted, spread = tracks["position"][rows], (tracks["var_x"] + tracks["var_y"])[rows]
     scene.beliefs[rows], tracks["summary"][rows] = hypotheses.beliefs[chosen], hypotheses.summaries["summary"][chosen]
-    tracks["detection"][rows] = taken
+    tracks["detection"][rows], tracks["measured"][rows] = taken, hypotheses.detections["position"][chosen]
     # A detection passes on its persistent error in the measure that it moves the position.
     weight = 1 - (tracks["var_x"] + tracks["var_y"])[rows] / spread
-    tracks["bias"][rows] += np.maximum(weight, 0.0) * (hypotheses.bias[chosen] - tracks["bias"][rows])
+    tracks["bias"][rows] += np.maximum(weight, 0.0) * (hypotheses.detections["bias"][chosen] - tracks["bias"][rows])
     _note_source(tracks, rows, observation)
-    tracks["holders"][rows] |= bit(observation.sensor_index)
     existence.credit(tracks, rows, hypotheses.fit[chosen], observation, rules)
     _learn(scene, rows, observation, predicted, engine)
 
 
 def coast(scene: Scene, observation: Observation, sensor: SensorState, engine: Engine) -> None:
-    """A miss counts against a track that was in view, unless it is confirmed and another sensor still has it."""
+    """A miss counts against a track that was in view, unless another sensor still has it.
+
+    A lidar does refute what a radar has only begun to see.
+    """
     tracks = scene.tracks
     missed = tracks["detection"] == NO_DETECTION
     if not np.count_nonzero(missed):
         return
     tracks["holders"][missed] &= ~bit(sensor.index)
-    held = tracks["confirmed"] & (tracks["holders"] & reporting_sensors(scene.sensors, scene.stamp) != 0)
+    held = tracks["holders"] & reporting_sensors(scene.sensors, scene.stamp) != 0
+    if observation.sensor.type == "lidar":
+        held &= tracks["confirmed"] | tracks["centred"] & (tracks["seen_by"] & bit(sensor.index) == 0)
+    elif observation.is_extended:  # which things give a radar an echo, and from which side, is past knowing
+        held |= tracks["seen_by"] & bit(sensor.index) == 0
     in_view = missed * observation.kind.visibility(observation, tracks)
-    existence.debit(tracks, in_view * ~held, observation.sensor, (scene.stamp - sensor.stamp) * 1e-9)
+    existence.debit(tracks, in_view * ~held, observation, (scene.stamp - sensor.stamp) * 1e-9)
+    tracks["run"] *= (in_view == 0) | (tracks["seen_by"] & bit(sensor.index) == 0)
     if observation.sensor.type == "lidar":
         tracks["centred"] &= in_view == 0
     if observation.scan.sweep:  # or what stands would drift off with its outline's last slide
@@ -198,24 +206,24 @@ def absorb(scene: Scene, observation: Observation, unassociated: Array, engine: 
 
 def initiate(
     scene: Scene, observation: Observation, unassociated: Array, engine: Engine, rules: TrackSettings
-) -> tuple[Scene, int]:
-    """Start a tentative track on each of these detections. Also returns how many found no room."""
+) -> tuple[Scene, int, int]:
+    """Start a tentative track on each of these detections. Also returns how many might have started one, and how many of those found no room."""
     if not len(unassociated) or observation.sensor.refines_only:
-        return scene, 0
+        return scene, len(unassociated), 0
     sweeps = [(one.stamp, one.sweep) for one in scene.sensors.values() if one.sweep]
     starters, detections = observation.kind.starters(
         observation, unassociated, Surroundings(scene.stamp, scene.tracks, sweeps)
     )
     indices = starters[: max(rules.max_count - len(scene.tracks), 0)]
     if not len(indices):
-        return scene, len(starters)
+        return scene, len(starters), len(starters)
     detections, new = detections[: len(indices)], np.zeros(len(indices), TRACK)
     beliefs, summaries = engine.start(observation.kind, detections)
     new["summary"], new["nis"] = summaries["summary"], np.inf
-    new["key"], new["detection"], new["holders"] = observation.keys(indices), indices, bit(observation.sensor_index)
+    new["key"], new["detection"] = observation.keys(indices), indices
     new["born"] = new["seen"] = new["previous"] = new["sustained"] = scene.stamp
     new["key"][1:] += np.arange(1, len(new)) * (np.diff(indices) == 0)  # rival readings of one detection
-    new["birthplace"] = new["waypoint"] = detections["position"]
+    new["birthplace"] = new["waypoint"] = new["measured"] = detections["position"]
     new["bias"] = detections["bias"]
     _note_source(new, np.arange(len(new)), observation)
     new["evidence"], new["presence"], new["agility"], new["run"] = (
@@ -226,7 +234,11 @@ def initiate(
     )
     _learn(Scene(scene.stamp, new, beliefs, {}), np.arange(len(new)), observation, new["position"], engine)
     beliefs = np.concatenate([scene.beliefs, beliefs]) if len(scene.tracks) else np.ascontiguousarray(beliefs)
-    return Scene(scene.stamp, stack(scene.tracks, new), beliefs, scene.sensors), len(starters) - len(indices)
+    return (
+        Scene(scene.stamp, stack(scene.tracks, new), beliefs, scene.sensors),
+        len(starters),
+        len(starters) - len(indices),
+    )
 
 
 def delete(scene: Scene, stamp: int, rules: TrackSettings) -> Scene:
@@ -244,6 +256,8 @@ def merge_duplicates(scene: Scene, rules: TrackSettings, clutter: float) -> tupl
 
 
 def _note_source(tracks: Array, rows: Array, observation: Observation) -> None:
+    tracks["holders"][rows] |= bit(observation.sensor_index)
+    tracks["seen_by"][rows] |= bit(observation.sensor_index)
     if observation.is_extended:
         tracks["echoes"][rows] = True
     elif observation.sensor.type == "lidar":
@@ -255,7 +269,7 @@ def _learn(scene: Scene, rows: Array, observation: Observation, predicted: Array
         return
     tracks = select(scene.tracks, rows)
     if (shift := observation.kind.learn(observation, tracks, predicted)) is not None:
-        for column in ("position", "birthplace", "trace_position", "shifted"):
+        for column in ("position", "measured", "birthplace", "trace_position", "shifted"):
             tracks[column] += shift
         engine.shift(scene.beliefs, rows, shift)
     put(scene.tracks, rows, tracks)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ MEMORY = 30  # scans over which clutter is averaged
 SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread
 SIBLING_MEMORY = 8  # scans
 EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
+DENSEST = 0.02  # per m^2; more is crowded into a few places, and assuming it everywhere would let no track form
 SILENT = 1.5  # periods after which a sensor no longer speaks for the tracks that it saw
 
 
@@ -32,7 +32,7 @@ class SensorState(NamedTuple):
     strays: float = 0.0  # detections per scan that no track took
     area: float = 0.0  # m^2 over which detections spread, weighed by their strays
     siblings: float = 0.0  # the share of its detections that have another of the same object beside them
-    scores: Curves = MappingProxyType({})
+    scores: Curves = {}  # noqa: RUF012 - never changed
     sweep: Sweep | None = None  # the latest, if it gives raw returns
 
     @property
@@ -40,15 +40,17 @@ class SensorState(NamedTuple):
         """Whether it gives several returns per object. Once that is clear, it is not looked into again."""
         return self.siblings > EXTENDED
 
+    @property
+    def measured_clutter(self) -> float:
+        return min(self.strays**2 / self.area, DENSEST) if self.area else 0.0
+
     def is_reporting(self, stamp: int) -> bool:
         """Until its pace is known, a sensor gets a second."""
         return (stamp - self.stamp) * 1e-9 <= (SILENT * self.period or 1.0)
 
     def clutter_density(self, setting: float) -> float:
         """False detections per scan and square metre."""
-        if isinstance(setting, Auto) and self.area:
-            return max(self.strays**2 / self.area, setting)
-        return setting
+        return max(self.measured_clutter, setting) if isinstance(setting, Auto) else setting
 
     def weighed(self, observation: Observation, sensors: Mapping[str, SensorState]) -> Observation:
         """With what the scene has learnt of the sensor."""
@@ -75,7 +77,7 @@ class SensorState(NamedTuple):
         """One detection in a scan is the target itself or an outlier, so it is never counted as clutter."""
         stamp, detections = observation.scan.stamp, observation.detections
         strays, share = max(min(unassociated, len(detections) - 1), 0), 1 / min(self.scans + 1, MEMORY)
-        area = strays * _area(detections["position"]) if strays else 0.0
+        area = strays * spread_area(detections["position"]) if strays else 0.0
         siblings = observation.kind.siblings(observation) if len(detections) > 1 and not self.is_extended else None
         return SensorState(
             self.index,
@@ -108,7 +110,7 @@ def bit(index: int) -> int:
     return 1 << index if index < 63 else -(1 << 63)
 
 
-def _area(places: Array) -> float:
+def spread_area(places: Array) -> float:
     """Of the even spread with the same covariance, so that a long road or one far stray does not inflate it."""
     offsets = places - places.mean()
     total, uneven = np.mean(abs(offsets) ** 2), abs(np.mean(offsets**2))

@@ -63,11 +63,14 @@ TRACK = _with_parts(
         ("sustained", "i8"),  # the last stamp from a sensor that does not only refine
         ("birthplace", "c16"),
         ("detection", "i8"),  # the one that it took in this scan, or NO_DETECTION
+        ("measured", "c16"),  # where its last detection put its centre
+        ("fit", "f8"),  # that detection's log likelihood against clutter
         # Existence
         ("evidence", "f8"),  # log odds that it was a real object
         ("gain", "f8"),  # what this scan added to that, before any limit
         ("presence", "f8"),  # the chance that, if so, it is still there
         ("holders", "i8"),  # a bit for each sensor that detected it when it last looked
+        ("seen_by", "i8"),  # and for each that ever has
         ("run", "i8"),  # detections in a row without a miss
         ("confirmed", "?"),
         # Motion

@@ -15,6 +15,7 @@ from ..filters.linalg import Array
 from ..settings import Settings
 from ..settings.parameters import entries, values
 from . import existence
+from .alignment import Comparer
 from .engine import make_engine
 from .health import SensorHealth
 from .history import History
@@ -61,6 +62,7 @@ class Tracker:
         self.on_settled: Callable[[Step], None] | None = None
         self.engine = make_engine(self.settings)
         self.identities = Identities(self.settings.time.max_delay)
+        self._comparer = Comparer()
         self._timeline = Timeline(self.settings, self.health)
         self._history = History(self.settings.time.max_delay, self._settled)
 
@@ -234,7 +236,8 @@ class Tracker:
             if not values:  # leaving these out would hide noise that is set too low
                 health.drop("gated", "a detection was too far from the followed target")
                 values = [nis]
-        doppler = has_doppler(detections)
+        self._comparer.compare(step, health.sightings)
+        doppler, health.is_shaped = has_doppler(detections), observation.details is not None or observation.is_extended
         for value in values:
             health.nis.add(value, 2 + doppler)
         if doppler and not observation.refused:

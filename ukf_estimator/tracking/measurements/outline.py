@@ -15,7 +15,7 @@ from ...filters.linalg import Array
 from ...settings import Auto, SensorSettings
 from ..geometry import QUARTER_TURN, nearest_equivalent, turned_covariance
 from ..motion import SURELY_MOVING
-from ..proof import weigh_proof
+from ..proof import MAJORITY, weigh_proof
 from ..scan import Scan
 from ..sweep import Sight
 from ..tables import DETECTION, select
@@ -87,7 +87,9 @@ class Outline(Position):
         visible = (np.hypot(*aligned.extent.T) + SIZE_TOLERANCE) / (np.hypot(*aligned.size.T) + SIZE_TOLERANCE)
         detections["affinity"] += 2 * np.log(np.minimum(visible, 1.0))
         strays = (abs(aligned.predicted) > np.maximum(aligned.size, aligned.extent) / 2 + STANDING_REACH).any(axis=1)
-        detections["affinity"][_stands(tracks, observation.scan.stamp) & strays] = -np.inf
+        detections["affinity"][
+            (_stands(tracks, observation.scan.stamp) | (tracks["has_moved"] & (outlines["stayed"] > MAJORITY))) & strays
+        ] = -np.inf
         return True
 
     def learn(self, observation: Observation, tracks: Array, predicted: Array) -> Array | None:

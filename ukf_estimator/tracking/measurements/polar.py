@@ -151,6 +151,7 @@ def _from_outline(detections: Array, tracks: Array, outlined: Array, observation
     detections["log_volume"] += np.log(detections["values"][:, RANGE] / FAR_BACK) * outlined
     detections["noise"][outlined], detections["values"][outlined, RANGE] = moved[outlined], FAR_BACK
     detections["origin"][outlined] = (centre - sight * FAR_BACK)[outlined]
+    detections["position"][outlined] = centre[outlined]
     detections["affinity"] = (fits[0] - fits[1]) * outlined
     detections["bias"][outlined] = (PERSISTENT * (spread.along + spread.across) / 2)[outlined]
 

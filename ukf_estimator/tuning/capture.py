@@ -1,0 +1,159 @@
+"""A recording read and detected once, so that it can be tracked many times with other settings."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..analysis.replay import run
+from ..detection.detector import Detector
+from ..errors import InputError, UnusableMessageError
+from ..pipeline import Pipeline
+from ..recordings.recording import open_recording
+from ..recordings.truth import Scorer
+from ..reporting.diagnosis import fault_warnings
+from ..sensing.locator import AT_ORIGIN, Placement
+from ..sensing.returns import Returns
+from ..sensing.transform import Transform
+from ..settings import SensorSettings, Settings
+from ..tracking.geometry import as_pairs
+from ..tracking.scan import Scan
+from ..tracking.sweep import EXPECTED
+from ..tracking.tracker import Report
+
+
+class Shot(NamedTuple):
+    """One message. A radar's returns are kept as they came, as the settings of its Doppler decide its detections."""
+
+    scan: Scan
+    receipt: int | None
+    returns: Returns | None = None
+    placement: Placement = AT_ORIGIN
+
+
+class Capture(NamedTuple):
+    settings: Settings  # with which it was read
+    shots: list[Shot]
+    assumed: dict[str, Any]
+    notes: list[str]
+    faults: list[str]  # of the set-up
+    warnings: list[str]  # why it could not be read in full
+    failed: bool
+
+    def scans(self, settings: Settings) -> Iterator[tuple[Scan, int | None]]:
+        """As they would have been under other corrections of pose and time, and other settings of Doppler."""
+        sensors = {name: sensor for name, sensor in settings.sensor.items() if name in self.settings.sensor}
+        detectors = {name: Detector(name, sensor) for name, sensor in sensors.items()}
+        turn_rates = _turn_rates(self.shots)
+        for shot, turn_rate in zip(self.shots, turn_rates, strict=True):
+            name = shot.scan.sensor
+            if name not in sensors:
+                continue
+            placement = moved(shot.placement, turn_rate, self.settings.sensor[name], sensors[name])
+            if shot.returns is None:
+                x, y, _ = placement.pose.translation
+                yield shot.scan._replace(pose=shot.scan.pose._replace(x=x, y=y, yaw=placement.pose.yaw)), shot.receipt
+                continue
+            try:
+                yield (
+                    detectors[name].detect(shot.returns, placement, None, lambda: np.zeros(0, EXPECTED), sensors[name]),
+                    shot.receipt,
+                )
+            except UnusableMessageError:
+                continue
+
+
+def capture(path: Path, settings: Settings, time_unit: str | None) -> Capture:
+    recording = open_recording(path, settings, time_unit=time_unit)
+    pipeline = _Capturing(recording.settings)
+    for _ in run(recording, pipeline, Scorer(), lambda _: None):
+        pass
+    faults = [
+        f"{name}: {one}"
+        for name, health in pipeline.tracker.health.items()
+        for one in fault_warnings(pipeline, name, health.drops)
+    ]
+    if not pipeline.shots:
+        raise InputError("\n".join([f"{path}: no usable measurements", *recording.notes, *faults]))
+    return Capture(
+        recording.settings,
+        pipeline.shots,
+        recording.assumed,
+        recording.notes,
+        faults,
+        recording.warnings,
+        recording.failed,
+    )
+
+
+def moved(placement: Placement, turn_rate: float, before: SensorSettings, after: SensorSettings) -> Placement:
+    """Under another `pose_correction` and `time_offset`. Over so short a time the sensor moves steadily."""
+    if (before.pose_correction, before.time_offset) == (after.pose_correction, after.time_offset):
+        return placement
+    old, new = (Transform.of_mount(sensor.pose_correction or (0.0, 0.0, 0.0)) for sensor in (before, after))
+    pose, later = placement.pose @ old.inverse() @ new, after.time_offset - before.time_offset
+    x, y, z = (place + speed * later for place, speed in zip(pose.translation, placement.velocity, strict=True))
+    turned = Transform.of_mount((0.0, 0.0, turn_rate * later)) @ pose
+    return placement._replace(pose=Transform((x, y, z), turned.rotation))
+
+
+class _Capturing(Pipeline):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.shots: list[Shot] = []
+        self._radar: tuple[Returns, Placement] | None = None
+
+    def detect(self, name: str, returns: Returns, overdue: bool) -> Scan:
+        scan, sensor = super().detect(name, returns, overdue), self.tracker.settings.sensor[name]
+        if sensor.type == "radar":
+            stamp = returns.stamp + round(sensor.time_offset * 1e9)
+            self._radar = returns._replace(lags=None), self.locator.place(returns.frame, stamp, sensor, overdue)
+        return scan
+
+    def take(self, scan: Scan, receipt: int | None) -> list[Report]:
+        reports, pose, radar = super().take(scan, receipt), scan.pose, self._radar
+        self._radar = None
+        if radar is None and self.tracker.settings.sensor[scan.sensor].type == "radar":  # a row of a log
+            radar = _returns_of(scan), AT_ORIGIN
+        if radar:
+            self.shots.append(Shot(scan._replace(detections=()), receipt, *radar))
+        else:
+            placement = Placement(Transform.of_mount((pose.x, pose.y, pose.yaw)), (pose.vx, pose.vy, 0.0))
+            self.shots.append(Shot(_moving_boxes(scan, reports) if scan.sweep else scan, receipt, None, placement))
+        return reports
+
+
+def _returns_of(scan: Scan) -> Returns:
+    distance, bearing, rate = np.array(scan.detections, float).T
+    points = np.array([distance * np.cos(bearing), distance * np.sin(bearing), 0 * distance])
+    return Returns(scan.stamp, "", points, rate, is_fix=True)
+
+
+def _moving_boxes(scan: Scan, reports: list[Report]) -> Scan:
+    """Of a raw sweep only the things that move are kept, as a detector would give them. The rest tells nothing."""
+    found = [
+        track
+        for report in reports[-1:]
+        for track in report.tracks
+        if track.moving and not track.unseen and track.length
+    ]
+    origin, turn = complex(scan.pose.x, scan.pose.y), cmath.rect(1.0, -scan.pose.yaw)
+    places = np.array([(complex(track.x, track.y) - origin) * turn for track in found], complex)
+    boxes = [
+        (track.length or 0.0, track.width or 0.0, track.height or 0.0, track.yaw - scan.pose.yaw) for track in found
+    ]
+    return scan._replace(detections=as_pairs(places).tolist(), boxes=boxes, sweep=None)
+
+
+def _turn_rates(shots: list[Shot]) -> Iterator[float]:
+    """Of each shot's sensor, since its shot before."""
+    last: dict[str, Shot] = {}
+    for shot in shots:
+        before, last[shot.scan.sensor] = last.get(shot.scan.sensor, shot), shot
+        elapsed = (shot.scan.stamp - before.scan.stamp) * 1e-9
+        yield math.remainder(shot.scan.pose.yaw - before.scan.pose.yaw, math.tau) / elapsed if elapsed > 1e-3 else 0.0

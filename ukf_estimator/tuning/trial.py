@@ -1,0 +1,118 @@
+"""One capture tracked with one choice of settings, boiled down to what tuning needs."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.lineages import lineages
+from ..filters.linalg import Array
+from ..settings import Settings
+from ..tracking import existence
+from ..tracking.alignment import Comparer, Sighting
+from ..tracking.doppler_check import Finding
+from ..tracking.scene import Step
+from ..tracking.sensors import spread_area
+from ..tracking.tables import NO_DETECTION, select
+from ..tracking.tracker import Tracker
+from .capture import Capture
+from .likelihood import Sequences, sequences_of
+
+HELD_OUT = 0.25  # the last part of each recording
+BLOCKS = 8  # into which a part is cut, to tell luck from merit
+
+
+@dataclass
+class Counts:
+    """Of one sensor, over the part that is fitted."""
+
+    scans: int = 0
+    hits: int = 0
+    chances: float = 0.0  # of a confirmed track to be detected
+    clutter: list[float] = field(default_factory=list)  # its density as the tracker would put it, scan by scan
+    sightings: list[Sighting] = field(default_factory=list)
+    is_shaped: bool = False
+    doppler: Finding | None = None
+
+
+class Trial(NamedTuple):
+    fitted: Array  # the prediction score of each block
+    held_out: Array
+    counts: dict[str, Counts]
+    gaps: Array  # s for which confirmed tracks went unseen, and then were seen again
+    sequences: Sequences
+
+
+def try_settings(capture: Capture, settings: Settings) -> Trial:
+    tracker, steps = Tracker(settings), list[Step]()
+    tracker.on_settled = steps.append
+    for scan, receipt in capture.scans(settings):
+        tracker.process(scan, receipt)
+    tracker.finish()
+    split = round(len(steps) * (1 - HELD_OUT))
+    scores, counts = _prediction_scores(steps, split)
+    for name, one in counts.items():
+        one.is_shaped, one.doppler = (
+            tracker.health[name].is_shaped,
+            tracker.health[name].doppler.finding(settings.sensor[name].max_doppler),
+        )
+    comparer = Comparer()
+    for step in steps[:split]:
+        comparer.compare(step, counts[step.observation.scan.sensor].sightings)
+    lives = lineages(steps)
+    hits = lives.tracks[(lives.tracks["detection"] != NO_DETECTION) & lives.tracks["confirmed"] & (lives.step < split)]
+    fitted, held_out = (
+        np.array([block.sum() for block in np.array_split(part, BLOCKS)]) for part in (scores[:split], scores[split:])
+    )
+    return Trial(
+        fitted, held_out, dict(counts), (hits["seen"] - hits["previous"]) * 1e-9, sequences_of(steps, lives, split)
+    )
+
+
+def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[str, Counts]]:
+    """Per step, the log likelihood that the tracks reported before it gave its detections, against clutter.
+
+    The clutter is all of the sensor's detections spread evenly, whatever the settings. So wide noise, which
+    lets a track take any detection, earns nothing for it; and each track that finds none pays.
+    """
+    densities, counts, scores = _densities(steps), defaultdict[str, Counts](Counts), np.zeros(len(steps))
+    for k in range(1, len(steps)):
+        before, step = steps[k - 1].scene.tracks, steps[k]
+        observation, own = step.observation, counts[step.observation.scan.sensor]
+        before = select(before, existence.is_reported(before).nonzero()[0])
+        _, then, now = np.intersect1d(before["key"], step.scene.tracks["key"], return_indices=True)
+        tracks = select(step.scene.tracks, now)
+        hit = tracks["detection"] != NO_DETECTION
+        visible = np.where(hit, 1.0, observation.kind.visibility(observation, tracks) * _is_known_to(tracks, step))
+        chance = existence.probability(before)[then] * observation.sensor.detection_probability * visible
+        ratio = np.exp(np.minimum(tracks["fit"] + math.log(step.clutter / densities[observation.scan.sensor]), 50.0))
+        scores[k] = np.log(1 - chance + chance * ratio * hit).sum()
+        if k < split:
+            own.scans, own.hits, own.chances = (
+                own.scans + 1,
+                own.hits + int(hit.sum()),
+                own.chances + float(visible.sum()),
+            )
+            own.clutter.append(step.scene.sensors[observation.scan.sensor].measured_clutter)
+    return scores, counts
+
+
+def _is_known_to(tracks: Array, step: Step) -> Array | bool:
+    return tracks["seen_by"] >> step.observation.sensor_index & 1 if step.observation.is_extended else True
+
+
+def _densities(steps: Sequence[Step]) -> dict[str, float]:
+    """Each sensor's detections per scan, over the area round it in which they fall."""
+    places: dict[str, list[Array]] = defaultdict(list)
+    for step in steps:
+        pose = step.observation.scan.pose
+        places[step.observation.scan.sensor].append(step.observation.detections["position"] - complex(pose.x, pose.y))
+    pooled = {name: (np.concatenate(scans), len(scans)) for name, scans in places.items()}
+    return {
+        name: len(found) / scans / spread_area(found) if len(found) else 1.0 for name, (found, scans) in pooled.items()
+    }
