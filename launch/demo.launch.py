@@ -1,12 +1,11 @@
-"""The node and the simulated yard, on this machine only. Add rviz:=true to watch."""
+"""The node and the simulated street, on this machine only. Add rviz:=true to watch."""
 
 import os
 
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo, SetEnvironmentVariable, Shutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution, ThisLaunchFileDir
+from launch.substitutions import LaunchConfiguration, PythonExpression, ThisLaunchFileDir
 from launch_ros.actions import Node
-from launch_ros.substitutions import FindPackageShare
 
 from launch import LaunchDescription
 
@@ -16,11 +15,13 @@ LOCAL_ONLY = ("ROS_LOCALHOST_ONLY", "1") if IS_HUMBLE else ("ROS_AUTOMATIC_DISCO
 
 def generate_launch_description() -> LaunchDescription:
     node = PythonLaunchDescriptionSource([ThisLaunchFileDir(), "/ukf_estimator.launch.py"])
-    config = PathJoinSubstitution([FindPackageShare("ukf_estimator"), "config", "demo.yaml"])
+    scene = LaunchConfiguration("scene")
+    config = PythonExpression(["'demo' if '", scene, "' == 'yard' else 'street'"])
     return LaunchDescription(
         [
             DeclareLaunchArgument("duration", default_value="300", description="Seconds until the demo ends"),
             DeclareLaunchArgument("domain_id", default_value="87", description="ROS_DOMAIN_ID, apart from any robot's"),
+            DeclareLaunchArgument("scene", default_value="street", choices=["street", "yard"]),
             SetEnvironmentVariable(*LOCAL_ONLY),
             SetEnvironmentVariable("ROS_DOMAIN_ID", LaunchConfiguration("domain_id")),
             LogInfo(
@@ -34,7 +35,7 @@ def generate_launch_description() -> LaunchDescription:
             Node(
                 package="ukf_estimator",
                 executable="ukf-estimator",
-                arguments=["simulate", "--scene", "yard", "--duration", LaunchConfiguration("duration")],
+                arguments=["simulate", "--scene", scene, "--duration", LaunchConfiguration("duration")],
                 namespace=LaunchConfiguration("namespace"),
                 output="screen",
                 on_exit=Shutdown(),

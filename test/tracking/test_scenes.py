@@ -8,7 +8,7 @@ from ukf_estimator import Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.analysis.replay import replay
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import filter_status
-from ukf_estimator.simulation.recording import YardRecording
+from ukf_estimator.simulation.recording import SimulatedRecording
 from ukf_estimator.simulation.simulator import Yard, drive, yard
 from ukf_estimator.tracking.association import Pairs, assign
 from ukf_estimator.tracking.geometry import within
@@ -22,7 +22,7 @@ def scans(*routes, seed=0, clutter=0):
 
 
 def through_yard(scene, overrides=None, seed=0):
-    reports, recording = [], YardRecording(scene, load_settings(ROOT / "config/demo.yaml", overrides), seed)
+    reports, recording = [], SimulatedRecording(scene, load_settings(ROOT / "config/demo.yaml", overrides), seed)
     return reports, replay(recording, [reports.append], Scorer(), False, lambda _: None)
 
 

@@ -52,4 +52,7 @@ class Plausibility:
         if self._tracks >= FEWEST_TRACKS and (short := 1 - self._lasting / self._tracks) > MOST_SHORT:
             yield f"{short:.0%} of the {self._tracks} moving tracks last under a second: {remedy}"
         if self._wild > max(MOST_WILD * self._steps, 3):
-            yield f"tracks speed up or swerve implausibly {self._wild / self._steps:.0%} of the time, and reach {self._fastest:.0f} m/s: {remedy}"
+            yield (
+                f"tracks speed up or swerve implausibly {self._wild / self._steps:.0%} of the time, "
+                f"and reach {self._fastest:.0f} m/s: {remedy}"
+            )

@@ -19,6 +19,7 @@ from ..recordings.truth import Scorer
 from ..reporting.markers import ellipse
 from ..settings import Settings
 from ..tracking.consistency import BOUND_95
+from ..tracking.scan import Scan
 from ..tracking.target import Target
 from ..tracking.tracker import Report
 
@@ -33,7 +34,7 @@ class Plot:
 
     def __init__(self, settings: Settings, path: Path) -> None:
         if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-            raise InputError(f"{path}: a picture's name ends in .png, .svg or .pdf")
+            raise InputError(f"{path}: a picture's name ends in .png, .svg, .pdf or .gif")
         self.followed: list[Target] = []
         self.tracks: dict[int, list[tuple[float, float]]] = defaultdict(list)
         self.nis: dict[str, list[tuple[int, float]]] = defaultdict(list)
@@ -47,13 +48,12 @@ class Plot:
         if report.target:
             self.followed.append(report.target)
         for track in report.tracks:
-            self.tracks[track.track_id].append((track.x, track.y))
+            if track.moving or not track.length:  # a street has hundreds of standing shapes
+                self.tracks[track.track_id].append((track.x, track.y))
         self.nis[scan.sensor] += [(scan.stamp, value) for value in report.nis]
-        is_radar, facing = self._settings.sensor[scan.sensor].type == "radar", cmath.rect(1, pose.yaw)
-        for detection in scan.detections:
-            self.degrees[scan.sensor] = len(detection)
-            place = cmath.rect(*detection[:2]) if is_radar else complex(*detection[:2])
-            self.detections[scan.sensor].append(complex(pose.x, pose.y) + facing * place)
+        if len(scan.detections):
+            self.degrees[scan.sensor] = len(scan.detections[-1])
+            self.detections[scan.sensor] += places_of(scan, self._settings)
         if scan.sensor == next(iter(self.nis)):
             self.platform.append((pose.x, pose.y))
 
@@ -175,6 +175,13 @@ class Plot:
     @staticmethod
     def _breaks(targets: list[Target]) -> Array:
         return np.diff([target.track_id for target in targets]) != 0
+
+
+def places_of(scan: Scan, settings: Settings) -> list[complex]:
+    """The detections in the world frame, as x + iy."""
+    place = cmath.rect if settings.sensor[scan.sensor].type == "radar" else complex
+    origin, facing = complex(scan.pose.x, scan.pose.y), cmath.rect(1, scan.pose.yaw)
+    return [origin + facing * place(one[0], one[1]) for one in scan.detections]
 
 
 def _thinned(rows: Array) -> Array:

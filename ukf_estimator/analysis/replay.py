@@ -87,13 +87,7 @@ def _without_view(step: Step) -> Step:
     scan = step.observation.scan
     if scan.sweep is None:
         return step
-    observation = step.observation._replace(scan=scan._replace(sweep=scan.sweep._replace(view=BLIND)))
-    return step._replace(
-        observation=observation,
-        scene=step.scene._replace(
-            sensors={
-                name: one._replace(sweep=observation.scan.sweep) if one.sweep else one
-                for name, one in step.scene.sensors.items()
-            }
-        ),
-    )
+    sweep = scan.sweep._replace(view=BLIND)
+    sensors = {name: one._replace(sweep=one.sweep and sweep) for name, one in step.scene.sensors.items()}
+    observation = step.observation._replace(scan=scan._replace(sweep=sweep))
+    return step._replace(observation=observation, scene=step.scene._replace(sensors=sensors))

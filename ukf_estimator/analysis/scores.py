@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -19,7 +19,7 @@ THRESHOLDS = np.arange(1, 20) / 20  # of similarity, over which HOTA is averaged
 SAME_MOMENT = 1e-5  # s
 TINY = 1e-12
 
-Tally = dict[str, Array | float]
+Tally = dict[str, Any]  # sums, and arrays of them
 
 
 class Rules(NamedTuple):
@@ -138,9 +138,8 @@ def _errors(frames: Sequence[Frame], cutoff: float) -> Tally:
     sums["switches"] = np.sum((np.diff(real["id"][order]) == 0) & (np.diff(live["id"][order]) != 0))
     sums["covered"] = np.sum(mahalanobis_squared(miss, *live["covariance"].T) < BOUND_95[2])
     axis = np.degrees(nearest_equivalent(live["yaw"] - real["yaw"], np.pi))
-    for name, error in dict(
-        position=miss, velocity=live["velocity"] - real["velocity"], axis=axis, length=live["length"] - real["length"]
-    ).items():
+    errors = {"position": miss, "axis": axis} | {name: live[name] - real[name] for name in ("velocity", "length")}
+    for name, error in errors.items():
         sums[name], sums[f"{name}_count"] = np.nansum(abs(error) ** 2), np.count_nonzero(np.isfinite(error))
     return sums
 

@@ -41,7 +41,7 @@ def smoothed_reports(steps: Sequence[Step], engine: Engine, rules: TrackSettings
 def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings) -> Iterator[Scene]:
     tracks, step_of, lives = lineages(steps)
     stamps, earlier = np.array([step.scene.stamp for step in steps], np.int64)[step_of], np.arange(len(tracks))
-    modes = np.concatenate([step.scene.beliefs[..., layout.PROBABILITY].ravel() for step in steps] or [[]])
+    modes = np.concatenate([step.scene.beliefs[..., layout.PROBABILITY].ravel() for step in steps] or [np.zeros(0)])
     for rows in lives:
         life, times = select(tracks, rows), (stamps[rows] - stamps[rows[0]]) * 1e-9
         _smooth(engine, times, life, modes.reshape(len(tracks), -1)[rows])
@@ -52,11 +52,11 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings
 
     start = 0
     for step in steps:
-        rows = slice(start, start := start + len(step.scene.tracks))
+        span = slice(start, start := start + len(step.scene.tracks))
         for column in ("moving", "course", "waypoint"):
-            tracks[column][rows] = tracks[column][earlier[rows]]
-        judge_motion(tracks[rows], np.ones(len(step.scene.tracks), bool))
-        yield step.scene._replace(tracks=tracks[rows])
+            tracks[column][span] = tracks[column][earlier[span]]
+        judge_motion(tracks[span], np.ones(len(step.scene.tracks), bool))
+        yield step.scene._replace(tracks=tracks[span])
 
 
 def _revise(life: Array, times: Array, rules: TrackSettings, outlasts_run: bool) -> None:

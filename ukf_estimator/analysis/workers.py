@@ -27,7 +27,8 @@ class Workers(ExitStack):
 
     def __init__(self, jobs: int = 1, scheduler: str | None = None) -> None:
         super().__init__()
-        self._jobs, self._client = jobs or os.cpu_count() or 1, self._connect(scheduler) if scheduler else None
+        self._jobs = jobs or os.cpu_count() or 1
+        self._client: Any = self._connect(scheduler) if scheduler else None
         self._pool: ProcessPoolExecutor | None = None
         self.callback(self._close_pool)
 

@@ -10,12 +10,18 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from types import TracebackType
+from typing import TYPE_CHECKING
 
 from ..analysis.summary import Summary
 from ..errors import InputError
+from ..recordings.files import require
 from ..settings import Settings
 from ..settings.parameter_files import load_settings, parse_assignment
 from ..settings.presets import file_or_preset
+
+if TYPE_CHECKING:
+    from ..analysis.film import Film
+    from ..analysis.plots import Plot
 
 BAR_WIDTH = 30
 
@@ -27,6 +33,18 @@ def settings_from(arguments: Namespace, *assignments: str) -> Settings:
 def settings_of(path: Path | None, arguments: Namespace, *assignments: str) -> Settings:
     overrides = dict(map(parse_assignment, [*arguments.p, *assignments]))
     return load_settings(path and file_or_preset(path), overrides, arguments.node_name)
+
+
+def picture_of(settings: Settings, path: Path) -> Film | Plot:
+    """What collects a run for the picture of this name."""
+    require("matplotlib", "--plot", "plot")
+    from ..analysis import film, plots  # noqa: PLC0415 - matplotlib is optional, and slow to import
+
+    return film.Film(settings) if names_a_film(path) else plots.Plot(settings, path)
+
+
+def names_a_film(path: Path) -> bool:
+    return path.suffix.lower() == ".gif"
 
 
 def has_ros() -> bool:

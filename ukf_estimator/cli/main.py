@@ -50,7 +50,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--params",
         type=Path,
         metavar="FILE",
-        help="the node's YAML file, or a preset: detector, harbour, people, road, demo",
+        help="the node's YAML file, or a preset: detector, harbour, people, road",
     )
     settings.add_argument(
         "-p", action="append", default=[], metavar="NAME:=VALUE", help="set a parameter; wins over --params"
@@ -73,9 +73,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "Run the node on a simulated scene, and draw the result.", as_json)
     demo.add_argument(
-        "--plot", type=Path, default=Path("demo.png"), metavar="FILE", help="the picture (default: %(default)s)"
+        "--plot", type=Path, default=Path("demo.png"), metavar="FILE", help="a picture or a .gif (default: %(default)s)"
     )
     demo.add_argument("--duration", type=_positive, default=16.0, metavar="SECONDS", help="default: %(default)s")
+    demo.add_argument("--scene", choices=("street", "yard"), default="street", help="default: %(default)s")
     demo.add_argument("--offline", action="store_true", help="run the same scene without ROS")
 
     replay = command("replay", "Track a recording, without ROS.", settings, reading, as_json)
@@ -152,7 +153,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="a log (.txt), or a bag: .mcap, .db3 or a folder name; without it, publish",
     )
     simulate.add_argument(
-        "--scene", choices=("single", "yard"), default="single", help="one target, or the demo's scene"
+        "--scene", choices=("single", "street", "yard"), default="single", help="one target, or a demo's scene"
     )
     simulate.add_argument("--seed", type=_whole, default=0)
     simulate.add_argument("--duration", type=_positive, default=30.0, metavar="SECONDS", help="default: %(default)s")

@@ -7,10 +7,10 @@ from contextlib import ExitStack
 
 from ..analysis.outputs import followed_output, tracks_output
 from ..analysis.replay import replay
-from ..recordings.files import check_ending, check_outputs, replacing, require
+from ..recordings.files import check_ending, check_outputs, replacing
 from ..recordings.recording import open_recording
 from ..recordings.truth import Scorer
-from .common import ProgressBar, say, settings_from, show
+from .common import ProgressBar, picture_of, say, settings_from, show
 
 
 def run(arguments: Namespace) -> int:
@@ -26,10 +26,8 @@ def run(arguments: Namespace) -> int:
         if arguments.tracks:
             sinks.append(stack.enter_context(tracks_output(arguments.tracks)))
         if arguments.plot:
-            require("matplotlib", "--plot", "plot")
-            from ..analysis.plots import Plot  # noqa: PLC0415 - matplotlib is optional, and slow to import
-
-            plot, picture = Plot(recording.settings, arguments.plot), stack.enter_context(replacing(arguments.plot))
+            plot = picture_of(recording.settings, arguments.plot)
+            picture = stack.enter_context(replacing(arguments.plot))
             sinks.append(plot.add)
         summary = replay(recording, sinks, scorer, arguments.smooth, stack.enter_context(ProgressBar(recording.size)))
         if arguments.plot:

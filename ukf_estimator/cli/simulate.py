@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,32 +13,34 @@ from ..analysis.outputs import names_a_bag
 from ..errors import InputError
 from ..recordings.files import replacing
 from ..recordings.logs import format_row
-from ..recordings.readings import TRUTH_TOPIC, Reading, message_of, readings_of
-from ..reporting.messages import ODOMETRY
+from ..recordings.readings import TRUTH_TOPIC, message_of, readings_of
+from ..reporting.messages import ODOMETRY, Factory
 from ..settings import MESSAGE_TYPES, Settings
 from ..simulation import simulator
-from .common import require_ros, say
+from ..simulation.recording import SCENES
+from .common import require_ros, say, settings_from
 from .play import Programme, publish
 
 if TYPE_CHECKING:
     from ..playback.player import Timed
 
-TOPICS = {"lidar": "lidar", "radar": "radar"}
+SENSORS = ("lidar", "radar")
 
 
 def run(arguments: Namespace) -> int:
     if arguments.duration < simulator.PERIOD:
         raise InputError(f"--duration must be at least one scan, {simulator.PERIOD} s")
+    settings = settings_from(arguments)
     if arguments.output is None:
-        _publish(arguments)
+        _publish(arguments, settings)
         return 0
     if names_a_bag(arguments.output):
         from ..recordings.bag_types import blank  # noqa: PLC0415 - rosbags is optional
         from ..recordings.bag_writer import writing_bag  # noqa: PLC0415
 
         with writing_bag(arguments.output) as bag:
-            for topic, reading in _scene(arguments)(simulator.START):
-                bag.write(topic, reading.stamp, message_of(reading, blank, Settings.world_frame))
+            for stamp, topic, message in _messages(arguments, settings, blank, simulator.START):
+                bag.write(topic, stamp, message)
     elif arguments.scene == "single":
         with replacing(arguments.output) as draft, draft.open("w") as file:
             random = np.random.default_rng(arguments.seed)
@@ -50,26 +51,32 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _scene(arguments: Namespace) -> Callable[[int], Iterator[Reading]]:
-    """The readings as a function of the first stamp, which a live run knows only when it starts."""
-    random = np.random.default_rng(arguments.seed)
-    if arguments.scene == "yard":
-        return partial(simulator.yard(arguments.duration).readings, random)
-    route = simulator.weave(arguments.duration, random)
-    return lambda start: readings_of(simulator.measure(route, random, start=start), TOPICS)
+def _topics(settings: Settings) -> dict[str, str]:
+    """Where the scene's readings go: to the topics of the first lidar and radar that the settings name."""
+    sensors = {sensor.type: sensor.topic for sensor in reversed(list(settings.sensor.values()))}
+    poses = {TRUTH_TOPIC: TRUTH_TOPIC, simulator.ODOMETRY_TOPIC: settings.odometry_topic or simulator.ODOMETRY_TOPIC}
+    return {name: name for name in SENSORS} | sensors | poses
 
 
-def _publish(arguments: Namespace) -> None:
+def _messages(arguments: Namespace, settings: Settings, new: Factory, start: int) -> Iterator[Timed]:
+    random, topics = np.random.default_rng(arguments.seed), _topics(settings)
+    if arguments.scene in SCENES:
+        readings = SCENES[arguments.scene](arguments.duration).readings(random, start)
+    else:
+        rows = simulator.measure(simulator.weave(arguments.duration, random), random, start=start)
+        readings = readings_of(rows, {name: name for name in SENSORS})
+    for name, reading in readings:
+        yield reading.stamp, topics[name], message_of(reading, new, settings.world_frame)
+
+
+def _publish(arguments: Namespace, settings: Settings) -> None:
     require_ros("simulate without --output")
     from ..ros.interfaces import new_message  # noqa: PLC0415 - ROS is optional
 
-    scene = _scene(arguments)
-
-    def messages() -> Iterator[Timed]:
-        for topic, reading in scene(time.time_ns()):
-            yield reading.stamp, topic, message_of(reading, new_message, Settings.world_frame)
-
-    poses = [TRUTH_TOPIC] + [simulator.ODOMETRY_TOPIC] * (arguments.scene == "yard")
-    types = dict.fromkeys(TOPICS, MESSAGE_TYPES["PointCloud2"]) | dict.fromkeys(poses, ODOMETRY)
+    topics = _topics(settings)
+    sensors = [topics[name] for name in SENSORS]
+    poses = [TRUTH_TOPIC] + [topics[simulator.ODOMETRY_TOPIC]] * (arguments.scene in SCENES)
+    types = dict.fromkeys(sensors, MESSAGE_TYPES["PointCloud2"]) | dict.fromkeys(poses, ODOMETRY)
     size = round(arguments.duration / simulator.PERIOD) * (1 + len(poses))
-    publish(Programme(types, list(TOPICS), size, messages), arguments, with_clock=False)
+    programme = Programme(types, sensors, size, lambda: _messages(arguments, settings, new_message, time.time_ns()))
+    publish(programme, arguments, with_clock=False)

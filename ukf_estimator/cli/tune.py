@@ -143,10 +143,9 @@ def _as_text(settings: Settings, tuned: Tuned) -> str:
     }
     width = max(map(len, [*told, "parameter"]))
     lines = [f"{'parameter':<{width}}    before     after"]
-    lines += [
-        f"{name:<{width}}  {_brief(before[name]):>8}  {_brief(one.value):>8}{_give_or_take(name, one)}  {one.remark}".rstrip()
-        for name, one in told.items()
-    ]
+    for name, one in told.items():
+        change = f"{_brief(before[name]):>8}  {_brief(one.value):>8}{_give_or_take(name, one)}"
+        lines.append(f"{name:<{width}}  {change}  {one.remark}".rstrip())
     if rest := [name for name in tuned.found if name not in told]:
         lines += [
             "",
@@ -158,9 +157,8 @@ def _as_text(settings: Settings, tuned: Tuned) -> str:
     )
     for name, old in tuned.before.items():
         new = tuned.after[name]
-        lines.append(
-            f"  {name}: mean NIS {old.mean_nis:.2f} -> {new.mean_nis:.2f} ({new.expected_nis:.2g} expected), of {new.measurements}"
-        )
+        change = f"{old.mean_nis:.2f} -> {new.mean_nis:.2f}"
+        lines.append(f"  {name}: mean NIS {change} ({new.expected_nis:.2g} expected), of {new.measurements}")
     verdict = (
         "The tuned values predict the held-out data better."
         if tuned.is_better

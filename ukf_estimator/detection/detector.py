@@ -79,7 +79,7 @@ def _allows_outlines(sensor: SensorSettings) -> bool:
 def _is_raw(returns: Returns, was_raw: bool) -> bool:
     """A sensor that has sent a raw cloud stays raw through sparse ones, for as long as they lie round it."""
     if returns.fan or returns.is_fix:
-        return returns.fan is not None and returns.fan.count >= FEWEST_BEAMS
+        return returns.fan is not None and returns.fan.beams >= FEWEST_BEAMS
     count = returns.points.shape[1]
     if count < FEWEST_POINTS:
         return was_raw

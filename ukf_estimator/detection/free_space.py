@@ -132,7 +132,7 @@ def _age(view: RangeImage, now: RangeImage) -> float:
 
 
 def _share_a_sector(one: RangeImage, other: RangeImage) -> bool:
-    return np.count_nonzero(one.covered & other.covered) > 0.3 * np.count_nonzero(other.covered)
+    return bool(np.count_nonzero(one.covered & other.covered) > 0.3 * np.count_nonzero(other.covered))
 
 
 def _sine(z: Array, distance: Array) -> Array:

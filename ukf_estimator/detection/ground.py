@@ -28,9 +28,10 @@ def heights_above_ground(beams: Beams) -> Array | None:
     ring = (np.sqrt(beams.distance) * RINGS_PER_ROOT_METRE).astype(np.intp)
     cell, rings = ring * SECTORS + beams.column // (COLUMNS // SECTORS), int(ring.max()) + 1
     radii = ((np.arange(rings) + 0.5) / RINGS_PER_ROOT_METRE) ** 2
-    lowest = np.full(rings * SECTORS, np.inf, np.float32)
+    lowest: Array = np.full(rings * SECTORS, np.inf, np.float32)
     np.minimum.at(lowest, cell, beams.z)
-    rise, upright = beams.z - lowest.take(cell), np.zeros(len(lowest), bool)
+    rise = beams.z - lowest.take(cell)
+    upright: Array = np.zeros(len(lowest), bool)
     upright[cell[(rise > UPRIGHT[0]) & (rise < UPRIGHT[1])]] = True
     lowest, upright = lowest.reshape(rings, SECTORS), upright.reshape(rings, SECTORS)
 

@@ -74,8 +74,10 @@ def thin(
     np.maximum.at(top, patch, z)
     np.minimum.at(bottom, patch, z)
     place, beam = x.take(last).astype(float) + 1j * y.take(last) + complex(*origin[:2]), chosen.take(last)
-    levels = (
+    level, ground, bottom, top = (
         column.astype(float) + origin[2] for column in (z.take(last), z.take(last) - heights.take(beam), bottom, top)
     )
-    obstacles = Obstacles(place, *levels, np.bincount(patch), np.zeros(len(last)) if lags is None else lags.take(beam))
+    obstacles = Obstacles(
+        place, level, ground, bottom, top, np.bincount(patch), np.zeros(len(last)) if lags is None else lags.take(beam)
+    )
     return obstacles.take((last >= np.count_nonzero(overhead)).nonzero()[0])

@@ -9,6 +9,7 @@ from ..sensing.locator import SweepPath
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import Auto, SensorSettings
+from ..tracking.geometry import nearest_equivalent
 from ..tracking.sweep import OUTLINE, Sweep
 from ..tracking.tables import select
 from .beams import COLUMN_WIDTH, COLUMNS, FARTHEST, Beams
@@ -32,6 +33,8 @@ VERTICAL_MARGIN = 0.15
 BLIND_SECTOR = 11  # columns without a return, that tell where a cloud with ground did not look
 _AZIMUTHS = (np.arange(COLUMNS) + 0.5) * COLUMN_WIDTH - np.pi
 
+DRIVING, ASTRAY = 2.0, 0.35  # m/s, rad
+
 
 class SweepDetector:
     def __init__(self, census: Census) -> None:
@@ -52,7 +55,7 @@ class SweepDetector:
         max_range = returns.fan.max_range if returns.fan else FARTHEST
         view = RangeImage.of(returns.stamp, pose.translation, beams, solid.nonzero()[0], covered, max_range, is_planar)
         wanted = is_wanted(points, beams.distance, beams.z, pose.translation[2], sensor)
-        self._census.count_crop(len(wanted), np.count_nonzero(wanted))
+        self._census.count_crop(len(wanted), int(np.count_nonzero(wanted)))
         obstacles = thin(
             beams,
             (solid & wanted).nonzero()[0],
@@ -165,5 +168,11 @@ def _grouped(obstacles: Obstacles, labels: Array, owners: Array, expected: Array
 
 
 def _axes(expected: Array) -> Array:
-    """What goes fast points where it goes."""
-    return np.where(abs(expected["velocity"]) > 2.0, np.angle(expected["velocity"]), expected["axis"])
+    """A track's own axis, unless it goes fast in quite another direction.
+
+    The course must not simply be the axis: the axis places the centre, and the centre gives the course, so
+    that a car seen from behind would swing ever more widely.
+    """
+    course = np.angle(expected["velocity"])
+    astray = abs(nearest_equivalent(course - expected["axis"], np.pi)) > ASTRAY
+    return np.where((abs(expected["velocity"]) > DRIVING) & astray, course, expected["axis"])

@@ -4,8 +4,8 @@ Importing this module loads the machine code from numba's cache, or compiles it.
 changes to this file alone, so delete it after changing a constant that is imported here.
 
 `constants` holds the sigma points' spread, the centre's covariance weight and the others' weight,
-then three noise variances per mode. A track's `agility` multiplies the calm mode's. The 16 outer points lie along rows, where the compiler can
-vectorise; the centre point follows them. Nothing is allocated in a loop.
+then three noise variances per mode. A track's `agility` multiplies the calm mode's. The 16 outer points lie
+along rows, where the compiler can vectorise; the centre point follows them. Nothing is allocated in a loop.
 """
 
 from __future__ import annotations

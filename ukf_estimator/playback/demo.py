@@ -79,7 +79,7 @@ class _Listener:
 
     def _on_track(self, message: Any) -> None:
         self.track_ids.add(number := int(message.child_frame_id))
-        if self._plot:
+        if self._plot and message.twist.twist.linear.x:
             self._plot.tracks[number].append((message.pose.pose.position.x, message.pose.pose.position.y))
 
     def _on_nis(self, sensor: str, message: Any) -> None:
@@ -103,7 +103,7 @@ class _Listener:
 
 
 def run_live(
-    config: Path, duration: float, plot: Plot | None, scorer: Scorer, progress: Callable[[int], None]
+    scene: str, config: Path, duration: float, plot: Plot | None, scorer: Scorer, progress: Callable[[int], None]
 ) -> Summary:
     # On this machine only, and in a domain of its own, so that no real robot hears the scene.
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(30 + os.getpid() % 60))
@@ -125,7 +125,7 @@ def run_live(
 
         spin_until(lambda: listener.statuses, START_UP, "the node")
         with _process(
-            "the simulator", "ukf_estimator", "simulate", "--scene", "yard", "--duration", str(duration)
+            "the simulator", "ukf_estimator", "simulate", "--scene", scene, "--duration", str(duration)
         ) as ended:
             spin_until(
                 lambda: len(scorer.stamps) >= round(duration / PERIOD) or ended(), duration + START_UP, "the simulator"

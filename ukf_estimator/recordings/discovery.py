@@ -6,6 +6,7 @@ Every assumption becomes a parameter, so the same settings run the node.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ..errors import InputError
@@ -45,9 +46,8 @@ def discover(bag: Bag, settings: Settings, truth_topic: str | None = None) -> Di
         result = settings
         for reason, values in steps:
             if values := {name: value for name, value in values.items() if not settings.origin.gives(name)}:
-                notes.append(
-                    f"{reason}: assuming {', '.join(f'{name}:={format_value(value)}' for name, value in values.items())}"
-                )
+                assignments = ", ".join(f"{name}:={format_value(value)}" for name, value in values.items())
+                notes.append(f"{reason}: assuming {assignments}")
                 result = changed(result, values)
                 assumed.update(values)
         return result
@@ -128,7 +128,7 @@ def _poses(
         return
     ancestry = tree.ancestry(next(iter(loose.values())))
     alone = len(loose) == len(frames)  # no sensor is placed yet, so the world is still to be chosen
-    if moving := [parent for child, parent in zip(ancestry, ancestry[1:], strict=False) if child in tree.moving]:
+    if moving := [parent for child, parent in pairwise(ancestry) if child in tree.moving]:
         if alone:  # a map may jump, so the frame under it is taken
             yield (
                 f"TF does not lead to {world}",
@@ -145,9 +145,8 @@ def _poses(
         if message.child_frame_id.lstrip("/") in (*ROBOT_FRAMES, *ancestry)
     ]
     if len(odometries) > 1:
-        raise InputError(
-            f"no TF gives the robot's pose; choose with -p odometry_topic:={' or '.join(topic for topic, _ in odometries)}"
-        )
+        choices = " or ".join(topic for topic, _ in odometries)
+        raise InputError(f"no TF gives the robot's pose; choose with -p odometry_topic:={choices}")
     if odometries and alone:
         ((topic, message),) = odometries
         parent = message.header.frame_id.lstrip("/") or world

@@ -29,6 +29,8 @@ class Motion(NamedTuple):
     vy: float
     yaw: float
     yaw_rate: float
+    z: float = 0.0
+    pitch: float = 0.0  # of a body that heads along x
 
 
 Reading = tuple[str, Returns | Motion]  # with its topic
@@ -65,6 +67,10 @@ def message_of(reading: Returns | Motion, new: Factory, world_frame: str) -> Any
         set_header(message.header, reading.stamp, world_frame)
         message.child_frame_id, twist = reading.frame, message.twist.twist
         set_pose(message.pose.pose.position, message.pose.pose.orientation, reading.x, reading.y, reading.yaw)
+        message.pose.pose.position.z = reading.z
+        if reading.pitch:
+            turn = message.pose.pose.orientation
+            turn.y, turn.w = math.sin(reading.pitch / 2), math.cos(reading.pitch / 2)
         c, s = math.cos(reading.yaw), math.sin(reading.yaw)
         twist.linear.x, twist.linear.y = c * reading.vx + s * reading.vy, c * reading.vy - s * reading.vx
         twist.angular.z = reading.yaw_rate

@@ -24,7 +24,8 @@ def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tupl
     for name, sensor in sensors.items():
         if (topic := absolute(sensor.topic)) in survey.types and not _suits(survey.types[topic], sensor):
             raise InputError(
-                f"{name}.topic is {topic}, a {survey.types[topic]}, which is no {sensor.type} message. {survey.bag.listing()}"
+                f"{name}.topic is {topic}, a {survey.types[topic]}, which is no {sensor.type} message. "
+                + survey.bag.listing()
             )
     absent = {name: sensor for name, sensor in sensors.items() if absolute(sensor.topic) not in survey.types}
     free = sorted(set(survey.types) - {absolute(sensor.topic) for sensor in settings.sensor.values()})
@@ -41,7 +42,8 @@ def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tupl
         if may_choose and len(options) == 1:
             chosen[f"{name}.topic"] = options[0]
             notes.append(
-                f"the bag has no {absolute(sensor.topic)}, so {name} reads {options[0]}: assuming {name}.topic:={options[0]}"
+                f"the bag has no {absolute(sensor.topic)}, so {name} reads {options[0]}: "
+                f"assuming {name}.topic:={options[0]}"
             )
         elif may_choose and not settings.origin.gives("sensors") and _are_different_sensors(survey, options):
             chosen |= _one_each(settings, chosen.get("sensors", settings.sensors), name, options, notes)

@@ -63,7 +63,8 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
         warnings.append("a covariance had to be repaired: check for a tiny noise value, or a negative filter.kappa")
     if events.get("refused_transforms"):
         warnings.append(
-            f"dropped {events['refused_transforms']} poses that could not be decoded or were not finite: check their publisher"
+            f"dropped {events['refused_transforms']} poses that could not be decoded or were not finite: "
+            "check their publisher"
         )
     if events.get("time_resets"):
         warnings.append("time went back, as when a bag loops, so tracking started over")
@@ -117,7 +118,8 @@ def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
             remedy = f"{correction}; {remedy}"
         if OTHER_CLOCK_HINT in detail:
             remedy = f"set {name}.stamp_source to receipt, or have the driver stamp by ROS time"
-        yield f"dropped {'at least ' * (cause == 'queue_full')}{count} on topic {sensor.topic} ({cause}): {detail}; {remedy}"
+        amount = f"at least {count}" if cause == "queue_full" else count
+        yield f"dropped {amount} on topic {sensor.topic} ({cause}): {detail}; {remedy}"
     if finding := health.doppler.finding(sensor.max_doppler):
         value = format_value(doppler_remedy(finding, sensor))
         yield f"Doppler contradicts the change of range: set {name}.{finding.parameter} to {value}"
@@ -138,13 +140,16 @@ def _alignment_warnings(name: str, health: SensorHealth, sensor: SensorSettings)
     found = misalignment(health.sightings)
     if abs(delay := found.delay.if_clear(CLEAR)) > LATE:
         side = "late" if delay > 0 else "early"
-        yield f"its stamps are {abs(delay) * 1e3:.0f} ms {side} against the first sensor's: set {name}.time_offset to {sensor.time_offset - delay:.3f}"
+        yield (
+            f"its stamps are {abs(delay) * 1e3:.0f} ms {side} against the first sensor's: "
+            f"set {name}.time_offset to {sensor.time_offset - delay:.3f}"
+        )
     x, y, yaw = (one.if_clear(CLEAR) for one in (found.x, found.y, found.yaw))
     if abs(yaw) > CROOKED or (math.hypot(x, y) > DISPLACED and not health.is_shaped):
         correction = ", ".join(f"{value:.3f}" for value in corrected(sensor.pose_correction, x, y, yaw))
         yield (
-            f"it is turned by {math.degrees(yaw):.1f} degrees and shifted by {math.hypot(x, y):.1f} m against the first sensor: "
-            f"check its mount, or set {name}.pose_correction to [{correction}]"
+            f"it is turned by {math.degrees(yaw):.1f} degrees and shifted by {math.hypot(x, y):.1f} m "
+            f"against the first sensor: check its mount, or set {name}.pose_correction to [{correction}]"
         )
 
 

@@ -74,7 +74,8 @@ def objects_cloud(stamp: int, frame: str, tracks: Sequence[Target], followed: Ta
 
 @cache
 def _fields() -> bytes:
-    codes, fields = {np.dtype(kind): code for code, kind in DATATYPES.items()}, OBJECT.fields or {}
+    codes = {np.dtype(kind): code for code, kind in DATATYPES.items()}
+    fields: Any = OBJECT.fields
     entries = (
         cdr_strings(4, name) + struct.pack("<IBxxxI", offset, codes[kind], 1)
         for name, (kind, offset, *_) in fields.items()

@@ -86,7 +86,7 @@ class Locator:
     def follow_sweep(
         self, frame: str, stamp: int, lags: Array, sensor: SensorSettings, extrapolate: bool
     ) -> SweepPath | None:
-        """Where the sensor went while it measured points at these lags. None if nowhere, or if that will never be known."""
+        """Where the sensor went while it measured points at these lags. None if nowhere, or if never known."""
         (anchor, offset), start, end = self._anchor(frame, sensor), float(lags.min()), float(lags.max())
         if anchor is None:
             return None

@@ -24,7 +24,7 @@ class Fan(NamedTuple):
 
     middle: float  # rad, in the sensor's frame
     width: float  # rad
-    count: int
+    beams: int
     max_range: float
 
 

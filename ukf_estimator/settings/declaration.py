@@ -55,7 +55,7 @@ class Declaration:
             return value
         number = _number(value)
         if self.limits and not self.limits[0] <= number <= self.limits[1]:
-            raise ValueError("must be from {:g} to {:g} {}".format(*self.limits, self.unit).rstrip())
+            raise ValueError(f"must be from {self.limits[0]:g} to {self.limits[1]:g} {self.unit}".rstrip())
         if kind is int and not number.is_integer():
             raise ValueError("must be a whole number")
         return kind(number)

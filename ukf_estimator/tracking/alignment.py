@@ -42,8 +42,11 @@ class Measured(NamedTuple):
         return self.value if abs(self.value) > deviations * self.std else 0.0
 
 
+UNKNOWN = Measured()
+
+
 class Misalignment(NamedTuple):
-    """What to add to the sensor's pose, in its own frame; by how much its stamps are late; and how far short of centres it measures."""
+    """What to add to the sensor's pose, in its own frame; how late its stamps are; how short of centres it measures."""
 
     x: Measured = Measured()
     y: Measured = Measured()
@@ -77,7 +80,7 @@ class Comparer:
 
 
 def misalignment(
-    sightings: Collection[Sighting], yaw_prior: Measured = Measured(), fixed: Collection[str] = ()
+    sightings: Collection[Sighting], yaw_prior: Measured = UNKNOWN, fixed: Collection[str] = ()
 ) -> Misalignment:
     """A robust linear fit, from which the terms that the data do not need are dropped one by one.
 
@@ -88,7 +91,8 @@ def misalignment(
     place, miss, velocity, spells = (np.array(column) for column in zip(*sightings, strict=True))
     sight = np.exp(1j * np.angle(place))
     effects = np.array([np.ones(len(place)), np.full(len(place), 1j), 1j * place, velocity, sight]) / sight
-    found, active = {}, [k for k, name in enumerate(TERMS) if name not in fixed]
+    found: dict[str, Measured] = {}
+    active = [k for k, name in enumerate(TERMS) if name not in fixed]
     while active:
         values, stds = _fit(effects[active], miss / sight, spells, active, yaw_prior)
         weakest = int(np.argmin(abs(values) / stds))

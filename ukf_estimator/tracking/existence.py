@@ -21,17 +21,13 @@ from .sensors import SensorState
 from .tables import NO_DETECTION, select
 
 MOST_PER_HIT = 3.0  # real clutter repeats itself, so no single detection proves much
-RESERVE, LEAST_CEILING = (
-    2.0,
-    6.0,
-)  # evidence stops this far past confirmation, so that old merit does not outlast misses
+RESERVE = 2.0  # evidence stops this far past confirmation, so that old merit does not outlast misses
+LEAST_CEILING = 6.0
 GIVE_UP = -2.5
 MOST_SUPPORT = 20.0
 MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
-ECHO_TIME, RADAR_SCAN = (
-    0.3,
-    0.1,
-)  # s in which a radar's returns count as one detection; and that one scan stands for at most
+ECHO_TIME = 0.3  # s in which a radar's returns count as one detection
+RADAR_SCAN = 0.1  # s that one scan stands for at most
 LIFETIMES = 2.5  # of tracks.timeout, for which an object stays on average
 UNKNOWN_SPEED = 6.0  # m/s of deviation; a detector's box is not reported with a velocity that is a mere guess
 LONG_RUN = 15

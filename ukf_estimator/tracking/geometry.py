@@ -38,8 +38,9 @@ def mahalanobis_squared(vector: Array, xx: Array, xy: Array, yy: Array) -> Array
     return (x * x * yy - 2 * x * y * xy + y * y * xx) / determinant
 
 
-def turned_covariance(along: Array, across: Array, angle: Array) -> Array:
-    """Matrices (n, 2, 2) from the variances along a direction and across it."""
+def turned_covariance(variances: Array, angle: Array) -> Array:
+    """Matrices (n, 2, 2) from the variances (n, 2) along a direction and across it."""
+    along, across = variances.T
     middle, half = (along + across) / 2, (along - across) / 2 * np.exp(2j * angle)
     return np.stack([middle + half.real, half.imag, half.imag, middle - half.real], axis=-1).reshape(-1, 2, 2)
 

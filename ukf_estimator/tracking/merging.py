@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..filters.linalg import Array
@@ -16,6 +18,7 @@ SPAN, ECHO_MARGIN = (1.1, 0.9), 0.6
 SPEED_SHARE = 0.3  # if their velocities differ by less than this share
 PROVEN = 1.5  # s
 BOX_MARGIN = 0.15  # m
+SLIVER, VEHICLE, LONGEST_FLANK = 0.3, 1.3, 12.0  # m
 
 
 def merge(tracks: Array, rules: TrackSettings, density: float) -> dict[int, int]:
@@ -46,10 +49,11 @@ def merge(tracks: Array, rules: TrackSettings, density: float) -> dict[int, int]
     return heirs
 
 
-def _rank(track: Array, rival: Array) -> tuple[bool, bool, bool, int, float]:
+def _rank(track: Array, rival: Array) -> tuple[Any, ...]:
     """Of two duplicates the higher lives on: the older, unless it was last seen before the other began."""
     is_lidars = track["has_moved"] | (track["centred"] & ~track["raw"])
-    return track["confirmed"], is_lidars, track["sustained"] >= rival["born"], -track["born"], track["length"]
+    is_lost = track["raw"] & track["echoes"] & ~track["centred"]  # to the lidar, and only echoes keep it going
+    return track["confirmed"], ~is_lost, is_lidars, track["sustained"] >= rival["born"], -track["born"], track["length"]
 
 
 def _same_object(old: Array, fresh: Array, rules: TrackSettings, density: float) -> Array:
@@ -58,7 +62,10 @@ def _same_object(old: Array, fresh: Array, rules: TrackSettings, density: float)
         old["velocity"] - fresh["velocity"], *(old[k] + fresh[k] for k in ("var_vx", "cov_vxy", "var_vy"))
     )
     return _share_an_outline(old, fresh, alike) | (alike <= ALIKE) & (
-        _overlap(old, fresh, rules) | _took_over(old, fresh, density) | _in_line(old, fresh, rules)
+        _overlap(old, fresh, rules)
+        | _took_over(old, fresh, density)
+        | _in_line(old, fresh, rules)
+        | _one_vehicle(old, fresh)
     )
 
 
@@ -96,6 +103,17 @@ def _in_line(old: Array, fresh: Array, rules: TrackSettings) -> Array:
     resolvers = old["holders"] & fresh["holders"]
     in_line = (abs(apart.real) < rules.max_length) & (abs(apart.imag) < rules.min_separation)
     return in_line & old["confirmed"] & fresh["confirmed"] & (resolvers & (resolvers - 1) == 0)
+
+
+def _one_vehicle(old: Array, fresh: Array) -> Array:
+    """A lidar that grazes a long vehicle's side sees slivers, metres apart, which may grow into overlapping boxes."""
+    apart = (fresh["position"] - old["position"]) * np.exp(-1j * old["axis"])
+    gap, aside = abs(apart.real) - (old["length"] + fresh["length"]) / 2, abs(apart.imag) - old["width"] / 2
+    is_sliver = (fresh["length"] < SLIVER) & (gap < LONGEST_FLANK) & (abs(aside) < SLIVER)
+    overlaps = (fresh["length"] > VEHICLE) & (gap < -SLIVER) & (aside < SLIVER)
+    return (
+        old["raw"] & fresh["raw"] & old["moving"] & (old["width"] > VEHICLE) & (is_sliver | overlaps & fresh["moving"])
+    )
 
 
 def _took_over(old: Array, fresh: Array, density: float) -> Array:

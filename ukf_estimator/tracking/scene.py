@@ -68,10 +68,8 @@ class Hypotheses(NamedTuple):
 def advance(before: Scene, observation: Observation, engine: Engine, rules: TrackSettings) -> Step:
     stamp, name = observation.scan.stamp, observation.scan.sensor
     sensor = before.sensors.get(name) or SensorState(observation.sensor_index, stamp, observation.lookout)
-    observation, clutter = (
-        sensor.weighed(observation, before.sensors),
-        sensor.clutter_density(observation.sensor.clutter_density),
-    )
+    observation = sensor.weighed(observation, before.sensors)
+    clutter = sensor.clutter_density(observation.sensor.clutter_density)
 
     scene, prediction = predict(before, stamp, engine, rules)
     pairs = gate(scene.tracks, observation)
@@ -82,22 +80,12 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Trac
     unassociated = leftovers(observation, hypotheses.pairs.detections[chosen])
     unassociated = absorb(scene, observation, unassociated, engine, clutter)
     scene, starters, unborn = initiate(scene, observation, unassociated, engine, rules)
-    judge_motion(scene.tracks, scene.tracks["detection"] != NO_DETECTION)
-    existence.confirm(scene.tracks, rules)
-    existence.doubt_speeds(scene.tracks, engine.fastest)
-    existence.leave_out_distant(scene.tracks, observation, before.sensors)
+    judge(scene, observation, engine, rules)
     scene = delete(scene, stamp, rules)
     scene, merged = merge_duplicates(scene, rules, clutter)
 
-    sensors = {**before.sensors, name: sensor.after(observation, scene.tracks, starters)}
-    return Step(
-        observation,
-        scene._replace(sensors=sensors),
-        merged,
-        unborn,
-        int(hypotheses.summaries["repairs"].sum()),
-        clutter,
-    )
+    scene = scene._replace(sensors={**before.sensors, name: sensor.after(observation, scene.tracks, starters)})
+    return Step(observation, scene, merged, unborn, int(hypotheses.summaries["repairs"].sum()), clutter)
 
 
 def predict(before: Scene, stamp: int, engine: Engine, rules: TrackSettings) -> tuple[Scene, Prediction]:
@@ -155,15 +143,15 @@ def coast(scene: Scene, observation: Observation, sensor: SensorState, engine: E
     missed = tracks["detection"] == NO_DETECTION
     if not np.count_nonzero(missed):
         return
-    tracks["holders"][missed] &= ~bit(sensor.index)
+    tracks["holders"][missed] &= ~bit(sensor.number)
     held = tracks["holders"] & reporting_sensors(scene.sensors, scene.stamp) != 0
     if observation.sensor.type == "lidar":
-        held &= tracks["confirmed"] | tracks["centred"] & (tracks["seen_by"] & bit(sensor.index) == 0)
+        held &= tracks["confirmed"] | tracks["centred"] & (tracks["seen_by"] & bit(sensor.number) == 0)
     elif observation.is_extended:  # which things give a radar an echo, and from which side, is past knowing
-        held |= tracks["seen_by"] & bit(sensor.index) == 0
+        held |= tracks["seen_by"] & bit(sensor.number) == 0
     in_view = missed * observation.kind.visibility(observation, tracks)
     existence.debit(tracks, in_view * ~held, observation, (scene.stamp - sensor.stamp) * 1e-9)
-    tracks["run"] *= (in_view == 0) | (tracks["seen_by"] & bit(sensor.index) == 0)
+    tracks["run"] *= (in_view == 0) | (tracks["seen_by"] & bit(sensor.number) == 0)
     if observation.sensor.type == "lidar":
         tracks["centred"] &= in_view == 0
     if observation.scan.sweep:  # or what stands would drift off with its outline's last slide
@@ -177,13 +165,13 @@ def leftovers(observation: Observation, taken: Array) -> Array:
 
 def absorb(scene: Scene, observation: Observation, unassociated: Array, engine: Engine, clutter: float) -> Array:
     """Let each detected track take its further returns too. Returns the indices of those that are nobody's."""
-    (rows,) = (scene.tracks["detection"] != NO_DETECTION).nonzero() if observation.is_extended else ((),)
-    if not len(rows) or not len(unassociated):
+    if not observation.is_extended or not len(unassociated):
         return unassociated
-    own, rest = (
-        scene.only(rows),
-        observation._replace(detections=select(observation.detections, unassociated), is_further=True),
-    )
+    (rows,) = (scene.tracks["detection"] != NO_DETECTION).nonzero()
+    if not len(rows):
+        return unassociated
+    own = scene.only(rows)
+    rest = observation._replace(detections=select(observation.detections, unassociated), is_further=True)
     pairs, taken = gate(own.tracks, rest), np.zeros(len(unassociated), bool)
     for _ in range(FURTHER_RETURNS):
         if not len(pairs.tracks):
@@ -207,7 +195,10 @@ def absorb(scene: Scene, observation: Observation, unassociated: Array, engine: 
 def initiate(
     scene: Scene, observation: Observation, unassociated: Array, engine: Engine, rules: TrackSettings
 ) -> tuple[Scene, int, int]:
-    """Start a tentative track on each of these detections. Also returns how many might have started one, and how many of those found no room."""
+    """Start a tentative track on each of these detections.
+
+    Also returns how many might have started one, and how many of those found no room.
+    """
     if not len(unassociated) or observation.sensor.refines_only:
         return scene, len(unassociated), 0
     sweeps = [(one.stamp, one.sweep) for one in scene.sensors.values() if one.sweep]
@@ -226,19 +217,20 @@ def initiate(
     new["birthplace"] = new["waypoint"] = new["measured"] = detections["position"]
     new["bias"] = detections["bias"]
     _note_source(new, np.arange(len(new)), observation)
-    new["evidence"], new["presence"], new["agility"], new["run"] = (
-        existence.bounded(detections["evidence"], rules),
-        1.0,
-        1.0,
-        1,
-    )
+    new["evidence"] = existence.bounded(detections["evidence"], rules)
+    new["presence"] = new["agility"] = new["run"] = 1
     _learn(Scene(scene.stamp, new, beliefs, {}), np.arange(len(new)), observation, new["position"], engine)
     beliefs = np.concatenate([scene.beliefs, beliefs]) if len(scene.tracks) else np.ascontiguousarray(beliefs)
-    return (
-        Scene(scene.stamp, stack(scene.tracks, new), beliefs, scene.sensors),
-        len(starters),
-        len(starters) - len(indices),
-    )
+    grown = scene._replace(tracks=stack(scene.tracks, new), beliefs=beliefs)
+    return grown, len(starters), len(starters) - len(indices)
+
+
+def judge(scene: Scene, observation: Observation, engine: Engine, rules: TrackSettings) -> None:
+    """Which tracks move, and which are to be reported."""
+    judge_motion(scene.tracks, scene.tracks["detection"] != NO_DETECTION)
+    existence.confirm(scene.tracks, rules)
+    existence.doubt_speeds(scene.tracks, engine.fastest)
+    existence.leave_out_distant(scene.tracks, observation, scene.sensors)
 
 
 def delete(scene: Scene, stamp: int, rules: TrackSettings) -> Scene:

@@ -1,7 +1,8 @@
 """What a detector's scores are worth.
 
-One detector's 0.5 is nearly always an object, and another's hardly ever. No truth is at hand, but real objects are detected scan after scan and
-false ones seldom are. So a logistic curve is fitted, scan by scan, to how often a detection of each score continues an unbroken run.
+One detector's 0.5 is nearly always an object, and another's hardly ever. No truth is at hand, but real
+objects are detected scan after scan and false ones seldom are. So a logistic curve is fitted, scan by
+scan, to how often a detection of each score continues an unbroken run.
 """
 
 from __future__ import annotations

@@ -24,7 +24,7 @@ SILENT = 1.5  # periods after which a sensor no longer speaks for the tracks tha
 
 
 class SensorState(NamedTuple):
-    index: int
+    number: int
     stamp: int  # of its latest scan
     lookout: Lookout
     period: float = 0.0  # s between scans
@@ -80,7 +80,7 @@ class SensorState(NamedTuple):
         area = strays * spread_area(detections["position"]) if strays else 0.0
         siblings = observation.kind.siblings(observation) if len(detections) > 1 and not self.is_extended else None
         return SensorState(
-            self.index,
+            self.number,
             stamp,
             observation.lookout,
             max((stamp - self.stamp) * 1e-9, self.period * 0.8),
@@ -102,7 +102,7 @@ class SensorState(NamedTuple):
 
 def reporting_sensors(sensors: Mapping[str, SensorState], stamp: int) -> int:
     """A bit for each sensor that has not fallen silent."""
-    return sum(bit(one.index) for one in sensors.values() if one.is_reporting(stamp))
+    return sum(bit(one.number) for one in sensors.values() if one.is_reporting(stamp))
 
 
 def bit(index: int) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,8 @@ def sequences_of(steps: Sequence[Step], lineages: Lineages, split: int) -> Seque
     tracks, step_of, lives = lineages
     is_point = np.array([one.observation.details is None and not one.observation.is_extended for one in steps], bool)
     slopes: dict[int, Array] = {}
-    detections, picks = [np.zeros(0, DETECTION)], []
+    picks: list[tuple[Any, ...]] = []
+    detections = [np.zeros(0, DETECTION)]
     for rows in lives:
         hits = rows[(tracks["detection"][rows] != NO_DETECTION) & is_point[step_of[rows]] & ~tracks["echoes"][rows]]
         for row in hits if len(hits) >= SHORTEST and len(picks) < MOST else ():
@@ -132,7 +133,7 @@ class Likelihood:
         for start, stop in zip(self._starts, [*self._starts[1:], len(rows)], strict=False):
             rest = slice(start + 1, stop)
             run = engine.run(
-                beliefs[start], self._gaps[rest], agility, self._kinds[rest], rows[rest], self._gates[rest]
+                beliefs[int(start)], self._gaps[rest], agility, self._kinds[rest], rows[rest], self._gates[rest]
             )
             results["summary"][rest] = run["summary"]
         return results["nis"], np.logaddexp(np.fmax(results["log_likelihood"], -1e300), self._picks["floor"])

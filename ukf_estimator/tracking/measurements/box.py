@@ -79,7 +79,9 @@ class Box(Position):
                 for size in (length, np.where(np.isnan(boxes["axis"]), length, width))
             )
             set_positions(
-                detections, detections["position"], turned_covariance(along, across, np.nan_to_num(boxes["axis"]))
+                detections,
+                detections["position"],
+                turned_covariance(np.column_stack([along, across]), np.nan_to_num(boxes["axis"])),
             )
 
     def pair(self, observation: Observation, tracks: Array, indices: Array, detections: Array) -> bool:
@@ -105,7 +107,7 @@ class Box(Position):
             (boxes["length"] > 0) & (boxes["length"] < WALKER_LENGTH),
         )
         pace = np.where(is_vehicle[:, None], VEHICLE_PACE, np.where(is_walker[:, None], WALKER_PACE, 1.0))
-        detections["pace"] = turned_covariance(*(pace**2).T, np.nan_to_num(boxes["axis"]))
+        detections["pace"] = turned_covariance(pace**2, np.nan_to_num(boxes["axis"]))
         detections["velocity"] = (
             _lane_velocity(detections["position"], np.nan_to_num(boxes["axis"]), surroundings.tracks) * is_vehicle
         )
@@ -221,7 +223,7 @@ def _learn_size(tracks: Array, boxes: Array, weight: Array) -> None:
 
 
 def _learn_axis(tracks: Array, boxes: Array, doubt: Array, fits: Array, elapsed: Array) -> None:
-    """A Kalman filter on the axis, which a box that is back to front measures as well. The front is a matter of votes."""
+    """A Kalman filter on the axis, which a box that is back to front measures too. The front is a matter of votes."""
     given, known = ~np.isnan(boxes["axis"]) & fits, tracks["axis_variance"] > 0
     axis = tracks["axis"] + tracks["yaw_rate"] * elapsed * tracks["moving"]
     lever = np.maximum(boxes["length"], 0.5)

@@ -59,7 +59,7 @@ class Outline(Position):
         outlines = scan.sweep.outlines
         detections = np.zeros(len(outlines), DETECTION)
         variance = _end_variance(outlines, scan, sensor) + UNSEEN_END_STD**2 * ~outlines["trust"].any(axis=2)
-        set_positions(detections, outlines["position"], turned_covariance(*variance.T, outlines["axis"]))
+        set_positions(detections, outlines["position"], turned_covariance(variance, outlines["axis"]))
         return Converted(detections, [], outlines)
 
     def reach(self, observation: Observation, tracks: Array, by_noise: Array) -> Array:
@@ -77,9 +77,7 @@ class Outline(Position):
         unsure = np.where(
             seen > 0, (1 - lean**2) * slack**2 / 2 + UNSURE_END_STD**2 * (seen < SURE), UNSEEN_END_STD**2 + slack**2
         )
-        noise = turned_covariance(
-            *(_end_variance(outlines, observation.scan, observation.sensor) + unsure).T, aligned.axis
-        )
+        noise = turned_covariance(_end_variance(outlines, observation.scan, observation.sensor) + unsure, aligned.axis)
         set_positions(detections, aligned.position + _to_world(centre, aligned.axis), noise)
 
         change = np.where(slack < 0, -2 * slack, 2 * slack * aligned.trust.min(axis=2))

@@ -46,6 +46,7 @@ WILD_RATE, WRONG_RATE = 25.0, 0.003  # squared deviations from which Doppler is 
 STANDING = 3.0  # deviations of Doppler within which a return stands
 FASTEST = 45.0  # m/s: of the speeds that a wrapped Doppler is tried as
 BOX_MARGIN = 1.0  # m
+LOST = 3 * 10**8  # ns unseen, after which a wall's echo could pass for a moving object's
 
 
 class Polar(Kind):
@@ -92,11 +93,17 @@ class Polar(Kind):
 
     def pair(self, observation: Observation, tracks: Array, indices: Array, detections: Array) -> bool:
         outlined = (tracks["length"] > 0) | tracks["echoes"] | observation.is_extended
+        scenery = np.zeros(len(tracks), bool)
+        if observation.is_extended and has_doppler(detections) and isinstance(observation.sensor.min_speed, Auto):
+            # Or one false return and then a row of parked cars would pass for something that crosses the beam.
+            is_lost = tracks["raw"] & tracks["moving"] & (observation.scan.stamp - tracks["seen"] > LOST)
+            scenery = _stands(detections) & (is_lost | ~tracks["confirmed"] & ~tracks["centred"])
         if np.count_nonzero(outlined):
             _from_outline(detections, tracks, outlined, observation)
         if has_doppler(detections):
             _read_doppler(detections, tracks, observation.sensor)
-        return False
+        detections["affinity"][scenery] = -np.inf
+        return bool(np.count_nonzero(scenery))
 
     def learns(self, observation: Observation, tracks: Array) -> bool:
         return has_doppler(observation.detections) and bool(np.count_nonzero(tracks["raw"]))
