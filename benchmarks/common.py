@@ -6,8 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ukf_estimator import Scan
+from ukf_estimator import Scan, Tracker
+from ukf_estimator.analysis.replay import run
+from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.logs import read_log
+from ukf_estimator.recordings.recording import open_recording
+from ukf_estimator.recordings.truth import Scorer
+from ukf_estimator.recordings.truth_tables import OBJECT_ROW
 from ukf_estimator.simulation import simulator
 
 CONFIG = Path(__file__).parents[1] / "config"
@@ -36,6 +41,24 @@ def reference_rows():
 
 def scans_of(rows):
     return (Scan(row.stamp, row.kind, (row.values,)) for row in rows)
+
+
+def reports_of(bag, settings):
+    recording = open_recording(bag, settings)
+    return run(recording, Pipeline(recording.settings), Scorer(), lambda _: None)
+
+
+def tracked(scans, settings):
+    tracker = Tracker(settings)
+    return (report for scan in scans for report in tracker.process(scan, scan.stamp))
+
+
+def joined(tables):
+    return np.concatenate([np.zeros(0, OBJECT_ROW), *tables])
+
+
+def columns(path):
+    return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True, encoding="utf-8"))
 
 
 def street_cloud(random, count=130_000):
@@ -67,9 +90,8 @@ def megabytes(process_id):
     return int(Path(f"/proc/{process_id}/status").read_text().partition("VmRSS:")[2].split()[0]) / 1024
 
 
-def show(label, figure, target="", met=None):
-    outcome = "" if met is None else f"  [{target}: {'met' if met else 'MISSED'}]"
-    print(f"{label:<58} {figure}{outcome}", flush=True)
+def show(label, figure):
+    print(f"{label:<58} {figure}", flush=True)
 
 
 def agree(label, ours, theirs, tolerance):

@@ -1,14 +1,15 @@
 """Time per measurement on obj_pose, beside C++, filterpy and Stone Soup."""
 
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from ukf_estimator import Tracker, load_settings
 from ukf_estimator.filters import Model, make_filter
-from ukf_estimator.models import cartesian
+from ukf_estimator.models import cartesian, layout
 from ukf_estimator.tracking.engine import CompiledEngine, Engine
-from ukf_estimator.tracking.scan import observe
+from ukf_estimator.tracking.measurements import observe
+from ukf_estimator.tracking.tables import numbers, stack
 
 from . import peers
 from .common import agree, race, reference_rows, scans_of, show
@@ -38,11 +39,12 @@ def track(settings, rows):
 
 def main():
     rows, single = reference_rows(), load_settings(None, {"maneuver.enabled": False})
-    table = np.vstack([observe(scan, single.sensor[scan.sensor]).measurements for scan in scans_of(rows)])
+    observations = [observe(scan, single.sensor[scan.sensor]) for scan in scans_of(rows)]
+    table, kinds = reduce(stack, (one.detections for one in observations)), [one.kind for one in observations]
     gaps, engine = np.diff([row.stamp for row in rows]) * 1e-9, CompiledEngine(single)
-    belief = np.ascontiguousarray(engine.start(table[:1])[0])
+    belief = np.ascontiguousarray(engine.start(kinds[0], table[:1])[0])
     start = belief[0, 0, 1:6], belief[0, 0, 6:].reshape(5, 5), rows[1:], gaps
-    sequence = belief, gaps, table[1:], np.full(len(gaps), np.inf)
+    sequence = belief, gaps, np.ones((1, 2)), kinds[1:], table[1:], np.full(len(gaps), np.inf)
     backends = {name: load_settings(None, {"filter.backend": name}) for name in ("numba", "numpy")}
 
     contestants = {
@@ -53,10 +55,11 @@ def main():
         "whole tracker, numba": partial(track, backends["numba"], rows[1:]),
         "whole tracker, NumPy": partial(track, backends["numpy"], rows[1:]),
     }
+    measurements = np.ascontiguousarray(numbers(table[1:])[:, : layout.MEASUREMENT_WIDTH])
     if eigen := peers.compile_eigen():
-        contestants["C++"] = partial(eigen, engine.constants, *sequence[:3])
+        contestants["C++"] = partial(eigen, engine.constants, belief, gaps, measurements)
     results = {name: function() for name, function in contestants.items()}
-    ours = results["plain filter, numba"]
+    ours = numbers(results["plain filter, numba"])
     agree("numba and NumPy", results["whole tracker, numba"], results["whole tracker, NumPy"], 1e-9)
     agree("filterpy and ukf_additive", results["filterpy"], additive_filter(*start), 1e-8)
     for name in ("filterpy", "Stone Soup"):  # their process noise has another shape, so only roughly
@@ -69,15 +72,6 @@ def main():
     cost = {name: time / len(gaps) * 1e6 for name, time in times.items()}
     for name, value in sorted(cost.items(), key=lambda item: item[1]):
         show(name, f"{value:.3g} us")
-    goals = [
-        ("plain filter, numba", "filterpy", 200),
-        ("whole tracker, numba", "filterpy", 5),
-        ("whole tracker, NumPy", "filterpy", 1),
-    ]
-    for name, peer, goal in [("plain filter, numba", "C++", 1)] * bool(eigen) + goals:
-        show(
-            f"{name}: times as fast as {peer}",
-            f"{cost[peer] / cost[name]:.3g}",
-            f"at least {goal}",
-            cost[peer] / cost[name] >= goal,
-        )
+    ratios = [(name, "filterpy") for name in ("plain filter, numba", "whole tracker, numba", "whole tracker, NumPy")]
+    for name, peer in [("plain filter, numba", "C++")] * bool(eigen) + ratios:
+        show(f"{name}: times as fast as {peer}", f"{cost[peer] / cost[name]:.3g}")

@@ -1,48 +1,41 @@
-"""GOSPA of the presets on the public harbour and road recordings."""
+"""The presets on the public harbour and road recordings, by `evaluate`'s scores."""
 
-import numpy as np
-from scipy.optimize import linear_sum_assignment
+from itertools import count
 
 from ukf_estimator import load_settings
-from ukf_estimator.analysis.replay import replay
-from ukf_estimator.recordings.recording import open_recording
-from ukf_estimator.recordings.truth import Scorer
+from ukf_estimator.analysis.evaluation import Task, evaluate
+from ukf_estimator.analysis.scores import Rules, figures, frames_of, rows_of, tally
+from ukf_estimator.recordings.truth_tables import read_truth
 
-from .common import CONFIG, data, show
+from .common import CONFIG, data, joined, reports_of, show, tracked
 
-RULES = {"harbour": (20.0, 2.0, 0.0), "road": (4.0, 0.6, 1.0)}  # cutoff in m, life of a row in s, least speed in m/s
+RULES = {"harbour": Rules(cutoff=20.0, stale=2.0), "road": Rules(cutoff=4.0, stale=0.6, min_speed=1.0)}
 HARBOURS = ("harbour-2", "harbour-4", "harbour-13", "harbour-16")
-LIDAR_ONLY = {"sensors": ["lidar"]}
+LIDAR_ONLY, NO_LIDAR = {"sensors": ["lidar"]}, {"lidar.enabled": False}
+FORMAT = (
+    "GOSPA {gospa:.2f}, recall {recall:.2f}, false {false_per_frame:.2f}, {velocity_rmse:.2f} m/s, "
+    "{coverage:.0%} in ellipse"
+)
 
 
-def gospa(bag, preset, overrides=None):
-    """The root mean square over the truth's stamps, with p = alpha = 2. Slow objects cost nothing."""
-    (cutoff, life, least_speed), reports, costs = RULES[preset], [], []
-    recording = open_recording(bag, load_settings(CONFIG / f"{preset}.yaml", overrides))
-    replay(recording, [reports.append], Scorer(), False, lambda _: None)
-    truth = np.loadtxt(bag / "truth.csv", delimiter=",", skiprows=1)
-    for now in np.unique(truth[:, 0]):
-        real = truth[truth[:, 0] == now, 2:]
-        latest = {
-            t.track_id: t for one in reports if -1e-5 <= now - one.stamp / 1e9 < life for t in one.tracks
-        }.values()
-        places = np.array([complex(t.x, t.y) + complex(t.vx, t.vy) * (now - t.stamp / 1e9) for t in latest])
-        squares = np.minimum(np.abs((real[:, :2] @ [1, 1j])[:, None] - places), cutoff) ** 2
-        counted, ghosts = (
-            np.hypot(real[:, 2], real[:, 3]) >= least_speed,
-            np.array([t.speed >= least_speed for t in latest]),
-        )
-        object_costs = np.full(len(real), cutoff**2 / 2)
-        for row, column in zip(*linear_sum_assignment(squares), strict=True):
-            if squares[row, column] < cutoff**2:
-                object_costs[row], ghosts[column] = squares[row, column], False
-        costs.append(object_costs[counted].sum() + ghosts.sum() * cutoff**2 / 2)
-    return np.sqrt(np.mean(costs))
+def score(bag, preset, overrides=None):
+    return figures([evaluate(bag, load_settings(CONFIG / f"{preset}.yaml", overrides), Task(RULES[preset])).tally])
+
+
+def score_with_dropouts(bag):
+    """With lidar messages 6 to 9 of every ten left out."""
+    settings, number = load_settings(CONFIG / "road.yaml"), count()
+    scans = [one.scan for one in reports_of(bag, settings) if one.scan.sensor != "lidar" or next(number) % 10 < 6]
+    frames = frames_of(read_truth(bag / "truth.csv"), joined(map(rows_of, tracked(scans, settings))), RULES["road"])
+    return figures([tally(frames, RULES["road"])])
 
 
 def main():
-    if bags := data("bags"):
-        scores = [gospa(bags / name, "harbour") for name in HARBOURS]
-        show(", ".join(HARBOURS), f"{np.round(scores, 1)}, mean {np.mean(scores):.1f}")
-        show("road-0103, all six sensors", f"{gospa(bags / 'road-0103', 'road'):.2f}")
-        show("road-0103, lidar alone", f"{gospa(bags / 'road-0103', 'road', LIDAR_ONLY):.2f}")
+    if not (bags := data("bags")):
+        return
+    runs = [(name, "harbour", "", None) for name in HARBOURS]
+    runs += [("road-0103", "road", "all sensors", None), ("road-0103", "road", "lidar alone", LIDAR_ONLY)]
+    runs += [(name, "road", "radars alone", NO_LIDAR) for name in ("road-0103", "radar-0655", "radar-0796")]
+    for name, preset, label, overrides in runs:
+        show(f"{name} {label}", FORMAT.format(**score(bags / name, preset, overrides)))
+    show("road-0103 with the lidar blind 40% of the time", FORMAT.format(**score_with_dropouts(bags / "road-0103")))

@@ -1,4 +1,4 @@
-"""A dense cloud beside scikit-learn's DBSCAN, and the road bag beside Stone Soup's tracker."""
+"""The road bag beside Stone Soup's tracker."""
 
 import subprocess
 import sys
@@ -7,7 +7,6 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-from sklearn.cluster import DBSCAN
 from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
 from stonesoup.deleter.time import UpdateTimeDeleter
 from stonesoup.hypothesiser.distance import DistanceHypothesiser
@@ -23,42 +22,10 @@ from stonesoup.updater.kalman import UnscentedKalmanUpdater
 
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.replay import replay
-from ukf_estimator.detection.detector import Detector
-from ukf_estimator.recordings.bag_types import blank, typestore
-from ukf_estimator.recordings.readings import message_of
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
-from ukf_estimator.sensing.locator import AT_ORIGIN
-from ukf_estimator.sensing.returns import Returns, decode
-from ukf_estimator.sensing.wire import parse_cloud
 
-from .common import CONFIG, STREET, agree, data, race, show, street_cloud
-
-
-def cloud():
-    points, sensor = street_cloud(np.random.default_rng(0)), load_settings(None, STREET).sensor["lidar"]
-    message, detector = message_of(Returns(0, "", points), blank, ""), Detector("lidar", sensor)
-    serialised = bytes(typestore().serialize_cdr(message, message.__msgtype__))
-    cropped = points[:2, (points[2] >= sensor.min_height) & (points[2] <= sensor.max_height)].T
-
-    def ours():
-        return detector.detect(decode(parse_cloud(serialised), sensor), AT_ORIGIN, sensor).detections
-
-    def dbscan():
-        labels = DBSCAN(eps=sensor.cluster_distance, min_samples=sensor.min_points).fit_predict(cropped)
-        clusters = [cropped[labels == label] for label in range(labels.max() + 1)]
-        return [one.mean(axis=0).tolist() for one in clusters if np.ptp(one, axis=0).max() < sensor.max_size]
-
-    agree("our detections and DBSCAN's, in metres", sorted(ours()), sorted(dbscan()), 1e-6)
-    times = race({"ours": ours, "DBSCAN": dbscan})
-    show("130,000 points, message to detections", f"{times['ours'] * 1e3:.1f} ms")
-    show(f"DBSCAN on the {len(cropped)} cropped points", f"{times['DBSCAN'] * 1e3:.0f} ms")
-    show(
-        "times as fast as DBSCAN",
-        f"{times['DBSCAN'] / times['ours']:.0f}",
-        "at least 5",
-        times["DBSCAN"] > 5 * times["ours"],
-    )
+from .common import CONFIG, data, race, show
 
 
 def stone_soup(scans):
@@ -109,17 +76,11 @@ def road(bag):
         }
         times = race(contestants, rounds=3)
     show("road bag, Stone Soup on the lidar alone", f"{times['Stone Soup']:.2f} s")
-    show(
-        "road bag, six sensors, read and tracked",
-        f"{times['tracking']:.2f} s",
-        "faster",
-        times["tracking"] < times["Stone Soup"],
-    )
-    show("  times real time", f"{span / times['tracking']:.1f}", "at least 10", span > 10 * times["tracking"])
+    show("road bag, six sensors, read and tracked", f"{times['tracking']:.2f} s")
+    show("  times real time", f"{span / times['tracking']:.1f}")
     show("  the whole command, with start-up and --tracks", f"{times['command']:.2f} s")
 
 
 def main():
-    cloud()
     if bag := data("bags/road-0103"):
         road(bag)

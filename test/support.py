@@ -6,8 +6,10 @@ import numpy as np
 
 from ukf_estimator import Scan, load_settings
 from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import sensor_status
 from ukf_estimator.simulation import simulator
+from ukf_estimator.simulation.recording import SimulatedRecording
 
 ROOT = Path(__file__).parents[1]
 SECOND = 10**9
@@ -57,6 +59,23 @@ class Run:
     def status(self, name):
         health = self.tracker.health[name]
         return sensor_status(self.pipeline, name, health.nis.recent(), health.drops)
+
+
+def street_reports(scene, overrides=None, seed=0, keep=lambda topic, reading: reading):
+    """A simulated street, tracked with default settings. `keep` may change a reading, or drop it with None."""
+
+    class Changed:
+        robot = scene.robot
+
+        def readings(self, random):
+            return ((topic, kept) for topic, one in scene.readings(random) if (kept := keep(topic, one)))
+
+    settings = load_settings(None, {"odometry_topic": "odom", **(overrides or {})})
+    return list(SimulatedRecording(Changed(), settings, seed).feed(Pipeline(settings), Scorer(), lambda _: None))
+
+
+def seconds(report):
+    return (report.stamp - simulator.START) / SECOND
 
 
 def table(path):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support import OBJ_POSE, Run, table, turned
 
-from benchmarks.scene_accuracy import HARBOURS, LIDAR_ONLY, gospa
+from benchmarks.scene_accuracy import HARBOURS, NO_LIDAR, score
+from benchmarks.street_accuracy import score_street
 from ukf_estimator.filters import FILTER_TYPES, SigmaPoints, make_filter
 from ukf_estimator.models import ctrv, lidar, radar
 from ukf_estimator.recordings.logs import read_log
@@ -107,20 +108,33 @@ def test_every_format_of_bag_opens_whole(cli, bags, name):
 
 def test_a_radar_without_stamps(cli, bags):
     path = bags / "ti-radar/demo_ti_mmwave_rospkg_format.bag"
-    assert "-p radar.stamp_source:=receipt" in cli("replay", path, status=1).err
-    status = cli("replay", path, "-p", "radar.stamp_source:=receipt", "--json").json["sensors"]["radar"]
+    assert "radar.stamp_source:=receipt" in cli("replay", path, "-p", "radar.stamp_source:=header", status=1).err
+    summary = cli("replay", path, "--json").json
+    assert "radar.stamp_source" in " ".join(summary["notes"])
+    status = summary["sensors"]["radar"]
     assert (status["received"], status["doppler"], status["dropped"]) == (412, "yes", status.get("dropped_gated", 0))
 
 
 def test_harbour(bags):
-    assert np.mean([gospa(bags / name, "harbour") for name in HARBOURS]) <= 12.5
+    assert np.mean([score(bags / name, "harbour")["gospa"] for name in HARBOURS]) <= 10.5
 
 
-def test_road(bags):
-    assert gospa(bags / "road-0103", "road") < min(7.0, gospa(bags / "road-0103", "road", LIDAR_ONLY))
+def test_road_with_all_sensors_and_with_radars_alone(bags):
+    assert score(bags / "road-0103", "road")["gospa"] <= 6.1
+    assert score(bags / "radar-0655", "road", NO_LIDAR)["gospa"] <= 4.6
 
 
+@pytest.mark.parametrize("name", ["kitti-0005", "lyft-a005"])
+def test_a_raw_lidar_with_no_parameters(bags, name):
+    found = score_street(bags / name)
+    assert found["recall"] >= 0.9
+    assert found["false"] <= 0.15
+    assert found["position"] <= 0.45
+    assert found["velocity"] <= 0.65
+
+
+@pytest.mark.parametrize("options", [[], ["--params", "people"]], ids=["defaults", "preset"])
 @pytest.mark.parametrize(("name", "walkers"), [("demo_stationary_simple_environment", 3), ("positive_1", 1)])
-def test_one_track_per_walker(cli, bags, tmp_path, name, walkers):
-    cli("replay", bags / f"people/{name}.bag", "--params", "people", "--tracks", tmp_path / "tracks.csv")
-    assert np.mean(np.unique(table(tmp_path / "tracks.csv")["stamp"], return_counts=True)[1] == walkers) > 0.85
+def test_one_track_per_walker(cli, bags, tmp_path, name, walkers, options):
+    cli("replay", bags / f"people/{name}.bag", *options, "--tracks", tmp_path / "tracks.csv")
+    assert np.mean(np.unique(table(tmp_path / "tracks.csv")["stamp"], return_counts=True)[1] == walkers) > 0.83

@@ -118,8 +118,8 @@ def test_obvious_topics_are_taken_and_announced(cli, bag, tmp_path):
     path = rewrite(bag, tmp_path / "other", lambda topic: {"/lidar": "/points", "/radar": "/ti/pcl"}.get(topic, topic))
     summary = cli("replay", path, "--json").json
     assert summary["notes"] == [
-        "the bag has no /lidar, so lidar reads /points",
-        "the bag has no /radar, so radar reads /ti/pcl",
+        "the bag has no /lidar, so lidar reads /points: assuming lidar.topic:=/points",
+        "the bag has no /radar, so radar reads /ti/pcl: assuming radar.topic:=/ti/pcl",
     ]
     assert summary["estimates"] == 100
 
@@ -139,7 +139,7 @@ def test_the_output_bag_holds_the_nodes_topics(cli, log, tmp_path):
         cli("replay", log, "--output", tmp_path / "out", "-p", "output.publish_tf:=true")
     output = Bag(tmp_path / "out")
     names = {topic.removeprefix("/ukf_estimator/") for topic, _ in output.counts}
-    assert names == {"odometry", "tracks", "markers", "nis/lidar", "nis/radar", "/tf"}
+    assert names == {"odometry", "tracks", "objects", "boxes", "markers", "nis/lidar", "nis/radar", "/tf"}
     xs = [output.deserialize(record).pose.pose.position.x for record in output.records({"/ukf_estimator/odometry"})]
     np.testing.assert_allclose(xs, table(tmp_path / "out.csv")["x"], atol=1e-9)
 

@@ -44,13 +44,12 @@ class Probe:
         self.stack.callback(self.stop, process)
         return process
 
-    def start(self, parameters=None, *options, ready=True):
+    def start(self, parameters=None, *options, ready=True, program=("-m", "ukf_estimator.ros.main")):
         pairs = {"filter.backend": "numpy", **(parameters or {})}.items()
         options = [*options, *(word for name, value in pairs for word in ("-p", f"{name}:={value}"))]
         process = self.spawn(
             sys.executable,
-            "-m",
-            "ukf_estimator.ros.main",
+            *program,
             "--ros-args",
             "-r",
             f"__ns:=/{self.namespace}",

@@ -57,3 +57,23 @@ def test_the_demo(probe):
     assert node.process.returncode == 0
     assert len(node.odometry) > 20
     assert "Traceback" not in node.log
+
+
+def test_arguments_win_over_every_section_and_tf_topics_can_be_chosen(probe, tmp_path):
+    sections = "/**:\n  ros__parameters:\n    autostart: true\n/**/ukf_estimator:\n  ros__parameters:\n"
+    (tmp_path / "p.yaml").write_text(sections + "    lidar.topic: from_file\n")
+    node = launch(probe, "ukf_estimator", f"params_file:={tmp_path}/p.yaml", "lidar_topic:=points", "tf_topic:=tf")
+    assert node.status("lidar")["topic"] == f"/{node.namespace}/points"
+    assert node.until(lambda: node.node.count_subscribers(f"/{node.namespace}/tf"))
+
+
+def test_a_preset_by_name(probe):
+    assert launch(probe, "ukf_estimator", "params_file:=road").status("radar_front")
+
+
+@pytest.mark.skipif(bool(shutil.which("rviz2")), reason="rviz2 is installed")
+def test_a_missing_rviz_is_refused_before_anything_starts(probe):
+    node = launch(probe, "ukf_estimator", "rviz:=true")
+    assert node.process.wait(60) != 0
+    assert "rviz2" in node.log
+    assert "process started" not in node.log

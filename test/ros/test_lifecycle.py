@@ -125,12 +125,12 @@ def test_two_nodes_come_up_active_and_end_cleanly(start, turn):
 
 
 def test_an_unexpected_error_is_logged_and_leaves_the_node_configurable(context, monkeypatch, capfd):
-    def fail(_):
+    def fail():
         raise MemoryError("no room")
 
     node = EstimatorNode()
     with monkeypatch.context() as patch:
-        patch.setattr("ukf_estimator.ros.session.warm_up", fail)
+        patch.setattr("ukf_estimator.ros.session.load_libraries", fail)
         assert node.trigger_configure() == TransitionCallbackReturn.ERROR
     assert node.trigger_configure() == TransitionCallbackReturn.SUCCESS
     node.finalize()

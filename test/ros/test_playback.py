@@ -56,9 +56,18 @@ def test_playing_to_nobody_is_an_error(probe, log):
 
 
 def test_the_demo(tmp_path):
-    command = [sys.executable, "-m", "ukf_estimator", "demo", "--duration", "3", "--json"]
+    command = [sys.executable, "-m", "ukf_estimator", "demo", "--scene", "yard", "--duration", "3", "--json"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
     assert result.returncode == 0, result.stderr
     summary = json.loads(result.stdout)
     assert (summary["input"], summary["messages"], summary["tracks"]) == ("live node", 60, 4)
     assert summary["rmse"]["x"] < 0.05
+
+
+def test_a_raw_lidar_gives_the_replays_objects(start, cli, tmp_path):
+    pytest.importorskip("rosbags")
+    cli("simulate", "--scene", "street", "--duration", 2, "--output", tmp_path / "street")
+    node = start(
+        {"use_sim_time": "true", "time.transform_timeout": 5, "odometry_topic": "odom", "radar.enabled": "false"}
+    )
+    assert_matches_replay(node, cli, tmp_path, tmp_path / "street", "-p", "radar.enabled:=false", rate=0.25)

@@ -141,8 +141,8 @@ def test_points_that_are_detections_skip_clustering():
 
 
 def test_radar_returns_are_grouped_by_place_and_speed_once_the_sensors_motion_is_out():
-    settings = load_settings(None, {"odometry_topic": "odom", "radar.mount": [0, 0, 0], "radar.min_speed": 0.5})
-    pipeline = Pipeline(settings)
+    radar = {"radar.mount": [0, 0, 0], "radar.min_speed": 0.5, "radar.cluster_distance": 0.7}
+    pipeline = Pipeline(load_settings(None, {"odometry_topic": "odom", **radar}))
     for k in range(3):  # driving along x at 10 m/s
         pipeline.locator.add_robot_pose("odom", "base_link", k * 100 * MILLISECOND, Transform((k * 1.0, 0, 0)))
     points = np.array([[20, 20.4, 20.2, 20.3], [0] * 4, [0] * 4], float)
@@ -188,7 +188,7 @@ def test_a_fast_stream_of_poses_extrapolates_with_its_velocity(stamp):
     locator = Pipeline(load_settings()).locator
     for k in range(0, 1001, 5):
         locator.add_robot_pose("odom", "base", k * MILLISECOND, Transform((k / 100, 0, 0)))
-    pose, velocity = locator.place("base", stamp * MILLISECOND, extrapolate=True)
+    pose, velocity, *_ = locator.place("base", stamp * MILLISECOND, extrapolate=True)
     assert (pose.translation[0], velocity[0]) == pytest.approx((stamp / 100, 10))
 
 
@@ -198,8 +198,9 @@ def test_the_tree_is_bounded_and_survives_cycles_and_loops_in_time():
         tree.add("odom", "base", 10**10 + k, Transform())
         tree.add("odom", f"marker_{k}", k, Transform())
     assert (len(tree._edges), len(tree._edges["base"].stamps)) == (MOST_FRAMES, MOST_SAMPLES)
-    tree.add("odom", "base", 0, Transform((7, 0, 0)))
-    assert tree.lookup("odom", "base", 0).translation[0] == 7
+    for stamp in range(20):  # time starts over
+        tree.add("odom", "base", stamp, Transform((7, 0, 0)))
+    assert tree.lookup("odom", "base", 19).translation[0] == 7
     tree.add("a", "b", None, Transform())
     tree.add("b", "a", None, Transform())
     with pytest.raises(InputError, match="not connected"):

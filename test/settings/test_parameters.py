@@ -40,15 +40,23 @@ def test_encodings_and_line_endings(load, encoding):
     assert load(f"# é\n{HEAD}    world_frame: map\n".replace("\n", "\r\n"), encoding=encoding).world_frame == "map"
 
 
-def test_the_nodes_own_section_wins_over_the_wildcard_and_others_are_ignored(load):
-    section = "{}:\n  ros__parameters:\n    world_frame: {}\n    use_sim_time: true\n"
-    assert (
-        load(
-            "".join(section.format(*pair) for pair in [("/a/ukf_estimator", "mine"), ("/**", "any"), ("other", "x")])
-        ).world_frame
-        == "mine"
-    )
-    assert load(section.format("renamed", "mine")).world_frame == "mine"
+def test_sections_apply_in_file_order_and_other_nodes_are_ignored(load):
+    def frame(*pairs):
+        section = "{}:\n  ros__parameters:\n    world_frame: {}\n    use_sim_time: true\n"
+        return load("".join(section.format(*pair) for pair in pairs)).world_frame
+
+    assert frame(("/**", "any"), ("/a/ukf_estimator", "mine"), ("other", "x")) == "mine"
+    assert frame(("ukf_estimator", "mine"), ("/**", "any")) == "any"
+    assert frame(("/**", "any"), ("/camera/**", "x")) == "any"
+    assert frame(("renamed", "mine")) == "mine"
+    with pytest.raises(InputError, match="--node-name /robot1/ukf_estimator or /robot2/ukf_estimator"):
+        frame(("/robot1/**", "one"), ("/robot2/**", "two"))
+
+
+def test_a_non_breaking_space_is_read(load):
+    settings = load(f"{HEAD}    world_frame:\xa0map\n    autostart: true")
+    assert settings.world_frame == "map"
+    assert "ROS would refuse" in settings.origin.notes[0]
 
 
 def test_overrides_win_and_may_change_the_sensors(load):
@@ -87,7 +95,7 @@ BOMB = "a0: &a0 {x: 1, y: 1}\n" + "".join(
     [
         ("#" * 300_000, "too large"),
         ("[" * 50_000, "nested"),
-        (BOMB, "entries"),
+        (BOMB, "entries|not under"),
         ("a: &a {b: *a}", "levels"),
         ("", "holds no parameters"),
         ("lidar:\n  gate: 3", "line 2: lidar.gate is not under"),

@@ -124,7 +124,7 @@ def test_a_late_scan_brings_a_lost_track_back_with_its_id():
 
 
 def test_one_sensors_scans_may_come_out_of_order():
-    scans = [Scan(k * SECOND // 10, "lidar", [(5, 0)] * (k < 10)) for k in range(28)]
+    scans = [Scan(k * SECOND // 10, "lidar", [(5, 0)] * (k < 10 or k == 26)) for k in range(28)]
     assert (
         Run([scans[k ^ 1 if k >= 10 else k] for k in range(28)]).reports[-1].tracks
         == Run(scans).reports[-1].tracks

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import rows_of, shifted, weave
+from support import rows_of, shifted, table, weave
 
 from ukf_estimator import load_settings
 from ukf_estimator.recordings.logs import format_row
@@ -64,3 +64,25 @@ def test_a_scene_of_many_objects(cli, tmp_path):
     cli("simulate", "--scene", "yard", "--duration", 10, "--output", tmp_path / "yard.mcap")
     result = cli("tune", tmp_path / "yard.mcap", "--params", "demo", "-p", "radar.range_rate_std:=1.5", "--json").json
     assert result["parameters"]["radar.range_rate_std"]["after"] == pytest.approx(0.15, rel=0.25)
+
+
+def test_a_crooked_and_late_radar_is_named_and_put_right(cli, log, tmp_path):
+    def crooked(row):
+        distance, bearing, rate = row.values
+        return shifted(row, seconds=0.08)._replace(values=[distance, bearing - np.radians(3), rate])
+
+    def error(rows, *options):
+        log.write_text("".join(map(format_row, rows)))
+        summary = cli("replay", log, "--output", tmp_path / "out.csv", *options).out
+        truth, out = {round(row.stamp / 1e9, 4): row.truth for row in sound[::2]}, table(tmp_path / "out.csv")
+        pairs = [(row, truth.get(round(row["stamp"], 4))) for row in out]
+        return np.sqrt(np.mean([(row["x"] - at[0]) ** 2 + (row["y"] - at[1]) ** 2 for row, at in pairs if at])), summary
+
+    sound = weave(90)
+    faulty = sorted((crooked(row) if row.kind == "radar" else row for row in sound), key=lambda row: row.stamp)
+    found = tune(cli, log, faulty, "--output", tmp_path / "tuned.yaml")["parameters"]
+    assert found["radar.time_offset"]["after"] == pytest.approx(-0.08, abs=0.01)
+    assert np.degrees(found["radar.pose_correction"]["after"][2]) == pytest.approx(3, abs=0.3)
+    assert "# found" in (tmp_path / "tuned.yaml").read_text().lower()
+    assert "radar.pose_correction" in error(faulty)[1]
+    assert error(faulty, "--params", tmp_path / "tuned.yaml")[0] < 1.05 * error(sound)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from ..filters.linalg import Array
 from ..settings import SensorSettings
 
-MOVING_SHARE = 0.2  # of a cluster that has appeared in empty space
+STEP, SAME_LENGTH = (0.15, 4.0), 0.3  # m that a vehicle moves between scans; and that its length may seem to change
 
 
 def is_wanted(measured: Array, distance: Array, z: Array, sensor_z: float, sensor: SensorSettings) -> Array:
@@ -26,11 +26,18 @@ class Census:
     def __init__(self) -> None:
         self.cropped = self.passed = 0  # scans of which the crop left nothing, and something
         self.only_walls = 0  # scans in a row whose every cluster was too large
-        self.moving_walls = 0  # scans in a row with a cluster that was too large, and yet moved
+        self.moving_walls = 0  # scans with a cluster that was too large, and yet moved
+        self._oversized: tuple[Array, Array] = np.zeros(0), np.zeros(0)
 
     def count_crop(self, before: int, after: int) -> None:
         self.cropped, self.passed = self.cropped + (after == 0 < before), self.passed + (after > 0)
 
-    def count_clusters(self, small: Array, appeared: Array | float = 0.0) -> None:
+    def count_clusters(self, small: Array) -> None:
         self.only_walls = 0 if small.any() else self.only_walls + 1
-        self.moving_walls = self.moving_walls + 1 if (~small & (appeared > MOVING_SHARE)).any() else 0
+
+    def count_oversized(self, places: Array, lengths: Array) -> None:
+        """Of the clusters that were too large, and could be vehicles. One moves if it shifts and keeps its length."""
+        (old_places, old_lengths), self._oversized = self._oversized, (places, lengths)
+        step = abs(places[:, None] - old_places)
+        moves = (step > STEP[0]) & (step < STEP[1]) & (abs(lengths[:, None] - old_lengths) < SAME_LENGTH)
+        self.moving_walls += int(moves.any())

@@ -23,6 +23,7 @@ from .sweeps import SweepDetector
 MOST_DETECTIONS = 10_000
 FEWEST_BEAMS, FEWEST_POINTS = 32, 200  # of a laser and of a cloud, below which they are no raw sweep
 CROWDED = 0.5  # m; raw returns lie on surfaces, so most have another within this
+ONE_OBJECT = 3.0  # m; a cloud no larger has been cut out of its scene already
 SAMPLE = 20_000  # points by which a cloud is judged
 
 
@@ -88,6 +89,7 @@ def _is_raw(returns: Returns, was_raw: bool) -> bool:
     near = (reach > 0) & (reach < FARTHEST)
     if 2 * np.count_nonzero(near) < np.count_nonzero(reach > 0):
         return False
-    return was_raw or (
-        near.sum() >= FEWEST_POINTS and 1.5 * len(pool(np.array([x[near], y[near]]), CROWDED)[0]) < near.sum()
-    )
+    if was_raw or near.sum() < FEWEST_POINTS:
+        return was_raw
+    places = np.array([x[near], y[near]])
+    return np.ptp(places, axis=1).max() > ONE_OBJECT and 1.5 * len(pool(places, CROWDED)[0]) < near.sum()

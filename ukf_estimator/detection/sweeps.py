@@ -24,10 +24,8 @@ from .shapes import Groups, outline
 
 FLAT = 0.02  # m within which the returns of a 2-D laser lie in its own plane
 FEWEST_RETURNS = 3  # of an object
-SLIVER, RING_SPACING = (
-    0.6,
-    0.07,
-)  # m of height that an object whose foot is unseen has at least, and rad that rings may miss of it
+SLIVER = 0.6  # m of height that an object whose foot is unseen has at least
+RING_SPACING = 0.07  # rad that rings may miss of it
 LONGEST, WIDEST = 22.0, 4.5  # m: an articulated lorry, and a load with some error
 VERTICAL_MARGIN = 0.15
 BLIND_SECTOR = 11  # columns without a return, that tell where a cloud with ground did not look
@@ -93,8 +91,11 @@ class SweepDetector:
 
     def _without_walls(self, outlines: Array, sensor: SensorSettings) -> Array:
         longest, widest = (LONGEST, WIDEST) if isinstance(sensor.max_size, Auto) else (sensor.max_size,) * 2
-        small = (outlines["extent"].max(axis=1) <= longest) & (outlines["extent"].min(axis=1) <= widest)
-        self._census.count_clusters(small, outlines["appeared"])
+        width, length = np.sort(outlines["extent"], axis=1).T
+        small = (length <= longest) & (width <= widest)
+        oversized = ~small & (length <= LONGEST) & (width <= WIDEST)
+        self._census.count_clusters(small)
+        self._census.count_oversized(outlines["position"][oversized], length[oversized])
         return select(outlines, small.nonzero()[0])
 
 

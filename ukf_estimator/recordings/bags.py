@@ -127,6 +127,8 @@ class Bag:
                         counts[absolute(connection.topic), connection.msgtype] += connection.msgcount
                     if not counts.total() or next(reader.messages(reader.connections), None) is None:
                         raise InputError("its index lists no message")
+                    if any("/" not in kind for _, kind in counts):
+                        raise InputError("its index lacks the types")
             except Exception as error:  # rosbags passes on the errors of three storage libraries
                 counts = self._count_unindexed(file, plain, error)
             self.counts.update(counts)
@@ -150,9 +152,11 @@ class Bag:
             try:
                 with _reader(plain) as reader:
                     connections = [one for one in reader.connections if absolute(one.topic) in topics]
-                    for connection, time, data in reader.messages(connections) if connections else ():
+                    messages = reader.messages(connections) if connections else ()
+                    records = (Record(absolute(one.topic), one.msgtype, time, bytes(data)) for one, time, data in messages)
+                    for record in _in_order(records, SORTED_BYTES // 8, SORTED_RECORDS // 100):
                         done += 1
-                        yield Record(absolute(connection.topic), connection.msgtype, time, bytes(data))
+                        yield record
                 return
             except Exception as error:  # as above
                 self._count_unindexed(file, plain, error)
@@ -168,14 +172,14 @@ def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 
-def _in_order(records: Iterator[Record]) -> Iterator[Record]:
+def _in_order(records: Iterator[Record], most_bytes: int = SORTED_BYTES, most: int = SORTED_RECORDS) -> Iterator[Record]:
     """By time of recording, as far as a bounded look ahead can tell."""
     heap: list[tuple[int, int, Record]] = []
     size = 0
     for number, record in enumerate(records):
         heapq.heappush(heap, (record.time, number, record))
         size += len(record.data)
-        while heap and (size > SORTED_BYTES or len(heap) > SORTED_RECORDS):
+        while heap and (size > most_bytes or len(heap) > most):
             *_, first = heapq.heappop(heap)
             size -= len(first.data)
             yield first

@@ -124,7 +124,7 @@ def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
         value = format_value(doppler_remedy(finding, sensor))
         yield f"Doppler contradicts the change of range: set {name}.{finding.parameter} to {value}"
     detector = pipeline.detectors[name]
-    if detector.census.moving_walls >= 3:
+    if detector.census.moving_walls >= 10:
         yield f"something that moves is too large for an object: raise {name}.max_size"
     elif detector.census.only_walls >= 10 and not detector.is_raw:
         yield f"every cluster is longer than {name}.max_size: if that is the ground, set {name}.min_height"

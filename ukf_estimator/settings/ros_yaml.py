@@ -42,8 +42,9 @@ def parse(text: str) -> ParameterFile:
         text = text.replace("\u00a0", " ")
     budget = [MAX_ENTRIES]
     for root in compose(text, file.refusals):
-        for keys, node in _leaves(root, (), budget) if isinstance(root, yaml.MappingNode) else ():
-            _enter(file, keys, node)
+        for block in root.value if isinstance(root, yaml.MappingNode) else ():
+            for keys, node in _leaves(yaml.MappingNode("", [block]), (), budget):
+                _enter(file, keys, node, block[0].start_mark.line)
     return file
 
 
@@ -94,12 +95,12 @@ def _typed(text: str) -> Any:
     return float(re.sub(r"\.(?=[in])", "", text.lower())) if _REAL.fullmatch(text) else text
 
 
-def _enter(file: ParameterFile, keys: tuple[str, ...], node: yaml.Node) -> None:
+def _enter(file: ParameterFile, keys: tuple[str, ...], node: yaml.Node, block_line: int) -> None:
     if MARKER not in keys:
         raise _error(f"{'.'.join(keys)} is not under '/**:' and then '{MARKER}:'", node)
     split, line = keys.index(MARKER), node.start_mark.line + 1
     section, name = file.sections.setdefault("/".join(keys[:split]), {}), ".".join(keys[split + 1 :])
-    if name in section:
+    if name in section and section[name].line > block_line:  # a later block of the same name wins, as in ROS
         raise _error(f"{name} is already set on line {section[name].line}", node)
     value = value_of(node)
     if value == "" and not getattr(node, "style", None):

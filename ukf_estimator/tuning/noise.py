@@ -58,13 +58,15 @@ def _fit(
 ) -> dict[str, float]:
     """The agile mode moves only for a clear gain, or it would take over the calm mode's work.
 
-    Nor does it get tamer than the default: a recording without hard braking promises nothing.
+    It moves towards the default only. A recording without hard braking promises nothing, and a wilder mode
+    would explain detections that hop about on an object as motion.
     """
     defaults = values(Settings())
     agile = {name: value for name, value in start.items() if name.startswith("maneuver.")}
     lowest = within_limits(settings, {name: value / REACH for name, value in start.items()})
     lowest |= {name: min(value, defaults[name]) for name, value in agile.items()}
     highest = within_limits(settings, {name: value * REACH for name, value in start.items()})
+    highest |= {name: max(value, defaults[name]) for name, value in agile.items()}
     bounds = {name: (lowest[name], highest[name]) for name in start}
     calm = _maximise(likelihood, guess | agile, {name: bounds[name] for name in start if name not in agile})
     both = _maximise(likelihood, calm, bounds)

@@ -24,6 +24,8 @@ from .capture import Capture
 from .likelihood import Sequences, sequences_of
 
 HELD_OUT = 0.25  # the last part of each recording
+SAMPLED_STEPS = 200
+ALIKE = 0.3  # share of their speed by which the velocities of one object's parts differ at most
 BLOCKS = 8  # into which a part is cut, to tell luck from merit
 
 
@@ -45,6 +47,7 @@ class Trial(NamedTuple):
     held_out: Array
     counts: dict[str, Counts]
     gaps: Array  # s for which confirmed tracks went unseen, and then were seen again
+    companions: Array  # m from each moving track to the nearest that moves alike, in a sample of steps
     sequences: Sequences
 
 
@@ -69,9 +72,16 @@ def try_settings(capture: Capture, settings: Settings) -> Trial:
     fitted, held_out = (
         np.array([block.sum() for block in np.array_split(part, BLOCKS)]) for part in (scores[:split], scores[split:])
     )
-    return Trial(
-        fitted, held_out, dict(counts), (hits["seen"] - hits["previous"]) * 1e-9, sequences_of(steps, lives, split)
-    )
+    gaps, sample = (hits["seen"] - hits["previous"]) * 1e-9, steps[: split : split // SAMPLED_STEPS + 1]
+    companions = np.concatenate([np.zeros(0), *(_companions(step.scene.tracks) for step in sample)])
+    return Trial(fitted, held_out, dict(counts), gaps, companions, sequences_of(steps, lives, split))
+
+
+def _companions(tracks: Array) -> Array:
+    tracks = select(tracks, (existence.is_reported(tracks) & tracks["moving"]).nonzero()[0])
+    position, velocity = tracks["position"], tracks["velocity"]
+    alike = (abs(velocity[:, None] - velocity) < ALIKE * abs(velocity)) & ~np.eye(len(tracks), dtype=bool)
+    return abs(position[:, None] - position).min(axis=0, where=alike, initial=np.inf)
 
 
 def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[str, Counts]]:

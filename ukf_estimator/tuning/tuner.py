@@ -30,9 +30,13 @@ FEWEST = 30  # detections of lasting tracks
 WIDER = (10, 100)  # factors on the noise that are tried, as with far too little no track forms
 CLEAR = 3.0  # standard deviations
 WORTH_TURNING, WORTH_SHIFTING, WORTH_WAITING = math.radians(0.3), 0.1, 0.005  # rad, m and s
-SCALE_PER_NOISE = 3.0  # an object whose detections scatter is about this many deviations across
+LARGE_SCATTER = 1.0  # m; more is the size of objects, and not a sensor's precision
+WIDTH_PER_SCATTER, LENGTH_PER_WIDTH = 3.0, 3.0
+LEAST_SCATTER = 0.25  # share of one sensor's scatter over an object that any other has too
+OFTEN_PAIRED = 0.05  # share of moving tracks that have a companion
 RARE_GAP = 0.995  # the share of a track's gaps that it should outlast, twice over
 SENSOR_KEYS = ("detection_probability", "clutter_density", "time_offset", "pose_correction")
+SCATTER_KEYS = (".position_std", ".range_std")
 DOPPLER_KEYS = ("doppler_sign", "max_doppler", "doppler_compensated")
 
 Proposal = dict[str, Found]
@@ -50,7 +54,7 @@ class Tuned(NamedTuple):
 
 
 def tunable(settings: Settings) -> list[str]:
-    names = [*noise.noise_parameters(settings), "tracks.timeout", "tracks.min_separation"]
+    names = [*noise.noise_parameters(settings), "tracks.timeout", "tracks.min_separation", "tracks.max_length"]
     return names + [
         f"{name}.{key}"
         for name, sensor in settings.sensor.items()
@@ -82,11 +86,12 @@ class Tuner:
                 "alignment": self._alignment,
                 "noise": self._noise,
                 "detection": self._detection,
-                "objects": self._objects,
+                "lifetime": self._lifetime,
             }
             kept = [self._try(f"{title}, round {number}", stage()) for title, stage in stages.items()]
             if not any(kept):
                 break
+        self._try("scale of objects", self._scale(), is_certain=True)
         if sum(counts.hits for trial in self._trials for counts in trial.counts.values()) < FEWEST:
             raise InputError(
                 f"too few measurements went to lasting tracks, and tuning needs {FEWEST}; run replay to see why"
@@ -209,26 +214,36 @@ class Tuner:
                     proposal[f"{name}.clutter_density"] = Found(max(float(f"{density:.2g}"), 1e-15), spread)
         return proposal
 
-    def _objects(self) -> Proposal:
-        """How long tracks should live, and how close two may be."""
-        gaps, proposal, rules = np.concatenate([trial.gaps for trial in self._trials]), {}, self._settings.tracks
-        if len(gaps) >= FEWEST:
-            wanted = 2 * float(np.quantile(gaps, RARE_GAP))
-            proposal["tracks.timeout"] = (
-                Found(min(round(wanted, 1), 3600.0), wanted / 4)
-                if wanted > rules.timeout
-                else Found(rules.timeout, math.inf, "outlasts the gaps in the data")
-            )
-        scatter = [one for name, one in self._found.items() if name.endswith(".position_std") and not one.remark]
-        for one in scatter:
-            if (
-                isinstance(self._original.tracks.min_separation, Auto)
-                and SCALE_PER_NOISE * one.value > rules.min_separation
-            ):
-                proposal["tracks.min_separation"] = Found(
-                    min(round(SCALE_PER_NOISE * one.value, 1), 1e3), SCALE_PER_NOISE * one.std
-                )
-        return proposal
+    def _lifetime(self) -> Proposal:
+        gaps, timeout = np.concatenate([trial.gaps for trial in self._trials]), self._settings.tracks.timeout
+        if len(gaps) < FEWEST:
+            return {}
+        if (wanted := 2 * float(np.quantile(gaps, RARE_GAP))) > timeout:
+            return {"tracks.timeout": Found(min(round(wanted, 1), 3600.0), wanted / 4)}
+        return {"tracks.timeout": Found(timeout, math.inf, "outlasts the gaps in the data")}
+
+    def _scale(self) -> Proposal:
+        """Detections that scatter by metres, and tracks that go in pairs, are of the parts of large objects.
+
+        Two tracks predict two parts better than one does, so this cannot be asked to win by itself.
+        """
+        spreads = {name: one for name, one in self._found.items() if name.endswith(SCATTER_KEYS) and not one.remark}
+        scatter = max(spreads.values(), default=Found(0.0, math.inf))
+        width = min(round(WIDTH_PER_SCATTER * scatter.value, 1), 300.0)
+        paired = np.concatenate([trial.companions for trial in self._trials]) < LENGTH_PER_WIDTH * width
+        is_open = isinstance(self._original.tracks.min_separation, Auto) and not self._original.tracks.max_length
+        if not is_open or scatter.value < LARGE_SCATTER or paired.sum() <= OFTEN_PAIRED * len(paired):
+            return {}
+        std = WIDTH_PER_SCATTER * scatter.std
+        return {
+            "tracks.min_separation": Found(width, std),
+            "tracks.max_length": Found(round(LENGTH_PER_WIDTH * width, 1), LENGTH_PER_WIDTH * std),
+            **{
+                name: Found(round(least, 2), one.std, "widened, as the part that is seen changes")
+                for name, one in spreads.items()
+                if (least := LEAST_SCATTER * scatter.value) > one.value
+            },
+        }
 
     def _judged(self) -> Tuned:
         gains = np.concatenate(

@@ -33,6 +33,7 @@ ROAD_AGILITY = 9.0, 1.0  # traffic starts and stops at about 2 m/s^2, three time
 SMALLEST_SIZE = 0.1  # m
 STANDING_REACH = 0.4  # m round its box within which a track that has stood for a while can be detected
 SETTLED = 6 * 10**8  # ns after which a track has stood for a while
+LOST = 25 * 10**7  # ns unseen
 WALL_DEPTH, HOUSE_HEIGHT = 0.7, 2.8  # m
 # What moves and is as wide or as long as a road vehicle is given a vehicle's depth until its far end is seen.
 VEHICLE_WIDTH, VEHICLE_LENGTH = 1.8, 4.4  # m
@@ -85,9 +86,14 @@ class Outline(Position):
         visible = (np.hypot(*aligned.extent.T) + SIZE_TOLERANCE) / (np.hypot(*aligned.size.T) + SIZE_TOLERANCE)
         detections["affinity"] += 2 * np.log(np.minimum(visible, 1.0))
         strays = (abs(aligned.predicted) > np.maximum(aligned.size, aligned.extent) / 2 + STANDING_REACH).any(axis=1)
-        detections["affinity"][
-            (_stands(tracks, observation.scan.stamp) | (tracks["has_moved"] & (outlines["stayed"] > MAJORITY))) & strays
-        ] = -np.inf
+        is_scenery = tracks["has_moved"] & (outlines["stayed"] > MAJORITY)
+        hops = (_stands(tracks, observation.scan.stamp) | is_scenery) & strays
+        # What was lost on the move cannot have become something that has been there all along.
+        hops |= is_scenery & tracks["moving"] & (observation.scan.stamp - tracks["seen"] > LOST)
+        # Nor does a walker grow into the furniture that it passes.
+        grows = (aligned.extent > aligned.size + SIZE_TOLERANCE).any(axis=1) & (tracks["width"] < NARROWEST_VEHICLE)
+        hops |= is_scenery & grows
+        detections["affinity"][hops] = -np.inf
         return True
 
     def learn(self, observation: Observation, tracks: Array, predicted: Array) -> Array | None:

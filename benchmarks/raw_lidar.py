@@ -1,0 +1,80 @@
+"""A raw cloud from bytes to tracks, beside Patchwork++'s ground alone; and memory over a long drive."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pypatchworkpp
+
+from ukf_estimator import load_settings
+from ukf_estimator.analysis.replay import run, without_kernel
+from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.recordings.recording import open_recording
+from ukf_estimator.recordings.truth import Scorer
+from ukf_estimator.sensing.clouds import MAX_POINTS
+from ukf_estimator.sensing.returns import Returns, decode
+from ukf_estimator.warm_up import warm_up
+
+from .common import data, show
+from .scaling import command
+
+
+class Raced(Pipeline):
+    """Times its own work on each cloud, and then the peer's on the same one."""
+
+    def __init__(self, settings):
+        super().__init__(settings)
+        self.ours, self.theirs, self._peer = [], [], pypatchworkpp.patchworkpp(pypatchworkpp.Parameters())
+
+    def receive(self, name, message, receipt):
+        start = time.perf_counter()
+        reports = super().receive(name, message, receipt)
+        self.ours.append(time.perf_counter() - start)
+        points = decode(message, self.tracker.settings.sensor[name]).points
+        points, start = np.column_stack([*points, np.zeros(points.shape[1])]), time.perf_counter()
+        self._peer.estimateGround(points)
+        self.theirs.append(time.perf_counter() - start)
+        return reports
+
+
+def race_on(bag):
+    warm_up(load_settings())
+    for label, change in {"numba": lambda settings: settings, "NumPy alone": without_kernel}.items():
+        recording = open_recording(bag, load_settings())
+        pipeline = Raced(change(recording.settings))
+        for _ in run(recording, pipeline, Scorer(), lambda _: None):
+            pass
+        ours, theirs = np.mean(pipeline.ours), np.mean(pipeline.theirs)
+        show(
+            f"a KITTI cloud, {label}", f"{ours * 1e3:.0f} ms, x{ours / theirs:.2f} Patchwork++'s {theirs * 1e3:.0f} ms"
+        )
+    show("replay of the whole drive", "{:.1f} s, {:.0f} MB".format(*command("replay", bag)))
+
+
+def worst_cases():
+    random = np.random.default_rng(0)
+    plane = np.vstack([random.uniform(-80, 80, (2, MAX_POINTS)), random.normal(-1.7, 0.02, MAX_POINTS)])
+    clouds = {
+        "ground": plane,
+        "NaN": plane * np.nan,
+        "noise": random.uniform(-80, 80, plane.shape) * np.c_[[1, 1, 0.03]],
+    }
+    for name, points in clouds.items():
+        pipeline, start = Pipeline(load_settings()), time.perf_counter()
+        for k in range(2):
+            pipeline.submit("lidar", Returns(k * 10**8, "", points), None)
+        drops = dict(pipeline.tracker.health["lidar"].drops)
+        show(f"{MAX_POINTS:,} points of {name}", f"{(time.perf_counter() - start) / 2:.2f} s {drops or ''}")
+
+
+def main():
+    if bag := data("bags/kitti-0005"):
+        race_on(bag)
+    worst_cases()
+    with tempfile.TemporaryDirectory() as scratch:
+        for seconds in (10, 100):
+            command("simulate", "--scene", "street", "--duration", seconds, "--output", path := Path(scratch, "s.mcap"))
+            figures = command("replay", path, "--tracks", Path(scratch, "tracks.csv"), "--output", os.devnull)
+            show(f"replay of {seconds} s of the simulated street", "{:.1f} s, {:.0f} MB".format(*figures))

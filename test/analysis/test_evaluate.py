@@ -1,0 +1,98 @@
+"""`evaluate`, and its workers: local processes and a real Dask cluster on loopback."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+
+from ukf_estimator.analysis.scores import Rules, figures, frames_of, tally
+from ukf_estimator.analysis.workers import Failure, Workers
+from ukf_estimator.recordings.truth_tables import OBJECT_ROW
+
+
+def rows(ids, y=0.0):
+    return np.array([(k, one, complex(k, y), 1, 0, 4, "", False, (1, 0, 1)) for k, one in enumerate(ids)], OBJECT_ROW)
+
+
+def scored(truth, tracks):
+    rules = Rules(cutoff=4.0, stale=0.5)
+    return figures([tally(frames_of(truth, tracks, rules), rules)])
+
+
+def test_figures_that_can_be_worked_out_by_hand():
+    truth = rows([7] * 10)
+    assert scored(truth, rows([1] * 10))["hota"] == pytest.approx(100)
+    assert scored(truth, rows([]))["gospa"] == pytest.approx(8**0.5)
+    split = scored(truth, rows([1] * 5 + [2] * 5))
+    assert (split["id_switches"], split["hota"]) == (1, pytest.approx(100 * 0.5**0.5))
+    off = scored(truth, rows([1] * 10, y=3.0))
+    assert (off["gospa"], off["position_rmse"], off["coverage"]) == (3, 3, 0)
+    assert off["hota"] == pytest.approx(100 * 5 / 19)
+
+
+@pytest.fixture
+def logs(cli, tmp_path):
+    paths = [tmp_path / f"{seed}.txt" for seed in range(3)]
+    for seed, path in enumerate(paths):
+        cli("simulate", "--output", path, "--duration", 4, "--seed", seed)
+    return paths
+
+
+def test_two_parameter_files_side_by_side(cli, logs, tmp_path):
+    (tmp_path / "poor.yaml").write_text("/**:\n  ros__parameters:\n    lidar.position_std: 5.0")
+    arguments = "evaluate", *logs, "--compare", tmp_path / "poor.yaml", "--jobs", 1
+    good, poor = (run["pooled"] for run in cli(*arguments, "--json").json["runs"])
+    assert good["position_rmse"] < 0.15 < poor["position_rmse"]
+    assert cli(*arguments).out.count("pooled") == 2
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_results_are_the_same_anywhere_and_a_broken_input_costs_no_other(cli, logs, scheduler, tmp_path):
+    (tmp_path / "broken.mcap").write_bytes(b"\x89MCAP0\r\n" + bytes(99))
+    ways = ("--jobs", 1), ("--jobs", 2), ("--scheduler", scheduler)
+    alone, *spread = (cli("evaluate", tmp_path / "broken.mcap", *logs, "--json", *way, status=1) for way in ways)
+    assert all(one.json == alone.json and "broken.mcap" in one.err and "[4/4]" in one.err for one in spread)
+    assert ["error" in one for one in alone.json["runs"][0]["recordings"]] == [True, False, False, False]
+    tuned = [cli("tune", *logs[:2], "--json", *way).json["parameters"] for way in ways[::2]]
+    assert [one["after"] for one in tuned[0].values()] == [one["after"] for one in tuned[1].values()]
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_a_killed_worker_costs_no_other_result(request, on_cluster):
+    if on_cluster:
+        address, die = request.getfixturevalue("scheduler"), signal.raise_signal
+    else:
+        address, die = None, os._exit
+    with Workers(2, address) as workers:
+        jobs = [(abs, -1), (die, signal.SIGKILL), (abs, -2), (abs, -3)]
+        results = workers.map(eval, [("job(value)", {"job": job, "value": value}) for job, value in jobs])
+    assert results == [1, Failure("its worker was killed"), 2, 3]
+
+
+def test_a_run_of_nonsense_is_not_called_consistent(cli, tmp_path):
+    random = np.random.default_rng(0)
+    lines = [
+        f"L {x} {y} {1477010443000000 + k // 8 * 100000}\n" for k, (x, y) in enumerate(random.uniform(0, 30, (800, 2)))
+    ]
+    (tmp_path / "noise.txt").write_text("".join(lines))
+    wild = "process_noise.acceleration_std:=170", "lidar.clutter_density:=1e-9", "process_noise.initial_speed_std:=50"
+    verdict = cli("replay", tmp_path / "noise.txt", *(word for one in wild for word in ("-p", one))).out.splitlines()[
+        -1
+    ]
+    assert verdict.startswith("Verdict:")
+    assert "is consistent" not in verdict
+
+
+def test_a_run_as_a_film(cli, tmp_path):
+    image = pytest.importorskip("PIL.Image")
+    cli("demo", "--duration", 1.5, "--plot", tmp_path / "run.gif")
+    with image.open(tmp_path / "run.gif") as film:
+        assert film.n_frames == 15

@@ -1,0 +1,164 @@
+"""Raw lidars, lasers and radars in simulated streets, with default settings."""
+
+import numpy as np
+import pytest
+from support import seconds, street_reports
+
+from ukf_estimator.sensing.returns import Returns
+from ukf_estimator.simulation.street import CAR, TRUCK, WALKER, Body, Street, street
+
+LIDAR_ONLY, RADAR_ONLY = {"radar.enabled": False}, {"lidar.enabled": False}
+PARKED = [Body(x + side * 5j, CAR) for x in range(-10, 50, 7) for side in (-1, 1)]
+HOUSES = [Body(x + 14j, (20.0, 8.0, 7.0)) for x in (0, 30)]
+
+
+def following(scene, reports, after, within=1.5):
+    """Per report, the moving track on the first body or None; and the other moving tracks of the whole run."""
+    found, strays = [], []
+    for report in reports:
+        body = scene.bodies_at(seconds(report))[0]
+        moving = [one for one in report.tracks if one.moving]
+        near = [one for one in moving if abs(complex(one.x, one.y) - body.place) < within]
+        if seconds(report) > after:
+            found.append(near[0] if near else None)
+            strays += [one for one in moving if one not in near[:1]]
+    return found, strays
+
+
+def assert_tracked(scene, reports, after=1.5, within=1.5, velocity_error=0.6):
+    found, strays = following(scene, reports, after, within)
+    tracks = [one for one in found if one]
+    assert len(tracks) >= 0.9 * len(found)
+    assert len({one.track_id for one in tracks}) == 1
+    assert len(strays) <= 0.1 * len(found)
+    errors = [abs(complex(one.vx, one.vy) - scene.bodies[0].velocity) for one in tracks]
+    assert np.sqrt(np.mean(np.square(errors))) < velocity_error
+    return tracks[-1]
+
+
+@pytest.mark.parametrize(("rings", "slope"), [(16, 0.0), (32, 0.1), (128, -0.08)])
+def test_a_car_among_parked_ones_from_a_moving_robot(rings, slope):
+    scene = Street(4, [Body(35 + 2.2j, CAR, -6 + 0j), *PARKED, *HOUSES], speed=4, slope=slope, rings=rings)
+    reports = street_reports(scene, LIDAR_ONLY)
+    car = assert_tracked(scene, reports)
+    assert (car.length, car.width) == pytest.approx(CAR[:2], abs=0.5)
+    assert all(one.speed == 0 for report in reports for one in report.tracks if not one.moving)
+    assert all(report.target.moving for report in reports if report.target)
+
+
+def test_a_car_that_is_only_ever_seen_from_behind_does_not_swing():
+    scene = Street(10, [Body(10 + 0j, CAR, 5 + 0j)], speed=5, rings=16)
+    assert_tracked(scene, street_reports(scene, LIDAR_ONLY), velocity_error=0.2)
+
+
+@pytest.mark.parametrize(("size", "speed"), [(TRUCK, 6.0), (WALKER, 1.3)], ids=["truck", "walker"])
+def test_a_truck_and_a_walker_need_no_different_settings(size, speed):
+    scene = Street(5, [Body(-2 * speed + 7j, size, complex(speed)), *HOUSES])
+    assert assert_tracked(scene, street_reports(scene, LIDAR_ONLY)).length == pytest.approx(size[0], abs=0.6)
+
+
+def test_what_stops_keeps_its_track_and_stands():
+    scene = Street(7, [Body(5 + 4j, CAR, 2 + 0j, stops=3), *HOUSES])
+    reports = street_reports(scene, LIDAR_ONLY)
+    early, late = reports[25].target, reports[-1].target
+    assert (early.moving, late.moving, late.speed, late.track_id) == (True, False, 0, early.track_id)
+
+
+@pytest.mark.parametrize("speed", [0.0, 0.8])
+def test_a_laser_follows_a_walker_and_no_wall(speed):
+    walls = [Body(5 + side * 4j, (30.0, 0.2, 2.0)) for side in (-1, 1)]
+    scene = Street(6, [Body(3 + 1.5j, WALKER, 1.2 + 0j), *walls], speed, rings=1, height=0.4)
+    assert_tracked(scene, street_reports(scene, LIDAR_ONLY), after=2.5, within=0.5)
+
+
+def test_half_a_sweep_serves():
+    def front_half(topic, reading):
+        return reading._replace(points=reading.points[:, reading.points[0] > 0]) if topic == "lidar" else reading
+
+    scene = Street(4, [Body(35 + 2.2j, CAR, -3 + 0j), *PARKED], speed=3)
+    assert_tracked(scene, street_reports(scene, LIDAR_ONLY, keep=front_half))
+
+
+def test_the_robots_own_body_is_left_out():
+    scene = Street(3, [Body(1.8 + 0j, (1.0, 1.6, 1.6), 3 + 0j), *PARKED], speed=3)
+    box = {"lidar.exclude_box": [-1.0, -1.0, 2.5, 1.0]}
+    for overrides, is_seen in (({}, True), (box, False)):
+        points = street_reports(scene, LIDAR_ONLY | overrides)[-1].scan.sweep.obstacles
+        assert (abs(points - scene.bodies_at(2.9)[0].place) < 1).any() == is_seen
+
+
+def test_a_radar_alone_makes_one_track_of_a_cars_returns_and_none_of_the_scenery():
+    scene = Street(6, [Body(14 + 1j, CAR, 9 + 0j), *PARKED], speed=6)
+    assert_tracked(scene, street_reports(scene, RADAR_ONLY), after=3, within=2.5, velocity_error=1.5)
+
+
+def test_the_radar_holds_a_track_while_the_lidar_is_blind():
+    def blinded(topic, reading):
+        return None if topic == "lidar" and 2 < seconds(reading) < 5 else reading
+
+    scene = Street(6, [Body(10 + 1j, CAR, 4 + 0j), *PARKED])
+    assert_tracked(scene, street_reports(scene, keep=blinded), velocity_error=1.0)
+
+
+def test_a_ghost_where_the_lidar_sees_through_starts_no_track():
+    def haunted(topic, reading):
+        if topic != "radar":
+            return reading
+        ghost = [[8 + 2 * seconds(reading)], [0.0], [0.0]]
+        return reading._replace(points=np.hstack([reading.points, ghost]), rates=np.append(reading.rates, 2.0))
+
+    scene = Street(4, [Body(25 + 0j, (1.0, 30.0, 5.0))], clutter=0)
+    assert any(report.tracks for report in street_reports(scene, RADAR_ONLY, keep=haunted))
+    assert not any(one.moving for report in street_reports(scene, keep=haunted) for one in report.tracks)
+
+
+@pytest.mark.parametrize(
+    ("setting", "change"),
+    [
+        ({"radar.max_doppler": 5.0}, lambda reading: (reading.rates + 5) % 10 - 5),
+        (
+            {"radar.doppler_compensated": True},
+            lambda reading: reading.rates + 3 * reading.points[0] / np.hypot(*reading.points[:2]),
+        ),
+    ],
+    ids=["wrapped", "compensated"],
+)
+def test_doppler_as_drivers_send_it(setting, change):
+    def changed(topic, reading):
+        return reading._replace(rates=change(reading)) if topic == "radar" else reading
+
+    scene = Street(4.5, [Body(8 + 1j, CAR, 11 + 0j)], speed=3, clutter=0)
+    reports = street_reports(scene, RADAR_ONLY | setting, keep=changed)
+    assert_tracked(scene, reports, after=3, within=2.5, velocity_error=2.0)
+
+
+def test_jitter_in_the_odometrys_stamps_makes_no_track_of_the_scenery():
+    random = np.random.default_rng(0)
+
+    def jittered(topic, reading):
+        return reading._replace(stamp=reading.stamp + round(random.normal(0, 3e6))) if topic == "odom" else reading
+
+    reports = street_reports(Street(4, PARKED, speed=10, clutter=0), RADAR_ONLY, keep=jittered)
+    assert len(reports) > 30
+    assert not any(report.tracks for report in reports)
+
+
+def test_the_demo_has_every_mover_and_no_false_track():
+    scene, seen = street(16), set()
+    for report in street_reports(scene):
+        movers = [body for body in scene.bodies_at(seconds(report)) if body.velocity]
+        for track in (one for one in report.tracks if one.moving):
+            gaps = [abs(complex(track.x, track.y) - body.place) - body.size[0] / 2 for body in movers]
+            assert min(gaps) < 1.5
+            seen.add(int(np.argmin(gaps)))
+    assert len(seen) == 7
+
+
+@pytest.mark.parametrize("fill", [np.nan, np.inf, 0.0, None], ids=["NaN", "infinite", "zero", "all ground"])
+def test_a_cloud_without_objects_is_answered(fill):
+    def emptied(topic, reading):
+        is_filled = isinstance(reading, Returns) and fill is not None
+        return reading._replace(points=np.full_like(reading.points, fill)) if is_filled else reading
+
+    reports = street_reports(Street(1, [Body(70 + 0j, CAR)]), LIDAR_ONLY, keep=emptied)
+    assert [len(report.scan.detections) for report in reports] == [0] * 10

@@ -1,0 +1,57 @@
+"""Each warning names the true cause, and holds steady."""
+
+import numpy as np
+import pytest
+from support import Run, weave
+
+from ukf_estimator import Scan, load_settings
+from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.recordings.truth import Scorer
+from ukf_estimator.reporting.diagnosis import sensor_status
+from ukf_estimator.simulation.recording import SimulatedRecording
+from ukf_estimator.simulation.street import CAR, TRUCK, Body, Street
+
+
+def warnings(scene, name, overrides, change=lambda reading: reading):
+    settings = load_settings(None, {"odometry_topic": "odom", **overrides})
+    pipeline = Pipeline(settings)
+    submit = pipeline.submit
+    pipeline.submit = lambda topic, reading, now: submit(topic, change(reading) if topic == name else reading, now)
+    list(SimulatedRecording(scene, settings).feed(pipeline, Scorer(), lambda _: None))
+    health = pipeline.tracker.health[name]
+    return " ".join(sensor_status(pipeline, name, health.nis.overall(), health.drops).warnings)
+
+
+def test_doppler_over_ground_is_named():
+    def over_ground(reading):
+        return reading._replace(rates=reading.rates + 5 * reading.points[0] / np.hypot(*reading.points[:2]))
+
+    scene = Street(8, [Body(x + side * 5j, CAR) for x in range(0, 70, 9) for side in (-1, 1)], speed=5, rings=16)
+    assert "radar.doppler_compensated" in warnings(scene, "radar", {}, over_ground)
+    assert not warnings(scene, "radar", {})
+
+
+def test_doppler_that_wraps_is_named():
+    rows = [
+        row._replace(values=[*row.values[:2], (row.values[2] + 2) % 4 - 2]) if row.kind == "radar" else row
+        for row in weave(40)
+    ]
+    text = " ".join(Run(rows).status("radar").warnings)
+    assert "radar.max_doppler" in text
+    assert "doppler_sign" not in text
+
+
+def test_a_mover_larger_than_max_size_is_named():
+    scene = Street(5, [Body(-10 + 7j, TRUCK, 5 + 0j), Body(9 - 4j, CAR), Body(15j, (60.0, 1.0, 5.0))])
+    assert "lidar.max_size" in warnings(scene, "lidar", {"lidar.max_size": 6.0, "radar.enabled": False})
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_noise_that_is_set_too_wide_gives_one_steady_warning(seed):
+    rows, run, verdicts = weave(180, seed, "L"), Run([], {"lidar.position_std": 0.225}), []
+    for k, row in enumerate(rows):
+        run.tracker.process(Scan(row.stamp, "lidar", [row.values]))
+        if k % 20 == 0 and k > 200:
+            verdicts.append(run.status("lidar").values["nis_verdict"])
+    assert len(set(verdicts)) == 1
+    assert verdicts[0] != "consistent"

@@ -1,0 +1,35 @@
+"""Imports run one way, from the command line and the node down to the filters."""
+
+import ast
+
+import pytest
+from support import ROOT
+
+PACKAGE = ROOT / "ukf_estimator"
+# Each may import from those before it.
+LAYERS = [
+    *("errors", "text", "threads", "filters", "models", "settings", "tracking", "sensing", "detection", "pipeline"),
+    *("warm_up", "reporting", "recordings", "simulation", "analysis", "tuning", "ros", "playback", "cli", "__main__"),
+]
+MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
+
+
+def layer_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (one.name for one in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = path.parents[node.level - 1].relative_to(ROOT).parts if node.level else ()
+            yield from (".".join([*base, *filter(None, [node.module]), one.name]) for one in node.names)
+
+
+@pytest.mark.parametrize("layer", sorted(set(map(layer_of, MODULES))))
+def test_a_folder_imports_from_those_below_it_only(layer):
+    names = {name for path in MODULES if layer_of(path) == layer for name in imports(path)}
+    ours = {name.split(".")[1] for name in names if name.startswith("ukf_estimator.")} - {"__version__"}
+    assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
+    assert layer in ("ros", "playback") or not any(name.startswith("rclpy") for name in names)
