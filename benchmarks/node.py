@@ -94,7 +94,7 @@ def latency(links, pause, label):
             for cloud in link.clouds(200):
                 trips[name].append(link.ping(cloud))
                 time.sleep(pause)
-    for percentile, goal in ((50, 1.5), (99, 2)):
+    for percentile in (50, 99):
         ours, relay = (np.percentile(trips[name], percentile) * 1e3 for name in ("node", "relay"))
         figure = f"{ours:.2f} ms, relay {relay:.2f} ms, x{ours / relay:.2f}"
         show(f"round trip {label}, percentile {percentile}", figure)
@@ -127,9 +127,7 @@ def main():
             link.stream(link.clouds(20_000), 1000)
             sizes.append(megabytes(link.process.pid))
         figure = f"{sizes[0]:.1f} MB, then {sizes[-1]:.1f} MB"
-        show(
-            "resident, before and after 100,000 messages", figure
-        )
+        show("resident, before and after 100,000 messages", figure)
         stack.close()
 
         with linked(node, NODE, "street", STREET | {"lidar.min_points": 1, "lidar.min_height": -0.5}) as link:

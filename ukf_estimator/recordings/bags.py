@@ -153,7 +153,9 @@ class Bag:
                 with _reader(plain) as reader:
                     connections = [one for one in reader.connections if absolute(one.topic) in topics]
                     messages = reader.messages(connections) if connections else ()
-                    records = (Record(absolute(one.topic), one.msgtype, time, bytes(data)) for one, time, data in messages)
+                    records = (
+                        Record(absolute(one.topic), one.msgtype, time, bytes(data)) for one, time, data in messages
+                    )
                     for record in _in_order(records, SORTED_BYTES // 8, SORTED_RECORDS // 100):
                         done += 1
                         yield record
@@ -172,7 +174,9 @@ def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 
-def _in_order(records: Iterator[Record], most_bytes: int = SORTED_BYTES, most: int = SORTED_RECORDS) -> Iterator[Record]:
+def _in_order(
+    records: Iterator[Record], most_bytes: int = SORTED_BYTES, most: int = SORTED_RECORDS
+) -> Iterator[Record]:
     """By time of recording, as far as a bounded look ahead can tell."""
     heap: list[tuple[int, int, Record]] = []
     size = 0

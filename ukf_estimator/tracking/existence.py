@@ -85,7 +85,9 @@ def age(tracks: Array, elapsed: float, rules: TrackSettings) -> None:
 
 def confirm(tracks: Array, rules: TrackSettings) -> None:
     """What stands in raw returns must also have been seen whole, or it may be a piece of wall."""
-    ready = tracks["evidence"] >= rules.confirm_evidence
+    ready = (tracks["evidence"] >= rules.confirm_evidence) & ~tracks["confirmed"]
+    if not np.count_nonzero(ready):
+        return
     if rules.min_travel:
         ready &= (abs(tracks["position"] - tracks["birthplace"]) >= rules.min_travel) & (
             tracks["has_moved"] | ~tracks["raw"]
@@ -99,8 +101,7 @@ def confirm(tracks: Array, rules: TrackSettings) -> None:
 
 def doubt_speeds(tracks: Array, fastest: float) -> None:
     """A speed far beyond what the settings expect is not reported until a long run of detections bears it out."""
-    doubtful = (abs(tracks["velocity"]) > fastest) & (tracks["run"] < LONG_RUN)
-    tracks["presence"][doubtful] = np.minimum(tracks["presence"][doubtful], 0.5)
+    _withhold(tracks, (abs(tracks["velocity"]) > fastest) & (tracks["run"] < LONG_RUN))
 
 
 def leave_out_distant(tracks: Array, observation: Observation, sensors: Mapping[str, SensorState]) -> None:
@@ -111,7 +112,12 @@ def leave_out_distant(tracks: Array, observation: Observation, sensors: Mapping[
             max([observation.sensor.max_range, *(one.lookout.sensor.max_range for one in sensors.values())]),
         )
         gone = (abs(tracks["position"] - complex(pose.x, pose.y)) > reach) & (tracks["detection"] == NO_DETECTION)
-        tracks["presence"][gone] = np.minimum(tracks["presence"][gone], 0.5)
+        _withhold(tracks, gone)
+
+
+def _withhold(tracks: Array, which: Array) -> None:
+    if np.count_nonzero(which):
+        tracks["presence"][which] = np.minimum(tracks["presence"][which], 0.5)
 
 
 def is_alive(tracks: Array, stamp: int, rules: TrackSettings) -> Array:

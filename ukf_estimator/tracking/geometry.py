@@ -28,7 +28,7 @@ def distance_to_box(points: Array, boxes: Array) -> Array:
 
 def nearest_equivalent(angle: Array, period: float) -> Array:
     """The angle less whole periods, within half a period of zero."""
-    return angle - period * np.round(angle / period)
+    return angle - period * np.rint(angle / period)
 
 
 def mahalanobis_squared(vector: Array, xx: Array, xy: Array, yy: Array) -> Array:

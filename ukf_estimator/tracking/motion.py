@@ -23,15 +23,17 @@ def judge_motion(tracks: Array, detected: Array) -> None:
     speed = np.abs(velocity)
     significance = mahalanobis_squared(velocity, tracks["var_vx"], tracks["cov_vxy"], tracks["var_vy"])
     clear = (speed > SURELY_MOVING) | (significance > np.where(was_moving, STOPPED, STARTED))
-    proven = np.where(was_moving, tracks["proof"] > 0, tracks["proof"] >= proof.ENOUGH) & (speed > proof.SLOWEST)
-    moving = np.where(tracks["raw"], proven, clear & is_supported(tracks))
+    moving = clear & is_supported(tracks)
+    if np.count_nonzero(tracks["raw"]):
+        proven = np.where(was_moving, tracks["proof"] > 0, tracks["proof"] >= proof.ENOUGH) & (speed > proof.SLOWEST)
+        moving = np.where(tracks["raw"], proven, moving)
 
     step = tracks["position"] - tracks["waypoint"]
     crept = np.abs(step) ** 2 > CREPT * (tracks["var_x"] + tracks["var_y"])
-    advanced = detected & (moving | crept)
-    tracks["course"][:] = np.where(advanced, np.angle(np.where(moving, velocity, step)), tracks["course"])
-    tracks["waypoint"][:] = np.where(advanced, tracks["position"], tracks["waypoint"])
-    tracks["moving"][:] = np.where(detected, moving, was_moving)
+    advanced, direction = detected & (moving | crept), np.where(moving, velocity, step)
+    np.arctan2(direction.imag, direction.real, out=tracks["course"], where=advanced)
+    np.copyto(tracks["waypoint"], tracks["position"], where=advanced)
+    np.copyto(was_moving, moving, where=detected)
 
 
 def is_supported(tracks: Array) -> Array:

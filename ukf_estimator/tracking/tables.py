@@ -138,7 +138,8 @@ def _opaque(size: int) -> np.dtype[Any]:
 
 def select(table: Array, rows: Array | Sequence[int]) -> Array:
     """A new table of the rows with these indices."""
-    return table.view(_opaque(table.itemsize)).take(rows).view(table.dtype)
+    taken = table.view(_opaque(table.itemsize)).take(rows)
+    return np.ndarray(taken.shape, table.dtype, taken)
 
 
 def put(table: Array, rows: Array, values: Array) -> None:
@@ -160,4 +161,5 @@ def numbers(table: Array) -> Array:
 
 def table_of(matrix: Array | Sequence[Sequence[float]], columns: np.dtype[Any]) -> Array:
     """The reverse of `numbers`."""
-    return np.asarray(matrix, float).ravel().view(columns)
+    flat = np.asarray(matrix, float).ravel()
+    return np.ndarray(flat.nbytes // columns.itemsize, columns, flat)

@@ -93,13 +93,14 @@ def describe(stamp: int, tracks: Array, ids: Sequence[int]) -> list[Target]:
 
 def _reported_motion(tracks: Array) -> tuple[Array, Array, Array]:
     """Velocity, yaw and yaw rate. The direction of a velocity that is not clearly motion is noise, and would spin."""
-    moving, velocity, course = tracks["moving"], tracks["velocity"], tracks["course"]
-    heading, shaped = np.exp(1j * course), tracks["length"] > 0
-    creeping = np.maximum((velocity / heading).real, 0.0) * heading * (~shaped & is_supported(tracks))
-    at_rest = np.where(shaped, course + nearest_equivalent(tracks["axis"] - course, np.pi), course)
-    yaw = np.where(tracks["axis_variance"] > 0, tracks["axis"], np.where(moving, np.angle(velocity), at_rest))
-    return (
-        np.where(moving, velocity, creeping) + 0.0,
-        nearest_equivalent(yaw, 2 * np.pi),
-        tracks["yaw_rate"] * (moving | ~shaped) + 0.0,
-    )
+    velocity, yaw, yaw_rate = tracks["velocity"], np.angle(tracks["velocity"]), tracks["yaw_rate"]
+    if np.count_nonzero(stands := ~tracks["moving"]):
+        course, shaped = tracks["course"], tracks["length"] > 0
+        heading = np.exp(1j * course)
+        creeping = np.maximum((velocity / heading).real, 0.0) * heading * (~shaped & is_supported(tracks))
+        at_rest = course + nearest_equivalent(tracks["axis"] - course, np.pi) * shaped
+        velocity, yaw_rate = np.where(stands, creeping, velocity) + 0.0, yaw_rate * ~(stands & shaped) + 0.0
+        yaw = np.where(stands, nearest_equivalent(at_rest, 2 * np.pi), yaw)
+    if np.count_nonzero(tracks["axis_variance"]):
+        yaw = np.where(tracks["axis_variance"] > 0, nearest_equivalent(tracks["axis"], 2 * np.pi), yaw)
+    return velocity, yaw, yaw_rate
