@@ -16,7 +16,7 @@ endif
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 INSTALLED := .venv/installed-$(or $(ROS_DISTRO),wheels)
 
-.PHONY: install demo test lint bench accuracy generated
+.PHONY: install demo test lint bench accuracy installs generated
 
 install: $(INSTALLED)
 
@@ -42,8 +42,14 @@ bench: install
 	$(PIP) -r requirements/bench.txt
 	$(BIN)/python -m benchmarks
 
+# norfair asks for NumPy 1 and an older filterpy, and runs without them.
 accuracy: install
+	$(PIP) rich
+	$(PIP) --no-deps norfair==2.3.0
 	$(BIN)/python -m benchmarks accuracy
+
+installs:
+	$(PYTHON) test/installs.py
 
 # config/default.yaml and the tables of docs/parameters.md follow ukf_estimator/settings/definitions.py.
 generated: install

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .tracking.target import Target
     from .tracking.tracker import Report, Tracker
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["InputError", "Report", "Scan", "SensorPose", "Settings", "Target", "Tracker", "load_settings"]
 
 _HOMES = {

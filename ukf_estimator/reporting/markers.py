@@ -73,11 +73,8 @@ class Markers:
         trail.points = [*self._trails[target.track_id], point]  # a strip needs two points
         label = self._marker(target, colour, "id", TEXT, (0.0, 0.0, 0.5), (target.x, target.y, 0.0))
         label.text = f"{target.track_id} {target.class_name}".strip()
-        area.pose.position.z, arrow.pose.position.z, label.pose.position.z = (
-            foot,
-            target.z,
-            foot + (target.height or 0.0) + 0.6,
-        )
+        area.pose.position.z, arrow.pose.position.z = foot, target.z
+        label.pose.position.z = foot + (target.height or 0.0) + 0.6
         return [area, arrow, trail, label]
 
     def _marker(

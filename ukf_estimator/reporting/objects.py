@@ -89,25 +89,12 @@ def boxes_message(new: Factory, stamp: int, frame: str, tracks: Sequence[Target]
     set_header(message.header, stamp, frame)
     for track in tracks:
         box, result = new("vision_msgs/msg/Detection3D"), new("vision_msgs/msg/ObjectHypothesisWithPose")
-        box.header, box.id, box.results, centre, size = (
-            message.header,
-            str(track.track_id),
-            [result],
-            box.bbox.center,
-            box.bbox.size,
-        )
+        box.header, box.id, box.results = message.header, str(track.track_id), [result]
+        centre, size = box.bbox.center, box.bbox.size
         set_pose(centre.position, centre.orientation, track.x, track.y, track.yaw)
-        centre.position.z, size.x, size.y, size.z = (
-            track.z,
-            track.length or 0.0,
-            track.width or 0.0,
-            track.height or 0.0,
-        )
-        result.hypothesis.class_id, result.hypothesis.score, result.pose.pose = (
-            track.class_name,
-            track.existence,
-            centre,
-        )
+        size.x, size.y, size.z = track.length or 0.0, track.width or 0.0, track.height or 0.0
+        centre.position.z, result.pose.pose = track.z, centre
+        result.hypothesis.class_id, result.hypothesis.score = track.class_name, track.existence
         result.pose.covariance.reshape(6, 6)[:2, :2] = track.cartesian_covariance[:2, :2]
         result.pose.covariance.reshape(6, 6)[5, 5] = track.axis_variance or track.covariance[3, 3]
         message.detections.append(box)

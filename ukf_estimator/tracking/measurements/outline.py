@@ -29,6 +29,7 @@ SIZE_TOLERANCE = 0.5  # m by which the extents of one object differ from scan to
 GROWTH, SHRINKAGE, FADING = 0.5, 0.12, 0.01  # shares of the way to a larger extent, a smaller one, and a part
 STEADY_NIS = 13.8  # passed by one good detection in a thousand
 EDGE_STD, EDGE_STD_PER_METRE = 0.06, 0.002  # m
+LEAST_BIAS, SIZE_BIAS = 0.05, 0.06  # m, and share of the size, by which a centre stays off
 ROAD_AGILITY = 9.0, 1.0  # traffic starts and stops at about 2 m/s^2, three times the calm default
 SMALLEST_SIZE = 0.1  # m
 STANDING_REACH = 0.4  # m round its box within which a track that has stood for a while can be detected
@@ -80,6 +81,9 @@ class Outline(Position):
         )
         noise = turned_covariance(_end_variance(outlines, observation.scan, observation.sensor) + unsure, aligned.axis)
         set_positions(detections, aligned.position + _to_world(centre, aligned.axis), noise)
+
+        # What is never seen of an object, and what its box takes in besides, is the same in scan after scan.
+        detections["bias"] = LEAST_BIAS**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
 
         change = np.where(slack < 0, -2 * slack, 2 * slack * aligned.trust.min(axis=2))
         detections["affinity"] = -np.log1p((change / (SIZE_TOLERANCE + aligned.size / 4)) ** 2).sum(axis=1)
