@@ -39,7 +39,7 @@ LANE_WIDTH, LANE_LENGTH, LANE_ANGLE = 1.5, 40.0, 0.25  # m, m, rad: within which
 
 # Of a sensor's detection probability
 SHADOW = 0.4  # the share that is lost behind another box
-SMALL = 0.8  # the share that holds for a walker
+SMALL = 0.5  # the share that holds for a walker
 
 
 class Box(Position):
