@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, SECOND
 
 pytest.importorskip("rosbags")
-from ukf_estimator.recordings.bag_types import blank
+from ukf_estimator.recordings.bag_types import blank, typestore
 from ukf_estimator.recordings.bag_writer import writing_bag
 from ukf_estimator.recordings.bags import Bag
 from ukf_estimator.reporting.messages import set_header
@@ -42,7 +42,7 @@ def output(cli, tmp_path):
 
 
 def messages(bag, topic):
-    return [bag.deserialize(record) for record in bag.records({f"/ukf_estimator/{topic}"})]
+    return [typestore().deserialize_cdr(one.data, one.type) for one in bag.records({f"/ukf_estimator/{topic}"})]
 
 
 def test_one_message_per_frame_empty_ones_too(output):
