@@ -34,7 +34,7 @@ def test_three_cycles_and_silence_while_inactive(start):
         assert node.transition(CLEANUP)
         node.until(lambda: not node.publishers["lidar"].get_subscription_count())
         node.node.destroy_publisher(node.publishers.pop("lidar"))
-    assert "refused" in node.log
+    assert "No transition matching" in node.log
     assert "Traceback" not in node.log
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,11 +22,15 @@ if TYPE_CHECKING:
     from ..playback.player import Timed
 
 
+SAMPLE, BULKY = 1000, 50_000  # messages that are looked at; and bytes from which one is large
+
+
 class Programme(NamedTuple):
     types: dict[str, str]  # by topic
     awaited: list[str]  # the topics that someone must listen to
     size: int
     messages: Callable[[], Iterator[Timed]]
+    bulky: Sequence[str] = ()  # the topics whose messages are large
 
 
 def run(arguments: Namespace) -> int:
@@ -37,11 +42,10 @@ def run(arguments: Namespace) -> int:
 
 
 def publish(programme: Programme, arguments: Namespace, with_clock: bool) -> None:
-    from ..playback.player import Player, running_node  # noqa: PLC0415 - ROS is optional
+    from ..playback.player import Player  # noqa: PLC0415 - ROS is optional
 
-    types, awaited, size, messages = programme
-    with running_node(f"ukf_estimator_{arguments.command}", arguments.ros_args) as node:
-        player = Player(node, types, with_clock)
+    types, awaited, size, messages, bulky = programme
+    with Player(f"ukf_estimator_{arguments.command}", arguments.ros_args, types, bulky, with_clock) as player:
         say(f"Waiting for subscribers to {', '.join(awaited)} ...")
         if unheard := player.wait_for_subscribers(awaited, arguments.wait):
             say(f"Note: nothing subscribes to {', '.join(unheard)}")
@@ -111,9 +115,10 @@ def _bag(path: Path, settings: Settings) -> Programme:
             say(f"Note: the bag has no {absolute(sensor.topic)}; to play another topic there, end with {remap}")
     size = sum(count for (topic, _), count in bag.counts.items() if topic in types)
     awaited = types.keys() & {absolute(sensor.topic) for sensor in settings.sensor.values()} or types.keys()
-    return Programme(
-        {_relative(topic): kind for topic, kind in types.items()}, sorted(map(_relative, awaited)), size, messages
-    )
+    first = islice(bag.records(types), SAMPLE)
+    bulky = sorted({_relative(record.topic) for record in first if len(record.data) > BULKY})
+    relative = {_relative(topic): kind for topic, kind in types.items()}
+    return Programme(relative, sorted(map(_relative, awaited)), size, messages, bulky)
 
 
 def _relative(topic: str) -> str:

@@ -78,5 +78,8 @@ def _publish(arguments: Namespace, settings: Settings) -> None:
     poses = [TRUTH_TOPIC] + [topics[simulator.ODOMETRY_TOPIC]] * (arguments.scene in SCENES)
     types = dict.fromkeys(sensors, MESSAGE_TYPES["PointCloud2"]) | dict.fromkeys(poses, ODOMETRY)
     size = round(arguments.duration / simulator.PERIOD) * (1 + len(poses))
-    programme = Programme(types, sensors, size, lambda: _messages(arguments, settings, new_message, time.time_ns()))
+    bulky = [topics["lidar"]] * (arguments.scene == "street")
+    programme = Programme(
+        types, sensors, size, lambda: _messages(arguments, settings, new_message, time.time_ns()), bulky
+    )
     publish(programme, arguments, with_clock=False)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import rclpy
+from rclpy.context import Context
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -25,34 +26,43 @@ Timed = tuple[int, str, Any]  # nanoseconds, topic, and a message or its seriali
 
 
 @contextmanager
-def running_node(name: str, ros_arguments: Sequence[str] = ()) -> Iterator[Any]:
+def running_node(name: str, ros_arguments: Sequence[str] = (), context: Context | None = None) -> Iterator[Any]:
     try:
-        rclpy.init(args=[name, "--ros-args", *ros_arguments], signal_handler_options=SignalHandlerOptions.NO)
-        node = Node(name)
+        arguments = [name, "--ros-args", *ros_arguments]
+        rclpy.init(args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO)
+        node = Node(name, context=context)
     except RuntimeError as error:
         raise InputError(f"ROS cannot start: {error}") from None
     try:
         yield node
     finally:
         node.destroy_node()
-        rclpy.try_shutdown()
+        rclpy.try_shutdown(context=context)
 
 
-class Player:
-    """Publishes reliably. `types` gives each topic's message type, which must be installed."""
+class Player(ExitStack):
+    """Publishes reliably. `types` gives each topic's message type, which must be installed.
 
-    def __init__(self, node: Any, types: Mapping[str, str], with_clock: bool) -> None:
-        try:
-            self._publishers = {
-                topic: node.create_publisher(
-                    message_class(kind), topic, LATCHED if topic.endswith("tf_static") else 1000
-                )
-                for topic, kind in types.items()
+    Each of the `bulky` topics has a DDS participant of its own, as it would have from a driver. In a shared one,
+    a large cloud overwrites the pose that went just before it, and Fast DDS takes seconds to send that again.
+    """
+
+    def __init__(
+        self, name: str, ros_arguments: Sequence[str], types: Mapping[str, str], bulky: Sequence[str], with_clock: bool
+    ) -> None:
+        super().__init__()
+        with ExitStack() as stack:
+            self._node = stack.enter_context(running_node(name, ros_arguments))
+            nodes = {
+                topic: stack.enter_context(running_node(f"{name}_{number}", ros_arguments, Context()))
+                for number, topic in enumerate(bulky)
             }
-        except InvalidTopicNameException as error:
-            raise InputError(str(error)) from None
-        self._node, self._tick = node, new_message(CLOCK)
-        self._clock = node.create_publisher(message_class(CLOCK), "/clock", 10) if with_clock else None
+            self._publishers = {
+                topic: _publisher(nodes.get(topic, self._node), topic, kind) for topic, kind in types.items()
+            }
+            self.push(stack.pop_all())
+        self._tick = new_message(CLOCK)
+        self._clock = self._node.create_publisher(message_class(CLOCK), "/clock", 10) if with_clock else None
 
     def wait_for_subscribers(self, topics: Collection[str], timeout: float) -> list[str]:
         """Wait until all these topics are heard, or some are and no more follow. Returns the unheard."""
@@ -96,3 +106,10 @@ class Player:
         if self._clock:
             self._tick.clock.sec, self._tick.clock.nanosec = divmod(stamp, 10**9)
             self._clock.publish(self._tick)
+
+
+def _publisher(node: Any, topic: str, kind: str) -> Any:
+    try:
+        return node.create_publisher(message_class(kind), topic, LATCHED if topic.endswith("tf_static") else 1000)
+    except InvalidTopicNameException as error:
+        raise InputError(str(error)) from None
