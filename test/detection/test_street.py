@@ -71,6 +71,12 @@ def test_a_laser_follows_a_walker_and_no_wall(speed):
     assert_tracked(scene, street_reports(scene, LIDAR_ONLY), after=2.5, within=0.5)
 
 
+def test_a_radar_that_reports_first_does_not_make_the_scenery_the_target():
+    scene = Street(1, PARKED, clutter=0)
+    reports = street_reports(scene, keep=lambda topic, one: None if topic == "lidar" and not seconds(one) else one)
+    assert not any(report.target for report in reports[1:])
+
+
 def test_half_a_sweep_serves():
     def front_half(topic, reading):
         return reading._replace(points=reading.points[:, reading.points[0] > 0]) if topic == "lidar" else reading
@@ -148,8 +154,12 @@ def test_the_demo_has_every_mover_and_no_false_track():
     for report in street_reports(scene):
         movers = [body for body in scene.bodies_at(seconds(report)) if body.velocity]
         for track in (one for one in report.tracks if one.moving):
-            gaps = [abs(complex(track.x, track.y) - body.place) - body.size[0] / 2 for body in movers]
-            assert min(gaps) < 1.5
+            offsets = [complex(track.x, track.y) - body.place for body in movers]
+            gaps = [
+                max(abs(at.real) - body.size[0] / 2, abs(at.imag) - body.size[1] / 2)
+                for at, body in zip(offsets, movers, strict=True)
+            ]
+            assert min(gaps) < 0.5
             seen.add(int(np.argmin(gaps)))
     assert len(seen) == 7
 

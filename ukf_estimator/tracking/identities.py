@@ -62,6 +62,9 @@ class Identities:
         if self._lost:
             self._recall(keys, scene.stamp)
         before = self.followed
+        if follow == "nearest" and self.followed in keys and _is_raw(scene):
+            # A guess from before the lidar's first sweep may be of a wall.
+            self.followed = self.followed if tracks["confirmed"][keys.index(self.followed)] else None
         if follow != "manual" and self.followed not in keys:
             self._follow(tracks, _worth_following(scene, follow), complex(viewpoint.x, viewpoint.y))
         reported = existence.is_reported(tracks).tolist()
@@ -97,6 +100,8 @@ class Identities:
 def _worth_following(scene: Scene, follow: str) -> Array:
     """Where a lidar gives raw returns, most tracks are of the scenery, so only one that moves will do."""
     reported = existence.is_reported(scene.tracks)
-    if any(sensor.sweep for sensor in scene.sensors.values()):
-        return reported & scene.tracks["moving"]
-    return reported | (follow == "nearest")
+    return reported & scene.tracks["moving"] if _is_raw(scene) else reported | (follow == "nearest")
+
+
+def _is_raw(scene: Scene) -> bool:
+    return any(sensor.sweep for sensor in scene.sensors.values())

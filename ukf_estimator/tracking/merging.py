@@ -31,6 +31,7 @@ def merge(tracks: Array, rules: TrackSettings, density: float) -> dict[int, int]
         3 * np.sqrt(tracks["var_x"] + tracks["var_y"])
         + max(rules.min_separation, rules.max_length)
         + np.maximum(tracks["length"] / 2, CAR_LENGTH * SPAN[0] * tracks["echoes"])
+        + LONGEST_FLANK * (tracks["raw"] & tracks["moving"] & (tracks["width"] > VEHICLE))
     )
     others, found = within(tracks["position"], radii, tracks["position"][fresh])
     distinct = others != fresh[found]
@@ -61,11 +62,11 @@ def _same_object(old: Array, fresh: Array, rules: TrackSettings, density: float)
     alike = mahalanobis_squared(
         old["velocity"] - fresh["velocity"], *(old[k] + fresh[k] for k in ("var_vx", "cov_vxy", "var_vy"))
     )
-    return _share_an_outline(old, fresh, alike) | (alike <= ALIKE) & (
-        _overlap(old, fresh, rules)
-        | _took_over(old, fresh, density)
-        | _in_line(old, fresh, rules)
-        | _one_vehicle(old, fresh)
+    is_part = _one_vehicle(old, fresh)
+    alike[is_part & ~fresh["confirmed"] & (fresh["length"] < VEHICLE)] = 0.0  # a sliver hops from beam to beam
+    by_radar = _share_an_outline(old, fresh, alike) | _echo_of_vehicle(old, fresh)
+    return by_radar | (alike <= ALIKE) & (
+        _overlap(old, fresh, rules) | _took_over(old, fresh, density) | _in_line(old, fresh, rules) | is_part
     )
 
 
@@ -97,6 +98,13 @@ def _share_an_outline(old: Array, fresh: Array, alike: Array) -> Array:
     return by_radar & close & ((alike <= ALIKE) | (difference < SPEED_SHARE * abs(old["velocity"])))
 
 
+def _echo_of_vehicle(old: Array, fresh: Array) -> Array:
+    """A track that only echoes keep going, right by a vehicle that the lidar sees, lives on that one's returns."""
+    is_vehicle = fresh["raw"] & fresh["centred"] & fresh["moving"] & (fresh["width"] > VEHICLE)
+    is_echo = old["echoes"] & ~old["centred"] & (~old["raw"] | (old["length"] > VEHICLE))
+    return is_vehicle & is_echo & (distance_to_box(old["position"], fresh) < old["length"] / 2 + VEHICLE)
+
+
 def _in_line(old: Array, fresh: Array, rules: TrackSettings) -> Array:
     """The bow and stern of a long object: one behind the other, unless several sensors each tell them apart."""
     apart = (fresh["position"] - old["position"]) * np.exp(-1j * old["course"])
@@ -109,7 +117,9 @@ def _one_vehicle(old: Array, fresh: Array) -> Array:
     """A lidar that grazes a long vehicle's side sees slivers, metres apart, which may grow into overlapping boxes."""
     apart = (fresh["position"] - old["position"]) * np.exp(-1j * old["axis"])
     gap, aside = abs(apart.real) - (old["length"] + fresh["length"]) / 2, abs(apart.imag) - old["width"] / 2
-    is_sliver = (fresh["length"] < SLIVER) & (gap < LONGEST_FLANK) & (abs(aside) < SLIVER)
+    is_sliver = (
+        (fresh["length"] < SLIVER * np.where(fresh["confirmed"], 1, 3)) & (gap < LONGEST_FLANK) & (abs(aside) < SLIVER)
+    )
     overlaps = (fresh["length"] > VEHICLE) & (gap < -SLIVER) & (aside < SLIVER)
     return (
         old["raw"] & fresh["raw"] & old["moving"] & (old["width"] > VEHICLE) & (is_sliver | overlaps & fresh["moving"])

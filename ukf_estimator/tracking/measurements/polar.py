@@ -46,6 +46,8 @@ WILD_RATE, WRONG_RATE = 25.0, 0.003  # squared deviations from which Doppler is 
 STANDING = 3.0  # deviations of Doppler within which a return stands
 FASTEST = 45.0  # m/s: of the speeds that a wrapped Doppler is tried as
 BOX_MARGIN = 1.0  # m
+LEAP = 2.0  # m/s by which a hidden object's speed is not believed to have changed
+STRAY = 3.0  # deviations of bearing
 LOST = 3 * 10**8  # ns unseen, after which a wall's echo could pass for a moving object's
 
 
@@ -93,17 +95,15 @@ class Polar(Kind):
 
     def pair(self, observation: Observation, tracks: Array, indices: Array, detections: Array) -> bool:
         outlined = (tracks["length"] > 0) | tracks["echoes"] | observation.is_extended
-        scenery = np.zeros(len(tracks), bool)
-        if observation.is_extended and has_doppler(detections) and isinstance(observation.sensor.min_speed, Auto):
-            # Or one false return and then a row of parked cars would pass for something that crosses the beam.
-            is_lost = tracks["raw"] & tracks["moving"] & (observation.scan.stamp - tracks["seen"] > LOST)
-            scenery = _stands(detections) & (is_lost | ~tracks["confirmed"] & ~tracks["centred"])
+        ruled_out = np.zeros(len(tracks), bool)
+        if observation.is_extended and has_doppler(detections):
+            ruled_out = _is_of_another(detections, tracks, observation)
         if np.count_nonzero(outlined):
             _from_outline(detections, tracks, outlined, observation)
         if has_doppler(detections):
             _read_doppler(detections, tracks, observation.sensor)
-        detections["affinity"][scenery] = -np.inf
-        return bool(np.count_nonzero(scenery))
+        detections["affinity"][ruled_out] = -np.inf
+        return bool(np.count_nonzero(ruled_out))
 
     def learns(self, observation: Observation, tracks: Array) -> bool:
         return has_doppler(observation.detections) and bool(np.count_nonzero(tracks["raw"]))
@@ -116,7 +116,7 @@ class Polar(Kind):
     def starters(self, observation: Observation, indices: Array, surroundings: Surroundings) -> tuple[Array, Array]:
         detections, sensor = select(observation.detections, indices), observation.sensor
         ruled_out = is_refuted(detections["position"], surroundings.sweeps, surroundings.stamp)
-        ruled_out |= _is_on_a_box(detections["position"], surroundings.tracks)
+        ruled_out |= _is_on_a_box(detections, surroundings.tracks)
         if has_doppler(detections) and (observation.is_extended or surroundings.sweeps):
             ruled_out |= is_multiple_bounce(observation, indices)
             if isinstance(sensor.min_speed, Auto):  # or every post and kerb would be a track
@@ -127,6 +127,25 @@ class Polar(Kind):
         if observation.is_extended:
             _start_behind_outline(detections)
         return indices, detections
+
+
+def _is_of_another(detections: Array, tracks: Array, observation: Observation) -> Array:
+    """An uncertain track would take any return, so its Doppler must suit.
+
+    Otherwise a wall drives off with a lorry that hides it, and one false return followed by a row of parked cars
+    passes for something that crosses the beam.
+    """
+    is_hidden = tracks["raw"] & (observation.scan.stamp - tracks["seen"] > LOST)
+    is_unproven = (is_hidden & tracks["moving"]) | (~tracks["confirmed"] & ~tracks["centred"])
+    leaps = abs(_rate_error(detections, tracks, observation.sensor)) > LEAP
+    return (is_hidden & leaps) | (is_unproven & _stands(detections) & isinstance(observation.sensor.min_speed, Auto))
+
+
+def _rate_error(detections: Array, tracks: Array, sensor: SensorSettings) -> Array:
+    """Doppler less what each track predicts, unwrapped."""
+    _, bearing, rate = detections["values"].T
+    error = rate - (tracks["velocity"] * np.exp(-1j * bearing)).real
+    return nearest_equivalent(error, 2 * sensor.max_doppler) if sensor.max_doppler else error
 
 
 def _from_outline(detections: Array, tracks: Array, outlined: Array, observation: Observation) -> None:
@@ -170,10 +189,7 @@ def _log_density(miss: Array, xx: Array, xy: Array, yy: Array) -> Array:
 def _read_doppler(detections: Array, tracks: Array, sensor: SensorSettings) -> None:
     """Unwrap it to suit each track. One that is wild all the same is left out, and the position kept."""
     _, bearing, rate = detections["values"].T
-    velocity = tracks["velocity"] * np.exp(-1j * bearing)
-    error = rate - velocity.real
-    if sensor.max_doppler:
-        error = nearest_equivalent(error, 2 * sensor.max_doppler)
+    velocity, error = tracks["velocity"] * np.exp(-1j * bearing), _rate_error(detections, tracks, sensor)
     variance = detections["noise"][:, RATE, RATE]
     wild = (error**2 > WILD_RATE * (variance + tracks["var_vx"] + tracks["var_vy"])) & tracks["confirmed"]
     wild &= (error**2 > WILD_RATE) & ~_stands(detections)  # not a hard brake, nor the scenery
@@ -187,11 +203,18 @@ def _stands(detections: Array) -> Array:
     return detections["values"][:, RATE] ** 2 < STANDING**2 * detections["noise"][:, RATE, RATE]
 
 
-def _is_on_a_box(places: Array, tracks: Array) -> Array:
+def _is_on_a_box(detections: Array, tracks: Array) -> Array:
+    """Or beside one that a lidar sees move, within the bearing's noise and with its Doppler."""
     boxes = select(tracks, ((tracks["length"] > 0) | (tracks["echoes"] & tracks["confirmed"])).nonzero()[0])
     boxes["axis"], boxes["length"], boxes["width"] = assumed_box(boxes)
-    rows, near = within(boxes["position"], boxes["length"] / 2 + boxes["width"] / 2 + BOX_MARGIN, places)
-    return np.bincount(near[distance_to_box(places[near], select(boxes, rows)) < BOX_MARGIN], minlength=len(places)) > 0
+    places, (distance, bearing, rate) = detections["position"], detections["values"].T
+    stray = STRAY * np.sqrt(detections["noise"][:, BEARING, BEARING]) * distance
+    reach = boxes["length"] / 2 + boxes["width"] / 2 + BOX_MARGIN + stray.max(initial=0.0) * boxes["raw"]
+    rows, near = within(boxes["position"], reach, places)
+    boxes = select(boxes, rows)
+    agrees = abs(rate[near] - (boxes["velocity"] * np.exp(-1j * bearing[near])).real) < 2 * SIBLING_RATE
+    margin = BOX_MARGIN + stray[near] * (agrees & boxes["raw"] & boxes["moving"])
+    return np.bincount(near[distance_to_box(places[near], boxes) < margin], minlength=len(places)) > 0
 
 
 def _aliases(indices: Array, detections: Array, max_doppler: float) -> tuple[Array, Array]:
