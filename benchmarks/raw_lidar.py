@@ -1,6 +1,5 @@
 """A raw cloud from bytes to tracks, beside Patchwork++'s ground alone; and memory over a long drive."""
 
-import os
 import tempfile
 import time
 from pathlib import Path
@@ -76,5 +75,5 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         for seconds in (10, 100):
             command("simulate", "--scene", "street", "--duration", seconds, "--output", path := Path(scratch, "s.mcap"))
-            figures = command("replay", path, "--tracks", Path(scratch, "tracks.csv"), "--output", os.devnull)
+            figures = command("replay", path, "--tracks", Path(scratch, "tracks.csv"), "-p", "filter.backend:=numba")
             show(f"replay of {seconds} s of the simulated street", "{:.1f} s, {:.0f} MB".format(*figures))

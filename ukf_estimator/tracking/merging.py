@@ -64,10 +64,13 @@ def _same_object(old: Array, fresh: Array, rules: TrackSettings, density: float)
     )
     is_part = _one_vehicle(old, fresh)
     alike[is_part & ~fresh["confirmed"] & (fresh["length"] < VEHICLE)] = 0.0  # a sliver hops from beam to beam
-    by_radar = _share_an_outline(old, fresh, alike) | _echo_of_vehicle(old, fresh)
-    return by_radar | (alike <= ALIKE) & (
-        _overlap(old, fresh, rules) | _took_over(old, fresh, density) | _in_line(old, fresh, rules) | is_part
-    )
+    adjoin = _overlap(old, fresh, rules) | _took_over(old, fresh, density) | is_part
+    if rules.max_length:
+        adjoin |= _in_line(old, fresh, rules)
+    same = adjoin & (alike <= ALIKE)
+    if np.count_nonzero(old["echoes"] | fresh["echoes"]):
+        same |= _share_an_outline(old, fresh, alike) | _echo_of_vehicle(old, fresh)
+    return same
 
 
 def _overlap(old: Array, fresh: Array, rules: TrackSettings) -> Array:
