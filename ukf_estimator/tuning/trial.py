@@ -38,7 +38,7 @@ class Counts:
     chances: float = 0.0  # of a confirmed track to be detected
     clutter: list[float] = field(default_factory=list)  # its density as the tracker would put it, scan by scan
     sightings: list[Sighting] = field(default_factory=list)
-    is_shaped: bool = False
+    is_shaped: bool = False  # it sees parts of objects, whose errors persist and so do not show in innovations
     doppler: Finding | None = None
 
 
@@ -60,10 +60,9 @@ def try_settings(capture: Capture, settings: Settings) -> Trial:
     split = round(len(steps) * (1 - HELD_OUT))
     scores, counts = _prediction_scores(steps, split)
     for name, one in counts.items():
-        one.is_shaped, one.doppler = (
-            tracker.health[name].is_shaped,
-            tracker.health[name].doppler.finding(settings.sensor[name].max_doppler),
-        )
+        health, sensor = tracker.health[name], settings.sensor[name]
+        one.is_shaped = health.is_shaped or settings.tracks.max_length > 0
+        one.doppler = health.doppler.finding(sensor.max_doppler)
     comparer = Comparer()
     for step in steps[:split]:
         comparer.compare(step, counts[step.observation.scan.sensor].sightings)
