@@ -74,13 +74,15 @@ def test_a_paused_node_names_itself_and_a_full_queue_gives_a_lower_bound(start):
     first = node.until(lambda: next((one for one in reports if "stood still" in one["filter"]["message"]), None))
     assert "no messages" not in first["lidar"]["message"]
 
-    def burst():
-        for message in messages:
-            node.publishers["lidar"].publish(message)
+    def burst_once_per_report():
+        if len(reports) not in bursts:
+            bursts.add(len(reports))
+            for message in messages:
+                node.publishers["lidar"].publish(message)
 
-    messages = [cloud(weave(1)[-1].stamp + k * 10**6, (3, 4)) for k in range(300)]
-    node.until(lambda: "dropped_queue_full" in reports[-1]["lidar"], burst)
-    assert node.status("lidar", lambda status: "at least" in status["message"] or burst())
+    bursts, messages = set(), [cloud(weave(1)[-1].stamp + k * 10**6, (3, 4)) for k in range(300)]
+    node.until(lambda: "at least" in reports[-1]["lidar"]["message"], burst_once_per_report)
+    assert int(reports[-1]["lidar"]["dropped_queue_full"]) > 0
 
 
 def test_scans_do_not_wait_for_ever_when_the_clock_stops(start):

@@ -15,6 +15,7 @@ from .inlets import Inlet
 
 MEMORY = 5  # reports over which rates are taken, and for which an event stays a warning
 QUIET = 60.0  # s for which a warning must have been gone, to be logged again
+OWN_DROPS = "overload", "queue_full"
 PATIENCE = 2.0  # s of silence before a warning, or tracks.timeout if that is longer
 
 
@@ -59,7 +60,9 @@ class Monitor:
             overall.warnings.insert(0, "lost: nothing is published until there is a target again")
         statuses = [overall]
         for name, inlet in self._inlets.items():
-            drops = {} if was_paused else now.drops[name] - then.drops[name]  # they are no fault of the driver's
+            drops = now.drops[name] - then.drops[name]
+            if was_paused:  # the others are then no fault of the driver's
+                drops = Counter({cause: drops[cause] for cause in OWN_DROPS})
             status = sensor_status(self._pipeline, name, tracker.health[name].nis.recent(), drops)
             age = now.time - (inlet.heard or self._started)
             rate = (now.received[name] - then.received[name]) / max(now.time - then.time, 1e-3)

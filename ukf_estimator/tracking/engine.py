@@ -23,6 +23,7 @@ INITIAL_SHARES = 0.7, 0.3  # of the calm and the agile mode: a new target may we
 SIDEWAYS = 0.0, 1.0  # calm motion accelerates along its heading only, a maneuver in any direction
 _POSITION, _MOTION = slice(at.MEAN, at.MEAN + 2), slice(at.MEAN + 2, at.COVARIANCE)
 _COMPILED_KINDS = at.POSITION, at.POLAR, at.POLAR_WITH_RATE
+_NO_SUMMARIES, _FIRST = np.zeros(0, SUMMARY), np.zeros(1, int)
 
 
 class Prediction(NamedTuple):
@@ -76,7 +77,7 @@ class Engine:
     def predict(self, beliefs: Array, gaps: Array, agility: Array) -> Prediction:
         """Each belief `gaps` seconds on. `agility` (n, 2) scales its calm process noise."""
         if not len(beliefs):
-            return Prediction(np.zeros(0, SUMMARY), beliefs, gaps, agility)
+            return Prediction(_NO_SUMMARIES, beliefs, gaps, agility)
         modes = self._predict(beliefs, gaps, agility)
         return Prediction(_summary(*modes), beliefs, gaps, agility, modes)
 
@@ -97,6 +98,11 @@ class Engine:
         summaries["nis"], summaries["log_likelihood"] = np.add.reduce(probability * update.nis, 1), log_likelihood
         return self._pack(probability, update.estimate), summaries
 
+    def fuse(self, belief: Array, gaps: Array, agility: Array, kind: Kind, detections: Array) -> tuple[Array, Array]:
+        """Predict and update one belief (1, modes, width): the new one, and the numbers of its summary."""
+        fused, summaries = self.update(Prediction(_NO_SUMMARIES, belief, gaps, agility), _FIRST, kind, detections)
+        return fused, summaries["summary"]
+
     def run(
         self, belief: Array, gaps: Array, agility: Array, kinds: Sequence[Kind], detections: Array, gates: Array
     ) -> Array:
@@ -104,12 +110,11 @@ class Engine:
 
         A detection whose NIS is past its gate is scored but not fused.
         """
-        summaries, waited, only = np.zeros(len(gaps), SUMMARY), 0.0, np.zeros(1, int)
+        summaries, waited = np.zeros(len(gaps), SUMMARY), 0.0
         for k, (gap, kind) in enumerate(zip(gaps, kinds, strict=True)):
             waited += gap
-            prediction = Prediction(summaries, belief, np.array([waited]), agility)
-            fused, summary = Engine.update(self, prediction, only, kind, select(detections, [k]))
-            summaries["summary"][k] = summary["summary"]
+            detection = select(detections, [k])
+            fused, summaries["summary"][k] = Engine.fuse(self, belief, np.array([waited]), agility, kind, detection)
             if summaries["nis"][k] <= gates[k]:
                 belief, waited = fused, 0.0
         return summaries
@@ -206,13 +211,18 @@ class CompiledEngine(Engine):
         rows = numbers(detections)
         if not len(rows) or rows[0, at.KIND] not in _COMPILED_KINDS:
             return super().update(prediction, tracks, kind, detections)
-        fused, summaries = (
-            np.empty((len(rows), len(self.shares), at.MODE_WIDTH)),
-            np.empty((len(rows), at.SUMMARY_WIDTH)),
-        )
+        fused = np.empty((len(rows), len(self.shares), at.MODE_WIDTH))
+        summaries = np.empty((len(rows), at.SUMMARY_WIDTH))
         _, beliefs, gaps, agility, _ = prediction
         self._kernel.fuse(self.constants, beliefs, gaps, self._applicable(agility), rows, tracks, fused, summaries)
         return fused, table_of(summaries, SUMMARY)
+
+    def fuse(self, belief: Array, gaps: Array, agility: Array, kind: Kind, detections: Array) -> tuple[Array, Array]:
+        """Only for the kinds that the kernel knows."""
+        fused, summary = np.empty(belief.shape), np.empty((1, at.SUMMARY_WIDTH))
+        agility = self._applicable(agility)
+        self._kernel.fuse(self.constants, belief, gaps, agility, numbers(detections), _FIRST, fused, summary)
+        return fused, summary
 
     def run(
         self, belief: Array, gaps: Array, agility: Array, kinds: Sequence[Kind], detections: Array, gates: Array

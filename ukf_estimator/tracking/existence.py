@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from .measurements import Observation
 from .motion import is_supported
 from .sensors import SensorState
 from .tables import NO_DETECTION, select
+
+Number = TypeVar("Number", float, Array)
 
 MOST_PER_HIT = 3.0  # real clutter repeats itself, so no single detection proves much
 RESERVE = 2.0  # evidence stops this far past confirmation, so that old merit does not outlast misses
@@ -31,6 +34,7 @@ RADAR_SCAN = 0.1  # s that one scan stands for at most
 LIFETIMES = 2.5  # of tracks.timeout, for which an object stays on average
 UNKNOWN_SPEED = 6.0  # m/s of deviation; a detector's box is not reported with a velocity that is a mere guess
 LONG_RUN = 15
+LIKELY = 0.5  # probability of existence, above which a confirmed track is reported
 SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something larger
 
 
@@ -117,7 +121,7 @@ def leave_out_distant(tracks: Array, observation: Observation, sensors: Mapping[
 
 def _withhold(tracks: Array, which: Array) -> None:
     if np.count_nonzero(which):
-        tracks["presence"][which] = np.minimum(tracks["presence"][which], 0.5)
+        tracks["presence"][which] = np.minimum(tracks["presence"][which], LIKELY)
 
 
 def is_alive(tracks: Array, stamp: int, rules: TrackSettings) -> Array:
@@ -126,9 +130,9 @@ def is_alive(tracks: Array, stamp: int, rules: TrackSettings) -> Array:
 
 
 def is_reported(tracks: Array) -> Array:
-    return tracks["confirmed"] & (probability(tracks) > 0.5)
+    return tracks["confirmed"] & (probability(tracks["presence"], tracks["evidence"]) > LIKELY)
 
 
-def probability(tracks: Array) -> Array:
-    """That each track's object exists now."""
-    return tracks["presence"] / (1 + np.exp(-tracks["evidence"]))
+def probability(presence: Number, evidence: Number) -> Number:
+    """That a track's object exists now; for one track or for columns."""
+    return presence / (1 + math.e**-evidence)

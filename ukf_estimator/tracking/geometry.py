@@ -31,7 +31,7 @@ def nearest_equivalent(angle: Array, period: float) -> Array:
     return angle - period * np.rint(angle / period)
 
 
-def mahalanobis_squared(vector: Array, xx: Array, xy: Array, yy: Array) -> Array:
+def mahalanobis_squared(vector: Array | complex, xx: Array, xy: Array, yy: Array) -> Array:
     """Under the covariance [[xx, xy], [xy, yy]]."""
     x, y = vector.real, vector.imag
     determinant = np.maximum(xx * yy - xy * xy, 1e-12 * xx * yy + 1e-300)

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..filters.linalg import Array
 from . import existence
+from .rows import rows_of
 from .scan import SensorPose
 from .scene import Scene
-from .tables import select
 from .target import Target, describe
 
 Key = int  # see the column `key` of TRACK
@@ -62,19 +62,21 @@ class Identities:
         if self._lost:
             self._recall(keys, scene.stamp)
         before = self.followed
-        if follow == "nearest" and self.followed in keys and _is_raw(scene):
-            # A guess from before the lidar's first sweep may be of a wall.
-            self.followed = self.followed if tracks["confirmed"][keys.index(self.followed)] else None
+        is_guess = self.followed in keys and not tracks["confirmed"][keys.index(self.followed)]
+        if is_guess and follow == "nearest" and _is_raw(scene):  # from before the first sweep, so perhaps of a wall
+            self.followed = None
         if follow != "manual" and self.followed not in keys:
             self._follow(tracks, _worth_following(scene, follow), complex(viewpoint.x, viewpoint.y))
-        reported = existence.is_reported(tracks).tolist()
-        rows = [row for row, key in enumerate(keys) if reported[row] or key == self.followed]
-        shown = tracks if len(rows) == len(keys) else select(tracks, rows)
-        targets = describe(scene.stamp, shown, [self.name(keys[row]) for row in rows])
+        followed, reported = None, []
+        for track in rows_of(tracks):
+            is_reported = track.confirmed and existence.probability(track.presence, track.evidence) > existence.LIKELY
+            if is_reported or track.key == self.followed:
+                target = describe(scene.stamp, track, self.name(track.key))
+                followed = target if track.key == self.followed else followed
+                reported += [target] * is_reported
         for key in self.ids.keys() - keys:
             self._lost[key] = Lost(self.ids.pop(key), scene.stamp, key == before)
-        followed = targets[rows.index(keys.index(self.followed))] if self.followed in self.ids else None
-        return followed, [target for row, target in zip(rows, targets, strict=True) if reported[row]]
+        return followed, reported
 
     def follow_nearest(self, scene: Scene, x: float, y: float) -> bool:
         """Follow the confirmed track nearest a point; failing that, a tentative one."""

@@ -17,6 +17,7 @@ from ..models import layout
 
 TRACE_POINTS = 12
 NO_DETECTION = -1
+_FLOAT = np.dtype(float)
 CLASS_NAME = np.dtype("S64")  # UTF-8
 
 
@@ -156,10 +157,10 @@ def stack(*tables: Array) -> Array:
 
 def numbers(table: Array) -> Array:
     """A table of floats seen as a plain matrix."""
-    return table.view(float).reshape(len(table), table.itemsize // 8)
+    return table.view(_FLOAT).reshape(-1, table.itemsize // 8)
 
 
 def table_of(matrix: Array | Sequence[Sequence[float]], columns: np.dtype[Any]) -> Array:
     """The reverse of `numbers`."""
-    flat = np.asarray(matrix, float).ravel()
+    flat = np.ascontiguousarray(matrix, _FLOAT)
     return np.ndarray(flat.nbytes // columns.itemsize, columns, flat)

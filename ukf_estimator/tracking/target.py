@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
+import cmath
 import math
-from collections.abc import Iterable, Sequence
-from itertools import repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..filters.linalg import Array
 from . import existence
-from .geometry import nearest_equivalent
-from .motion import is_supported
+from .motion import SUPPORTED
+from .rows import Track
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of a heading that could be any
-_IDENTITY, _POSITION = np.eye(5), np.diag([1.0, 1.0, 0.0, 0.0, 0.0])
+_IDENTITY = np.eye(5)
 
 
 class Target(NamedTuple):
@@ -72,35 +71,50 @@ class Target(NamedTuple):
         return change.dot(cartesian).dot(change.T)
 
 
-def describe(stamp: int, tracks: Array, ids: Sequence[int]) -> list[Target]:
-    velocity, yaw, yaw_rate = _reported_motion(tracks)
-    position = tracks["position"]
-    motion = position.real, position.imag, abs(velocity), yaw, yaw_rate, velocity.real, velocity.imag
-    columns: list[Iterable[Any]] = [repeat(stamp), ids, *(column.tolist() for column in motion)]
-    columns += [np.sqrt(tracks[name] + tracks["bias"]).tolist() for name in ("var_x", "var_y")]
-    columns.append(map(np.ndarray.tobytes, tracks["covariance"] + tracks["bias"][:, None, None] * _POSITION))
-    columns += [[size or None for size in tracks[name].tolist()] for name in ("length", "width", "height")]
-    columns.append([name.decode(errors="ignore") for name in tracks["class_name"].tolist()])
-    rest = (
-        tracks["moving"],
-        (stamp - tracks["seen"]) * 1e-9,
-        existence.probability(tracks),
-        tracks["z"],
-        tracks["axis_variance"],
+def describe(stamp: int, track: Track, track_id: int) -> Target:
+    velocity, yaw, yaw_rate = _reported_motion(track)
+    return Target(
+        stamp,
+        track_id,
+        track.position_x,
+        track.position_y,
+        abs(velocity),
+        yaw,
+        yaw_rate,
+        velocity.real,
+        velocity.imag,
+        math.sqrt(track.var_x + track.bias),
+        math.sqrt(track.var_y + track.bias),
+        _with_bias(track),
+        track.length or None,
+        track.width or None,
+        track.height or None,
+        track.class_name.decode(errors="ignore"),
+        track.moving,
+        (stamp - track.seen) * 1e-9,
+        existence.probability(track.presence, track.evidence),
+        track.z,
+        track.axis_variance,
     )
-    return list(map(Target, *columns, *(column.tolist() for column in rest)))
 
 
-def _reported_motion(tracks: Array) -> tuple[Array, Array, Array]:
+def _with_bias(track: Track) -> bytes:
+    """The filter's covariance, widened by the errors of position that persist. The track is a copy."""
+    if track.bias:
+        track.var_x += track.bias
+        track.var_y += track.bias
+    return bytes(track.covariance)
+
+
+def _reported_motion(track: Track) -> tuple[complex, float, float]:
     """Velocity, yaw and yaw rate. The direction of a velocity that is not clearly motion is noise, and would spin."""
-    velocity, yaw, yaw_rate = tracks["velocity"], np.angle(tracks["velocity"]), tracks["yaw_rate"]
-    if np.count_nonzero(stands := ~tracks["moving"]):
-        course, shaped = tracks["course"], tracks["length"] > 0
-        heading = np.exp(1j * course)
-        creeping = np.maximum((velocity / heading).real, 0.0) * heading * (~shaped & is_supported(tracks))
-        at_rest = course + nearest_equivalent(tracks["axis"] - course, np.pi) * shaped
-        velocity, yaw_rate = np.where(stands, creeping, velocity) + 0.0, yaw_rate * ~(stands & shaped) + 0.0
-        yaw = np.where(stands, nearest_equivalent(at_rest, 2 * np.pi), yaw)
-    if np.count_nonzero(tracks["axis_variance"]):
-        yaw = np.where(tracks["axis_variance"] > 0, nearest_equivalent(tracks["axis"], 2 * np.pi), yaw)
-    return velocity, yaw, yaw_rate
+    velocity, yaw_rate = track.velocity, track.yaw_rate
+    if track.moving:
+        yaw = cmath.phase(velocity)
+    elif track.length:  # it stands, and faces the way that it last went
+        velocity, yaw, yaw_rate = 0j, track.course + math.remainder(track.axis - track.course, math.pi), 0.0
+    else:  # a point may be creeping along its course
+        yaw, heading = track.course, cmath.rect(1.0, track.course)
+        speed = (velocity / heading).real
+        velocity = speed * heading if speed > 0 and track.support >= SUPPORTED else 0j
+    return velocity, math.remainder(track.axis if track.axis_variance else yaw, math.tau), yaw_rate

@@ -22,6 +22,8 @@ from .history import History
 from .identities import Identities
 from .measurements import Observation, observe
 from .measurements.polar import has_doppler
+from .routine import advance_routinely
+from .rows import rows_of
 from .scan import END_OF_TIME, Scan
 from .scene import Scene, Step, advance, delete, predict
 from .sweep import expect
@@ -105,7 +107,7 @@ class Tracker:
         if not len(scene.tracks):
             return None
         scene, _ = predict(scene, max(stamp, scene.stamp), self.engine, self.settings.tracks)
-        return describe(scene.stamp, scene.tracks, [self.identities.ids[scene.tracks["key"].item()]])[0]
+        return self._describe(scene.stamp, scene.tracks)[0]
 
     def tracks_at(self, stamp: int) -> list[Target]:
         """Every track that would be reported at a stamp, extrapolated to it. Changes nothing."""
@@ -113,7 +115,7 @@ class Tracker:
             self._history.scene, max(stamp, self._history.scene.stamp), self.engine, self.settings.tracks
         )
         tracks = select(scene.tracks, existence.is_reported(scene.tracks).nonzero()[0])
-        return describe(scene.stamp, tracks, [self.identities.ids[key] for key in tracks["key"].tolist()])
+        return self._describe(scene.stamp, tracks)
 
     def state_at(self, stamp: int) -> str:
         """Of the followed target: waiting, tracking, coasting or lost."""
@@ -153,6 +155,9 @@ class Tracker:
         """Forget all tracks and the time. Ids are not used again."""
         self._timeline = Timeline(self.settings, self.health)
         self._start_over()
+
+    def _describe(self, stamp: int, tracks: Array) -> list[Target]:
+        return [describe(stamp, track, self.identities.ids[track.key]) for track in rows_of(tracks)]
 
     def _followed_at(self, stamp: int) -> Scene:
         """A scene of the followed track alone, or of none if it is lost by the stamp."""
@@ -207,7 +212,8 @@ class Tracker:
         return step
 
     def _advance(self, observation: Observation) -> Step:
-        step = advance(self._history.scene, observation, self.engine, self.settings.tracks)
+        inputs = self._history.scene, observation, self.engine, self.settings.tracks
+        step = advance_routinely(*inputs) or advance(*inputs)
         for gone, heir in step.merged:
             self.identities.hand_over(gone, heir)
         self._history.append(step)

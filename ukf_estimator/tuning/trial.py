@@ -98,7 +98,8 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
         tracks = select(step.scene.tracks, now)
         hit = tracks["detection"] != NO_DETECTION
         visible = np.where(hit, 1.0, observation.kind.visibility(observation, tracks) * _is_known_to(tracks, step))
-        chance = existence.probability(before)[then] * observation.sensor.detection_probability * visible
+        exists = existence.probability(before["presence"], before["evidence"])[then]
+        chance = exists * observation.sensor.detection_probability * visible
         ratio = np.exp(np.minimum(tracks["fit"] + math.log(step.clutter / densities[observation.scan.sensor]), 50.0))
         scores[k] = np.log(1 - chance + chance * ratio * hit).sum()
         if k < split:

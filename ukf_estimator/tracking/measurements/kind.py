@@ -14,6 +14,7 @@ from ...errors import UnusableMessageError
 from ...filters import Model
 from ...filters.linalg import Array
 from ...settings import SensorSettings
+from ..rows import Track
 from ..scan import LARGEST_VALUE, Scan, SensorPose
 from ..sweep import Sweep
 from ..tables import DETECTION, select, table_of
@@ -142,6 +143,13 @@ class Kind(ABC):
         """Adapt copies of the detections with these indices to the tracks on which they are tried, row by row.
 
         An `affinity` of minus infinity rules a pair out. Returns whether anything was changed.
+        """
+        return False
+
+    def is_routine(self, observation: Observation, track: Track) -> bool:
+        """Whether `pair` and `learn` have nothing to do for a lone detection of a track that is a bare point.
+
+        Only a kind that the kernel knows may say so.
         """
         return False
 

@@ -17,6 +17,7 @@ from ...settings import Auto, SensorSettings
 from ..extent import assumed_box, echoes
 from ..geometry import as_pairs, distance_to_box, mahalanobis_squared, nearest_equivalent, within
 from ..proof import credit_doppler
+from ..rows import Track
 from ..scan import Scan
 from ..tables import select
 from .ghosts import is_multiple_bounce, is_refuted
@@ -104,6 +105,14 @@ class Polar(Kind):
             _read_doppler(detections, tracks, observation.sensor)
         detections["affinity"][ruled_out] = -np.inf
         return bool(np.count_nonzero(ruled_out))
+
+    def is_routine(self, observation: Observation, track: Track) -> bool:
+        """Doppler that needs no unwrapping, and is far from wild."""
+        if not has_doppler(observation.detections):
+            return True
+        ((_, bearing, rate),) = observation.detections["values"].tolist()
+        error = rate - (track.velocity * cmath.rect(1.0, -bearing)).real
+        return not observation.sensor.max_doppler and error**2 < WILD_RATE / 4
 
     def learns(self, observation: Observation, tracks: Array) -> bool:
         return has_doppler(observation.detections) and bool(np.count_nonzero(tracks["raw"]))
@@ -240,7 +249,7 @@ def _start_behind_outline(detections: Array) -> None:
 
 
 def has_doppler(detections: Array) -> bool:
-    return bool(len(detections) and detections["kind"][0] == layout.POLAR_WITH_RATE)
+    return len(detections) > 0 and detections["kind"].item(0) == layout.POLAR_WITH_RATE
 
 
 def _turning(angles: Array) -> Array:

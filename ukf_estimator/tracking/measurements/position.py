@@ -14,8 +14,19 @@ from ...filters.linalg import Array
 from ...models import cartesian, layout
 from ...settings import SensorSettings
 from ..geometry import as_pairs
+from ..rows import Track
 from ..scan import LARGEST_VALUE, Scan
-from .kind import Converted, Kind, Prior, checked_values, detection_row, one_by_one, persistent_variance, score_of
+from .kind import (
+    Converted,
+    Kind,
+    Observation,
+    Prior,
+    checked_values,
+    detection_row,
+    one_by_one,
+    persistent_variance,
+    score_of,
+)
 
 
 class Position(Kind):
@@ -36,6 +47,9 @@ class Position(Kind):
         prior.mean[..., :2] = detections["values"][:, None, :2]
         prior.covariance[..., :2, :2] = detections["noise"][:, None, :2, :2]
         return prior
+
+    def is_routine(self, observation: Observation, track: Track) -> bool:
+        return observation.details is None
 
 
 def set_positions(detections: Array, positions: Array, noise: Array) -> None:
