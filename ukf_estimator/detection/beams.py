@@ -19,15 +19,16 @@ class Beams(NamedTuple):
     x: Array
     y: Array
     z: Array
-    distance: Array  # level
-    column: Array  # of azimuth
+    distance: Array  # m in the level plane
+    column: Array  # the index of its azimuth, below COLUMNS
 
     @classmethod
     def of(cls, points: Array) -> Beams:
+        """Describe points (3, n) that are given from the sensor, in the world's axes."""
         x, y, z = points
         return cls(x, y, z, np.sqrt(x * x + y * y), column_of(np.arctan2(y, x)))
 
 
 def column_of(azimuth: Array) -> Array:
-    """For angles from -pi to pi."""
+    """Return the column of each azimuth, which is in radians from -pi to pi."""
     return np.minimum((azimuth * (1 / COLUMN_WIDTH) + COLUMNS / 2).astype(np.intp), COLUMNS - 1)

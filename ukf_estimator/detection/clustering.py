@@ -10,13 +10,16 @@ from ..errors import UnusableMessageError
 from ..filters.linalg import Array
 from .beams import FARTHEST
 
-CELLS_PER_DISTANCE = 4
+CELLS_PER_DISTANCE = 4  # cells across the linking distance
 MOST_CELLS = 300_000
-_MULTIPLIER = np.int64(0x2545F4914F6CDD1D)
+_MULTIPLIER = np.int64(0x2545F4914F6CDD1D)  # odd, and with well mixed bits
+_FOLD = 29  # bits by which a hash is shifted onto itself, so that its high bits count too
 
 # Beams spread with range, and most of all along a surface that they graze.
-LINK_ACROSS, LINK_ALONG = 0.01, 0.04  # shares of the range
-NEAREST_LINK, STRIDE = 0.3, 0.4  # m; a 2-D laser sees a walker as two legs
+LINK_ACROSS = 0.01  # share of the range by which the linking distance grows across the beams
+LINK_ALONG = 0.04  # share of the range that it is at least along them
+NEAREST_LINK = 0.3  # m; the linking distance at the sensor
+STRIDE = 0.4  # m; the same for a 2-D laser, which sees a walker as two legs
 _RANGES = np.linspace(0, 1.01 * FARTHEST, 1000)
 
 
@@ -35,15 +38,18 @@ def pool(points: Array, size: float) -> tuple[Array, Array]:
     """
     keys = cell_keys(np.floor(points * (1 / size)).astype(np.int64))
     bits = len(keys).bit_length() + 1
-    table, last, waiting = np.empty(2**bits, np.intp), np.empty(len(keys), np.intp), np.arange(len(keys))
+    table = np.empty(2**bits, np.intp)
+    last = np.empty(len(keys), np.intp)
+    waiting = np.arange(len(keys))
     mixed = keys
     while len(waiting):
-        mixed = (mixed ^ (mixed >> 29)) * _MULTIPLIER
+        mixed = (mixed ^ (mixed >> _FOLD)) * _MULTIPLIER
         slots = (mixed >> (64 - bits)) & (len(table) - 1)
         table[slots] = waiting
         last[waiting] = winners = table.take(slots)
         collided = keys.take(winners) != keys.take(waiting)
-        waiting, mixed = waiting[collided], mixed[collided]
+        waiting = waiting[collided]
+        mixed = mixed[collided]
     is_last = last == np.arange(len(keys))
     return is_last.nonzero()[0], (np.cumsum(is_last) - 1).take(last)
 
@@ -63,30 +69,32 @@ def cluster(points: Array, distance: float, cells_per_distance: float = CELLS_PE
         raise UnusableMessageError("too_large", f"a scan covers {size} cells; crop it, or raise cluster_distance")
     if size < 2:
         return cell_of
-    links = cKDTree(means(points, cell_of).T, balanced_tree=False, compact_nodes=False).query_pairs(
-        distance, output_type="ndarray"
-    )
+    tree = cKDTree(means(points, cell_of).T, balanced_tree=False, compact_nodes=False)
+    links = tree.query_pairs(distance, output_type="ndarray")
     if len(links) == size * (size - 1) // 2:  # all of one object, as is common
         return cell_of * 0
     graph = coo_matrix((np.ones(len(links)), tuple(links.T)), shape=(size, size))
-    return csgraph.connected_components(graph, directed=False)[1].astype(np.intp).take(cell_of)
+    _, labels = csgraph.connected_components(graph, directed=False)
+    return labels.astype(np.intp).take(cell_of)
 
 
 def cluster_by_range(offsets: Array, nearest_link: float = NEAREST_LINK) -> Array:
-    """The same for returns x + iy from the sensor, with a linking distance that grows with range.
+    """Label returns x + iy from the sensor by cluster, with a linking distance that grows with range.
 
     The plane is bent into a bowl on which that distance is 1 everywhere.
     """
     distance = abs(offsets)
     bent = offsets / (nearest_link + LINK_ACROSS * distance)
-    return cluster(np.array([bent.real, bent.imag, np.interp(distance, _RANGES, _bowl(nearest_link))]), 1.0, 2.0)
+    depth = np.interp(distance, _RANGES, _bowl(nearest_link))
+    return cluster(np.array([bent.real, bent.imag, depth]), distance=1.0, cells_per_distance=2.0)
 
 
 @cache
 def _bowl(nearest_link: float) -> Array:
-    """Its depth at each of the `_RANGES`."""
+    """Return the bowl's depth, in linking distances, at each of the `_RANGES`."""
     across = nearest_link + LINK_ACROSS * _RANGES
-    slant, widening = np.gradient(_RANGES) / np.maximum(across, LINK_ALONG * _RANGES), np.gradient(_RANGES / across)
+    slant = np.gradient(_RANGES) / np.maximum(across, LINK_ALONG * _RANGES)
+    widening = np.gradient(_RANGES / across)
     return np.cumsum(np.sqrt(np.maximum(slant**2 - widening**2, 0)))
 
 

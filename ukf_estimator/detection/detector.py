@@ -21,15 +21,20 @@ from .points import PointDetector
 from .sweeps import SweepDetector
 
 MOST_DETECTIONS = 10_000
-FEWEST_BEAMS, FEWEST_POINTS = 32, 200  # of a laser and of a cloud, below which they are no raw sweep
+FEWEST_BEAMS = 32  # of a laser, below which it sends no raw sweep
+FEWEST_POINTS = 200  # the same for a cloud
 CROWDED = 0.5  # m; raw returns lie on surfaces, so most have another within this
+CROWDING = 1.5  # points per occupied cell of that size, which a raw cloud exceeds
 ONE_OBJECT = 3.0  # m; a cloud no larger has been cut out of its scene already
 SAMPLE = 20_000  # points by which a cloud is judged
 
 
 class Detector:
+    """Hands each scan to the detector for raw sweeps or to the one for points, whichever suits it."""
+
     def __init__(self, name: str, sensor: SensorSettings) -> None:
-        self.name, self.census = name, Census()
+        self.name = name
+        self.census = Census()
         self.is_raw = False  # whether the sensor sends raw sweeps, rather than ready-made points
         self._background_time = sensor.background_time
         self.forget()
@@ -37,7 +42,8 @@ class Detector:
     def forget(self) -> None:
         """Drop all that was learnt of the scene."""
         background = Background(self._background_time) if self._background_time else None
-        self._points, self._sweeps = PointDetector(self.census, background), SweepDetector(self.census)
+        self._points = PointDetector(self.census, background)
+        self._sweeps = SweepDetector(self.census)
 
     def detect(
         self,
@@ -47,7 +53,7 @@ class Detector:
         expected: Callable[[], Array],
         sensor: SensorSettings,
     ) -> Scan:
-        """`expected` gives the tracker's table of where moving things should be."""
+        """Turn one message's returns into a scan. `expected` gives the tracker's table of EXPECTED objects."""
         scan = Scan(returns.stamp, self.name, [], _pose_of(placement))
         self.is_raw = _allows_outlines(sensor) and _is_raw(returns, self.is_raw)
         if self.is_raw:
@@ -64,12 +70,13 @@ class Detector:
 def _pose_of(placement: Placement) -> SensorPose:
     if placement is AT_ORIGIN:
         return SensorPose()
-    (x, y, _), (vx, vy, _) = placement.pose.translation, placement.velocity
+    x, y, _ = placement.pose.translation
+    vx, vy, _ = placement.velocity
     return SensorPose(x, y, placement.pose.yaw, vx, vy)
 
 
 def _allows_outlines(sensor: SensorSettings) -> bool:
-    """Each of these settings says how a detection is made of points."""
+    """Tell whether a lidar has none of the settings that say how a detection is made of points."""
     return (
         sensor.type == "lidar"
         and sensor.cluster_distance > 0
@@ -84,12 +91,21 @@ def _is_raw(returns: Returns, was_raw: bool) -> bool:
     count = returns.points.shape[1]
     if count < FEWEST_POINTS:
         return was_raw
-    x, y, _ = returns.points[:, :: count // (FEWEST_POINTS if was_raw else SAMPLE) + 1]
+    stride = count // (FEWEST_POINTS if was_raw else SAMPLE) + 1
+    x, y, _ = returns.points[:, ::stride]
     reach = np.maximum(abs(x), abs(y))
     near = (reach > 0) & (reach < FARTHEST)
-    if 2 * np.count_nonzero(near) < np.count_nonzero(reach > 0):
+    mostly_far = 2 * np.count_nonzero(near) < np.count_nonzero(reach > 0)
+    if mostly_far:
         return False
     if was_raw or near.sum() < FEWEST_POINTS:
         return was_raw
-    places = np.array([x[near], y[near]])
-    return np.ptp(places, axis=1).max() > ONE_OBJECT and 1.5 * len(pool(places, CROWDED)[0]) < near.sum()
+    return _is_scene(np.array([x[near], y[near]]))
+
+
+def _is_scene(places: Array) -> bool:
+    """Tell whether points (2, n) spread wider than one object, and crowd together as on surfaces."""
+    if np.ptp(places, axis=1).max() <= ONE_OBJECT:
+        return False
+    cells, cell_of = pool(places, CROWDED)
+    return CROWDING * len(cells) < len(cell_of)

@@ -12,13 +12,13 @@ from ..settings import SensorSettings
 from ..tracking.geometry import nearest_equivalent
 
 STEEPEST = 0.2  # cosine of the elevation beyond which Doppler says little of level motion
-WORTH_REFINING = 0.03  # m/s of deviation
-FEWEST_STANDING = 4
+WORTH_REFINING = 0.03  # m/s; a velocity with a smaller deviation is taken as it is
+FEWEST_STANDING = 4  # returns from which it can be refined
 
 
 class OwnMotion(NamedTuple):
     velocity: Array  # (3,) in the axes of the points
-    std: float
+    std: float  # m/s
 
 
 def rates_over_ground(points: Array, rates: Array, own: OwnMotion, sensor: SensorSettings) -> tuple[Array, OwnMotion]:
@@ -26,15 +26,19 @@ def rates_over_ground(points: Array, rates: Array, own: OwnMotion, sensor: Senso
 
     `points` (3, n) are level. Where Doppler wraps, the rate is the one nearest to standing.
     """
-    directions, rates = points / np.linalg.norm(points, axis=0), sensor.doppler_sign * rates
+    directions = points / np.linalg.norm(points, axis=0)
+    level = directions[:2]
+    rates = sensor.doppler_sign * rates
     if not sensor.doppler_compensated:
         rates = _wrapped(rates + own.velocity @ directions, sensor)
-        correction, std = _correction(directions[:2], rates, own.std, sensor.range_rate_std)
-        rates, own = rates + correction @ directions[:2], OwnMotion(own.velocity + np.append(correction, 0.0), std)
-    return rates / np.maximum(np.hypot(*directions[:2]), STEEPEST), own
+        correction, std = _correction(level, rates, own.std, sensor.range_rate_std)
+        rates = rates + correction @ level
+        own = OwnMotion(own.velocity + np.append(correction, 0.0), std)
+    return rates / np.maximum(np.hypot(*level), STEEPEST), own
 
 
 def own_motion(placement: Placement, unturn: Array) -> OwnMotion:
+    """Give the sensor's velocity in the axes into which `unturn` (3, 3) turns the world's."""
     return OwnMotion(unturn @ placement.velocity, placement.velocity_std)
 
 
@@ -43,13 +47,20 @@ def _wrapped(rates: Array, sensor: SensorSettings) -> Array:
 
 
 def _correction(directions: Array, rates: Array, std: float, noise: float) -> tuple[Array, float]:
-    """Most of the world stands. What its Doppler says of the radar's velocity, weighed against the poses' word."""
+    """Refine the radar's velocity, of deviation `std`, by the Doppler of the world, most of which stands.
+
+    `directions` (2, n) are level, and `noise` is the deviation of the `rates` (n,) over ground. Returns what to add
+    to the velocity (2,), and the deviation that is then left along the beams. All speeds are in m/s.
+    """
     standing = abs(rates) < 4 * std + 2 * noise
     if std < WORTH_REFINING or np.count_nonzero(standing) < FEWEST_STANDING:
         return np.zeros(2), std
-    directions, rates, correction = directions[:, standing], rates[standing], np.zeros(2)
-    for scale in (2 * std + noise, noise):
+    directions = directions[:, standing]
+    rates = rates[standing]
+    correction = np.zeros(2)
+    for scale in (2 * std + noise, noise):  # Cauchy weights: wide enough at first to find the standing world
         weighed = directions / (1 + ((rates + correction @ directions) / scale) ** 2) / noise**2
         covariance = np.linalg.inv(weighed @ directions.T + np.eye(2) / (2 * std) ** 2)
         correction = -covariance @ weighed @ rates
-    return correction, float(np.sqrt(np.mean(np.sum(directions * (covariance @ directions), axis=0))))
+    variances = np.sum(directions * (covariance @ directions), axis=0)
+    return correction, float(np.sqrt(np.mean(variances)))

@@ -14,26 +14,25 @@ from .beams import COLUMNS, Beams
 
 SECTORS = 180
 RINGS_PER_ROOT_METRE = 5.0  # rings are 1 m wide at 6 m, and 2 m at 25 m
-STEP, SLOPE = 0.1, 0.1  # m, and m per m, by which the ground may differ from the nearest known
+STEP = 0.1  # m by which the ground may differ from the nearest that is known,
+SLOPE = 0.1  # and m more for each m between the two
+FIRST_GAP = 1.0  # m that the first ring is taken to be from known ground
 STEEPEST = 0.6  # slope of a plane that can be the ground
-UPRIGHT = 0.2, 1.2  # m above a cell's lowest return, where another shows that something stands there
-PLANE_CELLS, FEWEST_CELLS = 1500, 30  # the nearest level cells, to which the plane is fitted
-PLANE_SCALES = (0.5, 0.3, 0.2, 0.1, 0.07, 0.05)  # m
+UPRIGHT_FROM, UPRIGHT_TO = 0.2, 1.2  # m above a cell's lowest return, where another shows that something stands there
+PLANE_CELLS = 1500  # the nearest cells, to the level ones of which the plane is fitted
+FEWEST_CELLS = 30  # that make a plane
+PLANE_SCALES = (0.5, 0.3, 0.2, 0.1, 0.07, 0.05)  # m off the plane at which a cell loses weight, round by round
 LEVEL_SHARE = 0.2  # of the nearest cells, that must be level and on the plane
 _DIRECTIONS = -np.exp((np.arange(SECTORS) + 0.5) * (2j * np.pi / SECTORS))
 
 
 def heights_above_ground(beams: Beams) -> Array | None:
-    """Of each return; None for a cloud without ground."""
+    """Return the height of each return above the ground in m, or None for a cloud without ground."""
     ring = (np.sqrt(beams.distance) * RINGS_PER_ROOT_METRE).astype(np.intp)
-    cell, rings = ring * SECTORS + beams.column // (COLUMNS // SECTORS), int(ring.max()) + 1
+    cell = ring * SECTORS + beams.column // (COLUMNS // SECTORS)
+    rings = int(ring.max()) + 1
     radii = ((np.arange(rings) + 0.5) / RINGS_PER_ROOT_METRE) ** 2
-    lowest: Array = np.full(rings * SECTORS, np.inf, np.float32)
-    np.minimum.at(lowest, cell, beams.z)
-    rise = beams.z - lowest.take(cell)
-    upright: Array = np.zeros(len(lowest), bool)
-    upright[cell[(rise > UPRIGHT[0]) & (rise < UPRIGHT[1])]] = True
-    lowest, upright = lowest.reshape(rings, SECTORS), upright.reshape(rings, SECTORS)
+    lowest, upright = _grid(beams.z, cell, rings)
 
     plane = _nearest_plane(lowest, upright, radii)
     if plane is None:
@@ -42,34 +41,56 @@ def heights_above_ground(beams: Beams) -> Array | None:
     return beams.z - ground.astype(np.float32).take(cell)
 
 
+def _grid(z: Array, cell: Array, rings: int) -> tuple[Array, Array]:
+    """For each cell (rings, sectors): the z of its lowest return, or infinity; and whether something stands in it."""
+    lowest: Array = np.full(rings * SECTORS, np.inf, np.float32)
+    np.minimum.at(lowest, cell, z)
+    rise = z - lowest.take(cell)
+    upright: Array = np.zeros(len(lowest), bool)
+    upright[cell[(rise > UPRIGHT_FROM) & (rise < UPRIGHT_TO)]] = True
+    return lowest.reshape(rings, SECTORS), upright.reshape(rings, SECTORS)
+
+
 def _nearest_plane(lowest: Array, upright: Array, radii: Array) -> Array | None:
-    """Its z in every cell, from a robust fit to the nearest cells in which nothing stands."""
+    """Fit a plane to the nearest cells in which nothing stands. Returns its z in every cell, if it can be ground."""
     places = radii[:, None] * _DIRECTIONS
     near = np.flatnonzero(np.isfinite(lowest) & (lowest < STEEPEST * radii[:, None]))[:PLANE_CELLS]
     level = near[~upright.take(near)]
     if len(level) < FEWEST_CELLS:
         return None
-    z, place = lowest.take(level), places.take(level)
-    terms, fit = np.array([np.ones(len(z)), place.real, place.imag]), np.array([np.sort(z)[len(z) * 2 // 5], 0.0, 0.0])
-    for scale in PLANE_SCALES:
-        weighed = terms / (1 + ((z - fit @ terms) / scale) ** 2) ** 2
-        fit = np.linalg.solve(weighed @ terms.T + 1e-6 * np.eye(3), weighed @ z)
-    on_plane = np.count_nonzero(abs(z - fit @ terms) < STEP)
-    height, *tilt = fit
-    if on_plane < max(FEWEST_CELLS, LEVEL_SHARE * len(near)) or np.hypot(*tilt) > STEEPEST or height > STEP:
+    (height, *tilt), misfit = _fit_plane(places.take(level), lowest.take(level))
+    is_supported = np.count_nonzero(misfit < STEP) >= max(FEWEST_CELLS, LEVEL_SHARE * len(near))
+    if not is_supported or np.hypot(*tilt) > STEEPEST or height > STEP:
         return None
     return height + (places * complex(*tilt).conjugate()).real
 
 
+def _fit_plane(places: Array, z: Array) -> tuple[Array, Array]:
+    """Return a robust plane's z at the sensor with its slopes in x and y, and how far off it each point is."""
+    terms = np.array([np.ones(len(z)), places.real, places.imag])
+    start = np.sort(z)[len(z) * 2 // 5]  # under the median, as what is not ground lies above it
+    fit = np.array([start, 0.0, 0.0])
+    for scale in PLANE_SCALES:
+        weighed = terms / (1 + ((z - fit @ terms) / scale) ** 2) ** 2
+        fit = np.linalg.solve(weighed @ terms.T + 1e-6 * np.eye(3), weighed @ z)
+    return fit, abs(z - fit @ terms)
+
+
 def _follow_outwards(lowest: Array, upright: Array, radii: Array) -> Array:
     """The ground's height over the plane in each cell (rings, sectors)."""
-    ground, sectors = np.zeros(lowest.shape), np.arange(SECTORS)
-    height, gap, reached = np.zeros(SECTORS), np.zeros(SECTORS), 0.0  # gap: m to where the height was seen
+    ground = np.zeros(lowest.shape)
+    sectors = np.arange(SECTORS)
+    height = np.zeros(SECTORS)
+    gap = np.zeros(SECTORS)  # m to where that height was seen
+    reached = 0.0  # m; the radius of the latest ring
     for ring in np.flatnonzero(np.isfinite(lowest).any(axis=1)):
-        gap, reached = gap + (radii[ring] - reached if reached else 1.0), radii[ring]
-        rise, allowed = lowest[ring] - height, STEP + SLOPE * gap
+        gap = gap + (radii[ring] - reached if reached else FIRST_GAP)
+        reached = radii[ring]
+        rise = lowest[ring] - height
+        allowed = STEP + SLOPE * gap
         # Where something stands, its lowest return may well be of the thing itself.
-        (found,) = ((rise > -2 * allowed) & (rise < np.where(upright[ring], STEP, allowed))).nonzero()
+        highest = np.where(upright[ring], STEP, allowed)
+        (found,) = ((rise > -2 * allowed) & (rise < highest)).nonzero()
         found = _without_bumps(found, lowest[ring, found], reached)
         if len(found):
             around = np.concatenate([found[-1:] - SECTORS, found, found[:1] + SECTORS])

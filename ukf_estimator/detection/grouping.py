@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..filters.linalg import Array
@@ -13,15 +15,33 @@ from .free_space import Change, RangeImage
 from .obstacles import Obstacles
 
 NOBODY = -1
-MARGIN, MOST_MARGIN = 0.25, 1.0  # m round an expected box, before and with its uncertainty
+MARGIN = 0.25  # m round an expected box, to which its uncertainty is added
+MOST_MARGIN = 1.0  # m
 SIDEWAYS_GROWTH, LENGTHWAYS_GROWTH = 0.5, 0.6  # m that an object may turn out larger in one scan
-VEHICLE_WIDTH, VEHICLE_GROWTH = 1.3, 8.0  # m: behind the face of a vehicle there may be much more of it
+VEHICLE_WIDTH = 1.3  # m at least
+VEHICLE_GROWTH = 8.0  # m; behind the face of a vehicle there may be much more of it
 WIDEST = 2.6  # m; a vehicle grows no wider
 LEGS = 0.65  # m within which two parts may have air between them
 FIT = 0.95  # of a cluster, that must be within an object's reach for it to be a part of that
 WAITING = 0.7  # m/s under which an object has been where it is for long
-KNOT_RETURNS, KNOT_PATCHES, KNOT_SHARE = 8, 3, 0.3
-SCENERY_SPREAD = 3.0, 1.0  # m: standard deviations along and across, beyond which a cluster is no one vehicle
+OFF_CENTRE_COST = 0.1  # decides between boxes that both hold an obstacle, in favour of the nearer centre
+KNOT_RETURNS = 8  # that a knot has at least
+KNOT_PATCHES = 3  # the same in obstacles
+KNOT_SHARE = 0.3  # of a cluster; if more of it has appeared, it is no scenery
+SCENERY_ALONG, SCENERY_ACROSS = 3.0, 1.0  # m of standard deviation, beyond which a cluster is no one vehicle
+
+
+class Candidates(NamedTuple):
+    """A row for each pair of an expected object and an obstacle near it."""
+
+    owner: Array  # the object's row
+    obstacle: Array  # the obstacle's row
+    box: Array  # of EXPECTED
+    margin: Array  # m round the box
+    growth: Array  # m by which the box may turn out longer
+    local: Array  # the obstacle from the box's centre: real along the axis, imaginary across
+    beyond: Array  # how far it lies past the box: real past the ends, imaginary past the sides
+    distance: Array  # m from the box; 0 inside
 
 
 def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array) -> Array:
@@ -30,37 +50,58 @@ def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array
     An expected object takes the whole of each cluster that reaches into its box, if it could be that large.
     From a larger cluster, one that has moved takes what lies in its box and has not long been there.
     """
+    pairs = _candidates(obstacles, expected)
+    stayed = change.stayed.take(pairs.obstacle)
+    inside = pairs.distance <= pairs.margin
+    possible = _could_be_part(pairs, inside, stayed, change.appeared.take(pairs.obstacle))
+    waits = (abs(pairs.box["velocity"]) < WAITING) & (pairs.distance <= MARGIN / 2)
+    cut_out = pairs.box["has_moved"] & inside & (~stayed | waits)
+    (wanted,) = np.where(_cluster_fits(pairs, clusters, possible, inside), possible, cut_out).nonzero()
+    return _best_owners(pairs, wanted, len(clusters))
+
+
+def _candidates(obstacles: Obstacles, expected: Array) -> Candidates:
     margins = np.minimum(MARGIN + expected["spread"], MOST_MARGIN)
     growths = np.where(expected["has_moved"] & (expected["width"] > VEHICLE_WIDTH), VEHICLE_GROWTH, LENGTHWAYS_GROWTH)
-    rows, near = _nearby(
-        expected["position"],
-        np.hypot(expected["length"] / 2 + growths, expected["width"] / 2 + SIDEWAYS_GROWTH) + margins,
-        obstacles.place,
-    )
-    box, margin, stayed = select(expected, rows), margins.take(rows), change.stayed.take(near)
-    local = (obstacles.place.take(near) - box["velocity"] * obstacles.lag.take(near) - box["position"]) * np.exp(
-        -1j * expected["axis"]
-    ).take(rows)
+    radii = np.hypot(expected["length"] / 2 + growths, expected["width"] / 2 + SIDEWAYS_GROWTH) + margins
+    rows, near = _nearby(expected["position"], radii, obstacles.place)
+    box = select(expected, rows)
+    at_stamp = obstacles.place.take(near) - box["velocity"] * obstacles.lag.take(near)
+    local = (at_stamp - box["position"]) * np.exp(-1j * expected["axis"]).take(rows)
     beyond = beyond_box(local, box["length"], box["width"])
-    distance = abs(beyond)
-    inside, in_wake = distance <= margin, (local.real < 0) & (beyond.imag <= margin)
-    possible = (beyond.real <= margin + growths.take(rows)) & (
-        beyond.imag <= margin + np.clip(WIDEST - box["width"], 0.0, SIDEWAYS_GROWTH)
-    )
-    possible &= np.where(box["has_moved"], inside | in_wake | ~stayed, (distance == 0) | ~change.appeared.take(near))
+    return Candidates(rows, near, box, margins.take(rows), growths.take(rows), local, beyond, abs(beyond))
 
-    sizes, label = np.bincount(clusters), clusters.take(near)
-    pair = rows * len(sizes) + label
-    fits = (np.bincount(pair, possible).take(pair) >= FIT * sizes.take(label)) & (
-        np.bincount(pair, inside).take(pair) > 0
-    )
-    waits = (abs(box["velocity"]) < WAITING) & (distance <= MARGIN / 2)
-    (wanted,) = np.where(fits, possible, box["has_moved"] & inside & (~stayed | waits)).nonzero()
-    cost = (distance + 0.1 * abs(local) / (1 + box["length"]) + MARGIN * ~box["has_moved"]).take(wanted)
-    least, owners = np.full(len(clusters), np.inf), np.full(len(clusters), NOBODY)
-    np.minimum.at(least, near.take(wanted), cost)
-    won = wanted[cost == least.take(near.take(wanted))]
-    owners[near.take(won)] = rows.take(won)
+
+def _could_be_part(pairs: Candidates, inside: Array, stayed: Array, appeared: Array) -> Array:
+    """Tell whether each object could reach as far as its obstacle, and free space says nothing against that."""
+    widening = np.clip(WIDEST - pairs.box["width"], 0.0, SIDEWAYS_GROWTH)
+    in_reach = (pairs.beyond.real <= pairs.margin + pairs.growth) & (pairs.beyond.imag <= pairs.margin + widening)
+    in_wake = (pairs.local.real < 0) & (pairs.beyond.imag <= pairs.margin)
+    suits_moving = inside | in_wake | ~stayed
+    suits_standing = (pairs.distance == 0) | ~appeared
+    return in_reach & np.where(pairs.box["has_moved"], suits_moving, suits_standing)
+
+
+def _cluster_fits(pairs: Candidates, clusters: Array, possible: Array, inside: Array) -> Array:
+    """Tell whether each obstacle's cluster reaches into the box, and nearly all of it could be the object's."""
+    sizes = np.bincount(clusters)
+    label = clusters.take(pairs.obstacle)
+    meeting = pairs.owner * len(sizes) + label  # one number for an object and a cluster
+    is_small_enough = np.bincount(meeting, possible).take(meeting) >= FIT * sizes.take(label)
+    touches = np.bincount(meeting, inside).take(meeting) > 0
+    return is_small_enough & touches
+
+
+def _best_owners(pairs: Candidates, wanted: Array, count: int) -> Array:
+    """Give each of `count` obstacles to the nearest object among the `wanted` pairs, favouring one that has moved."""
+    off_centre = OFF_CENTRE_COST * abs(pairs.local) / (1 + pairs.box["length"])
+    cost = (pairs.distance + off_centre + MARGIN * ~pairs.box["has_moved"]).take(wanted)
+    contested = pairs.obstacle.take(wanted)
+    least = np.full(count, np.inf)
+    np.minimum.at(least, contested, cost)
+    won = wanted[cost == least.take(contested)]
+    owners = np.full(count, NOBODY)
+    owners[pairs.obstacle.take(won)] = pairs.owner.take(won)
     return owners
 
 
@@ -69,12 +110,14 @@ def release_strays(owners: Array, obstacles: Obstacles, clusters: Array, view: R
     (owned,) = (owners != NOBODY).nonzero()
     if not len(owned):
         return owners
-    _, part = pool(np.array([owners.take(owned), clusters.take(owned)]), 1.0)
-    sizes, owner = np.bincount(part), np.zeros(part.max() + 1, int)
+    _, part = pool(np.array([owners.take(owned), clusters.take(owned)]), 1.0)  # what one owner has of one cluster
+    sizes = np.bincount(part)
+    owner = np.zeros(part.max() + 1, int)
     owner[part] = owners.take(owned)
     middle, z = (_sums(part, values.take(owned), len(sizes)) / sizes for values in (obstacles.place, obstacles.z))
-    main, order = np.zeros(owner.max() + 1, int), np.argsort(sizes)
-    main[owner[order]] = order
+    main = np.zeros(owner.max() + 1, int)
+    order = np.argsort(sizes)
+    main[owner[order]] = order  # each owner's largest part is written last
     to_main = middle[main[owner]] - middle
     between = view.look(middle + to_main / 2, z.real)
     apart = (abs(to_main) > LEGS) & (between >= (Sight.BLANK if view.is_planar else Sight.EMPTY))
@@ -87,7 +130,8 @@ def _nearby(centres: Array, radii: Array, places: Array) -> tuple[Array, Array]:
     """The indices of centres, and of the places in the square of that radius round each."""
     order = np.argsort(places.real)
     x = places.real.take(order)
-    first, last = np.searchsorted(x, centres.real - radii), np.searchsorted(x, centres.real + radii)
+    first = np.searchsorted(x, centres.real - radii)
+    last = np.searchsorted(x, centres.real + radii)
     rows = np.arange(len(centres)).repeat(last - first)
     near = order.take(np.arange(len(rows)) + (last - np.cumsum(last - first)).take(rows))
     (close,) = (abs(places.imag.take(near) - centres.imag.take(rows)) < radii.take(rows)).nonzero()
@@ -99,12 +143,8 @@ def cut_knots(obstacles: Obstacles, clusters: Array, appeared: Array, origin: co
     count = int(clusters.max(initial=0)) + 1
     sizes = np.maximum(np.bincount(clusters, minlength=count), 1)
     offsets = obstacles.place - origin
-    middle, square, power = (
-        _sums(clusters, values, count) / sizes for values in (offsets, offsets**2, abs(offsets) ** 2)
-    )
-    total, uneven = power.real - abs(middle) ** 2, abs(square - middle**2)
-    scenery = (total + uneven > 2 * SCENERY_SPREAD[0] ** 2) | (total - uneven > 2 * SCENERY_SPREAD[1] ** 2)
-    scenery &= np.bincount(clusters, appeared, count) < KNOT_SHARE * sizes
+    mostly_old = np.bincount(clusters, appeared, count) < KNOT_SHARE * sizes
+    scenery = _is_sprawling(offsets, clusters, sizes) & mostly_old
     (loose,) = (appeared & scenery.take(clusters)).nonzero()
     if len(loose) < KNOT_PATCHES:
         return clusters
@@ -115,5 +155,17 @@ def cut_knots(obstacles: Obstacles, clusters: Array, appeared: Array, origin: co
     return labels
 
 
+def _is_sprawling(offsets: Array, clusters: Array, sizes: Array) -> Array:
+    """Tell whether each cluster of points x + iy spreads too far for a vehicle, along or across its main axis."""
+    middle, square, power = (
+        _sums(clusters, values, len(sizes)) / sizes for values in (offsets, offsets**2, abs(offsets) ** 2)
+    )
+    # The sum and the difference of the variances along that axis and across it.
+    total = power.real - abs(middle) ** 2
+    uneven = abs(square - middle**2)
+    return (total + uneven > 2 * SCENERY_ALONG**2) | (total - uneven > 2 * SCENERY_ACROSS**2)
+
+
 def _sums(labels: Array, values: Array, count: int) -> Array:
+    """Add up complex values by label."""
     return np.bincount(labels, values.real, count) + 1j * np.bincount(labels, values.imag, count)

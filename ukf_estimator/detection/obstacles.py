@@ -13,14 +13,16 @@ from .beams import Beams
 from .clustering import pool
 
 # Heights above the ground, in m
-LOWEST, LOWEST_PER_METRE = 0.28, 0.001  # the ground is less well known far away
+LOWEST = 0.28  # a return below this is of the ground
+LOWEST_PER_METRE = 0.001  # added for each m of range, as the ground is less well known far away
 KERB = 0.45  # an object reaches higher than this
-BODY = 0.5, 1.0  # where vehicles and people are solid
+BODY_BOTTOM, BODY_TOP = 0.5, 1.0  # between which vehicles and people are solid
 HANGING = 1.6  # an object reaches lower than this
 HEADROOM = 2.0  # branches and ceilings above this must not join what is under them
 TALLEST = 4.5
 
-PATCH, PLANAR_PATCH = 0.12, 0.04  # m
+PATCH = 0.12  # m; the side of a patch
+PLANAR_PATCH = 0.04  # m; the same for a 2-D laser
 
 
 class Band(NamedTuple):
@@ -42,6 +44,7 @@ class Band(NamedTuple):
         return band
 
     def holds(self, heights: Array, distance: Array) -> Array:
+        """Tell which returns are obstacles, from their heights above the ground and their level ranges in m."""
         return (heights > self.lowest + LOWEST_PER_METRE * distance) & (heights < self.tallest)
 
 
@@ -50,7 +53,7 @@ class Obstacles(NamedTuple):
 
     place: Array  # x + iy in the world
     z: Array  # in the world
-    ground: Array  # its z under the patch; NaN if there is none
+    ground: Array  # z of the ground under the patch; NaN if there is none
     bottom: Array  # z of the lowest return
     top: Array  # z of the highest
     returns: Array  # how many there were
@@ -66,18 +69,25 @@ def thin(
     """The obstacles among the beams with these indices. `heights` above the ground are NaN if there is none."""
     # A patch is stood for by its last return, so those of the body go last, and those overhead first.
     height = heights.take(chosen)
-    overhead, body = height > band.headroom, (height > BODY[0]) & (height < BODY[1])
+    overhead = height > band.headroom
+    body = (height > BODY_BOTTOM) & (height < BODY_TOP)
     chosen = np.concatenate([chosen[overhead], chosen[~overhead & ~body], chosen[body]])
     x, y, z = (column.take(chosen) for column in (beams.x, beams.y, beams.z))
     last, patch = pool(np.array([x, y]), patch_size)
-    top, bottom = z.take(last), z.take(last)
+    top = z.take(last)
+    bottom = z.take(last)
     np.maximum.at(top, patch, z)
     np.minimum.at(bottom, patch, z)
-    place, beam = x.take(last).astype(float) + 1j * y.take(last) + complex(*origin[:2]), chosen.take(last)
-    level, ground, bottom, top = (
-        column.astype(float) + origin[2] for column in (z.take(last), z.take(last) - heights.take(beam), bottom, top)
-    )
+    beam = chosen.take(last)
+    sensor_x, sensor_y, sensor_z = origin
     obstacles = Obstacles(
-        place, level, ground, bottom, top, np.bincount(patch), np.zeros(len(last)) if lags is None else lags.take(beam)
+        place=x.take(last).astype(float) + 1j * y.take(last) + complex(sensor_x, sensor_y),
+        z=z.take(last).astype(float) + sensor_z,
+        ground=(z.take(last) - heights.take(beam)).astype(float) + sensor_z,
+        bottom=bottom.astype(float) + sensor_z,
+        top=top.astype(float) + sensor_z,
+        returns=np.bincount(patch),
+        lag=np.zeros(len(last)) if lags is None else lags.take(beam),
     )
-    return obstacles.take((last >= np.count_nonzero(overhead)).nonzero()[0])
+    (under_headroom,) = (last >= np.count_nonzero(overhead)).nonzero()
+    return obstacles.take(under_headroom)

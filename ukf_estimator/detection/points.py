@@ -28,8 +28,11 @@ Columns = dict[str, Array]
 
 
 class PointDetector:
+    """Crops a scan's returns, takes out the background, and clusters what is left."""
+
     def __init__(self, census: Census, background: Background | None) -> None:
-        self._census, self._background = census, background
+        self._census = census
+        self._background = background
 
     def detect(
         self, blank: Scan, returns: Returns, placement: Placement, path: SweepPath | None, sensor: SensorSettings
@@ -40,27 +43,29 @@ class PointDetector:
             if placement is AT_ORIGIN and (detection := _as_it_is(returns, sensor)):
                 self._census.passed += 1
                 return Scan(blank.stamp, blank.sensor, [detection])
-        unturn = Transform.of_mount((0.0, 0.0, -blank.pose.yaw)).matrix
+
+        unturn = Transform.of_mount((0.0, 0.0, -blank.pose.yaw)).matrix  # from the world's axes to the columns'
         own = own_motion(placement, unturn)
+        _, _, sensor_z = placement.pose.translation
         with np.errstate(all="ignore"):
-            points, rates = unturn @ deskew(returns.points, returns.lags, placement.pose, path), None
+            points = unturn @ deskew(returns.points, returns.lags, placement.pose, path)
+            rates = None
             if returns.rates is not None:
                 rates, own = rates_over_ground(points, returns.rates, own, sensor)
-            columns = _cropped(returns._replace(rates=rates), points, placement.pose.translation[2], own.std, sensor)
-        vx, vy, _ = (own.velocity @ unturn).tolist()
-        blank = blank._replace(pose=blank.pose._replace(vx=vx, vy=vy, velocity_std=own.std * (rates is not None)))
+            columns = _cropped(returns._replace(rates=rates), points, sensor_z, own.std, sensor)
         self._census.count_crop(points.shape[1], len(columns["x"]))
         columns = self._foreground(columns, returns.stamp, blank.pose)
-        is_for_tracks = (
-            rates is not None and isinstance(sensor.cluster_distance, Auto) and isinstance(sensor.min_points, Auto)
-        )  # they gather their own returns
-        if sensor.cluster_distance and not returns.is_fix and not is_for_tracks:
+        if _needs_clustering(returns, sensor):
             columns = self._clustered(columns, sensor)
+
+        level = unturn @ placement.pose.matrix  # from the sensor's axes to the columns'
         if returns.boxes:
-            blank = _with_boxes(blank, returns.boxes, columns, unturn @ placement.pose.matrix)
+            blank = _with_boxes(blank, returns.boxes, columns, level)
+        vx, vy, _ = (own.velocity @ unturn).tolist()
         return blank._replace(
+            pose=blank.pose._replace(vx=vx, vy=vy, velocity_std=own.std * (rates is not None)),
             detections=_detections(columns, own.velocity, sensor).T.tolist(),
-            covariances=_covariances(returns, unturn @ placement.pose.matrix),
+            covariances=_covariances(returns, level),
             scores=columns["score"].tolist() if "score" in columns else None,
         )
 
@@ -71,6 +76,7 @@ class PointDetector:
         return _only(columns, self._background.learn(stamp, np.array([places.real, places.imag])))
 
     def _clustered(self, columns: Columns, sensor: SensorSettings) -> Columns:
+        """Replace the returns by the means of those clusters that have the size of an object."""
         if not len(columns["x"]):
             return columns
         rates = [columns["rate"] * (sensor.cluster_distance / DOPPLER_GAP)] if "rate" in columns else []
@@ -81,6 +87,13 @@ class PointDetector:
         small = 2 * reach <= sensor.max_size
         self._census.count_clusters(small)
         return _only(middles, small & (np.bincount(labels) >= sensor.min_points))
+
+
+def _needs_clustering(returns: Returns, sensor: SensorSettings) -> bool:
+    """Returns with Doppler are left for the tracks to gather, unless the user has said how to cluster them."""
+    is_auto = isinstance(sensor.cluster_distance, Auto) and isinstance(sensor.min_points, Auto)
+    is_for_tracks = returns.rates is not None and is_auto
+    return bool(sensor.cluster_distance) and not returns.is_fix and not is_for_tracks
 
 
 def _refuse_if_void(returns: Returns, sensor: SensorSettings) -> None:
@@ -99,20 +112,24 @@ def _as_it_is(returns: Returns, sensor: SensorSettings) -> list[float] | None:
         return None
     if sensor.type == "lidar":
         return [x, y]
-    return (
-        None if z else [math.hypot(x, y), math.atan2(y, x), *([] if returns.rates is None else returns.rates.tolist())]
-    )
+    if z:
+        return None
+    rates = [] if returns.rates is None else returns.rates.tolist()
+    return [math.hypot(x, y), math.atan2(y, x), *rates]
 
 
 def _cropped(returns: Returns, points: Array, sensor_z: float, own_std: float, sensor: SensorSettings) -> Columns:
+    """Make columns of the returns that the settings leave in. `points` (3, n) are in the columns' axes."""
     x, y, z = points
     distance = np.sqrt(x * x + y * y)
-    keep, columns = is_wanted(returns.points, distance, z, sensor_z, sensor), {"x": x, "y": y}
+    keep = is_wanted(returns.points, distance, z, sensor_z, sensor)
+    columns = {"x": x, "y": y}
     if not returns.is_fix:
         keep &= returns.points.any(axis=0)  # drivers pad with zeros
     if returns.rates is not None:
-        columns["rate"], least = returns.rates, sensor.min_speed and sensor.min_speed + 2 * own_std
-        keep &= (abs(returns.rates) >= least) & (abs(returns.rates) < LARGEST_VALUE)
+        columns["rate"] = returns.rates
+        slowest = sensor.min_speed + 2 * own_std if sensor.min_speed else 0.0
+        keep &= (abs(returns.rates) >= slowest) & (abs(returns.rates) < LARGEST_VALUE)
     if returns.scores is not None:
         columns["score"] = returns.scores
     if returns.boxes:  # the tracker counts those that are lost for having no place
@@ -126,16 +143,19 @@ def _only(columns: Columns, keep: Array) -> Columns:
 
 
 def _detections(columns: Columns, velocity: Array, sensor: SensorSettings) -> Array:
-    """(values, n), as a Scan has them."""
-    x, y = columns["x"], columns["y"]
+    """Return rows x and y for a lidar. For a radar: range, bearing, and any range rate as seen at `velocity`."""
+    x = columns["x"]
+    y = columns["y"]
     if sensor.type == "lidar":
         return np.array([x, y])
-    distance, (own_x, own_y, _) = np.hypot(x, y), velocity
+    distance = np.hypot(x, y)
+    own_x, own_y, _ = velocity
     rates = [columns["rate"] - (own_x * x + own_y * y) / np.maximum(distance, 1e-9)] if "rate" in columns else []
     return np.array([distance, np.arctan2(y, x), *rates])
 
 
 def _with_boxes(scan: Scan, boxes: Boxes, columns: Columns, level: Array) -> Scan:
+    """Add each detection's length, width, height, yaw and z, and its class. `level` (3, 3) levels the sensor's axes."""
     rows = columns["row"]
     forwards, left, _ = level @ boxes.headings[:, rows]
     table = np.column_stack([*boxes.sizes[:, rows], np.arctan2(left, forwards), columns["z"]])

@@ -15,11 +15,13 @@ from .obstacles import Obstacles
 
 SAMPLES = 24  # returns per group, to which its axis is fitted
 FEWEST_FOR_AXIS = 5
-COARSE, FINE = np.arange(12) * (QUARTER_TURN / 12), np.radians(np.arange(-4.0, 4.1))
+COARSE = np.arange(12) * (QUARTER_TURN / 12)  # rad; the turns from the expected axis that are tried first,
+FINE = np.radians(np.arange(-4.0, 4.1))  # and then those from the best of them
 FAR_FROM_SIDE = 0.25  # m; returns from a roof count no more than this
 AXIS_PULL = 0.12  # m of misfit that turning an eighth away from the expected axis is worth
 AXIS_GAIN = 0.4  # share of the way from the expected axis to the fitted one
-PROBE, PROBE_SHARE = 0.25, 0.02  # m, and share of the range, beyond an end at which the sweep is looked at
+PROBE = 0.25  # m beyond an end at which the sweep is looked at,
+PROBE_SHARE = 0.02  # and the share of the range that is added to that
 IN_FRONT = 0.2  # m by which something else must be nearer to hide an end
 COMPACT = 1.0  # m; in something so small the far side is never far from what is seen
 # Trust in an end, beside 1 for a face in plain view
@@ -32,8 +34,8 @@ class Groups(NamedTuple):
     """Obstacles in order of their group."""
 
     obstacles: Obstacles
-    starts: Array
-    sizes: Array
+    starts: Array  # each group's first row
+    sizes: Array  # and its number of rows
 
     def reduce(self, operation: np.ufunc, values: Array) -> Array:
         return operation.reduceat(values, self.starts)
@@ -47,49 +49,58 @@ class Groups(NamedTuple):
 
 
 def outline(groups: Groups, change: Change, expected_axis: Array, view: RangeImage) -> Array:
-    """A table of OUTLINE. `expected_axis` is NaN for a group of which nothing is expected."""
-    obstacles, outlines = groups.obstacles, np.zeros(len(groups.starts), OUTLINE)
-    middle = groups.mean(obstacles.place)
-    offsets = obstacles.place - middle.repeat(groups.sizes)
-    # A few returns show no sides. They are taken to face the sensor.
-    axis, shaped = (
-        np.where(np.isnan(expected_axis), np.angle(middle - complex(*view.origin[:2])), expected_axis),
-        groups.sizes >= FEWEST_FOR_AXIS,
-    )
-    axis[shaped] = fit_axes(offsets.take(groups.sample(SAMPLES)[shaped]), expected_axis[shaped])
-    outlines["axis"] = axis
-    local = offsets * np.exp(-1j * axis).repeat(groups.sizes)
-    ends = np.array([[_farthest(groups, (local / way).real) for way in pair] for pair in _OUTWARDS]).transpose(2, 0, 1)
-    (back, front), (right, left) = local.real.take(ends[:, 0]).T, local.imag.take(ends[:, 1]).T
-    outlines["position"] = middle + ((back + front) + 1j * (right + left)) / 2 * np.exp(1j * axis)
-    outlines["extent"] = np.column_stack([front - back, left - right])
+    """Make a table of OUTLINE with a row per group. `expected_axis` is NaN for one of which nothing is expected."""
+    obstacles = groups.obstacles
+    outlines = np.zeros(len(groups.starts), OUTLINE)
+    ends = _fit_boxes(outlines, groups, expected_axis, view.sensor)
     _judge_ends(outlines, groups, ends, view)
 
-    bottom, top = (
-        groups.reduce(np.minimum, np.fmin(obstacles.ground, obstacles.bottom)),
-        groups.reduce(np.maximum, obstacles.top),
-    )
-    outlines["height"], outlines["z"] = (top - bottom) * (not view.is_planar), (top + bottom) / 2
-    outlines["lag"], outlines["returns"] = groups.mean(obstacles.lag), groups.reduce(np.add, obstacles.returns)
-    outlines["appeared"], outlines["stayed"] = (groups.mean(flags.astype(float)) for flags in change)
+    bottom = groups.reduce(np.minimum, np.fmin(obstacles.ground, obstacles.bottom))
+    top = groups.reduce(np.maximum, obstacles.top)
+    outlines["height"] = (top - bottom) * (not view.is_planar)
+    outlines["z"] = (top + bottom) / 2
+    outlines["lag"] = groups.mean(obstacles.lag)
+    outlines["returns"] = groups.reduce(np.add, obstacles.returns)
+    outlines["appeared"] = groups.mean(change.appeared.astype(float))
+    outlines["stayed"] = groups.mean(change.stayed.astype(float))
     trace = groups.sample(TRACE_POINTS)
-    outlines["trace"] = np.stack(
-        [part.take(trace) for part in (obstacles.place.real, obstacles.place.imag, obstacles.z)], 2
-    )
+    coordinates = obstacles.place.real, obstacles.place.imag, obstacles.z
+    outlines["trace"] = np.stack([one.take(trace) for one in coordinates], axis=2)
     return outlines
+
+
+def _fit_boxes(outlines: Array, groups: Groups, expected_axis: Array, sensor: complex) -> Array:
+    """Fill in axis, position and extent. Returns the rows (groups, 2, 2) of the obstacles at the boxes' ends."""
+    middle = groups.mean(groups.obstacles.place)
+    offsets = groups.obstacles.place - middle.repeat(groups.sizes)
+    # A few returns show no sides. They are taken to face the sensor.
+    axis = np.where(np.isnan(expected_axis), np.angle(middle - sensor), expected_axis)
+    shaped = groups.sizes >= FEWEST_FOR_AXIS
+    axis[shaped] = fit_axes(offsets.take(groups.sample(SAMPLES)[shaped]), expected_axis[shaped])
+    local = offsets * np.exp(-1j * axis).repeat(groups.sizes)
+    along, across = ends = np.array([[_farthest(groups, (local / way).real) for way in pair] for pair in _OUTWARDS])
+    back, front = local.real.take(along)
+    right, left = local.imag.take(across)
+    outlines["axis"] = axis
+    outlines["position"] = middle + ((back + front) + 1j * (right + left)) / 2 * np.exp(1j * axis)
+    outlines["extent"] = np.column_stack([front - back, left - right])
+    return ends.transpose(2, 0, 1)
 
 
 def fit_axes(samples: Array, expected: Array) -> Array:
     """For samples x + iy (groups, n), the direction of the box to whose sides they lie closest."""
-    pull, expected = np.where(np.isnan(expected), 0.0, AXIS_PULL)[:, None], np.nan_to_num(expected)[:, None]
-    points, axis = samples.T.astype(np.complex64)[..., None], expected
+    pull = np.where(np.isnan(expected), 0.0, AXIS_PULL)[:, None]
+    expected = np.nan_to_num(expected)[:, None]
+    points = samples.T.astype(np.complex64)[..., None]
+    axis = expected
     for steps in (COARSE, FINE):
         turned = points * np.exp(-1j * (axis + steps)).astype(np.complex64)
         along, across = (
             np.minimum(side - side.min(0), side.max(0) - side) for side in (turned.real.copy(), turned.imag.copy())
         )
         misfit = np.minimum(np.minimum(along, across), FAR_FROM_SIDE).mean(0)
-        axis = axis + steps[(misfit + pull * np.sin(2 * (axis + steps - expected)) ** 2).argmin(1)][:, None]
+        cost = misfit + pull * np.sin(2 * (axis + steps - expected)) ** 2
+        axis = axis + steps[cost.argmin(axis=1)][:, None]
     return np.where(pull > 0, expected + AXIS_GAIN * nearest_equivalent(axis - expected, QUARTER_TURN), axis).ravel()
 
 
@@ -101,16 +112,20 @@ def _farthest(groups: Groups, values: Array) -> Array:
 
 def _judge_ends(outlines: Array, groups: Groups, ends: Array, view: RangeImage) -> None:
     """Look just past each end (groups, 2, 2). If the sweep is blocked before that, the object may go on."""
-    obstacles, sensor = groups.obstacles, complex(*view.origin[:2])
+    obstacles = groups.obstacles
     outwards = np.exp(1j * outlines["axis"])[:, None, None] * _OUTWARDS
     tips = obstacles.place.take(ends)
-    probes = tips + outwards * (PROBE + PROBE_SHARE * abs(tips - sensor))
-    cells, distance, in_view = view.locate(probes, groups.mean(obstacles.z)[:, None, None])
-    blocker, own = view.nearest.take(cells), groups.reduce(np.minimum, abs(obstacles.place - sensor))[:, None, None]
+    probes = tips + outwards * (PROBE + PROBE_SHARE * abs(tips - view.sensor))
+    cells, probe_range, in_view = view.locate(probes, groups.mean(obstacles.z)[:, None, None])
+    blocker_range = view.nearest.take(cells)
+    own_range = groups.reduce(np.minimum, abs(obstacles.place - view.sensor))[:, None, None]
+
     is_compact = (outlines["extent"].max(axis=1) < COMPACT)[:, None, None]
-    cut = ~in_view | (blocker < np.minimum(own, distance) - IN_FRONT)
-    faces = (((sensor - tips) / outwards).real > 0) & ~is_compact
-    behind_itself = (blocker < distance + IN_FRONT) & ~is_compact & ~faces
-    outlines["is_face"] = glimpsed = faces & (outlines["extent"][:, ::-1, None] > COMPACT)
-    outlines["trust"] = np.where(cut | behind_itself, GLIMPSE * glimpsed, np.where(faces, 1.0, SILHOUETTE))
+    is_broad = outlines["extent"][:, ::-1, None] > COMPACT
+    cut = ~in_view | (blocker_range < np.minimum(own_range, probe_range) - IN_FRONT)
+    faces_sensor = (((view.sensor - tips) / outwards).real > 0) & ~is_compact
+    behind_itself = (blocker_range < probe_range + IN_FRONT) & ~is_compact & ~faces_sensor
+    outlines["is_face"] = faces_sensor & is_broad
+    trust_if_open = np.where(faces_sensor, 1.0, SILHOUETTE)
+    outlines["trust"] = np.where(cut | behind_itself, GLIMPSE * outlines["is_face"], trust_if_open)
     outlines["whole"] = ~cut.any(axis=(1, 2))
