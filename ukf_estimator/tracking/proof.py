@@ -6,97 +6,140 @@ Free space does: the object has appeared where the lidar saw through, or has vac
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..filters.linalg import Array
 from .sweep import Sight, View
 
+# The account of proof, counted in scans with full proof
 SCAN_PERIOD = 0.1  # s; the scans of a faster sensor say much the same, and count for less
-ENOUGH = 1.9  # scans with full proof that make a track move
+ENOUGH = 1.9  # makes a track move
 MOST = 8.0
-SHARE = 0.2  # of an object's returns, that must have appeared or vacated
-FULL_PROOF, LEAST_PROOF = 12, 0.4  # such returns that make a scan's proof full; and the worth of fewer
-MAJORITY = 0.7  # of its returns: that must have gone if no beam came back from behind them, or stayed
+FULL_PROOF = 12  # returns that have appeared or vacated, which make a scan's proof full
+LEAST_PROOF = 0.4  # the worth of fewer
+SLOW_FADING = 2.5  # lost per second without a sign of motion
+FAST_FADING = 5.0  # lost per second besides, for signs of standing
+
+# Shares of an object's returns
+SHARE = 0.2  # that must have appeared or vacated
+MAJORITY = 0.7  # that must have gone if no beam came back from behind them, or stayed
+LINGERING = 0.5  # that may seem unchanged in a vehicle whose face has advanced
+
+# What counts as motion
 CLEAR_TRAVEL = 0.4  # m
-AGREES = 4.0  # NIS
-STEADY = 5  # scans
-VEHICLE_WIDTHS = 1.3, 2.6  # m
-VEHICLE_HEIGHT = 1.2  # m at least
-LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
-WALKER = 0.9  # m across
-WIDEST = 3.2  # m; a wider cluster is scenery, or several things
 SLOWEST = 0.25  # m/s
-LANDMARKS, MOST_DRIFT = 10, 0.6  # tracks from which the world's drift is told, and m/s that it may be
-FAST_FADING, SLOW_FADING = 5.0, 2.5  # of proof per second: for signs of standing, and for no sign at all
-TRACE_AGES = 5 * 10**8, 3 * 10**9  # ns after which a trace is renewed: at the earliest, and at the latest
-UNMOVED, LEFT_BEHIND = 0.15, 3.0  # m; a robot that follows soon has an old trace behind it
+STEADY = 5  # scans in a row with the outline as expected
+STEADY_FOR_DOPPLER = 2  # the same, for Doppler to count
+AGREES = 4.0  # NIS under which Doppler agrees with the track
+LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
+LANDMARKS = 10  # tracks from which the world's drift is told
+MOST_DRIFT = 0.6  # m/s
+
+# Sizes, in m
+NARROWEST_VEHICLE = 1.3
+WIDEST_VEHICLE = 2.6
+VEHICLE_HEIGHT = 1.2  # at least
+WALKER = 0.9  # across
+WIDEST = 3.2  # a wider cluster is scenery, or several things
+
+# When a track's trace, a sample of its earlier returns, is renewed
+EARLIEST_RENEWAL = 5 * 10**8  # ns
+LATEST_RENEWAL = 3 * 10**9  # ns
+UNMOVED = 0.15  # m of travel, under which nothing is lost by it
+LEFT_BEHIND = 3.0  # m of travel past its own length; a robot that follows soon has an old trace behind it
+
+
+class Signs(NamedTuple):
+    """What a sweep shows of each track since its trace was taken. The first four are shares of its returns."""
+
+    vacated: Array  # of the trace, where the lidar now sees through
+    gone: Array  # the same, or where it now has no echo
+    remained: Array  # of the trace, where something still is
+    unchanged: Array  # that, or the share of the outline that has stayed, whichever is more
+    travel: Array  # m as x + iy
+    speed: Array  # m/s; less the world's drift, if that makes it slower
+    narrow: Array  # m; the outline's shorter side
+    long: Array  # m; its longer side
 
 
 def weigh_proof(tracks: Array, outlines: Array, view: View, stamp: int) -> None:
     """Update `proof`, `has_moved` and the trace of tracks, each from the outline that it has just taken."""
-    x, y, z = np.moveaxis(tracks["trace"], 2, 0)
-    sight = np.where(tracks["raw"][:, None], view.look(x + 1j * y, z), Sight.OUT_OF_VIEW)
-    vacated, gone, remained = np.mean([sight == Sight.EMPTY, sight >= Sight.BLANK, sight == Sight.OCCUPIED], axis=2)
-    travel, velocity = tracks["position"] - tracks["trace_position"], tracks["velocity"]
-    speed = np.minimum(abs(velocity), abs(velocity - _drift(tracks, outlines)))
-    narrow, long = np.sort(outlines["extent"], axis=1).T
-
-    displaced = (gone >= MAJORITY) & (abs(travel) > CLEAR_TRAVEL) & outlines["whole"]
-    # Something small that has come a long way at a steady pace, all of it through places where nothing stayed.
-    displaced |= (
-        (long < WALKER)
-        & (tracks["steady"] >= STEADY)
-        & (abs(travel) > 1.5 * CLEAR_TRAVEL)
-        & (np.maximum(remained, outlines["stayed"]) < SHARE)
-        & view.is_planar
-    )
-    displaced |= _face_has_advanced(tracks, outlines, travel) & (np.maximum(remained, outlines["stayed"]) < 0.5)
-    share = np.maximum(np.maximum(outlines["appeared"], vacated), SHARE * displaced)
-    # A track that has hopped from one standing thing to another leaves neither of them changed for long.
-    hopped = (np.maximum(remained, outlines["stayed"]) > MAJORITY) & (abs(travel) > long + CLEAR_TRAVEL)
-    refuted = (
-        (speed < SLOWEST)
-        | hopped
-        | ((np.maximum(narrow, np.minimum(tracks["length"], tracks["width"])) > WIDEST) & ~tracks["moving"])
-    )
-    shown = (share >= SHARE) & ~refuted & ((travel * velocity.conj()).real >= 0)
-    shown &= outlines["stayed"] < np.maximum(
-        1 - speed * LEAVING / (long + CLEAR_TRAVEL), SHARE
-    )  # too much for that speed
+    signs = _signs(tracks, outlines, view)
+    displaced = _is_displaced(tracks, outlines, signs, view.is_planar)
+    share = np.maximum(np.maximum(outlines["appeared"], signs.vacated), SHARE * displaced)
+    refuted = _is_refuted(tracks, signs)
+    shown = (share >= SHARE) & ~refuted & _suits_velocity(tracks, outlines, signs)
 
     elapsed = (stamp - tracks["previous"]) * 1e-9
     gain = np.clip(share * outlines["returns"] / FULL_PROOF, LEAST_PROOF, 1.0) * elapsed / SCAN_PERIOD
-    doubt = np.where(refuted | (tracks["steady"] == 0), 1.0, remained * (abs(travel) > 2 * CLEAR_TRAVEL))
+    should_have_left = abs(signs.travel) > 2 * CLEAR_TRAVEL
+    doubt = np.where(refuted | (tracks["steady"] == 0), 1.0, signs.remained * should_have_left)
     loss = elapsed * (SLOW_FADING + doubt * FAST_FADING)
     tracks["proof"] = np.clip(tracks["proof"] + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST)
     tracks["proven_for"] += elapsed * shown
     tracks["has_moved"] |= tracks["proof"] >= ENOUGH
-    _renew_traces(tracks, outlines, abs(travel), abs(travel) > long + LEFT_BEHIND, stamp)
+    _renew_traces(tracks, outlines, signs, stamp)
 
 
 def credit_doppler(tracks: Array, has_rate: Array, stamp: int) -> None:
     """Doppler is proof too, for a track whose outline agrees with it. Another's returns may be close by."""
-    shown = has_rate & tracks["raw"] & (tracks["steady"] >= 2) & (tracks["nis"] < AGREES)
+    shown = has_rate & tracks["raw"] & (tracks["steady"] >= STEADY_FOR_DOPPLER) & (tracks["nis"] < AGREES)
     gain = np.minimum((stamp - tracks["previous"]) * 1e-9, SCAN_PERIOD) * shown
-    tracks["proof"], tracks["proven_for"] = (
-        np.minimum(tracks["proof"] + gain / SCAN_PERIOD, MOST),
-        tracks["proven_for"] + gain,
-    )
+    tracks["proof"] = np.minimum(tracks["proof"] + gain / SCAN_PERIOD, MOST)
+    tracks["proven_for"] = tracks["proven_for"] + gain
     tracks["has_moved"] |= tracks["proof"] >= ENOUGH
+
+
+def _signs(tracks: Array, outlines: Array, view: View) -> Signs:
+    x, y, z = np.moveaxis(tracks["trace"], 2, 0)
+    sight = np.where(tracks["raw"][:, None], view.look(x + 1j * y, z), Sight.OUT_OF_VIEW)
+    vacated, gone, remained = np.mean([sight == Sight.EMPTY, sight >= Sight.BLANK, sight == Sight.OCCUPIED], axis=2)
+    unchanged = np.maximum(remained, outlines["stayed"])
+    travel = tracks["position"] - tracks["trace_position"]
+    speed = np.minimum(abs(tracks["velocity"]), abs(tracks["velocity"] - _drift(tracks, outlines)))
+    narrow, long = np.sort(outlines["extent"], axis=1).T
+    return Signs(vacated, gone, remained, unchanged, travel, speed, narrow, long)
+
+
+def _is_displaced(tracks: Array, outlines: Array, signs: Signs, is_planar: bool) -> Array:
+    """Tell whether each has clearly changed its place, even if no beam has passed through the old or the new."""
+    travelled = abs(signs.travel)
+    has_left = (signs.gone >= MAJORITY) & (travelled > CLEAR_TRAVEL) & outlines["whole"]
+    # Something small that has come a long way at a steady pace, all of it through places where nothing stayed.
+    is_walker = (signs.long < WALKER) & (tracks["steady"] >= STEADY) & is_planar
+    has_walked = is_walker & (travelled > 1.5 * CLEAR_TRAVEL) & (signs.unchanged < SHARE)
+    has_advanced = _face_has_advanced(tracks, outlines, signs.travel) & (signs.unchanged < LINGERING)
+    return has_left | has_walked | has_advanced
+
+
+def _is_refuted(tracks: Array, signs: Signs) -> Array:
+    """Tell whether each is too slow or too wide to be believed, or has only hopped."""
+    # A track that has hopped from one standing thing to another leaves neither of them changed for long.
+    hopped = (signs.unchanged > MAJORITY) & (abs(signs.travel) > signs.long + CLEAR_TRAVEL)
+    width = np.maximum(signs.narrow, np.minimum(tracks["length"], tracks["width"]))
+    is_scenery = (width > WIDEST) & ~tracks["moving"]
+    return (signs.speed < SLOWEST) | hopped | is_scenery
+
+
+def _suits_velocity(tracks: Array, outlines: Array, signs: Signs) -> Array:
+    """Tell whether each has travelled the way that it goes, and no more of it has stayed than its speed allows."""
+    goes_onwards = (signs.travel * tracks["velocity"].conj()).real >= 0
+    may_stay = np.maximum(1 - signs.speed * LEAVING / (signs.long + CLEAR_TRAVEL), SHARE)
+    return goes_onwards & (outlines["stayed"] < may_stay)
 
 
 def _face_has_advanced(tracks: Array, outlines: Array, travel: Array) -> Array:
     """Whether a broad face has come smoothly towards the sensor. In a queue nothing else shows a start."""
     local = travel * np.exp(-1j * outlines["axis"])
     forwards = np.column_stack([local.real, local.imag])
-    leads = np.where(forwards > 0, outlines["is_face"][..., 1], outlines["is_face"][..., 0])
-    is_vehicle = (
-        (tracks["width"] > VEHICLE_WIDTHS[0])
-        & (tracks["width"] < VEHICLE_WIDTHS[1])
-        & tracks["confirmed"]
-        & (outlines["height"] > VEHICLE_HEIGHT)
-    )
-    return is_vehicle & (leads & (abs(forwards) > CLEAR_TRAVEL)).any(axis=1) & (tracks["steady"] >= STEADY)
+    low_is_face, high_is_face = np.moveaxis(outlines["is_face"], 2, 0)
+    face_leads = np.where(forwards > 0, high_is_face, low_is_face)
+    has_advanced = (face_leads & (abs(forwards) > CLEAR_TRAVEL)).any(axis=1)
+    has_vehicle_width = (tracks["width"] > NARROWEST_VEHICLE) & (tracks["width"] < WIDEST_VEHICLE)
+    is_vehicle = tracks["confirmed"] & has_vehicle_width & (outlines["height"] > VEHICLE_HEIGHT)
+    return is_vehicle & has_advanced & (tracks["steady"] >= STEADY)
 
 
 def _drift(tracks: Array, outlines: Array) -> complex:
@@ -105,13 +148,12 @@ def _drift(tracks: Array, outlines: Array) -> complex:
     return complex(np.median(velocity.real), np.median(velocity.imag)) if len(velocity) >= LANDMARKS else 0j
 
 
-def _renew_traces(tracks: Array, outlines: Array, travelled: Array, left_behind: Array, stamp: int) -> None:
-    """Not in the middle of a slow start, which only an old trace can show."""
-    age, (earliest, latest) = stamp - tracks["trace_stamp"], TRACE_AGES
-    renew = (
-        ~tracks["raw"]
-        | (age > latest)
-        | ((age > earliest) & ((tracks["proof"] >= ENOUGH) | left_behind | (travelled < UNMOVED)))
-    )
-    tracks["trace"][renew], tracks["trace_stamp"][renew] = outlines["trace"][renew], stamp
+def _renew_traces(tracks: Array, outlines: Array, signs: Signs, stamp: int) -> None:
+    """Replace old traces by the outlines', but not in the middle of a slow start, which only an old trace can show."""
+    age = stamp - tracks["trace_stamp"]
+    travelled = abs(signs.travel)
+    has_served = (tracks["proof"] >= ENOUGH) | (travelled > signs.long + LEFT_BEHIND) | (travelled < UNMOVED)
+    renew = ~tracks["raw"] | (age > LATEST_RENEWAL) | ((age > EARLIEST_RENEWAL) & has_served)
+    tracks["trace"][renew] = outlines["trace"][renew]
+    tracks["trace_stamp"][renew] = stamp
     tracks["trace_position"][renew] = tracks["position"][renew]

@@ -11,6 +11,8 @@ from ..filters.linalg import Array
 from .tables import TRACE_POINTS, select
 
 IN_PARTS = 1.5  # m; a shorter object is seen in one piece
+WIDEST_VEHICLE = 3.0  # m
+LEAST_PRESENCE = 0.1  # the chance of being still there, under which an object is not expected
 MOST_EXPECTED = 200
 
 # The box round one cluster of returns, in the world frame.
@@ -50,11 +52,11 @@ EXPECTED = np.dtype(
 
 def expect(tracks: Array, elapsed: float) -> Array:
     """The table of EXPECTED, this many seconds on: of all that has moved, and of what stands and may be a vehicle."""
-    may_be_vehicle = (
-        tracks["confirmed"] & tracks["raw"] & (tracks["length"] > IN_PARTS) & (tracks["width"] < 2 * IN_PARTS)
-    )
-    (rows,) = ((tracks["has_moved"] | may_be_vehicle) & (tracks["presence"] > 0.1)).nonzero()
-    tracks = select(tracks, rows[np.argsort(~tracks["has_moved"][rows], kind="stable")[:MOST_EXPECTED]])
+    has_vehicle_size = (tracks["length"] > IN_PARTS) & (tracks["width"] < WIDEST_VEHICLE)
+    may_be_vehicle = tracks["confirmed"] & tracks["raw"] & has_vehicle_size
+    (rows,) = ((tracks["has_moved"] | may_be_vehicle) & (tracks["presence"] > LEAST_PRESENCE)).nonzero()
+    movers_first = np.argsort(~tracks["has_moved"][rows], kind="stable")
+    tracks = select(tracks, rows[movers_first[:MOST_EXPECTED]])
     expected = np.zeros(len(tracks), EXPECTED)
     for column in ("axis", "length", "width", "has_moved"):
         expected[column] = tracks[column]
@@ -76,6 +78,8 @@ class Sight(IntEnum):
 
 
 class View(Protocol):
+    """What the tracker may ask of a sweep."""
+
     @property
     def is_planar(self) -> bool:
         """Whether the sensor sees one level slice only."""
@@ -85,6 +89,8 @@ class View(Protocol):
 
 
 class _Blind:
+    """The view that stands in for one which is no longer kept."""
+
     is_planar = False
 
     def look(self, places: Array, z: Array) -> Array:
@@ -95,6 +101,8 @@ BLIND: View = _Blind()
 
 
 class Sweep(NamedTuple):
+    """What detection makes of one raw sweep, in the world frame."""
+
     outlines: Array  # of OUTLINE, one per detection
     view: View
     level: float  # z at which most obstacles are

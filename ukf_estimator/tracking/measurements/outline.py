@@ -22,23 +22,40 @@ from ..tables import DETECTION, select
 from .kind import Converted, Observation
 from .position import Position, set_positions
 
-UNSEEN_END_STD = 0.6  # m: of a position along a direction in which neither end was seen
-SURE, UNSURE_END_STD = 0.3, 0.2  # an end of less trust has this much more noise, in m
+# Noise
+EDGE_STD = 0.06  # m; of an end that was seen,
+EDGE_STD_PER_METRE = 0.002  # and what each m of range adds to that
+SURE = 0.3  # trust in an end, under which it is unsure
+UNSURE_END_STD = 0.2  # m of further noise in such an end
+UNSEEN_END_STD = 0.6  # m; of a position along a direction in which neither end was seen
+LEAST_BIAS = 0.05  # m by which a centre stays off,
+SIZE_BIAS = 0.06  # and the share of the size by which it does so besides
+ROAD_AGILITY = 9.0, 1.0  # in speed and yaw: traffic starts and stops at about 2 m/s^2, three times the calm default
+
+# Which outline is whose
 END_TOLERANCE = 0.3  # m by which an end may be off the prediction before the other end is preferred
 SIZE_TOLERANCE = 0.5  # m by which the extents of one object differ from scan to scan
-GROWTH, SHRINKAGE, FADING = 0.5, 0.12, 0.01  # shares of the way to a larger extent, a smaller one, and a part
+SIZE_SHARE = 0.25  # of its size, by which they may differ besides
 STEADY_NIS = 13.8  # passed by one good detection in a thousand
-EDGE_STD, EDGE_STD_PER_METRE = 0.06, 0.002  # m
-LEAST_BIAS, SIZE_BIAS = 0.05, 0.06  # m, and share of the size, by which a centre stays off
-ROAD_AGILITY = 9.0, 1.0  # traffic starts and stops at about 2 m/s^2, three times the calm default
-SMALLEST_SIZE = 0.1  # m
 STANDING_REACH = 0.4  # m round its box within which a track that has stood for a while can be detected
 SETTLED = 6 * 10**8  # ns after which a track has stood for a while
 LOST = 25 * 10**7  # ns unseen
-WALL_DEPTH, HOUSE_HEIGHT = 0.7, 2.8  # m
+
+# The share of the way by which a size follows an extent
+GROWTH = 0.5  # that is larger
+SHRINKAGE = 0.12  # that is smaller
+FADING = 0.01  # that is smaller, but is of a part only
+
+# Sizes, in m
+SMALLEST_SIZE = 0.1
+WALL_DEPTH = 0.7  # at most
+HOUSE_HEIGHT = 2.8  # at least
 # What moves and is as wide or as long as a road vehicle is given a vehicle's depth until its far end is seen.
-VEHICLE_WIDTH, VEHICLE_LENGTH = 1.8, 4.4  # m
-NARROWEST_VEHICLE, WIDEST_VEHICLE, SHORTEST_VEHICLE = 1.3, 2.8, 3.0  # m
+VEHICLE_WIDTH = 1.8
+VEHICLE_LENGTH = 4.4
+NARROWEST_VEHICLE = 1.3
+WIDEST_VEHICLE = 2.8
+SHORTEST_VEHICLE = 3.0
 
 
 class Aligned(NamedTuple):
@@ -50,6 +67,11 @@ class Aligned(NamedTuple):
     trust: Array  # (n, 2, 2): of the low and the high end
     position: Array  # (n,): the outline's middle at the scan's stamp
     predicted: Array  # (n, 2): the track's centre, from that middle
+
+    @property
+    def slack(self) -> Array:
+        """(n, 2): how far the box overhangs the outline at each end, if their middles coincide."""
+        return (self.size - self.extent) / 2
 
 
 class Outline(Position):
@@ -72,56 +94,31 @@ class Outline(Position):
         assert observation.details is not None
         outlines = select(observation.details, indices)
         aligned = _align(outlines, tracks, tracks["position"])
-        lean, seen = _lean(aligned, tracks), aligned.trust.max(axis=2)
-        slack = (aligned.size - aligned.extent) / 2
-        # With neither end in sight the centre could be anywhere that leaves the outline inside the box.
-        centre = np.where(seen > 0, lean * slack, np.clip(aligned.predicted, -abs(slack), abs(slack)))
-        unsure = np.where(
-            seen > 0, (1 - lean**2) * slack**2 / 2 + UNSURE_END_STD**2 * (seen < SURE), UNSEEN_END_STD**2 + slack**2
-        )
+        centre, unsure = _centre(aligned)
         noise = turned_covariance(_end_variance(outlines, observation.scan, observation.sensor) + unsure, aligned.axis)
         set_positions(detections, aligned.position + _to_world(centre, aligned.axis), noise)
-
         # What is never seen of an object, and what its box takes in besides, is the same in scan after scan.
         detections["bias"] = LEAST_BIAS**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
-
-        change = np.where(slack < 0, -2 * slack, 2 * slack * aligned.trust.min(axis=2))
-        detections["affinity"] = -np.log1p((change / (SIZE_TOLERANCE + aligned.size / 4)) ** 2).sum(axis=1)
-        visible = (np.hypot(*aligned.extent.T) + SIZE_TOLERANCE) / (np.hypot(*aligned.size.T) + SIZE_TOLERANCE)
-        detections["affinity"] += 2 * np.log(np.minimum(visible, 1.0))
-        strays = (abs(aligned.predicted) > np.maximum(aligned.size, aligned.extent) / 2 + STANDING_REACH).any(axis=1)
-        is_scenery = tracks["has_moved"] & (outlines["stayed"] > MAJORITY)
-        hops = (_stands(tracks, observation.scan.stamp) | is_scenery) & strays
-        # What was lost on the move cannot have become something that has been there all along.
-        hops |= is_scenery & tracks["moving"] & (observation.scan.stamp - tracks["seen"] > LOST)
-        # Nor does a walker grow into the furniture that it passes.
-        grows = (aligned.extent > aligned.size + SIZE_TOLERANCE).any(axis=1) & (tracks["width"] < NARROWEST_VEHICLE)
-        hops |= is_scenery & grows
-        detections["affinity"][hops] = -np.inf
+        hops = _would_hop(aligned, tracks, outlines, observation.scan.stamp)
+        detections["affinity"] = np.where(hops, -np.inf, _size_affinity(aligned))
         return True
 
     def learn(self, observation: Observation, tracks: Array, predicted: Array) -> Array | None:
-        assert observation.scan.sweep
-        outlines = select(observation.scan.sweep.outlines, tracks["detection"])
+        sweep = observation.scan.sweep
+        assert sweep
+        outlines = select(sweep.outlines, tracks["detection"])
         aligned = _align(outlines, tracks, predicted)
-        lean = _lean(aligned, tracks)
         as_expected = (tracks["nis"] < STEADY_NIS) & (aligned.extent < aligned.size + SIZE_TOLERANCE).all(axis=1)
         tracks["steady"] = (tracks["steady"] + 1) * as_expected
-        weigh_proof(tracks, outlines, observation.scan.sweep.view, observation.scan.stamp)
+        weigh_proof(tracks, outlines, sweep.view, observation.scan.stamp)
         size = _resized(aligned, tracks)
-        shift = _to_world(lean * (size - aligned.size) / 2, aligned.axis)
-        tracks["height"] += (outlines["height"] - tracks["height"]) * np.where(
-            tracks["raw"], np.where(outlines["height"] > tracks["height"], GROWTH, SHRINKAGE), 1.0
-        )
-        tracks["z"] = outlines["z"] + (tracks["height"] - outlines["height"]) / 2
-        tracks["seen_whole"] += (
-            _is_distinct(outlines)
-            & (abs(tracks["velocity"]) < SURELY_MOVING)
-            & (not observation.scan.sweep.view.is_planar)
-        )
-        tracks["raw"], tracks["agility"] = True, ROAD_AGILITY
+        _learn_height(tracks, outlines)
+        if not sweep.view.is_planar:
+            tracks["seen_whole"] += _is_distinct(outlines) & (abs(tracks["velocity"]) < SURELY_MOVING)
+        tracks["raw"] = True
+        tracks["agility"] = ROAD_AGILITY
         _orient(tracks, aligned.axis, size)
-        return shift
+        return _to_world(_lean(aligned) * (size - aligned.size) / 2, aligned.axis)
 
     def visibility(self, observation: Observation, tracks: Array) -> Array:
         """A box is hidden if the sweep is blocked before the side that faces it."""
@@ -140,7 +137,7 @@ def _stands(tracks: Array, stamp: int) -> Array:
 
 
 def _end_variance(outlines: Array, scan: Scan, sensor: SensorSettings) -> Array:
-    """(n, 1). Beams spread with range, and limbs swing."""
+    """Return the variance (n, 1) of an end that was seen, in m^2. Beams spread with range, and limbs swing."""
     if not isinstance(sensor.position_std, Auto):
         return np.full((len(outlines), 1), sensor.position_std**2)
     distance = abs(outlines["position"] - complex(scan.pose.x, scan.pose.y))
@@ -148,29 +145,83 @@ def _end_variance(outlines: Array, scan: Scan, sensor: SensorSettings) -> Array:
 
 
 def _align(outlines: Array, tracks: Array, predicted: Array) -> Aligned:
+    """Turn each outline to its track's axis. `predicted` has the tracks' centres as x + iy."""
     shaped = tracks["length"] > 0
     turns = np.where(shaped, np.round((tracks["axis"] - outlines["axis"]) / QUARTER_TURN), 0).astype(int)
-    axis, odd = outlines["axis"] + turns * QUARTER_TURN, turns % 2 == 1
+    axis = outlines["axis"] + turns * QUARTER_TURN
+    odd = turns % 2 == 1
     extent = np.where(odd[:, None], outlines["extent"][:, ::-1], outlines["extent"])
-    # Going round the box, the ends are: high along, high across, low along, low across.
-    around = outlines["trust"][:, (0, 1, 0, 1), (1, 1, 0, 0)]
-    trust = np.take_along_axis(around, (turns[:, None] + (2, 0, 3, 1)) % 4, axis=1).reshape(-1, 2, 2)
+    trust = _turned_ends(outlines["trust"], turns)
     size = np.where(shaped[:, None], np.column_stack([tracks["length"], tracks["width"]]), extent)
     position = outlines["position"] - tracks["velocity"] * outlines["lag"]
     local = (predicted - position) * np.exp(-1j * axis)
     return Aligned(axis, extent, size, trust, position, np.column_stack([local.real, local.imag]))
 
 
-def _lean(aligned: Aligned, tracks: Array) -> Array:
+def _turned_ends(ends: Array, turns: Array) -> Array:
+    """Reorder values (n, 2, 2), by direction and then low and high end, for axes turned by so many quarter turns."""
+    along, across = range(2)
+    low, high = range(2)
+    around = ends[:, (along, across, along, across), (high, high, low, low)]  # front, left, back, right
+    front, left, back, right = range(4)
+    order: Array = (turns[:, None] + (back, front, right, left)) % 4
+    return np.take_along_axis(around, order, axis=1).reshape(-1, 2, 2)
+
+
+def _lean(aligned: Aligned) -> Array:
     """(n, 2): 1 where the box is laid against the outline's low end, -1 against its high end, 0 midway."""
-    slack = (aligned.size - aligned.extent) / 2
+    slack = aligned.slack
     misfit = np.stack([slack, -slack], axis=2) - aligned.predicted[..., None]
     low, high = np.moveaxis(aligned.trust / (END_TOLERANCE**2 + misfit**2), 2, 0)
     return (low - high) / np.maximum(low + high, 1e-12)
 
 
+def _centre(aligned: Aligned) -> tuple[Array, Array]:
+    """Return the object's centre (n, 2) from the outline's middle, and the variance that doubt about the ends adds."""
+    lean = _lean(aligned)
+    slack = aligned.slack
+    best_trust = aligned.trust.max(axis=2)
+    from_ends = lean * slack
+    variance_from_ends = (1 - lean**2) * slack**2 / 2 + UNSURE_END_STD**2 * (best_trust < SURE)
+    # With neither end in sight the centre could be anywhere that leaves the outline inside the box.
+    guessed = np.clip(aligned.predicted, -abs(slack), abs(slack))
+    variance_guessed = UNSEEN_END_STD**2 + slack**2
+    seen = best_trust > 0
+    return np.where(seen, from_ends, guessed), np.where(seen, variance_from_ends, variance_guessed)
+
+
+def _size_affinity(aligned: Aligned) -> Array:
+    """Return the log odds that each outline is its track's, by size. It may be smaller where an end is hidden."""
+    slack = aligned.slack
+    change = np.where(slack < 0, -2 * slack, 2 * slack * aligned.trust.min(axis=2))
+    misfit = np.log1p((change / (SIZE_TOLERANCE + SIZE_SHARE * aligned.size)) ** 2).sum(axis=1)
+    visible = (np.hypot(*aligned.extent.T) + SIZE_TOLERANCE) / (np.hypot(*aligned.size.T) + SIZE_TOLERANCE)
+    return 2 * np.log(np.minimum(visible, 1.0)) - misfit
+
+
+def _would_hop(aligned: Aligned, tracks: Array, outlines: Array, stamp: int) -> Array:
+    """Tell whether each track would leave its own object for a neighbour, if it took this outline."""
+    reach = np.maximum(aligned.size, aligned.extent) / 2 + STANDING_REACH
+    strays = (abs(aligned.predicted) > reach).any(axis=1)
+    meets_scenery = tracks["has_moved"] & (outlines["stayed"] > MAJORITY)
+    # What was lost on the move cannot have become something that has been there all along.
+    was_lost = tracks["moving"] & (stamp - tracks["seen"] > LOST)
+    # Nor does a walker grow into the furniture that it passes.
+    grows = (aligned.extent > aligned.size + SIZE_TOLERANCE).any(axis=1) & (tracks["width"] < NARROWEST_VEHICLE)
+    return (_stands(tracks, stamp) & strays) | (meets_scenery & (strays | was_lost | grows))
+
+
+def _learn_height(tracks: Array, outlines: Array) -> None:
+    """Move each height towards the outline's, and stand the box on the outline's foot. A first outline sets it."""
+    rate = np.where(outlines["height"] > tracks["height"], GROWTH, SHRINKAGE)
+    tracks["height"] += (outlines["height"] - tracks["height"]) * np.where(tracks["raw"], rate, 1.0)
+    tracks["z"] = outlines["z"] + (tracks["height"] - outlines["height"]) / 2
+
+
 def _resized(aligned: Aligned, tracks: Array) -> Array:
-    complete, (length, width) = aligned.trust.min(axis=2) > 0, aligned.size.T
+    """Return each track's new size (n, 2), along the axis and across it."""
+    complete = aligned.trust.min(axis=2) > 0
+    length, width = aligned.size.T
     drives = (tracks["moving"] & _is_steered(tracks, aligned.axis))[:, None]
     typical = np.column_stack(
         [VEHICLE_LENGTH * (width >= NARROWEST_VEHICLE), VEHICLE_WIDTH * (length >= SHORTEST_VEHICLE)]
@@ -178,35 +229,33 @@ def _resized(aligned: Aligned, tracks: Array) -> Array:
     least = np.maximum(typical * (drives & ~complete), SMALLEST_SIZE)
     wanted = np.maximum(aligned.extent, least)
     rate = np.where(wanted > aligned.size, GROWTH, np.where(complete, SHRINKAGE, FADING))
-    return np.clip(
-        aligned.size + rate * (wanted - aligned.size), least, np.where(drives, (np.inf, WIDEST_VEHICLE), np.inf)
-    )
+    most = np.where(drives, (np.inf, WIDEST_VEHICLE), np.inf)
+    return np.clip(aligned.size + rate * (wanted - aligned.size), least, most)
 
 
 def _is_distinct(outlines: Array) -> Array:
     """Whether each is an object in its own right: seen whole, or too deep for a wall and too low for a house."""
     narrow, long = np.sort(outlines["extent"], axis=1).T
-    return outlines["whole"] | (
-        (narrow > WALL_DEPTH) & (long < 2 * VEHICLE_LENGTH) & (outlines["height"] < HOUSE_HEIGHT)
-    )
+    is_bulky = (narrow > WALL_DEPTH) & (long < 2 * VEHICLE_LENGTH) & (outlines["height"] < HOUSE_HEIGHT)
+    return outlines["whole"] | is_bulky
 
 
 def _is_steered(tracks: Array, axis: Array) -> Array:
+    """Tell whether each track goes more along this axis, either way, than across it."""
     return abs(nearest_equivalent(np.angle(tracks["velocity"]) - axis, np.pi)) < QUARTER_TURN / 2
 
 
 def _orient(tracks: Array, axis: Array, size: Array) -> None:
     """The length lies along the course of what moves, and along the longer side of what never has."""
     length, width = size.T
-    crosswise = np.where(
-        tracks["has_moved"],
-        tracks["moving"] & ~_is_steered(tracks, axis) & (length < np.maximum(width, WIDEST_VEHICLE)),
-        width > length,
-    )
+    goes_sideways = tracks["moving"] & ~_is_steered(tracks, axis) & (length < np.maximum(width, WIDEST_VEHICLE))
+    crosswise = np.where(tracks["has_moved"], goes_sideways, width > length)
     tracks["axis"] = nearest_equivalent(axis + QUARTER_TURN * crosswise, 2 * np.pi)
-    tracks["length"], tracks["width"] = np.where(crosswise, width, length), np.where(crosswise, length, width)
+    tracks["length"] = np.where(crosswise, width, length)
+    tracks["width"] = np.where(crosswise, length, width)
 
 
 def _to_world(offsets: Array, axis: Array) -> Array:
+    """Turn offsets (n, 2), along each axis and across it, into x + iy in the world's axes."""
     along, across = offsets.T
     return (along + 1j * across) * np.exp(1j * axis)
