@@ -13,6 +13,7 @@ import numpy as np
 from ..analysis.replay import run
 from ..detection.detector import Detector
 from ..errors import InputError, UnusableMessageError
+from ..filters.linalg import Array
 from ..pipeline import Pipeline
 from ..recordings.recording import open_recording
 from ..recordings.truth import Scorer
@@ -26,6 +27,8 @@ from ..tracking.scan import Scan
 from ..tracking.sweep import EXPECTED
 from ..tracking.tracker import Report
 
+SAME_MOMENT = 1e-3  # s; shots that are closer together tell no turn rate
+
 
 class Shot(NamedTuple):
     """One message. A radar's returns are kept as they came, as the settings of its Doppler decide its detections."""
@@ -37,6 +40,8 @@ class Shot(NamedTuple):
 
 
 class Capture(NamedTuple):
+    """A recording's shots, and what was found out in reading it."""
+
     settings: Settings  # with which it was read
     shots: list[Shot]
     assumed: dict[str, Any]
@@ -46,7 +51,7 @@ class Capture(NamedTuple):
     failed: bool
 
     def scans(self, settings: Settings) -> Iterator[tuple[Scan, int | None]]:
-        """As they would have been under other corrections of pose and time, and other settings of Doppler."""
+        """Yield each scan with its time of receipt, under other corrections of pose and time, and of Doppler."""
         sensors = {name: sensor for name, sensor in settings.sensor.items() if name in self.settings.sensor}
         detectors = {name: Detector(name, sensor) for name, sensor in sensors.items()}
         turn_rates = _turn_rates(self.shots)
@@ -60,15 +65,14 @@ class Capture(NamedTuple):
                 yield shot.scan._replace(pose=shot.scan.pose._replace(x=x, y=y, yaw=placement.pose.yaw)), shot.receipt
                 continue
             try:
-                yield (
-                    detectors[name].detect(shot.returns, placement, None, lambda: np.zeros(0, EXPECTED), sensors[name]),
-                    shot.receipt,
-                )
+                scan = detectors[name].detect(shot.returns, placement, None, _nothing_expected, sensors[name])
             except UnusableMessageError:
                 continue
+            yield scan, shot.receipt
 
 
 def capture(path: Path, settings: Settings, time_unit: str | None) -> Capture:
+    """Read and detect a recording. Raises InputError if it has no usable measurement."""
     recording = open_recording(path, settings, time_unit=time_unit)
     pipeline = _Capturing(recording.settings)
     for _ in run(recording, pipeline, Scorer(), lambda _: None):
@@ -81,42 +85,51 @@ def capture(path: Path, settings: Settings, time_unit: str | None) -> Capture:
     if not pipeline.shots:
         raise InputError("\n".join([f"{path}: no usable measurements", *recording.notes, *faults]))
     return Capture(
-        recording.settings,
-        pipeline.shots,
-        recording.assumed,
-        recording.notes,
-        faults,
-        recording.warnings,
-        recording.failed,
+        settings=recording.settings,
+        shots=pipeline.shots,
+        assumed=recording.assumed,
+        notes=recording.notes,
+        faults=faults,
+        warnings=recording.warnings,
+        failed=recording.failed,
     )
 
 
 def moved(placement: Placement, turn_rate: float, before: SensorSettings, after: SensorSettings) -> Placement:
-    """Under another `pose_correction` and `time_offset`. Over so short a time the sensor moves steadily."""
+    """Return the placement under another `pose_correction` and `time_offset`.
+
+    Over so short a time the sensor keeps its velocity, and its `turn_rate` in rad/s.
+    """
     if (before.pose_correction, before.time_offset) == (after.pose_correction, after.time_offset):
         return placement
     old, new = (Transform.of_mount(sensor.pose_correction or (0.0, 0.0, 0.0)) for sensor in (before, after))
-    pose, later = placement.pose @ old.inverse() @ new, after.time_offset - before.time_offset
+    pose = placement.pose @ old.inverse() @ new
+    later = after.time_offset - before.time_offset
     x, y, z = (place + speed * later for place, speed in zip(pose.translation, placement.velocity, strict=True))
     turned = Transform.of_mount((0.0, 0.0, turn_rate * later)) @ pose
     return placement._replace(pose=Transform((x, y, z), turned.rotation))
 
 
 class _Capturing(Pipeline):
+    """A pipeline that keeps a shot of each scan that it takes."""
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.shots: list[Shot] = []
         self._radar: tuple[Returns, Placement] | None = None
 
     def detect(self, name: str, returns: Returns, overdue: bool) -> Scan:
-        scan, sensor = super().detect(name, returns, overdue), self.tracker.settings.sensor[name]
+        scan = super().detect(name, returns, overdue)
+        sensor = self.tracker.settings.sensor[name]
         if sensor.type == "radar":
             stamp = returns.stamp + round(sensor.time_offset * 1e9)
             self._radar = returns._replace(lags=None), self.locator.place(returns.frame, stamp, sensor, overdue)
         return scan
 
     def take(self, scan: Scan, receipt: int | None) -> list[Report]:
-        reports, pose, radar = super().take(scan, receipt), scan.pose, self._radar
+        reports = super().take(scan, receipt)
+        pose = scan.pose
+        radar = self._radar
         self._radar = None
         if radar is None and self.tracker.settings.sensor[scan.sensor].type == "radar":  # a row of a log
             radar = _returns_of(scan), AT_ORIGIN
@@ -128,6 +141,10 @@ class _Capturing(Pipeline):
         return reports
 
 
+def _nothing_expected() -> Array:
+    return np.zeros(0, EXPECTED)
+
+
 def _returns_of(scan: Scan) -> Returns:
     distance, bearing, rate = np.array(scan.detections, float).T
     points = np.array([distance * np.cos(bearing), distance * np.sin(bearing), 0 * distance])
@@ -136,13 +153,10 @@ def _returns_of(scan: Scan) -> Returns:
 
 def _moving_boxes(scan: Scan, reports: list[Report]) -> Scan:
     """Of a raw sweep only the things that move are kept, as a detector would give them. The rest tells nothing."""
-    found = [
-        track
-        for report in reports[-1:]
-        for track in report.tracks
-        if track.moving and not track.unseen and track.length
-    ]
-    origin, turn = complex(scan.pose.x, scan.pose.y), cmath.rect(1.0, -scan.pose.yaw)
+    tracks = reports[-1].tracks if reports else []
+    found = [track for track in tracks if track.moving and not track.unseen and track.length]
+    origin = complex(scan.pose.x, scan.pose.y)
+    turn = cmath.rect(1.0, -scan.pose.yaw)
     places = np.array([(complex(track.x, track.y) - origin) * turn for track in found], complex)
     boxes = [
         (track.length or 0.0, track.width or 0.0, track.height or 0.0, track.yaw - scan.pose.yaw) for track in found
@@ -151,9 +165,11 @@ def _moving_boxes(scan: Scan, reports: list[Report]) -> Scan:
 
 
 def _turn_rates(shots: list[Shot]) -> Iterator[float]:
-    """Of each shot's sensor, since its shot before."""
+    """Yield the turn rate of each shot's sensor since its shot before, in rad/s."""
     last: dict[str, Shot] = {}
     for shot in shots:
-        before, last[shot.scan.sensor] = last.get(shot.scan.sensor, shot), shot
+        before = last.get(shot.scan.sensor, shot)
+        last[shot.scan.sensor] = shot
         elapsed = (shot.scan.stamp - before.scan.stamp) * 1e-9
-        yield math.remainder(shot.scan.pose.yaw - before.scan.pose.yaw, math.tau) / elapsed if elapsed > 1e-3 else 0.0
+        turn = math.remainder(shot.scan.pose.yaw - before.scan.pose.yaw, math.tau)
+        yield turn / elapsed if elapsed > SAME_MOMENT else 0.0

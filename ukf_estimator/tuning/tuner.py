@@ -28,13 +28,33 @@ from .trial import Counts, Trial, try_settings
 ROUNDS = 3
 FEWEST = 30  # detections of lasting tracks
 WIDER = (10, 100)  # factors on the noise that are tried, as with far too little no track forms
+CLOSE = 0.02  # share of a value within which another is not worth a run
+LARGEST_CLOSE = 1e3  # larger values are offsets, of which a share means nothing
+LEAST_GAIN = 2.0  # of the held-out score, that makes the new settings better
+WRAP_STD = 0.3  # m/s; of the speed at which Doppler is found to wrap
+
+# Alignment
 CLEAR = 3.0  # standard deviations
-WORTH_TURNING, WORTH_SHIFTING, WORTH_WAITING = math.radians(0.3), 0.1, 0.005  # rad, m and s
+WORTH_TURNING = math.radians(0.3)
+WORTH_SHIFTING = 0.1  # m
+WORTH_WAITING = 0.005  # s
+KNOWN_YAW = math.radians(1.0)  # the deviation under which a pose counts as measured
+KNOWN_DELAY = 0.1  # s; the same for a delay
+
+# Detection and lifetime
+LEAST_PROBABILITY, MOST_PROBABILITY = 0.05, 0.95  # of detection
+LEAST_CLUTTER = 1e-15  # detections per m^2
+RARE_GAP = 0.995  # the share of a track's gaps that it should outlast, twice over
+LONGEST_TIMEOUT = 3600.0  # s
+
+# The scale of objects
 LARGE_SCATTER = 1.0  # m; more is the size of objects, and not a sensor's precision
-WIDTH_PER_SCATTER, LENGTH_PER_WIDTH = 3.0, 3.0
+WIDTH_PER_SCATTER = 3.0
+LENGTH_PER_WIDTH = 3.0
+WIDEST = 300.0  # m
 LEAST_SCATTER = 0.25  # share of one sensor's scatter over an object that any other has too
 OFTEN_PAIRED = 0.05  # share of moving tracks that have a companion
-RARE_GAP = 0.995  # the share of a track's gaps that it should outlast, twice over
+
 SENSOR_KEYS = ("detection_probability", "clutter_density", "time_offset", "pose_correction")
 SCATTER_KEYS = (".position_std", ".range_std")
 DOPPLER_KEYS = ("doppler_sign", "max_doppler", "doppler_compensated")
@@ -54,6 +74,7 @@ class Tuned(NamedTuple):
 
 
 def tunable(settings: Settings) -> list[str]:
+    """Return the names of the parameters that tuning can set."""
     names = [*noise.noise_parameters(settings), "tracks.timeout", "tracks.min_separation", "tracks.max_length"]
     return names + [
         f"{name}.{key}"
@@ -63,10 +84,15 @@ def tunable(settings: Settings) -> list[str]:
 
 
 class Tuner:
+    """Improves the settings stage by stage. It holds the best so far, and the trials that they gave."""
+
     def __init__(
         self, captures: Sequence[Capture], pinned: Collection[str], workers: Workers, announce: Callable[[str], None]
     ) -> None:
-        self._captures, self._pinned, self._workers, self._announce = captures, pinned, workers, announce
+        self._captures = captures
+        self._pinned = pinned
+        self._workers = workers
+        self._announce = announce
         self._original = self._settings = captures[0].settings
         if unknown := [name for name in pinned if name not in tunable(self._original)]:
             raise InputError(
@@ -77,6 +103,7 @@ class Tuner:
         self._first = self._trials = self._track(self._settings)
 
     def tune(self) -> Tuned:
+        """Run all stages. Raises InputError if too little was tracked to tell anything."""
         self._try("Doppler", self._doppler(), is_certain=True)
         self._try("standing world", self._alignment(by_objects=False), is_certain=True)
         for factor in WIDER if self._has_points else ():
@@ -107,9 +134,10 @@ class Tuner:
             self._announce(title)
             settings = changed(self._settings, changes)
             trials = self._track(settings)
-            if not is_certain and _total(trials, "fitted") <= _total(self._trials, "fitted"):
+            if not is_certain and _fitted_score(trials) <= _fitted_score(self._trials):
                 return False
-            self._settings, self._trials = settings, trials
+            self._settings = settings
+            self._trials = trials
         self._found |= {
             name: one
             for name, one in proposal.items()
@@ -119,8 +147,9 @@ class Tuner:
 
     def _track(self, settings: Settings) -> list[Trial]:
         trials = self._workers.map(try_settings, [(capture, settings) for capture in self._captures])
-        for failure in (one for one in trials if isinstance(one, Failure)):
-            raise InputError(f"tracking failed: {failure.reason}")
+        for trial in trials:
+            if isinstance(trial, Failure):
+                raise InputError(f"tracking failed: {trial.reason}")
         return [one for one in trials if not isinstance(one, Failure)]
 
     def _counts(self, name: str) -> list[Counts]:
@@ -133,93 +162,95 @@ class Tuner:
     def _likelihood(self) -> Likelihood:
         return Likelihood([trial.sequences for trial in self._trials], self._settings)
 
+    def _is_shaped(self, name: str) -> bool:
+        """Tell whether a sensor's detections are outlines or boxes, rather than points."""
+        return any(counts.is_shaped for counts in self._counts(name))
+
     def _free_noise(self) -> list[str]:
-        shaped = {name for name in self._settings.sensors if any(counts.is_shaped for counts in self._counts(name))}
-        return [
-            name
-            for name in noise.noise_parameters(self._settings)
-            if name not in self._pinned and name.partition(".")[0] not in shaped
-        ]
+        """Return the names of the noise values that are not pinned, and that the likelihood can tell."""
+        shaped = {name for name in self._settings.sensors if self._is_shaped(name)}
+        names = noise.noise_parameters(self._settings)
+        return [name for name in names if name not in self._pinned and _group(name) not in shaped]
 
     def _widened(self, factor: float) -> Proposal:
         start = values(self._original)
-        wide = noise.within_limits(
-            self._settings,
-            {
-                name: start[name] * factor
-                for name in self._free_noise()
-                if name.partition(".")[0] in self._settings.sensor
-            },
-        )
+        names = [name for name in self._free_noise() if _group(name) in self._settings.sensor]
+        wide = noise.within_limits(self._settings, {name: start[name] * factor for name in names})
         return {name: Found(value, math.inf, "the data rule out the old value") for name, value in wide.items()}
 
     def _noise(self) -> Proposal:
         likelihood = self._likelihood()
-        return (
-            noise.fit_noise(likelihood, self._free_noise(), self._settings, self._original)
-            if likelihood.count >= FEWEST
-            else {}
-        )
+        if likelihood.count < FEWEST:
+            return {}
+        return noise.fit_noise(likelihood, self._free_noise(), self._settings, self._original)
 
     def _doppler(self) -> Proposal:
         findings = {
             name: counts.doppler for name in self._settings.sensors for counts in self._counts(name) if counts.doppler
         }
-        return {
-            f"{name}.{one.parameter}": Found(doppler_remedy(one, self._settings.sensor[name]), 0.3 * bool(one.wrap))
-            for name, one in findings.items()
-        }
+        proposal: Proposal = {}
+        for name, finding in findings.items():
+            remedy = doppler_remedy(finding, self._settings.sensor[name])
+            proposal[f"{name}.{finding.parameter}"] = Found(remedy, WRAP_STD if finding.wrap else 0.0)
+        return proposal
 
     def _alignment(self, by_objects: bool = True) -> Proposal:
+        """Correct each sensor's pose and time, from a radar's Doppler and from objects that sensors share."""
         proposal: Proposal = {}
         for name, sensor in self._settings.sensor.items():
-            sightings = [one for counts in self._counts(name) for one in counts.sightings if by_objects]
+            sightings = [one for counts in self._counts(name) for one in counts.sightings] if by_objects else []
             prior = yaw_from_doppler(self._captures, name, sensor) if sensor.type == "radar" else Measured()
-            # Where the part of an object that is seen keeps changing, that would pass for a shift.
-            is_shaped = any(counts.is_shaped for counts in self._counts(name))
-            fixed = ["delay"] * (f"{name}.time_offset" in self._pinned) + ["x", "y"] * is_shaped
-            found = misalignment(
-                sightings, prior, fixed + ["x", "y", "yaw"] * (f"{name}.pose_correction" in self._pinned)
-            )
-            x, y, yaw, delay = (
-                one.if_clear(CLEAR) * (abs(one.value) > least)
-                for one, least in (
-                    (found.x, WORTH_SHIFTING),
-                    (found.y, WORTH_SHIFTING),
-                    (found.yaw, WORTH_TURNING),
-                    (found.delay, WORTH_WAITING),
-                )
-            )
-            if found.yaw.std < math.radians(1.0):
-                pose = tuple(round(value, 4) + 0.0 for value in corrected(sensor.pose_correction, x, y, yaw))
-                proposal[f"{name}.pose_correction"] = Found(
-                    pose if x or y or yaw else sensor.pose_correction, found.yaw.std
-                )
-            if found.delay.std < 0.1:
+            found = misalignment(sightings, prior, self._fixed_terms(name))
+            if found.yaw.std < KNOWN_YAW:
+                x = _if_worth_it(found.x, WORTH_SHIFTING)
+                y = _if_worth_it(found.y, WORTH_SHIFTING)
+                yaw = _if_worth_it(found.yaw, WORTH_TURNING)
+                pose = sensor.pose_correction
+                if x or y or yaw:
+                    pose = tuple(round(value, 4) + 0.0 for value in corrected(pose, x, y, yaw))  # + 0.0 clears a -0.0
+                proposal[f"{name}.pose_correction"] = Found(pose, found.yaw.std)
+            if found.delay.std < KNOWN_DELAY:
+                delay = _if_worth_it(found.delay, WORTH_WAITING)
                 proposal[f"{name}.time_offset"] = Found(round(sensor.time_offset - delay, 4), found.delay.std)
         return proposal
 
+    def _fixed_terms(self, name: str) -> set[str]:
+        """Return the terms of a sensor's misalignment that are not to be fitted."""
+        fixed = set()
+        if f"{name}.time_offset" in self._pinned:
+            fixed |= {"delay"}
+        if f"{name}.pose_correction" in self._pinned:
+            fixed |= {"x", "y", "yaw"}
+        if self._is_shaped(name):  # the part of an object that is seen keeps changing, which would pass for a shift
+            fixed |= {"x", "y"}
+        return fixed
+
     def _detection(self) -> Proposal:
+        """Count how often each sensor of points detects a track, and how much clutter it has."""
         proposal: Proposal = {}
         for name in self._settings.sensors:
-            hits, chances = (sum(getattr(counts, key) for counts in self._counts(name)) for key in ("hits", "chances"))
-            if chances >= FEWEST and not any(counts.is_shaped for counts in self._counts(name)):
-                share = min(max(hits / chances, 0.05), 0.95)
-                proposal[f"{name}.detection_probability"] = Found(
-                    round(share, 2), 2 * math.sqrt(share * (1 - share) / chances)
-                )
-                densities = [density for counts in self._counts(name) for density in counts.clutter]
-                if (density := float(np.mean(densities))) > 0:
-                    spread = float(np.std([part.mean() for part in np.array_split(densities, 4)])) / 2
-                    proposal[f"{name}.clutter_density"] = Found(max(float(f"{density:.2g}"), 1e-15), spread)
+            hits = sum(counts.hits for counts in self._counts(name))
+            chances = sum(counts.chances for counts in self._counts(name))
+            if chances < FEWEST or self._is_shaped(name):
+                continue
+            share = min(max(hits / chances, LEAST_PROBABILITY), MOST_PROBABILITY)
+            std = 2 * math.sqrt(share * (1 - share) / chances)
+            proposal[f"{name}.detection_probability"] = Found(round(share, 2), std)
+            densities = [density for counts in self._counts(name) for density in counts.clutter]
+            if (density := float(np.mean(densities))) > 0:
+                quarters = [part.mean() for part in np.array_split(densities, 4)]
+                std = float(np.std(quarters)) / math.sqrt(len(quarters))
+                proposal[f"{name}.clutter_density"] = Found(max(float(f"{density:.2g}"), LEAST_CLUTTER), std)
         return proposal
 
     def _lifetime(self) -> Proposal:
-        gaps, timeout = np.concatenate([trial.gaps for trial in self._trials]), self._settings.tracks.timeout
+        """Lengthen the timeout if tracks are often found again after longer gaps."""
+        gaps = np.concatenate([trial.gaps for trial in self._trials])
+        timeout = self._settings.tracks.timeout
         if len(gaps) < FEWEST:
             return {}
         if (wanted := 2 * float(np.quantile(gaps, RARE_GAP))) > timeout:
-            return {"tracks.timeout": Found(min(round(wanted, 1), 3600.0), wanted / 4)}
+            return {"tracks.timeout": Found(min(round(wanted, 1), LONGEST_TIMEOUT), wanted / 4)}
         return {"tracks.timeout": Found(timeout, math.inf, "outlasts the gaps in the data")}
 
     def _scale(self) -> Proposal:
@@ -229,56 +260,87 @@ class Tuner:
         """
         spreads = {name: one for name, one in self._found.items() if name.endswith(SCATTER_KEYS) and not one.remark}
         scatter = max(spreads.values(), default=Found(0.0, math.inf))
-        width = min(round(WIDTH_PER_SCATTER * scatter.value, 1), 300.0)
+        width = min(round(WIDTH_PER_SCATTER * scatter.value, 1), WIDEST)
         paired = np.concatenate([trial.companions for trial in self._trials]) < LENGTH_PER_WIDTH * width
         is_open = isinstance(self._original.tracks.min_separation, Auto) and not self._original.tracks.max_length
         if not is_open or scatter.value < LARGE_SCATTER or paired.sum() <= OFTEN_PAIRED * len(paired):
             return {}
         std = WIDTH_PER_SCATTER * scatter.std
-        return {
+        proposal = {
             "tracks.min_separation": Found(width, std),
             "tracks.max_length": Found(round(LENGTH_PER_WIDTH * width, 1), LENGTH_PER_WIDTH * std),
-            **{
-                name: Found(round(least, 2), one.std, "widened, as the part that is seen changes")
-                for name, one in spreads.items()
-                if (least := LEAST_SCATTER * scatter.value) > one.value
-            },
         }
+        least = LEAST_SCATTER * scatter.value
+        for name, one in spreads.items():
+            if one.value < least:
+                proposal[name] = Found(round(least, 2), one.std, "widened, as the part that is seen changes")
+        return proposal
 
     def _judged(self) -> Tuned:
+        """Keep the new settings if they gain more on the held-out part than luck would."""
         gains = np.concatenate(
             [after.held_out - before.held_out for before, after in zip(self._first, self._trials, strict=True)]
         )
-        is_better = bool(gains.sum() > max(2.0, gains.std() * math.sqrt(len(gains))))
-        settings, before, after = (
-            self._settings if is_better else self._original,
-            values(self._original),
-            values(self._settings),
+        luck = gains.std() * math.sqrt(len(gains))
+        is_better = bool(gains.sum() > max(LEAST_GAIN, luck))
+        settings = self._settings if is_better else self._original
+        likelihood = self._likelihood()
+        return Tuned(
+            settings=settings,
+            found=self._findings(is_better),
+            score_before=_held_out_score(self._first),
+            score_after=_held_out_score(self._trials),
+            is_better=is_better,
+            before=_fits(likelihood, self._original),
+            after=_fits(likelihood, settings),
+            warnings=noise.implausible(settings),
         )
+
+    def _findings(self, is_better: bool) -> Proposal:
+        """Return what is to be said of every tunable parameter, given whether the new settings are kept."""
+        before = values(self._original)
+        after = values(self._settings)
         found = {
             name: Found(before[name], math.inf, "pinned" if name in self._pinned else UNDETERMINED)
-            for name in tunable(settings)
+            for name in tunable(self._original)
         }
         for name, one in self._found.items():
-            moved = not _is_close(after[name], before[name])
-            found[name] = (
-                one._replace(value=after[name])
-                if is_better
-                else Found(before[name], one.std, "another value did no better" if moved else one.remark)
-            )
-        likelihood, names = self._likelihood(), noise.noise_parameters(settings)
-        fits = [
-            likelihood.held_out({name: source[name] for name in names}) if likelihood.count else {}
-            for source in (before, values(settings))
-        ]
-        scores = _total(self._first, "held_out"), _total(self._trials, "held_out")
-        return Tuned(settings, found, *scores, is_better, fits[0], fits[1], noise.implausible(settings))
+            if is_better:
+                found[name] = one._replace(value=after[name])
+            elif _is_close(after[name], before[name]):
+                found[name] = one._replace(value=before[name])
+            else:
+                found[name] = Found(before[name], one.std, "another value did no better")
+        return found
 
 
-def _total(trials: Sequence[Trial], part: str) -> float:
-    return float(sum(getattr(trial, part).sum() for trial in trials))
+def _fitted_score(trials: Sequence[Trial]) -> float:
+    return float(sum(trial.fitted.sum() for trial in trials))
+
+
+def _held_out_score(trials: Sequence[Trial]) -> float:
+    return float(sum(trial.held_out.sum() for trial in trials))
+
+
+def _fits(likelihood: Likelihood, settings: Settings) -> dict[str, Fit]:
+    """Judge the noise of these settings on the held-out part."""
+    if not likelihood.count:
+        return {}
+    chosen = values(settings)
+    return likelihood.held_out({name: chosen[name] for name in noise.noise_parameters(settings)})
+
+
+def _if_worth_it(term: Measured, least: float) -> float:
+    """Return a correction if it is both clear and larger than `least`, and else 0."""
+    return term.if_clear(CLEAR) * (abs(term.value) > least)
+
+
+def _group(parameter: str) -> str:
+    group, _, _ = parameter.partition(".")
+    return group
 
 
 def _is_close(new: Any, old: Any) -> bool:
-    """So close that trying it is not worth a run. Offsets may be far from 0, so theirs is no share."""
-    return bool(new == old or (isinstance(new, float) and 0 < new < 1e3 and abs(new - old) < 0.02 * abs(old)))
+    """Tell whether a new value is so close to the old that trying it is not worth a run."""
+    is_scale = isinstance(new, float) and 0 < new < LARGEST_CLOSE
+    return bool(new == old or (is_scale and abs(new - old) < CLOSE * abs(old)))
