@@ -5,8 +5,8 @@ Every assumption becomes a parameter, so the same settings run the node.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
 from ..errors import InputError
@@ -16,11 +16,11 @@ from ..settings import Settings
 from ..settings.parameter_files import format_value
 from ..settings.parameters import changed
 from .bags import Bag, absolute
-from .survey import Survey, Tree
+from .survey import Survey, Tree, namespace_of
 from .topics import choose_sensors
 
 ROBOT_FRAMES = ("base_link", "base_footprint")
-MOST_OBJECTS = 1000
+MOST_OBJECTS = 1000  # points in a cloud that can be a list of objects
 OTHER_CLOCK = 2 * 10**9  # ns between two clocks' offsets from the time of recording
 
 
@@ -31,9 +31,17 @@ class Discovery(NamedTuple):
     transform_topics: dict[str, bool]  # and whether each is static
 
 
+class Assumption(NamedTuple):
+    """Parameters to set unless the user has, and the reason that the user is given."""
+
+    reason: str
+    parameters: dict[str, Any]
+
+
 def discover(bag: Bag, settings: Settings, truth_topic: str | None = None) -> Discovery:
-    """Raises InputError where there is a choice that only the user can make."""
-    survey, notes = Survey(bag), list[str]()
+    """Complete the settings from a bag. Raises InputError where there is a choice that only the user can make."""
+    survey = Survey(bag)
+    notes = list[str]()
     settings, assumed = choose_sensors(survey, settings, notes)
     frames = {
         name: survey.frame(absolute(one.topic))
@@ -42,9 +50,9 @@ def discover(bag: Bag, settings: Settings, truth_topic: str | None = None) -> Di
     }
     tree = _own_tree(survey, settings, frames)
 
-    def assume(steps: Iterator[tuple[str, dict[str, Any]]]) -> Settings:
+    def assume(assumptions: Iterator[Assumption]) -> Settings:
         result = settings
-        for reason, values in steps:
+        for reason, values in assumptions:
             if values := {name: value for name, value in values.items() if not settings.origin.gives(name)}:
                 assignments = ", ".join(f"{name}:={format_value(value)}" for name, value in values.items())
                 notes.append(f"{reason}: assuming {assignments}")
@@ -67,119 +75,130 @@ def _own_tree(survey: Survey, settings: Settings, frames: dict[str, str]) -> Tre
         if getattr(settings, name) != getattr(Settings, name)
     ]
     spaces = survey.trees()
-    if named:
-        for topic in set(named) - set(survey.types):
-            raise InputError(f"the bag has no TF on {topic}. {survey.bag.listing()}")
-        own = [survey.tree({topic: topic == absolute(settings.tf_static_topic) for topic in named})]
-        own += [spaces[space] for space in [named[0].rpartition("/")[0]] if space in spaces and len(named) == 1]
-    else:
-        topics = [absolute(settings.sensor[name].topic) for name in frames]
-        homes = {
-            max((space for space in spaces if topic.startswith(f"{space}/")), key=len, default=None) for topic in topics
-        }
-        knowing = {space for space, tree in spaces.items() if not tree.frames.isdisjoint(frames.values())}
-        own = [spaces[space] for space in sorted(home for home in (homes & knowing or knowing) if home is not None)]
-        if any(one.rivals(other) for one in own for other in own if one is not other):
-            options = " or ".join(topic for tree in own for topic, static in tree.topics.items() if not static)
-            raise InputError(f"the bag has several robots' TF with the same frames; choose with -p tf_topic:={options}")
+    own = _named_trees(survey, settings, named, spaces) if named else _sensors_trees(settings, frames, spaces)
     tree = Tree({}, {}, set())
     for other in [*own, *spaces.values()]:
-        tree = tree.joined(other) if other in own or not tree.rivals(other) else tree
+        if other in own or not tree.rivals(other):
+            tree = tree.joined(other)
     return tree
 
 
-def _tree_topics(tree: Tree, settings: Settings) -> Iterator[tuple[str, dict[str, Any]]]:
-    first = {
-        name: next((topic for topic in tree.topics if tree.topics[topic] == static), None)
-        for name, static in (("tf_topic", False), ("tf_static_topic", True))
+def _named_trees(survey: Survey, settings: Settings, named: list[str], spaces: dict[str, Tree]) -> list[Tree]:
+    """Return the tree of the TF topics that the user has named. A lone topic brings its namespace's other one."""
+    for topic in named:
+        if topic not in survey.types:
+            raise InputError(f"the bag has no TF on {topic}. {survey.bag.listing()}")
+    trees = [survey.tree({topic: topic == absolute(settings.tf_static_topic) for topic in named})]
+    if len(named) == 1 and (space := namespace_of(named[0])) in spaces:
+        trees.append(spaces[space])
+    return trees
+
+
+def _sensors_trees(settings: Settings, frames: dict[str, str], spaces: dict[str, Tree]) -> list[Tree]:
+    """Return the trees that have the sensors' frames, preferring those of the sensors' own namespaces."""
+    topics = [absolute(settings.sensor[name].topic) for name in frames]
+    homes = {
+        max((space for space in spaces if topic.startswith(f"{space}/")), key=len, default=None) for topic in topics
     }
-    yield (
-        "the sensors have their own TF",
-        {
-            name: topic
-            for name, topic in first.items()
-            if topic and absolute(getattr(settings, name)) not in tree.topics
-        },
-    )
+    knowing = [space for space, tree in spaces.items() if not tree.frames.isdisjoint(frames.values())]
+    at_home = [space for space in knowing if space in homes]
+    trees = [spaces[space] for space in sorted(at_home or knowing)]
+    if any(one.rivals(other) for one, other in combinations(trees, 2)):
+        options = " or ".join(topic for tree in trees for topic, static in tree.topics.items() if not static)
+        raise InputError(f"the bag has several robots' TF with the same frames; choose with -p tf_topic:={options}")
+    return trees
 
 
-def _scores(survey: Survey, settings: Settings, frames: dict[str, str]) -> Iterator[tuple[str, dict[str, Any]]]:
+def _tree_topics(tree: Tree, settings: Settings) -> Iterator[Assumption]:
+    """Point the TF parameters at the tree's topics, where they name others."""
+    parameters = {}
+    for name, is_static in (("tf_topic", False), ("tf_static_topic", True)):
+        topics = [topic for topic, static in tree.topics.items() if static == is_static]
+        if topics and absolute(getattr(settings, name)) not in tree.topics:
+            parameters[name] = topics[0]
+    yield Assumption("the sensors have their own TF", parameters)
+
+
+def _scores(survey: Survey, settings: Settings, frames: dict[str, str]) -> Iterator[Assumption]:
+    """Take a lidar's small clouds with a field of scores for the output of an object detector."""
     for name in frames:
-        clouds = [one for one in survey.messages(absolute(settings.sensor[name].topic)) if isinstance(one, Cloud)]
-        fields = [field for one in clouds[:1] for field, _, _ in one.layout if field.lower() == "score"]
-        if (
-            fields
-            and settings.sensor[name].type == "lidar"
-            and max(one.width * one.height for one in clouds) <= MOST_OBJECTS
-        ):
-            yield (
-                f"each point of {name} has a score, and so is an object",
-                {f"{name}.score_field": fields[0], f"{name}.cluster_distance": 0.0},
-            )
+        sensor = settings.sensor[name]
+        clouds = [one for one in survey.messages(absolute(sensor.topic)) if isinstance(one, Cloud)]
+        if not clouds or sensor.type != "lidar":
+            continue
+        fields = [field for field, _, _ in clouds[0].layout if field.lower() == "score"]
+        if fields and max(one.width * one.height for one in clouds) <= MOST_OBJECTS:
+            parameters = {f"{name}.score_field": fields[0], f"{name}.cluster_distance": 0.0}
+            yield Assumption(f"each point of {name} has a score, and so is an object", parameters)
 
 
 def _poses(
     survey: Survey, settings: Settings, tree: Tree, frames: dict[str, str], truth_topic: str | None
-) -> Iterator[tuple[str, dict[str, Any]]]:
+) -> Iterator[Assumption]:
+    """Place the sensors that TF does not link to the world: by another world frame, by odometry, or as fixed."""
     world = settings.world_frame.lstrip("/")
-    loose = {name: frame for name, frame in frames.items() if frame and not settings.sensor[name].mount}
-    loose = {name: frame for name, frame in loose.items() if tree.root(frame) != tree.root(world)}
+    unmounted = {name: frame for name, frame in frames.items() if frame and not settings.sensor[name].mount}
+    loose = {name: frame for name, frame in unmounted.items() if tree.root(frame) != tree.root(world)}
     if not loose or settings.odometry_topic:
         return
     ancestry = tree.ancestry(next(iter(loose.values())))
     alone = len(loose) == len(frames)  # no sensor is placed yet, so the world is still to be chosen
-    if moving := [parent for child, parent in pairwise(ancestry) if child in tree.moving]:
+    if worlds := [parent for child, parent in pairwise(ancestry) if child in tree.moving]:
         if alone:  # a map may jump, so the frame under it is taken
-            yield (
-                f"TF does not lead to {world}",
-                {"world_frame": next((one for one in moving if "odom" in one), moving[-1])},
-            )
+            frame = next((one for one in worlds if "odom" in one), worlds[-1])
+            yield Assumption(f"TF does not lead to {world}", {"world_frame": frame})
         return
-    unplaced = [name for name, frame in loose.items() if frame not in tree.frames]
-    mounts = {f"{name}.mount": (0.0, 0.0, 0.0) for name in unplaced}
-    odometries = [
-        (topic, message)
+    mounts = {f"{name}.mount": (0.0, 0.0, 0.0) for name, frame in loose.items() if frame not in tree.frames}
+    odometry = _robots_odometry(survey, ancestry, truth_topic)
+    if odometry and alone:
+        topic, frame = odometry
+        other_world = {"world_frame": frame} if frame and frame != world else {}
+        yield Assumption("no TF gives the robot's pose", {"odometry_topic": topic, **other_world, **mounts})
+    elif not tree.moving and (mounts or alone):
+        parameters: dict[str, Any] = mounts or {"world_frame": ancestry[-1]}
+        yield Assumption("no TF moves the sensors, so they are taken to be fixed", parameters)
+
+
+def _robots_odometry(survey: Survey, ancestry: list[str], truth_topic: str | None) -> tuple[str, str] | None:
+    """Find the Odometry topic that has the robot's pose, and the frame in which it gives that."""
+    found = [
+        (topic, message.header.frame_id.lstrip("/"))
         for topic, kind in survey.types.items()
         if kind == ODOMETRY and topic != absolute(truth_topic or "")
         for message in survey.messages(topic)[:1]
         if message.child_frame_id.lstrip("/") in (*ROBOT_FRAMES, *ancestry)
     ]
-    if len(odometries) > 1:
-        choices = " or ".join(topic for topic, _ in odometries)
+    if len(found) > 1:
+        choices = " or ".join(topic for topic, _ in found)
         raise InputError(f"no TF gives the robot's pose; choose with -p odometry_topic:={choices}")
-    if odometries and alone:
-        ((topic, message),) = odometries
-        parent = message.header.frame_id.lstrip("/") or world
-        yield (
-            "no TF gives the robot's pose",
-            {"odometry_topic": topic} | ({} if parent == world else {"world_frame": parent}) | mounts,
-        )
-    elif not tree.moving and (unplaced or alone):
-        fixed = {"world_frame": ancestry[-1]} if not unplaced else mounts
-        yield "no TF moves the sensors, so they are taken to be fixed", fixed
+    return found[0] if found else None
 
 
-def _clocks(
-    survey: Survey, settings: Settings, tree: Tree, frames: dict[str, str]
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The poses' clock is the true one; without poses, the one nearest to the recorder's."""
+def _clocks(survey: Survey, settings: Settings, tree: Tree, frames: dict[str, str]) -> Iterator[Assumption]:
+    """Go by the time of receipt for each sensor whose stamps are stuck, or on another clock than the true one."""
     offsets = {name: survey.clock_offset(absolute(settings.sensor[name].topic)) for name in frames}
-    poses = (
-        [absolute(settings.odometry_topic)]
-        if settings.odometry_topic
-        else [topic for topic, static in tree.topics.items() if not static]
-    )
-    ticking = [offset for offset in map(survey.clock_offset, poses) if offset is not None]
-    true = min(ticking or [offset for offset in offsets.values() if offset is not None] or [0], key=abs)
+    true = _true_offset(survey, settings, tree, offsets.values())
     for name, offset in offsets.items():
         sensor = settings.sensor[name]
-        if (
-            sensor.stamp_source == "header"
-            and not sensor.time_offset
-            and not settings.origin.gives(f"{name}.stamp_source")
-        ):
-            shift = {f"{name}.time_offset": round(true / 1e9, 3)} if abs(true) > OTHER_CLOCK else {}
-            if offset is None:
-                yield f"the stamps of {name} are stuck", {f"{name}.stamp_source": "receipt"} | shift
-            elif abs(offset - true) > OTHER_CLOCK:
-                yield f"the stamps of {name} are on another clock", {f"{name}.stamp_source": "receipt"} | shift
+        if sensor.stamp_source != "header" or sensor.time_offset or settings.origin.gives(f"{name}.stamp_source"):
+            continue
+        parameters: dict[str, Any] = {f"{name}.stamp_source": "receipt"}
+        if abs(true) > OTHER_CLOCK:
+            parameters[f"{name}.time_offset"] = round(true / 1e9, 3)
+        if offset is None:
+            yield Assumption(f"the stamps of {name} are stuck", parameters)
+        elif abs(offset - true) > OTHER_CLOCK:
+            yield Assumption(f"the stamps of {name} are on another clock", parameters)
+
+
+def _true_offset(survey: Survey, settings: Settings, tree: Tree, of_sensors: Iterable[int | None]) -> int:
+    """Return by how many ns the true clock is ahead of the recorder's.
+
+    The poses' clock is the true one; without poses, the one nearest to the recorder's.
+    """
+    if settings.odometry_topic:
+        topics = [absolute(settings.odometry_topic)]
+    else:
+        topics = [topic for topic, static in tree.topics.items() if not static]
+    of_poses = [offset for offset in map(survey.clock_offset, topics) if offset is not None]
+    return min(of_poses or [offset for offset in of_sensors if offset is not None], key=abs, default=0)

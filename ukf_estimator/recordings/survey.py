@@ -13,11 +13,15 @@ from ..sensing.returns import stamp_of
 from .bags import Bag
 
 TRANSFORM_TYPES = (TRANSFORMS, "tf/msg/tfMessage")
-SAMPLE, TRANSFORM_SAMPLE = 12, 300  # messages
+SAMPLE = 12  # messages that are read of a topic
+TRANSFORM_SAMPLE = 300  # the same for TF, where each message may be of another frame
 STUCK = 0.02  # the pace of a clock, by the recorder's, below which it stands
+SHORTEST_SPAN = 10**7  # ns of recording over which that pace can be told
 
 
 class Tree(NamedTuple):
+    """The frames that some TF topics link."""
+
     topics: dict[str, bool]  # and whether each is static
     parents: dict[str, str]
     moving: set[str]  # the frames whose pose is not static
@@ -27,6 +31,7 @@ class Tree(NamedTuple):
         return {*self.parents, *self.parents.values()}
 
     def ancestry(self, frame: str) -> list[str]:
+        """Return the frame, its parent, and so on up to the root. A loop ends the list."""
         chain = [frame]
         while chain[-1] in self.parents and self.parents[chain[-1]] not in chain:
             chain.append(self.parents[chain[-1]])
@@ -36,6 +41,7 @@ class Tree(NamedTuple):
         return self.ancestry(frame)[-1]
 
     def rivals(self, other: Tree) -> bool:
+        """Tell whether both trees give a parent to the same frame."""
         return not self.parents.keys().isdisjoint(other.parents)
 
     def joined(self, other: Tree) -> Tree:
@@ -43,8 +49,11 @@ class Tree(NamedTuple):
 
 
 class Survey:
+    """Reads the first messages of a topic when first asked about it. Clouds are kept without their points."""
+
     def __init__(self, bag: Bag) -> None:
-        self.bag, self.types = bag, {topic: kind for (topic, kind), count in sorted(bag.counts.items()) if count}
+        self.bag = bag
+        self.types = {topic: kind for (topic, kind), count in sorted(bag.counts.items()) if count}
         self._samples: dict[str, list[tuple[int, Any]]] = {}
 
     def messages(self, topic: str) -> list[Any]:
@@ -60,49 +69,50 @@ class Survey:
         if not pairs:
             return 0
         times, stamps = zip(*pairs, strict=True)
-        if (
-            len(pairs) >= SAMPLE
-            and max(times) - min(times) > 10**7
-            and max(stamps) - min(stamps) < STUCK * (max(times) - min(times))
-        ):
+        recorded = max(times) - min(times)
+        stamped = max(stamps) - min(stamps)
+        if len(pairs) >= SAMPLE and recorded > SHORTEST_SPAN and stamped < STUCK * recorded:
             return None
         return statistics.median_low(stamp - time for time, stamp in pairs)
 
     def trees(self) -> dict[str, Tree]:
-        """By namespace, which is empty for the global one."""
-        topics = [
-            topic
-            for topic, kind in self.types.items()
-            if kind in TRANSFORM_TYPES and topic.endswith(("/tf", "/tf_static"))
-        ]
-        spaces = sorted({topic.rpartition("/")[0] for topic in topics})
-        return {
-            space: self.tree({one: one.endswith("static") for one in topics if one.rpartition("/")[0] == space})
-            for space in spaces
-        }
+        """Return the tree of each namespace that has TF. The global namespace is the empty string."""
+        spaces: dict[str, dict[str, bool]] = {}
+        for topic, kind in self.types.items():
+            if kind in TRANSFORM_TYPES and topic.endswith(("/tf", "/tf_static")):
+                spaces.setdefault(namespace_of(topic), {})[topic] = topic.endswith("static")
+        return {space: self.tree(spaces[space]) for space in sorted(spaces)}
 
     def tree(self, topics: dict[str, bool]) -> Tree:
+        """Build the tree of these topics, each given with whether it is static."""
         tree = Tree(topics, {}, set())
         for topic, static in topics.items():
-            for one in (one for message in self.messages(topic) for one in getattr(message, "transforms", ())):
-                child, parent = one.child_frame_id.lstrip("/"), one.header.frame_id.lstrip("/")
-                if child != parent:
-                    tree.parents[child] = parent
-                    tree.moving.update([] if static else [child])
+            links = (link for message in self.messages(topic) for link in getattr(message, "transforms", ()))
+            for link in links:
+                child = link.child_frame_id.lstrip("/")
+                parent = link.header.frame_id.lstrip("/")
+                if child == parent:
+                    continue
+                tree.parents[child] = parent
+                if not static:
+                    tree.moving.add(child)
         return tree
 
     def _sample(self, topic: str) -> list[tuple[int, Any]]:
+        """Return a topic's first messages, each after the time of its recording in ns."""
         if topic not in self._samples:
-            self._samples[topic] = []
-            for record in islice(
-                self.bag.records({topic}), TRANSFORM_SAMPLE if self.types.get(topic) in TRANSFORM_TYPES else SAMPLE
-            ):
+            sample = self._samples[topic] = []
+            count = TRANSFORM_SAMPLE if self.types.get(topic) in TRANSFORM_TYPES else SAMPLE
+            for record in islice(self.bag.records({topic}), count):
                 with suppress(ValueError):  # the run itself counts it
                     message = self.bag.deserialize(record)
-                    self._samples[topic].append(
-                        (record.time, message._replace(data=b"") if isinstance(message, Cloud) else message)
-                    )
+                    sample.append((record.time, message._replace(data=b"") if isinstance(message, Cloud) else message))
         return self._samples[topic]
+
+
+def namespace_of(topic: str) -> str:
+    namespace, _, _ = topic.rpartition("/")
+    return namespace
 
 
 def _stamp(message: Any) -> int | None:
