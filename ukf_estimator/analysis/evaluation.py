@@ -18,8 +18,10 @@ from .scores import Rules, Tally, frames_of, rows_of, tally
 
 
 class Task(NamedTuple):
+    """How a recording is to be scored."""
+
     rules: Rules
-    truth: Sequence[str] = ()
+    truth: Sequence[str] = ()  # the names of its table of truth, or of its Odometry topics
     smooth: bool = False
     time_unit: str | None = None
 

@@ -19,6 +19,7 @@ class Lineages(NamedTuple):
 
 
 def lineages(steps: Sequence[Step]) -> Lineages:
+    """Gather each track's rows. A bag that loops gives the same keys again, so each pass has lives of its own."""
     tracks = stack(EMPTY.tracks, *(step.scene.tracks for step in steps))
     step = np.repeat(np.arange(len(steps)), [len(step.scene.tracks) for step in steps])
     passes = np.cumsum([starts_over(steps, k) for k in range(len(steps))])[step]
@@ -29,5 +30,5 @@ def lineages(steps: Sequence[Step]) -> Lineages:
 
 
 def starts_over(steps: Sequence[Step], k: int) -> bool:
-    """Settled steps are in order of stamp, except where time went back."""
+    """Tell whether time went back at step `k`. Settled steps are otherwise in order of stamp."""
     return k > 0 and steps[k].scene.stamp < steps[k - 1].scene.stamp

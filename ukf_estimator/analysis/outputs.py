@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,6 +24,7 @@ _ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%s,%s,%d,%.9g\n"
 
 
 def names_a_bag(path: Path) -> bool:
+    """Tell whether an output's name asks for a bag. Raises InputError for one that cannot be written."""
     if path.suffix == ".bag":
         raise InputError(f"{path}: ROS 1 bags are read but not written; end the name in .mcap, or give a folder name")
     is_bag = path.suffix in (".mcap", ".db3", "") and not (path.is_char_device() or path.is_fifo())
@@ -34,35 +35,47 @@ def names_a_bag(path: Path) -> bool:
 
 @contextmanager
 def followed_output(path: Path, settings: Settings) -> Iterator[Sink]:
-    """By the name's ending: a bag of the node's topics, a TUM trajectory, or else CSV."""
+    """Write what the name's ending asks for: a bag of the node's topics, a TUM trajectory, or else CSV."""
     if names_a_bag(path):
-        with _bag(path, settings) as sink:
-            yield sink
-        return
-    is_tum, last = path.suffix == ".tum", None
+        output = _bag(path, settings)
+    elif path.suffix == ".tum":
+        output = _trajectory(path)
+    else:
+        output = _table(path, lambda report: [report.target] if report.fused and report.target else [])
+    with output as sink:
+        yield sink
+
+
+@contextmanager
+def tracks_output(path: Path) -> Iterator[Sink]:
+    """Write every reported track as CSV."""
+    with _table(path, lambda report: report.tracks) as sink:
+        yield sink
+
+
+@contextmanager
+def _table(path: Path, targets_of: Callable[[Report], Iterable[Target]]) -> Iterator[Sink]:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+        file.write(COLUMNS + "\n")
+        yield lambda report: file.writelines(map(_csv_row, targets_of(report)))
+
+
+@contextmanager
+def _trajectory(path: Path) -> Iterator[Sink]:
+    """A trajectory has one pose per stamp, and the last is the best informed."""
+    last: Target | None = None
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
 
         def write(report: Report) -> None:
             nonlocal last
             if report.fused and report.target:
-                if not is_tum:
-                    file.write(_csv_row(report.target))
-                    return
-                # A trajectory has one pose per stamp, and the last is the best informed.
                 if last and last.stamp != report.stamp:
                     file.write(_tum_row(last))
                 last = report.target
 
-        file.write("" if is_tum else COLUMNS + "\n")
         yield write
-        file.write(_tum_row(last) if last else "")
-
-
-@contextmanager
-def tracks_output(path: Path) -> Iterator[Sink]:
-    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        file.write(COLUMNS + "\n")
-        yield lambda report: file.writelines(map(_csv_row, report.tracks))
+        if last:
+            file.write(_tum_row(last))
 
 
 def _csv_row(target: Target) -> str:
@@ -90,7 +103,9 @@ def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
     from ..recordings.bag_types import blank  # noqa: PLC0415 - rosbags is optional
     from ..recordings.bag_writer import writing_bag  # noqa: PLC0415
 
-    messages, last_markers, last_transform = OutputMessages(blank, settings), -MARKER_PERIOD, -1
+    messages = OutputMessages(blank, settings)
+    last_markers = -MARKER_PERIOD
+    last_transform = -1
     frame = settings.world_frame.lstrip("/")
     markers = Markers(blank, frame, settings.tracks.timeout)
     with writing_bag(path) as bag:
@@ -101,18 +116,17 @@ def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
             if report.fused and report.target:
                 bag.write_serialised(f"{NODE_NAME}/odometry", stamp, ODOMETRY, messages.odometry(report.target))
                 if settings.output.publish_tf and stamp != last_transform:
-                    bag.write("tf", last_transform := stamp, messages.transform(report.target))
+                    bag.write("tf", stamp, messages.transform(report.target))
+                    last_transform = stamp
             for track in report.tracks:
                 bag.write_serialised(f"{NODE_NAME}/tracks", stamp, ODOMETRY, messages.odometry(track, as_track=True))
-            bag.write_serialised(
-                f"{NODE_NAME}/objects", stamp, OBJECTS, objects_cloud(stamp, frame, report.tracks, report.target)
-            )
+            cloud = objects_cloud(stamp, frame, report.tracks, report.target)
+            bag.write_serialised(f"{NODE_NAME}/objects", stamp, OBJECTS, cloud)
             bag.write(f"{NODE_NAME}/boxes", stamp, boxes_message(blank, stamp, frame, report.tracks))
             for value in report.nis:
                 bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
             if abs(stamp - last_markers) >= MARKER_PERIOD:
-                bag.write(
-                    f"{NODE_NAME}/markers", last_markers := stamp, markers.draw(stamp, report.target, report.tracks)
-                )
+                bag.write(f"{NODE_NAME}/markers", stamp, markers.draw(stamp, report.target, report.tracks))
+                last_markers = stamp
 
         yield write

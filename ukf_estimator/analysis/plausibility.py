@@ -5,16 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..tracking.target import Target
 from ..tracking.tracker import Report
 
-FASTEST, HARDEST = 70.0, 15.0  # m/s and m/s^2 that nothing on a road or on water exceeds
+FASTEST = 70.0  # m/s that nothing on a road or on water exceeds
+HARDEST = 15.0  # m/s^2, likewise
 STEP = 3 * 10**8  # ns over which acceleration is taken
 SHORT_LIFE = 10**9  # ns
-FEWEST_TRACKS, MOST_SHORT, MOST_WILD = 10, 0.6, 0.03
-FORGOTTEN = 10 * 10**9  # ns
+FEWEST_TRACKS = 10  # from which their lives are judged
+MOST_SHORT = 0.6  # share of the tracks that may have a short life
+MOST_WILD = 0.03  # share of the steps that may be too fast or too hard
+FEW_WILD = 3  # such steps that are let pass in any case
+FORGOTTEN = 10 * 10**9  # ns after which a track that has not moved again is dropped
 
 
 class Life(NamedTuple):
+    """When a track first moved, and its stamp and velocity at its latest step."""
+
     born: int
     stamp: int
     velocity: complex
@@ -25,7 +32,10 @@ class Plausibility:
 
     def __init__(self) -> None:
         self._lives: dict[int, Life] = {}
-        self._tracks = self._lasting = self._steps = self._wild = 0
+        self._tracks = 0
+        self._lasting = 0  # tracks that outlived a short life
+        self._steps = 0
+        self._wild = 0  # steps that no object could have made
         self._fastest = 0.0
 
     def add(self, report: Report) -> None:
@@ -35,24 +45,30 @@ class Plausibility:
             self._fastest = max(self._fastest, track.speed)
             life = self._lives.get(track.track_id)
             if life is None:
-                self._tracks += 1
-                self._lives = {key: one for key, one in self._lives.items() if abs(track.stamp - one.stamp) < FORGOTTEN}
-                self._lives[track.track_id] = Life(track.stamp, track.stamp, complex(track.vx, track.vy))
+                self._begin(track)
             elif track.stamp - life.stamp >= STEP:
-                velocity = complex(track.vx, track.vy)
-                self._steps += 1
-                self._wild += (
-                    abs(velocity - life.velocity) > HARDEST * (track.stamp - life.stamp) * 1e-9 or track.speed > FASTEST
-                )
-                self._lasting += life.stamp - life.born < SHORT_LIFE <= track.stamp - life.born
-                self._lives[track.track_id] = Life(life.born, track.stamp, velocity)
+                self._step(track, life)
 
     def doubts(self) -> Iterator[str]:
+        """Yield a warning for each way in which the tracks look like clutter."""
         remedy = "they may be of clutter; check each sensor's pose and noise, and leave its clutter_density at auto"
         if self._tracks >= FEWEST_TRACKS and (short := 1 - self._lasting / self._tracks) > MOST_SHORT:
             yield f"{short:.0%} of the {self._tracks} moving tracks last under a second: {remedy}"
-        if self._wild > max(MOST_WILD * self._steps, 3):
+        if self._wild > max(MOST_WILD * self._steps, FEW_WILD):
             yield (
                 f"tracks speed up or swerve implausibly {self._wild / self._steps:.0%} of the time, "
                 f"and reach {self._fastest:.0f} m/s: {remedy}"
             )
+
+    def _begin(self, track: Target) -> None:
+        self._tracks += 1
+        self._lives = {key: one for key, one in self._lives.items() if abs(track.stamp - one.stamp) < FORGOTTEN}
+        self._lives[track.track_id] = Life(track.stamp, track.stamp, complex(track.vx, track.vy))
+
+    def _step(self, track: Target, life: Life) -> None:
+        velocity = complex(track.vx, track.vy)
+        is_too_hard = abs(velocity - life.velocity) > HARDEST * (track.stamp - life.stamp) * 1e-9
+        self._steps += 1
+        self._wild += is_too_hard or track.speed > FASTEST
+        self._lasting += life.stamp - life.born < SHORT_LIFE <= track.stamp - life.born
+        self._lives[track.track_id] = Life(life.born, track.stamp, velocity)

@@ -24,17 +24,19 @@ SHORT = 2000  # messages that NumPy gets through in the time numba takes to load
 
 
 def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: bool, progress: Progress) -> Summary:
-    """Raises InputError if the recording yields nothing that could be tracked."""
+    """Track a recording, and hand each report to the sinks. Raises InputError if nothing in it could be tracked."""
     settings = recording.settings
     pipeline = Pipeline(without_kernel(settings) if recording.size < SHORT else settings)
     reports = run(recording, pipeline, scorer, progress)
     if smooth:
         steps = settled_steps(pipeline, reports)
         reports = smoothed_reports(steps, pipeline.tracker.engine, settings.tracks)
-    scans = rows = stamp = 0
+    scans = estimates = stamp = 0
     plausibility = Plausibility()
     for report in reports:
-        scans, rows, stamp = scans + 1, rows + report.fused, report.stamp
+        scans += 1
+        estimates += report.fused
+        stamp = report.stamp
         plausibility.add(report)
         if report.target:
             scorer.add(report.target)
@@ -46,19 +48,20 @@ def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: 
     stuck = sum(health.drops["stuck_stamp"] for health in tracker.health.values())
     if scans <= stuck:
         reasons = [f"{status.name}: {status.message}" for status in sensors if status.warnings]
-        way = [recording.STUCK_ADVICE] * bool(stuck)
-        raise InputError("\n".join([f"{recording.path}: no usable measurements", *recording.notes, *reasons, *way]))
+        advice = [recording.STUCK_ADVICE] if stuck else []
+        raise InputError("\n".join([f"{recording.path}: no usable measurements", *recording.notes, *reasons, *advice]))
+    events = tracker.events + Counter(refused_transforms=pipeline.locator.refused)
     return Summary(
-        str(recording.path),
-        recording.read,
-        rows,
-        tracker.identities.count,
-        scorer.rmse(),
-        filter_status(pipeline, stamp, tracker.events + Counter(refused_transforms=pipeline.locator.refused)),
-        sensors,
-        recording.notes,
-        recording.warnings,
-        tuple(plausibility.doubts()),
+        input=str(recording.path),
+        messages=recording.read,
+        estimates=estimates,
+        tracks=tracker.identities.count,
+        rmse=scorer.rmse(),
+        filter=filter_status(pipeline, stamp, events),
+        sensors=sensors,
+        notes=recording.notes,
+        read_warnings=recording.warnings,
+        doubts=tuple(plausibility.doubts()),
     )
 
 
@@ -77,6 +80,7 @@ def settled_steps(pipeline: Pipeline, reports: Iterator[Report]) -> list[Step]:
 
 
 def without_kernel(settings: Settings) -> Settings:
+    """Choose NumPy, unless the user has chosen a backend."""
     if settings.filter.backend != "auto":
         return settings
     return replace(settings, filter=replace(settings.filter, backend="numpy"))

@@ -18,6 +18,7 @@ from ..tracking.tracker import Report
 THRESHOLDS = np.arange(1, 20) / 20  # of similarity, over which HOTA is averaged
 SAME_MOMENT = 1e-5  # s
 TINY = 1e-12
+POSITION_COVARIANCE = (0, 1, 6)  # where xx, xy and yy are in a state's flattened covariance (5, 5)
 
 Tally = dict[str, Any]  # sums, and arrays of them
 
@@ -36,7 +37,16 @@ class Frame(NamedTuple):
     tracks: Array
 
 
+class Meeting(NamedTuple):
+    """A frame as HOTA sees it: the numbers of its objects and tracks, and how similar each pair is."""
+
+    objects: Array
+    tracks: Array
+    similarity: Array  # (objects, tracks), from 0 to 1
+
+
 def rows_of(report: Report) -> Array:
+    """Return a report's tracks as a table of OBJECT_ROW."""
     rows = [
         (
             one.stamp / 1e9,
@@ -47,7 +57,7 @@ def rows_of(report: Report) -> Array:
             one.length or math.nan,
             one.class_name,
             False,
-            one.cartesian_covariance.take((0, 1, 6)),
+            one.cartesian_covariance.take(POSITION_COVARIANCE),
         )
         for one in report.tracks
     ]
@@ -56,24 +66,22 @@ def rows_of(report: Report) -> Array:
 
 def frames_of(truth: Array, tracks: Array, rules: Rules) -> list[Frame]:
     """At each stamp of the truth, every track's latest row, carried forward at constant velocity."""
-    if rules.class_name:
-        truth, tracks = (
-            rows[[name.lower() in (rules.class_name.lower(), "") for name in rows["class"]]] if len(rows) else rows
-            for rows in (truth, tracks)
-        )
-    truth, tracks = (rows[np.argsort(rows["stamp"], kind="stable")] for rows in (truth, tracks))
+    truth = _by_stamp(_of_class(truth, rules.class_name))
+    tracks = _by_stamp(_of_class(tracks, rules.class_name))
     stamps, starts = np.unique(truth["stamp"], return_index=True)
     frames = []
     for now, real in zip(stamps, np.split(truth, starts[1:]), strict=False):
         first, last = np.searchsorted(tracks["stamp"], [now - rules.stale, now + SAME_MOMENT], side="right")
-        recent = tracks[first:last][::-1]
-        live = recent[np.unique(recent["id"], return_index=True)[1]]
+        newest_first = tracks[first:last][::-1]
+        _, latest = np.unique(newest_first["id"], return_index=True)
+        live = newest_first[latest]
         live["position"] += live["velocity"] * (now - live["stamp"])
         frames.append(Frame(real, live))
     return frames
 
 
 def tally(frames: Sequence[Frame], rules: Rules) -> Tally:
+    """Add up what `figures` needs of one recording's frames."""
     frames = [_counted(frame, rules) for frame in frames]
     return _errors(frames, rules.cutoff) | _associations(frames, rules.cutoff)
 
@@ -86,11 +94,10 @@ def figures(tallies: Iterable[Tally]) -> dict[str, float | None]:
     def ratio(name: str, by: str, power: float = 1.0) -> float | None:
         return float(total[name] / total[by]) ** power if total[by] else None
 
-    objects, rows = total["objects"], total["tracks"]
-    detection, association = (
-        total["found"] / np.maximum(objects + rows - total["found"], 1),
-        total["linked"] / np.maximum(total["found"], 1),
-    )
+    objects = total["objects"]
+    rows = total["tracks"]
+    detection = total["found"] / np.maximum(objects + rows - total["found"], 1)
+    association = total["linked"] / np.maximum(total["found"], 1)
     return {
         "gospa": ratio("cost", "frames", 0.5),
         "hota": float(100 * np.sqrt(detection * association).mean()),
@@ -110,6 +117,17 @@ def closest_pairs(frame: Frame, cutoff: float) -> tuple[Array, Array]:
     return objects[close], tracks[close]
 
 
+def _of_class(rows: Array, class_name: str) -> Array:
+    """Return the rows of this class, and those of none. An empty name takes all."""
+    if not class_name or not len(rows):
+        return rows
+    return rows[[name.lower() in (class_name.lower(), "") for name in rows["class"]]]
+
+
+def _by_stamp(rows: Array) -> Array:
+    return rows[np.argsort(rows["stamp"], kind="stable")]
+
+
 def _distances(frame: Frame) -> Array:
     return abs(frame.truth["position"][:, None] - frame.tracks["position"])
 
@@ -125,48 +143,75 @@ def _counted(frame: Frame, rules: Rules) -> Frame:
 
 def _errors(frames: Sequence[Frame], cutoff: float) -> Tally:
     """GOSPA with p = alpha = 2, and the errors of the pairs that it makes."""
-    pairs = [
-        (frame.truth[objects], frame.tracks[tracks])
-        for frame in frames
-        for objects, tracks in [closest_pairs(frame, cutoff)]
-    ]
-    real, live = (np.concatenate([np.zeros(0, OBJECT_ROW), *(pair[side] for pair in pairs)]) for side in (0, 1))
-    objects, tracks = (sum(len(frame[side]) for frame in frames) for side in (0, 1))
-    miss, order = live["position"] - real["position"], np.argsort(real["id"], kind="stable")
+    real, live = _paired(frames, cutoff)
+    objects = sum(len(frame.truth) for frame in frames)
+    tracks = sum(len(frame.tracks) for frame in frames)
+    unpaired = objects + tracks - 2 * len(real)
+    miss = live["position"] - real["position"]
+    by_object = np.argsort(real["id"], kind="stable")
     sums: Tally = {"frames": len(frames), "objects": objects, "tracks": tracks, "pairs": len(real)}
-    sums["cost"] = np.sum(abs(miss) ** 2) + (objects + tracks - 2 * len(real)) * cutoff**2 / 2
-    sums["switches"] = np.sum((np.diff(real["id"][order]) == 0) & (np.diff(live["id"][order]) != 0))
+    sums["cost"] = np.sum(abs(miss) ** 2) + unpaired * cutoff**2 / 2
+    sums["switches"] = np.sum((np.diff(real["id"][by_object]) == 0) & (np.diff(live["id"][by_object]) != 0))
     sums["covered"] = np.sum(mahalanobis_squared(miss, *live["covariance"].T) < BOUND_95[2])
     axis = np.degrees(nearest_equivalent(live["yaw"] - real["yaw"], np.pi))
     errors = {"position": miss, "axis": axis} | {name: live[name] - real[name] for name in ("velocity", "length")}
     for name, error in errors.items():
-        sums[name], sums[f"{name}_count"] = np.nansum(abs(error) ** 2), np.count_nonzero(np.isfinite(error))
+        sums[name] = np.nansum(abs(error) ** 2)
+        sums[f"{name}_count"] = np.count_nonzero(np.isfinite(error))
     return sums
+
+
+def _paired(frames: Sequence[Frame], cutoff: float) -> tuple[Array, Array]:
+    """Return the objects and the tracks of all frames' closest pairs, as two tables whose rows correspond."""
+    real = [np.zeros(0, OBJECT_ROW)]
+    live = [np.zeros(0, OBJECT_ROW)]
+    for frame in frames:
+        objects, tracks = closest_pairs(frame, cutoff)
+        real.append(frame.truth[objects])
+        live.append(frame.tracks[tracks])
+    return np.concatenate(real), np.concatenate(live)
 
 
 def _associations(frames: Sequence[Frame], cutoff: float) -> Tally:
     """HOTA's sums (Luiten et al., 2021), with a similarity that falls from 1 to 0 at the cutoff."""
-    names = [
-        np.unique(np.concatenate([np.zeros(0, int), *(frame[side]["id"] for frame in frames)]), return_counts=True)
-        for side in (0, 1)
-    ]
-    (object_ids, object_lives), (track_ids, track_lives) = names
-    cells = [
-        (np.searchsorted(object_ids, frame.truth["id"]), np.searchsorted(track_ids, frame.tracks["id"]))
-        for frame in frames
-    ]
+    objects, object_lives = _numbered([frame.truth for frame in frames])
+    tracks, track_lives = _numbered([frame.tracks for frame in frames])
     similarities = [np.maximum(1 - _distances(frame) / cutoff, 0.0) for frame in frames]
-    lives, shared = object_lives[:, None] + track_lives, np.zeros((len(object_ids), len(track_ids)))
-    for cell, similar in zip(cells, similarities, strict=True):
-        shared[np.ix_(*cell)] += similar / (similar.sum(axis=0) + similar.sum(axis=1)[:, None] - similar + TINY)
-    # Each frame is matched so as to favour the pairs that belong together over the whole recording.
-    kinship, matches = shared / (lives - shared), [(np.zeros(0, int), np.zeros(0))]
-    for (objects, tracks), similar in zip(cells, similarities, strict=True):
-        rows, columns = linear_sum_assignment(kinship[np.ix_(objects, tracks)] * similar, maximize=True)
-        matches.append((objects[rows] * len(track_ids) + tracks[columns], similar[rows, columns]))
-    pair, quality = (np.concatenate(column) for column in zip(*matches, strict=True))
+    meetings = list(map(Meeting, objects, tracks, similarities))
+    lives = object_lives[:, None] + track_lives
+    pair, quality = _matches(meetings, _kinship(meetings, lives))
     counts = [np.unique(pair[quality >= threshold - TINY], return_counts=True) for threshold in THRESHOLDS]
     return {
         "found": np.array([met.sum() for _, met in counts]),
         "linked": np.array([np.sum(met * met / (lives.take(which) - met)) for which, met in counts]),
     }
+
+
+def _numbered(tables: Sequence[Array]) -> tuple[list[Array], Array]:
+    """Number the ids from 0. Returns each table's numbers, and how many rows each number has in all."""
+    ids, lives = np.unique(np.concatenate([np.zeros(0, int), *(table["id"] for table in tables)]), return_counts=True)
+    return [np.searchsorted(ids, table["id"]) for table in tables], lives
+
+
+def _kinship(meetings: Sequence[Meeting], lives: Array) -> Array:
+    """Return the share of their lives that each object and each track spend together, as (objects, tracks)."""
+    shared = np.zeros(lives.shape)
+    for objects, tracks, similar in meetings:
+        rivalry = similar.sum(axis=0) + similar.sum(axis=1)[:, None] - similar + TINY
+        shared[np.ix_(objects, tracks)] += similar / rivalry
+    return shared / (lives - shared)
+
+
+def _matches(meetings: Sequence[Meeting], kinship: Array) -> tuple[Array, Array]:
+    """Match each frame so as to favour the pairs that belong together over the whole recording.
+
+    Returns each match's index in the flattened `kinship`, and its similarity.
+    """
+    _, track_count = kinship.shape
+    pairs = [np.zeros(0, int)]
+    qualities = [np.zeros(0)]
+    for objects, tracks, similar in meetings:
+        rows, columns = linear_sum_assignment(kinship[np.ix_(objects, tracks)] * similar, maximize=True)
+        pairs.append(objects[rows] * track_count + tracks[columns])
+        qualities.append(similar[rows, columns])
+    return np.concatenate(pairs), np.concatenate(qualities)

@@ -40,10 +40,12 @@ def smoothed_reports(steps: Sequence[Step], engine: Engine, rules: TrackSettings
 
 def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings) -> Iterator[Scene]:
     tracks, step_of, lives = lineages(steps)
-    stamps, earlier = np.array([step.scene.stamp for step in steps], np.int64)[step_of], np.arange(len(tracks))
+    stamps = np.array([step.scene.stamp for step in steps], np.int64)[step_of]
+    earlier = np.arange(len(tracks))  # the same track's row in the step before; its own if there is none
     modes = np.concatenate([step.scene.beliefs[..., layout.PROBABILITY].ravel() for step in steps] or [np.zeros(0)])
     for rows in lives:
-        life, times = select(tracks, rows), (stamps[rows] - stamps[rows[0]]) * 1e-9
+        life = select(tracks, rows)
+        times = (stamps[rows] - stamps[rows[0]]) * 1e-9
         _smooth(engine, times, life, modes.reshape(len(tracks), -1)[rows])
         _smooth_shape(life)
         _revise(life, times, rules, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
@@ -52,7 +54,8 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings
 
     start = 0
     for step in steps:
-        span = slice(start, start := start + len(step.scene.tracks))
+        span = slice(start, start + len(step.scene.tracks))
+        start = span.stop
         for column in ("moving", "course", "waypoint"):
             tracks[column][span] = tracks[column][earlier[span]]
         judge_motion(tracks[span], np.ones(len(step.scene.tracks), bool))
@@ -67,8 +70,10 @@ def _revise(life: Array, times: Array, rules: TrackSettings, outlasts_run: bool)
     gains = life["gain"][last:0:-1].tolist()
     later = accumulate(gains, lambda total, gain: min(max(total + gain, -most), most), initial=0.0)
     life["evidence"][: last + 1] += np.array(list(later))[::-1]
-    life["confirmed"], life["has_moved"] = life["evidence"] >= rules.confirm_evidence, life["has_moved"].any()
-    life["presence"][: last + 1], life["support"] = 1.0, life["support"].max()
+    life["confirmed"] = life["evidence"] >= rules.confirm_evidence
+    life["has_moved"] = life["has_moved"].any()
+    life["presence"][: last + 1] = 1.0
+    life["support"] = life["support"].max()
     if not outlasts_run:
         life["presence"][last + 1 :] = 0.0
     soon = np.searchsorted(times, times + PROOF_DELAY, side="right") - 1
@@ -77,11 +82,24 @@ def _revise(life: Array, times: Array, rules: TrackSettings, outlasts_run: bool)
 
 def _smooth_shape(life: Array) -> None:
     """A detector's boxes all measure one size and one class, of which the last estimate is the best."""
-    for column in ("length", "width", "height", "class_name") if life["size_weight"][-1] else ():
-        life[column] = life[column][-1]
+    if life["size_weight"][-1]:
+        for column in ("length", "width", "height", "class_name"):
+            life[column] = life[column][-1]
     if life["axis_variance"][-1]:  # the front is by now known; turn what came before to agree
-        backwards = np.cumsum(np.cos(np.diff(life["axis"]))[::-1] < 0)[::-1] % 2
+        flips = np.cos(np.diff(life["axis"])) < 0
+        backwards = np.cumsum(flips[::-1])[::-1] % 2
         life["axis"][:-1] += np.pi * backwards
+
+
+def _smooth_modes(modes: Array, hits: Array, switching: Array) -> None:
+    """Smooth the modes' probabilities (rows, modes) in place, at the rows `hits`.
+
+    `switching` has the matrix of changes of mode from each of those rows to the next.
+    """
+    for gap in reversed(range(len(switching))):
+        earlier, later = hits[gap : gap + 2]
+        change = switching[gap]
+        modes[earlier] *= (modes[later] / (change @ modes[earlier])) @ change
 
 
 def _smooth(engine: Engine, times: Array, life: Array, modes: Array) -> None:
@@ -94,17 +112,18 @@ def _smooth(engine: Engine, times: Array, life: Array, modes: Array) -> None:
         return
     last = hits[-1]
     following = hits[np.searchsorted(hits, np.arange(last), side="right")]
-    switching = engine.switching(np.diff(times[hits]))
-    for k, later, change in zip(hits[-2::-1], hits[:0:-1], switching[::-1], strict=True):
-        modes[k] *= (modes[later] / (change @ modes[k])) @ change
+    _smooth_modes(modes, hits, engine.switching(np.diff(times[hits])))
 
     life["position"] -= life["shifted"]  # a change of size is no motion
-    means, covariances = life["mean"], life["covariance"]
-    filtered, dt = Estimate(means[:last].copy(), covariances[:last].copy()), times[following] - times[:last]
+    means = life["mean"]
+    covariances = life["covariance"]
+    filtered = Estimate(means[:last].copy(), covariances[:last].copy())
+    dt = times[following] - times[:last]
     variances = (modes[following, None] @ engine.process_variances(life["agility"][:last]))[:, 0]
     motion, keep = cartesian.motion(filtered.mean, filtered.covariance, dt, variances)
     links = Hindsight.of(filtered.mean, unscented_transform(filtered, motion, dt, keep))
     for k in reversed(range(last)):
         later = Hindsight(*(part[k] for part in links)).given(Estimate(means[following[k]], covariances[following[k]]))
-        means[k], covariances[k] = later.mean, later.covariance
+        means[k] = later.mean
+        covariances[k] = later.covariance
     life["position"] += life["shifted"]

@@ -31,32 +31,14 @@ class Summary(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        statuses = [self.filter, *self.sensors]
-        return (
-            self.read_warnings
-            + [f"{one.name}: {warning}" for one in statuses for warning in one.warnings]
-            + list(self.doubts)
-        )
+        of_statuses = [f"{one.name}: {warning}" for one in [self.filter, *self.sensors] for warning in one.warnings]
+        return [*self.read_warnings, *of_statuses, *self.doubts]
 
     @property
     def verdict(self) -> str:
-        names: dict[object, list[str]] = {}
-        for sensor in self.sensors:
-            verdict = sensor.values["nis_verdict"]
-            names.setdefault("cautious" if verdict == "underconfident" and not sensor.warnings else verdict, []).append(
-                sensor.name
-            )
-        parts = [text.format(", ".join(names[verdict])) for verdict, text in VERDICTS.items() if verdict in names]
-        if self.doubts or any(fault in warning for warning in self.warnings for fault in FAULTS):
-            parts = ["Do not trust these tracks, whatever the NIS says: see the warnings."]
-        elif parts:
-            is_noise = all("confident, NIS" in warning for warning in self.warnings)
-            parts.append("`ukf-estimator tune` finds better noise values." if is_noise else "See the warnings first.")
-        else:
-            parts = [text.format(", ".join(names[verdict])) for verdict, text in SOUND.items() if verdict in names]
-            parts += ["But see the warnings above."] * bool(parts and self.warnings)
-            parts = parts or ["Too few measurements went to a track to judge the covariance."]
-        return " ".join(["The recording is incomplete."] * bool(self.read_warnings) + parts)
+        """A few sentences on whether the tracks and their covariance can be trusted."""
+        caveat = ["The recording is incomplete."] if self.read_warnings else []
+        return " ".join(caveat + self._judgement())
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -74,24 +56,53 @@ class Summary(NamedTuple):
         }
 
     def as_text(self) -> str:
-        tracks = f"{self.tracks} track" + "s" * (self.tracks != 1)
+        tracks = "1 track" if self.tracks == 1 else f"{self.tracks} tracks"
         lines = [f"{self.input}: {self.messages} messages, {tracks}, {self.estimates} estimates of the followed target"]
         lines += [f"Note: {note}" for note in self.notes]
         if self.rmse:
             lines.append("RMSE  x {x:.3f} m  y {y:.3f} m  vx {vx:.3f} m/s  vy {vy:.3f} m/s".format(**self.rmse))
-        width = max(len("sensor"), *(len(sensor.name) for sensor in self.sensors))
-        lines += ["", f"{'sensor':<{width}}  received   fused  mean NIS  expected  above 95%  dropped"]
-        for sensor in self.sensors:
-            values = sensor.values
-            drops = [f"{count} {key.removeprefix('dropped_')}" for key, count in values.items() if "dropped_" in key]
-            nis = f"{'-':>8}  {'-':>8}  {'-':>9}"
-            if int(values["nis_count"]):
-                nis = "{:8.2f}  {:8.2f}  {:9.1%}".format(
-                    *(float(values[f"nis_{key}"]) for key in ("mean", "expected", "above_95"))
-                )
-            lines.append(
-                f"{sensor.name:<{width}}  {values['received']:>8}  {values['fused']:>6}  {nis}  {', '.join(drops) or 0}"
-            )
-        return "\n".join(
-            [*lines, "", *(f"Warning: {warning}" for warning in self.warnings), f"Verdict: {self.verdict}"]
-        )
+        lines += ["", *_sensor_table(self.sensors), ""]
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        lines.append(f"Verdict: {self.verdict}")
+        return "\n".join(lines)
+
+    def _judgement(self) -> list[str]:
+        if self.doubts or any(fault in warning for warning in self.warnings for fault in FAULTS):
+            return ["Do not trust these tracks, whatever the NIS says: see the warnings."]
+        if complaints := _sentences(VERDICTS, self.sensors):
+            is_noise = all("confident, NIS" in warning for warning in self.warnings)
+            advice = "`ukf-estimator tune` finds better noise values." if is_noise else "See the warnings first."
+            return [*complaints, advice]
+        if praise := _sentences(SOUND, self.sensors):
+            return [*praise, "But see the warnings above."] if self.warnings else praise
+        return ["Too few measurements went to a track to judge the covariance."]
+
+
+def _sentences(texts: dict[str, str], sensors: list[Status]) -> list[str]:
+    """Fill in the text of each verdict with the names of the sensors that have it, if any has."""
+    sentences = []
+    for verdict, text in texts.items():
+        if names := [sensor.name for sensor in sensors if _nis_verdict(sensor) == verdict]:
+            sentences.append(text.format(", ".join(names)))
+    return sentences
+
+
+def _nis_verdict(sensor: Status) -> object:
+    """A low NIS that is worth no warning is only cautious."""
+    verdict = sensor.values["nis_verdict"]
+    return "cautious" if verdict == "underconfident" and not sensor.warnings else verdict
+
+
+def _sensor_table(sensors: list[Status]) -> list[str]:
+    width = max(len("sensor"), *(len(sensor.name) for sensor in sensors))
+    lines = [f"{'sensor':<{width}}  received   fused  mean NIS  expected  above 95%  dropped"]
+    for sensor in sensors:
+        values = sensor.values
+        drops = [f"{count} {key.removeprefix('dropped_')}" for key, count in values.items() if "dropped_" in key]
+        nis = f"{'-':>8}  {'-':>8}  {'-':>9}"
+        if int(values["nis_count"]):
+            mean, expected, above = (float(values[f"nis_{key}"]) for key in ("mean", "expected", "above_95"))
+            nis = f"{mean:8.2f}  {expected:8.2f}  {above:9.1%}"
+        counts = f"{values['received']:>8}  {values['fused']:>6}"
+        lines.append(f"{sensor.name:<{width}}  {counts}  {nis}  {', '.join(drops) or 0}")
+    return lines

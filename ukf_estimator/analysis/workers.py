@@ -19,6 +19,8 @@ CONNECT_TIME = 20.0  # s
 
 
 class Failure(NamedTuple):
+    """Stands in for the result of a job that failed."""
+
     reason: str
 
 
@@ -39,7 +41,8 @@ class Workers(ExitStack):
         progress: Callable[[int], None] = lambda _: None,
     ) -> list[T | Failure]:
         """The results in the order of the arguments. `progress` is told the index of each as it ends."""
-        guarded, results = partial(_guarded, job), {}
+        guarded = partial(_guarded, job)
+        results = {}
         if self._client:
             finished = self._on_cluster(guarded, arguments)
         elif min(self._jobs, len(arguments)) > 1:
@@ -60,7 +63,9 @@ class Workers(ExitStack):
                 if not isinstance(future.exception(), BrokenProcessPool):
                     waiting.remove(futures[future])
                     yield futures[future], future.result()
-            suspects, waiting = waiting[: self._jobs + 1], waiting[self._jobs + 1 :]
+            running = self._jobs + 1  # the pool hands out one job more than it has processes
+            suspects = waiting[:running]
+            waiting = waiting[running:]
             for index in suspects:
                 self._close_pool()
                 alone = self._open_pool().submit(job, *arguments[index])
