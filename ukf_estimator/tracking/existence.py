@@ -27,6 +27,7 @@ MOST_PER_HIT = 3.0  # real clutter repeats itself, so no single detection proves
 RESERVE = 2.0  # evidence stops this far past confirmation, so that old merit does not outlast misses
 LEAST_CEILING = 6.0
 GIVE_UP = -2.5
+BENEFIT_OF_DOUBT = 2.0
 MOST_SUPPORT = 20.0
 MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
 ECHO_TIME = 0.3  # s in which a radar's returns count as one detection
@@ -47,6 +48,17 @@ def ceiling(rules: TrackSettings) -> float:
     return max(rules.confirm_evidence + RESERVE, LEAST_CEILING)
 
 
+def chance_of_detection(tracks: Array, observation: Observation) -> Array:
+    """By which a track competes for detections.
+
+    The worth of scores is learnt from the tracks that go on, so poor scores must not keep one from going on.
+    """
+    evidence = tracks["evidence"]
+    if observation.scan.scores is not None and isinstance(observation.sensor.score_weight, Auto):
+        evidence = np.maximum(evidence, BENEFIT_OF_DOUBT)
+    return observation.sensor.detection_probability / (1 + np.exp(-evidence))
+
+
 def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, rules: TrackSettings) -> None:
     """For the detections that these rows have taken. `fit` is each one's log likelihood against clutter."""
     sensor, stamp, seen = observation.sensor, observation.scan.stamp, tracks["seen"][rows]
@@ -54,6 +66,7 @@ def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, rul
     gain = np.minimum(fit + math.log(sensor.detection_probability), MOST_PER_HIT)
     if observation.scan.scores is not None:
         gain += observation.detections["evidence"][tracks["detection"][rows]]
+        tracks["scored_run"][rows] += 1
     if observation.is_extended:  # a radar's ghosts last for many scans, and a lidar that lists objects has the say
         weight = np.minimum((stamp - seen) * 1e-9, RADAR_SCAN) / ECHO_TIME
         listed = np.any([one.covers(select(tracks, rows)) for one in observation.lidars if one.lists_objects], axis=0)

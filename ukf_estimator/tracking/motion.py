@@ -10,6 +10,8 @@ from .geometry import mahalanobis_squared
 
 SURELY_MOVING = 1.0  # m/s
 STARTED, STOPPED = 12.0, 3.0  # squared standard deviations of velocity; the gap prevents chatter
+WAKE_TIME = 2.0  # s by which a wake lags
+AHEAD = 6.0  # squared standard deviations by which a box that creeps leads its wake
 SUPPORTED = 13.0  # log odds
 CREPT = 25.0  # squared standard deviations that tell a displacement from zero
 
@@ -24,6 +26,8 @@ def judge_motion(tracks: Array, detected: Array) -> None:
     significance = mahalanobis_squared(velocity, tracks["var_vx"], tracks["cov_vxy"], tracks["var_vy"])
     clear = (speed > SURELY_MOVING) | (significance > np.where(was_moving, STOPPED, STARTED))
     moving = clear & is_supported(tracks)
+    if np.count_nonzero(tracks["size_weight"]):
+        moving |= _box_creeps(tracks)
     if np.count_nonzero(tracks["raw"]):
         proven = np.where(was_moving, tracks["proof"] > 0, tracks["proof"] >= proof.ENOUGH) & (speed > proof.SLOWEST)
         moving = np.where(tracks["raw"], proven, moving)
@@ -34,6 +38,21 @@ def judge_motion(tracks: Array, detected: Array) -> None:
     np.arctan2(direction.imag, direction.real, out=tracks["course"], where=advanced)
     np.copyto(tracks["waypoint"], tracks["position"], where=advanced)
     np.copyto(was_moving, moving, where=detected)
+
+
+def trail_wake(tracks: Array, elapsed: Array) -> None:
+    """For tracks that have just been detected, `elapsed` seconds after their last detection."""
+    share = np.where(tracks["size_weight"] > 0, -np.expm1(-elapsed / WAKE_TIME), 1.0)
+    tracks["wake"] += share * (tracks["position"] - tracks["wake"])
+
+
+def _box_creeps(tracks: Array) -> Array:
+    """A box that stands is reported with no velocity, so one too slow for that to be clear must show by its wake."""
+    lead = tracks["position"] - tracks["wake"]
+    blur = np.sqrt(AHEAD * (tracks["var_x"] + tracks["var_y"]))
+    is_ahead = abs(lead) > np.maximum(proof.SLOWEST * WAKE_TIME, blur)
+    goes_on = (tracks["velocity"] * lead.conj()).real > proof.SLOWEST * abs(lead)
+    return (tracks["size_weight"] > 0) & is_ahead & goes_on
 
 
 def is_supported(tracks: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import NamedTuple
 
 from .sweep import Sweep
@@ -48,3 +49,7 @@ class Scan(NamedTuple):
     boxes: Sequence[Sequence[float]] | None = None
     classes: Sequence[str] | None = None
     sweep: Sweep | None = None
+
+    def copied(self) -> Scan:
+        """With sequences of its own."""
+        return deepcopy(self._replace(sweep=None))._replace(sweep=self.sweep)

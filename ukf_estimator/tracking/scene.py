@@ -109,7 +109,7 @@ def hypothesise(
         pairs = Pairs(pairs.tracks[possible], pairs.detections[possible])
     beliefs, summaries = engine.update(prediction, pairs.tracks, observation.kind, detections)
     fit = summaries["log_likelihood"] + detections["log_volume"] + detections["affinity"] - np.log(clutter)
-    detected = observation.sensor.detection_probability / (1 + np.exp(-tracks["evidence"]))
+    detected = existence.chance_of_detection(tracks, observation)
     gain = np.where(summaries["nis"] <= observation.sensor.gate, fit + np.log(detected / (1 - detected)), 0.0)
     return Hypotheses(pairs, beliefs, summaries, detections, fit, gain)
 
@@ -152,6 +152,8 @@ def coast(scene: Scene, observation: Observation, sensor: SensorState, engine: E
     in_view = missed * observation.kind.visibility(observation, tracks)
     existence.debit(tracks, in_view * ~held, observation, (scene.stamp - sensor.stamp) * 1e-9)
     tracks["run"] *= (in_view == 0) | (tracks["seen_by"] & bit(sensor.number) == 0)
+    if observation.scan.scores is not None:
+        tracks["scored_run"] *= in_view == 0
     if observation.sensor.type == "lidar":
         tracks["centred"] &= in_view == 0
     if observation.scan.sweep:  # or what stands would drift off with its outline's last slide

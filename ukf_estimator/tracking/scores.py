@@ -19,9 +19,9 @@ RUN = 3  # scans before, in all of which its track must have been detected
 SUREST = 4.6  # log odds of 0.99, beyond which a score of fixed worth is not believed
 FORGETTING = 0.999  # per scan
 MOST_CLASSES = 64
-REPETITION = 2.0  # of a hit's evidence, that the curve has counted already
+REPETITION = 3.0  # of a hit's evidence, that the curve has counted already
 GAIN = 2.5  # evidence per log odds of continuing a run
-TYPICAL_RANGE, EVIDENCE_PER_METRE = 30.0, 0.2  # m, and for something as large as a car
+RANGES, ALLOWANCES = (0.0, 45.0, 60.0), (-3.0, 1.5, 9.0)  # m, and evidence added there for something as large as a car
 _PRIOR = np.diag([0.5, 1.5])  # the information of the first guess, which is that scores mean what they say
 
 
@@ -53,9 +53,10 @@ def learnt_evidence(curves: Curves, observation: Observation) -> Array:
     detections, terms = observation.detections, np.empty((2, len(observation.detections)))
     for name, rows in _by_class(observation):
         terms[:, rows] = curves.get(name, Curve()).terms[:, None]
-    distance = np.minimum(abs(detections["position"] - detections["origin"]), 2 * TYPICAL_RANGE)
-    allowance = EVIDENCE_PER_METRE * (distance - TYPICAL_RANGE) * observation.kind.bulk(observation) - REPETITION
-    evidence = GAIN * (terms[0] + terms[1] * detections["score"]) + allowance
+    distance = abs(detections["position"] - detections["origin"])
+    allowance = np.interp(distance, RANGES, ALLOWANCES) * observation.kind.bulk(observation)
+    intercept, slope = terms
+    evidence = GAIN * (intercept + slope * detections["score"]) + allowance - REPETITION
     return np.where(np.isnan(evidence), 0.0, evidence)
 
 

@@ -19,6 +19,7 @@ MEMORY = 30  # scans over which clutter is averaged
 SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread
 SIBLING_MEMORY = 8  # scans
 EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
+MANY = 10  # detections, from which one scan tells that
 DENSEST = 0.02  # per m^2; more is crowded into a few places, and assuming it everywhere would let no track form
 SILENT = 1.5  # periods after which a sensor no longer speaks for the tracks that it saw
 
@@ -54,7 +55,7 @@ class SensorState(NamedTuple):
 
     def weighed(self, observation: Observation, sensors: Mapping[str, SensorState]) -> Observation:
         """With what the scene has learnt of the sensor."""
-        if self.is_extended:
+        if self.is_extended or (self.scans < SIBLING_MEMORY and _is_clearly_extended(observation)):
             lidars = (
                 one.lookout
                 for one in sensors.values()
@@ -79,6 +80,7 @@ class SensorState(NamedTuple):
         strays, share = max(min(unassociated, len(detections) - 1), 0), 1 / min(self.scans + 1, MEMORY)
         area = strays * spread_area(detections["position"]) if strays else 0.0
         siblings = observation.kind.siblings(observation) if len(detections) > 1 and not self.is_extended else None
+        memory = 1 if observation.is_extended else SIBLING_MEMORY
         return SensorState(
             self.number,
             stamp,
@@ -87,7 +89,7 @@ class SensorState(NamedTuple):
             self.scans + 1,
             self.strays + share * (strays - self.strays),
             self.area + share * (area - self.area),
-            self.siblings if siblings is None else self.siblings + (siblings - self.siblings) / SIBLING_MEMORY,
+            self.siblings if siblings is None else self.siblings + (siblings - self.siblings) / memory,
             self._scores_after(observation, tracks),
             observation.scan.sweep,
         )
@@ -96,8 +98,13 @@ class SensorState(NamedTuple):
         if observation.scan.scores is None or self.scans <= RUN:
             return self.scores
         continued = np.zeros(len(observation.detections))
-        continued[tracks["detection"][(tracks["detection"] != NO_DETECTION) & (tracks["run"] > RUN)]] = 1.0
+        continued[tracks["detection"][(tracks["detection"] != NO_DETECTION) & (tracks["scored_run"] >= RUN)]] = 1.0
         return learn_curves(self.scores, observation, continued)
+
+
+def _is_clearly_extended(observation: Observation) -> bool:
+    """From one scan, so that a radar's first scans do not make a track of every post."""
+    return len(observation.detections) >= MANY and (observation.kind.siblings(observation) or 0.0) > EXTENDED
 
 
 def reporting_sensors(sensors: Mapping[str, SensorState], stamp: int) -> int:

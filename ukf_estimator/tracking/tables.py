@@ -73,6 +73,7 @@ TRACK = _with_parts(
         ("holders", "i8"),  # a bit for each sensor that detected it when it last looked
         ("seen_by", "i8"),  # and for each that ever has
         ("run", "i8"),  # detections in a row without a miss
+        ("scored_run", "i8"),  # the same, counting only scans that have scores
         ("confirmed", "?"),
         # Motion
         ("bias", "f8"),  # variance, along each axis, of the errors of position that persist from scan to scan
@@ -81,6 +82,7 @@ TRACK = _with_parts(
         ("moving", "?"),
         ("course", "f8"),  # the direction of the last clear motion
         ("waypoint", "c16"),  # where that was
+        ("wake", "c16"),  # of a detector's box: its position, lagging by WAKE_TIME
         # Shape; a length of 0 is unknown
         ("axis", "f8"),  # the direction of the length
         ("length", "f8"),

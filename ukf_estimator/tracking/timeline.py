@@ -82,7 +82,7 @@ class Timeline:
             last = self._held[-1][0]
             if self._is_ahead(last) != (jump > 0) or scan.stamp < last.stamp - self._behind:
                 self._discard()
-        self._held.append((scan, receipt))
+        self._held.append((scan.copied(), receipt))  # the caller may use its buffers again
         if len(self._held) < (WITNESSES_AHEAD if jump > 0 else WITNESSES_BEHIND):
             return []
         all_moved = self._alive() <= {held.sensor for held, _ in self._held}

@@ -10,7 +10,8 @@ from ...errors import InputError, UnusableMessageError
 from ...filters.linalg import Array
 from ...settings import Auto, SensorSettings
 from ..geometry import nearest_equivalent, turned_covariance
-from ..scan import Scan
+from ..motion import trail_wake
+from ..scan import LARGEST_VALUE, Scan
 from ..tables import CLASS_NAME, DETECTION, select, table_of
 from .kind import Converted, Observation, Prior, Surroundings
 from .position import Position, position_row, set_positions
@@ -25,6 +26,7 @@ CENTRE_STD, CENTRE_STD_PER_SIZE = 0.04, 0.015  # m, and share of the box's size 
 AXIS_STD = 0.15  # m at the box's ends
 SURE, DOUBT = 15.0, 0.1  # evidence of a sure detection; and growth of the noise per unit less
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
+WILD_SIZE = 0.9  # and the logarithm of the ratio from which they are not of one size at all
 WRONG_CLASS = -4.0  # log odds
 MOST_VOTES = 10.0
 SIZE_MEMORY = 30.0  # sure detections over which a size is averaged
@@ -87,15 +89,10 @@ class Box(Position):
     def pair(self, observation: Observation, tracks: Array, indices: Array, detections: Array) -> bool:
         assert observation.details is not None
         boxes = select(observation.details, indices)
-        sized = (boxes["length"] > 0) & (tracks["length"] > 0)
-        ratio = np.log(
-            np.where(sized, np.hypot(boxes["length"], boxes["width"]), 1.0)
-            / np.where(sized, np.hypot(tracks["length"], tracks["width"]), 1.0)
-        )
         named = (boxes["class_name"] != b"") & (tracks["class_name"] != b"")
-        detections["affinity"] = WRONG_CLASS * (named & (boxes["class_name"] != tracks["class_name"])) - 2 * np.log1p(
-            (ratio / SIZE_STD) ** 2
-        )
+        is_wrong_class = named & (boxes["class_name"] != tracks["class_name"])
+        by_size = -2 * np.log1p((_size_ratio(tracks, boxes) / SIZE_STD) ** 2)
+        detections["affinity"] = WRONG_CLASS * is_wrong_class + by_size
         return False
 
     def starters(self, observation: Observation, indices: Array, surroundings: Surroundings) -> tuple[Array, Array]:
@@ -127,8 +124,10 @@ class Box(Position):
         boxes = select(observation.details, tracks["detection"])
         detections = select(observation.detections, tracks["detection"])
         doubt = _doubt(detections)
+        elapsed = (observation.scan.stamp - tracks["previous"]) * 1e-9
+        trail_wake(tracks, elapsed)
         fits = _learn_class(tracks, boxes, 1 / doubt)
-        _learn_axis(tracks, boxes, doubt, fits, (observation.scan.stamp - tracks["previous"]) * 1e-9)
+        _learn_axis(tracks, boxes, doubt, fits, elapsed)
         _learn_size(tracks, boxes, fits * (boxes["length"] > 0) / doubt**BEST_VIEW)
         agility = np.where((tracks["length"] < WALKER_LENGTH)[:, None], WALKER_AGILITY, VEHICLE_AGILITY)
         tracks["agility"] = np.where((tracks["length"] > 0)[:, None], agility, 1.0)
@@ -152,20 +151,21 @@ class Box(Position):
 
 
 def _box(scan: Scan, index: int) -> tuple[float, float, float, float, float, bytes]:
-    """A row of BOX. A size that makes no sense is 0, and such a heading NaN: the rest is still of use."""
-    values = [0.0, 0.0, 0.0, math.nan] if scan.boxes is None else list(map(float, scan.boxes[index]))
+    """A row of BOX. A size that makes no sense is 0, and such a heading or z is NaN: the rest is still of use."""
+    given = None if scan.boxes is None else scan.boxes[index]
+    values = [math.nan] * 4 if given is None else [math.nan if value is None else float(value) for value in given]
     if len(values) not in (4, 5):
         raise UnusableMessageError("malformed", "a box is (length, width, height, yaw), and perhaps z")
-    length, width, height = (size if 1e-3 < size < LARGEST_SIZE else 0.0 for size in values[:3])
-    yaw, z, *_ = *values[3:], 0.0
-    name = "" if scan.classes is None else str(scan.classes[index])
+    length, width, height, yaw, z, *_ = *values, math.nan
+    length, width, height = (size if 1e-3 < size < LARGEST_SIZE else 0.0 for size in (length, width, height))
+    name = None if scan.classes is None else scan.classes[index]
     return (
         length if width else 0.0,
         width if length else 0.0,
         height,
         yaw + scan.pose.yaw if abs(yaw) < LARGEST_SIZE else math.nan,
-        z if abs(z) < 1e9 else 0.0,
-        name.encode(errors="replace")[: CLASS_NAME.itemsize],
+        z if abs(z) < LARGEST_VALUE else math.nan,
+        b"" if name is None else str(name).encode(errors="replace")[: CLASS_NAME.itemsize],
     )
 
 
@@ -213,13 +213,22 @@ def _learn_class(tracks: Array, boxes: Array, weight: Array) -> Array:
 
 
 def _learn_size(tracks: Array, boxes: Array, weight: Array) -> None:
-    total = tracks["size_weight"] + weight
-    share = weight / np.maximum(total, 1e-12)
+    """A weighted mean. A box of a wholly other size is not averaged in, but is a vote against the size so far."""
+    is_wild = abs(_size_ratio(tracks, boxes)) > WILD_SIZE
+    total = tracks["size_weight"] + np.where(is_wild, -weight, weight)
+    share = np.where(is_wild, total <= 0, weight / np.maximum(total, 1e-12))
     for column in ("length", "width", "height"):
-        tracks[column] += (
-            np.where(tracks[column] > 0, share, share > 0) * (boxes[column] - tracks[column]) * (boxes[column] > 0)
-        )
-    tracks["size_weight"], tracks["z"] = np.minimum(total, SIZE_MEMORY), boxes["z"]
+        gain = np.where(tracks[column] > 0, share, share > 0) * (boxes[column] > 0)
+        tracks[column] += gain * (boxes[column] - tracks[column])
+    tracks["size_weight"] = np.minimum(np.where(total > 0, total, weight), SIZE_MEMORY)
+    tracks["z"] = np.where(np.isnan(boxes["z"]) | is_wild, tracks["z"], boxes["z"])
+
+
+def _size_ratio(tracks: Array, boxes: Array) -> Array:
+    """The logarithm of each box's diagonal over its track's; 0 if either is unknown."""
+    theirs, ours = np.hypot(boxes["length"], boxes["width"]), np.hypot(tracks["length"], tracks["width"])
+    known = (theirs > 0) & (ours > 0)
+    return np.log(np.divide(theirs, ours, out=np.ones(len(ours)), where=known))
 
 
 def _learn_axis(tracks: Array, boxes: Array, doubt: Array, fits: Array, elapsed: Array) -> None:

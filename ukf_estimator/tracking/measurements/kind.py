@@ -223,7 +223,7 @@ def checked_values(scan: Scan, index: int, sizes: tuple[int, ...]) -> Sequence[f
 
 def score_of(scan: Scan, index: int) -> float:
     """As log odds. NaN if there is none, or if it is no probability."""
-    if scan.scores is None or not 0 <= (score := scan.scores[index]) <= 1:
+    if scan.scores is None or (score := scan.scores[index]) is None or not 0 <= score <= 1:
         return math.nan
     score = min(max(float(score), 1 - SUREST_SCORE), SUREST_SCORE)
     return math.log(score / (1 - score))

@@ -48,6 +48,8 @@ STANDING = 3.0  # deviations of Doppler within which a return stands
 FASTEST = 45.0  # m/s: of the speeds that a wrapped Doppler is tried as
 BOX_MARGIN = 1.0  # m
 LEAP = 2.0  # m/s by which a hidden object's speed is not believed to have changed
+SCENERY = 5  # standing returns in a scan, from which the radar is taken to see the scenery
+WALKING = 1.5  # m/s
 STRAY = 3.0  # deviations of bearing
 LOST = 3 * 10**8  # ns unseen, after which a wall's echo could pass for a moving object's
 
@@ -145,9 +147,14 @@ def _is_of_another(detections: Array, tracks: Array, observation: Observation) -
     passes for something that crosses the beam.
     """
     is_hidden = tracks["raw"] & (observation.scan.stamp - tracks["seen"] > LOST)
-    is_unproven = (is_hidden & tracks["moving"]) | (~tracks["confirmed"] & ~tracks["centred"])
-    leaps = abs(_rate_error(detections, tracks, observation.sensor)) > LEAP
-    return (is_hidden & leaps) | (is_unproven & _stands(detections) & isinstance(observation.sensor.min_speed, Auto))
+    ruled_out = is_hidden & (abs(_rate_error(detections, tracks, observation.sensor)) > LEAP)
+    if isinstance(observation.sensor.min_speed, Auto):
+        shuns_standing = (is_hidden & tracks["moving"]) | (~tracks["confirmed"] & ~tracks["centred"])
+        if np.count_nonzero(_stands(observation.detections)) >= SCENERY:
+            # Posts and kerbs are everywhere. Only a slow track that has nothing else to go by may try them.
+            shuns_standing |= ~tracks["raw"] & ((abs(tracks["velocity"]) > WALKING) | bool(observation.lidars))
+        ruled_out |= shuns_standing & _stands(detections)
+    return ruled_out
 
 
 def _rate_error(detections: Array, tracks: Array, sensor: SensorSettings) -> Array:
