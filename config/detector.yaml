@@ -5,6 +5,7 @@
 
     tracks:
       timeout: 3.0                  # s for which an unseen object keeps its id
+      confirm_evidence: 4.0         # log odds
       follow: confirmed
 
     lidar:

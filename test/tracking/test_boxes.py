@@ -37,6 +37,46 @@ def test_a_reversing_car_is_known_to_reverse():
     assert (car.yaw, car.vx, abs(car.course)) == pytest.approx((0, -2, math.pi), abs=0.1)
 
 
+@pytest.mark.parametrize(("size", "speed"), [(CAR, 0.0), (CAR, 0.5), (WALKER, 0.0), (WALKER, 0.4)])
+def test_a_box_that_creeps_has_its_velocity_and_one_that_stands_has_none(size, speed):
+    noise = np.random.default_rng(0).normal(0, 0.05, (80, 2))
+    run = Run([frame(k, (20 - speed * k / 10 + dx, dy, size, 0, "thing")) for k, (dx, dy) in enumerate(noise)])
+    assert np.mean([one.moving for one in run.targets[40:]]) == pytest.approx(float(speed > 0), abs=0.2)
+    assert np.mean([one.vx for one in run.targets[40:]]) == pytest.approx(-speed, abs=0.1)
+
+
+@pytest.mark.parametrize("when", [0, 10])
+def test_one_absurd_size_is_outvoted(when):
+    run = Run([frame(k, (10, 3, (40.0, 9.0, 1.5) if k == when else CAR, 0, "car")) for k in range(14)])
+    assert run.targets[-1].length == pytest.approx(4.5)
+
+
+def test_what_is_none_is_unknown_and_keeps_what_was_known():
+    known = frame(0, (10, 3, CAR, 1, "car"))._replace(boxes=[(*CAR, 1, 100.0)])
+    frames = [known._replace(stamp=k * SECOND // 10) for k in range(8)]
+    frames[6] = frames[6]._replace(boxes=[None], scores=[None], classes=[None])
+    frames[7] = frames[7]._replace(boxes=[(None, None, None, None, None)], classes=[None])
+    car = Run(frames).targets[-1]
+    assert (car.length, car.z, car.class_name, car.unseen) == (4.5, 100.0, "car", 0)
+
+
+def test_a_scan_that_is_held_keeps_its_own_values():
+    tracker, classes = Tracker(), ["car"]
+    tracker.process(frame(0, (10, 3, CAR, 0, "car")))
+    assert not tracker.process(frame(100, (10, 3, CAR, 0, "car"))._replace(classes=classes))
+    classes[0] = "bus"
+    assert tracker.finish()[0].scan.classes == ["car"]
+
+
+def test_a_slow_detector_with_modest_scores_is_believed_among_clutter():
+    random, starts = np.random.default_rng(0), np.array([(x, y) for x in range(-30, 31, 15) for y in (-20, 0, 20)])
+    scans = []
+    for k in range(30):
+        places = np.vstack([random.normal(np.add(starts, (0.6 * k, 0)), 0.1), random.uniform(-35, 35, (35, 2))])
+        scans.append(Scan(k * SECOND // 2, "lidar", places, scores=[0.65] * len(starts) + [0.35] * 35))
+    assert 13 <= len(Run(scans).reports[-1].tracks) <= 17
+
+
 def test_a_walker_who_brushes_past_a_car_keeps_its_id():
     frames = [frame(k, (10, 0, CAR, 0, "car"), (7 + 0.15 * k, 1.3, WALKER, 0, "pedestrian")) for k in range(40)]
     tracks = {(one.track_id, one.class_name) for report in Run(frames).reports for one in report.tracks}

@@ -151,3 +151,17 @@ def test_the_demo_scene(seed):
     assert {report.target.track_id for report in reports if report.target} == {1}
     assert max(summary.rmse["x"], summary.rmse["y"]) < 0.03
     assert np.median([len(report.tracks) for report in reports]) == 4
+
+
+def test_a_radar_among_scenery_reports_only_what_moves_from_its_first_scan_on():
+    random, scans = np.random.default_rng(0), []
+    posts = np.repeat([complex(x, y) for x in range(10, 100, 6) for y in (-8, 8)], 2)
+    for k in range(60):
+        robot, car = 0.8 * k, complex(30 + 1.1 * k, 0)
+        places = np.append(posts, [car, car + 0.5j]) - robot + random.normal(0, 0.3, (len(posts) + 2, 2)) @ [1, 1j]
+        rates = np.append(np.full(len(posts), -8.0), [3.0, 3.0]) * np.cos(np.angle(places))
+        returns = np.column_stack([abs(places), np.angle(places), random.normal(rates, 0.1)])
+        scans.append(Scan(k * SECOND // 10, "radar", returns, SensorPose(robot, 0, 0, 8.0, 0)))
+    tracks = [one for report in Run(scans).reports for one in report.tracks]
+    assert len({one.track_id for one in tracks}) == 1
+    assert tracks[-1].vx == pytest.approx(11, abs=0.5)

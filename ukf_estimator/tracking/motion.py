@@ -49,6 +49,9 @@ def trail_wake(tracks: Array, elapsed: Array) -> None:
 def _box_creeps(tracks: Array) -> Array:
     """A box that stands is reported with no velocity, so one too slow for that to be clear must show by its wake."""
     lead = tracks["position"] - tracks["wake"]
+    axis = np.exp(1j * tracks["axis"])
+    is_vehicle = (tracks["length"] > 1.8 * tracks["width"]) & (tracks["axis_variance"] > 0)
+    lead = np.where(is_vehicle, (lead / axis).real * axis, lead)  # sideways, it is the detector that drifts
     blur = np.sqrt(AHEAD * (tracks["var_x"] + tracks["var_y"]))
     is_ahead = abs(lead) > np.maximum(proof.SLOWEST * WAKE_TIME, blur)
     goes_on = (tracks["velocity"] * lead.conj()).real > proof.SLOWEST * abs(lead)

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
+from ..settings import Auto
 from .measurements import Observation
+from .tables import or_zero
 
 RUN = 3  # scans before, in all of which its track must have been detected
 SUREST = 4.6  # log odds of 0.99, beyond which a score of fixed worth is not believed
@@ -23,11 +25,6 @@ REPETITION = 3.0  # of a hit's evidence, that the curve has counted already
 GAIN = 2.5  # evidence per log odds of continuing a run
 RANGES, ALLOWANCES = (0.0, 45.0, 60.0), (-3.0, 1.5, 9.0)  # m, and evidence added there for something as large as a car
 _PRIOR = np.diag([0.5, 1.5])  # the information of the first guess, which is that scores mean what they say
-
-
-def fixed_evidence(observation: Observation) -> Array:
-    """The user's `score_weight` times the score's log odds. A detection without a score gives none."""
-    return observation.sensor.score_weight * np.nan_to_num(np.clip(observation.detections["score"], -SUREST, SUREST))
 
 
 class Curve(NamedTuple):
@@ -48,16 +45,20 @@ class Curve(NamedTuple):
 Curves = Mapping[bytes, Curve]  # by class
 
 
-def learnt_evidence(curves: Curves, observation: Observation) -> Array:
-    """That each detection is of a real object. A distant one has few returns, and scores less for that."""
-    detections, terms = observation.detections, np.empty((2, len(observation.detections)))
+def weigh_scores(curves: Curves, observation: Observation) -> None:
+    """Set each detection's `merit`, and the `evidence` that it is of a real object. Without a score both are 0."""
+    detections, weight = observation.detections, observation.sensor.score_weight
+    if not isinstance(weight, Auto):
+        detections["evidence"] = detections["merit"] = weight * or_zero(np.clip(detections["score"], -SUREST, SUREST))
+        return
+    intercept, slope = terms = np.empty((2, len(detections)))
     for name, rows in _by_class(observation):
         terms[:, rows] = curves.get(name, Curve()).terms[:, None]
+    merit = GAIN * (intercept + slope * detections["score"])
+    # A distant object has few returns, and scores less for that.
     distance = abs(detections["position"] - detections["origin"])
     allowance = np.interp(distance, RANGES, ALLOWANCES) * observation.kind.bulk(observation)
-    intercept, slope = terms
-    evidence = GAIN * (intercept + slope * detections["score"]) + allowance - REPETITION
-    return np.where(np.isnan(evidence), 0.0, evidence)
+    detections["merit"], detections["evidence"] = or_zero(merit), or_zero(merit + allowance - REPETITION)
 
 
 def learn_curves(curves: Curves, observation: Observation, continued: Array) -> Curves:

@@ -11,7 +11,7 @@ import numpy as np
 from ..filters.linalg import Array
 from ..settings import Auto
 from .measurements import Lookout, Observation
-from .scores import RUN, Curves, fixed_evidence, learn_curves, learnt_evidence
+from .scores import RUN, Curves, learn_curves, weigh_scores
 from .sweep import Sweep
 from .tables import NO_DETECTION, stack
 
@@ -66,11 +66,7 @@ class SensorState(NamedTuple):
             return observation
         observation = observation._replace(detections=stack(observation.detections))
         if observation.scan.scores is not None:
-            observation.detections["evidence"] = (
-                learnt_evidence(self.scores, observation)
-                if isinstance(observation.sensor.score_weight, Auto)
-                else fixed_evidence(observation)
-            )
+            weigh_scores(self.scores, observation)
         observation.kind.weigh(observation)
         return observation
 

@@ -123,6 +123,7 @@ DETECTION = _with_parts(
         ("bias", "f8"),  # variance of the error that it shares with the track's other detections
         ("velocity", "c16"),  # with which a box starts a track,
         ("pace", "f8", (2, 2)),  # and its covariance as a multiple of the initial speed's variance
+        ("merit", "f8"),  # what its score is worth before any allowance for range: how well it was seen
     ],
     {
         "kind": ("f8", layout.KIND),
@@ -155,6 +156,11 @@ def stack(*tables: Array) -> Array:
     """A new table with the rows of all these."""
     opaque = _opaque(tables[0].itemsize)
     return np.concatenate([table.view(opaque) for table in tables]).view(tables[0].dtype)
+
+
+def or_zero(column: Array) -> Array:
+    """With 0 where a value is unknown, which is NaN."""
+    return np.where(np.isnan(column), 0.0, column)
 
 
 def numbers(table: Array) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 from ...errors import InputError, UnusableMessageError
 from ...filters.linalg import Array
 from ...settings import Auto, SensorSettings
-from ..geometry import nearest_equivalent, turned_covariance
+from ..geometry import as_pairs, nearest_equivalent, turned_covariance
 from ..motion import trail_wake
 from ..scan import LARGEST_VALUE, Scan
-from ..tables import CLASS_NAME, DETECTION, select, table_of
+from ..tables import CLASS_NAME, DETECTION, or_zero, select, table_of
 from .kind import Converted, Observation, Prior, Surroundings
 from .position import Position, position_row, set_positions
 
@@ -22,26 +22,32 @@ BOX = np.dtype(
 LARGEST_SIZE = 1000.0  # m
 
 # A box's noise: of a sure detection, and growing as the detector gets less sure.
-CENTRE_STD, CENTRE_STD_PER_SIZE = 0.04, 0.015  # m, and share of the box's size in that direction
+CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of the box's size in that direction
 AXIS_STD = 0.15  # m at the box's ends
-SURE, DOUBT = 15.0, 0.1  # evidence of a sure detection; and growth of the noise per unit less
+SURE, DOUBT = 20.0, 0.1  # merit of a sure detection; and growth of the noise per unit less
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
 WILD_SIZE = 0.9  # and the logarithm of the ratio from which they are not of one size at all
 WRONG_CLASS = -4.0  # log odds
 MOST_VOTES = 10.0
 SIZE_MEMORY = 30.0  # sure detections over which a size is averaged
 BEST_VIEW = 8  # a size's errors persist, so the surest detections outweigh any number of others
-AXIS_DRIFT, AXIS_DRIFT_MOVING = 0.015, 0.06  # rad per root second
+AXIS_DRIFT, AXIS_DRIFT_MOVING = 0.06, 0.3  # m at the box's ends, per root second
+SHORTEST_LEVER = 0.5  # m that a box is taken to be long at least, for its axis
+WILD_AXIS = 2.0  # standard deviations
+TURNING = 2.0  # m/s from which the path's yaw rate is the box's
 
 # How things move, by their size
 WALKER_LENGTH, CAR_LENGTH = 1.3, 3.5  # m
-WALKER_AGILITY, VEHICLE_AGILITY = (1.0, 1.0), (9.0, 0.3)
+WALKER_AGILITY, VEHICLE_AGILITY = (1.0, 1.0), (9.0, 0.1)
 WALKER_PACE, VEHICLE_PACE = (0.2, 0.2), (1.0, 0.08)  # of the initial speed's deviation, along and across
 LANE_WIDTH, LANE_LENGTH, LANE_ANGLE = 1.5, 40.0, 0.25  # m, m, rad: within which vehicles go at one speed
+LANE_BEND = 0.03  # m sideways per m
+AT_REST, IN_LANE = 0.02, 0.2  # in neighbours: the weight of the guess that it stands, and how many tell its speed
+LANE_PACE = 0.2, 0.08  # of such a vehicle
 
 # Of a sensor's detection probability
 SHADOW = 0.4  # the share that is lost behind another box
-SMALL = 0.5  # the share that holds for a walker
+SMALL = 0.3  # the share that holds for a walker
 
 
 class Box(Position):
@@ -70,21 +76,11 @@ class Box(Position):
         detections, boxes = observation.detections, observation.details
         assert boxes is not None
         if isinstance(observation.sensor.position_std, Auto) and observation.scan.covariances is None:
-            length, width = boxes["length"], boxes["width"]
-            along, across = (
-                np.where(
-                    length > 0,
-                    (CENTRE_STD + CENTRE_STD_PER_SIZE * size) * _doubt(detections),
-                    observation.sensor.position_std,
-                )
-                ** 2
-                for size in (length, np.where(np.isnan(boxes["axis"]), length, width))
-            )
-            set_positions(
-                detections,
-                detections["position"],
-                turned_covariance(np.column_stack([along, across]), np.nan_to_num(boxes["axis"])),
-            )
+            length, has_axis = boxes["length"], ~np.isnan(boxes["axis"])
+            sizes = np.column_stack([length, np.where(has_axis, boxes["width"], length)])
+            stds = (CENTRE_STD + CENTRE_STD_PER_SIZE * sizes) * _doubt(detections)[:, None]
+            stds[length == 0] = observation.sensor.position_std
+            set_positions(detections, detections["position"], turned_covariance(stds**2, or_zero(boxes["axis"])))
 
     def pair(self, observation: Observation, tracks: Array, indices: Array, detections: Array) -> bool:
         assert observation.details is not None
@@ -99,23 +95,18 @@ class Box(Position):
         """A vehicle starts along its length, at the speed of its lane."""
         assert observation.details is not None
         detections, boxes = select(observation.detections, indices), select(observation.details, indices)
-        is_vehicle, is_walker = (
-            (boxes["length"] >= WALKER_LENGTH) & ~np.isnan(boxes["axis"]),
-            (boxes["length"] > 0) & (boxes["length"] < WALKER_LENGTH),
-        )
-        pace = np.where(is_vehicle[:, None], VEHICLE_PACE, np.where(is_walker[:, None], WALKER_PACE, 1.0))
-        detections["pace"] = turned_covariance(pace**2, np.nan_to_num(boxes["axis"]))
-        detections["velocity"] = (
-            _lane_velocity(detections["position"], np.nan_to_num(boxes["axis"]), surroundings.tracks) * is_vehicle
-        )
+        axes = or_zero(boxes["axis"])
+        is_vehicle = (boxes["length"] >= WALKER_LENGTH) & ~np.isnan(boxes["axis"])
+        is_walker = (boxes["length"] > 0) & (boxes["length"] < WALKER_LENGTH)
+        velocity, in_lane = _lane_velocity(detections["position"], axes, surroundings.tracks)
+        pace = np.ones((len(boxes), 2))
+        pace[is_walker], pace[is_vehicle], pace[is_vehicle & in_lane] = WALKER_PACE, VEHICLE_PACE, LANE_PACE
+        detections["pace"], detections["velocity"] = turned_covariance(pace**2, axes), velocity * is_vehicle
         return indices, detections
 
     def prior(self, detections: Array, speed_variances: Array) -> Prior:
         prior = super().prior(detections, speed_variances)
-        prior.mean[..., 2], prior.mean[..., 3] = (
-            detections["velocity"].real[:, None],
-            detections["velocity"].imag[:, None],
-        )
+        prior.mean[..., 2:4] = as_pairs(detections["velocity"])[:, None]
         prior.covariance[..., 2:4, 2:4] = detections["pace"][:, None] * speed_variances[:, None, None]
         return prior
 
@@ -171,32 +162,29 @@ def _box(scan: Scan, index: int) -> tuple[float, float, float, float, float, byt
 
 def _doubt(detections: Array) -> Array:
     """The factor on a sure detection's noise."""
-    return 1 + DOUBT * (SURE - np.clip(detections["evidence"], -SURE, SURE))
+    return 1 + DOUBT * (SURE - np.clip(detections["merit"], -SURE, SURE))
 
 
 def _half_angle(offsets: Array, boxes: Array) -> Array:
     """That a box takes up, seen along this offset."""
-    relative = np.angle(offsets) - np.nan_to_num(boxes["axis"])
+    relative = np.angle(offsets) - or_zero(boxes["axis"])
     return np.arctan2(
         (abs(np.sin(relative)) * boxes["length"] + abs(np.cos(relative)) * boxes["width"]) / 2, abs(offsets)
     )
 
 
-def _lane_velocity(places: Array, axes: Array, tracks: Array) -> Array:
-    """For vehicles at these places, the velocity of the tracks that are in line with them."""
-    known = select(
-        tracks,
-        (tracks["confirmed"] & (tracks["previous"] > tracks["born"]) & (tracks["length"] >= WALKER_LENGTH)).nonzero()[
-            0
-        ],
-    )
+def _lane_velocity(places: Array, axes: Array, tracks: Array) -> tuple[Array, Array]:
+    """For vehicles at these places, the velocity of the tracks in line with them, and whether any is close."""
+    has_velocity = tracks["confirmed"] & (tracks["previous"] > tracks["born"])
+    known = select(tracks, np.flatnonzero(has_velocity & (tracks["length"] >= WALKER_LENGTH)))
     heading = np.exp(1j * axes)[:, None]
     local = (known["position"] - places[:, None]) / heading
-    squares = (local.real / LANE_LENGTH) ** 2 + (local.imag / (LANE_WIDTH + 0.03 * abs(local.real))) ** 2
-    weights = np.exp(
-        -0.5 * (squares + (nearest_equivalent(known["axis"] - axes[:, None], 2 * np.pi) / LANE_ANGLE) ** 2)
-    )
-    return (weights * (known["velocity"] / heading).real).sum(axis=1) / (weights.sum(axis=1) + 0.02) * heading.ravel()
+    along, across = local.real / LANE_LENGTH, local.imag / (LANE_WIDTH + LANE_BEND * abs(local.real))
+    turned = nearest_equivalent(known["axis"] - axes[:, None], 2 * np.pi) / LANE_ANGLE
+    weights = np.exp(-0.5 * (along**2 + across**2 + turned**2))
+    total = weights.sum(axis=1)
+    speed = (weights * (known["velocity"] / heading).real).sum(axis=1) / (total + AT_REST)
+    return speed * heading.ravel(), total > IN_LANE
 
 
 def _learn_class(tracks: Array, boxes: Array, weight: Array) -> Array:
@@ -204,10 +192,8 @@ def _learn_class(tracks: Array, boxes: Array, weight: Array) -> Array:
     named = boxes["class_name"] != b""
     votes = tracks["class_votes"] + named * np.where(boxes["class_name"] == tracks["class_name"], weight, -weight)
     outvoted = votes < 0
-    tracks["class_name"][outvoted], tracks["class_votes"] = (
-        boxes["class_name"][outvoted],
-        np.minimum(abs(votes), MOST_VOTES),
-    )
+    tracks["class_name"][outvoted] = boxes["class_name"][outvoted]
+    tracks["class_votes"] = np.minimum(abs(votes), MOST_VOTES)
     tracks["size_weight"][outvoted] = 0.0
     return ~named | (boxes["class_name"] == tracks["class_name"])
 
@@ -234,17 +220,18 @@ def _size_ratio(tracks: Array, boxes: Array) -> Array:
 def _learn_axis(tracks: Array, boxes: Array, doubt: Array, fits: Array, elapsed: Array) -> None:
     """A Kalman filter on the axis, which a box that is back to front measures too. The front is a matter of votes."""
     given, known = ~np.isnan(boxes["axis"]) & fits, tracks["axis_variance"] > 0
-    axis = tracks["axis"] + tracks["yaw_rate"] * elapsed * tracks["moving"]
-    lever = np.maximum(boxes["length"], 0.5)
-    variance = (
-        tracks["axis_variance"] + (np.where(tracks["moving"], AXIS_DRIFT_MOVING, AXIS_DRIFT) * 4 / lever) ** 2 * elapsed
-    )
-    turn = np.nan_to_num(boxes["axis"] - axis)
-    error, noise = np.where(known, nearest_equivalent(turn, np.pi), turn), (AXIS_STD * doubt / lever) ** 2
-    wild = np.maximum(
-        1.0, known * error**2 / (4 * (variance + noise))
-    )  # counts for little, unless the axis rests on as little
-    variance, noise = np.maximum(variance, (wild > 1) * error**2 * np.minimum(variance / noise, 1.0)), noise * wild
+    lever = np.maximum(boxes["length"], SHORTEST_LEVER)
+    axis = tracks["axis"] + tracks["yaw_rate"] * elapsed * (abs(tracks["velocity"]) > TURNING)
+    drift = np.where(tracks["moving"], AXIS_DRIFT_MOVING, AXIS_DRIFT) / lever
+    variance, noise = tracks["axis_variance"] + drift**2 * elapsed, (AXIS_STD * doubt / lever) ** 2
+
+    turn = or_zero(boxes["axis"] - axis)
+    error = np.where(known, nearest_equivalent(turn, np.pi), turn)
+    # A box that is far off counts for little, unless the axis so far rests on as little.
+    excess = np.maximum(1.0, known * error**2 / (WILD_AXIS**2 * (variance + noise)))
+    variance = np.maximum(variance, (excess > 1) * error**2 * np.minimum(variance / noise, 1.0))
+    noise *= excess
+
     gain = given * np.where(known, variance / (variance + noise), 1.0)
     votes = tracks["front_votes"] + given * np.where(known & (np.cos(turn) < 0), -1.0, 1.0) / doubt
     tracks["axis"] = nearest_equivalent(axis + gain * error + np.pi * (votes < 0), 2 * np.pi)

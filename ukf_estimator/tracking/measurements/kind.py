@@ -124,7 +124,7 @@ class Kind(ABC):
         return 0.0
 
     def weigh(self, observation: Observation) -> None:
-        """Set the detections' noise, if it depends on their `evidence`."""
+        """Set the detections' noise, if it depends on their `merit`."""
         return
 
     def siblings(self, observation: Observation) -> float | None:
