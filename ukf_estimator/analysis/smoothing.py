@@ -42,11 +42,11 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings
     tracks, step_of, lives = lineages(steps)
     stamps = np.array([step.scene.stamp for step in steps], np.int64)[step_of]
     earlier = np.arange(len(tracks))  # the same track's row in the step before; its own if there is none
-    modes = np.concatenate([step.scene.beliefs[..., layout.PROBABILITY].ravel() for step in steps] or [np.zeros(0)])
+    modes = _mode_probabilities(steps)
     for rows in lives:
         life = select(tracks, rows)
         times = (stamps[rows] - stamps[rows[0]]) * 1e-9
-        _smooth(engine, times, life, modes.reshape(len(tracks), -1)[rows])
+        _smooth(engine, times, life, modes[rows])
         _smooth_shape(life)
         _revise(life, times, rules, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
         put(tracks, rows, life)
@@ -60,6 +60,12 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings
             tracks[column][span] = tracks[column][earlier[span]]
         judge_motion(tracks[span], np.ones(len(step.scene.tracks), bool))
         yield step.scene._replace(tracks=tracks[span])
+
+
+def _mode_probabilities(steps: Sequence[Step]) -> Array:
+    """Return (rows, modes) for the tracks of all steps. A scene that has never had a track has no columns."""
+    tables = [step.scene.beliefs[..., layout.PROBABILITY] for step in steps if len(step.scene.tracks)]
+    return np.concatenate(tables or [np.zeros((0, 0))])
 
 
 def _revise(life: Array, times: Array, rules: TrackSettings, outlasts_run: bool) -> None:

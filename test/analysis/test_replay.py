@@ -1,0 +1,23 @@
+"""What a replay keeps, and what it writes."""
+
+import pytest
+from support import SECOND
+
+from ukf_estimator import Scan, load_settings
+from ukf_estimator.analysis.replay import settled_steps
+from ukf_estimator.analysis.smoothing import smoothed_reports
+from ukf_estimator.pipeline import Pipeline
+
+
+@pytest.mark.parametrize("empty", [1, 20])
+def test_smoothing_a_run_that_begins_with_empty_scans(empty):
+    settings = load_settings(None, {"filter.backend": "numpy"})
+    pipeline = Pipeline(settings)
+
+    def reports():
+        for k in range(20):
+            yield from pipeline.take(Scan(k * SECOND // 10, "lidar", [(5 + k / 5, 3)] * (k >= empty)), None)
+        yield from pipeline.finish()
+
+    smoothed = smoothed_reports(settled_steps(pipeline, reports()), pipeline.tracker.engine, settings.tracks)
+    assert [len(report.tracks) for report in smoothed] == [0] * empty + [1] * (20 - empty)
