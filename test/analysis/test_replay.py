@@ -4,9 +4,13 @@ import pytest
 from support import SECOND
 
 from ukf_estimator import Scan, load_settings
-from ukf_estimator.analysis.replay import settled_steps
+from ukf_estimator.analysis.replay import run, settled_steps
 from ukf_estimator.analysis.smoothing import smoothed_reports
 from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.recordings.truth import Scorer
+from ukf_estimator.simulation.recording import SimulatedRecording
+from ukf_estimator.simulation.street import street
+from ukf_estimator.tracking.sweep import BLIND
 
 
 @pytest.mark.parametrize("empty", [1, 20])
@@ -21,3 +25,11 @@ def test_smoothing_a_run_that_begins_with_empty_scans(empty):
 
     smoothed = smoothed_reports(settled_steps(pipeline, reports()), pipeline.tracker.engine, settings.tracks)
     assert [len(report.tracks) for report in smoothed] == [0] * empty + [1] * (20 - empty)
+
+
+def test_settled_steps_keep_no_range_image():
+    settings = load_settings(None, {"odometry_topic": "odom", "filter.backend": "numpy"})
+    pipeline = Pipeline(settings)
+    steps = settled_steps(pipeline, run(SimulatedRecording(street(0.4), settings), pipeline, Scorer(), lambda _: None))
+    assert {step.observation.scan.sensor for step in steps} == {"lidar", "radar"}
+    assert all(step.scene.sensors["lidar"].sweep.view is BLIND for step in steps)

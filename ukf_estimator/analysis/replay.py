@@ -13,7 +13,7 @@ from ..recordings.truth import Scorer
 from ..reporting.diagnosis import filter_status, sensor_status
 from ..settings import Settings
 from ..tracking.scene import Step
-from ..tracking.sweep import BLIND
+from ..tracking.sweep import BLIND, Sweep
 from ..tracking.tracker import Report
 from .outputs import Sink
 from .plausibility import Plausibility
@@ -89,9 +89,12 @@ def without_kernel(settings: Settings) -> Settings:
 def _without_view(step: Step) -> Step:
     """A sweep's range image is large, and of no more use once its step is settled."""
     scan = step.observation.scan
-    if scan.sweep is None:
+    sensors = {name: one._replace(sweep=_blinded(one.sweep)) for name, one in step.scene.sensors.items()}
+    if not any(one.sweep for one in sensors.values()):
         return step
-    sweep = scan.sweep._replace(view=BLIND)
-    sensors = {name: one._replace(sweep=one.sweep and sweep) for name, one in step.scene.sensors.items()}
-    observation = step.observation._replace(scan=scan._replace(sweep=sweep))
+    observation = step.observation._replace(scan=scan._replace(sweep=_blinded(scan.sweep)))
     return step._replace(observation=observation, scene=step.scene._replace(sensors=sensors))
+
+
+def _blinded(sweep: Sweep | None) -> Sweep | None:
+    return sweep and sweep._replace(view=BLIND)
