@@ -1,5 +1,6 @@
 """What a replay keeps, and what it writes."""
 
+import numpy as np
 import pytest
 from support import SECOND
 
@@ -33,3 +34,13 @@ def test_settled_steps_keep_no_range_image():
     steps = settled_steps(pipeline, run(SimulatedRecording(street(0.4), settings), pipeline, Scorer(), lambda _: None))
     assert {step.observation.scan.sensor for step in steps} == {"lidar", "radar"}
     assert all(step.scene.sensors["lidar"].sweep.view is BLIND for step in steps)
+
+
+def test_the_case_of_an_ending_does_not_matter(cli, log, tmp_path):
+    pytest.importorskip("rosbags")
+    cli("replay", log, "--output", tmp_path / "X.TUM")
+    assert np.loadtxt(tmp_path / "X.TUM").shape == (100, 8)
+    for name, start in (("x.MCAP", b"\x89MCAP"), ("x.DB3", b"SQLite")):
+        cli("simulate", "--duration", 1, "--output", tmp_path / name)
+        assert (tmp_path / name).read_bytes().startswith(start)
+        assert cli("replay", tmp_path / name, "--json").json["estimates"] == 20

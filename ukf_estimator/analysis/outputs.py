@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
-from ..recordings.files import replacing, require
+from ..recordings.files import ending, replacing, require
 from ..reporting.markers import Markers
 from ..reporting.messages import ODOMETRY, OutputMessages
 from ..reporting.objects import OBJECTS, boxes_message, objects_cloud
@@ -25,9 +25,9 @@ _ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%s,%s,%d,%.9g\n"
 
 def names_a_bag(path: Path) -> bool:
     """Tell whether an output's name asks for a bag. Raises InputError for one that cannot be written."""
-    if path.suffix == ".bag":
+    if ending(path) == ".bag":
         raise InputError(f"{path}: ROS 1 bags are read but not written; end the name in .mcap, or give a folder name")
-    is_bag = path.suffix in (".mcap", ".db3", "") and not (path.is_char_device() or path.is_fifo())
+    is_bag = ending(path) in (".mcap", ".db3", "") and not (path.is_char_device() or path.is_fifo())
     if is_bag:
         require("rosbags", "writing a bag", "bags")
     return is_bag
@@ -38,7 +38,7 @@ def followed_output(path: Path, settings: Settings) -> Iterator[Sink]:
     """Write what the name's ending asks for: a bag of the node's topics, a TUM trajectory, or else CSV."""
     if names_a_bag(path):
         output = _bag(path, settings)
-    elif path.suffix == ".tum":
+    elif ending(path) == ".tum":
         output = _trajectory(path)
     else:
         output = _table(path, lambda report: [report.target] if report.fused and report.target else [])

@@ -11,7 +11,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from .bag_types import typestore
 from .bags import absolute
-from .files import replacing
+from .files import ending, replacing
 
 
 class BagWriter:
@@ -32,11 +32,11 @@ class BagWriter:
 @contextmanager
 def writing_bag(path: Path) -> Iterator[BagWriter]:
     """One file if the name ends in .mcap or .db3; otherwise a folder with an MCAP file and its metadata."""
-    single = path.suffix in (".mcap", ".db3")
-    storage = StoragePlugin.SQLITE3 if path.suffix == ".db3" else StoragePlugin.MCAP
+    single = ending(path) in (".mcap", ".db3")
+    storage = StoragePlugin.SQLITE3 if ending(path) == ".db3" else StoragePlugin.MCAP
     with replacing(path, folder=not single) as draft:
         folder = draft.with_name("bag") if single else draft
         with Writer(folder, version=8, storage_plugin=storage) as writer:
             yield BagWriter(writer)
         if single:
-            next(folder.glob(f"*{path.suffix}")).rename(draft)
+            next(folder.glob(f"*{ending(path)}")).rename(draft)

@@ -23,6 +23,7 @@ from ..errors import InputError
 from ..sensing.wire import parse_cloud
 from ..settings import MESSAGE_TYPES
 from .bag_types import typestore
+from .files import ending
 from .salvage import Record, has_open_log, salvage_mcap, salvage_ros1, salvage_sqlite, zstd
 
 SALVAGERS = {".mcap": salvage_mcap, ".db3": salvage_sqlite, ".bag": salvage_ros1}
@@ -191,7 +192,7 @@ def _in_order(
 
 
 def _storage(file: Path) -> str:
-    return Path(file.name.removesuffix(".zstd").removesuffix(".active")).suffix
+    return Path(file.name.lower().removesuffix(".zstd").removesuffix(".active")).suffix
 
 
 def _reader(file: Path) -> Any:
@@ -200,16 +201,23 @@ def _reader(file: Path) -> Any:
 
 @contextmanager
 def _plain(file: Path) -> Iterator[Path]:
-    """The file itself, or a decompressed copy for as long as it is needed."""
-    if file.suffix != ".zstd":
+    """The file as rosbags can read it, for as long as it is needed: decompressed, and its ending in lower case."""
+    if file.suffix != ".zstd" and file.suffix == ending(file):
         yield file
         return
     with tempfile.TemporaryDirectory() as scratch:
-        plain = Path(scratch, file.stem)
-        with zstd.open(file) as source, plain.open("wb") as copy, suppress(EOFError, zstd.ZstdError):
-            while block := source.read1(2**20):
-                copy.write(block)
+        plain = Path(scratch, file.name.lower().removesuffix(".zstd"))
+        if ending(file) == ".zstd":
+            _decompress(file, plain)
+        else:
+            plain.symlink_to(file.resolve())
         yield plain
+
+
+def _decompress(file: Path, plain: Path) -> None:
+    with zstd.open(file) as source, plain.open("wb") as copy, suppress(EOFError, zstd.ZstdError):
+        while block := source.read1(2**20):
+            copy.write(block)
 
 
 @contextmanager

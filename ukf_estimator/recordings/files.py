@@ -21,20 +21,25 @@ def require(module: str, purpose: str, extra: str) -> None:
         raise InputError(f"{purpose} needs {module}: pip install {module}, or this package's [{extra}] extra")
 
 
+def ending(path: Path) -> str:
+    """The suffix that names a file's format, whatever its case."""
+    return path.suffix.lower()
+
+
 def check_ending(path: Path | None, usual: tuple[str, ...]) -> None:
     """Refuse a name that promises another format than will be written. An unknown ending promises none."""
-    if path and (str(path) == "-" or path.suffix.lower() in set(FORMATS).difference(usual)):
+    if path and (str(path) == "-" or ending(path) in set(FORMATS).difference(usual)):
         raise InputError(f"{path}: this output is written as {' or '.join(usual)}")
 
 
 def is_bag_part(path: Path) -> bool:
-    return path.name == "metadata.yaml" or path.suffix in BAG_PARTS
+    return path.name == "metadata.yaml" or ending(path) in BAG_PARTS
 
 
 def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
     """Refuse an output that is an input, holds one, is part of one, or is another output."""
     taken = [path.parent if path.name == "metadata.yaml" else path for path in inputs if path]
-    taken += [path.with_name("metadata.yaml") for path in taken if path.suffix in BAG_PARTS]
+    taken += [path.with_name("metadata.yaml") for path in taken if ending(path) in BAG_PARTS]
     for output in filter(None, outputs):
         real = output.resolve()
         for other in taken:

@@ -181,7 +181,7 @@ def is_bag(path: Path) -> bool:
     """Whether an input is a bag rather than a log. Raises if it cannot be read as either."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    if not path.is_dir() and not path.name.endswith(BAG_ENDINGS):
+    if not path.is_dir() and not path.name.lower().endswith(BAG_ENDINGS):
         return False
     require("rosbags", "reading a bag", "bags")
     return True
