@@ -44,3 +44,16 @@ def test_the_case_of_an_ending_does_not_matter(cli, log, tmp_path):
         cli("simulate", "--duration", 1, "--output", tmp_path / name)
         assert (tmp_path / name).read_bytes().startswith(start)
         assert cli("replay", tmp_path / name, "--json").json["estimates"] == 20
+
+
+@pytest.mark.parametrize("rate", [5, 50])
+def test_a_written_bag_has_its_objects_at_the_output_rate(cli, log, tmp_path, rate):
+    bags = pytest.importorskip("ukf_estimator.recordings.bags")
+    cli("replay", log, "--output", tmp_path / "out.mcap", "-p", f"output.rate:={rate}")
+    bag = bags.Bag(tmp_path / "out.mcap")
+    counts = {topic.rpartition("/")[2]: count for (topic, _), count in bag.counts.items()}
+    assert counts["objects"] == counts["boxes"] == pytest.approx(5 * rate, abs=3)
+    assert counts["odometry"] == 100
+    boxes = list(bag.records({"/ukf_estimator/boxes"}))[-10:]
+    assert set(np.diff([one.time for one in boxes])) == {SECOND // rate}
+    assert len({bag.deserialize(one).detections[0].bbox.center.position.x for one in boxes}) == 10

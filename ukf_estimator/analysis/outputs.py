@@ -16,6 +16,7 @@ from ..settings import Settings
 from ..settings.parameter_files import NODE_NAME
 from ..tracking.target import Target
 from ..tracking.tracker import Report
+from .pacing import Pacer
 
 Sink = Callable[[Report], None]
 COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
@@ -108,6 +109,7 @@ def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
     last_transform = -1
     frame = settings.world_frame.lstrip("/")
     markers = Markers(blank, frame, settings.tracks.timeout)
+    pacer = Pacer(settings)
     with writing_bag(path) as bag:
 
         def write(report: Report) -> None:
@@ -120,9 +122,9 @@ def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
                     last_transform = stamp
             for track in report.tracks:
                 bag.write_serialised(f"{NODE_NAME}/tracks", stamp, ODOMETRY, messages.odometry(track, as_track=True))
-            cloud = objects_cloud(stamp, frame, report.tracks, report.target)
-            bag.write_serialised(f"{NODE_NAME}/objects", stamp, OBJECTS, cloud)
-            bag.write(f"{NODE_NAME}/boxes", stamp, boxes_message(blank, stamp, frame, report.tracks))
+            for due, tracks, followed in pacer.frames(report):
+                bag.write_serialised(f"{NODE_NAME}/objects", due, OBJECTS, objects_cloud(due, frame, tracks, followed))
+                bag.write(f"{NODE_NAME}/boxes", due, boxes_message(blank, due, frame, tracks))
             for value in report.nis:
                 bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
             if abs(stamp - last_markers) >= MARKER_PERIOD:
