@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from probe import cloud
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import LaserScan, PointCloud2
 from std_msgs.msg import Float64, String
+from std_srvs.srv import Trigger
 from support import SECOND, Run, rows_of, weave
 from visualization_msgs.msg import MarkerArray
 
@@ -131,6 +132,18 @@ def test_timed_output_extrapolates_and_stops_when_the_target_is_lost(start):
     assert len(node.odometry) == count
     node.until(lambda: len(node.odometry) > count, lambda: node.publish("lidar", cloud(time.time_ns(), (-5, 0))))
     assert node.odometry[-1].pose.pose.position.x == pytest.approx(-5)
+
+
+def test_timed_objects_wait_for_a_scan_after_a_reset(start):
+    node = start({"output.rate": 50, "tracks.timeout": 30.0})
+    objects = node.listen("objects", PointCloud2)
+    node.until(lambda: objects and objects[-1].width, lambda: node.publish("lidar", cloud(time.time_ns(), (5, 0))))
+    node.status("filter")  # by now the last scan is in
+    objects.clear()
+    assert node.call("reset", Trigger).success
+    node.status("filter", lambda status: status["state"] == "waiting")
+    assert all(one.width for one in objects)
+    node.until(lambda: objects and not objects[-1].width, lambda: node.publish("lidar", cloud(time.time_ns())))
 
 
 @pytest.mark.parametrize(

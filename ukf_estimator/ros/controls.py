@@ -15,8 +15,10 @@ from ..sensing.transform import Transform
 
 
 class Controls:
-    def __init__(self, node: Any, pipeline: Pipeline, newest_stamp: Callable[[], int]) -> None:
-        self._node, self._pipeline, self._newest_stamp = node, pipeline, newest_stamp
+    def __init__(
+        self, node: Any, pipeline: Pipeline, newest_stamp: Callable[[], int], reset: Callable[[], None]
+    ) -> None:
+        self._node, self._pipeline, self._newest_stamp, self._reset = node, pipeline, newest_stamp, reset
         self._service = node.create_service(Trigger, "~/reset", self._on_reset)
         self._subscription = node.create_subscription(PointStamped, "~/target", self._on_target, 10)
 
@@ -25,7 +27,7 @@ class Controls:
         self._node.destroy_subscription(self._subscription)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
-        self._pipeline.reset()
+        self._reset()
         response.success, response.message = True, "all tracks forgotten"
         return response
 

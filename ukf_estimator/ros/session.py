@@ -42,6 +42,7 @@ class Session:
         self._ticks = self._last_timed = 0
         self._last_reading = 0, 0.0  # of the clock, and when on the monotonic clock it was new
         self._anchor = 0, 0  # the newest stamp, and the clock's reading when it came
+        self._has_looked = False  # a scan has been tracked since the start, or the last reset
         self.inlets: list[Inlet] = []
         self._sensors: dict[str, Inlet] = {}
         self._poses: list[tuple[Inlet, Callable[[Any], None]]] = []
@@ -94,7 +95,7 @@ class Session:
         node, locator, on_close = self._node, self.pipeline.locator, self._resources.callback
         self._outlets = Outlets(node, settings)
         on_close(self._outlets.close)
-        on_close(Controls(node, self.pipeline, lambda: self._anchor[0]).close)
+        on_close(Controls(node, self.pipeline, lambda: self._anchor[0], self._reset).close)
         for name, sensor in settings.sensor.items():
             kinds = SUITABLE[sensor.type] if sensor.message_type == "auto" else (sensor.message_type,)
             types = [MESSAGE_TYPES[kind] for kind in kinds]
@@ -183,12 +184,18 @@ class Session:
                 self._outlets.last_stamp = -1
             if report.stamp != self._anchor[0]:
                 self._anchor = report.stamp, now
+            self._has_looked = True
             self._outlets.report(report)
 
+    def _reset(self) -> None:
+        self.pipeline.reset()
+        self._has_looked = False
+
     def _publish_timed(self) -> None:
-        """Once every sensor is silent nothing is sent, as an empty message would say that the road is clear."""
+        """Without a recent scan nothing is sent, as an empty message would say that the road is clear."""
         tracker, present = self.pipeline.tracker, self._present()
-        if not self._active or not self._anchor[1] or present - self._anchor[0] > tracker.settings.tracks.timeout * 1e9:
+        is_silent = present - self._anchor[0] > tracker.settings.tracks.timeout * 1e9
+        if not self._active or not self._has_looked or is_silent:
             return
         present, target = max(present, self._anchor[0]), tracker.target_at(present)
         if target and target.stamp > self._outlets.last_stamp:
