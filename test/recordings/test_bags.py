@@ -124,6 +124,13 @@ def test_obvious_topics_are_taken_and_announced(cli, bag, tmp_path):
     assert summary["estimates"] == 100
 
 
+def test_a_files_topic_is_kept_unless_it_is_a_presets(cli, bag, tmp_path):
+    path = rewrite(bag, tmp_path / "other", lambda topic: topic.replace("/lidar", "/rear"))
+    (tmp_path / "front.yaml").write_text("/**:\n  ros__parameters:\n    lidar.topic: /front")
+    for params, topic in ((tmp_path / "front.yaml", "/front"), ("default", "/rear"), ("detector", "/rear")):
+        assert cli("replay", path, "--params", params, "--json").json["sensors"]["lidar"]["topic"] == topic
+
+
 def test_unclear_topics_are_listed_with_the_option_to_pass(cli, tmp_path):
     with writing_bag(tmp_path / "two.mcap") as writer:
         for topic in ("front", "rear"):
