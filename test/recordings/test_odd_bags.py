@@ -15,7 +15,7 @@ from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.bag_types import blank, typestore
 from ukf_estimator.recordings.bag_writer import writing_bag
 from ukf_estimator.recordings.bags import Bag
-from ukf_estimator.recordings.readings import message_of
+from ukf_estimator.recordings.readings import Motion, message_of
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.messages import ODOMETRY, TRANSFORMS, set_header
@@ -185,3 +185,28 @@ def test_without_tf_the_sensor_is_taken_as_fixed(track):
     places, notes = track(lambda stamp: [("velodyne_points", point(stamp, "velodyne"))])
     assert places == pytest.approx([5] * 40)
     assert "assuming" in notes
+
+
+def test_a_turning_wheel_does_not_move_the_sensor(track):
+    def messages(stamp):
+        yield "tf_static", transform(stamp, "base_link", "laser", 1.0)
+        yield "tf", transform(stamp, "base_link", "wheel", 0.3)
+        yield "lidar", point(stamp, "laser")
+
+    assert track(messages)[0] == pytest.approx([6] * 40)
+
+
+@pytest.mark.parametrize(("robot", "x"), [("robot1", 105), ("robot2", 5)])
+def test_odometry_with_a_prefix_is_used_or_named(track, robot, x):
+    def messages(stamp):
+        yield "odom", message_of(Motion(stamp, f"{robot}/base_link", 100.0, 0.0, 0.0, 0.0, 0.0, 0.0), blank, "odom")
+        yield "lidar", point(stamp, "robot1/laser")
+
+    places, notes = track(messages)
+    assert places == pytest.approx([x] * 40)
+    assert "/odom" in notes
+
+
+def test_a_topic_that_no_sensor_reads_is_named(track):
+    _, notes = track(lambda stamp: [("lidar", point(stamp, "")), ("lidar_rear", point(stamp, ""))])
+    assert "no sensor reads /lidar_rear" in notes

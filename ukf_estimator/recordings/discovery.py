@@ -38,6 +38,14 @@ class Assumption(NamedTuple):
     parameters: dict[str, Any]
 
 
+class Odometry(NamedTuple):
+    """A topic, and the frames between which it gives the pose."""
+
+    topic: str
+    world: str
+    body: str
+
+
 def discover(bag: Bag, settings: Settings, truth_topic: str | None = None) -> Discovery:
     """Complete the settings from a bag. Raises InputError where there is a choice that only the user can make."""
     survey = Survey(bag)
@@ -149,29 +157,51 @@ def _poses(
             yield Assumption(f"TF does not lead to {world}", {"world_frame": frame})
         return
     mounts = {f"{name}.mount": (0.0, 0.0, 0.0) for name, frame in loose.items() if frame not in tree.frames}
-    odometry = _robots_odometry(survey, ancestry, truth_topic)
+    odometries = _odometries(survey, truth_topic)
+    odometry = _robots_odometry(odometries, ancestry)
     if odometry and alone:
-        topic, frame = odometry
-        other_world = {"world_frame": frame} if frame and frame != world else {}
-        yield Assumption("no TF gives the robot's pose", {"odometry_topic": topic, **other_world, **mounts})
-    elif not tree.moving and (mounts or alone):
+        other_world = {"world_frame": odometry.world} if odometry.world not in ("", world) else {}
+        yield Assumption("no TF gives the robot's pose", {"odometry_topic": odometry.topic, **other_world, **mounts})
+    elif _moves_joints_only(tree, ancestry[-1]) and (mounts or alone):
         parameters: dict[str, Any] = mounts or {"world_frame": ancestry[-1]}
-        yield Assumption("no TF moves the sensors, so they are taken to be fixed", parameters)
+        yield Assumption(f"no TF moves the sensors, so they are taken to be fixed{_doubt(odometries)}", parameters)
 
 
-def _robots_odometry(survey: Survey, ancestry: list[str], truth_topic: str | None) -> tuple[str, str] | None:
-    """Find the Odometry topic that has the robot's pose, and the frame in which it gives that."""
-    found = [
-        (topic, message.header.frame_id.lstrip("/"))
+def _moves_joints_only(tree: Tree, root: str) -> bool:
+    """Tell whether all that TF moves is on the sensors' or a robot's body, such as a wheel.
+
+    Anything else may be the robot itself, to which only the sensors' link is missing.
+    """
+    return all(top == root or _is_robot(top, root) for top in map(tree.root, tree.moving))
+
+
+def _is_robot(frame: str, sensor_frame: str) -> bool:
+    """Tell whether a frame is named as a robot's body, with no prefix or with that of the sensor's frame."""
+    prefix, _, name = frame.rpartition("/")
+    return name in ROBOT_FRAMES and (not prefix or sensor_frame.startswith(f"{prefix}/"))
+
+
+def _odometries(survey: Survey, truth_topic: str | None) -> list[Odometry]:
+    return [
+        Odometry(topic, message.header.frame_id.lstrip("/"), message.child_frame_id.lstrip("/"))
         for topic, kind in survey.types.items()
         if kind == ODOMETRY and topic != absolute(truth_topic or "")
         for message in survey.messages(topic)[:1]
-        if message.child_frame_id.lstrip("/") in (*ROBOT_FRAMES, *ancestry)
     ]
+
+
+def _robots_odometry(odometries: list[Odometry], ancestry: list[str]) -> Odometry | None:
+    """Find the one that has the pose of the robot which carries these frames."""
+    found = [one for one in odometries if one.body in ancestry or _is_robot(one.body, ancestry[-1])]
     if len(found) > 1:
-        choices = " or ".join(topic for topic, _ in found)
+        choices = " or ".join(one.topic for one in found)
         raise InputError(f"no TF gives the robot's pose; choose with -p odometry_topic:={choices}")
     return found[0] if found else None
+
+
+def _doubt(odometries: list[Odometry]) -> str:
+    topics = " or ".join(one.topic for one in odometries)
+    return f" (if they ride on {topics}, set odometry_topic and their mounts)" if topics else ""
 
 
 def _clocks(survey: Survey, settings: Settings, tree: Tree, frames: dict[str, str]) -> Iterator[Assumption]:

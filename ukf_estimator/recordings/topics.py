@@ -31,7 +31,7 @@ def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tupl
     absent = {name: sensor for name, sensor in sensors.items() if absolute(sensor.topic) not in survey.types}
     free = sorted(set(survey.types) - {absolute(sensor.topic) for sensor in settings.sensor.values()})
     chosen: dict[str, Any] = {}
-    unclear = []
+    unclear, offered = [], set[str]()
     for name, sensor in absent.items():
         options = [
             topic for topic in free if _suits(survey.types[topic], sensor) and _kind(survey, topic) == sensor.type
@@ -48,13 +48,26 @@ def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tupl
         elif may_choose and not settings.origin.gives("sensors") and _are_different_sensors(survey, options):
             chosen |= _one_each(settings, chosen.get("sensors", settings.sensors), name, options, notes)
         else:
+            offered.update(options)
             hint = f"; choose with -p {name}.topic:={' or '.join(options)}" * bool(options)
             unclear.append(f"{name} is unused, as the bag has no topic {absolute(sensor.topic)}{hint}")
     if len(unclear) == len(sensors):
         example = f"Name a sensor's topic with -p {settings.sensors[0]}.topic:=/TOPIC."
         raise InputError("\n".join([f"no sensor topic found. {survey.bag.listing()}", *unclear, example]))
-    notes += unclear
-    return changed(settings, chosen), chosen
+    settings = changed(settings, chosen)
+    notes += unclear + _unread(survey, settings, offered)
+    return settings, chosen
+
+
+def _unread(survey: Survey, settings: Settings, offered: set[str]) -> list[str]:
+    """A note on the topics that look like a sensor's, and that are neither read nor `offered` already."""
+    known = offered | {absolute(sensor.topic) for sensor in settings.sensor.values()}
+    kinds = {MESSAGE_TYPES[name] for names in SUITABLE.values() for name in names}
+    topics = [
+        topic for topic, kind in survey.types.items() if kind in kinds and topic not in known and _kind(survey, topic)
+    ]
+    advice = "to use one, add a name to sensors and set its type and topic"
+    return [f"no sensor reads {', '.join(topics)}: {advice}"] if topics else []
 
 
 def require_topic(bag: Bag, topic: str, kind: str, option: str) -> str:
