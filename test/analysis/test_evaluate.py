@@ -96,3 +96,8 @@ def test_a_run_as_a_film(cli, tmp_path):
     cli("demo", "--duration", 1.5, "--plot", tmp_path / "run.gif")
     with image.open(tmp_path / "run.gif") as film:
         assert film.n_frames == 15
+
+
+def test_a_speed_that_is_no_number_is_refused(cli):
+    with pytest.raises(SystemExit, match="2"):
+        cli("evaluate", "run.mcap", "--min-speed", "nan")

@@ -11,7 +11,8 @@ import numpy as np
 from ..filters.linalg import Array
 from ..recordings.recording import Recording, open_recording
 from ..recordings.truth import Scorer
-from ..recordings.truth_tables import OBJECT_ROW, truth_of
+from ..recordings.truth_sources import truth_of
+from ..recordings.truth_tables import OBJECT_ROW
 from ..settings import Settings
 from .replay import replay
 from .scores import Rules, Tally, frames_of, rows_of, tally

@@ -111,7 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="FILE|TOPIC",
-        help="a .csv table in or beside each recording (default: truth.csv), or an Odometry topic per object",
+        help="a table in or beside each recording (default: truth.csv), or an Odometry topic; may be repeated",
     )
     evaluate.add_argument(
         "--compare", type=Path, metavar="FILE", help="a second parameter file or preset, scored beside the first"
@@ -133,7 +133,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     evaluate.add_argument(
         "--min-speed",
-        type=float,
+        type=_not_negative,
         default=0.0,
         metavar="M/S",
         help="slower objects are not missed, nor slower tracks false",
@@ -168,13 +168,22 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _positive(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 < value <= 1e6:
+    if not 0 < (value := _number(text)) <= 1e6:
         raise argparse.ArgumentTypeError(f"must be a number above 0 and at most 1e6, not {text!r}")
     return value
+
+
+def _not_negative(text: str) -> float:
+    if not 0 <= (value := _number(text)) <= 1e6:
+        raise argparse.ArgumentTypeError(f"must be a number from 0 to 1e6, not {text!r}")
+    return value
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
 
 
 def _whole(text: str) -> int:

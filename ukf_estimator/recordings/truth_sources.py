@@ -1,0 +1,85 @@
+"""Finding the true objects of a recording: in tables, on Odometry topics, or in a log's own columns."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..filters.linalg import Array
+from ..reporting.messages import ODOMETRY
+from .logs import read_log
+from .readings import TRUTH_TOPIC
+from .recording import BagRecording, Recording
+from .truth import Scorer
+from .truth_tables import OBJECT_ROW, read_truth
+
+DEFAULT_TABLE = "truth.csv"
+DEFAULT_TOPICS = (f"/{TRUTH_TOPIC}",)
+
+
+def truth_of(recording: Recording, sources: Sequence[str], time_unit: str | None = None) -> Array:
+    """Return a table of OBJECT_ROW. `sources` name tables or topics, each with objects of its own."""
+    if not sources and not isinstance(recording, BagRecording):
+        states = {row.stamp: row.truth for row in read_log(recording.path, time_unit, []) if row.truth}
+        if states:
+            return _of_states(states)
+    return _joined([_of_source(recording, source) for source in dict.fromkeys(sources or [_default(recording)])])
+
+
+def _folder(recording: Recording) -> Path:
+    return recording.path if recording.path.is_dir() else recording.path.parent
+
+
+def _default(recording: Recording) -> str:
+    folder = _folder(recording)
+    if (folder / DEFAULT_TABLE).is_file():
+        return DEFAULT_TABLE
+    for topic in DEFAULT_TOPICS:
+        if isinstance(recording, BagRecording) and recording.bag.counts[topic, ODOMETRY]:
+            return topic
+    raise InputError(
+        f"{recording.path}: has no truth; put {DEFAULT_TABLE} in {folder}, or name a table or topic with --truth"
+    )
+
+
+def _of_source(recording: Recording, source: str) -> Array:
+    """A topic's name cannot have a dot, so one that has is a file's."""
+    if "." not in source:
+        return _of_topic(recording, source)
+    beside = _folder(recording) / source
+    return read_truth(beside if beside.is_file() else Path(source))
+
+
+def _of_topic(recording: Recording, topic: str) -> Array:
+    """Each child frame is an object."""
+    if not isinstance(recording, BagRecording):
+        raise InputError(f"{recording.path}: --truth {topic} names a topic, and a log has none")
+    objects = defaultdict[str, Scorer](lambda: Scorer(keep=True))
+    for message in recording.truth_messages(topic):
+        objects[message.child_frame_id].add_odometry(message)
+    rows = _joined([_of_states(dict(zip(one.stamps, one.states, strict=True))) for one in objects.values()])
+    if not len(rows):
+        raise InputError(f"{recording.path}: {topic} has no usable pose")
+    return rows
+
+
+def _of_states(states: Mapping[int, Sequence[float]]) -> Array:
+    unknown = math.nan
+    rows = [
+        (stamp / 1e9, 0, complex(x, y), complex(vx, vy), unknown, unknown, "", False, unknown)
+        for stamp, (x, y, vx, vy, *_) in states.items()
+    ]
+    return np.array(rows, OBJECT_ROW)
+
+
+def _joined(tables: Sequence[Array]) -> Array:
+    """Join tables whose ids each count from 0, so that no two share one."""
+    counts = [table["id"].max(initial=-1) + 1 for table in tables]
+    rows = np.concatenate([np.zeros(0, OBJECT_ROW), *tables])
+    rows["id"] += np.repeat(np.cumsum([0, *counts])[:-1], np.array([len(table) for table in tables], int))
+    return rows
