@@ -31,6 +31,22 @@ def test_figures_that_can_be_worked_out_by_hand():
     assert off["hota"] == pytest.approx(100 * 5 / 19)
 
 
+@pytest.mark.parametrize("stamps", [np.arange(20) + 0.01, np.arange(19) + 0.5, np.arange(0, 20, 3), np.arange(77) / 4])
+def test_objects_whose_truth_has_other_stamps_or_rates(stamps):
+    other = rows([8] * len(stamps))
+    other["stamp"], other["position"] = stamps, stamps + 10j
+    tracks = np.concatenate([rows([1] * 20), rows([2] * 20, y=10.0)])
+    rules = Rules(stale=1.5)
+    found = figures([tally(frames_of(np.concatenate([rows([7] * 20), other]), tracks, rules), rules)])
+    assert found["hota"] > 97
+    assert found["position_rmse"] == pytest.approx(0, abs=1e-9)
+
+
+def test_an_object_that_is_left_out_of_a_frame_is_away():
+    truth = np.concatenate([rows([7] * 10), np.delete(rows([8] * 10, y=10.0), 5)])
+    assert [len(frame.truth) for frame in frames_of(truth, rows([]), Rules())] == [2] * 5 + [1] + [2] * 4
+
+
 @pytest.fixture
 def logs(cli, tmp_path):
     paths = [tmp_path / f"{seed}.txt" for seed in range(3)]

@@ -14,6 +14,7 @@ from ..recordings.truth_tables import OBJECT_ROW
 from ..tracking.consistency import BOUND_95
 from ..tracking.geometry import mahalanobis_squared, nearest_equivalent
 from ..tracking.tracker import Report
+from .moments import at_common_moments
 
 THRESHOLDS = np.arange(1, 20) / 20  # of similarity, over which HOTA is averaged
 SAME_MOMENT = 1e-5  # s
@@ -65,8 +66,8 @@ def rows_of(report: Report) -> Array:
 
 
 def frames_of(truth: Array, tracks: Array, rules: Rules) -> list[Frame]:
-    """At each stamp of the truth, every track's latest row, carried forward at constant velocity."""
-    truth = _by_stamp(_of_class(truth, rules.class_name))
+    """At each moment of the truth, every track's latest row, carried forward at constant velocity."""
+    truth = _by_stamp(at_common_moments(_of_class(truth, rules.class_name)))
     tracks = _by_stamp(_of_class(tracks, rules.class_name))
     stamps, starts = np.unique(truth["stamp"], return_index=True)
     frames = []
