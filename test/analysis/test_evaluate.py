@@ -9,6 +9,7 @@ import pytest
 from ukf_estimator.analysis.scores import Rules, figures, frames_of, tally
 from ukf_estimator.analysis.workers import Failure, Workers
 from ukf_estimator.recordings.truth_tables import OBJECT_ROW
+from ukf_estimator.simulation.simulator import START
 
 
 def rows(ids, y=0.0):
@@ -117,3 +118,22 @@ def test_a_run_as_a_film(cli, tmp_path):
 def test_a_speed_that_is_no_number_is_refused(cli):
     with pytest.raises(SystemExit, match="2"):
         cli("evaluate", "run.mcap", "--min-speed", "nan")
+
+
+@pytest.mark.parametrize(
+    ("stamps", "options", "error"),
+    [
+        ((0, 1), (), "the truth runs from 0.000 to 1.000 s, and the recording from 1"),
+        ((START // 10**9 + 1,) * 2, (), "are the stamps rounded"),
+        ((START // 10**9 + 1,), ("--class", "carr"), "no such class; it has car"),
+    ],
+)
+def test_truth_that_cannot_be_the_recordings_is_refused(cli, log, tmp_path, stamps, options, error):
+    (tmp_path / "other.csv").write_text("stamp,id,x,y,class\n" + "".join(f"{one},1,0,0,Car\n" for one in stamps))
+    assert error in cli("evaluate", log, "--truth", "other.csv", "--jobs", 1, *options, status=1).err
+
+
+def test_what_was_assumed_is_said(cli, tmp_path):
+    pytest.importorskip("rosbags")
+    cli("simulate", "--duration", 1, "--output", tmp_path / "run.mcap", "-p", "lidar.topic:=points")
+    assert "assuming lidar.topic:=/points" in cli("evaluate", tmp_path / "run.mcap", "--jobs", 1).err

@@ -101,7 +101,7 @@ def figures(tallies: Iterable[Tally]) -> dict[str, float | None]:
     association = total["linked"] / np.maximum(total["found"], 1)
     return {
         "gospa": ratio("cost", "frames", 0.5),
-        "hota": float(100 * np.sqrt(detection * association).mean()),
+        "hota": float(100 * np.sqrt(detection * association).mean()) if objects + rows else None,
         "id_switches": int(total["switches"]),
         "recall": ratio("pairs", "objects"),
         "false_per_frame": float((rows - total["pairs"]) / max(total["frames"], 1)),

@@ -5,10 +5,11 @@ from __future__ import annotations
 import json
 from argparse import Namespace
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ..analysis.evaluation import Evaluation, Task, evaluate
+from ..analysis.evaluation import Evaluation, Task, check_class, evaluate
 from ..analysis.scores import Rules, figures
 from ..analysis.workers import Failure, Workers
 from .common import Counting, say, settings_of
@@ -33,20 +34,27 @@ def run(arguments: Namespace) -> int:
     jobs = [(path.resolve(), settings_of(file, arguments), task) for file in files for path in inputs]
     with Workers(arguments.jobs, arguments.scheduler) as workers:
         results = workers.map(evaluate, jobs, Counting(list(map(str, inputs)) * len(files)))
+    check_class(rules.class_name, [result for result in results if not isinstance(result, Failure)])
     runs = [_run(file, inputs, results[k * len(inputs) :][: len(inputs)]) for k, file in enumerate(files)]
-    for path, result in zip(inputs * len(files), results, strict=True):
-        for line in (
-            [f"Error: {path}: {result.reason}"]
-            if isinstance(result, Failure)
-            else [f"Warning: {one}" for one in result.warnings]
-        ):
-            say(line)
+    remarks = (
+        _remarks(path, result, arguments.json) for path, result in zip(inputs * len(files), results, strict=True)
+    )
+    for line in dict.fromkeys(chain.from_iterable(remarks)):
+        say(line)
     print(
         json.dumps({"rules": rules._asdict(), "runs": runs}, indent=2)
         if arguments.json
         else "\n\n".join(map(_as_text, runs))
     )
     return int(any(isinstance(result, Failure) or result.failed for result in results))
+
+
+def _remarks(path: Path, result: Evaluation | Failure, as_json: bool) -> list[str]:
+    """What to say of a recording beside the figures. JSON holds the notes itself."""
+    if isinstance(result, Failure):
+        return [f"Error: {path}: {result.reason}"]
+    notes = [] if as_json else [f"Note: {path}: {note}" for note in result.notes]
+    return notes + [f"Warning: {warning}" for warning in result.warnings]
 
 
 def _run(file: Path | None, inputs: Sequence[Path], results: Sequence[Evaluation | Failure]) -> dict[str, Any]:
