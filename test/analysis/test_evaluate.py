@@ -6,8 +6,11 @@ import signal
 import numpy as np
 import pytest
 
+from ukf_estimator import load_settings
 from ukf_estimator.analysis.scores import Rules, figures, frames_of, tally
 from ukf_estimator.analysis.workers import Failure, Workers
+from ukf_estimator.recordings.recording import open_recording
+from ukf_estimator.recordings.truth_sources import truth_of
 from ukf_estimator.recordings.truth_tables import OBJECT_ROW
 from ukf_estimator.simulation.simulator import START
 
@@ -137,3 +140,11 @@ def test_what_was_assumed_is_said(cli, tmp_path):
     pytest.importorskip("rosbags")
     cli("simulate", "--duration", 1, "--output", tmp_path / "run.mcap", "-p", "lidar.topic:=points")
     assert "assuming lidar.topic:=/points" in cli("evaluate", tmp_path / "run.mcap", "--jobs", 1).err
+
+
+def test_a_simulated_street_has_the_truth_of_all_that_moves(cli, tmp_path):
+    pytest.importorskip("rosbags")
+    cli("simulate", "--scene", "street", "--duration", 2, "--output", tmp_path / "street.mcap")
+    recording = open_recording(tmp_path / "street.mcap", load_settings())
+    assert [len(set(truth_of(recording, sources)["id"])) for sources in ([], ["/truth"])] == [6, 1]
+    assert "--min-speed 0.5" in cli("evaluate", tmp_path / "street.mcap", "--jobs", 1).err

@@ -19,6 +19,9 @@ from .outputs import Sink
 from .replay import replay
 from .scores import Rules, Tally, frames_of, rows_of, tally
 
+STANDING = 0.5  # m/s
+OFTEN = 0.25  # share of the tracks' rows
+
 
 class Task(NamedTuple):
     """How a recording is to be scored."""
@@ -46,7 +49,8 @@ def evaluate(path: Path, settings: Settings, task: Task) -> Evaluation:
     _check_stamps(truth, min(stamps), max(stamps))
     frames = frames_of(truth, tracks, task.rules)
     classes = {name.lower() for name in truth["class"]}
-    return Evaluation(tally(frames, task.rules), classes, recording.notes, recording.warnings, recording.failed)
+    notes = recording.notes + _standing_notes(truth, tracks, task.rules)
+    return Evaluation(tally(frames, task.rules), classes, notes, recording.warnings, recording.failed)
 
 
 def tracked_rows(recording: Recording, smooth: bool = False, sinks: Sequence[Sink] = ()) -> Array:
@@ -61,6 +65,15 @@ def check_class(name: str, evaluations: Sequence[Evaluation]) -> None:
     classes = {one for evaluation in evaluations for one in evaluation.classes}
     if name and classes and classes.isdisjoint((name.lower(), "")):
         raise InputError(f"--class {name}: the truth has no such class; it has {', '.join(sorted(classes))[:200]}")
+
+
+def _standing_notes(truth: Array, tracks: Array, rules: Rules) -> list[str]:
+    """Truth often lists only what moves, while a raw lidar's tracks include all that stands."""
+    if rules.min_speed or not len(tracks) or not (abs(truth["velocity"]) >= STANDING).all():
+        return []
+    share = np.mean(abs(tracks["velocity"]) < STANDING)
+    advice = f"they count as false unless you pass --min-speed {STANDING}"
+    return [f"all true objects move, but {share:.0%} of the tracks stand: {advice}"] if share > OFTEN else []
 
 
 def _check_stamps(truth: Array, start: float, end: float) -> None:

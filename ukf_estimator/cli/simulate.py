@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import heapq
 import time
 from argparse import Namespace
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +15,7 @@ from ..analysis.outputs import names_a_bag
 from ..errors import InputError
 from ..recordings.files import replacing
 from ..recordings.logs import format_row
-from ..recordings.readings import TRUTH_TOPIC, message_of, readings_of
+from ..recordings.readings import OBJECTS_TRUTH_TOPIC, TRUTH_TOPIC, message_of, readings_of
 from ..reporting.messages import ODOMETRY, Factory
 from ..settings import MESSAGE_TYPES, Settings
 from ..simulation import simulator
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from ..playback.player import Timed
 
 SENSORS = ("lidar", "radar")
+ADVICE = {"yard": "; replay it with --params demo", "street": "; evaluate it with --min-speed 0.5"}
 
 
 def run(arguments: Namespace) -> int:
@@ -39,7 +42,8 @@ def run(arguments: Namespace) -> int:
         from ..recordings.bag_writer import writing_bag  # noqa: PLC0415
 
         with writing_bag(arguments.output) as bag:
-            for stamp, topic, message in _messages(arguments, settings, blank, simulator.START):
+            streams = _messages(arguments, settings, blank, simulator.START), _truths(arguments, settings, blank)
+            for stamp, topic, message in heapq.merge(*streams, key=itemgetter(0)):
                 bag.write(topic, stamp, message)
     elif arguments.scene == "single":
         with replacing(arguments.output) as draft, draft.open("w") as file:
@@ -47,7 +51,7 @@ def run(arguments: Namespace) -> int:
             file.writelines(map(format_row, simulator.measure(simulator.weave(arguments.duration, random), random)))
     else:
         raise InputError(f"{arguments.output}: an L/R log cannot hold a whole scene; end the name in .mcap")
-    say(f"Wrote {arguments.output}" + "; replay it with --params demo" * (arguments.scene == "yard"))
+    say(f"Wrote {arguments.output}" + ADVICE.get(arguments.scene, ""))
     return 0
 
 
@@ -67,6 +71,13 @@ def _messages(arguments: Namespace, settings: Settings, new: Factory, start: int
         readings = readings_of(rows, {name: name for name in SENSORS})
     for name, reading in readings:
         yield reading.stamp, topics[name], message_of(reading, new, settings.world_frame)
+
+
+def _truths(arguments: Namespace, settings: Settings, new: Factory) -> Iterator[Timed]:
+    """The motion of all of a scene's objects, for `evaluate`."""
+    if arguments.scene in SCENES:
+        for motion in SCENES[arguments.scene](arguments.duration).truths():
+            yield motion.stamp, OBJECTS_TRUTH_TOPIC, message_of(motion, new, settings.world_frame)
 
 
 def _publish(arguments: Namespace, settings: Settings) -> None:

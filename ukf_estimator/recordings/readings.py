@@ -15,6 +15,7 @@ from ..settings import MESSAGE_TYPES
 from .logs import Row
 
 TRUTH_TOPIC = "truth"
+OBJECTS_TRUTH_TOPIC = "truth/objects"  # of a whole scene, with an object per child frame
 FLOAT64 = 8
 
 

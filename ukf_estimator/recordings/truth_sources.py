@@ -13,13 +13,13 @@ from ..errors import InputError
 from ..filters.linalg import Array
 from ..reporting.messages import ODOMETRY
 from .logs import read_log
-from .readings import TRUTH_TOPIC
+from .readings import OBJECTS_TRUTH_TOPIC, TRUTH_TOPIC
 from .recording import BagRecording, Recording
 from .truth import Scorer
 from .truth_tables import OBJECT_ROW, read_truth
 
 DEFAULT_TABLE = "truth.csv"
-DEFAULT_TOPICS = (f"/{TRUTH_TOPIC}",)
+DEFAULT_TOPICS = (f"/{OBJECTS_TRUTH_TOPIC}", f"/{TRUTH_TOPIC}")
 
 
 def truth_of(recording: Recording, sources: Sequence[str], time_unit: str | None = None) -> Array:

@@ -89,6 +89,12 @@ class Yard:
             points, rates = sense(robot, objects, random)
             yield name, Returns(stamp, name, np.array([points.real, points.imag, np.zeros(len(points))]), rates)
 
+    def truths(self, start: int = START) -> Iterator[Motion]:
+        """Every object at each scan."""
+        for step in range(len(self.robot)):
+            for index, route in enumerate(self.objects):
+                yield Motion(start + round(step * PERIOD * 1e9), f"object_{index}", *route[step].tolist())
+
     def _lidar(self, robot: Array, objects: Array, random: np.random.Generator) -> tuple[Array, Array | None]:
         beams = np.exp(1j * np.linspace(-np.pi, np.pi, 900, endpoint=False))
         ranges = self._cast(robot, LIDAR_MOUNT, beams, objects)[0]

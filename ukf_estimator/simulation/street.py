@@ -74,6 +74,16 @@ class Street:
                 ranges = self._cast(beams, around)[0] + random.normal(0, RANGE_STD, beams.shape[1])
                 yield "lidar", Returns(stamp, "base_link", (beams * np.minimum(ranges, 1e3))[:, ranges < self.reach])
 
+    def truths(self, start: int = START) -> Iterator[Motion]:
+        """At each scan, the bodies within reach that ever move. Each repeat of the street has bodies of its own."""
+        for step, (x, _) in enumerate(self.robot.tolist()):
+            time = step * PERIOD
+            for index, (original, body) in enumerate(zip(self.bodies, self.bodies_at(time), strict=True)):
+                if original.velocity and abs(body.place - x) < self.reach:
+                    repeat = round((body.place - original.at(time).place).real / BLOCK)
+                    motion = body.place.real, body.place.imag, body.velocity.real, body.velocity.imag, body.yaw, 0.0
+                    yield Motion(start + round(time * 1e9), f"object_{index}_{abs(repeat)}", *motion)
+
     def _beams(self) -> Array:
         """Unit vectors (3, n) in the sensor's frame."""
         elevations = np.radians(np.linspace(-22.0, 6.0, self.rings) if self.rings > 1 else [0.0])
