@@ -171,6 +171,6 @@ def _as_text(settings: Settings, tuned: Tuned) -> str:
 
 
 def _brief(value: Any) -> str:
-    return (
-        "unset" if value == () else f"{value:.3g}" if type(value) is float and abs(value) < 1e3 else format_value(value)
-    )
+    if value == ():
+        return "unset"
+    return f"{value:.6g}" if type(value) is float and abs(value) < 1e3 else format_value(value)

@@ -26,7 +26,7 @@ from .trial import Trial, try_settings
 ROUNDS = 3
 WIDER = (10, 100)  # factors on the noise that are tried, as with far too little no track forms
 CLOSE = 0.02  # share of a value within which another is not worth a run
-LARGEST_CLOSE = 1e3  # larger values are offsets, of which a share means nothing
+CLOSE_IN_TIME = 1e-3  # s; the same for a clock's offset, of which a share means nothing
 LEAST_GAIN = 2.0  # of the held-out score, that makes the new settings better
 
 SENSOR_KEYS = ("detection_probability", "clutter_density", "time_offset", "pose_correction")
@@ -106,7 +106,7 @@ class Tuner:
         """Keep a proposal if it makes the tracks predict better. Returns whether it changed anything."""
         best, current = self._best, values(self._best.settings)
         proposal = {name: one for name, one in proposal.items() if name not in self._pinned}
-        changes = {name: one.value for name, one in proposal.items() if not _is_close(one.value, current[name])}
+        changes = {name: one.value for name, one in proposal.items() if not _is_close(name, one.value, current[name])}
         if changes:
             self._announce(title)
             settings = changed(best.settings, changes)
@@ -160,7 +160,7 @@ class Tuner:
         for name, one in self._best.found.items():
             if is_better:
                 found[name] = one._replace(value=after[name])
-            elif _is_close(after[name], before[name]):
+            elif _is_close(name, after[name], before[name]):
                 found[name] = one._replace(value=before[name])
             else:
                 found[name] = Found(before[name], one.std, "another value did no better")
@@ -183,7 +183,9 @@ def _fits(likelihood: Likelihood, settings: Settings) -> dict[str, Fit]:
     return likelihood.held_out({name: chosen[name] for name in noise.noise_parameters(settings)})
 
 
-def _is_close(new: Any, old: Any) -> bool:
-    """Tell whether a new value is so close to the old that trying it is not worth a run."""
-    is_scale = isinstance(new, float) and 0 < new < LARGEST_CLOSE
-    return bool(new == old or (is_scale and abs(new - old) < CLOSE * abs(old)))
+def _is_close(name: str, new: Any, old: Any) -> bool:
+    """Tell whether a parameter's new value is so close to the old that trying it is not worth a run."""
+    if not isinstance(new, float):
+        return bool(new == old)
+    margin = CLOSE_IN_TIME if name.endswith(".time_offset") else CLOSE * abs(old)
+    return bool(new == old or abs(new - old) < margin)
