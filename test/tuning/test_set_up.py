@@ -1,5 +1,7 @@
 """Faults of mounts, clocks and Doppler, which noise must not hide."""
 
+import math
+
 import pytest
 from support import shifted, weave
 
@@ -25,3 +27,9 @@ def tune(cli, tmp_path):
 def test_a_large_time_offset_is_corrected_as_finely_as_a_small_one(tune):
     changes, _ = tune(lambda row: shifted(row, seconds=37.15), "-p", "radar.time_offset:=-37")
     assert changes["radar.time_offset"] == pytest.approx(-37.15, abs=0.04)
+
+
+def test_doppler_that_is_both_inverted_and_wrapped(tune):
+    changes, _ = tune(lambda row: row._replace(values=[*row.values[:2], math.remainder(-row.values[2], 8.0)]))
+    assert changes["radar.doppler_sign"] == -1
+    assert changes["radar.max_doppler"] == pytest.approx(4, abs=0.3)

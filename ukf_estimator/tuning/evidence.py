@@ -102,7 +102,7 @@ class Evidence(NamedTuple):
         for name, finding in findings.items():
             remedy = doppler_remedy(finding, self.settings.sensor[name])
             proposal[f"{name}.{finding.parameter}"] = Found(remedy, WRAP_STD if finding.wrap else 0.0)
-        return proposal
+        return {name: one for name, one in proposal.items() if name not in self.found}
 
     def alignment(self, by_objects: bool = True) -> Proposal:
         """Correct each sensor's pose and time, from a radar's Doppler and from objects that sensors share."""

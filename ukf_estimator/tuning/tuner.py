@@ -90,7 +90,8 @@ class Tuner:
         return self._judged()
 
     def _mend_set_up(self) -> None:
-        self._try("Doppler", self._best.doppler(), is_certain=True)
+        for _ in DOPPLER_KEYS:  # one fault can hide the next
+            self._try("Doppler", self._best.doppler(), is_certain=True)
         self._try("standing world", self._best.alignment(by_objects=False), is_certain=True)
 
     def _fit(self) -> None:
