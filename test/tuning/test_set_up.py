@@ -33,3 +33,22 @@ def test_doppler_that_is_both_inverted_and_wrapped(tune):
     changes, _ = tune(lambda row: row._replace(values=[*row.values[:2], math.remainder(-row.values[2], 8.0)]))
     assert changes["radar.doppler_sign"] == -1
     assert changes["radar.max_doppler"] == pytest.approx(4, abs=0.3)
+
+
+@pytest.mark.parametrize(("degrees", "late"), [(20, 0.0), (0, 0.7), (-90, -0.4)])
+def test_a_radar_too_far_off_to_share_a_track_is_put_right(tune, degrees, late):
+    def fault(row):
+        distance, bearing, rate = row.values
+        return shifted(row, seconds=late)._replace(values=[distance, bearing - math.radians(degrees), rate])
+
+    changes, warnings = tune(fault)
+    assert math.degrees(changes.get("radar.pose_correction", [0])[-1]) == pytest.approx(degrees, abs=1)
+    assert changes.get("radar.time_offset", 0) == pytest.approx(-late, abs=0.05)
+    assert changes.get("radar.detection_probability", 1) > 0.8
+    assert not warnings
+
+
+def test_a_fault_that_cannot_be_found_is_named_and_not_fitted(tune):
+    changes, warnings = tune(lambda row: shifted(row, metres=60.0))
+    assert "does not see the followed target" in warnings
+    assert not changes

@@ -159,6 +159,14 @@ def doppler_remedy(finding: Finding, sensor: SensorSettings) -> float | bool:
     return remedies.get(finding.parameter, round(finding.wrap, 1))
 
 
+def disagreement_warning(healths: Mapping[str, SensorHealth], name: str) -> str:
+    """Of a sensor that is too far off to share a track with the others. Empty if it is not."""
+    if not healths[name].disagrees or not any(other.agrees for other in healths.values()):
+        return ""
+    remedy = f"check its frame, {name}.mount and {name}.time_offset"
+    return f"{name} does not see the followed target where another sensor does: {remedy}"
+
+
 def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
     tracker = pipeline.tracker
     health, sensor = tracker.health[name], tracker.settings.sensor[name]
@@ -167,9 +175,8 @@ def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
     figures = f"mean NIS {nis.mean:.2g} for {nis.expected:.2g} expected, {nis.above_95:.0%} above the 95% bound"
     if health.doppler.finding(sensor.max_doppler):  # the rest would only be its symptoms
         return
-    if health.disagrees and any(other.agrees for other in tracker.health.values()):
-        remedy = f"check its frame, {name}.mount and {name}.time_offset"
-        yield f"{name} does not see the followed target where another sensor does: {remedy}"
+    if disagreement := disagreement_warning(tracker.health, name):
+        yield disagreement
     elif misfits := list(_alignment_warnings(name, health, sensor)):
         yield from misfits
     elif nis.verdict == "overconfident":

@@ -16,6 +16,7 @@ from . import noise
 from .capture import Capture
 from .likelihood import Likelihood
 from .noise import Found
+from .search import Views, gross_offset
 from .standing_world import yaw_from_doppler
 from .trial import Counts, Trial
 
@@ -104,6 +105,30 @@ class Evidence(NamedTuple):
             proposal[f"{name}.{finding.parameter}"] = Found(remedy, WRAP_STD if finding.wrap else 0.0)
         return {name: one for name, one in proposal.items() if name not in self.found}
 
+    def gross_alignment(self, name: str) -> Proposal:
+        """Search for a yaw and a delay that bring a sensor's tracks onto those of the first that reports."""
+        first = next((one for one in self.settings.sensors if self._counts(one)), name)
+        if first == name:
+            return {}
+        both = [trial.counts for trial in self.trials if first in trial.counts and name in trial.counts]
+        sensor = self.settings.sensor[name]
+        views = [Views(counts[first].seen, counts[name].seen) for counts in both]
+        offset = gross_offset(views, self.settings.sensor[first], sensor)
+        proposal: Proposal = {}
+        if offset and offset.yaw:
+            pose = _rounded(corrected(sensor.pose_correction, 0.0, 0.0, offset.yaw))
+            proposal[f"{name}.pose_correction"] = Found(pose, KNOWN_YAW)
+        if offset and offset.delay:
+            proposal[f"{name}.time_offset"] = Found(round(sensor.time_offset - offset.delay, 4), KNOWN_DELAY)
+        return proposal
+
+    def disagreements(self) -> list[list[str]]:
+        """Return for each trial the warnings of sensors that do not see what the others do."""
+        return [
+            [f"{name}: {counts.disagreement}" for name, counts in trial.counts.items() if counts.disagreement]
+            for trial in self.trials
+        ]
+
     def alignment(self, by_objects: bool = True) -> Proposal:
         """Correct each sensor's pose and time, from a radar's Doppler and from objects that sensors share."""
         proposal: Proposal = {}
@@ -117,7 +142,7 @@ class Evidence(NamedTuple):
                 yaw = _if_worth_it(found.yaw, WORTH_TURNING)
                 pose = sensor.pose_correction
                 if x or y or yaw:
-                    pose = tuple(round(value, 4) + 0.0 for value in corrected(pose, x, y, yaw))  # + 0.0 clears a -0.0
+                    pose = _rounded(corrected(pose, x, y, yaw))
                 proposal[f"{name}.pose_correction"] = Found(pose, found.yaw.std)
             if found.delay.std < KNOWN_DELAY:
                 delay = _if_worth_it(found.delay, WORTH_WAITING)
@@ -190,6 +215,11 @@ class Evidence(NamedTuple):
 def _if_worth_it(term: Measured, least: float) -> float:
     """Return a correction if it is both clear and larger than `least`, and else 0."""
     return term.if_clear(CLEAR) * (abs(term.value) > least)
+
+
+def _rounded(pose: tuple[float, float, float]) -> tuple[float, ...]:
+    x, y, yaw = pose
+    return tuple(round(value, 4) + 0.0 for value in (x, y, math.remainder(yaw, math.tau)))  # + 0.0 clears a -0.0
 
 
 def _group(parameter: str) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..analysis.lineages import lineages
 from ..filters.linalg import Array
+from ..reporting.diagnosis import disagreement_warning
 from ..settings import Settings
 from ..tracking import existence
 from ..tracking.alignment import Comparer, Sighting
@@ -22,6 +23,7 @@ from ..tracking.tables import NO_DETECTION, select
 from ..tracking.tracker import Tracker
 from .capture import Capture
 from .likelihood import Sequences, sequences_of
+from .search import seen_in
 
 HELD_OUT = 0.25  # the last part of each recording
 SAMPLED_STEPS = 200
@@ -40,6 +42,8 @@ class Counts:
     sightings: list[Sighting] = field(default_factory=list)
     is_shaped: bool = False  # it sees parts of objects, whose errors persist and so do not show in innovations
     doppler: Finding | None = None
+    disagreement: str = ""  # the warning, if it does not see what the others do
+    seen: Array = field(default_factory=lambda: seen_in([]))
 
 
 class Trial(NamedTuple):
@@ -63,6 +67,8 @@ def try_settings(capture: Capture, settings: Settings) -> Trial:
         health, sensor = tracker.health[name], settings.sensor[name]
         one.is_shaped = health.is_shaped or settings.tracks.max_length > 0
         one.doppler = health.doppler.finding(sensor.max_doppler)
+        one.disagreement = disagreement_warning(tracker.health, name)
+        one.seen = seen_in([step for step in steps[:split] if step.observation.scan.sensor == name])
     comparer = Comparer()
     for step in steps[:split]:
         comparer.compare(step, counts[step.observation.scan.sensor].sightings)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,7 +83,10 @@ class Tuner:
     def tune(self) -> Tuned:
         """Run all stages. Raises InputError if too little was tracked to tell anything."""
         self._mend_set_up()
+        mended = self._best
         self._fit()
+        if all(self._best.disagreements()):  # what was fitted then describes the fault, and not the sensors
+            self._best = mended
         if sum(counts.hits for trial in self._best.trials for counts in trial.counts.values()) < FEWEST:
             raise InputError(
                 f"too few measurements went to lasting tracks, and tuning needs {FEWEST}; run replay to see why"
@@ -93,6 +97,8 @@ class Tuner:
         for _ in DOPPLER_KEYS:  # one fault can hide the next
             self._try("Doppler", self._best.doppler(), is_certain=True)
         self._try("standing world", self._best.alignment(by_objects=False), is_certain=True)
+        for name in self._original.sensors:
+            self._try(f"mount and clock of {name}", self._best.gross_alignment(name))
 
     def _fit(self) -> None:
         for factor in WIDER if self._best.has_points else ():
@@ -137,7 +143,8 @@ class Tuner:
         )
         luck = gains.std() * math.sqrt(len(gains))
         is_better = bool(gains.sum() > max(LEAST_GAIN, luck))
-        settings = self._best.settings if is_better else self._original
+        outcome = self._best if is_better else self._best._replace(settings=self._original, trials=self._first)
+        settings = outcome.settings
         likelihood = self._best.likelihood()
         return Tuned(
             settings=settings,
@@ -147,7 +154,7 @@ class Tuner:
             is_better=is_better,
             before=_fits(likelihood, self._original),
             after=_fits(likelihood, settings),
-            warnings=noise.implausible(settings),
+            warnings=[*dict.fromkeys(chain(*outcome.disagreements())), *noise.implausible(settings)],
         )
 
     def _findings(self, is_better: bool) -> Proposal:
