@@ -5,6 +5,7 @@ from support import rows_of, shifted, table, weave
 from ukf_estimator import load_settings
 from ukf_estimator.recordings.logs import format_row
 from ukf_estimator.simulation.simulator import drive
+from ukf_estimator.tuning.tuner import tunable
 
 pytest.importorskip("numba")  # NumPy gives the same, in minutes
 TRUE = {"lidar.position_std": 0.15, "radar.range_std": 0.3, "radar.bearing_std": 0.03, "radar.range_rate_std": 0.3}
@@ -86,3 +87,16 @@ def test_a_crooked_and_late_radar_is_named_and_put_right(cli, log, tmp_path):
     assert "# found" in (tmp_path / "tuned.yaml").read_text().lower()
     assert "radar.pose_correction" in error(faulty)[1]
     assert error(faulty, "--params", tmp_path / "tuned.yaml")[0] < 1.05 * error(sound)[0]
+
+
+def test_only_values_that_changed_are_marked_as_found(cli, log, tmp_path):
+    found = tune(cli, log, weave(), "-p", "radar.range_std:=3.0", "--output", tmp_path / "tuned.yaml")["parameters"]
+    text = (tmp_path / "tuned.yaml").read_text()
+    changed = [one for one in found.values() if one["after"] != one["before"] and not one["remark"]]
+    assert text.count("# FOUND") == len(changed) > 0
+    assert "# Unchanged: the data agree with it" in text
+
+
+def test_it_is_said_when_there_was_nothing_to_try(cli, log):
+    pins = [word for name in tunable(load_settings()) for word in ("--pin", name)]
+    assert "no other value to try" in cli("tune", log, *pins).out

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ..reporting.diagnosis import Status
+from ..reporting.diagnosis import DISAGREES, Status
 
 VERDICTS = {
     "overconfident": "The filter trusts {} too much: errors are larger than the covariance says.",
@@ -14,7 +14,7 @@ SOUND = {
     "consistent": "NIS is consistent for {}: the covariance matches the errors.",
     "cautious": "NIS is low for {}, as it is where errors persist from scan to scan.",
 }
-FAULTS = ("Doppler contradicts", "against the first sensor", "does not see the followed")  # that NIS can hide
+FAULTS = ("Doppler contradicts", "against the first sensor", DISAGREES)  # that NIS can hide
 
 
 class Summary(NamedTuple):

@@ -5,18 +5,19 @@ from __future__ import annotations
 import json
 import math
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
 from ..analysis.workers import Failure, Workers
 from ..errors import InputError
 from ..recordings.files import check_ending, check_outputs, replacing
+from ..reporting.diagnosis import DISAGREES
 from ..settings import Settings
 from ..settings.parameter_files import format_parameters, format_value
 from ..settings.parameters import changed, values
 from ..tuning.capture import Capture, capture
-from ..tuning.noise import Found
+from ..tuning.noise import CONFIRMED, Found
 from ..tuning.tuner import Tuned, Tuner
 from .common import Counting, say, settings_from
 
@@ -90,21 +91,20 @@ def _open_faults(captures: Sequence[Capture], tuned: Tuned) -> list[str]:
 
 
 def _remarks(tuned: Tuned, assumed: Sequence[str]) -> dict[str, str]:
-    found = {
-        name: f"FOUND{_give_or_take(name, one)}"
-        for name, one in tuned.found.items()
-        if tuned.is_better and not one.remark
-    }
-    kept = {
-        name: f"NOT FOUND: {one.remark}" if "determine" in one.remark else one.remark.capitalize()
-        for name, one in tuned.found.items()
-        if one.remark
-    }
-    return kept | found | dict.fromkeys(assumed, "ASSUMED")
+    return {name: _remark(name, one) for name, one in tuned.found.items()} | dict.fromkeys(assumed, "ASSUMED")
 
 
-def _give_or_take(name: str, one: Found) -> str:
-    return f" +- {one.std:.2g}" + " rad" * name.endswith("pose_correction") if 0 < one.std < math.inf else ""
+def _remark(name: str, one: Found) -> str:
+    """What leads a value's comment in the file."""
+    if not one.remark:
+        return f"FOUND{_give_or_take(name, one)}"
+    if one.remark == CONFIRMED:
+        return f"Unchanged: {CONFIRMED}{_give_or_take(name, one, ', to')}"
+    return f"NOT FOUND: {one.remark}" if "determine" in one.remark else one.remark.capitalize()
+
+
+def _give_or_take(name: str, one: Found, lead: str = " +-") -> str:
+    return f"{lead} {one.std:.2g}" + " rad" * name.endswith("pose_correction") if 0 < one.std < math.inf else ""
 
 
 def _as_json(settings: Settings, tuned: Tuned, errors: dict[str, str]) -> str:
@@ -141,33 +141,42 @@ def _as_text(settings: Settings, tuned: Tuned) -> str:
         for name, one in tuned.found.items()
         if one.std < math.inf or one.value != before[name] or one.remark == "pinned"
     }
+    lines = [*_table(told, before), ""] if told else []
+    if rest := ", ".join(name for name in tuned.found if name not in told):
+        lines += [f"Left as they were, as the data cannot determine them or give no reason to change them: {rest}", ""]
+    if tuned.has_tried:
+        lines += _held_out(tuned)
+    return "\n".join([*lines, *(f"Warning: {one}" for one in tuned.warnings), f"Verdict: {_verdict(tuned)}"])
+
+
+def _table(told: dict[str, Found], before: dict[str, Any]) -> Iterator[str]:
     width = max(map(len, [*told, "parameter"]))
-    lines = [f"{'parameter':<{width}}    before     after"]
+    yield f"{'parameter':<{width}}    before     after"
     for name, one in told.items():
         change = f"{_brief(before[name]):>8}  {_brief(one.value):>8}{_give_or_take(name, one)}"
-        lines.append(f"{name:<{width}}  {change}  {one.remark}".rstrip())
-    if rest := [name for name in tuned.found if name not in told]:
-        lines += [
-            "",
-            f"Left as they were, as the data cannot determine them or give no reason to change them: {', '.join(rest)}",
-        ]
-    lines += ["", "On the last quarter of the data, held out from the fit (before -> after):"]
-    lines.append(
-        f"  log likelihood of the predictions against clutter: {tuned.score_before:.0f} -> {tuned.score_after:.0f}"
-    )
+        yield f"{name:<{width}}  {change}  {one.remark}".rstrip()
+
+
+def _held_out(tuned: Tuned) -> Iterator[str]:
+    yield "On the last quarter of the data, held out from the fit (before -> after):"
+    yield f"  log likelihood of the predictions against clutter: {tuned.score_before:.0f} -> {tuned.score_after:.0f}"
     for name, old in tuned.before.items():
         new = tuned.after[name]
         change = f"{old.mean_nis:.2f} -> {new.mean_nis:.2f}"
-        lines.append(f"  {name}: mean NIS {change} ({new.expected_nis:.2g} expected), of {new.measurements}")
-    verdict = (
-        "The tuned values predict the held-out data better."
-        if tuned.is_better
-        else "No values predict the held-out data better than those you had, so nothing is changed."
-    )
-    verdict += " But noise can hide a fault in the set-up: see the warnings above." * any(
-        "(done)" not in one for one in tuned.warnings
-    )
-    return "\n".join([*lines, *(f"Warning: {one}" for one in tuned.warnings), f"Verdict: {verdict}"])
+        yield f"  {name}: mean NIS {change} ({new.expected_nis:.2g} expected), of {new.measurements}"
+
+
+def _verdict(tuned: Tuned) -> str:
+    if any(DISAGREES in one for one in tuned.warnings) and not tuned.is_better:
+        return "Nothing is changed, as the sensors do not agree: see the warnings above."
+    if tuned.is_better:
+        verdict = "The tuned values predict the held-out data better."
+    elif tuned.has_tried:
+        verdict = "None of the values tried predicts the held-out data better, so nothing is changed."
+    else:
+        verdict = "The data suggest no other value to try, so nothing is changed."
+    is_faulty = any("(done)" not in one for one in tuned.warnings)
+    return verdict + " But noise can hide a fault in the set-up: see the warnings above." * is_faulty
 
 
 def _brief(value: Any) -> str:

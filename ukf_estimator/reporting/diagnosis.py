@@ -16,6 +16,7 @@ from ..tracking.doppler_check import Finding
 from ..tracking.health import SensorHealth
 
 OK, WARN = 0, 1
+DISAGREES = "does not see the followed target"
 CLEAR = 5.0  # standard deviations
 LATE, CROOKED, DISPLACED = 0.03, math.radians(1.0), 0.5  # s, rad and m that are worth a warning
 
@@ -164,7 +165,7 @@ def disagreement_warning(healths: Mapping[str, SensorHealth], name: str) -> str:
     if not healths[name].disagrees or not any(other.agrees for other in healths.values()):
         return ""
     remedy = f"check its frame, {name}.mount and {name}.time_offset"
-    return f"{name} does not see the followed target where another sensor does: {remedy}"
+    return f"{name} {DISAGREES} where another sensor does: {remedy}"
 
 
 def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:

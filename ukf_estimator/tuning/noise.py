@@ -23,6 +23,7 @@ LEAST_FALL = 0.03  # of log likelihood over that, which keeps the deviation fini
 LEAPS = (0, -1, 1, -2.3, 2.3)  # in the logarithm of a value: up to a factor of ten either way
 EDGE_STEP = 1.25  # the factor by which the edge of a flat likelihood is approached
 UNDETERMINED = "the data cannot determine it; left as it was"
+CONFIRMED = "the data agree with it"
 IMPLAUSIBLE = (  # a radar's setting, the most that it can be, and what to check
     ("bearing_std", 0.5, "the mount, and that bearings are in radians"),
     ("range_rate_std", 4.0, "doppler_sign, doppler_field and the robot's own motion"),

@@ -21,7 +21,7 @@ from . import noise
 from .capture import Capture
 from .evidence import FEWEST, Evidence, Proposal
 from .likelihood import Fit, Likelihood
-from .noise import UNDETERMINED, Found
+from .noise import CONFIRMED, UNDETERMINED, Found
 from .trial import Trial, try_settings
 
 ROUNDS = 3
@@ -46,6 +46,7 @@ class Tuned(NamedTuple):
     score_before: float  # on the held-out part
     score_after: float
     is_better: bool
+    has_tried: bool  # whether the data suggested any other value
     before: dict[str, Fit]  # per sensor, on the held-out part
     after: dict[str, Fit]
     warnings: list[str]
@@ -76,6 +77,7 @@ class Tuner:
             raise InputError(
                 f"cannot pin {unknown[0]}; write NAME or NAME:=VALUE, with one of {', '.join(tunable(self._original))}"
             )
+        self._has_tried = False
         announce("tracking")
         self._first = self._track(self._original)
         self._best = Evidence(captures, pinned, self._original, self._first, {})
@@ -116,6 +118,7 @@ class Tuner:
         changes = {name: one.value for name, one in proposal.items() if not _is_close(name, one.value, current[name])}
         if changes:
             self._announce(title)
+            self._has_tried = True
             settings = changed(best.settings, changes)
             trials = self._track(settings)
             if not is_certain and _fitted_score(trials) <= _fitted_score(best.trials):
@@ -152,6 +155,7 @@ class Tuner:
             score_before=_held_out_score(self._first),
             score_after=_held_out_score(self._best.trials),
             is_better=is_better,
+            has_tried=self._has_tried,
             before=_fits(likelihood, self._original),
             after=_fits(likelihood, settings),
             warnings=[*dict.fromkeys(chain(*outcome.disagreements())), *noise.implausible(settings)],
@@ -166,10 +170,10 @@ class Tuner:
             for name in tunable(self._original)
         }
         for name, one in self._best.found.items():
-            if is_better:
+            if is_better and after[name] != before[name]:
                 found[name] = one._replace(value=after[name])
             elif _is_close(name, after[name], before[name]):
-                found[name] = one._replace(value=before[name])
+                found[name] = Found(before[name], one.std, one.remark or CONFIRMED)
             else:
                 found[name] = Found(before[name], one.std, "another value did no better")
         return found
