@@ -5,9 +5,12 @@ import math
 import pytest
 from support import shifted, weave
 
+from ukf_estimator import load_settings
 from ukf_estimator.recordings.logs import format_row
+from ukf_estimator.tuning.noise import noise_parameters
 
 pytest.importorskip("numba")
+NOISE = [f"--pin={name}" for name in noise_parameters(load_settings())]  # fitting it takes most of the time
 
 
 @pytest.fixture
@@ -17,7 +20,7 @@ def tune(cli, tmp_path):
     def run(fault, *options):
         rows = [fault(row) if row.kind == "radar" else row for row in weave(20)]
         (tmp_path / "log.txt").write_text("".join(map(format_row, rows)))
-        result = cli("tune", tmp_path / "log.txt", "--json", "--jobs", 1, *options).json
+        result = cli("tune", tmp_path / "log.txt", "--json", "--jobs", 1, *NOISE, *options).json
         changes = {name: one["after"] for name, one in result["parameters"].items() if one["after"] != one["before"]}
         return changes, " ".join(result["warnings"])
 
