@@ -124,11 +124,11 @@ def test_obvious_topics_are_taken_and_announced(cli, bag, tmp_path):
     assert summary["estimates"] == 100
 
 
-def test_a_files_topic_is_kept_unless_it_is_a_presets(cli, bag, tmp_path):
+def test_a_files_absent_topic_gives_way_and_an_options_does_not(cli, bag, tmp_path):
     path = rewrite(bag, tmp_path / "other", lambda topic: topic.replace("/lidar", "/rear"))
     (tmp_path / "front.yaml").write_text("/**:\n  ros__parameters:\n    lidar.topic: /front")
-    for params, topic in ((tmp_path / "front.yaml", "/front"), ("default", "/rear"), ("detector", "/rear")):
-        assert cli("replay", path, "--params", params, "--json").json["sensors"]["lidar"]["topic"] == topic
+    for options, topic in ((("--params", tmp_path / "front.yaml"), "/rear"), (("-p", "lidar.topic:=/front"), "/front")):
+        assert cli("replay", path, *options, "--json").json["sensors"]["lidar"]["topic"] == topic
 
 
 def test_unclear_topics_are_listed_with_the_option_to_pass(cli, tmp_path):

@@ -10,9 +10,8 @@ from ..errors import InputError
 from ..sensing.clouds import doppler_fields
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, SensorSettings, Settings
-from ..settings.parameter_files import NODE_NAME, read_parameters
+from ..settings.parameter_files import NODE_NAME
 from ..settings.parameters import MAX_SENSORS, changed, values
-from ..settings.presets import shipped_config
 from .bags import Bag, absolute
 from .survey import Survey
 
@@ -36,9 +35,9 @@ def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tupl
         options = [
             topic for topic in free if _suits(survey.types[topic], sensor) and _kind(survey, topic) == sensor.type
         ]
-        may_choose = (
-            not _is_users_topic(settings, name) and sum(one.type == sensor.type for one in absent.values()) == 1
-        )
+        # A file is written for the robot, and a bag's topic may have been renamed; -p is meant for this bag.
+        is_fixed = f"{name}.topic" in settings.origin.overridden
+        may_choose = not is_fixed and sum(one.type == sensor.type for one in absent.values()) == 1
         if may_choose and len(options) == 1:
             chosen[f"{name}.topic"] = options[0]
             notes.append(
@@ -74,20 +73,6 @@ def require_topic(bag: Bag, topic: str, kind: str, option: str) -> str:
     if not bag.counts[absolute(topic), kind]:
         raise InputError(f"{option} is {topic}, but the bag has no {kind} there. {bag.listing()}")
     return absolute(topic)
-
-
-def _is_users_topic(settings: Settings, name: str) -> bool:
-    """Tell whether the user chose a sensor's topic. A file that repeats the default's, or a preset's, did not."""
-    parameter = f"{name}.topic"
-    if parameter not in settings.origin.stated:
-        return settings.origin.gives(parameter)
-    return absolute(settings.sensor[name].topic) not in map(absolute, [name, *_presets_topics(parameter)])
-
-
-def _presets_topics(parameter: str) -> list[str]:
-    default = shipped_config("default")
-    presets = [read_parameters(file)[0] for file in default.parent.glob("*.yaml")] if default.is_file() else []
-    return [str(preset[parameter].value) for preset in presets if parameter in preset]
 
 
 def _are_different_sensors(survey: Survey, topics: list[str]) -> bool:
