@@ -45,7 +45,7 @@
       transform_timeout: 0.25        # How long a scan may wait for its sensor's pose [s]
 
     output:
-      rate: 0.0                      # Odometry at this fixed rate; 0 publishes per fused measurement [Hz]
+      rate: 0.0                      # Odometry, objects and boxes at this fixed rate; 0 publishes per measurement [Hz]
       publish_tf: false              # Broadcast world_frame -> target_frame on /tf
 
     lidar:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
@@ -15,6 +16,7 @@ from ..settings import TrackSettings
 from ..tracking.engine import Engine
 from ..tracking.existence import ceiling
 from ..tracking.identities import Identities
+from ..tracking.measurements.box import predict_axis
 from ..tracking.motion import judge_motion
 from ..tracking.scene import Scene, Step
 from ..tracking.tables import NO_DETECTION, put, select
@@ -48,6 +50,7 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings
         times = (stamps[rows] - stamps[rows[0]]) * 1e-9
         _smooth(engine, times, life, modes[rows])
         _smooth_shape(life)
+        _smooth_axis(times, life)
         _revise(life, times, rules, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
         put(tracks, rows, life)
         earlier[rows[1:]] = rows[:-1]
@@ -95,6 +98,20 @@ def _smooth_shape(life: Array) -> None:
         flips = np.cos(np.diff(life["axis"])) < 0
         backwards = np.cumsum(flips[::-1])[::-1] % 2
         life["axis"][:-1] += np.pi * backwards
+
+
+def _smooth_axis(times: Array, life: Array) -> None:
+    """The RTS smoother for a detector's axis, from each detection to the next; and evenly between them."""
+    hits = np.flatnonzero((life["detection"] != NO_DETECTION) & (life["axis_variance"] > 0))
+    if len(hits) < 2:
+        return
+    filtered = select(life, hits[:-1])
+    predicted, variance = predict_axis(filtered, np.diff(times[hits]))
+    gains, axes = filtered["axis_variance"] / variance, life["axis"][hits]
+    for k in reversed(range(len(gains))):
+        axes[k] += gains[k] * math.remainder(axes[k + 1] - predicted[k], math.tau)
+    span = slice(hits[0], hits[-1] + 1)
+    life["axis"][span] = np.interp(times[span], times[hits], np.unwrap(axes))
 
 
 def _smooth_modes(modes: Array, hits: Array, switching: Array) -> None:

@@ -89,7 +89,9 @@ class TimeSettings:
 
 @dataclass(frozen=True)
 class OutputSettings:
-    rate: float = setting(0.0, "Odometry at this fixed rate; 0 publishes per fused measurement", "Hz", (0.0, 1000.0))
+    rate: float = setting(
+        0.0, "Odometry, objects and boxes at this fixed rate; 0 publishes per measurement", "Hz", (0.0, 1000.0)
+    )
     publish_tf: bool = setting(False, "Broadcast world_frame -> target_frame on /tf")
 
 

@@ -217,13 +217,18 @@ def _size_ratio(tracks: Array, boxes: Array) -> Array:
     return np.log(np.divide(theirs, ours, out=np.ones(len(ours)), where=known))
 
 
+def predict_axis(tracks: Array, elapsed: Array) -> tuple[Array, Array]:
+    """Each track's axis so many seconds on, and its variance."""
+    axis = tracks["axis"] + tracks["yaw_rate"] * elapsed * (abs(tracks["velocity"]) > TURNING)
+    drift = np.where(tracks["moving"], AXIS_DRIFT_MOVING, AXIS_DRIFT) / np.maximum(tracks["length"], SHORTEST_LEVER)
+    return axis, tracks["axis_variance"] + drift**2 * elapsed
+
+
 def _learn_axis(tracks: Array, boxes: Array, doubt: Array, fits: Array, elapsed: Array) -> None:
     """A Kalman filter on the axis, which a box that is back to front measures too. The front is a matter of votes."""
     given, known = ~np.isnan(boxes["axis"]) & fits, tracks["axis_variance"] > 0
-    lever = np.maximum(boxes["length"], SHORTEST_LEVER)
-    axis = tracks["axis"] + tracks["yaw_rate"] * elapsed * (abs(tracks["velocity"]) > TURNING)
-    drift = np.where(tracks["moving"], AXIS_DRIFT_MOVING, AXIS_DRIFT) / lever
-    variance, noise = tracks["axis_variance"] + drift**2 * elapsed, (AXIS_STD * doubt / lever) ** 2
+    axis, variance = predict_axis(tracks, elapsed)
+    noise = (AXIS_STD * doubt / np.maximum(boxes["length"], SHORTEST_LEVER)) ** 2
 
     turn = or_zero(boxes["axis"] - axis)
     error = np.where(known, nearest_equivalent(turn, np.pi), turn)
