@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 KILTED = ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"]
-CORE_TESTS = ["test/cli", "test/detection", "test/recordings", "test/reporting", "test/tracking/test_boxes.py"]
+CORE_TESTS = ["test/cli", "test/detection", "test/recordings", "test/reporting", "test/tracking"]
 # Each platform's Python, what it has installed already, and the tests to run there
 PLATFORMS = {
     "Ubuntu 22.04": ("python3.10", ["numpy==1.21.5", "scipy==1.8.0"], CORE_TESTS),
