@@ -76,11 +76,14 @@ class ProgressBar:
     """Drawn on a terminal only, and wiped when done. Call it with how much is done."""
 
     def __init__(self, total: float) -> None:
-        self._total, self._visible, self._due = max(total, 1e-9), sys.stderr.isatty(), 0.0
+        self._total = max(total, 1e-9)
+        self._visible = sys.stderr.isatty()
+        self._due = 0.0
 
     def __call__(self, done: float) -> None:
         if self._visible and time.monotonic() >= self._due:
-            share, self._due = min(max(done / self._total, 0.0), 1.0), time.monotonic() + 0.1
+            share = min(max(done / self._total, 0.0), 1.0)
+            self._due = time.monotonic() + 0.1
             print(
                 f"\r[{'#' * round(share * BAR_WIDTH):<{BAR_WIDTH}}] {share:4.0%}", end="", file=sys.stderr, flush=True
             )

@@ -22,7 +22,8 @@ TITLES = {
 
 
 def run(arguments: Namespace) -> int:
-    config, duration = shipped_config(PRESETS[arguments.scene]), max(arguments.duration, 1.0)
+    config = shipped_config(PRESETS[arguments.scene])
+    duration = max(arguments.duration, 1.0)
     recording = SimulatedRecording(SCENES[arguments.scene](duration), load_settings(config))
     scorer, is_film = Scorer(keep=True), names_a_film(arguments.plot)
     plot: Any = picture_of(recording.settings, arguments.plot) if find_spec("matplotlib") else None
@@ -40,7 +41,8 @@ def run(arguments: Namespace) -> int:
             summary = run_live(arguments.scene, config, duration, plot, scorer, progress)
         if plot and not is_film:
             plot.detections = {name: list(points) for name, points in recording.raw_returns().items()}
-            plot.platform, plot.degrees = recording.scene.robot[:, :2].tolist(), {"lidar": 2, "radar": 3}
+            plot.platform = recording.scene.robot[:, :2].tolist()
+            plot.degrees = {"lidar": 2, "radar": 3}
         if plot:
             plot.save(picture, TITLES[arguments.scene], scorer)
     show(summary, arguments.json)

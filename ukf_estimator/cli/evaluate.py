@@ -30,7 +30,8 @@ COLUMNS = {
 def run(arguments: Namespace) -> int:
     files = [arguments.params, *filter(None, [arguments.compare])]
     rules = Rules(arguments.cutoff, arguments.stale, arguments.min_speed, arguments.class_name)
-    task, inputs = Task(rules, arguments.truth, arguments.smooth, arguments.time_unit), arguments.inputs
+    task = Task(rules, arguments.truth, arguments.smooth, arguments.time_unit)
+    inputs = arguments.inputs
     jobs = [(path.resolve(), settings_of(file, arguments), task) for file in files for path in inputs]
     with Workers(arguments.jobs, arguments.scheduler) as workers:
         results = workers.map(evaluate, jobs, Counting(list(map(str, inputs)) * len(files)))

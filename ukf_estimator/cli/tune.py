@@ -73,7 +73,8 @@ def _usable(arguments: Namespace, results: Sequence[Capture | Failure]) -> tuple
 
 def _unused_sensors(captures: Sequence[Capture]) -> list[str]:
     """The switch of each default sensor that no recording has, so that the node does not wait for it."""
-    settings, heard = captures[0].settings, {shot.scan.sensor for one in captures for shot in one.shots}
+    settings = captures[0].settings
+    heard = {shot.scan.sensor for one in captures for shot in one.shots}
     is_users = settings.origin.gives("sensors")
     return [
         f"{name}.enabled"

@@ -36,7 +36,8 @@ def move(state: Array, noise: Array, dt: Array | float, keep: Array | float = 1.
 
 def move_jacobian(state: Array, dt: Array | float, keep: Array | float = 1.0) -> Array:
     """Of `move` at zero noise: (..., 5, 8), by state and then by noise."""
-    velocity, half = state[..., 2] + 1j * state[..., 3], state[..., 4] * (0.5 * dt)
+    velocity = state[..., 2] + 1j * state[..., 3]
+    half = state[..., 4] * (0.5 * dt)
     rotation, sinc = np.exp(1j * half), np.sinc(half / np.pi)
     small = np.abs(half) < 1e-3
     sinc_slope = np.where(small, -half / 3, (np.cos(half) - sinc) / np.where(small, 1.0, half))
@@ -48,7 +49,8 @@ def move_jacobian(state: Array, dt: Array | float, keep: Array | float = 1.0) ->
     jacobian = np.zeros((*half.shape, 5, 8))
     for row, slopes in ((0, position_row), (2, velocity_row)):
         for column, slope in enumerate(slopes):
-            jacobian[..., row, column], jacobian[..., row + 1, column] = np.real(slope), np.imag(slope)
+            jacobian[..., row, column] = np.real(slope)
+            jacobian[..., row + 1, column] = np.imag(slope)
     jacobian[..., 4, 4], jacobian[..., 4, 7] = keep, dt
     return jacobian
 

@@ -44,7 +44,9 @@ def to_cartesian(state: Array) -> Array:
 
 
 def _to_cartesian_jacobian(state: Array) -> Array:
-    speed, cosine, sine = state[..., 2], np.cos(state[..., 3]), np.sin(state[..., 3])
+    speed = state[..., 2]
+    cosine = np.cos(state[..., 3])
+    sine = np.sin(state[..., 3])
     jacobian = np.tile(np.eye(5), (*speed.shape, 1, 1))
     jacobian[..., 2, 2], jacobian[..., 2, 3] = cosine, -speed * sine
     jacobian[..., 3, 2], jacobian[..., 3, 3] = sine, speed * cosine
@@ -62,7 +64,8 @@ def _move(state: Array, noise: Array, dt: Array | float) -> Array:
 
 
 def _move_jacobian(state: Array, dt: Array | float) -> Array:
-    slopes, change = cartesian.move_jacobian(to_cartesian(state), dt), _to_cartesian_jacobian(state)
+    slopes = cartesian.move_jacobian(to_cartesian(state), dt)
+    change = _to_cartesian_jacobian(state)
     jacobian = np.tile(np.eye(5, 7), (*state.shape[:-1], 1, 1))
     jacobian[..., :2, :5] = slopes[..., :2, :5] @ change
     jacobian[..., :2, 5:6] = slopes[..., :2, 5:7] @ change[..., 2:4, 2:3]

@@ -64,12 +64,15 @@ class _Listener:
             node.create_subscription(message_class(kind), topic, handler, 1000)
 
     def _on_odometry(self, message: Any) -> None:
-        pose, twist, covariance = message.pose.pose, message.twist.twist, np.zeros((5, 5))
+        pose = message.pose.pose
+        twist = message.twist.twist
+        covariance = np.zeros((5, 5))
         covariance[np.ix_((0, 1, 3), (0, 1, 3))] = np.reshape(message.pose.covariance, (6, 6))[
             np.ix_((0, 1, 5), (0, 1, 5))
         ]
         covariance[2::2, 2::2] = np.reshape(message.twist.covariance, (6, 6))[::5, ::5]
-        speed, yaw = twist.linear.x, 2 * math.atan2(pose.orientation.z, pose.orientation.w)
+        speed = twist.linear.x
+        yaw = 2 * math.atan2(pose.orientation.z, pose.orientation.w)
         motion = speed, yaw, twist.angular.z, speed * math.cos(yaw), speed * math.sin(yaw)
         stds = math.sqrt(covariance[0, 0]), math.sqrt(covariance[1, 1])
         self.followed.append(

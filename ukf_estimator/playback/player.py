@@ -93,7 +93,8 @@ class Player(ExitStack):
                 self._publish_clock(clock := stamp)
             while clock < stamp:
                 step = min(stamp - clock, round(CLOCK_STEP * max(rate, 1)))
-                clock, due = clock + step, max(due + step * 1e-9 / rate, time.monotonic() - 0.05)
+                clock = clock + step
+                due = max(due + step * 1e-9 / rate, time.monotonic() - 0.05)
                 time.sleep(max(due - time.monotonic(), 0))
                 self._publish_clock(clock)
             self._publishers[topic].publish(message)

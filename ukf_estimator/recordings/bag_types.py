@@ -49,7 +49,8 @@ def _blank_field(kind: Nodetype, detail: Any) -> Any:
         return _EMPTY.get(detail[0], 0)
     if kind == Nodetype.NAME:
         return blank(detail)
-    (item_kind, item), length = detail[0], detail[1] if kind == Nodetype.ARRAY else 0
+    (item_kind, item) = detail[0]
+    length = detail[1] if kind == Nodetype.ARRAY else 0
     if item_kind == Nodetype.BASE and item[0] != "string":
         return np.zeros(length, item[0])
     return [_blank_field(item_kind, item) for _ in range(length)]

@@ -57,7 +57,8 @@ class Bag:
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """These topics' messages, still serialised, in the order of recording."""
-        expected, found = sum(count for (topic, _), count in self.counts.items() if topic in topics), 0
+        expected = sum(count for (topic, _), count in self.counts.items() if topic in topics)
+        found = 0
         for file in self._files:
             with _plain(file) as plain:
                 for record in self._read(file, plain, topics):
@@ -109,7 +110,8 @@ class Bag:
         if (metadata := folder / "metadata.yaml").exists():
             try:
                 about = yaml.safe_load(metadata.read_bytes())["rosbag2_bagfile_information"]
-                promised, present = int(about["message_count"]), {file.name.removesuffix(".zstd") for file in files}
+                promised = int(about["message_count"])
+                present = {file.name.removesuffix(".zstd") for file in files}
                 for name in (Path(name).name for name in about["relative_file_paths"]):
                     if name.removesuffix(".zstd") not in present:
                         self.warnings.append(f"{folder / name} is missing")
@@ -137,7 +139,8 @@ class Bag:
     def _count_unindexed(self, file: Path, plain: Path, error: Exception) -> Counter[tuple[str, str]]:
         """From now on the file is read front to back. It is damaged only if that fails too."""
         self._unindexed.add(file)
-        counts, records = Counter[tuple[str, str]](), SALVAGERS[_storage(plain)](plain)
+        counts = Counter[tuple[str, str]]()
+        records = SALVAGERS[_storage(plain)](plain)
         while True:
             try:
                 record = next(records)

@@ -43,7 +43,9 @@ def returns_of(row: Row) -> Returns:
         x, y = row.values
         # In a cloud (0, 0, 0) means no return, so a target on the origin is lifted by a hair.
         return Returns(row.stamp, "", np.array([[x], [y], [0.0 if x or y else 1e-9]]), is_fix=True)
-    distance, bearing, rate = max(row.values[0], 0.0), row.values[1], row.values[2]
+    distance = max(row.values[0], 0.0)
+    bearing = row.values[1]
+    rate = row.values[2]
     points = np.array([[distance * math.cos(bearing)], [distance * math.sin(bearing)], [0.0]])
     return Returns(row.stamp, "", points, np.array([rate]), is_fix=True)
 
@@ -73,7 +75,8 @@ def message_of(reading: Returns | Motion, new: Factory, world_frame: str) -> Any
             turn = message.pose.pose.orientation
             turn.y, turn.w = math.sin(reading.pitch / 2), math.cos(reading.pitch / 2)
         c, s = math.cos(reading.yaw), math.sin(reading.yaw)
-        twist.linear.x, twist.linear.y = c * reading.vx + s * reading.vy, c * reading.vy - s * reading.vx
+        twist.linear.x = c * reading.vx + s * reading.vy
+        twist.linear.y = c * reading.vy - s * reading.vx
         twist.angular.z = reading.yaw_rate
         return message
 
@@ -83,10 +86,16 @@ def message_of(reading: Returns | Motion, new: Factory, world_frame: str) -> Any
     set_header(message.header, reading.stamp, reading.frame)
     for index, name in enumerate(columns):  # doubles, so that map coordinates keep their millimetres
         field = new("sensor_msgs/msg/PointField")
-        field.name, field.offset, field.datatype, field.count = name, 8 * index, FLOAT64, 1
+        field.name = name
+        field.offset = 8 * index
+        field.datatype = FLOAT64
+        field.count = 1
         message.fields.append(field)
-    message.height, message.width, message.is_dense = 1, reading.points.shape[1], True
-    message.point_step, message.row_step = 8 * len(columns), 8 * len(columns) * message.width
+    message.height = 1
+    message.width = reading.points.shape[1]
+    message.is_dense = True
+    message.point_step = 8 * len(columns)
+    message.row_step = 8 * len(columns) * message.width
     data = np.column_stack(list(columns.values())).astype("<f8").tobytes()
     message.data = np.frombuffer(data, np.uint8) if isinstance(message.data, np.ndarray) else array.array("B", data)
     return message

@@ -80,7 +80,10 @@ class LogRecording(Recording):
             for name, sensor in sensors.items()
             if sensor.takes_points_as_they_are and sensor.doppler_field != "none"
         }
-        self.notes, self.read, unused, in_degrees = list(self.settings.origin.notes), 0, Counter[str](), 0
+        self.notes = list(self.settings.origin.notes)
+        self.read = 0
+        unused = Counter[str]()
+        in_degrees = 0
         for row in read_log(self.path, self._time_unit, self.notes):
             self.read += 1
             progress(self.read)

@@ -59,7 +59,8 @@ def salvage_mcap(path: Path) -> Salvaged:
             code, size = struct.unpack("<BQ", head)
             body = io.BytesIO(data := _read(file, size))
             if code == 6 and not in_chunk:
-                (_, _, plain_size, checksum), compression = struct.unpack("<QQQI", body.read(28)), _sized(body)
+                (_, _, plain_size, checksum) = struct.unpack("<QQQI", body.read(28))
+                compression = _sized(body)
                 chunk = _inflated(compression, data[body.tell() + 8 :])
                 whole &= len(chunk.getbuffer()) == plain_size and checksum in (0, zlib.crc32(chunk.getbuffer()))
                 whole &= yield from records(chunk, True)

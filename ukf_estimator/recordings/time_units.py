@@ -18,7 +18,8 @@ PERIODS = 5e-4, 5.0  # s between the measurements of any usual sensor
 def infer_unit(stamps: Sequence[int | Decimal], where: str, notes: list[str]) -> str:
     """The unit that makes the stamps a date, or else their steps a sensor's period."""
     steps = [float(b - a) for a, b in pairwise(sorted(set(stamps)))]
-    middle, step = float(statistics.median_low(stamps)), statistics.median_low(steps or [0.0])
+    middle = float(statistics.median_low(stamps))
+    step = statistics.median_low(steps or [0.0])
     dated = [unit for unit, scale in NANOSECONDS.items() if DATES[0] <= middle * scale / 1e9 <= DATES[1]]
     paced = [unit for unit, scale in NANOSECONDS.items() if PERIODS[0] <= step * scale / 1e9 <= PERIODS[1]]
     # A count since power-on can look like a date in a coarser unit, but its steps then come out huge.

@@ -89,10 +89,8 @@ def _one_each(
     settings: Settings, listed: tuple[str, ...], name: str, topics: list[str], notes: list[str]
 ) -> dict[str, Any]:
     """A sensor per topic in place of the one of that name, each with the values that the user gave that one."""
-    kind, given = (
-        settings.sensor[name].type,
-        {key: value for key, value in values(settings).items() if settings.origin.gives(key)},
-    )
+    kind = settings.sensor[name].type
+    given = {key: value for key, value in values(settings).items() if settings.origin.gives(key)}
     words = [
         "_".join(word for word in re.findall("[A-Za-z0-9]+", topic) if word not in (kind, "points"))[-50:]
         for topic in topics

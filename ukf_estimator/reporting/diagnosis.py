@@ -84,7 +84,8 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
 
 def sensor_status(pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[str, int]) -> Status:
     """`drops` are the sensor's that are recent enough to warn of."""
-    health, sensor = pipeline.tracker.health[name], pipeline.tracker.settings.sensor[name]
+    health = pipeline.tracker.health[name]
+    sensor = pipeline.tracker.settings.sensor[name]
     values: dict[str, str | int | float] = {
         "topic": sensor.topic,
         "received": health.received,
@@ -108,7 +109,8 @@ def sensor_status(pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[st
 
 def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> Iterator[str]:
     """What is wrong with a sensor, whatever its noise is set to."""
-    health, sensor = pipeline.tracker.health[name], pipeline.tracker.settings.sensor[name]
+    health = pipeline.tracker.health[name]
+    sensor = pipeline.tracker.settings.sensor[name]
     for cause, count in drops.items():
         if not count or cause not in REMEDIES:
             continue

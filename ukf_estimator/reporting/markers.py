@@ -33,14 +33,17 @@ class Markers:
     """`lifetime` is in seconds: markers fade even if the node dies."""
 
     def __init__(self, new: Factory, frame: str, lifetime: float) -> None:
-        self._new, self._frame, self._lifetime = new, frame, divmod(round(lifetime * 1e9), 10**9)
+        self._new = new
+        self._frame = frame
+        self._lifetime = divmod(round(lifetime * 1e9), 10**9)
         self._trails: dict[int, deque[Any]] = {}
 
     def draw(self, stamp: int, followed: Target | None, tracks: Sequence[Target]) -> Any:
         """A box that stands is grey and bare. Anything else has a colour, orange if followed, and its motion."""
         targets = {target.track_id: target for target in [*tracks, *([followed] if followed else [])]}
         self._trails = {number: self._trails.get(number, deque(maxlen=TRAIL_LENGTH)) for number in targets}
-        message, clear = self._new(MARKERS), self._new("visualization_msgs/msg/Marker")
+        message = self._new(MARKERS)
+        clear = self._new("visualization_msgs/msg/Marker")
         set_header(clear.header, stamp, self._frame)
         clear.action = DELETE_ALL
         message.markers = [clear]
@@ -62,7 +65,8 @@ class Markers:
     def _motion(self, target: Target, colour: Colour) -> list[Any]:
         """The 95% ellipse, one second of velocity, the trail and the id."""
         long, short, angle = ellipse(target.cartesian_covariance)
-        point, foot = self._new("geometry_msgs/msg/Point"), target.z - (target.height or 0.0) / 2
+        point = self._new("geometry_msgs/msg/Point")
+        foot = target.z - (target.height or 0.0) / 2
         point.x, point.y, point.z = target.x, target.y, foot
         self._trails[target.track_id].append(point)
         area = self._marker(target, colour, "covariance", CYLINDER, (long, short, 0.02), (target.x, target.y, angle))

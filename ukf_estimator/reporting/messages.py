@@ -61,11 +61,9 @@ class OutputMessages:
     """The messages of the node's topics. NIS reuses one object, so send each at once."""
 
     def __init__(self, new: Factory, settings: Settings) -> None:
-        self._new, self._world, self._target_frame = (
-            new,
-            settings.world_frame.lstrip("/"),
-            settings.target_frame.lstrip("/"),
-        )
+        self._new = new
+        self._world = settings.world_frame.lstrip("/")
+        self._target_frame = settings.target_frame.lstrip("/")
         self._nis = new(FLOAT)
 
     def odometry(self, target: Target, as_track: bool = False) -> bytes:
@@ -81,7 +79,8 @@ class OutputMessages:
         return self._nis
 
     def transform(self, target: Target) -> Any:
-        message, one = self._new(TRANSFORMS), self._new("geometry_msgs/msg/TransformStamped")
+        message = self._new(TRANSFORMS)
+        one = self._new("geometry_msgs/msg/TransformStamped")
         set_header(one.header, target.stamp, self._world)
         one.child_frame_id = self._target_frame
         set_pose(one.transform.translation, one.transform.rotation, target.x, target.y, target.course)
@@ -94,7 +93,9 @@ class OutputMessages:
         for status in statuses:
             one = self._new("diagnostic_msgs/msg/DiagnosticStatus")
             one.level = bytes([status.level]) if isinstance(one.level, bytes) else status.level
-            one.name, one.message, one.hardware_id = f"{node}: {status.name}", status.message, node
+            one.name = f"{node}: {status.name}"
+            one.message = status.message
+            one.hardware_id = node
             for key, value in status.values.items():
                 pair = self._new("diagnostic_msgs/msg/KeyValue")
                 pair.key, pair.value = key, str(value)

@@ -61,7 +61,8 @@ def objects_cloud(stamp: int, frame: str, tracks: Sequence[Target], followed: Ta
     covariances = np.frombuffer(b"".join(track.state_covariance for track in tracks)).reshape(-1, 5, 5)
     for name, (row, column) in _COVARIANCES.items():
         table[name] = covariances[:, row, column]
-    table["id"], table["moving"] = [track.track_id % 2**32 for track in tracks], [track.moving for track in tracks]
+    table["id"] = [track.track_id % 2**32 for track in tracks]
+    table["moving"] = [track.moving for track in tracks]
     table["class_id"] = [class_id(track.class_name) for track in tracks]
     table["followed"] = followed is not None and table["id"] == followed.track_id % 2**32
     layout = (
@@ -88,13 +89,19 @@ def boxes_message(new: Factory, stamp: int, frame: str, tracks: Sequence[Target]
     message = new(BOXES)
     set_header(message.header, stamp, frame)
     for track in tracks:
-        box, result = new("vision_msgs/msg/Detection3D"), new("vision_msgs/msg/ObjectHypothesisWithPose")
-        box.header, box.id, box.results = message.header, str(track.track_id), [result]
+        box = new("vision_msgs/msg/Detection3D")
+        result = new("vision_msgs/msg/ObjectHypothesisWithPose")
+        box.header = message.header
+        box.id = str(track.track_id)
+        box.results = [result]
         centre, size = box.bbox.center, box.bbox.size
         set_pose(centre.position, centre.orientation, track.x, track.y, track.yaw)
-        size.x, size.y, size.z = track.length or 0.0, track.width or 0.0, track.height or 0.0
+        size.x = track.length or 0.0
+        size.y = track.width or 0.0
+        size.z = track.height or 0.0
         centre.position.z, result.pose.pose = track.z, centre
-        result.hypothesis.class_id, result.hypothesis.score = track.class_name, track.existence
+        result.hypothesis.class_id = track.class_name
+        result.hypothesis.score = track.existence
         result.pose.covariance.reshape(6, 6)[:2, :2] = track.cartesian_covariance[:2, :2]
         result.pose.covariance.reshape(6, 6)[5, 5] = track.axis_variance or track.covariance[3, 3]
         message.detections.append(box)

@@ -18,7 +18,10 @@ class Controls:
     def __init__(
         self, node: Any, pipeline: Pipeline, newest_stamp: Callable[[], int], reset: Callable[[], None]
     ) -> None:
-        self._node, self._pipeline, self._newest_stamp, self._reset = node, pipeline, newest_stamp, reset
+        self._node = node
+        self._pipeline = pipeline
+        self._newest_stamp = newest_stamp
+        self._reset = reset
         self._service = node.create_service(Trigger, "~/reset", self._on_reset)
         self._subscription = node.create_subscription(PointStamped, "~/target", self._on_target, 10)
 

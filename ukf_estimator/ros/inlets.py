@@ -52,9 +52,11 @@ class Inlet:
 
     def take_all(self) -> list[tuple[bytes, int]]:
         """Everything that waits, with the system time of its arrival, or 0 if that is unknown."""
-        messages, self._arrived = self._arrived + take_waiting(self.subscription, 2 * self.depth), []
+        messages = self._arrived + take_waiting(self.subscription, 2 * self.depth)
+        self._arrived = []
         if messages:
-            self.heard, self.overflows = time.monotonic(), self.overflows + (1 < self.depth <= len(messages))
+            self.heard = time.monotonic()
+            self.overflows = self.overflows + (1 < self.depth <= len(messages))
         return messages
 
     def deserialize(self, data: bytes) -> Any:

@@ -30,7 +30,10 @@ class Monitor:
     def __init__(
         self, node: Any, pipeline: Pipeline, inlets: Mapping[str, Inlet], standing_warnings: list[str]
     ) -> None:
-        self._node, self._pipeline, self._inlets, self._standing = node, pipeline, inlets, standing_warnings
+        self._node = node
+        self._pipeline = pipeline
+        self._inlets = inlets
+        self._standing = standing_warnings
         self._logged: dict[str, float] = {}  # each warning, and when it last held
         self.restart()
 

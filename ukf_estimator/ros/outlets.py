@@ -26,16 +26,15 @@ class Outlets:
         self._node, self._messages = node, OutputMessages(new_message, settings)
         self._per_measurement = not settings.output.rate
         self.publishers: list[Any] = []
-        self._odometry, self._tracks = self._create(ODOMETRY, "~/odometry"), self._create(ODOMETRY, "~/tracks")
+        self._odometry = self._create(ODOMETRY, "~/odometry")
+        self._tracks = self._create(ODOMETRY, "~/tracks")
         self._objects = self._create(OBJECTS, "~/objects", 100)
         self._boxes = self._create(BOXES, "~/boxes", 100) if message_class(BOXES) else None
         self._frame = settings.world_frame.lstrip("/")
         self._drawing = Markers(new_message, self._frame, settings.tracks.timeout)
         self._nis = {name: self._create(FLOAT, f"~/nis/{name}") for name in settings.sensors}
-        self._markers, self._diagnostics = (
-            self._create(MARKERS, "~/markers", 5),
-            self._create(DIAGNOSTICS, "/diagnostics", 10),
-        )
+        self._markers = self._create(MARKERS, "~/markers", 5)
+        self._diagnostics = self._create(DIAGNOSTICS, "/diagnostics", 10)
         self._transforms = self._create(TRANSFORMS, settings.tf_topic, 100) if settings.output.publish_tf else None
         self._undrawn: Report | None = None
         self._drawn = False

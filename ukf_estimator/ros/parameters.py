@@ -20,7 +20,9 @@ class ParameterServer:
     """A bad value given at start-up does not end the process. Configuring fails until it is mended."""
 
     def __init__(self, node: Any, is_configured: Callable[[], bool], on_change: Callable[[Settings], None]) -> None:
-        self._node, self._is_configured, self._on_change = node, is_configured, on_change
+        self._node = node
+        self._is_configured = is_configured
+        self._on_change = on_change
         given = parameter_overrides(node)
         self._given = _given_by_declaring(node) if given is None else given
         self._declaring = False
@@ -47,7 +49,8 @@ class ParameterServer:
 
     def _typed(self, parameters: Sequence[Any]) -> list[Any]:
         """So that `1e-1`, which arrives as text, is stored as the number that it means."""
-        declarations, typed = {entry.name: entry.declaration for entry in entries(self.current)}, list(parameters)
+        declarations = {entry.name: entry.declaration for entry in entries(self.current)}
+        typed = list(parameters)
         for index, one in enumerate(parameters):
             with suppress(KeyError, ValueError):  # `_on_set` gives the reason
                 if one.value is not None and (value := _for_ros(declarations[one.name].parse(one.value))) is not None:

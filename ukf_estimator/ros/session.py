@@ -92,7 +92,9 @@ class Session:
             self._outlets.diagnostics(self._clock.now().nanoseconds, self._monitor.statuses(present))
 
     def _connect(self, settings: Settings) -> None:
-        node, locator, on_close = self._node, self.pipeline.locator, self._resources.callback
+        node = self._node
+        locator = self.pipeline.locator
+        on_close = self._resources.callback
         self._outlets = Outlets(node, settings)
         on_close(self._outlets.close)
         on_close(Controls(node, self.pipeline, lambda: self._anchor[0], self._reset).close)
@@ -132,7 +134,8 @@ class Session:
             return
         if moved:
             self._guarded(None, self._go_on)
-        remaining, deadline = Counter(one.sensor for one in backlog), time.thread_time() + OVERLOAD
+        remaining = Counter(one.sensor for one in backlog)
+        deadline = time.thread_time() + OVERLOAD
         for one in backlog:
             remaining[one.sensor] -= 1
             if remaining[one.sensor] and time.thread_time() > deadline:

@@ -82,7 +82,8 @@ def check_size(points: int) -> None:
 
 @lru_cache(maxsize=64)
 def _dtype(layout: Layout, names: tuple[str, ...], step: int, big_endian: bool) -> np.dtype[Any]:
-    found, fields = {name.lower(): (offset, datatype) for name, offset, datatype in layout}, {}
+    found = {name.lower(): (offset, datatype) for name, offset, datatype in layout}
+    fields = {}
     for name in names:
         if name.lower() not in found:
             if name == "z":

@@ -57,7 +57,8 @@ class FrameTree:
 
     def lookup(self, world: str, frame: str, stamp: int, extrapolate: bool = False) -> Transform:
         """The frame's pose in the world frame, or an UnusableMessageError that names both."""
-        up, down = self._ancestry(frame.lstrip("/")), self._ancestry(world.lstrip("/"))
+        up = self._ancestry(frame.lstrip("/"))
+        down = self._ancestry(world.lstrip("/"))
         problem = f"no transform from '{frame}' to '{world}'"
         if up[-1] != down[-1]:
             raise UnusableMessageError("no_transform", f"{problem}: the frames are not connected")

@@ -44,7 +44,8 @@ AT_ORIGIN = Placement()
 class Locator:
     def __init__(self, settings: Settings) -> None:
         self.refused = 0  # poses that were not finite, or had no rotation
-        self._world, self._odometry_topic = settings.world_frame.lstrip("/"), settings.odometry_topic
+        self._world = settings.world_frame.lstrip("/")
+        self._odometry_topic = settings.odometry_topic
         self._frames = FrameTree()
         self._robot: str | None = None  # the frame that the odometry moves
 
@@ -87,7 +88,9 @@ class Locator:
         self, frame: str, stamp: int, lags: Array, sensor: SensorSettings, extrapolate: bool
     ) -> SweepPath | None:
         """Where the sensor went while it measured points at these lags. None if nowhere, or if never known."""
-        (anchor, offset), start, end = self._anchor(frame, sensor), float(lags.min()), float(lags.max())
+        (anchor, offset) = self._anchor(frame, sensor)
+        start = float(lags.min())
+        end = float(lags.max())
         if anchor is None:
             return None
         try:

@@ -62,7 +62,8 @@ def decode(message: Any, sensor: SensorSettings) -> Returns:
         return Returns(stamp, frame, *_radar_scan(message, sensor))
     point, covariance = getattr(message, "point", None), None
     if point is None:
-        point, covariance = message.pose.pose.position, np.reshape(message.pose.covariance, (6, 6))[:3, :3]
+        point = message.pose.pose.position
+        covariance = np.reshape(message.pose.covariance, (6, 6))[:3, :3]
         if not covariance[:2, :2].any():  # all zeros means unknown
             covariance = None
     return Returns(stamp, frame, np.array([[point.x], [point.y], [point.z]], float), covariance=covariance, is_fix=True)

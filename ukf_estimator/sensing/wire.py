@@ -40,7 +40,8 @@ def parse_cloud(data: bytes) -> Cloud:
     try:
         formats = _FORMATS[data[1]]
         (length,) = formats.length.unpack_from(data, 12)
-        frame, start = data[16 : 15 + length].decode(errors="replace"), (19 + length) & ~3
+        frame = data[16 : 15 + length].decode(errors="replace")
+        start = (19 + length) & ~3
         height, width, count = formats.three.unpack_from(data, start)
         if count > MOST_FIELDS:
             raise ValueError(f"{count} fields")
@@ -48,7 +49,8 @@ def parse_cloud(data: bytes) -> Cloud:
         for _ in range(count):
             end += ((formats.length.unpack_from(data, end)[0] + 7) & ~3) + 12
         point_step, row_step, size = formats.three.unpack_from(data, end + 4)
-        layout, points = _layout(data[start + 12 : end], data[1]), memoryview(data)[end + 16 : end + 16 + size]
+        layout = _layout(data[start + 12 : end], data[1])
+        points = memoryview(data)[end + 16 : end + 16 + size]
     except (struct.error, IndexError, ValueError) as error:
         raise UnusableMessageError("malformed", f"a cloud cannot be decoded: {error}") from None
     return Cloud(peek_stamp(data), frame, height, width, layout, bool(data[end]), point_step, row_step, points)
@@ -59,7 +61,8 @@ def _layout(data: bytes, order: int) -> Layout:
     formats, fields, start = _FORMATS[order], [], 0
     while start < len(data):
         (length,) = formats.length.unpack_from(data, start)
-        name, start = data[start + 4 : start + 3 + length].decode(errors="replace"), start + ((length + 7) & ~3)
+        name = data[start + 4 : start + 3 + length].decode(errors="replace")
+        start = start + ((length + 7) & ~3)
         offset, datatype = formats.field.unpack_from(data, start)
         fields.append((name, offset, datatype))
         start += 12

@@ -99,7 +99,8 @@ def _enter(file: ParameterFile, keys: tuple[str, ...], node: yaml.Node, block_li
     if MARKER not in keys:
         raise _error(f"{'.'.join(keys)} is not under '/**:' and then '{MARKER}:'", node)
     split, line = keys.index(MARKER), node.start_mark.line + 1
-    section, name = file.sections.setdefault("/".join(keys[:split]), {}), ".".join(keys[split + 1 :])
+    section = file.sections.setdefault("/".join(keys[:split]), {})
+    name = ".".join(keys[split + 1 :])
     if name in section and section[name].line > block_line:  # a later block of the same name wins, as in ROS
         raise _error(f"{name} is already set on line {section[name].line}", node)
     value = value_of(node)

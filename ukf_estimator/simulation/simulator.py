@@ -52,10 +52,8 @@ def measure(route: Array, random: np.random.Generator, pattern: str = "LR", star
 def wander(duration: float, random: np.random.Generator, acceleration_std: float, yaw_acceleration_std: float) -> Array:
     """A route drawn from the textbook CTRV model itself, against which a covariance can be judged."""
     bearing, heading = random.uniform(-np.pi, np.pi, 2)
-    model, states = (
-        ctrv(1.0, 1.0),
-        [np.array([15 * np.cos(bearing), 15 * np.sin(bearing), 5.0, heading, random.normal(0, 0.3)])],
-    )
+    model = ctrv(1.0, 1.0)
+    states = [np.array([15 * np.cos(bearing), 15 * np.sin(bearing), 5.0, heading, random.normal(0, 0.3)])]
     for noise in random.normal(0, (acceleration_std, yaw_acceleration_std), (round(duration / PERIOD) - 1, 2)):
         states.append(model.evaluate(states[-1], noise, PERIOD))
     route = np.array(states)
@@ -82,7 +80,8 @@ class Yard:
 
     def readings(self, random: np.random.Generator, start: int = START) -> Iterator[Reading]:
         for step, robot in enumerate(self.robot):
-            stamp, objects = start + round(step * PERIOD * 1e9), np.array([route[step] for route in self.objects])
+            stamp = start + round(step * PERIOD * 1e9)
+            objects = np.array([route[step] for route in self.objects])
             yield ODOMETRY_TOPIC, Motion(stamp, "base_link", *robot.tolist())
             yield TRUTH_TOPIC, Motion(stamp, "truth", *objects[0].tolist())
             name, sense = ("radar", self._radar) if step % 2 else ("lidar", self._lidar)
@@ -119,9 +118,11 @@ class Yard:
     def _cast(self, robot: Array, mount: float, beams: Array, objects: Array) -> tuple[Array, Array]:
         """The range and the velocity of what each beam meets first. Beams are unit vectors on the robot."""
         facing = np.exp(1j * robot[4])
-        origin, turn = complex(*robot[:2]) + mount * facing, np.conj(beams * facing)[:, None]
+        origin = complex(*robot[:2]) + mount * facing
+        turn = np.conj(beams * facing)[:, None]
         # Seen along a beam, the real part is ahead and the imaginary part is to the left.
-        centres, ends = (objects[:, 0] + 1j * objects[:, 1] - origin) * turn, (np.array(self.corners) - origin) * turn
+        centres = (objects[:, 0] + 1j * objects[:, 1] - origin) * turn
+        ends = (np.array(self.corners) - origin) * turn
         others = np.roll(ends, 1, axis=1)
         with np.errstate(all="ignore"):
             on_objects = centres.real - np.sqrt(self.radius**2 - centres.imag**2)
@@ -137,7 +138,8 @@ def yard(duration: float) -> Yard:
 
     def loop(centre: complex, radius: float, speed: float, phase: float) -> Array:
         """A negative speed goes clockwise."""
-        start, heading = centre + radius * np.exp(1j * phase), phase + np.sign(speed) * np.pi / 2
+        start = centre + radius * np.exp(1j * phase)
+        heading = phase + np.sign(speed) * np.pi / 2
         return drive(duration, start, heading, lambda _: abs(speed), lambda _: speed / radius)
 
     # A turn rate of 2.405 w sin(w t) closes a figure of eight.

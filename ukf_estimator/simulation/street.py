@@ -62,8 +62,11 @@ class Street:
     def readings(self, random: np.random.Generator, start: int = START) -> Iterator[Reading]:
         beams, pitch = self._beams(), -math.atan(self.slope)
         for step, (x, _) in enumerate(self.robot.tolist()):
-            stamp, bodies = start + round(step * PERIOD * 1e9), self.bodies_at(step * PERIOD)
-            z, place, velocity = self.slope * x + self.height, bodies[0].place, bodies[0].velocity
+            stamp = start + round(step * PERIOD * 1e9)
+            bodies = self.bodies_at(step * PERIOD)
+            z = self.slope * x + self.height
+            place = bodies[0].place
+            velocity = bodies[0].velocity
             yield ODOMETRY_TOPIC, Motion(stamp, "base_link", x, 0.0, self.speed, 0.0, 0.0, 0.0, z, pitch)
             motion = place.real, place.imag, velocity.real, velocity.imag, bodies[0].yaw, 0.0
             yield TRUTH_TOPIC, Motion(stamp, "truth", *motion)
@@ -120,7 +123,8 @@ class Street:
                 (near,) = (abs((flat * body.place.conjugate()).imag) <= radius).nonzero()
                 centre, direction = body.place * turn, flat[near] * turn
                 middle = np.array([[centre.real], [centre.imag], [body.size[2] / 2 - height]])
-                along, half = np.array([direction.real, direction.imag, climb[near]]), np.c_[list(body.size)] / 2
+                along = np.array([direction.real, direction.imag, climb[near]])
+                half = np.c_[list(body.size)] / 2
                 entry = (middle / along - half / abs(along)).max(axis=0, where=along != 0, initial=0.0)
                 leaving = (middle / along + half / abs(along)).min(axis=0, where=along != 0, initial=np.inf)
                 passes_by = ((along == 0) & (abs(middle) > half)).any(axis=0)

@@ -44,7 +44,9 @@ def assign(pairs: Pairs, gains: Array) -> Array:
     from scipy.optimize import linear_sum_assignment  # noqa: PLC0415 - slow to import, and small scenes do without
 
     rows, columns = (np.unique(side[contested], return_inverse=True)[1] for side in (tracks, detections))
-    table, index = np.zeros((rows.max() + 1, columns.max() + 1)), np.full((rows.max() + 1, columns.max() + 1), -1)
-    table[rows, columns], index[rows, columns] = gains[useful[contested]], useful[contested]
+    table = np.zeros((rows.max() + 1, columns.max() + 1))
+    index = np.full((rows.max() + 1, columns.max() + 1), -1)
+    table[rows, columns] = gains[useful[contested]]
+    index[rows, columns] = useful[contested]
     winners = index[linear_sum_assignment(table, maximize=True)]
     return np.sort(np.concatenate([useful[~contested], winners[winners >= 0]]))

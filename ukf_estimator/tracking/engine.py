@@ -95,7 +95,8 @@ class Engine:
         probability, log_likelihood = _reweigh(probability.take(tracks, 0), update.log_likelihood)
         summaries = _summary(probability, update.estimate)
         # Weighed by the posterior, the modes' NIS keeps its chi-square mean.
-        summaries["nis"], summaries["log_likelihood"] = np.add.reduce(probability * update.nis, 1), log_likelihood
+        summaries["nis"] = np.add.reduce(probability * update.nis, 1)
+        summaries["log_likelihood"] = log_likelihood
         return self._pack(probability, update.estimate), summaries
 
     def fuse(self, belief: Array, gaps: Array, agility: Array, kind: Kind, detections: Array) -> tuple[Array, Array]:

@@ -61,7 +61,9 @@ def chance_of_detection(tracks: Array, observation: Observation) -> Array:
 
 def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, rules: TrackSettings) -> None:
     """For the detections that these rows have taken. `fit` is each one's log likelihood against clutter."""
-    sensor, stamp, seen = observation.sensor, observation.scan.stamp, tracks["seen"][rows]
+    sensor = observation.sensor
+    stamp = observation.scan.stamp
+    seen = tracks["seen"][rows]
     tracks["fit"][rows] = fit
     gain = np.minimum(fit + math.log(sensor.detection_probability), MOST_PER_HIT)
     if observation.scan.scores is not None:
@@ -75,9 +77,12 @@ def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, rul
         gain[tracks["confirmed"][rows]] = 0.0
     else:
         tracks["sustained"][rows] = stamp
-    tracks["gain"][rows], tracks["evidence"][rows] = gain, bounded(tracks["evidence"][rows] + gain, rules)
+    tracks["gain"][rows] = gain
+    tracks["evidence"][rows] = bounded(tracks["evidence"][rows] + gain, rules)
     tracks["support"][rows] = np.minimum(tracks["support"][rows] + np.maximum(fit, 0.0), MOST_SUPPORT)
-    tracks["previous"][rows], tracks["seen"][rows], tracks["presence"][rows] = seen, stamp, 1.0
+    tracks["previous"][rows] = seen
+    tracks["seen"][rows] = stamp
+    tracks["presence"][rows] = 1.0
     tracks["run"][rows] += 1
 
 
@@ -85,7 +90,8 @@ def debit(tracks: Array, visibility: Array, observation: Observation, interval: 
     """For misses, `interval` seconds after the sensor last looked. `visibility` is 0 where none counts."""
     if observation.sensor.refines_only:
         visibility = visibility * ~tracks["confirmed"]
-    overlooked, presence = 1 - observation.sensor.detection_probability * visibility, tracks["presence"]
+    overlooked = 1 - observation.sensor.detection_probability * visibility
+    presence = tracks["presence"]
     loss = np.log(overlooked) * min(interval / MISS_TIME, 1.0)
     if observation.details is None and not observation.is_extended:  # among bare points, it may just be hidden
         overlooked = np.exp(loss)
@@ -124,10 +130,8 @@ def doubt_speeds(tracks: Array, fastest: float) -> None:
 def leave_out_distant(tracks: Array, observation: Observation, sensors: Mapping[str, SensorState]) -> None:
     """What has gone beyond the `max_range` of every sensor is outside the area of interest."""
     if observation.sensor.max_range < SensorSettings.max_range:
-        pose, reach = (
-            observation.scan.pose,
-            max([observation.sensor.max_range, *(one.lookout.sensor.max_range for one in sensors.values())]),
-        )
+        pose = observation.scan.pose
+        reach = max([observation.sensor.max_range, *(one.lookout.sensor.max_range for one in sensors.values())])
         gone = (abs(tracks["position"] - complex(pose.x, pose.y)) > reach) & (tracks["detection"] == NO_DETECTION)
         _withhold(tracks, gone)
 

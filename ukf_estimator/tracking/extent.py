@@ -43,11 +43,13 @@ def echoes(sight: Array, axis: Array, length: Array, width: Array) -> Echoes:
     heading = np.exp(1j * axis)
     local = sight / heading
     on_end = width * abs(local.real) / (width * abs(local.real) + length * abs(local.imag))
-    end, side = -np.sign(local.real) * length / 2, -np.sign(local.imag) * width / 2
+    end = -np.sign(local.real) * length / 2
+    side = -np.sign(local.imag) * width / 2
     mixing = on_end * (1 - on_end)
     lengthways = (1 - on_end) * length**2 / 12 + mixing * end**2 + (SCATTER * length) ** 2
     crossways = on_end * width**2 / 12 + mixing * side**2 + (SCATTER * width) ** 2
     # A covariance is its mean variance and a complex number, which turns with twice the angle.
-    middle, uneven = (lengthways + crossways) / 2, ((lengthways - crossways) / 2 - 1j * mixing * end * side) / local**2
+    middle = (lengthways + crossways) / 2
+    uneven = ((lengthways - crossways) / 2 - 1j * mixing * end * side) / local**2
     offset = (on_end * end + 1j * (1 - on_end) * side) * heading
     return Echoes(offset, middle + uneven.real, middle - uneven.real, uneven.imag)

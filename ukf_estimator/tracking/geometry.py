@@ -41,7 +41,8 @@ def mahalanobis_squared(vector: Array | complex, xx: Array, xy: Array, yy: Array
 def turned_covariance(variances: Array, angle: Array) -> Array:
     """Matrices (n, 2, 2) from the variances (n, 2) along a direction and across it."""
     along, across = variances.T
-    middle, half = (along + across) / 2, (along - across) / 2 * np.exp(2j * angle)
+    middle = (along + across) / 2
+    half = (along - across) / 2 * np.exp(2j * angle)
     return np.stack([middle + half.real, half.imag, half.imag, middle - half.real], axis=-1).reshape(-1, 2, 2)
 
 

@@ -94,7 +94,8 @@ class Identities:
     def _recall(self, keys: list[Key], stamp: int) -> None:
         for key in self._lost.keys() & keys:
             lost = self._lost.pop(key)
-            self.ids[key], self.followed = lost.number, key if lost.was_followed else self.followed
+            self.ids[key] = lost.number
+            self.followed = key if lost.was_followed else self.followed
         while self._lost and self._lost[oldest := next(iter(self._lost))].stamp < stamp - self._memory:
             del self._lost[oldest]
 

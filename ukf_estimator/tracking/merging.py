@@ -92,10 +92,8 @@ def _overlap(old: Array, fresh: Array, rules: TrackSettings) -> Array:
 def _share_an_outline(old: Array, fresh: Array, alike: Array) -> Array:
     """A radar makes tracks of the parts of an object, unless another sensor has seen that there are two."""
     axis, length, width = assumed_box(old)
-    apart, difference = (
-        (fresh["position"] - old["position"]) * np.exp(-1j * axis),
-        abs(old["velocity"] - fresh["velocity"]),
-    )
+    apart = (fresh["position"] - old["position"]) * np.exp(-1j * axis)
+    difference = abs(old["velocity"] - fresh["velocity"])
     close = (abs(apart.real) < SPAN[0] * length + ECHO_MARGIN) & (abs(apart.imag) < SPAN[1] * width + ECHO_MARGIN)
     by_radar = (old["echoes"] & ~old["centred"]) | (fresh["echoes"] & ~fresh["centred"])
     return by_radar & close & ((alike <= ALIKE) | (difference < SPEED_SHARE * abs(old["velocity"])))
@@ -119,7 +117,8 @@ def _in_line(old: Array, fresh: Array, rules: TrackSettings) -> Array:
 def _one_vehicle(old: Array, fresh: Array) -> Array:
     """A lidar that grazes a long vehicle's side sees slivers, metres apart, which may grow into overlapping boxes."""
     apart = (fresh["position"] - old["position"]) * np.exp(-1j * old["axis"])
-    gap, aside = abs(apart.real) - (old["length"] + fresh["length"]) / 2, abs(apart.imag) - old["width"] / 2
+    gap = abs(apart.real) - (old["length"] + fresh["length"]) / 2
+    aside = abs(apart.imag) - old["width"] / 2
     is_sliver = (
         (fresh["length"] < SLIVER * np.where(fresh["confirmed"], 1, 3)) & (gap < LONGEST_FLANK) & (abs(aside) < SLIVER)
     )

@@ -34,7 +34,8 @@ def judge_motion(tracks: Array, detected: Array) -> None:
 
     step = tracks["position"] - tracks["waypoint"]
     crept = np.abs(step) ** 2 > CREPT * (tracks["var_x"] + tracks["var_y"])
-    advanced, direction = detected & (moving | crept), np.where(moving, velocity, step)
+    advanced = detected & (moving | crept)
+    direction = np.where(moving, velocity, step)
     np.arctan2(direction.imag, direction.real, out=tracks["course"], where=advanced)
     np.copyto(tracks["waypoint"], tracks["position"], where=advanced)
     np.copyto(was_moving, moving, where=detected)

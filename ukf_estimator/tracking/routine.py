@@ -23,7 +23,9 @@ from .sensors import bit
 
 def advance_routinely(before: Scene, observation: Observation, engine: Engine, rules: TrackSettings) -> Step | None:
     """The step, or None if anything about it is not routine."""
-    scan, settings, detections = observation.scan, observation.sensor, observation.detections
+    scan = observation.scan
+    settings = observation.sensor
+    detections = observation.detections
     sensor = before.sensors.get(scan.sensor)
     if len(before.tracks) != 1 or len(detections) != 1 or sensor is None or sensor.is_extended:
         return None
@@ -31,7 +33,8 @@ def advance_routinely(before: Scene, observation: Observation, engine: Engine, r
     if not _is_plain(track, observation, rules) or not observation.kind.is_routine(observation, track):
         return None
 
-    clutter, tracks = sensor.clutter_density(settings.clutter_density), table_around(track)
+    clutter = sensor.clutter_density(settings.clutter_density)
+    tracks = table_around(track)
     gaps = np.array([(scan.stamp - track.seen) * 1e-9])
     beliefs, tracks["summary"] = engine.fuse(before.beliefs, gaps, tracks["agility"], observation.kind, detections)
     track.fit = track.log_likelihood + detections["log_volume"].item() - math.log(clutter)
@@ -58,7 +61,8 @@ def _is_plain(track: Track, observation: Observation, rules: TrackSettings) -> b
 
 def _credit(track: Track, observation: Observation, rules: TrackSettings) -> None:
     sensor, source = observation.sensor, bit(observation.sensor_index)
-    track.detection, track.measured = 0, observation.detections["position"].item()
+    track.detection = 0
+    track.measured = observation.detections["position"].item()
     track.holders |= source
     track.seen_by |= source
     track.centred |= sensor.type == "lidar"

@@ -93,7 +93,8 @@ def predict(before: Scene, stamp: int, engine: Engine, rules: TrackSettings) -> 
     scene = before.only(existence.is_alive(before.tracks, stamp, rules).nonzero()[0])._replace(stamp=stamp)
     tracks = scene.tracks
     prediction = engine.predict(scene.beliefs, (stamp - tracks["seen"]) * 1e-9, tracks["agility"])
-    tracks["summary"], tracks["detection"] = prediction.summaries["summary"], NO_DETECTION
+    tracks["summary"] = prediction.summaries["summary"]
+    tracks["detection"] = NO_DETECTION
     tracks["nis"], tracks["gain"] = np.inf, 0.0
     existence.age(tracks, (stamp - before.stamp) * 1e-9, rules)
     return scene, prediction
@@ -102,7 +103,8 @@ def predict(before: Scene, stamp: int, engine: Engine, rules: TrackSettings) -> 
 def hypothesise(
     scene: Scene, prediction: Prediction, pairs: Pairs, observation: Observation, engine: Engine, clutter: float
 ) -> Hypotheses:
-    tracks, detections = select(scene.tracks, pairs.tracks), select(observation.detections, pairs.detections)
+    tracks = select(scene.tracks, pairs.tracks)
+    detections = select(observation.detections, pairs.detections)
     if len(tracks) and observation.kind.pair(observation, tracks, pairs.detections, detections):
         (possible,) = (detections["affinity"] > -np.inf).nonzero()
         tracks, detections = select(tracks, possible), select(detections, possible)
@@ -123,9 +125,12 @@ def update(
     if not len(chosen):
         return
     rows, taken = pairs.tracks[chosen], pairs.detections[chosen]
-    predicted, spread = tracks["position"][rows], (tracks["var_x"] + tracks["var_y"])[rows]
-    scene.beliefs[rows], tracks["summary"][rows] = hypotheses.beliefs[chosen], hypotheses.summaries["summary"][chosen]
-    tracks["detection"][rows], tracks["measured"][rows] = taken, hypotheses.detections["position"][chosen]
+    predicted = tracks["position"][rows]
+    spread = (tracks["var_x"] + tracks["var_y"])[rows]
+    scene.beliefs[rows] = hypotheses.beliefs[chosen]
+    tracks["summary"][rows] = hypotheses.summaries["summary"][chosen]
+    tracks["detection"][rows] = taken
+    tracks["measured"][rows] = hypotheses.detections["position"][chosen]
     # A detection passes on its persistent error in the measure that it moves the position.
     weight = 1 - (tracks["var_x"] + tracks["var_y"])[rows] / spread
     tracks["bias"][rows] += np.maximum(weight, 0.0) * (hypotheses.detections["bias"][chosen] - tracks["bias"][rows])
@@ -183,14 +188,13 @@ def absorb(scene: Scene, observation: Observation, unassociated: Array, engine: 
         pairs, plausible = hypotheses.pairs, hypotheses.gain > 0
         chosen = assign(pairs, hypotheses.gain)
         updated, taken[pairs.detections[plausible]] = pairs.tracks[chosen], True
-        own.beliefs[updated], own.tracks["summary"][updated] = (
-            hypotheses.beliefs[chosen],
-            hypotheses.summaries["summary"][chosen],
-        )
+        own.beliefs[updated] = hypotheses.beliefs[chosen]
+        own.tracks["summary"][updated] = hypotheses.summaries["summary"][chosen]
         plausible &= ~np.isin(pairs.detections, pairs.detections[chosen])
         pairs = Pairs(pairs.tracks[plausible], pairs.detections[plausible])
     scene.beliefs[rows] = own.beliefs
-    scene.tracks["mean"][rows], scene.tracks["covariance"][rows] = own.tracks["mean"], own.tracks["covariance"]
+    scene.tracks["mean"][rows] = own.tracks["mean"]
+    scene.tracks["covariance"][rows] = own.tracks["covariance"]
     return unassociated[~taken]
 
 

@@ -58,7 +58,8 @@ def weigh_scores(curves: Curves, observation: Observation) -> None:
     # A distant object has few returns, and scores less for that.
     distance = abs(detections["position"] - detections["origin"])
     allowance = np.interp(distance, RANGES, ALLOWANCES) * observation.kind.bulk(observation)
-    detections["merit"], detections["evidence"] = or_zero(merit), or_zero(merit + allowance - REPETITION)
+    detections["merit"] = or_zero(merit)
+    detections["evidence"] = or_zero(merit + allowance - REPETITION)
 
 
 def learn_curves(curves: Curves, observation: Observation, continued: Array) -> Curves:

@@ -73,7 +73,8 @@ class SensorState(NamedTuple):
     def after(self, observation: Observation, tracks: Array, unassociated: int) -> SensorState:
         """One detection in a scan is the target itself or an outlier, so it is never counted as clutter."""
         stamp, detections = observation.scan.stamp, observation.detections
-        strays, share = max(min(unassociated, len(detections) - 1), 0), 1 / min(self.scans + 1, MEMORY)
+        strays = max(min(unassociated, len(detections) - 1), 0)
+        share = 1 / min(self.scans + 1, MEMORY)
         area = strays * spread_area(detections["position"]) if strays else 0.0
         siblings = observation.kind.siblings(observation) if len(detections) > 1 and not self.is_extended else None
         memory = 1 if observation.is_extended else SIBLING_MEMORY

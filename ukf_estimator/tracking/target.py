@@ -59,7 +59,9 @@ class Target(NamedTuple):
     @property
     def covariance(self) -> Array:
         """The 5 x 5 covariance of (x, y, speed, course, yaw rate)."""
-        c, s, cartesian = math.cos(self.course), math.sin(self.course), self.cartesian_covariance
+        c = math.cos(self.course)
+        s = math.sin(self.course)
+        cartesian = self.cartesian_covariance
         (var_vx, cov_vxy), (_, var_vy) = cartesian[2:4, 2:4].tolist()
         across = max(s * s * var_vx - 2 * c * s * cov_vxy + c * c * var_vy, 1e-30)
         # Sideways velocity over speed is the yaw's error while that is small; it levels off at "any".
@@ -67,7 +69,10 @@ class Target(NamedTuple):
         if self.axis_variance and not self.speed:
             lever = math.sqrt(self.axis_variance / across)
         change = _IDENTITY.copy()
-        change[2, 2], change[2, 3], change[3, 2], change[3, 3] = c, s, -s * lever, c * lever
+        change[2, 2] = c
+        change[2, 3] = s
+        change[3, 2] = -s * lever
+        change[3, 3] = c * lever
         return change.dot(cartesian).dot(change.T)
 
 
@@ -112,7 +117,9 @@ def _reported_motion(track: Track) -> tuple[complex, float, float]:
     if track.moving:
         yaw = cmath.phase(velocity)
     elif track.length:  # it stands, and faces the way that it last went
-        velocity, yaw, yaw_rate = 0j, track.course + math.remainder(track.axis - track.course, math.pi), 0.0
+        velocity = 0j
+        yaw = track.course + math.remainder(track.axis - track.course, math.pi)
+        yaw_rate = 0.0
     else:  # a point may be creeping along its course
         yaw, heading = track.course, cmath.rect(1.0, track.course)
         speed = (velocity / heading).real

@@ -32,7 +32,8 @@ class Timeline:
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        self._behind, self._lifetime = round(settings.time.max_delay * 1e9), round(settings.tracks.timeout * 1e9)
+        self._behind = round(settings.time.max_delay * 1e9)
+        self._lifetime = round(settings.tracks.timeout * 1e9)
         # A wrong stamp that is believed must not leave the right ones too old to fuse.
         self._ahead = max(self._behind, SECOND)
 

@@ -220,7 +220,9 @@ class Tracker:
         return step
 
     def _report(self, step: Step) -> Report:
-        scene, scan, identities = self._history.scene, step.observation.scan, self.identities
+        scene = self._history.scene
+        scan = step.observation.scan
+        identities = self.identities
         before = identities.followed
         target, tracks = identities.targets(scene, scan.pose, self.settings.tracks.follow)
         matches = step.matches()
@@ -230,7 +232,8 @@ class Tracker:
     def _account(self, step: Step, matches: Mapping[int | None, float], followed: int | None) -> list[float]:
         """Update the statistics, and return the NIS values that went into them."""
         observation = step.observation
-        health, detections = self.health[observation.scan.sensor], observation.detections
+        health = self.health[observation.scan.sensor]
+        detections = observation.detections
         if step.unborn or step.repairs:
             self.events.update(track_limit=step.unborn, covariance_repairs=step.repairs)
         if not len(detections):
@@ -243,7 +246,8 @@ class Tracker:
                 health.drop("gated", "a detection was too far from the followed target")
                 values = [nis]
         self._comparer.compare(step, health.sightings)
-        doppler, health.is_shaped = has_doppler(detections), observation.details is not None or observation.is_extended
+        doppler = has_doppler(detections)
+        health.is_shaped = observation.details is not None or observation.is_extended
         for value in values:
             health.nis.add(value, 2 + doppler)
         if doppler and not observation.refused:

@@ -49,8 +49,11 @@ def seen_in(steps: Sequence[Step]) -> Array:
         tracks, pose = step.scene.tracks, step.observation.scan.pose
         taken = (tracks["detection"] != NO_DETECTION) & tracks["confirmed"]
         table = np.zeros(taken.sum(), SEEN)
-        table["place"], table["velocity"] = tracks["measured"][taken], tracks["velocity"][taken]
-        table["time"], table["origin"], table["yaw"] = step.scene.stamp * 1e-9, complex(pose.x, pose.y), pose.yaw
+        table["place"] = tracks["measured"][taken]
+        table["velocity"] = tracks["velocity"][taken]
+        table["time"] = step.scene.stamp * 1e-9
+        table["origin"] = complex(pose.x, pose.y)
+        table["yaw"] = pose.yaw
         tables.append(table)
     seen = np.concatenate(tables)
     return seen[np.argsort(seen["time"], kind="stable")]

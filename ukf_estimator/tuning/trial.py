@@ -77,7 +77,8 @@ def try_settings(capture: Capture, settings: Settings) -> Trial:
     fitted, held_out = (
         np.array([block.sum() for block in np.array_split(part, BLOCKS)]) for part in (scores[:split], scores[split:])
     )
-    gaps, sample = (hits["seen"] - hits["previous"]) * 1e-9, steps[: split : split // SAMPLED_STEPS + 1]
+    gaps = (hits["seen"] - hits["previous"]) * 1e-9
+    sample = steps[: split : split // SAMPLED_STEPS + 1]
     companions = np.concatenate([np.zeros(0), *(_companions(step.scene.tracks) for step in sample)])
     return Trial(fitted, held_out, dict(counts), gaps, companions, sequences_of(steps, lives, split))
 
@@ -95,7 +96,9 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
     The clutter is all of the sensor's detections spread evenly, whatever the settings. So wide noise, which
     lets a track take any detection, earns nothing for it; and each track that finds none pays.
     """
-    densities, counts, scores = _densities(steps), defaultdict[str, Counts](Counts), np.zeros(len(steps))
+    densities = _densities(steps)
+    counts = defaultdict[str, Counts](Counts)
+    scores = np.zeros(len(steps))
     for k in range(1, len(steps)):
         before, step = steps[k - 1].scene.tracks, steps[k]
         observation, own = step.observation, counts[step.observation.scan.sensor]
@@ -109,11 +112,9 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
         ratio = np.exp(np.minimum(tracks["fit"] + math.log(step.clutter / densities[observation.scan.sensor]), 50.0))
         scores[k] = np.log(1 - chance + chance * ratio * hit).sum()
         if k < split:
-            own.scans, own.hits, own.chances = (
-                own.scans + 1,
-                own.hits + int(hit.sum()),
-                own.chances + float(visible.sum()),
-            )
+            own.scans = own.scans + 1
+            own.hits = own.hits + int(hit.sum())
+            own.chances = own.chances + float(visible.sum())
             own.clutter.append(step.scene.sensors[observation.scan.sensor].measured_clutter)
     return scores, counts
 

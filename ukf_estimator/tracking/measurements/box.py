@@ -94,14 +94,18 @@ class Box(Position):
     def starters(self, observation: Observation, indices: Array, surroundings: Surroundings) -> tuple[Array, Array]:
         """A vehicle starts along its length, at the speed of its lane."""
         assert observation.details is not None
-        detections, boxes = select(observation.detections, indices), select(observation.details, indices)
+        detections = select(observation.detections, indices)
+        boxes = select(observation.details, indices)
         axes = or_zero(boxes["axis"])
         is_vehicle = (boxes["length"] >= WALKER_LENGTH) & ~np.isnan(boxes["axis"])
         is_walker = (boxes["length"] > 0) & (boxes["length"] < WALKER_LENGTH)
         velocity, in_lane = _lane_velocity(detections["position"], axes, surroundings.tracks)
         pace = np.ones((len(boxes), 2))
-        pace[is_walker], pace[is_vehicle], pace[is_vehicle & in_lane] = WALKER_PACE, VEHICLE_PACE, LANE_PACE
-        detections["pace"], detections["velocity"] = turned_covariance(pace**2, axes), velocity * is_vehicle
+        pace[is_walker] = WALKER_PACE
+        pace[is_vehicle] = VEHICLE_PACE
+        pace[is_vehicle & in_lane] = LANE_PACE
+        detections["pace"] = turned_covariance(pace**2, axes)
+        detections["velocity"] = velocity * is_vehicle
         return indices, detections
 
     def prior(self, detections: Array, speed_variances: Array) -> Prior:
@@ -129,8 +133,10 @@ class Box(Position):
         assert observation.details is not None
         sensor = complex(observation.scan.pose.x, observation.scan.pose.y)
         real = observation.detections["evidence"] >= 0
-        ours, theirs = tracks["position"][:, None] - sensor, observation.detections["position"][real] - sensor
-        own, other = _half_angle(ours, tracks[:, None]) + 1e-3, _half_angle(theirs, observation.details[real])
+        ours = tracks["position"][:, None] - sensor
+        theirs = observation.detections["position"][real] - sensor
+        own = _half_angle(ours, tracks[:, None]) + 1e-3
+        other = _half_angle(theirs, observation.details[real])
         apart = np.angle(ours * theirs.conj())
         covered = (np.minimum(apart + own, other) - np.maximum(apart - own, -other)) / (2 * own)
         hidden = (np.maximum(covered, 0.0) * (abs(theirs) < abs(ours))).sum(axis=1)
@@ -179,7 +185,8 @@ def _lane_velocity(places: Array, axes: Array, tracks: Array) -> tuple[Array, Ar
     known = select(tracks, np.flatnonzero(has_velocity & (tracks["length"] >= WALKER_LENGTH)))
     heading = np.exp(1j * axes)[:, None]
     local = (known["position"] - places[:, None]) / heading
-    along, across = local.real / LANE_LENGTH, local.imag / (LANE_WIDTH + LANE_BEND * abs(local.real))
+    along = local.real / LANE_LENGTH
+    across = local.imag / (LANE_WIDTH + LANE_BEND * abs(local.real))
     turned = nearest_equivalent(known["axis"] - axes[:, None], 2 * np.pi) / LANE_ANGLE
     weights = np.exp(-0.5 * (along**2 + across**2 + turned**2))
     total = weights.sum(axis=1)
@@ -212,7 +219,8 @@ def _learn_size(tracks: Array, boxes: Array, weight: Array) -> None:
 
 def _size_ratio(tracks: Array, boxes: Array) -> Array:
     """The logarithm of each box's diagonal over its track's; 0 if either is unknown."""
-    theirs, ours = np.hypot(boxes["length"], boxes["width"]), np.hypot(tracks["length"], tracks["width"])
+    theirs = np.hypot(boxes["length"], boxes["width"])
+    ours = np.hypot(tracks["length"], tracks["width"])
     known = (theirs > 0) & (ours > 0)
     return np.log(np.divide(theirs, ours, out=np.ones(len(ours)), where=known))
 

@@ -18,7 +18,8 @@ FRESH = 3 * 10**8  # ns for which a sweep speaks of the present
 
 def is_multiple_bounce(observation: Observation, indices: Array) -> Array:
     """An echo that goes to and fro between an object and the robot shows at a multiple of its range and Doppler."""
-    pose, (distance, bearing, rate) = observation.scan.pose, observation.detections["values"].T
+    pose = observation.scan.pose
+    (distance, bearing, rate) = observation.detections["values"].T
     distance = distance - observation.sensor.object_radius
     rate = rate - (complex(pose.vx, pose.vy) * np.exp(-1j * bearing)).real  # as the radar measured it
     mirrors = np.argsort(distance)[:MOST_RETURNS]

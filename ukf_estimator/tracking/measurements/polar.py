@@ -62,7 +62,8 @@ class Polar(Kind):
         return one_by_one(scan, sensor, _row)
 
     def model(self, detections: Array) -> Model:
-        size, origin = 2 + has_doppler(detections), as_pairs(detections["origin"])[:, None]
+        size = 2 + has_doppler(detections)
+        origin = as_pairs(detections["origin"])[:, None]
         view = partial(cartesian.radar_view, origin=origin, size=size)
         slopes = partial(cartesian.radar_jacobian, origin=origin, size=size)
         return Model(view, detections["noise"][:, None, :size, :size], True, (BEARING,), slopes)
@@ -77,7 +78,8 @@ class Polar(Kind):
         if has_doppler(detections):
             blur = rate_variance + bearing_variance * speed_variances
             total = speed_variances + blur
-            mean[..., 2], covariance[..., 2, 2] = rate * speed_variances / total, blur * speed_variances / total
+            mean[..., 2] = rate * speed_variances / total
+            covariance[..., 2, 2] = blur * speed_variances / total
             log_likelihood = -0.5 * (rate**2 / total + np.log(total))
         turn = _turning(bearing.ravel())
         back = turn.swapaxes(1, 2)
@@ -125,14 +127,16 @@ class Polar(Kind):
         return None
 
     def starters(self, observation: Observation, indices: Array, surroundings: Surroundings) -> tuple[Array, Array]:
-        detections, sensor = select(observation.detections, indices), observation.sensor
+        detections = select(observation.detections, indices)
+        sensor = observation.sensor
         ruled_out = is_refuted(detections["position"], surroundings.sweeps, surroundings.stamp)
         ruled_out |= _is_on_a_box(detections, surroundings.tracks)
         if has_doppler(detections) and (observation.is_extended or surroundings.sweeps):
             ruled_out |= is_multiple_bounce(observation, indices)
             if isinstance(sensor.min_speed, Auto):  # or every post and kerb would be a track
                 ruled_out |= _stands(detections)
-        indices, detections = indices[~ruled_out], select(detections, (~ruled_out).nonzero()[0])
+        indices = indices[~ruled_out]
+        detections = select(detections, (~ruled_out).nonzero()[0])
         if has_doppler(detections) and sensor.max_doppler:
             indices, detections = _aliases(indices, detections, sensor.max_doppler)
         if observation.is_extended:
@@ -177,21 +181,25 @@ def _from_outline(detections: Array, tracks: Array, outlined: Array, observation
     spread = echoes(towards, *assumed_box(tracks))
     centre = detections["origin"] + sight * distance - spread.offset
     sensor = observation.sensor
-    along, across = sensor.range_std**2 + spread.along, (sensor.bearing_std * distance) ** 2 + spread.across
+    along = sensor.range_std**2 + spread.along
+    across = (sensor.bearing_std * distance) ** 2 + spread.across
     # Beside a sensor that sees where the object is, the part that reflects would only drag it about.
     factor = np.where((tracks["centred"] & bool(observation.lidars)) | observation.is_further, DEFERENCE, 1.0)
-    miss, own = (centre - tracks["position"]) / sight, (tracks["var_x"] + tracks["var_y"]) / 2
+    miss = (centre - tracks["position"]) / sight
+    own = (tracks["var_x"] + tracks["var_y"]) / 2
     fits = [_log_density(miss, own + k * along, k * spread.shared, own + k * across) for k in (1.0, factor)]
 
     moved = np.zeros_like(noise)
-    moved[:, RANGE, RANGE], moved[:, BEARING, BEARING] = factor * along, factor * across / FAR_BACK**2
+    moved[:, RANGE, RANGE] = factor * along
+    moved[:, BEARING, BEARING] = factor * across / FAR_BACK**2
     moved[:, RANGE, BEARING] = moved[:, BEARING, RANGE] = factor * spread.shared / FAR_BACK
     sideways = (tracks["velocity"] / sight).imag * sensor.bearing_std
     moved[:, RATE, RATE] = (
         noise[:, RATE, RATE] + sideways**2 + (RATE_SHARE * abs(tracks["velocity"])) ** 2
     ) * has_doppler(detections)
     detections["log_volume"] += np.log(detections["values"][:, RANGE] / FAR_BACK) * outlined
-    detections["noise"][outlined], detections["values"][outlined, RANGE] = moved[outlined], FAR_BACK
+    detections["noise"][outlined] = moved[outlined]
+    detections["values"][outlined, RANGE] = FAR_BACK
     detections["origin"][outlined] = (centre - sight * FAR_BACK)[outlined]
     detections["position"][outlined] = centre[outlined]
     detections["affinity"] = (fits[0] - fits[1]) * outlined
@@ -205,7 +213,8 @@ def _log_density(miss: Array, xx: Array, xy: Array, yy: Array) -> Array:
 def _read_doppler(detections: Array, tracks: Array, sensor: SensorSettings) -> None:
     """Unwrap it to suit each track. One that is wild all the same is left out, and the position kept."""
     _, bearing, rate = detections["values"].T
-    velocity, error = tracks["velocity"] * np.exp(-1j * bearing), _rate_error(detections, tracks, sensor)
+    velocity = tracks["velocity"] * np.exp(-1j * bearing)
+    error = _rate_error(detections, tracks, sensor)
     variance = detections["noise"][:, RATE, RATE]
     wild = (error**2 > WILD_RATE * (variance + tracks["var_vx"] + tracks["var_vy"])) & tracks["confirmed"]
     wild &= (error**2 > WILD_RATE) & ~_stands(detections)  # not a hard brake, nor the scenery
@@ -223,7 +232,8 @@ def _is_on_a_box(detections: Array, tracks: Array) -> Array:
     """Or beside one that a lidar sees move, within the bearing's noise and with its Doppler."""
     boxes = select(tracks, ((tracks["length"] > 0) | (tracks["echoes"] & tracks["confirmed"])).nonzero()[0])
     boxes["axis"], boxes["length"], boxes["width"] = assumed_box(boxes)
-    places, (distance, bearing, rate) = detections["position"], detections["values"].T
+    places = detections["position"]
+    (distance, bearing, rate) = detections["values"].T
     stray = STRAY * np.sqrt(detections["noise"][:, BEARING, BEARING]) * distance
     reach = boxes["length"] / 2 + boxes["width"] / 2 + BOX_MARGIN + stray.max(initial=0.0) * boxes["raw"]
     rows, near = within(boxes["position"], reach, places)
@@ -261,7 +271,9 @@ def has_doppler(detections: Array) -> bool:
 
 def _turning(angles: Array) -> Array:
     """Matrices (n, 5, 5) that turn a state's position and velocity."""
-    turn, cosine, sine = np.tile(np.eye(5), (len(angles), 1, 1)), np.cos(angles), np.sin(angles)
+    turn = np.tile(np.eye(5), (len(angles), 1, 1))
+    cosine = np.cos(angles)
+    sine = np.sin(angles)
     for k in (0, 2):
         turn[:, k, k] = turn[:, k + 1, k + 1] = cosine
         turn[:, k, k + 1], turn[:, k + 1, k] = -sine, sine
@@ -272,22 +284,24 @@ def _row(scan: Scan, index: int, sensor: SensorSettings) -> Sequence[float]:
     pose, values = scan.pose, checked_values(scan, index, (2, 3))
     if values[RANGE] < SHORTEST_RANGE:
         raise UnusableMessageError("zero_range", "a radar return at range 0 has no bearing")
-    distance, bearing = values[RANGE] + sensor.object_radius, math.remainder(values[BEARING] + pose.yaw, math.tau)
+    distance = values[RANGE] + sensor.object_radius
+    bearing = math.remainder(values[BEARING] + pose.yaw, math.tau)
     origin, direction = complex(pose.x, pose.y), cmath.rect(1.0, bearing)
     # Which part of an object reflects is a matter of chance, in range and across it.
     extent, jitter = sensor.object_radius**2 / 2, sensor.bearing_std**2
-    range_variance, bearing_variance = sensor.range_std**2 + extent, jitter + extent / distance**2
+    range_variance = sensor.range_std**2 + extent
+    bearing_variance = jitter + extent / distance**2
     kind, volume = layout.POLAR, 1 / distance
     rate = shared = rate_variance = 0.0
     if len(values) > RATE:
         # The sensor's own motion is taken out along the measured line of sight, so that a standing
         # object reads zero wherever its centre lies. The bearing's noise comes along with that.
         own = complex(pose.vx, pose.vy) / direction
-        kind, volume, rate = layout.POLAR_WITH_RATE, volume * CLUTTER_SPEEDS, values[RATE] + own.real
-        shared, rate_variance = (
-            own.imag * jitter,
-            sensor.range_rate_std**2 + pose.velocity_std**2 + own.imag**2 * jitter,
-        )
+        kind = layout.POLAR_WITH_RATE
+        volume = volume * CLUTTER_SPEEDS
+        rate = values[RATE] + own.real
+        shared = own.imag * jitter
+        rate_variance = sensor.range_rate_std**2 + pose.velocity_std**2 + own.imag**2 * jitter
     return detection_row(
         kind,
         (distance, bearing, rate),

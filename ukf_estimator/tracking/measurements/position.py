@@ -55,7 +55,8 @@ class Position(Kind):
 def set_positions(detections: Array, positions: Array, noise: Array) -> None:
     """Make rows of DETECTION measure these positions, with this noise (n, 2, 2)."""
     detections["kind"], detections["position"] = layout.POSITION, positions
-    detections["values"][:, :2], detections["noise"][:, :2, :2] = as_pairs(positions), noise
+    detections["values"][:, :2] = as_pairs(positions)
+    detections["noise"][:, :2, :2] = noise
     detections["variance"] = np.trace(noise, axis1=1, axis2=2)
 
 
@@ -71,7 +72,8 @@ def position_row(scan: Scan, index: int, sensor: SensorSettings) -> Sequence[flo
         xx, xy, yy = _turned(scan.covariances[index], pose.yaw)
     # A detector misjudges one object in the same way scan after scan.
     bias = persistent_variance(sensor) + ((xx + yy) / 2 if scan.scores is not None else 0.0)
-    values, noise = (place.real, place.imag, 0.0), (xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, 0.0)
+    values = (place.real, place.imag, 0.0)
+    noise = (xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, 0.0)
     return detection_row(layout.POSITION, values, noise, origin, place, xx + yy, 0.0, score_of(scan, index), bias)
 
 
