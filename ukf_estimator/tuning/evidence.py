@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..reporting.diagnosis import doppler_remedy
-from ..settings import Auto, Settings
+from ..settings import Auto, SensorSettings, Settings
 from ..settings.parameters import values
 from ..tracking.alignment import Measured, corrected, misalignment
 from . import noise
@@ -93,7 +93,20 @@ class Evidence(NamedTuple):
         likelihood = self.likelihood()
         if likelihood.count < FEWEST:
             return {}
-        return noise.fit_noise(likelihood, self._free_noise(), self.settings, self.original)
+        proposal = noise.fit_noise(likelihood, self._free_noise(), self.settings, self.original)
+        for name, least in self._least_noise().items():
+            if name in proposal and proposal[name].value < least:
+                proposal[name] = Found(least, math.inf, "no lower, as a detector repeats its errors")
+        return proposal
+
+    def _least_noise(self) -> dict[str, float]:
+        """A detector with scores misjudges an object alike in each scan, so its innovations understate the noise."""
+        scored = [name for name in self.settings.sensors if any(one.has_scores for one in self._counts(name))]
+        defaults: dict[str, object] = {"process_noise": Settings().process_noise}
+        defaults |= dict.fromkeys(scored, SensorSettings())
+        names = [name for name in self._free_noise() if scored and _group(name) in defaults]
+        start = values(self.original)
+        return {name: min(start[name], getattr(defaults[_group(name)], name.partition(".")[2])) for name in names}
 
     def doppler(self) -> Proposal:
         findings = {

@@ -41,6 +41,7 @@ class Counts:
     clutter: list[float] = field(default_factory=list)  # its density as the tracker would put it, scan by scan
     sightings: list[Sighting] = field(default_factory=list)
     is_shaped: bool = False  # it sees parts of objects, whose errors persist and so do not show in innovations
+    has_scores: bool = False
     doppler: Finding | None = None
     disagreement: str = ""  # the warning, if it does not see what the others do
     seen: Array = field(default_factory=lambda: seen_in([]))
@@ -111,6 +112,7 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
         chance = exists * observation.sensor.detection_probability * visible
         ratio = np.exp(np.minimum(tracks["fit"] + math.log(step.clutter / densities[observation.scan.sensor]), 50.0))
         scores[k] = np.log(1 - chance + chance * ratio * hit).sum()
+        own.has_scores |= observation.scan.scores is not None
         if k < split:
             own.scans = own.scans + 1
             own.hits = own.hits + int(hit.sum())
