@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
+from .existence import chance_of_detection
 from .geometry import within
 from .measurements import Observation
 
 ALL_PAIRS = 8  # so few are all tried, which also tells how far off a refused detection was
+ELONGATION = 2.0  # of a track's ellipse, that is allowed for
 TAIL = 3.0  # the coarse gate is this much wider in variance, for the agile mode's sake
 
 
@@ -21,15 +23,23 @@ class Pairs(NamedTuple):
     detections: Array
 
 
-def gate(tracks: Array, observation: Observation) -> Pairs:
+def gate(tracks: Array, observation: Observation, clutter: float) -> Pairs:
     """A cheap gate on position alone, which keeps the cost linear in the number of tracks."""
     detections = observation.detections
     count = len(tracks) * len(detections)
     if count <= ALL_PAIRS:
         return Pairs(*np.divmod(np.arange(count), len(detections) or 1))
     variance = TAIL * (tracks["var_x"] + tracks["var_y"]) + detections["variance"].max()
-    radii = observation.kind.reach(observation, tracks, np.sqrt(observation.sensor.gate * variance))
+    by_noise = np.sqrt(observation.sensor.gate * variance)
+    if observation.scan.sweep:  # most of its tracks are young and vague, and would be tried on everything
+        by_noise = np.minimum(by_noise, _beyond_hope(chance_of_detection(tracks, observation), clutter))
+    radii = observation.kind.reach(observation, tracks, by_noise)
     return Pairs(*within(tracks["position"], radii, detections["position"]))
+
+
+def _beyond_hope(detected: Array, clutter: float) -> Array:
+    """The distance past which clutter is the likelier: no round Gaussian has a density above 1 / (pi e r^2) there."""
+    return np.sqrt(ELONGATION * detected / (1 - detected) / (np.pi * np.e * clutter))
 
 
 def assign(pairs: Pairs, gains: Array) -> Array:

@@ -26,16 +26,7 @@ def merge(tracks: Array, rules: TrackSettings, density: float) -> dict[int, int]
 
     Returns the row of each duplicate, and the row of the track that lives on for it.
     """
-    (fresh,) = (tracks["detection"] != NO_DETECTION).nonzero()
-    radii = (
-        3 * np.sqrt(tracks["var_x"] + tracks["var_y"])
-        + max(rules.min_separation, rules.max_length)
-        + np.maximum(tracks["length"] / 2, CAR_LENGTH * SPAN[0] * tracks["echoes"])
-        + LONGEST_FLANK * (tracks["raw"] & tracks["moving"] & (tracks["width"] > VEHICLE))
-    )
-    others, found = within(tracks["position"], radii, tracks["position"][fresh])
-    distinct = others != fresh[found]
-    others, fresh = others[distinct], fresh[found[distinct]]
+    others, fresh = _neighbours(tracks, rules)
     heirs: dict[int, int] = {}
     if not len(others):
         return heirs
@@ -48,6 +39,24 @@ def merge(tracks: Array, rules: TrackSettings, density: float) -> dict[int, int]
             tracks["born"][heir] = min(tracks["born"][heir], tracks["born"][duplicate])
             tracks["evidence"][heir] = max(tracks["evidence"][heir], tracks["evidence"][duplicate])
     return heirs
+
+
+def _neighbours(tracks: Array, rules: TrackSettings) -> tuple[Array, Array]:
+    """The rows of any track, and of one that was just detected, where the two are near enough to be looked into."""
+    (fresh,) = (tracks["detection"] != NO_DETECTION).nonzero()
+    position, blur = tracks["position"], 3 * np.sqrt(tracks["var_x"] + tracks["var_y"])
+    size = (
+        max(rules.min_separation, rules.max_length)
+        + np.maximum(tracks["length"] / 2, CAR_LENGTH * SPAN[0] * tracks["echoes"])
+        + LONGEST_FLANK * (tracks["raw"] & tracks["moving"] & (tracks["width"] > VEHICLE))
+    )
+    others, found = within(position, size + blur, position[fresh])
+    fresh = fresh[found]
+    # A vague track reaches far only for one that may have taken over from it.
+    may_take_over = tracks["confirmed"][fresh] & (tracks["sustained"][others] < tracks["born"][fresh])
+    is_near = abs(position[others] - position[fresh]) <= size[others] + blur[fresh] + tracks["width"][others] / 2
+    kept = (others != fresh) & (may_take_over | is_near)
+    return others[kept], fresh[kept]
 
 
 def _rank(track: Array, rival: Array) -> tuple[Any, ...]:

@@ -72,7 +72,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Trac
     clutter = sensor.clutter_density(observation.sensor.clutter_density)
 
     scene, prediction = predict(before, stamp, engine, rules)
-    pairs = gate(scene.tracks, observation)
+    pairs = gate(scene.tracks, observation, clutter)
     hypotheses = hypothesise(scene, prediction, pairs, observation, engine, clutter)
     chosen = assign(hypotheses.pairs, hypotheses.gain)
     update(scene, hypotheses, chosen, observation, engine, rules)
@@ -179,7 +179,7 @@ def absorb(scene: Scene, observation: Observation, unassociated: Array, engine: 
         return unassociated
     own = scene.only(rows)
     rest = observation._replace(detections=select(observation.detections, unassociated), is_further=True)
-    pairs, taken = gate(own.tracks, rest), np.zeros(len(unassociated), bool)
+    pairs, taken = gate(own.tracks, rest, clutter), np.zeros(len(unassociated), bool)
     for _ in range(FURTHER_RETURNS):
         if not len(pairs.tracks):
             break
