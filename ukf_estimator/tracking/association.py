@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from .existence import chance_of_detection
+from .existence import chance_of_detection, rival_clutter
 from .geometry import within
 from .measurements import Observation
 
@@ -32,12 +32,14 @@ def gate(tracks: Array, observation: Observation, clutter: float) -> Pairs:
     variance = TAIL * (tracks["var_x"] + tracks["var_y"]) + detections["variance"].max()
     by_noise = np.sqrt(observation.sensor.gate * variance)
     if observation.scan.sweep:  # most of its tracks are young and vague, and would be tried on everything
-        by_noise = np.minimum(by_noise, _beyond_hope(chance_of_detection(tracks, observation), clutter))
+        by_noise = np.minimum(
+            by_noise, _beyond_hope(chance_of_detection(tracks, observation), rival_clutter(tracks, clutter))
+        )
     radii = observation.kind.reach(observation, tracks, by_noise)
     return Pairs(*within(tracks["position"], radii, detections["position"]))
 
 
-def _beyond_hope(detected: Array, clutter: float) -> Array:
+def _beyond_hope(detected: Array, clutter: Array | float) -> Array:
     """The distance past which clutter is the likelier: no round Gaussian has a density above 1 / (pi e r^2) there."""
     return np.sqrt(ELONGATION * detected / (1 - detected) / (np.pi * np.e * clutter))
 

@@ -28,12 +28,14 @@ RESERVE = 2.0  # evidence stops this far past confirmation, so that old merit do
 LEAST_CEILING = 6.0
 GIVE_UP = -2.5
 BENEFIT_OF_DOUBT = 2.0
+NOVEL_CLUTTER = 1e-4  # per m^2
 MOST_SUPPORT = 20.0
 MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
 ECHO_TIME = 0.3  # s in which a radar's returns count as one detection
 RADAR_SCAN = 0.1  # s that one scan stands for at most
 LIFETIMES = 2.5  # of tracks.timeout, for which an object stays on average
 UNKNOWN_SPEED = 6.0  # m/s of deviation; a detector's box is not reported with a velocity that is a mere guess
+STILL_RUNNING = 2  # detections with scores; such a run outlives a miss, so that what they are worth can be learnt
 LONG_RUN = 15
 LIKELY = 0.5  # probability of existence, above which a confirmed track is reported
 SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something larger
@@ -57,6 +59,17 @@ def chance_of_detection(tracks: Array, observation: Observation) -> Array:
     if observation.scan.scores is not None and isinstance(observation.sensor.score_weight, Auto):
         evidence = np.maximum(evidence, BENEFIT_OF_DOUBT)
     return observation.sensor.detection_probability / (1 + np.exp(-evidence))
+
+
+def rival_clutter(tracks: Array, density: float) -> Array | float:
+    """The density of clutter with which each track competes for a detection.
+
+    In raw returns that is nearly all scenery. What has only just turned up elsewhere, at a speed that is still
+    anyone's guess, would lose to it every time.
+    """
+    if not np.count_nonzero(tracks["is_novel"]):
+        return density
+    return np.where(tracks["is_novel"] & (tracks["seen"] == tracks["born"]), min(density, NOVEL_CLUTTER), density)
 
 
 def credit(tracks: Array, rows: Array, fit: Array, observation: Observation, rules: TrackSettings) -> None:
@@ -142,7 +155,7 @@ def _withhold(tracks: Array, which: Array) -> None:
 
 
 def is_alive(tracks: Array, stamp: int, rules: TrackSettings) -> Array:
-    plausible = tracks["evidence"] >= GIVE_UP
+    plausible = (tracks["evidence"] >= GIVE_UP) | (tracks["scored_run"] >= STILL_RUNNING)
     return plausible & (tracks["sustained"] >= stamp - round(rules.timeout * 1e9))
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
+from .scan import Scan, SensorPose
 from .sweep import Sight, View
 
 # The account of proof, counted in scans with full proof
@@ -30,9 +31,10 @@ LINGERING = 0.5  # that may seem unchanged in a vehicle whose face has advanced
 # What counts as motion
 CLEAR_TRAVEL = 0.4  # m
 SLOWEST = 0.25  # m/s
+DRIVING, DRIVEN = 5.0, 2.0  # m/s, and m of travel
 STEADY = 5  # scans in a row with the outline as expected
 STEADY_FOR_DOPPLER = 2  # the same, for Doppler to count
-AGREES = 4.0  # NIS under which Doppler agrees with the track
+AGREES = 4.0  # NIS under which a detection agrees with the track
 LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
 LANDMARKS = 10  # tracks from which the world's drift is told
 MOST_DRIFT = 0.6  # m/s
@@ -40,7 +42,9 @@ MOST_DRIFT = 0.6  # m/s
 # Sizes, in m
 NARROWEST_VEHICLE = 1.3
 WIDEST_VEHICLE = 2.6
+LONGEST_CAR = 6.0
 VEHICLE_HEIGHT = 1.2  # at least
+RAIL_DEPTH, RAIL_HEIGHT, RAIL_LENGTH = 0.6, 1.0, 1.0  # a piece of rail is thinner, lower and longer
 WALKER = 0.9  # across
 WIDEST = 3.2  # a wider cluster is scenery, or several things
 
@@ -64,20 +68,24 @@ class Signs(NamedTuple):
     long: Array  # m; its longer side
 
 
-def weigh_proof(tracks: Array, outlines: Array, view: View, stamp: int) -> None:
+def weigh_proof(tracks: Array, outlines: Array, view: View, scan: Scan) -> None:
     """Update `proof`, `has_moved` and the trace of tracks, each from the outline that it has just taken."""
-    signs = _signs(tracks, outlines, view)
-    displaced = _is_displaced(tracks, outlines, signs, view.is_planar)
+    stamp, signs = scan.stamp, _signs(tracks, outlines, view)
+    drives = _drives(tracks, outlines, signs, scan.pose)
+    displaced = _is_displaced(tracks, outlines, signs, view.is_planar) | drives
     share = np.maximum(np.maximum(outlines["appeared"], signs.vacated), SHARE * displaced)
     refuted = _is_refuted(tracks, signs)
     shown = (share >= SHARE) & ~refuted & _suits_velocity(tracks, outlines, signs)
 
     elapsed = (stamp - tracks["previous"]) * 1e-9
-    gain = np.clip(share * outlines["returns"] / FULL_PROOF, LEAST_PROOF, 1.0) * elapsed / SCAN_PERIOD
+    worth = np.where(drives, 1.0, np.clip(share * outlines["returns"] / FULL_PROOF, LEAST_PROOF, 1.0))
+    gain = worth * elapsed / SCAN_PERIOD
     should_have_left = abs(signs.travel) > 2 * CLEAR_TRAVEL
     doubt = np.where(refuted | (tracks["steady"] == 0), 1.0, signs.remained * should_have_left)
     loss = elapsed * (SLOW_FADING + doubt * FAST_FADING)
     tracks["proof"] = np.clip(tracks["proof"] + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST)
+    # What only a radar has had until now goes on moving, as its Doppler has shown.
+    tracks["proof"][~tracks["raw"] & tracks["echoes"] & tracks["confirmed"] & tracks["moving"]] = MOST / 2
     tracks["proven_for"] += elapsed * shown
     tracks["has_moved"] |= tracks["proof"] >= ENOUGH
     _renew_traces(tracks, outlines, signs, stamp)
@@ -107,11 +115,28 @@ def _is_displaced(tracks: Array, outlines: Array, signs: Signs, is_planar: bool)
     """Tell whether each has clearly changed its place, even if no beam has passed through the old or the new."""
     travelled = abs(signs.travel)
     has_left = (signs.gone >= MAJORITY) & (travelled > CLEAR_TRAVEL) & outlines["whole"]
+    if not is_planar:  # a ring that slides along a guard rail leaves its old place between two rings
+        has_left &= (signs.narrow >= RAIL_DEPTH) | (signs.long <= RAIL_LENGTH) | (outlines["height"] >= RAIL_HEIGHT)
     # Something small that has come a long way at a steady pace, all of it through places where nothing stayed.
     is_walker = (signs.long < WALKER) & (tracks["steady"] >= STEADY) & is_planar
     has_walked = is_walker & (travelled > 1.5 * CLEAR_TRAVEL) & (signs.unchanged < SHARE)
     has_advanced = _face_has_advanced(tracks, outlines, signs.travel) & (signs.unchanged < LINGERING)
     return has_left | has_walked | has_advanced
+
+
+def _drives(tracks: Array, outlines: Array, signs: Signs, pose: SensorPose) -> Array:
+    """Tell whether each goes fast and steadily, as a far car does with only sky behind it to be seen through.
+
+    A ring that slides over the scenery does so too, but that keeps pace with the robot.
+    """
+    velocity = tracks["velocity"]
+    is_fast = np.minimum(abs(velocity), abs(velocity - complex(pose.vx, pose.vy))) > DRIVING
+    is_regular = (tracks["run"] > STEADY) & (tracks["nis"] < AGREES)
+    length, width = outlines["extent"].T
+    turn = np.angle(velocity) - outlines["axis"]
+    breadth = abs(np.sin(turn)) * length + abs(np.cos(turn)) * width
+    is_vehicle = (breadth > NARROWEST_VEHICLE) & (breadth < WIDEST_VEHICLE) & (signs.long < LONGEST_CAR)
+    return is_vehicle & is_fast & is_regular & (abs(signs.travel) > DRIVEN) & (signs.unchanged < SHARE)
 
 
 def _is_refuted(tracks: Array, signs: Signs) -> Array:

@@ -15,6 +15,7 @@ from .engine import Engine, Prediction
 from .measurements import Observation, Surroundings
 from .merging import merge
 from .motion import judge_motion
+from .scores import shortened_run
 from .sensors import SensorState, bit, reporting_sensors
 from .tables import NO_DETECTION, TRACK, put, select, stack
 
@@ -110,10 +111,11 @@ def hypothesise(
         tracks, detections = select(tracks, possible), select(detections, possible)
         pairs = Pairs(pairs.tracks[possible], pairs.detections[possible])
     beliefs, summaries = engine.update(prediction, pairs.tracks, observation.kind, detections)
-    fit = summaries["log_likelihood"] + detections["log_volume"] + detections["affinity"] - np.log(clutter)
+    likelihood = summaries["log_likelihood"] + detections["log_volume"] + detections["affinity"]
     detected = existence.chance_of_detection(tracks, observation)
-    gain = np.where(summaries["nis"] <= observation.sensor.gate, fit + np.log(detected / (1 - detected)), 0.0)
-    return Hypotheses(pairs, beliefs, summaries, detections, fit, gain)
+    odds = detected / (1 - detected) / existence.rival_clutter(tracks, clutter)
+    gain = np.where(summaries["nis"] <= observation.sensor.gate, likelihood + np.log(odds), 0.0)
+    return Hypotheses(pairs, beliefs, summaries, detections, likelihood - np.log(clutter), gain)
 
 
 def update(
@@ -158,7 +160,7 @@ def coast(scene: Scene, observation: Observation, sensor: SensorState, engine: E
     existence.debit(tracks, in_view * ~held, observation, (scene.stamp - sensor.stamp) * 1e-9)
     tracks["run"] *= (in_view == 0) | (tracks["seen_by"] & bit(sensor.number) == 0)
     if observation.scan.scores is not None:
-        tracks["scored_run"] *= in_view == 0
+        tracks["scored_run"] = np.where(in_view > 0, shortened_run(tracks["scored_run"]), tracks["scored_run"])
     if observation.sensor.type == "lidar":
         tracks["centred"] &= in_view == 0
     if observation.scan.sweep:  # or what stands would drift off with its outline's last slide

@@ -2,7 +2,7 @@
 
 One detector's 0.5 is nearly always an object, and another's hardly ever. No truth is at hand, but real
 objects are detected scan after scan and false ones seldom are. So a logistic curve is fitted, scan by
-scan, to how often a detection of each score continues an unbroken run.
+scan, to how often a detection of each score continues a run of detections.
 """
 
 from __future__ import annotations
@@ -17,14 +17,20 @@ from ..settings import Auto
 from .measurements import Observation
 from .tables import or_zero
 
-RUN = 3  # scans before, in all of which its track must have been detected
+RUN = 3  # detections of its track before, that make a run
+LONGEST_RUN = 8
 SUREST = 4.6  # log odds of 0.99, beyond which a score of fixed worth is not believed
 FORGETTING = 0.999  # per scan
 MOST_CLASSES = 64
-REPETITION = 3.0  # of a hit's evidence, that the curve has counted already
+REPETITION = 3.5  # taken off, as the curve has counted already what a hit adds for being repeated
 GAIN = 2.5  # evidence per log odds of continuing a run
 RANGES, ALLOWANCES = (0.0, 45.0, 60.0), (-3.0, 1.5, 9.0)  # m, and evidence added there for something as large as a car
 _PRIOR = np.diag([0.5, 1.5])  # the information of the first guess, which is that scores mean what they say
+
+
+def shortened_run(run: Array) -> Array:
+    """What is left of a run after a miss. One miss must not end it, or a detector that blinks is never believed."""
+    return np.minimum(run, LONGEST_RUN) // 2
 
 
 class Curve(NamedTuple):

@@ -73,7 +73,7 @@ TRACK = _with_parts(
         ("holders", "i8"),  # a bit for each sensor that detected it when it last looked
         ("seen_by", "i8"),  # and for each that ever has
         ("run", "i8"),  # detections in a row without a miss
-        ("scored_run", "i8"),  # the same, counting only scans that have scores
+        ("scored_run", "i8"),  # the same for scans that have scores, where a miss only halves it
         ("confirmed", "?"),
         # Motion
         ("bias", "f8"),  # variance, along each axis, of the errors of position that persist from scan to scan
@@ -101,6 +101,7 @@ TRACK = _with_parts(
         ("raw", "?"),
         ("proof", "f8"),  # recent scans in which free space showed that it moves
         ("proven_for", "f8"),  # s for which it has done so in all
+        ("is_novel", "?"),  # its last outline lay where nothing had been for long
         ("has_moved", "?"),
         ("steady", "i8"),  # scans in a row in which its outline came as expected
         ("seen_whole", "i8"),  # scans in which nothing hid a part of it

@@ -15,7 +15,7 @@ from ...filters.linalg import Array
 from ...settings import Auto, SensorSettings
 from ..geometry import QUARTER_TURN, nearest_equivalent, turned_covariance
 from ..motion import SURELY_MOVING
-from ..proof import MAJORITY, weigh_proof
+from ..proof import MAJORITY, SHARE, weigh_proof
 from ..scan import Scan
 from ..sweep import Sight
 from ..tables import DETECTION, select
@@ -110,7 +110,8 @@ class Outline(Position):
         aligned = _align(outlines, tracks, predicted)
         as_expected = (tracks["nis"] < STEADY_NIS) & (aligned.extent < aligned.size + SIZE_TOLERANCE).all(axis=1)
         tracks["steady"] = (tracks["steady"] + 1) * as_expected
-        weigh_proof(tracks, outlines, sweep.view, observation.scan.stamp)
+        weigh_proof(tracks, outlines, sweep.view, observation.scan)
+        tracks["is_novel"] = outlines["stayed"] < SHARE
         size = _resized(aligned, tracks)
         _learn_height(tracks, outlines)
         if not sweep.view.is_planar:

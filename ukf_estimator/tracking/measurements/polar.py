@@ -156,7 +156,8 @@ def _is_of_another(detections: Array, tracks: Array, observation: Observation) -
         shuns_standing = (is_hidden & tracks["moving"]) | (~tracks["confirmed"] & ~tracks["centred"])
         if np.count_nonzero(_stands(observation.detections)) >= SCENERY:
             # Posts and kerbs are everywhere. Only a slow track that has nothing else to go by may try them.
-            shuns_standing |= ~tracks["raw"] & ((abs(tracks["velocity"]) > WALKING) | bool(observation.lidars))
+            rate = (tracks["velocity"] * np.exp(-1j * detections["values"][:, BEARING])).real
+            shuns_standing |= ~tracks["raw"] & ((abs(rate) > WALKING) | bool(observation.lidars))
         ruled_out |= shuns_standing & _stands(detections)
     return ruled_out
 
