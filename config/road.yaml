@@ -33,7 +33,7 @@
       bearing_std: 0.02             # rad
       range_rate_std: 0.4           # m/s
       min_speed: 0.8                # m/s
-      max_range: 52.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's
       field_of_view: 1.8            # rad
       detection_probability: 0.55
       gate: 11.0
@@ -44,7 +44,7 @@
       bearing_std: 0.02             # rad
       range_rate_std: 0.4           # m/s
       min_speed: 0.8                # m/s
-      max_range: 52.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's
       field_of_view: 1.8            # rad
       detection_probability: 0.55
       gate: 11.0
@@ -55,7 +55,7 @@
       bearing_std: 0.02             # rad
       range_rate_std: 0.4           # m/s
       min_speed: 0.8                # m/s
-      max_range: 52.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's
       field_of_view: 1.8            # rad
       detection_probability: 0.55
       gate: 11.0
@@ -66,7 +66,7 @@
       bearing_std: 0.02             # rad
       range_rate_std: 0.4           # m/s
       min_speed: 0.8                # m/s
-      max_range: 52.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's
       field_of_view: 1.8            # rad
       detection_probability: 0.55
       gate: 11.0
@@ -77,7 +77,7 @@
       bearing_std: 0.02             # rad
       range_rate_std: 0.4           # m/s
       min_speed: 0.8                # m/s
-      max_range: 52.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's
       field_of_view: 1.8            # rad
       detection_probability: 0.55
       gate: 11.0

@@ -13,8 +13,9 @@ from .geometry import distance_to_box, mahalanobis_squared, within
 from .tables import NO_DETECTION, select
 
 ALIKE = 9.0  # squared standard deviations within which two tracks agree
-# A radar's tracks are of one object within this many of its lengths and widths, and metres more,
+# A radar's track is of another's object within this many of that one's lengths and widths, and metres more,
 SPAN, ECHO_MARGIN = (1.1, 0.9), 0.6
+SPAN_BY_RADAR = 1.8, 0.4  # or these if no lidar has seen it: it may be a lorry, with a car in the next lane,
 SPEED_SHARE = 0.3  # if their velocities differ by less than this share
 PROVEN = 1.5  # s
 BOX_MARGIN = 0.15  # m
@@ -38,6 +39,8 @@ def merge(tracks: Array, rules: TrackSettings, density: float) -> dict[int, int]
             heirs[duplicate] = heir
             tracks["born"][heir] = min(tracks["born"][heir], tracks["born"][duplicate])
             tracks["evidence"][heir] = max(tracks["evidence"][heir], tracks["evidence"][duplicate])
+            if tracks["echoes"][heir]:  # they have shared one object's returns
+                tracks["support"][heir] = max(tracks["support"][heir], tracks["support"][duplicate])
     return heirs
 
 
@@ -47,7 +50,7 @@ def _neighbours(tracks: Array, rules: TrackSettings) -> tuple[Array, Array]:
     position, blur = tracks["position"], 3 * np.sqrt(tracks["var_x"] + tracks["var_y"])
     size = (
         max(rules.min_separation, rules.max_length)
-        + np.maximum(tracks["length"] / 2, CAR_LENGTH * SPAN[0] * tracks["echoes"])
+        + np.maximum(tracks["length"] / 2, CAR_LENGTH * max(SPAN_BY_RADAR) * tracks["echoes"])
         + LONGEST_FLANK * (tracks["raw"] & tracks["moving"] & (tracks["width"] > VEHICLE))
     )
     others, found = within(position, size + blur, position[fresh])
@@ -103,7 +106,8 @@ def _share_an_outline(old: Array, fresh: Array, alike: Array) -> Array:
     axis, length, width = assumed_box(old)
     apart = (fresh["position"] - old["position"]) * np.exp(-1j * axis)
     difference = abs(old["velocity"] - fresh["velocity"])
-    close = (abs(apart.real) < SPAN[0] * length + ECHO_MARGIN) & (abs(apart.imag) < SPAN[1] * width + ECHO_MARGIN)
+    along, across = np.where((old["centred"] | fresh["centred"])[:, None], SPAN, SPAN_BY_RADAR).T
+    close = (abs(apart.real) < along * length + ECHO_MARGIN) & (abs(apart.imag) < across * width + ECHO_MARGIN)
     by_radar = (old["echoes"] & ~old["centred"]) | (fresh["echoes"] & ~fresh["centred"])
     return by_radar & close & ((alike <= ALIKE) | (difference < SPEED_SHARE * abs(old["velocity"])))
 

@@ -20,6 +20,7 @@ from .sensors import SensorState, bit, reporting_sensors
 from .tables import NO_DETECTION, TRACK, put, select, stack
 
 FURTHER_RETURNS = 2  # that update one track in one scan, beside its first
+CLOSE_FIT = 3.0  # NIS under which a radar's own track takes a further return, which may be a neighbour's
 
 
 class Scene(NamedTuple):
@@ -188,7 +189,9 @@ def absorb(scene: Scene, observation: Observation, unassociated: Array, engine: 
         prediction = engine.predict(own.beliefs, np.zeros(len(rows)), own.tracks["agility"])
         hypotheses = hypothesise(own, prediction, pairs, rest, engine, clutter)
         pairs, plausible = hypotheses.pairs, hypotheses.gain > 0
-        chosen = assign(pairs, hypotheses.gain)
+        is_radars_own = own.tracks["confirmed"] & ~own.tracks["centred"]
+        plausible &= (hypotheses.summaries["nis"] < CLOSE_FIT) | ~is_radars_own[pairs.tracks]
+        chosen = assign(pairs, hypotheses.gain * plausible)
         updated, taken[pairs.detections[plausible]] = pairs.tracks[chosen], True
         own.beliefs[updated] = hypotheses.beliefs[chosen]
         own.tracks["summary"][updated] = hypotheses.summaries["summary"][chosen]

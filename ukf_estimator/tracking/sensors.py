@@ -21,6 +21,8 @@ SIBLING_MEMORY = 8  # scans
 EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
 MANY = 10  # detections, from which one scan tells that
 DENSEST = 0.02  # per m^2; more is crowded into a few places, and assuming it everywhere would let no track form
+SURPRISE, SURPRISED = 2.77, 0.25  # a NIS, and the share of honest ones that are larger
+NOISE_STEP, FEW_BOXES, NOISIEST = 0.15, 4, 8.0  # per scan of at least so many boxes; and the factor's limit
 SILENT = 1.5  # periods after which a sensor no longer speaks for the tracks that it saw
 
 
@@ -34,6 +36,7 @@ class SensorState(NamedTuple):
     area: float = 0.0  # m^2 over which detections spread, weighed by their strays
     siblings: float = 0.0  # the share of its detections that have another of the same object beside them
     scores: Curves = {}  # noqa: RUF012 - never changed
+    box_noise: float = 1.0  # the factor by which its boxes are noisier than a good detector's
     sweep: Sweep | None = None  # the latest, if it gives raw returns
 
     @property
@@ -67,7 +70,7 @@ class SensorState(NamedTuple):
         observation = observation._replace(detections=stack(observation.detections))
         if observation.scan.scores is not None:
             weigh_scores(self.scores, observation)
-        observation.kind.weigh(observation)
+        observation.kind.weigh(observation, self.box_noise)
         return observation
 
     def after(self, observation: Observation, tracks: Array, unassociated: int) -> SensorState:
@@ -88,6 +91,7 @@ class SensorState(NamedTuple):
             self.area + share * (area - self.area),
             self.siblings if siblings is None else self.siblings + (siblings - self.siblings) / memory,
             self._scores_after(observation, tracks),
+            self.box_noise if observation.scan.boxes is None else _box_noise_after(self.box_noise, tracks),
             observation.scan.sweep,
         )
 
@@ -97,6 +101,13 @@ class SensorState(NamedTuple):
         continued = np.zeros(len(observation.detections))
         continued[tracks["detection"][(tracks["detection"] != NO_DETECTION) & (tracks["scored_run"] >= RUN)]] = 1.0
         return learn_curves(self.scores, observation, continued)
+
+
+def _box_noise_after(factor: float, tracks: Array) -> float:
+    """Larger if too many established tracks were surprised by their boxes, and else smaller."""
+    nis = tracks["nis"][(tracks["detection"] != NO_DETECTION) & (tracks["run"] > RUN)]
+    excess = (np.count_nonzero(nis > SURPRISE) - SURPRISED * len(nis)) / max(len(nis), FEW_BOXES)
+    return min(max(factor * math.exp(NOISE_STEP * excess), 1.0), NOISIEST)
 
 
 def _is_clearly_extended(observation: Observation) -> bool:

@@ -71,14 +71,14 @@ class Box(Position):
         assert observation.details is not None
         return np.minimum(observation.details["length"] / CAR_LENGTH, 1.0)
 
-    def weigh(self, observation: Observation) -> None:
+    def weigh(self, observation: Observation, noise_factor: float) -> None:
         """A large box's centre is less well known along its length, and a doubtful one's every way."""
         detections, boxes = observation.detections, observation.details
         assert boxes is not None
         if isinstance(observation.sensor.position_std, Auto) and observation.scan.covariances is None:
             length, has_axis = boxes["length"], ~np.isnan(boxes["axis"])
             sizes = np.column_stack([length, np.where(has_axis, boxes["width"], length)])
-            stds = (CENTRE_STD + CENTRE_STD_PER_SIZE * sizes) * _doubt(detections)[:, None]
+            stds = (CENTRE_STD + CENTRE_STD_PER_SIZE * sizes) * _doubt(detections)[:, None] * noise_factor
             stds[length == 0] = observation.sensor.position_std
             set_positions(detections, detections["position"], turned_covariance(stds**2, or_zero(boxes["axis"])))
 

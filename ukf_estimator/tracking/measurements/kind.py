@@ -123,8 +123,8 @@ class Kind(ABC):
         """How large each detection is: from 0 for a point, to 1 for a car or more."""
         return 0.0
 
-    def weigh(self, observation: Observation) -> None:
-        """Set the detections' noise, if it depends on their `merit`."""
+    def weigh(self, observation: Observation, noise_factor: float) -> None:
+        """Set the detections' noise, if it depends on their `merit` and on a factor learnt for the sensor."""
         return
 
     def siblings(self, observation: Observation) -> float | None:

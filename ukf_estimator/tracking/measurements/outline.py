@@ -15,7 +15,7 @@ from ...filters.linalg import Array
 from ...settings import Auto, SensorSettings
 from ..geometry import QUARTER_TURN, nearest_equivalent, turned_covariance
 from ..motion import SURELY_MOVING
-from ..proof import MAJORITY, SHARE, weigh_proof
+from ..proof import MAJORITY, SHARE, WALKER, weigh_proof
 from ..scan import Scan
 from ..sweep import Sight
 from ..tables import DETECTION, select
@@ -48,6 +48,7 @@ FADING = 0.01  # that is smaller, but is of a part only
 
 # Sizes, in m
 SMALLEST_SIZE = 0.1
+WALL_GROWTH = 1.5  # by which a walker does not grow in one scan
 WALL_DEPTH = 0.7  # at most
 HOUSE_HEIGHT = 2.8  # at least
 # What moves and is as wide or as long as a road vehicle is given a vehicle's depth until its far end is seen.
@@ -209,7 +210,10 @@ def _would_hop(aligned: Aligned, tracks: Array, outlines: Array, stamp: int) -> 
     was_lost = tracks["moving"] & (stamp - tracks["seen"] > LOST)
     # Nor does a walker grow into the furniture that it passes.
     grows = (aligned.extent > aligned.size + SIZE_TOLERANCE).any(axis=1) & (tracks["width"] < NARROWEST_VEHICLE)
-    return (_stands(tracks, stamp) & strays) | (meets_scenery & (strays | was_lost | grows))
+    # A laser has no height to tell a wall by, and walkers brush along walls.
+    is_walker = (tracks["proof"] > 0) & (tracks["length"] < WALKER) & (outlines["height"] == 0)
+    becomes_wall = is_walker & (aligned.extent > aligned.size + WALL_GROWTH).any(axis=1)
+    return becomes_wall | (_stands(tracks, stamp) & strays) | (meets_scenery & (strays | was_lost | grows))
 
 
 def _learn_height(tracks: Array, outlines: Array) -> None:

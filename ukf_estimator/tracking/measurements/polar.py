@@ -14,7 +14,7 @@ from ...filters import Model
 from ...filters.linalg import Array
 from ...models import cartesian, layout
 from ...settings import Auto, SensorSettings
-from ..extent import assumed_box, echoes
+from ..extent import DRIVING, assumed_box, echoes
 from ..geometry import as_pairs, distance_to_box, mahalanobis_squared, nearest_equivalent, within
 from ..proof import credit_doppler
 from ..rows import Track
@@ -49,7 +49,8 @@ FASTEST = 45.0  # m/s: of the speeds that a wrapped Doppler is tried as
 BOX_MARGIN = 1.0  # m
 LEAP = 2.0  # m/s by which a hidden object's speed is not believed to have changed
 SCENERY = 5  # standing returns in a scan, from which the radar is taken to see the scenery
-WALKING = 1.5  # m/s
+WALKING = 1.5  # m/s along the beam; across it, returns that hop about on a car can feign up to DRIVING
+VEHICLE_AGILITY = 4.0, 0.03  # in speed and yaw; the latter is low, or that hopping would pass for steering
 STRAY = 3.0  # deviations of bearing
 LOST = 3 * 10**8  # ns unseen, after which a wall's echo could pass for a moving object's
 
@@ -119,11 +120,13 @@ class Polar(Kind):
         return not observation.sensor.max_doppler and error**2 < WILD_RATE / 4
 
     def learns(self, observation: Observation, tracks: Array) -> bool:
-        return has_doppler(observation.detections) and bool(np.count_nonzero(tracks["raw"]))
+        return has_doppler(observation.detections) and bool(np.count_nonzero(tracks["raw"] | tracks["echoes"]))
 
     def learn(self, observation: Observation, tracks: Array, predicted: Array) -> Array | None:
         returns = select(observation.detections, tracks["detection"])
         credit_doppler(tracks, ~_stands(returns), observation.scan.stamp)
+        is_radars_own = tracks["echoes"] & ~tracks["centred"] & (tracks["length"] == 0)
+        tracks["agility"][is_radars_own & (abs(tracks["velocity"]) > DRIVING)] = VEHICLE_AGILITY
         return None
 
     def starters(self, observation: Observation, indices: Array, surroundings: Surroundings) -> tuple[Array, Array]:
@@ -156,8 +159,9 @@ def _is_of_another(detections: Array, tracks: Array, observation: Observation) -
         shuns_standing = (is_hidden & tracks["moving"]) | (~tracks["confirmed"] & ~tracks["centred"])
         if np.count_nonzero(_stands(observation.detections)) >= SCENERY:
             # Posts and kerbs are everywhere. Only a slow track that has nothing else to go by may try them.
-            rate = (tracks["velocity"] * np.exp(-1j * detections["values"][:, BEARING])).real
-            shuns_standing |= ~tracks["raw"] & ((abs(rate) > WALKING) | bool(observation.lidars))
+            velocity = tracks["velocity"] * np.exp(-1j * detections["values"][:, BEARING])
+            is_slow = (abs(velocity.real) <= WALKING) & (abs(velocity) <= DRIVING)
+            shuns_standing |= ~tracks["raw"] & (~is_slow | bool(observation.lidars))
         ruled_out |= shuns_standing & _stands(detections)
     return ruled_out
 
