@@ -57,6 +57,17 @@ def test_a_truck_and_a_walker_need_no_different_settings(size, speed):
     assert assert_tracked(scene, street_reports(scene, LIDAR_ONLY)).length == pytest.approx(size[0], abs=0.6)
 
 
+def test_a_motorway_has_its_fast_car_and_no_moving_guard_rail():
+    rails = [Body(x + y * 1j, (40.0, 0.2, 0.8)) for x in range(-60, 100, 40) for y in (-6, 5.5)]
+    scene = Street(4, [Body(25 + 0j, CAR, 30 + 0j), *rails], speed=30, rings=64)
+    assert_tracked(scene, street_reports(scene, LIDAR_ONLY))
+
+
+def test_a_far_car_with_only_sky_behind_it_is_found():
+    scene = Street(3, [Body(-45 + 6j, CAR, 12 + 0j)], rings=16)
+    assert_tracked(scene, street_reports(scene, LIDAR_ONLY), after=1.2, within=2.5)
+
+
 def test_what_stops_keeps_its_track_and_stands():
     scene = Street(7, [Body(5 + 4j, CAR, 2 + 0j, stops=3), *HOUSES])
     reports = street_reports(scene, LIDAR_ONLY)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT, SECOND, Run
 
-from ukf_estimator import Scan, Tracker, load_settings
+from ukf_estimator import Scan, SensorPose, Tracker, load_settings
 
 CAR, WALKER = (4.5, 1.8, 1.5), (0.6, 0.6, 1.7)
 
@@ -75,6 +75,28 @@ def test_a_slow_detector_with_modest_scores_is_believed_among_clutter():
         places = np.vstack([random.normal(np.add(starts, (0.6 * k, 0)), 0.1), random.uniform(-35, 35, (35, 2))])
         scans.append(Scan(k * SECOND // 2, "lidar", places, scores=[0.65] * len(starts) + [0.35] * 35))
     assert 13 <= len(Run(scans).reports[-1].tracks) <= 17
+
+
+def convoy(seed, detected=1.0, noise=0.1):
+    """Four cars for 15 s, each detected with this chance. Returns the reports of the last 10 s."""
+    random, starts = np.random.default_rng(seed), [(15, 0), (5, 3.5), (-14, 0), (40, 3.5)]
+    frames = []
+    for k in range(150):
+        cars = [(*random.normal((x + k, y), noise), CAR, 0, "car") for x, y in starts if random.random() < detected]
+        scan = frame(k, *[(x - k, *rest) for x, *rest in cars], score=random.uniform(0.7, 0.95))
+        frames.append(scan._replace(pose=SensorPose(k, 0, 0, 10, 0)))
+    return Run(frames).reports[50:]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_detector_that_blinks_is_believed(seed):
+    assert np.mean([len(report.tracks) for report in convoy(seed, detected=0.8)]) > 3.7
+
+
+def test_how_noisy_boxes_are_is_learnt():
+    tracks = [one for report in convoy(0, noise=0.4) for one in report.tracks]
+    assert len({one.track_id for one in tracks}) == 4
+    assert np.sqrt(np.mean([abs(complex(one.vx, one.vy) - 10) ** 2 for one in tracks])) < 1
 
 
 def test_a_walker_who_brushes_past_a_car_keeps_its_id():

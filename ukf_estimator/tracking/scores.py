@@ -24,7 +24,7 @@ FORGETTING = 0.999  # per scan
 MOST_CLASSES = 64
 REPETITION = 3.5  # taken off, as the curve has counted already what a hit adds for being repeated
 GAIN = 2.5  # evidence per log odds of continuing a run
-RANGES, ALLOWANCES = (0.0, 45.0, 60.0), (-3.0, 1.5, 9.0)  # m, and evidence added there for something as large as a car
+RANGES, ALLOWANCES = (30.0, 45.0, 60.0), (0.0, 1.5, 9.0)  # m, and evidence added there for something as large as a car
 _PRIOR = np.diag([0.5, 1.5])  # the information of the first guess, which is that scores mean what they say
 
 

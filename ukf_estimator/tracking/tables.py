@@ -101,6 +101,7 @@ TRACK = _with_parts(
         ("raw", "?"),
         ("proof", "f8"),  # recent scans in which free space showed that it moves
         ("proven_for", "f8"),  # s for which it has done so in all
+        ("returns", "f8"),  # in its last outline
         ("is_novel", "?"),  # its last outline lay where nothing had been for long
         ("has_moved", "?"),
         ("steady", "i8"),  # scans in a row in which its outline came as expected

@@ -36,6 +36,7 @@ ROAD_AGILITY = 9.0, 1.0  # in speed and yaw: traffic starts and stops at about 2
 END_TOLERANCE = 0.3  # m by which an end may be off the prediction before the other end is preferred
 SIZE_TOLERANCE = 0.5  # m by which the extents of one object differ from scan to scan
 SIZE_SHARE = 0.25  # of its size, by which they may differ besides
+COUNT_TOLERANCE = 1.0  # of the logarithm of the number of returns
 STEADY_NIS = 13.8  # passed by one good detection in a thousand
 STANDING_REACH = 0.4  # m round its box within which a track that has stood for a while can be detected
 SETTLED = 6 * 10**8  # ns after which a track has stood for a while
@@ -101,7 +102,7 @@ class Outline(Position):
         # What is never seen of an object, and what its box takes in besides, is the same in scan after scan.
         detections["bias"] = LEAST_BIAS**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
         hops = _would_hop(aligned, tracks, outlines, observation.scan.stamp)
-        detections["affinity"] = np.where(hops, -np.inf, _size_affinity(aligned))
+        detections["affinity"] = np.where(hops, -np.inf, _size_affinity(aligned) + _count_affinity(tracks, outlines))
         return True
 
     def learn(self, observation: Observation, tracks: Array, predicted: Array) -> Array | None:
@@ -112,6 +113,7 @@ class Outline(Position):
         as_expected = (tracks["nis"] < STEADY_NIS) & (aligned.extent < aligned.size + SIZE_TOLERANCE).all(axis=1)
         tracks["steady"] = (tracks["steady"] + 1) * as_expected
         weigh_proof(tracks, outlines, sweep.view, observation.scan)
+        tracks["returns"] = outlines["returns"]
         tracks["is_novel"] = outlines["stayed"] < SHARE
         size = _resized(aligned, tracks)
         _learn_height(tracks, outlines)
@@ -199,6 +201,16 @@ def _size_affinity(aligned: Aligned) -> Array:
     misfit = np.log1p((change / (SIZE_TOLERANCE + SIZE_SHARE * aligned.size)) ** 2).sum(axis=1)
     visible = (np.hypot(*aligned.extent.T) + SIZE_TOLERANCE) / (np.hypot(*aligned.size.T) + SIZE_TOLERANCE)
     return 2 * np.log(np.minimum(visible, 1.0)) - misfit
+
+
+def _count_affinity(tracks: Array, outlines: Array) -> Array:
+    """The same by the number of returns, for a track that has no velocity yet to go by.
+
+    At speed, a car's back can be just where a ring crossed its roof one scan before.
+    """
+    is_new = tracks["raw"] & (tracks["seen"] == tracks["born"])
+    change = np.log((outlines["returns"] + 1) / (tracks["returns"] + 1))
+    return -2 * np.log1p((change / COUNT_TOLERANCE) ** 2) * is_new
 
 
 def _would_hop(aligned: Aligned, tracks: Array, outlines: Array, stamp: int) -> Array:
