@@ -16,7 +16,6 @@ from ukf_estimator.recordings.truth_tables import OBJECT_ROW
 from ukf_estimator.simulation import simulator
 
 CONFIG = Path(__file__).parents[1] / "config"
-STREET = {"lidar.min_height": 0.2, "lidar.max_height": 2.5, "lidar.cluster_distance": 0.5, "lidar.min_points": 5}
 OBJ_POSE = "logs/obj_pose-laser-radar-synthetic-input.txt"
 
 
@@ -59,19 +58,6 @@ def joined(tables):
 
 def columns(path):
     return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True, encoding="utf-8"))
-
-
-def street_cloud(random, count=130_000):
-    """Points (3, count) as a spinning 3-D lidar sees them: ground, two house fronts, and 24 people."""
-    ground, walls = int(0.55 * count), int(0.3 * count)
-    people = count - ground - walls
-    floor = 3 * np.exp(random.uniform(0, 2.8, ground) + 2j * np.pi * random.random(ground))
-    fronts = random.uniform(-40, 40, walls) + 12j * random.choice((-1, 1), walls)
-    places = np.array([complex(x, y) for x in range(-21, 22, 6) for y in (-6, 2, 7)])
-    bodies = random.choice(places, people) + 0.25 * np.exp(2j * np.pi * random.random(people))
-    flat = np.concatenate([floor, fronts, bodies])
-    height = np.concatenate([np.zeros(ground), random.uniform(0, 4, walls), random.uniform(0, 1.8, people)])
-    return random.normal([flat.real, flat.imag, height], 0.02)
 
 
 def race(contestants, rounds=5):

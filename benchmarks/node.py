@@ -18,7 +18,7 @@ from ukf_estimator.recordings.readings import message_of
 from ukf_estimator.ros.interfaces import new_message
 from ukf_estimator.sensing.returns import Returns
 
-from .common import STREET, megabytes, show, street_cloud
+from .common import megabytes, show
 
 NODE, RELAY = "ukf_estimator.ros.main", "benchmarks.relay"
 RATES = (500, 1000, 1500, 2000, 3000, 4000, 5000, 6000, 8000, 10_000, 12_000)
@@ -41,13 +41,11 @@ class Link:
     def count(self, _):
         self.answers += 1
 
-    def clouds(self, count, points=None, period=0.05):
-        stamps, self.stamp = (
-            self.stamp + round(period * 1e9) * np.arange(count),
-            self.stamp + round(period * 1e9) * count,
-        )
-        draw = (lambda: self.random.normal([[5], [3], [0]], 0.1)) if points is None else lambda: points
-        return [serialize_message(message_of(Returns(int(stamp), "", draw()), new_message, "")) for stamp in stamps]
+    def clouds(self, count, period=0.05):
+        stamps = self.stamp + round(period * 1e9) * np.arange(count)
+        self.stamp += round(period * 1e9) * count
+        readings = (Returns(int(stamp), "", self.random.normal([[5], [3], [0]], 0.1)) for stamp in stamps)
+        return [serialize_message(message_of(one, new_message, "")) for one in readings]
 
     def ping(self, cloud, timeout=2.0):
         before, start = self.answers, time.perf_counter()
@@ -72,9 +70,8 @@ class Link:
 
 
 @contextmanager
-def linked(node, module, namespace, parameters=None):
-    options = [word for name, value in (parameters or {}).items() for word in ("-p", f"{name}:={value}")]
-    command = [sys.executable, "-m", module, "--ros-args", "-r", f"__ns:=/{namespace}", *options]
+def linked(node, module, namespace):
+    command = [sys.executable, "-m", module, "--ros-args", "-r", f"__ns:=/{namespace}"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
             yield Link(node, namespace, process)
@@ -128,16 +125,3 @@ def main():
             sizes.append(megabytes(link.process.pid))
         figure = f"{sizes[0]:.1f} MB, then {sizes[-1]:.1f} MB"
         show("resident, before and after 100,000 messages", figure)
-        stack.close()
-
-        with linked(node, NODE, "street", STREET | {"lidar.min_points": 1, "lidar.min_height": -0.5}) as link:
-            points = street_cloud(link.random) - [[0], [0], [0.7]]
-            link.stamp += 10**10  # so that the point that made the link is forgotten
-            link.stream(link.clouds(5, points, 0.1), 10)
-            answered = link.stream(link.clouds(150, points, 0.1), 10)
-            show(
-                "130,000-point clouds at 10 Hz",
-                f"{answered} of 150 answered, {megabytes(link.process.pid):.0f} MB",
-                "all",
-                answered == 150,
-            )

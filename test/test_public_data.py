@@ -134,7 +134,9 @@ def test_a_raw_lidar_with_no_parameters(bags, name):
 
 
 @pytest.mark.parametrize("options", [[], ["--params", "people"]], ids=["defaults", "preset"])
-@pytest.mark.parametrize(("name", "walkers"), [("demo_stationary_simple_environment", 3), ("positive_1", 1)])
-def test_one_track_per_walker(cli, bags, tmp_path, name, walkers, options):
+@pytest.mark.parametrize(
+    ("name", "walkers", "share"), [("demo_stationary_simple_environment", 3, 0.93), ("positive_1", 1, 0.83)]
+)
+def test_one_track_per_walker(cli, bags, tmp_path, name, walkers, share, options):
     cli("replay", bags / f"people/{name}.bag", *options, "--tracks", tmp_path / "tracks.csv")
-    assert np.mean(np.unique(table(tmp_path / "tracks.csv")["stamp"], return_counts=True)[1] == walkers) > 0.83
+    assert np.mean(np.unique(table(tmp_path / "tracks.csv")["stamp"], return_counts=True)[1] == walkers) > share

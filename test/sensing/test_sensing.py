@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from benchmarks.common import STREET, street_cloud
 from ukf_estimator import InputError, load_settings
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.sensing.frames import MOST_FRAMES, MOST_SAMPLES, FrameTree
@@ -130,10 +129,24 @@ def test_a_poses_covariance_is_used_and_turned_with_its_frame():
     assert pipeline.tracker.health["lidar"].drops == {"bad_covariance": 1}
 
 
+def street_cloud(random, count=130_000):
+    """Points (3, count) as a spinning 3-D lidar sees them: ground, two house fronts, and 24 people."""
+    ground, walls = int(0.55 * count), int(0.3 * count)
+    people = count - ground - walls
+    floor = 3 * np.exp(random.uniform(0, 2.8, ground) + 2j * np.pi * random.random(ground))
+    fronts = random.uniform(-40, 40, walls) + 12j * random.choice((-1, 1), walls)
+    places = np.array([complex(x, y) for x in range(-21, 22, 6) for y in (-6, 2, 7)])
+    bodies = random.choice(places, people) + 0.25 * np.exp(2j * np.pi * random.random(people))
+    flat = np.concatenate([floor, fronts, bodies])
+    height = np.concatenate([np.zeros(ground), random.uniform(0, 4, walls), random.uniform(0, 1.8, people)])
+    return random.normal([flat.real, flat.imag, height], 0.02)
+
+
 def test_ground_and_walls_are_no_targets():
+    crop = {"lidar.min_height": 0.2, "lidar.max_height": 2.5, "lidar.cluster_distance": 0.5, "lidar.min_points": 5}
     street = Returns(0, "", street_cloud(np.random.default_rng(0)))
     places = [[x, y] for x in range(-21, 22, 6) for y in (-6, 2, 7)]
-    assert sorted(np.round(detections(street, overrides=STREET)).tolist()) == places
+    assert sorted(np.round(detections(street, overrides=crop)).tolist()) == places
 
 
 def test_points_that_are_detections_skip_clustering():

@@ -102,7 +102,7 @@ TRACK = _with_parts(
         ("proof", "f8"),  # recent scans in which free space showed that it moves
         ("proven_for", "f8"),  # s for which it has done so in all
         ("returns", "f8"),  # in its last outline
-        ("is_novel", "?"),  # its last outline lay where nothing had been for long
+        ("is_novel", "?"),  # its last outline, of a 3-D lidar, lay where nothing had been for long
         ("has_moved", "?"),
         ("steady", "i8"),  # scans in a row in which its outline came as expected
         ("seen_whole", "i8"),  # scans in which nothing hid a part of it

@@ -114,7 +114,7 @@ class Outline(Position):
         tracks["steady"] = (tracks["steady"] + 1) * as_expected
         weigh_proof(tracks, outlines, sweep.view, observation.scan)
         tracks["returns"] = outlines["returns"]
-        tracks["is_novel"] = outlines["stayed"] < SHARE
+        tracks["is_novel"] = (outlines["stayed"] < SHARE) & (not sweep.view.is_planar)  # legs come and go
         size = _resized(aligned, tracks)
         _learn_height(tracks, outlines)
         if not sweep.view.is_planar:
@@ -208,7 +208,7 @@ def _count_affinity(tracks: Array, outlines: Array) -> Array:
 
     At speed, a car's back can be just where a ring crossed its roof one scan before.
     """
-    is_new = tracks["raw"] & (tracks["seen"] == tracks["born"])
+    is_new = tracks["is_novel"] & (tracks["seen"] == tracks["born"])
     change = np.log((outlines["returns"] + 1) / (tracks["returns"] + 1))
     return -2 * np.log1p((change / COUNT_TOLERANCE) ** 2) * is_new
 
