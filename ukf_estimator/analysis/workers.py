@@ -24,6 +24,9 @@ class Failure(NamedTuple):
     reason: str
 
 
+KILLED = Failure("its worker was killed")
+
+
 class Workers(ExitStack):
     """`jobs` local processes, 0 for one per core; or the workers of the Dask scheduler at an address."""
 
@@ -69,21 +72,29 @@ class Workers(ExitStack):
             for index in suspects:
                 self._close_pool()
                 alone = self._open_pool().submit(job, *arguments[index])
-                yield index, Failure("its worker was killed") if alone.exception() else alone.result()
+                yield index, KILLED if alone.exception() else alone.result()
             if suspects:
                 self._close_pool()
 
     def _on_cluster(self, job: Callable[..., Any], arguments: Sequence[Sequence[Any]]) -> Iterator[tuple[int, Any]]:
-        """Dask tries a job again on other workers before it gives up."""
+        """Dask tries a job on several workers before it gives up, but blames all the jobs that a dying one held.
+
+        So if it blames more than one, each is tried again alone.
+        """
         import distributed  # noqa: PLC0415 - optional
 
-        futures = {self._client.submit(partial(job, *one), pure=False): index for index, one in enumerate(arguments)}
+        def submit(index: int) -> Any:
+            return self._client.submit(partial(job, *arguments[index]), pure=False)
+
+        futures = {submit(index): index for index in range(len(arguments))}
+        suspects = []
         for future in distributed.as_completed(futures):
-            try:
-                yield futures[future], future.result()
-            except Exception as error:  # whatever the cluster has to report
-                killed = isinstance(error, distributed.KilledWorker)
-                yield futures[future], Failure("its worker was killed" if killed else f"the cluster lost it: {error!r}")
+            if (result := _outcome(future)) is KILLED:
+                suspects.append(futures[future])
+            else:
+                yield futures[future], result
+        for index in suspects:
+            yield index, _outcome(submit(index)) if len(suspects) > 1 else KILLED
 
     def _connect(self, address: str) -> Any:
         require("distributed", "--scheduler", "cluster")
@@ -106,6 +117,18 @@ class Workers(ExitStack):
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
         self._pool = None
+
+
+def _outcome(future: Any) -> Any:
+    """Wait for a Dask future's result, or the Failure that stands in for it."""
+    import distributed  # noqa: PLC0415 - optional
+
+    try:
+        return future.result()
+    except distributed.KilledWorker:
+        return KILLED
+    except Exception as error:  # whatever else the cluster has to report
+        return Failure(f"the cluster lost it: {error!r}")
 
 
 def _guarded(job: Callable[..., T], *arguments: Any) -> T | Failure:
