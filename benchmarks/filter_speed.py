@@ -7,9 +7,9 @@ import numpy as np
 from ukf_estimator import Tracker, load_settings
 from ukf_estimator.filters import Model, make_filter
 from ukf_estimator.models import cartesian, layout
-from ukf_estimator.tracking.engine import CompiledEngine, Engine
+from ukf_estimator.tracking.filtering.engine import CompiledEngine, Engine
 from ukf_estimator.tracking.measurements import observe
-from ukf_estimator.tracking.tables import numbers, stack
+from ukf_estimator.tracking.core.tables import numbers, stack
 
 from . import peers
 from .common import agree, race, reference_rows, scans_of, show

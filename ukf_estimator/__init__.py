@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from .errors import InputError
     from .settings import Settings
     from .settings.parameter_files import load_settings
+    from .tracking.reports.target import Target
     from .tracking.scan import Scan, SensorPose
-    from .tracking.target import Target
     from .tracking.tracker import Report, Tracker
 
 __version__ = "1.1.0"
@@ -22,7 +22,7 @@ _HOMES = {
     "Scan": "tracking.scan",
     "SensorPose": "tracking.scan",
     "Settings": "settings",
-    "Target": "tracking.target",
+    "Target": "tracking.reports.target",
     "Tracker": "tracking.tracker",
     "load_settings": "settings.parameter_files",
 }

@@ -13,9 +13,9 @@ from support import Run, weave
 
 from ukf_estimator import InputError, Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.models import layout as at
-from ukf_estimator.tracking.engine import CompiledEngine, Engine
+from ukf_estimator.tracking.filtering.engine import CompiledEngine, Engine
 from ukf_estimator.tracking.measurements import observe
-from ukf_estimator.tracking.tables import numbers, stack
+from ukf_estimator.tracking.core.tables import numbers, stack
 
 pytest.importorskip("numba")
 

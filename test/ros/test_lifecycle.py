@@ -130,7 +130,7 @@ def test_an_unexpected_error_is_logged_and_leaves_the_node_configurable(context,
 
     node = EstimatorNode()
     with monkeypatch.context() as patch:
-        patch.setattr("ukf_estimator.ros.session.load_libraries", fail)
+        patch.setattr("ukf_estimator.ros.session.warm_up", fail)
         assert node.trigger_configure() == TransitionCallbackReturn.ERROR
     assert node.trigger_configure() == TransitionCallbackReturn.SUCCESS
     node.finalize()

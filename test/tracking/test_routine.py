@@ -8,7 +8,7 @@ from ukf_estimator.tracking import rows
 from ukf_estimator.tracking import tracker as tracker_module
 from ukf_estimator.tracking.routine import advance_routinely
 from ukf_estimator.tracking.scene import advance
-from ukf_estimator.tracking.tables import TRACK
+from ukf_estimator.tracking.core.tables import TRACK
 
 
 def assert_same(step, expected):

@@ -10,8 +10,8 @@ from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import filter_status
 from ukf_estimator.simulation.recording import SimulatedRecording
 from ukf_estimator.simulation.simulator import Yard, drive, yard
-from ukf_estimator.tracking.association import Pairs, assign
-from ukf_estimator.tracking.geometry import within
+from ukf_estimator.tracking.core.association import Pairs, assign
+from ukf_estimator.tracking.core.geometry import within
 
 
 def scans(*routes, seed=0, clutter=0):

@@ -15,7 +15,7 @@ from PIL import Image
 from ..filters.linalg import Array
 from ..recordings.truth import Scorer
 from ..settings import Settings
-from ..tracking.target import Target
+from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
 from .plots import FOLLOWED, MOST_POINTS, SENSOR_COLOURS, places_of
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from ..tracking.scene import EMPTY, Step
-from ..tracking.tables import stack
+from ..rows import blank, stack
+from ..tracking.core.step import Step
+from ..tracking.sources import TRACK
 
 
 class Lineages(NamedTuple):
@@ -20,7 +21,7 @@ class Lineages(NamedTuple):
 
 def lineages(steps: Sequence[Step]) -> Lineages:
     """Gather each track's rows. A bag that loops gives the same keys again, so each pass has lives of its own."""
-    tracks = stack(EMPTY.tracks, *(step.scene.tracks for step in steps))
+    tracks = stack(blank(0, TRACK), *(step.scene.tracks for step in steps))
     step = np.repeat(np.arange(len(steps)), [len(step.scene.tracks) for step in steps])
     passes = np.cumsum([starts_over(steps, k) for k in range(len(steps))])[step]
     order = np.lexsort((tracks["key"], passes))

@@ -14,7 +14,7 @@ from ..reporting.messages import ODOMETRY, OutputMessages
 from ..reporting.objects import OBJECTS, boxes_message, objects_cloud
 from ..settings import Settings
 from ..settings.parameter_files import NODE_NAME
-from ..tracking.target import Target
+from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
 from .pacing import Pacer
 

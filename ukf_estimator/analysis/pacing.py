@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..settings import Settings
+from ..tracking.reports.target import Target
 from ..tracking.scan import END_OF_TIME
-from ..tracking.target import Target
 from ..tracking.tracker import Report
 
 

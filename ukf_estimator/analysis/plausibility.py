@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..tracking.target import Target
+from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
 
 FASTEST = 70.0  # m/s that nothing on a road or on water exceeds

@@ -19,9 +19,9 @@ from ..filters.linalg import Array, wrap
 from ..recordings.truth import Scorer
 from ..reporting.markers import ellipse
 from ..settings import Settings
-from ..tracking.consistency import BOUND_95
+from ..tracking.checks.consistency import BOUND_95
+from ..tracking.reports.target import Target
 from ..tracking.scan import Scan
-from ..tracking.target import Target
 from ..tracking.tracker import Report
 
 FOLLOWED = "#d9480f"

@@ -12,8 +12,8 @@ from ..recordings.recording import Progress, Recording
 from ..recordings.truth import Scorer
 from ..reporting.diagnosis import filter_status, sensor_status
 from ..settings import Settings
-from ..tracking.scene import Step
-from ..tracking.sweep import BLIND, Sweep
+from ..tracking.core.step import Step
+from ..tracking.sources.outlines.sweep import BLIND
 from ..tracking.tracker import Report
 from .outputs import Sink
 from .plausibility import Plausibility
@@ -30,7 +30,7 @@ def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: 
     reports = run(recording, pipeline, scorer, progress)
     if smooth:
         steps = settled_steps(pipeline, reports)
-        reports = smoothed_reports(steps, pipeline.tracker.engine, settings.tracks)
+        reports = smoothed_reports(steps, pipeline.tracker.engine, pipeline.tracker.rules)
     scans = estimates = stamp = 0
     plausibility = Plausibility()
     for report in reports:
@@ -89,12 +89,8 @@ def without_kernel(settings: Settings) -> Settings:
 def _without_view(step: Step) -> Step:
     """A sweep's range image is large, and of no more use once its step is settled."""
     scan = step.observation.scan
-    sensors = {name: one._replace(sweep=_blinded(one.sweep)) for name, one in step.scene.sensors.items()}
-    if not any(one.sweep for one in sensors.values()):
-        return step
-    observation = step.observation._replace(scan=scan._replace(sweep=_blinded(scan.sweep)))
-    return step._replace(observation=observation, scene=step.scene._replace(sensors=sensors))
-
-
-def _blinded(sweep: Sweep | None) -> Sweep | None:
-    return sweep and sweep._replace(view=BLIND)
+    if scan.sweep:
+        step = step._replace(
+            observation=step.observation._replace(scan=scan._replace(sweep=scan.sweep._replace(view=BLIND)))
+        )
+    return step._replace(scene=step.scene._replace(memories=tuple(one.settled() for one in step.scene.memories)))

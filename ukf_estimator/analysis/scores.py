@@ -11,8 +11,8 @@ from scipy.optimize import linear_sum_assignment
 
 from ..filters.linalg import Array
 from ..recordings.truth_tables import OBJECT_ROW
-from ..tracking.consistency import BOUND_95
-from ..tracking.geometry import mahalanobis_squared, nearest_equivalent
+from ..tracking.checks.consistency import BOUND_95
+from ..tracking.core.geometry import nearest_equivalent
 from ..tracking.tracker import Report
 from .moments import at_common_moments
 
@@ -153,7 +153,7 @@ def _errors(frames: Sequence[Frame], cutoff: float) -> Tally:
     sums: Tally = {"frames": len(frames), "objects": objects, "tracks": tracks, "pairs": len(real)}
     sums["cost"] = np.sum(abs(miss) ** 2) + unpaired * cutoff**2 / 2
     sums["switches"] = np.sum((np.diff(real["id"][by_object]) == 0) & (np.diff(live["id"][by_object]) != 0))
-    sums["covered"] = np.sum(mahalanobis_squared(miss, *live["covariance"].T) < BOUND_95[2])
+    sums["covered"] = np.sum(_squared_deviations(miss, *live["covariance"].T) < BOUND_95[2])
     axis = np.degrees(nearest_equivalent(live["yaw"] - real["yaw"], np.pi))
     errors = {"position": miss, "axis": axis} | {name: live[name] - real[name] for name in ("velocity", "length")}
     for name, error in errors.items():
@@ -216,3 +216,9 @@ def _matches(meetings: Sequence[Meeting], kinship: Array) -> tuple[Array, Array]
         pairs.append(objects[rows] * track_count + tracks[columns])
         qualities.append(similar[rows, columns])
     return np.concatenate(pairs), np.concatenate(qualities)
+
+
+def _squared_deviations(vector: Array, xx: Array, xy: Array, yy: Array) -> Array:
+    """Under the covariance [[xx, xy], [xy, yy]]."""
+    x, y = vector.real, vector.imag
+    return (x * x * yy - 2 * x * y * xy + y * y * xx) / np.maximum(xx * yy - xy * xy, 1e-12 * xx * yy + 1e-300)

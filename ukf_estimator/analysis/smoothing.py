@@ -12,21 +12,21 @@ from ..filters import Estimate, unscented_transform
 from ..filters.linalg import Array
 from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
-from ..settings import TrackSettings
-from ..tracking.engine import Engine
-from ..tracking.existence import ceiling
-from ..tracking.identities import Identities
-from ..tracking.measurements.box import predict_axis
-from ..tracking.motion import judge_motion
-from ..tracking.scene import Scene, Step
-from ..tracking.tables import NO_DETECTION, put, select
+from ..rows import put, rows_of, select
+from ..tracking.core.motion import judge_motion
+from ..tracking.core.scene import Rules, Scene
+from ..tracking.core.step import Step
+from ..tracking.core.tables import MOVES, NO_DETECTION
+from ..tracking.filtering.engine import Engine
+from ..tracking.reports.identities import Identities
+from ..tracking.sources.boxes import predict_axis
 from ..tracking.tracker import Report
 from .lineages import lineages, starts_over
 
 PROOF_DELAY = 1.0  # s by which proof of motion comes after the motion
 
 
-def smoothed_reports(steps: Sequence[Step], engine: Engine, rules: TrackSettings) -> Iterator[Report]:
+def smoothed_reports(steps: Sequence[Step], engine: Engine, rules: Rules) -> Iterator[Report]:
     """Reports in order of stamp. A track that is ever confirmed counts from its first detection to its last."""
     identities = Identities()
     for k, (step, scene) in enumerate(zip(steps, _smoothed_scenes(steps, engine, rules), strict=True)):
@@ -34,16 +34,15 @@ def smoothed_reports(steps: Sequence[Step], engine: Engine, rules: TrackSettings
             identities.forget()
         for gone, heir in step.merged:
             identities.hand_over(gone, heir)
-        target, targets = identities.targets(scene, step.observation.scan.pose, rules.follow)
-        matches = step.matches()
+        target, targets, matches = identities.frame(scene, step.observation.scan.pose, rules, engine.backend)
         fused = target is not None and identities.followed in matches
-        yield Report(step.observation.scan, scene.stamp, target, fused, targets, identities.nis_of(matches))
+        nis = [value for value in matches.values() if value < math.inf]
+        yield Report(step.observation.scan, scene.stamp, target, fused, targets, nis)
 
 
-def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings) -> Iterator[Scene]:
+def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> Iterator[Scene]:
     tracks, step_of, lives = lineages(steps)
     stamps = np.array([step.scene.stamp for step in steps], np.int64)[step_of]
-    earlier = np.arange(len(tracks))  # the same track's row in the step before; its own if there is none
     modes = _mode_probabilities(steps)
     for rows in lives:
         life = select(tracks, rows)
@@ -52,17 +51,23 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: TrackSettings
         _smooth_shape(life)
         _smooth_axis(times, life)
         _revise(life, times, rules, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
+        _judge_motion(life)
         put(tracks, rows, life)
-        earlier[rows[1:]] = rows[:-1]
 
     start = 0
     for step in steps:
-        span = slice(start, start + len(step.scene.tracks))
-        start = span.stop
-        for column in ("moving", "course", "waypoint"):
-            tracks[column][span] = tracks[column][earlier[span]]
-        judge_motion(tracks[span], np.ones(len(step.scene.tracks), bool))
-        yield step.scene._replace(tracks=tracks[span])
+        yield step.scene._replace(tracks=tracks[start : start + len(step.scene.tracks)])
+        start += len(step.scene.tracks)
+
+
+def _judge_motion(life: Array) -> None:
+    """Again, from the smoothed states."""
+    rows = rows_of(life)
+    before = rows[0]
+    for track in rows:
+        track.moving, track.course, track.waypoint = before.moving, before.course, before.waypoint
+        judge_motion(track)
+        before = track
 
 
 def _mode_probabilities(steps: Sequence[Step]) -> Array:
@@ -71,28 +76,27 @@ def _mode_probabilities(steps: Sequence[Step]) -> Array:
     return np.concatenate(tables or [np.zeros((0, 0))])
 
 
-def _revise(life: Array, times: Array, rules: TrackSettings, outlasts_run: bool) -> None:
+def _revise(life: Array, times: Array, rules: Rules, outlasts_run: bool) -> None:
     """What hindsight says of a track apart from its state."""
     last = np.flatnonzero(life["detection"] != NO_DETECTION).max(initial=0)
     # Evidence gathers backwards as it does forwards, so a doubtful start or end of a good track is left out.
-    most = ceiling(rules)
+    most = rules.table["ceiling"].item()
     gains = life["gain"][last:0:-1].tolist()
     later = accumulate(gains, lambda total, gain: min(max(total + gain, -most), most), initial=0.0)
     life["evidence"][: last + 1] += np.array(list(later))[::-1]
-    life["confirmed"] = life["evidence"] >= rules.confirm_evidence
-    life["has_moved"] = life["has_moved"].any()
+    life["confirmed"] = life["evidence"] >= rules.settings.confirm_evidence
     life["presence"][: last + 1] = 1.0
     life["support"] = life["support"].max()
     if not outlasts_run:
         life["presence"][last + 1 :] = 0.0
     soon = np.searchsorted(times, times + PROOF_DELAY, side="right") - 1
-    life["proof"] = np.maximum(life["proof"], life["proof"][soon])
+    life["verdict"][life["verdict"][soon] == MOVES] = MOVES
 
 
 def _smooth_shape(life: Array) -> None:
     """A detector's boxes all measure one size and one class, of which the last estimate is the best."""
-    if life["size_weight"][-1]:
-        for column in ("length", "width", "height", "class_name"):
+    if life["box"]["size_weight"][-1]:
+        for column in ("length", "width", "height", "label"):
             life[column] = life[column][-1]
     if life["axis_variance"][-1]:  # the front is by now known; turn what came before to agree
         flips = np.cos(np.diff(life["axis"])) < 0
@@ -106,7 +110,7 @@ def _smooth_axis(times: Array, life: Array) -> None:
     if len(hits) < 2:
         return
     filtered = select(life, hits[:-1])
-    predicted, variance = predict_axis(filtered, np.diff(times[hits]))
+    predicted, variance = np.transpose(list(map(predict_axis, rows_of(filtered), np.diff(times[hits]))))
     gains, axes = filtered["axis_variance"] / variance, life["axis"][hits]
     for k in reversed(range(len(gains))):
         axes[k] += gains[k] * math.remainder(axes[k + 1] - predicted[k], math.tau)

@@ -11,7 +11,7 @@ from ..filters.linalg import Array
 from ..sensing.locator import AT_ORIGIN, Placement, SweepPath
 from ..sensing.returns import Returns
 from ..settings import SensorSettings
-from ..tracking.geometry import as_pairs
+from ..tracking.core.geometry import as_pairs
 from ..tracking.scan import Scan, SensorPose
 from .background import Background
 from .beams import FARTHEST

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..sensing.transform import Vector
-from ..tracking.sweep import Sight
+from ..tracking.sources.outlines.sweep import Sight
 from .beams import COLUMN_WIDTH, COLUMNS, Beams, column_of
 
 ROW_HEIGHT = 0.007  # of a range image, in the sine of the elevation

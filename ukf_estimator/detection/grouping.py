@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from ..tracking.geometry import beyond_box
-from ..tracking.sweep import Sight
-from ..tracking.tables import select
+from ..rows import select
+from ..tracking.core.geometry import beyond_box
+from ..tracking.sources.outlines.sweep import Sight
 from .clustering import cluster_by_range, pool
 from .free_space import Change, RangeImage
 from .obstacles import Obstacles

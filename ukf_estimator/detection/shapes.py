@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from ..tracking.geometry import QUARTER_TURN, nearest_equivalent
-from ..tracking.sweep import OUTLINE
-from ..tracking.tables import TRACE_POINTS
+from ..tracking.core.geometry import QUARTER_TURN, nearest_equivalent
+from ..tracking.sources.outlines.sweep import OUTLINE, TRACE_POINTS
 from .free_space import Change, RangeImage
 from .obstacles import Obstacles
 

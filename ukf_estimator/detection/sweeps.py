@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..filters.linalg import Array
+from ..rows import select
 from ..sensing.locator import SweepPath
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import Auto, SensorSettings
-from ..tracking.geometry import nearest_equivalent
-from ..tracking.sweep import OUTLINE, Sweep
-from ..tracking.tables import select
+from ..tracking.core.geometry import nearest_equivalent
+from ..tracking.sources.outlines.sweep import OUTLINE, Sweep
 from .beams import COLUMN_WIDTH, COLUMNS, FARTHEST, Beams
 from .clustering import NEAREST_LINK, STRIDE, cluster, cluster_by_range
 from .crop import Census, is_wanted

@@ -1,50 +1,25 @@
-"""The default filter compiled with numba: `tracking.engine.Engine`, step for step, in scalar loops.
+"""The default filter in scalar loops for numba: `tracking.filtering.engine.Engine`, step for step.
 
-Importing this module loads the machine code from numba's cache, or compiles it. That cache notices
-changes to this file alone, so delete it after changing a constant that is imported here.
-
-`constants` holds the sigma points' spread, the centre's covariance weight and the others' weight,
-then three noise variances per mode. A track's `agility` multiplies the calm mode's. The 16 outer points lie
-along rows, where the compiler can vectorise; the centre point follows them. Nothing is allocated in a loop.
+`constants` holds the sigma points' spread, the centre's covariance weight and the others' weight; from FIXED on,
+whether the user has set each of the calm mode's two noises; and from NOISE on, three variances per mode. A track's
+`agility` multiplies those of the calm mode that are not set. The 16 outer points lie along rows, where the compiler
+can vectorise; the centre point follows them.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any, TypeVar, cast
-
-import numba
-import numpy as np
 
 from ..filters.linalg import REPAIR_STEPS, SMALLEST_VARIANCE, Array
 from . import layout as at
 from .cartesian import NEAREST_RANGE, SHORTEST_PUSH, TURN_MEMORY
 
-F = TypeVar("F", bound=Callable[..., Any])
+FIXED, NOISE = 3, 5
 OUTER, CENTRE = 16, 16
 # Rows of the work array: the state's 5 deviations, then 3 of noise or of measurement, then matrices.
 EXTRA, FACTOR, GAIN, WORK_SHAPE = 5, 8, 13, (18, 20)
-FAST = {"contract", "reassoc", "arcp", "nsz"}  # not "nnan": a NaN must still fail the gate
 
 
-def _step(function: F, inline: bool = True) -> F:
-    """A part of the kernel. It borrows its arrays, so reference counting is switched off."""
-    return cast(F, numba.njit(fastmath=FAST, error_model="numpy", _nrt=False, forceinline=inline)(function))
-
-
-def _entry(signature: str) -> Callable[[F], F]:
-    def compiled(function: F) -> F:
-        try:
-            return cast(F, numba.njit(signature, cache=True, fastmath=FAST, error_model="numpy")(function))
-        except (RuntimeError, OSError):  # no writable place for a cache
-            return cast(F, numba.njit(signature, fastmath=FAST, error_model="numpy")(function))
-
-    return compiled
-
-
-@_step
 def _try_cholesky(mode: Array, work: Array, shrink: float, mend: bool) -> bool:
     """As L D L', which keeps square roots out of the chain of dependent steps. Leaves L D, and 1 / D beside it."""
     positive = True
@@ -61,7 +36,6 @@ def _try_cholesky(mode: Array, work: Array, shrink: float, mend: bool) -> bool:
     return positive
 
 
-@_step
 def _factorise(mode: Array, work: Array) -> int:
     """Put the covariance's factors in the work array. Returns 1 if that took a repair."""
     if _try_cholesky(mode, work, 1.0, False):
@@ -72,7 +46,6 @@ def _factorise(mode: Array, work: Array) -> int:
     return 1
 
 
-@_step
 def _blend(belief: Array, share: float, out: Array, start: int) -> None:
     """Write the mean and then the covariance of the mixture in which the agile mode has this share."""
     calm, agile = belief[0], belief[len(belief) - 1]
@@ -89,7 +62,6 @@ def _blend(belief: Array, share: float, out: Array, start: int) -> None:
             out[start + 5 + 5 * i + j] = (1 - share) * calm[k] + share * agile[k] + between
 
 
-@_step
 def _mix(belief: Array, dt: float, index: int, mode: Array) -> None:
     if len(belief) == 1:
         for k in range(at.MODE_WIDTH):
@@ -103,7 +75,6 @@ def _mix(belief: Array, dt: float, index: int, mode: Array) -> None:
     _blend(belief, from_agile / (from_calm + from_agile), mode, at.MEAN)
 
 
-@_step
 def _turn(angle: float, small: bool) -> tuple[float, float]:
     """Cosine, and sine over the angle. The series is exact to rounding below a quarter radian."""
     if not small:
@@ -113,7 +84,6 @@ def _turn(angle: float, small: bool) -> tuple[float, float]:
     return cosine, 1 + a * (-1 / 6 + a * (1 / 120 + a * (-1 / 5040 + a * (1 / 362880 - a / 39916800))))
 
 
-@_step
 def _move(work: Array, p: int, vx: float, vy: float, rate: float, dt: float, keep: float, small: bool) -> None:
     """Turn point p from a deviation into the moved state, with the position still relative."""
     vx, vy, rate = vx + work[2, p], vy + work[3, p], rate + work[4, p]
@@ -129,13 +99,11 @@ def _move(work: Array, p: int, vx: float, vy: float, rate: float, dt: float, kee
     work[4, p] = rate * keep + spin
 
 
-@_step
 def _outer(work: Array) -> int:
     """OUTER, hidden from the compiler: a loop of known length is unrolled instead of vectorised."""
     return work.shape[1] - (WORK_SHAPE[1] - OUTER)
 
 
-@_step
 def _centre(constants: Array, work: Array, row: int) -> float:
     """Turn a row of points into deviations from their mean, and return the mean."""
     centre, total = work[row, CENTRE], 0.0
@@ -147,7 +115,6 @@ def _centre(constants: Array, work: Array, row: int) -> float:
     return mean
 
 
-@_step
 def _product(constants: Array, work: Array, i: int, j: int) -> float:
     """The covariance of two rows of deviations."""
     total = 0.0
@@ -156,7 +123,6 @@ def _product(constants: Array, work: Array, i: int, j: int) -> float:
     return constants[2] * total + constants[1] * work[i, CENTRE] * work[j, CENTRE]
 
 
-@_step
 def _with_measurement(constants: Array, work: Array, i: int) -> tuple[float, float, float]:
     """A row's covariance with each of the measurement's three, in one pass."""
     a = b = c = 0.0
@@ -172,7 +138,6 @@ def _with_measurement(constants: Array, work: Array, i: int) -> tuple[float, flo
     )
 
 
-@_step
 def _predict(constants: Array, belief: Array, dt: float, agility: Array, index: int, mode: Array, work: Array) -> int:
     """Leave one mode's predicted mean in `mode`, and its sigma points' deviations in `work`."""
     _mix(belief, dt, index, mode)
@@ -182,8 +147,10 @@ def _predict(constants: Array, belief: Array, dt: float, agility: Array, index: 
     xx, xy, yy = vx * vx + blur_x, vx * vy + mode[at.COVARIANCE + 17], vy * vy + blur_y
     keep = math.exp(-(((blur_x + blur_y) / (xx + yy)) ** 2) * dt / TURN_MEMORY)
     scale = spread * spread * SHORTEST_PUSH / min(dt + 1e-12, SHORTEST_PUSH)
-    across = scale * constants[4 + 3 * index]
-    along = (scale * constants[3 + 3 * index] * (1.0 if index else agility[0]) - across) / (xx + yy)
+    across = scale * constants[NOISE + 3 * index + 1]
+    along = (scale * constants[NOISE + 3 * index] * (1.0 if index or constants[FIXED] else agility[0]) - across) / (
+        xx + yy
+    )
 
     for i in range(8):
         for p in range(work.shape[1]):
@@ -196,7 +163,9 @@ def _predict(constants: Array, belief: Array, dt: float, agility: Array, index: 
     work[EXTRA, 5] = math.sqrt(across + along * xx)
     work[EXTRA + 1, 5] = along * xy / work[EXTRA, 5]
     work[EXTRA + 1, 6] = math.sqrt(max(across + along * yy - work[EXTRA + 1, 5] ** 2, 0.0))
-    work[EXTRA + 2, 7] = math.sqrt(scale * constants[5 + 3 * index] * (1.0 if index else agility[1]))
+    work[EXTRA + 2, 7] = math.sqrt(
+        scale * constants[NOISE + 3 * index + 2] * (1.0 if index or constants[FIXED + 1] else agility[1])
+    )
     for i in range(EXTRA, 8):
         for p in range(5, 8):
             work[i, 8 + p] = -work[i, p]
@@ -213,12 +182,10 @@ def _predict(constants: Array, belief: Array, dt: float, agility: Array, index: 
     return repairs
 
 
-@_step
 def _wrap(angle: float) -> float:
     return angle - math.tau * math.floor(angle / math.tau + 0.5)
 
 
-@_step
 def _expect_radar(constants: Array, mode: Array, measurement: Array, work: Array) -> tuple[float, float, float]:
     """Leave the deviations of range, bearing and range rate in `work`, and return the innovation."""
     x, y = mode[at.MEAN] - measurement[at.ORIGIN], mode[at.MEAN + 1] - measurement[at.ORIGIN + 1]
@@ -244,7 +211,6 @@ def _expect_radar(constants: Array, mode: Array, measurement: Array, work: Array
     )
 
 
-@_step
 def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> tuple[float, float]:
     """Correct a predicted mode. Returns its NIS and log likelihood.
 
@@ -294,8 +260,7 @@ def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> t
     return nis, -0.5 * (nis + math.log(d0 * d1 * d2) + (3 if full else 2) * math.log(math.tau))
 
 
-@partial(_step, inline=False)  # both entries call it, and one copy compiles in half the time
-def _fuse(
+def fuse(
     constants: Array,
     belief: Array,
     dt: float,
@@ -305,6 +270,7 @@ def _fuse(
     summary: Array,
     work: Array,
 ) -> None:
+    """Predict a belief by dt and update it. The new belief goes to `out`, and its summary to `summary`."""
     repairs, calm_nis, calm_log, nis, log_likelihood = 0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(belief)):
         calm_nis, calm_log = nis, log_likelihood
@@ -323,47 +289,14 @@ def _fuse(
     summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = nis, log_likelihood, repairs
 
 
-@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, :], f8[:, ::1], i8[:], f8[:, :, ::1], f8[:, ::1])")
-def fuse(
-    constants: Array,
-    beliefs: Array,
-    gaps: Array,
-    agility: Array,
-    measurements: Array,
-    tracks: Array,
-    fused: Array,
-    summaries: Array,
+def forecast(
+    constants: Array, belief: Array, dt: float, agility: Array, out: Array, summary: Array, work: Array
 ) -> None:
-    work = np.zeros(WORK_SHAPE)
-    for k in range(len(tracks)):
-        t = tracks[k]
-        _fuse(constants, beliefs[t], gaps[t], agility[t], measurements[k], fused[k], summaries[k], work)
-
-
-@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, :], f8[:, ::1], f8[::1], f8[:, ::1])")
-def run(
-    constants: Array, belief: Array, gaps: Array, agility: Array, measurements: Array, gates: Array, summaries: Array
-) -> None:
-    work, both, current, waited = np.zeros(WORK_SHAPE), np.empty((2, belief.shape[1], at.MODE_WIDTH)), 0, 0.0
-    for index in range(belief.shape[1]):
-        for k in range(at.MODE_WIDTH):
-            both[0, index, k] = belief[0, index, k]
-    for k in range(len(gaps)):
-        waited += gaps[k]
-        _fuse(constants, both[current], waited, agility[0], measurements[k], both[1 - current], summaries[k], work)
-        if summaries[k, at.NIS] <= gates[k]:
-            current, waited = 1 - current, 0.0
-
-
-@_entry("void(f8[::1], f8[:, :, ::1], f8[::1], f8[:, :], f8[:, ::1])")
-def forecast(constants: Array, beliefs: Array, gaps: Array, agility: Array, summaries: Array) -> None:
-    work, out = np.zeros(WORK_SHAPE), np.empty((beliefs.shape[1], at.MODE_WIDTH))
-    for k in range(len(beliefs)):
-        for index in range(len(out)):
-            _predict(constants, beliefs[k], gaps[k], agility[k], index, out[index], work)
-            for i in range(5):
-                for j in range(i + 1):
-                    value = _product(constants, work, i, j)
-                    out[index, at.COVARIANCE + 5 * i + j] = out[index, at.COVARIANCE + 5 * j + i] = value
-        _blend(out, out[len(out) - 1, at.PROBABILITY], summaries[k], 0)
-        summaries[k, at.NIS] = summaries[k, at.LOG_LIKELIHOOD] = summaries[k, at.REPAIRS] = 0.0
+    """The same without an update."""
+    for index in range(len(out)):
+        _predict(constants, belief, dt, agility, index, out[index], work)
+        for i in range(5):
+            for j in range(i + 1):
+                value = _product(constants, work, i, j)
+                out[index, at.COVARIANCE + 5 * i + j] = out[index, at.COVARIANCE + 5 * j + i] = value
+    _blend(out, out[len(out) - 1, at.PROBABILITY], summary, 0)

@@ -1,7 +1,7 @@
 """The rows of numbers in which the tracker's two engines exchange measurements and beliefs.
 
 Plain rows let a whole scene be copied, sliced or handed to compiled code in one call. The kernel reads
-them by these offsets; everything else goes by the column names of `tracking.tables`.
+them by these offsets; everything else goes by the column names of `tracking.core.tables`.
 """
 
 # A measurement: its kind, up to 3 values, their 3 x 3 noise covariance, and the sensor's position.

@@ -30,7 +30,7 @@ from ..ros.interfaces import message_class
 from ..sensing.returns import stamp_of
 from ..settings.parameter_files import NODE_NAME
 from ..simulation.simulator import PERIOD
-from ..tracking.target import Target
+from ..tracking.reports.target import Target
 from .player import running_node
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..sensing.returns import stamp_of
 from ..sensing.transform import Transform
-from ..tracking.target import Target
+from ..tracking.reports.target import Target
 
 MEMORY = 5000  # samples
 WIDEST_GAP = 2 * 10**9  # ns across which truth is interpolated

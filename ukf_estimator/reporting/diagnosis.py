@@ -10,10 +10,10 @@ from ..pipeline import Pipeline
 from ..sensing.frames import OTHER_CLOCK_HINT
 from ..settings import SensorSettings
 from ..settings.parameter_files import format_value
-from ..tracking.alignment import corrected, misalignment
-from ..tracking.consistency import Verdict
-from ..tracking.doppler_check import Finding
-from ..tracking.health import SensorHealth
+from ..tracking.checks.alignment import corrected, misalignment
+from ..tracking.checks.consistency import Verdict
+from ..tracking.checks.doppler_check import Finding
+from ..tracking.checks.health import SensorHealth
 
 OK, WARN = 0, 1
 DISAGREES = "does not see the followed target"
@@ -74,7 +74,7 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
         "state": state,
         "filter": tracker.settings.filter.type,
         "backend": tracker.engine.backend,
-        "tracks": tracker.count_at(stamp),
+        "tracks": len(tracker.tracks_at(stamp)),
         "acquisitions": tracker.identities.acquisitions,
         "refused_transforms": pipeline.locator.refused,
         **{name: tracker.events[name] for name in ("time_resets", "track_limit", "covariance_repairs")},

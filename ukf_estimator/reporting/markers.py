@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..filters.linalg import Array
-from ..tracking.consistency import BOUND_95
-from ..tracking.target import Target
+from ..tracking.checks.consistency import BOUND_95
+from ..tracking.reports.target import Target
 from .messages import Factory, set_header, set_pose
 
 MARKERS = "visualization_msgs/msg/MarkerArray"

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..settings import Settings
-from ..tracking.target import Target
+from ..tracking.reports.target import Target
 from .diagnosis import Status
 
 ODOMETRY = "nav_msgs/msg/Odometry"

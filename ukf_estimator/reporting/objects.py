@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..sensing.clouds import DATATYPES
-from ..tracking.target import Target
+from ..tracking.reports.target import Target
 from .messages import Factory, cdr_start, cdr_strings, set_header, set_pose
 
 OBJECTS = "sensor_msgs/msg/PointCloud2"

@@ -11,7 +11,7 @@ from ..reporting.markers import MARKERS, Markers
 from ..reporting.messages import DIAGNOSTICS, FLOAT, ODOMETRY, TRANSFORMS, OutputMessages
 from ..reporting.objects import BOXES, OBJECTS, boxes_message, objects_cloud
 from ..settings import Settings
-from ..tracking.target import Target
+from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
 from .inlets import EVENTS
 from .interfaces import message_class, new_message

@@ -19,7 +19,7 @@ from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, Settings
 from ..tracking.scan import END_OF_TIME
 from ..tracking.tracker import Report
-from ..warm_up import load_libraries
+from ..warm_up import warm_up
 from .backlog import Waiting, take_backlog
 from .controls import Controls
 from .inlets import Inlet
@@ -35,7 +35,7 @@ STOPPED_CLOCK = 1.0  # s
 
 class Session:
     def __init__(self, node: Any, settings: Settings, standing_warnings: list[str], ids_used: int) -> None:
-        load_libraries()
+        warm_up(settings)
         self.pipeline = Pipeline(settings)
         self.pipeline.tracker.identities.count = ids_used
         self._node, self._clock, self._active = node, node.get_clock(), False
@@ -78,7 +78,7 @@ class Session:
         self._monitor.tick()
         present, tracker = self._present(), self.pipeline.tracker
         self._outlets.markers(
-            present, tracker.count_at(present) > 0 or tracker.state_at(present) in ("tracking", "coasting")
+            present, bool(tracker.tracks_at(present)) or tracker.state_at(present) in ("tracking", "coasting")
         )
         if is_second:
             for name, inlet in self._sensors.items():

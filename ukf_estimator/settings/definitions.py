@@ -55,7 +55,13 @@ class Maneuver:
 
 @dataclass(frozen=True)
 class TrackSettings:
-    timeout: float = setting(2.0, "A track is lost after this long without a detection", "s", (0.01, 3600.0), live=True)
+    timeout: float = setting(
+        Auto(2.0),
+        "A track is lost after this long without a detection; auto is 2, not counting the time that it is hidden",
+        "s",
+        (0.01, 3600.0),
+        live=True,
+    )
     confirm_evidence: float = setting(
         5.0, "Log odds that confirm a track; a good detection adds up to 3", limits=(0.0, 10.0), live=True
     )

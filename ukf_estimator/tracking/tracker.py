@@ -5,33 +5,32 @@ from __future__ import annotations
 import math
 import operator
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..filters.linalg import Array
+from ..rows import Table
 from ..settings import Settings
 from ..settings.parameters import entries, values
-from . import existence
-from .alignment import Comparer
-from .engine import make_engine
-from .health import SensorHealth
-from .history import History
-from .identities import Identities
-from .measurements import Observation, observe
-from .measurements.polar import has_doppler
-from .routine import advance_routinely
-from .rows import rows_of
+from .checks.alignment import Comparer
+from .checks.health import SensorHealth
+from .core.scene import Scene
+from .core.source import Observation
+from .core.step import Step, advance, extrapolate, make_rules
+from .core.tables import NO_DETECTION
+from .filtering.compiled import make_engine
+from .reports.identities import Frame, Identities
+from .reports.target import Target
 from .scan import END_OF_TIME, Scan
-from .scene import Scene, Step, advance, delete, predict
-from .sweep import expect
-from .tables import NO_DETECTION, select
-from .target import Target, describe
-from .timeline import Timeline
+from .sources import TRACK, Observer
+from .sources.outlines.sweep import expect
+from .sources.returns import has_doppler
+from .timing.history import History
+from .timing.timeline import Timeline
 
-COASTING_AFTER = 0.25  # of tracks.timeout
+COASTING_AFTER = 0.25  # of tracks.timeout: unseen for longer, a target has missed more than a scan or two
 
 
 class Report(NamedTuple):
@@ -58,15 +57,14 @@ class Tracker:
     """Tracks any number of objects from any number of sensors, and follows one of them."""
 
     def __init__(self, settings: Settings | None = None) -> None:
-        self.settings = settings or Settings()
+        self._configure(settings or Settings())
         self.health = {name: SensorHealth() for name in self.settings.sensors}
         self.events: Counter[str] = Counter()
         self.on_settled: Callable[[Step], None] | None = None
-        self.engine = make_engine(self.settings)
         self.identities = Identities(self.settings.time.max_delay)
         self._comparer = Comparer()
         self._timeline = Timeline(self.settings, self.health)
-        self._history = History(self.settings.time.max_delay, self._settled)
+        self._history = self._new_history()
 
     def process(self, scan: Scan, receipt: int | None = None) -> list[Report]:
         """Fuse a scan. Usually gives one report: none if the scan is dropped or held, then several.
@@ -103,39 +101,27 @@ class Tracker:
 
     def target_at(self, stamp: int) -> Target | None:
         """The followed target extrapolated to a stamp, or None if it is lost by then. Changes nothing."""
-        scene = self._followed_at(stamp)
-        if not len(scene.tracks):
-            return None
-        scene, _ = predict(scene, max(stamp, scene.stamp), self.engine, self.settings.tracks)
-        return self._describe(scene.stamp, scene.tracks)[0]
+        return self._frame_at(stamp).target
 
     def tracks_at(self, stamp: int) -> list[Target]:
         """Every track that would be reported at a stamp, extrapolated to it. Changes nothing."""
-        scene, _ = predict(
-            self._history.scene, max(stamp, self._history.scene.stamp), self.engine, self.settings.tracks
-        )
-        tracks = select(scene.tracks, existence.is_reported(scene.tracks).nonzero()[0])
-        return self._describe(scene.stamp, tracks)
+        return self._frame_at(stamp).tracks
 
     def state_at(self, stamp: int) -> str:
         """Of the followed target: waiting, tracking, coasting or lost."""
-        for seen in self._followed_at(stamp).tracks["seen"]:
-            return "coasting" if (stamp - seen) * 1e-9 > COASTING_AFTER * self.settings.tracks.timeout else "tracking"
+        if target := self.target_at(stamp):
+            return "coasting" if target.unseen > COASTING_AFTER * self.settings.tracks.timeout else "tracking"
         return "waiting" if self.identities.followed is None else "lost"
 
-    def count_at(self, stamp: int) -> int:
-        """How many tracks are reported."""
-        return int(existence.is_reported(delete(self._history.scene, stamp, self.settings.tracks).tracks).sum())
-
-    def expected_at(self, stamp: int) -> Array:
+    def expected_at(self, stamp: int) -> Table:
         """A table of where raw tracks should be, for detection to tell their returns apart."""
-        scene = delete(self._history.scene, stamp, self.settings.tracks)
+        scene = self._history.scene
         elapsed = (stamp - scene.stamp) * 1e-9
         return expect(scene.tracks if abs(elapsed) <= self.settings.tracks.timeout else scene.tracks[:0], elapsed)
 
     def follow(self, x: float, y: float) -> bool:
         """Follow the track nearest a point in the world frame. False if there is no track."""
-        return self.identities.follow_nearest(self._history.scene, x, y)
+        return self.identities.follow_nearest(self._history.scene, x, y, self.rules, self.engine.backend)
 
     def reconfigure(self, settings: Settings) -> None:
         """Change live parameters and keep the tracks. Any other change raises InputError."""
@@ -148,7 +134,7 @@ class Tracker:
         for name, health in self.health.items():
             if settings.sensor[name] != self.settings.sensor[name]:
                 health.forget_recent()
-        self.engine, self.settings = make_engine(settings), settings
+        self._configure(settings)
         self._timeline.configure(settings)
 
     def reset(self) -> None:
@@ -156,17 +142,25 @@ class Tracker:
         self._timeline = Timeline(self.settings, self.health)
         self._start_over()
 
-    def _describe(self, stamp: int, tracks: Array) -> list[Target]:
-        return [describe(stamp, track, self.identities.ids[track.key]) for track in rows_of(tracks)]
+    def _configure(self, settings: Settings) -> None:
+        self.engine, self.settings = make_engine(settings), settings
+        self.rules = make_rules(settings.tracks, self.engine)
+        self._observers = {
+            name: Observer(settings.sensor[name], number, self.engine.backend)
+            for number, name in enumerate(settings.sensors)
+        }
 
-    def _followed_at(self, stamp: int) -> Scene:
-        """A scene of the followed track alone, or of none if it is lost by the stamp."""
-        scene = delete(self._history.scene, stamp, self.settings.tracks)
-        return scene.only((scene.tracks["key"] == self.identities.followed).nonzero()[0])
+    def _new_history(self) -> History:
+        empty = Scene.empty(TRACK, len(self.settings.sensors), self.engine)
+        return History(empty, self.settings.time.max_delay, self._settled)
+
+    def _frame_at(self, stamp: int) -> Frame:
+        scene = extrapolate(self._history.scene, stamp, self.engine, self.rules)
+        return self.identities.describe(scene, self.rules, self.engine.backend, names=False)[0]
 
     def _start_over(self) -> None:
         self._history.settle_all()
-        self._history = History(self.settings.time.max_delay, self._settled)
+        self._history = self._new_history()
         self.identities.forget()
 
     def _settled(self, step: Step) -> None:
@@ -186,7 +180,7 @@ class Tracker:
     def _fuse(self, scan: Scan) -> Step | None:
         """Put a scan in its place in the history, and do the later ones again."""
         history, health = self._history, self.health[scan.sensor]
-        observation = observe(scan, self.settings.sensor[scan.sensor], self.settings.sensors.index(scan.sensor))
+        observation = self._observers[scan.sensor].observe(scan)
         for error in observation.refused:
             health.drop(error.cause, str(error))
         if observation.refused and not len(observation.detections):
@@ -204,32 +198,30 @@ class Tracker:
         step = self._advance(observation)
         for again in later:
             tracks = self._advance(again).scene.tracks
-            detected = tracks["detection"] != NO_DETECTION
-            for gone, heir in zip(
-                again.keys(tracks["detection"][detected]), tracks["key"][detected].tolist(), strict=True
+            detected = (tracks["detection"] != NO_DETECTION) & (tracks["handicap"] == 0)
+            for index, heir in zip(
+                tracks["detection"][detected].tolist(), tracks["key"][detected].tolist(), strict=True
             ):
-                self.identities.hand_over(gone, heir)  # if that detection no longer starts a track
+                self.identities.hand_over(again.first_key + index, heir)  # if that detection no longer starts a track
         return step
 
     def _advance(self, observation: Observation) -> Step:
-        inputs = self._history.scene, observation, self.engine, self.settings.tracks
-        step = advance_routinely(*inputs) or advance(*inputs)
+        step = advance(self._history.scene, observation, self.engine, self.rules)
         for gone, heir in step.merged:
             self.identities.hand_over(gone, heir)
         self._history.append(step)
         return step
 
     def _report(self, step: Step) -> Report:
-        scene = self._history.scene
-        scan = step.observation.scan
-        identities = self.identities
+        scene, scan, identities = self._history.scene, step.observation.scan, self.identities
         before = identities.followed
-        target, tracks = identities.targets(scene, scan.pose, self.settings.tracks.follow)
-        matches = step.matches()
+        target, tracks, matches = identities.frame(scene, scan.pose, self.rules, self.engine.backend)
+        if scene is not step.scene:  # the scan was late
+            matches = {key: nis for key, nis in _matches(step).items() if key in identities.ids}
         fused = target is not None and identities.followed in matches
         return Report(scan, scene.stamp, target, fused, tracks, self._account(step, matches, before))
 
-    def _account(self, step: Step, matches: Mapping[int | None, float], followed: int | None) -> list[float]:
+    def _account(self, step: Step, matches: dict[int, float], followed: int | None) -> list[float]:
         """Update the statistics, and return the NIS values that went into them."""
         observation = step.observation
         health = self.health[observation.scan.sensor]
@@ -238,16 +230,18 @@ class Tracker:
             self.events.update(track_limit=step.unborn, covariance_repairs=step.repairs)
         if not len(detections):
             return []
-        values = self.identities.nis_of(matches)
+        values = [nis for nis in matches.values() if nis < math.inf]
         health.fused += len(values)
-        if len(detections) == 1 and (nis := matches.get(followed) or _refused_nis(step, followed)) < math.inf:
-            health.agreement.append(followed in matches)
-            if not values:  # leaving these out would hide noise that is set too low
-                health.drop("gated", "a detection was too far from the followed target")
-                values = [nis]
+        if len(detections) == 1 and followed is not None:
+            nis = matches[followed] if followed in matches else _refused_nis(step, followed)
+            if nis < math.inf:
+                health.agreement.append(followed in matches)
+                if not values:  # leaving these out would hide noise that is set too low
+                    health.drop("gated", "a detection was too far from the followed target")
+                    values = [nis]
         self._comparer.compare(step, health.sightings)
         doppler = has_doppler(detections)
-        health.is_shaped = observation.details is not None or observation.is_extended
+        health.is_shaped = step.scene.memories[observation.number].has_extent
         for value in values:
             health.nis.add(value, 2 + doppler)
         if doppler and not observation.refused:
@@ -255,7 +249,14 @@ class Tracker:
         return values
 
 
-def _refused_nis(step: Step, key: int | None) -> float:
+def _matches(step: Step) -> dict[int, float]:
+    """The key of each track that took a detection, and the NIS."""
+    tracks = step.scene.tracks
+    detected = tracks["detection"] != NO_DETECTION
+    return dict(zip(tracks["key"][detected].tolist(), tracks["nis"][detected].tolist(), strict=True))
+
+
+def _refused_nis(step: Step, key: int) -> float:
     """The NIS of a lone detection against a track that should have been detected; otherwise infinite."""
-    track = select(step.scene.tracks, (step.scene.tracks["key"] == key).nonzero()[0])
-    return min(track["nis"][step.observation.kind.visibility(step.observation, track) > 0].tolist(), default=math.inf)
+    tracks = step.scene.tracks
+    return min(tracks["nis"][(tracks["key"] == key) & (tracks["exposure"] > 0)].tolist(), default=math.inf)

@@ -11,7 +11,7 @@ import numpy as np
 from ..reporting.diagnosis import doppler_remedy
 from ..settings import Auto, SensorSettings, Settings
 from ..settings.parameters import values
-from ..tracking.alignment import Measured, corrected, misalignment
+from ..tracking.checks.alignment import Measured, corrected, misalignment
 from . import noise
 from .capture import Capture
 from .likelihood import Likelihood

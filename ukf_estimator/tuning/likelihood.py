@@ -12,13 +12,15 @@ import numpy as np
 
 from ..analysis.lineages import Lineages
 from ..filters.linalg import Array
+from ..rows import blank, numbers, select, stack
 from ..settings import Settings
 from ..settings.parameters import values
-from ..tracking.consistency import CLIP
-from ..tracking.engine import Engine, make_engine
-from ..tracking.measurements import Kind, Observation, observe
-from ..tracking.scene import Step
-from ..tracking.tables import DETECTION, NO_DETECTION, SUMMARY, select, stack
+from ..tracking.checks.consistency import CLIP
+from ..tracking.core.source import Observation, Source
+from ..tracking.core.step import Step
+from ..tracking.core.tables import DETECTION, NO_DETECTION, SUMMARY
+from ..tracking.filtering.compiled import make_engine
+from ..tracking.sources import TRACK, Observer
 
 SHORTEST = 6  # detections of a track worth fitting
 MOST = 20_000  # detections per recording
@@ -30,11 +32,11 @@ PICK = np.dtype(
     [
         ("stamp", "i8"),
         ("sensor", "O"),
-        ("kind", "O"),
+        ("source", "O"),
         ("starts", "?"),  # it is its track's first
         ("held_out", "?"),
         ("floor", "f8"),  # the log likelihood of clutter
-        ("slopes", "f8", (3, 3, 3)),  # of its noise (3, 3), by each of the variances in SENSOR_NOISE
+        ("slopes", "f8", (3, DETECTION.itemsize // 8)),  # of its row, by each of the variances in SENSOR_NOISE
     ]
 )
 
@@ -61,8 +63,8 @@ def sequences_of(steps: Sequence[Step], lineages: Lineages, split: int) -> Seque
     Only points are taken. The errors of outlines and boxes persist, so their innovations understate the noise.
     """
     tracks, step_of, lives = lineages
-    is_point = np.array([one.observation.details is None and not one.observation.is_extended for one in steps], bool)
-    is_usable = (tracks["detection"] != NO_DETECTION) & is_point[step_of] & ~tracks["echoes"]
+    is_point = np.array([not one.scene.memories[one.observation.number].has_extent for one in steps], bool)
+    is_usable = (tracks["detection"] != NO_DETECTION) & is_point[step_of] & ~tracks["is_rough"]
     slopes: dict[int, Array] = {}  # by step
     picks: list[tuple[Any, ...]] = []
     detections = [np.zeros(0, DETECTION)]
@@ -79,9 +81,12 @@ def sequences_of(steps: Sequence[Step], lineages: Lineages, split: int) -> Seque
                 slopes[k] = _slopes(observation)
             starts = row == hits[0]
             held_out = k >= split
-            floor = math.log(steps[k].clutter) - observation.detections["log_volume"][index]
+            floor = (
+                math.log(steps[k].scene.sensors["clutter"][observation.number])
+                - observation.detections["log_volume"][index]
+            )
             detections.append(select(observation.detections, [index]))
-            picks.append((scan.stamp, scan.sensor, observation.kind, starts, held_out, floor, slopes[k][index]))
+            picks.append((scan.stamp, scan.sensor, observation.source, starts, held_out, floor, slopes[k][index]))
     return Sequences(stack(*detections), np.array(picks, PICK))
 
 
@@ -96,14 +101,14 @@ class Likelihood:
         self._base = values(settings)
         self._rows = stack(*(run.detections for run in runs))
         self._picks = np.concatenate([run.picks for run in runs])
-        self._kinds: list[Kind] = self._picks["kind"].tolist()
+        self._sources: list[Source] = self._picks["source"].tolist()
         self._gaps = np.diff(self._picks["stamp"], prepend=0) * 1e-9  # s since the detection before
         self._gates = np.full(len(self._picks), OUTLIER_NIS)
         self._starts = np.flatnonzero(self._picks["starts"])
         self._fitted = ~self._picks["starts"] & ~self._picks["held_out"]
         self._held = ~self._picks["starts"] & self._picks["held_out"]
         self._slopes = {
-            f"{name}.{key}": self._picks["slopes"][:, k] * (self._picks["sensor"] == name)[:, None, None]
+            f"{name}.{key}": self._picks["slopes"][:, k] * (self._picks["sensor"] == name)[:, None]
             for name, sensor in settings.sensor.items()
             for k, key in enumerate(SENSOR_NOISE[sensor.type])
         }
@@ -132,14 +137,11 @@ class Likelihood:
         """Filter every track with this noise. Returns each detection's NIS and log likelihood."""
         settings, rows = self._with_noise(noise)
         engine = make_engine(settings)
-        beliefs = self._first_beliefs(engine, rows)
-        results = np.zeros(len(rows), SUMMARY)
-        agility = np.ones((1, 2))
-        for start, stop in pairwise([*self._starts, len(rows)]):
+        beliefs = engine.start(blank(len(self._starts), TRACK), select(rows, self._starts))
+        results = blank(len(rows), SUMMARY)
+        for belief, (start, stop) in zip(beliefs, pairwise([*self._starts, len(rows)]), strict=True):
             rest = slice(start + 1, stop)
-            run = engine.run(
-                beliefs[int(start)], self._gaps[rest], agility, self._kinds[rest], rows[rest], self._gates[rest]
-            )
+            run = engine.run(belief[None], self._gaps[rest], self._sources[rest], rows[rest], self._gates[rest])
             results["summary"][rest] = run["summary"]
         return results["nis"], np.logaddexp(np.fmax(results["log_likelihood"], -1e300), self._picks["floor"])
 
@@ -150,28 +152,18 @@ class Likelihood:
         for name, value in noise.items():
             group, _, key = name.partition(".")
             if name in self._slopes:
-                rows["noise"] += (value**2 - self._base[name] ** 2) * self._slopes[name]
+                numbers(rows)[:] += (value**2 - self._base[name] ** 2) * self._slopes[name]
             else:
                 settings = replace(settings, **{group: replace(getattr(settings, group), **{key: value})})
         return settings, rows
 
-    def _first_beliefs(self, engine: Engine, rows: Array) -> dict[int, Array]:
-        """Start every track, all of one kind at once. The beliefs are keyed by the row that started each."""
-        beliefs: dict[int, Array] = {}
-        codes = rows["kind"][self._starts]
-        for code in np.unique(codes):
-            alike = self._starts[codes == code]
-            started, _ = engine.start(self._kinds[alike[0]], select(rows, alike))
-            beliefs.update(zip(alike, np.ascontiguousarray(started)[:, None], strict=True))
-        return beliefs
-
 
 def _slopes(observation: Observation) -> Array:
-    """A detection's covariance is linear in each of its sensor's variances: (detections, variances, 3, 3)."""
+    """A detection's covariance is linear in each of its sensor's variances: (detections, variances, columns)."""
     sensor = observation.sensor
-    slopes = np.zeros((len(observation.detections), 3, 3, 3))
+    slopes = np.zeros((len(observation.detections), *PICK["slopes"].shape))
     for k, key in enumerate(SENSOR_NOISE[sensor.type]):
         std = getattr(sensor, key)
-        doubled = observe(observation.scan, replace(sensor, **{key: std * 2**0.5}))
-        slopes[:, k] = (doubled.detections["noise"] - observation.detections["noise"]) / std**2
+        doubled = Observer(replace(sensor, **{key: std * 2**0.5})).observe(observation.scan)
+        slopes[:, k] = (numbers(doubled.detections) - numbers(observation.detections)) / std**2
     return slopes

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import SensorSettings
-from ..tracking.alignment import LONGEST_GAP
-from ..tracking.scene import Step
-from ..tracking.tables import NO_DETECTION
+from ..tracking.checks.alignment import LONGEST_GAP
+from ..tracking.core.step import Step
+from ..tracking.core.tables import NO_DETECTION
 
 # A detection that a confirmed track took, and the pose of its sensor. Vectors are x + iy in the world.
 SEEN = np.dtype([("time", "f8"), ("place", "c16"), ("velocity", "c16"), ("origin", "c16"), ("yaw", "f8")])

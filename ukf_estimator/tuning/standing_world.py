@@ -8,8 +8,8 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import SensorSettings
-from ..tracking.alignment import Measured, robust_weights
-from ..tracking.geometry import nearest_equivalent
+from ..tracking.checks.alignment import Measured, robust_weights
+from ..tracking.core.geometry import nearest_equivalent
 from .capture import Capture, moved
 
 SLOWEST = 2.0  # m/s of the radar

@@ -13,13 +13,14 @@ import numpy as np
 from ..analysis.lineages import lineages
 from ..filters.linalg import Array
 from ..reporting.diagnosis import disagreement_warning
+from ..rows import rows_of, select
 from ..settings import Settings
-from ..tracking import existence
-from ..tracking.alignment import Comparer, Sighting
-from ..tracking.doppler_check import Finding
-from ..tracking.scene import Step
-from ..tracking.sensors import spread_area
-from ..tracking.tables import NO_DETECTION, select
+from ..tracking.checks.alignment import Comparer, Sighting
+from ..tracking.checks.doppler_check import Finding
+from ..tracking.core.existence import LIKELY
+from ..tracking.core.sensors import spread_area
+from ..tracking.core.step import Step
+from ..tracking.core.tables import NO_DETECTION, NOBODY
 from ..tracking.tracker import Tracker
 from .capture import Capture
 from .likelihood import Sequences, sequences_of
@@ -28,6 +29,7 @@ from .search import seen_in
 HELD_OUT = 0.25  # the last part of each recording
 SAMPLED_STEPS = 200
 ALIKE = 0.3  # share of their speed by which the velocities of one object's parts differ at most
+_PLACE = np.dtype([("position", "c16")])
 BLOCKS = 8  # into which a part is cut, to tell luck from merit
 
 
@@ -85,7 +87,7 @@ def try_settings(capture: Capture, settings: Settings) -> Trial:
 
 
 def _companions(tracks: Array) -> Array:
-    tracks = select(tracks, (existence.is_reported(tracks) & tracks["moving"]).nonzero()[0])
+    tracks = select(tracks, (_is_reported(tracks) & tracks["moving"]).nonzero()[0])
     position, velocity = tracks["position"], tracks["velocity"]
     alike = (abs(velocity[:, None] - velocity) < ALIKE * abs(velocity)) & ~np.eye(len(tracks), dtype=bool)
     return abs(position[:, None] - position).min(axis=0, where=alike, initial=np.inf)
@@ -103,26 +105,33 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
     for k in range(1, len(steps)):
         before, step = steps[k - 1].scene.tracks, steps[k]
         observation, own = step.observation, counts[step.observation.scan.sensor]
-        before = select(before, existence.is_reported(before).nonzero()[0])
+        sensor = step.scene.sensors[observation.number]
+        before = select(before, _is_reported(before).nonzero()[0])
         _, then, now = np.intersect1d(before["key"], step.scene.tracks["key"], return_indices=True)
         tracks = select(step.scene.tracks, now)
         hit = tracks["detection"] != NO_DETECTION
-        visible = np.where(hit, 1.0, observation.kind.visibility(observation, tracks) * _is_known_to(tracks, step))
-        exists = existence.probability(before["presence"], before["evidence"])[then]
+        visible = np.where(hit, 1.0, tracks["exposure"] * (~sensor["fitful"] | (tracks["account"] != NOBODY)))
+        exists = _existence(before)[then]
         chance = exists * observation.sensor.detection_probability * visible
-        ratio = np.exp(np.minimum(tracks["fit"] + math.log(step.clutter / densities[observation.scan.sensor]), 50.0))
+        ratio = np.exp(
+            np.minimum(tracks["fit"] + math.log(sensor["clutter"] / densities[observation.scan.sensor]), 50.0)
+        )
         scores[k] = np.log(1 - chance + chance * ratio * hit).sum()
         own.has_scores |= observation.scan.scores is not None
         if k < split:
             own.scans = own.scans + 1
             own.hits = own.hits + int(hit.sum())
             own.chances = own.chances + float(visible.sum())
-            own.clutter.append(step.scene.sensors[observation.scan.sensor].measured_clutter)
+            own.clutter.append(float(sensor["measured_clutter"]))
     return scores, counts
 
 
-def _is_known_to(tracks: Array, step: Step) -> Array | bool:
-    return tracks["seen_by"] >> step.observation.sensor_index & 1 if step.observation.is_extended else True
+def _existence(tracks: Array) -> Array:
+    return tracks["presence"] / (1 + np.exp(-tracks["evidence"]))
+
+
+def _is_reported(tracks: Array) -> Array:
+    return tracks["confirmed"] & (_existence(tracks) > LIKELY)
 
 
 def _densities(steps: Sequence[Step]) -> dict[str, float]:
@@ -133,5 +142,6 @@ def _densities(steps: Sequence[Step]) -> dict[str, float]:
         places[step.observation.scan.sensor].append(step.observation.detections["position"] - complex(pose.x, pose.y))
     pooled = {name: (np.concatenate(scans), len(scans)) for name, scans in places.items()}
     return {
-        name: len(found) / scans / spread_area(found) if len(found) else 1.0 for name, (found, scans) in pooled.items()
+        name: len(found) / scans / spread_area(rows_of(found.view(_PLACE))) if len(found) else 1.0
+        for name, (found, scans) in pooled.items()
     }

@@ -1,0 +1,148 @@
+"""Whether a radar's Doppler means what the settings say, judged by how the ranges really change.
+
+It does without tracks, because a wrong Doppler keeps them from forming: it follows one return at a time.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+import statistics
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from ..scan import Scan
+
+CHAIN_TIME = 0.8  # s for which a return is followed
+LONGEST_GAP = 0.6  # s for which it may go missing
+FEWEST_LINKS = 4  # of a chain
+FASTEST = 45.0  # m/s
+NEAR = 1.5  # m within which a return continues a chain,
+ALIKE = 1.5  # and m/s
+STRIDE = 7  # detections from the start of one chain to that of the next, so that no one object decides
+TOLERANCE = 0.8  # m/s by which Doppler and the change of range may differ,
+SHARE = 0.06  # and the share of the speed that is added to that
+SLOWEST_WRAP = 3 * TOLERANCE  # m/s; a wrap at much less would explain anything
+MOST_CHAINS = 40  # that are remembered
+FEWEST = 3  # chains that make a finding
+SHARE_OF_WRONG = 0.7  # of the chains that disagree, which a finding must explain
+SHARE_OF_ALL = 0.1  # the same of all chains
+
+
+class Link(NamedTuple):
+    """One return of a chain."""
+
+    time: float  # s
+    place: complex  # x + iy in the world
+    distance: float  # m
+    rate: float  # m/s, as measured
+    own: float  # m/s; the radar's speed towards it
+
+
+class Chain(NamedTuple):
+    """A return that was followed for a while, as mean speeds in m/s."""
+
+    seen: float  # how fast the range changed
+    claimed: float  # what Doppler said of that
+    own: float  # the radar's speed towards it
+
+
+class Finding(NamedTuple):
+    """The setting that is wrong."""
+
+    parameter: str  # doppler_sign, doppler_compensated or max_doppler
+    wrap: float = 0.0  # m/s at which Doppler was found to wrap
+
+
+class DopplerCheck:
+    """Follows one radar's returns, and keeps the latest chains of them."""
+
+    def __init__(self) -> None:
+        self._links: list[Link] = []
+        self._chains: deque[Chain] = deque(maxlen=MOST_CHAINS)
+        self._started = 0  # chains
+        self._fastest = 0.0  # m/s; the largest Doppler in the scans that started them
+
+    def add(self, scan: Scan) -> None:
+        """Take in a scan whose detections are range, bearing and range rate."""
+        if self._links and not 0 <= scan.stamp * 1e-9 - self._links[-1].time < LONGEST_GAP:
+            self._links.clear()
+        if not self._links:
+            self._start(scan)
+        elif link := _next_link(scan, self._links[-1]):
+            self._links.append(link)
+            if link.time - self._links[0].time >= CHAIN_TIME:
+                self._close()
+
+    def finding(self, max_doppler: float = 0.0) -> Finding | None:
+        """The one change of setting that explains most of the chains which the present settings do not."""
+        wrong = [one for one in self._chains if not _agree(one.seen, one.claimed, max_doppler)]
+        right = [one for one in self._chains if one not in wrong]
+        wrap = statistics.median(abs(one.seen - one.claimed) / 2 for one in wrong) if wrong else 0.0
+        explanations: dict[Finding, Callable[[Chain], bool]] = {
+            Finding("doppler_sign"): partial(_agrees_if_reversed, max_doppler),
+            Finding("doppler_compensated"): partial(_agrees_but_for_own_speed, max_doppler),
+            Finding("max_doppler", wrap): partial(_agrees_if_wrapped, wrap, self._fastest),
+        }
+        least = max(FEWEST, SHARE_OF_WRONG * len(wrong), SHARE_OF_ALL * len(self._chains))
+        for finding, explains in explanations.items():
+            in_favour = sum(explains(one) for one in wrong)
+            against = sum(not explains(one) for one in right)
+            if in_favour >= max(least, 2 * against):
+                return finding
+        return None
+
+    def _start(self, scan: Scan) -> None:
+        self._fastest = max(self._fastest, *(abs(rate) for _, _, rate in scan.detections))
+        self._started += 1
+        self._links.append(_link(scan, self._started * STRIDE % len(scan.detections)))
+
+    def _close(self) -> None:
+        """Keep the chain if its range has changed steadily, as that of one object does."""
+        times, _, distances, rates, owns = zip(*self._links, strict=True)
+        times = tuple(time - times[0] for time in times)
+        slope, start = statistics.linear_regression(times, distances)
+        misfits = (abs(start + slope * time - distance) for time, distance in zip(times, distances, strict=True))
+        if len(times) >= FEWEST_LINKS and all(misfit < NEAR for misfit in misfits):
+            self._chains.append(Chain(slope, statistics.fmean(rates), statistics.fmean(owns)))
+        self._links.clear()
+
+
+def _next_link(scan: Scan, last: Link) -> Link | None:
+    """Find the nearest return with much the same Doppler, if the last one could have got there."""
+    alike = (_link(scan, k) for k, (_, _, rate) in enumerate(scan.detections) if abs(rate - last.rate) < ALIKE)
+    link = min(alike, key=lambda one: abs(one.place - last.place), default=None)
+    if link is None or link.time <= last.time:
+        return None
+    reach = NEAR + FASTEST * (link.time - last.time)
+    return link if abs(link.place - last.place) < reach else None
+
+
+def _link(scan: Scan, index: int) -> Link:
+    distance, bearing, rate = scan.detections[index]
+    pose = scan.pose
+    direction = cmath.rect(1.0, bearing + pose.yaw)
+    own = (complex(pose.vx, pose.vy) / direction).real
+    return Link(scan.stamp * 1e-9, complex(pose.x, pose.y) + distance * direction, float(distance), float(rate), own)
+
+
+def _agrees_if_reversed(wrap: float, chain: Chain) -> bool:
+    return _agree(chain.seen, -chain.claimed, wrap)
+
+
+def _agrees_but_for_own_speed(wrap: float, chain: Chain) -> bool:
+    return any(_agree(chain.seen, chain.claimed + sign * chain.own, wrap) for sign in (1, -1))
+
+
+def _agrees_if_wrapped(wrap: float, fastest: float, chain: Chain) -> bool:
+    """A radar that wraps reports nothing faster than the speed at which it does."""
+    is_possible = max(fastest, abs(chain.claimed), SLOWEST_WRAP) < wrap + TOLERANCE
+    return is_possible and _agree(chain.seen, chain.claimed, wrap)
+
+
+def _agree(seen: float, claimed: float, wrap: float) -> bool:
+    """Compare two range rates in m/s. `wrap` is the speed at which Doppler wraps round, or 0 if it does not."""
+    error = math.remainder(seen - claimed, 2 * wrap) if wrap else seen - claimed
+    return abs(error) < TOLERANCE + SHARE * abs(seen)

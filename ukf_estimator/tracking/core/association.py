@@ -1,0 +1,140 @@
+"""Which detection belongs to which track."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...filters.linalg import Array
+from ...loops import loop
+from ...models import layout
+from ...rows import Row, Table, blank
+from .existence import odds_of_detection
+from .geometry import first_east_of, misfit, squared, west_to_east
+from .tables import NOBODY, PAIR
+
+if TYPE_CHECKING:
+    from .scene import Draft
+
+ALL_PAIRS = 8  # so few are all tried, which also tells how far off a refused detection was
+TAIL = 3.0  # factor on a track's variance in the coarse gate, which covers its agile mode
+DOUBT = 5.0  # log odds; a reading of the detections that trails the best by less may yet turn out right
+LAST_CALL = 1e-3  # share of its gain with which a pair bids only for what nobody else wants
+
+
+def gate(draft: Draft, least_reach: float = -1.0) -> Table:
+    """The table of PAIR that are worth filtering, by position alone. This keeps the cost linear in the tracks.
+
+    With a `least_reach`, in m, detections may come from anywhere on an object, and from that far if it has no size.
+    """
+    tracks, detections = draft.tracks, draft.detections
+    order, room = west_to_east(detections), len(tracks) + len(detections) - 1
+    while True:
+        pairs = blank(max(room, 0), PAIR)
+        count = _gate[draft.backend](tracks, detections, order, draft.sensors, draft.number, least_reach, pairs)
+        if count <= len(pairs):
+            return pairs if count == room else pairs[:count]
+        room = count
+
+
+def is_guest(track: Row, number: int) -> bool:
+    """Whether it is another sensor's candidate."""
+    return track.owner != NOBODY and track.owner != number
+
+
+def is_unpaired(track: Row) -> bool:
+    """Whether it has a single detection, from this sensor's last scan, and so no velocity yet."""
+    return track.hits == 1 and track.account != NOBODY and track.streaks[track.account] > 0
+
+
+def slack(track: Row, sensor: Row) -> float:
+    """The variance by which a track may be off without knowing it, as a sensor that locates it will find."""
+    return track.bias if sensor.look.locates and not track.located and track.is_rough else 0.0
+
+
+@loop
+def _gate(
+    tracks: Table, detections: Table, order: Array, sensors: Table, number: int, least_reach: float, pairs: Table
+) -> int:
+    """Fill in as many pairs as there is room for, and return how many there are."""
+    sensor, count, noise = sensors[number], 0, 0.0
+    tries_all = len(tracks) * len(detections) <= ALL_PAIRS
+    for detection in detections:
+        noise = max(noise, detection.var_x + detection.var_y)
+    for row in range(len(tracks)):
+        track = tracks[row]
+        if track.ended or (is_guest(track, number) and (track.handicap > 0 or track.scenery)):
+            continue
+        position, loose = track.position, slack(track, sensor)
+        reach = max((track.length + track.width) / 2, least_reach) if least_reach >= 0 else 0.0
+        xx, xy, yy = TAIL * track.var_x + loose, TAIL * track.cov_xy, TAIL * track.var_y + loose
+        # Farther off than this, clutter is by far the better explanation.
+        hope = odds_of_detection(track, sensor) + misfit(0j, xx, xy, yy)[1] - math.log(sensor.clutter)
+        limit = min(sensor.look.gate, 2 * max(hope + math.log(TAIL) + DOUBT * is_unpaired(track), 1.0))
+        width = math.inf if tries_all else reach + math.sqrt(limit * abs(xx + noise))
+        height = math.inf if tries_all else reach + math.sqrt(limit * abs(yy + noise))
+        for rank in range(first_east_of(detections, order, position.real - width), len(order)):
+            detection = detections[order[rank]]
+            offset = detection.position - position
+            if offset.real > width:
+                break
+            if abs(offset.imag) > height or detection.affinity == -math.inf:
+                continue
+            beyond = offset * max(1 - reach / math.sqrt(squared(offset) + 1e-12), 0.0)
+            apart, _ = misfit(beyond, xx + detection.var_x, xy + detection.cov_xy, yy + detection.var_y)
+            if tries_all or apart <= limit:
+                if count < len(pairs):
+                    pairs[count].track, pairs[count].detection = row, order[rank]
+                    pairs[count].reading = detection
+                    pairs[count].reading.measurement[layout.NOISE] += loose
+                    pairs[count].reading.measurement[layout.NOISE + 4] += loose
+                count += 1
+    return count
+
+
+def assign(draft: Draft, pairs: Table) -> Array:
+    """Mark as chosen the pairs that together bid most. Returns for each detection the row of its pair, or NOBODY."""
+    takers = np.empty(len(draft.detections), np.int64)
+    if _bid[draft.backend](draft.tracks, pairs, draft.sensors, draft.number, takers):
+        chosen = best_matching(pairs["track"], pairs["detection"], pairs["bid"])
+        pairs["chosen"], takers[:] = False, NOBODY
+        pairs["chosen"][chosen], takers[pairs["detection"][chosen]] = True, chosen
+    return takers
+
+
+@loop
+def _bid(tracks: Table, pairs: Table, sensors: Table, number: int, takers: Array) -> bool:
+    """Weigh each pair, and choose all that bid. Returns whether any track or detection is then chosen twice."""
+    sensor, last_track, is_contested = sensors[number], NOBODY, False
+    for index in range(len(takers)):
+        takers[index] = NOBODY
+    for index in range(len(pairs)):
+        pair = pairs[index]
+        track = tracks[pair.track]
+        track.nis = pair.nis  # one that ends up without a detection keeps the NIS of a refused one
+        pair.fit = pair.log_likelihood + pair.reading.log_volume + pair.reading.affinity - math.log(sensor.clutter)
+        pair.gain = pair.fit + odds_of_detection(track, sensor) if pair.nis <= sensor.look.gate else -math.inf
+        pair.chosen = pair.gain > 0
+        if pair.chosen:
+            is_last = is_guest(track, number)
+            pair.bid = LAST_CALL**2 * pair.gain if is_last else max(pair.gain - track.handicap, LAST_CALL * pair.gain)
+            is_contested |= pair.track == last_track or takers[pair.detection] != NOBODY
+            last_track, takers[pair.detection] = pair.track, index
+    return is_contested
+
+
+def best_matching(tracks: Array, detections: Array, bids: Array) -> Array:
+    """The indices of the pairs that together bid most, with each track and detection used at most once."""
+    from scipy.optimize import linear_sum_assignment  # noqa: PLC0415 - slow to import, and small scenes do without
+
+    (useful,) = (bids > 0).nonzero()
+    tracks, detections = tracks[useful], detections[useful]
+    contested = (np.bincount(tracks)[tracks] > 1) | (np.bincount(detections)[detections] > 1)
+    rows, columns = ((np.bincount(side) > 0).cumsum()[side] - 1 for side in (tracks[contested], detections[contested]))
+    table = np.zeros((rows.max(initial=0) + 1, columns.max(initial=0) + 1))
+    index = np.full(table.shape, NOBODY)
+    table[rows, columns], index[rows, columns] = bids[useful[contested]], useful[contested]
+    winners = index[linear_sum_assignment(table, maximize=True)]
+    return np.concatenate([useful[~contested], winners[winners != NOBODY]])

@@ -1,0 +1,165 @@
+"""How tracks begin.
+
+A detection that no track takes starts a candidate, which belongs to its sensor. It becomes an object, which all
+sensors share, once it is confirmed or a second sensor vouches for it.
+
+Two detections give a velocity, but any two will. So the other likely pairings go on beside the chosen one, as rivals,
+and the next scan decides: a rival that takes no detection then is dropped. Likewise, a candidate for which another
+sensor has vouched also goes on as it was, so that a wrong word from that sensor costs its own sensor nothing.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...filters.linalg import Array
+from ...loops import loop
+from ...rows import Row, Table, blank, select
+from .association import DOUBT, is_guest, is_unpaired
+from .existence import credit
+from .geometry import TINY
+from .scene import Draft
+from .tables import ACCOUNTS, NO_DETECTION, NOBODY
+
+MOST_RIVALS = 2  # pairings per candidate beside the chosen one; each costs a track for one scan
+
+
+def branch(draft: Draft, pairs: Table, takers: Array) -> None:
+    """Add the rivals that this scan gives rise to."""
+    parents = np.empty(len(pairs), np.int64)
+    if count := _find_rivals[draft.backend](draft.tracks, pairs, takers, draft.number, parents):
+        first, parents = len(draft.tracks), parents[:count]
+        draft.append(select(draft.tracks, parents), draft.beliefs.take(parents, 0))
+        _fork[draft.backend](draft.tracks, pairs, first, draft.number, draft.observation.first_key)
+
+
+@loop
+def _find_rivals(tracks: Table, pairs: Table, takers: Array, number: int, parents: Array) -> int:
+    """Give a handicap to each pair that leaves a rival, and list its track in `parents`. Returns how many do."""
+    count = start = 0
+    while start < len(pairs):
+        row, end, best = pairs[start].track, start, 0.0
+        while end < len(pairs) and pairs[end].track == row:
+            best = pairs[end].gain if pairs[end].chosen else best
+            end += 1
+        for _ in range(MOST_RIVALS if is_unpaired(tracks[row]) else 0):
+            found, least = NOBODY, best - DOUBT
+            for index in range(start, end):
+                pair, taker = pairs[index], takers[pairs[index].detection]
+                is_open = taker == NOBODY or _is_doubtful(tracks[pairs[taker].track], number)
+                if is_open and not pair.chosen and not pair.handicap and pair.gain > least:
+                    found, least = index, pair.gain
+            if found != NOBODY:
+                pairs[found].handicap = max(best - least, TINY)
+        for index in range(start, end):
+            if pairs[index].chosen and is_guest(tracks[row], number):
+                pairs[index].handicap = best
+            if pairs[index].handicap:
+                parents[count] = row
+                count += 1
+        start = end
+    return count
+
+
+def _is_doubtful(track: Row, number: int) -> bool:
+    """Whether a detection that this track takes may as well be another's."""
+    return track.hits == 1 or is_guest(track, number)
+
+
+@loop
+def _fork(tracks: Table, pairs: Table, row: int, number: int, key: int) -> None:
+    """From `row` on, the tracks are copies of those whose pairs have a handicap. Make rivals of the copies."""
+    for pair in pairs:
+        if not pair.handicap:
+            continue
+        rival = tracks[row]
+        rival.key ^= key ^ ((pair.detection + 1) << 32)
+        rival.handicap, rival.is_new = pair.handicap, True
+        if pair.chosen:  # this sensor vouches for the track, and the copy stays with the other
+            tracks[pair.track].owner = NOBODY
+        else:
+            rival.owner, rival.confirmed = number, False
+            pair.track, pair.chosen = row, True
+        row += 1
+
+
+def claim(pair: Row, track: Row) -> float:
+    """The evidence against a new track on the detection that this pair takes. The track has not had it yet."""
+    if track.is_new:  # a rival
+        return 0.0
+    return pair.gain if track.hits == 1 or pair.handicap else math.inf
+
+
+def start(draft: Draft, claims: Array) -> tuple[int, int]:
+    """Start a candidate on each detection that is not clearly another track's.
+
+    Returns how many detections were nobody's, and how many tracks found no room.
+    """
+    (indices,) = (claims < DOUBT).nonzero()
+    if draft.observation.sensor.refines_only:
+        return int(np.count_nonzero(claims == 0)), 0
+    indices, detections = draft.observation.source.starters(draft, indices)
+    if not len(indices):
+        return 0, 0
+    new = blank(len(indices), draft.tracks.dtype)
+    beliefs = draft.engine.start(new, detections)
+    key, rules = draft.observation.first_key, draft.rules.table
+    strays = _begin[draft.backend](new, detections, indices, claims, key, draft.sensors, draft.number, rules)
+    draft.append(new, beliefs)
+    return strays, _make_room(draft)
+
+
+@loop
+def _begin(
+    tracks: Table, detections: Table, indices: Array, claims: Array, key: int, sensors: Table, number: int, rules: Table
+) -> int:
+    strays = 0
+    for row in range(len(tracks)):
+        track, detection, index = tracks[row], detections[row], indices[row]
+        is_repeat = row > 0 and index == indices[row - 1]  # another reading of one detection
+        track.key = tracks[row - 1].key + 2**16 if is_repeat else key + index
+        track.owner, track.handicap, track.detection = number, claims[index], index
+        track.born = track.seen = sensors[number].look.stamp
+        track.birthplace = track.waypoint = track.measured = track.predicted = detection.position
+        track.bias, track.nis = detection.bias, math.inf
+        track.is_new = track.eligible = True
+        track.account = track.heir = NOBODY
+        for account in range(ACCOUNTS):
+            track.witnesses[account] = NOBODY
+        credit(track, detection.evidence, sensors[number], rules[0])
+        strays += not track.handicap and not is_repeat
+    return strays
+
+
+def _make_room(draft: Draft) -> int:
+    """Keep to `max_count`, at the cost of the sensor with the most candidates. Returns how many tracks that ends."""
+    tracks = draft.tracks
+    if len(tracks) <= draft.rules.settings.max_count:
+        return 0
+    (alive,) = (~tracks["ended"]).nonzero()
+    excess = len(alive) - draft.rules.settings.max_count
+    owners = tracks["owner"][alive]
+    seniority = np.full(len(alive), -1)
+    for owner in np.unique(owners[owners != NOBODY]):
+        (own,) = (owners == owner).nonzero()
+        seniority[own[np.argsort(tracks["handicap"][alive[own]] > 0, kind="stable")]] = np.arange(len(own))
+    dropped = np.argsort(-seniority, kind="stable")[: max(excess, 0)]
+    dropped = alive[dropped[seniority[dropped] >= 0]]
+    tracks["ended"][dropped], tracks["detection"][dropped] = True, NO_DETECTION
+    return int(np.count_nonzero(tracks["handicap"][dropped] == 0))
+
+
+def settle_rivalry(track: Row, sensor: Row) -> None:
+    """At its sensor's next scan, a rival either takes a detection and is one no more, or it ends."""
+    if track.handicap and track.owner == sensor.number and not track.is_new:
+        track.handicap = 0.0
+        track.ended |= track.detection == NO_DETECTION
+
+
+def promote(track: Row, rules: Row) -> None:
+    """Confirm a track that has just been detected, if it has earned that."""
+    has_travelled = abs(track.position - track.birthplace) >= rules.min_travel
+    if track.eligible and not track.handicap and track.evidence >= rules.confirm_evidence and has_travelled:
+        track.confirmed, track.owner = True, NOBODY

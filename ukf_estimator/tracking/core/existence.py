@@ -1,0 +1,156 @@
+"""Whether a track is of a real object, and whether that is still there.
+
+Each sensor that has detected a track keeps an account of it. Its credit grows with its detections and shrinks with
+its misses. Its presence is 1 at a detection, and falls fast when it should have seen the object and did not. The
+track's evidence is the sum of the credits that speak for it, and its presence is the highest. So a second sensor can
+add to both, and cannot subtract from either.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ...rows import Row, Table
+from ...settings import TrackSettings
+from .geometry import squared
+from .sensors import covers, is_reporting
+from .tables import ACCOUNTS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED
+
+MOST_PER_HIT = 3.0  # log odds; real clutter repeats itself, so no single detection proves much
+RESERVE = 2.0  # log odds past confirmation at which credit stops, so that old merit does not outlast misses
+LEAST_CEILING = 6.0  # log odds; the same for quick confirmation, or two misses would end any track
+GIVE_UP = -2.5  # log odds under which a track ends; a new one outlives its first miss
+MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
+LIFETIMES = 2.5  # timeouts for which an object stays on average, so that an unseen one is likely there for one
+LONGEST_HIDDEN = 5  # timeouts; by then a hidden object could be anywhere
+LONG_RUN = 15  # detections in a row, which clutter does not feign
+LIKELY = 0.5  # the probability above which an object is taken to be there
+
+
+def ceiling(rules: TrackSettings) -> float:
+    return max(rules.confirm_evidence + RESERVE, LEAST_CEILING)
+
+
+def probability(track: Row) -> float:
+    """That the track's object exists now."""
+    return track.presence / (1 + math.exp(-track.evidence))
+
+
+def is_reported(track: Row, stamp: int, rules: Row) -> bool:
+    """One that has long been hidden is remembered, but its place is too vague to be of use."""
+    is_recent = stamp - track.seen <= rules.timeout
+    return track.confirmed and not track.ended and is_recent and probability(track) > LIKELY
+
+
+def odds_of_detection(track: Row, sensor: Row) -> float:
+    """The log odds with which a track expects a detection, and so competes for one."""
+    chance = sensor.look.detection_probability / (1 + math.exp(-max(track.evidence, sensor.least_evidence)))
+    return math.log(chance / (1 - chance))
+
+
+def account_of(track: Row, number: int) -> int:
+    for account in range(ACCOUNTS):
+        if track.witnesses[account] == number:
+            return account
+    return NOBODY
+
+
+def age(track: Row, stamp: int, elapsed: float, rules: Row) -> None:
+    """Carry a track `elapsed` seconds on to a stamp. It ends if its time is up."""
+    track.ended = track.sustained < stamp - rules.timeout
+    lifetime = LIFETIMES * rules.timeout * 1e-9
+    stays = math.exp(-elapsed / (min(track.lifetime, lifetime) if track.lifetime else lifetime))
+    track.presence *= stays
+    for account in range(ACCOUNTS):
+        track.presences[account] *= stays
+
+
+def credit(track: Row, gain: float, sensor: Row, rules: Row) -> None:
+    """For a detection. However poor it is, the track lives to see whether better ones follow."""
+    if track.account == NOBODY:
+        track.account = least_convinced(track)
+        track.witnesses[track.account] = sensor.number
+        track.credits[track.account] = 0.0
+        track.streaks[track.account] = 0
+    own = track.account
+    track.gain = 0.0 if sensor.look.refines_only and track.confirmed else gain
+    track.credits[own] = min(max(track.credits[own] + track.gain, GIVE_UP), rules.ceiling)
+    track.presences[own] = 1.0
+    track.streaks[own] += 1
+    track.hits += 1
+    track.lifetime = 0.0
+    track.previous = track.seen
+    track.seen = sensor.look.stamp
+    if not sensor.look.refines_only:
+        track.sustained = track.seen
+
+
+def least_convinced(track: Row) -> int:
+    """An unused account, or else the one that says least for the track."""
+    found = 0
+    for account in range(ACCOUNTS):
+        if track.witnesses[account] == NOBODY:
+            return account
+        if track.credits[account] < track.credits[found]:
+            found = account
+    return found
+
+
+def debit(track: Row, sensors: Table, sensor: Row, rules: Row) -> None:
+    """For a miss. It counts in the sensor's own account, and in those of sensors that are no longer looking.
+
+    It counts in every account if the sensor has seen through the place.
+    """
+    stamp = sensor.look.stamp
+    if track.hidden and track.moving and rules.waits_for_hidden and stamp - track.seen < LONGEST_HIDDEN * rules.timeout:
+        track.sustained = min(track.sustained + int(sensor.interval * 1e9), stamp)
+    is_stranger = sensor.fitful and track.account == NOBODY
+    if not track.exposure or is_stranger or (sensor.look.refines_only and track.confirmed):
+        return
+    overlooked = 1 - sensor.look.detection_probability * track.exposure
+    loss = math.log(overlooked) * min(sensor.interval / MISS_TIME, 1.0)
+    if not sensor.prompt:
+        overlooked = math.exp(loss)
+    for account in range(ACCOUNTS):
+        if track.witnesses[account] == NOBODY:
+            continue
+        witness = sensors[track.witnesses[account]]
+        if (
+            account == track.account
+            or track.refuted
+            or not (is_reporting(witness, stamp) and covers(witness.look, track))
+        ):
+            presence = track.presences[account]
+            track.presences[account] = presence * overlooked / (1 - presence + presence * overlooked)
+            if track.credits[account] >= min(track.evidence, track.evidence / 2):  # its word is the one that counts
+                track.gain = loss
+            track.credits[account] = max(track.credits[account] + loss, 2 * GIVE_UP)
+            track.streaks[account] = 0
+
+
+def sum_up(track: Row, sensors: Table, stamp: int, rules: Row) -> None:
+    """Set what the accounts come to, and end the track if none has any credit left."""
+    best, total, presence, streak = -math.inf, 0.0, 0.0, 0
+    moves = stands = located = in_range = False
+    for account in range(ACCOUNTS):
+        if track.witnesses[account] == NOBODY:
+            continue
+        witness = sensors[track.witnesses[account]]
+        best = max(best, track.credits[account])
+        total += max(track.credits[account], 0.0)
+        presence = max(presence, track.presences[account])
+        streak = max(streak, track.streaks[account])
+        is_current = track.presences[account] > LIKELY
+        moves |= is_current and track.testimonies[account] == MOVES
+        stands |= is_current and track.testimonies[account] == STANDS
+        located |= witness.look.locates and track.streaks[account] > 0 and is_reporting(witness, stamp)
+    for sensor in sensors:
+        in_range |= sensor.scans > 0 and squared(track.position - sensor.look.origin) <= sensor.look.max_range**2
+    # Neither what has left the area of interest is reported, nor a wild speed until a long run bears it out.
+    has_left = not in_range and track.detection == NO_DETECTION
+    is_wild = squared(track.velocity) > rules.fastest**2 and streak < LONG_RUN
+    track.presence = min(presence, LIKELY) if has_left or is_wild else presence
+    track.evidence = min(total, rules.ceiling) if best > 0 else best
+    track.verdict = MOVES if moves else STANDS if stands else UNDECIDED
+    track.located = located
+    track.ended |= best < GIVE_UP and not track.spared

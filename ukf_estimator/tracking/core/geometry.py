@@ -1,0 +1,82 @@
+"""Angles, boxes and ellipses in the plane. Vectors are complex numbers."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...filters.linalg import Array
+from ...rows import Table
+
+QUARTER_TURN = np.pi / 2
+TINY = 1e-300  # keeps a divisor or the argument of a logarithm above 0
+
+# For whole columns
+
+
+def beyond_box(local: Array, length: Array | float, width: Array | float) -> Array:
+    """How far points in a box's frame lie outside it: real past its ends, imaginary past its sides."""
+    return np.maximum(abs(local.real) - length / 2, 0) + 1j * np.maximum(abs(local.imag) - width / 2, 0)
+
+
+def nearest_equivalent(angle: Array, period: float) -> Array:
+    """The angle less whole periods, within half a period of zero."""
+    return angle - period * np.rint(angle / period)
+
+
+def as_pairs(vectors: Array) -> Array:
+    """Complex numbers (n,) as rows (n, 2) of x and y."""
+    return np.ascontiguousarray(vectors).view(float).reshape(-1, 2)
+
+
+def west_to_east(table: Table) -> Array:
+    """The indices of a table's rows, in order of their x."""
+    return table["position"].real.argsort(kind="stable") if len(table) != 1 else _FIRST
+
+
+_FIRST = np.zeros(1, np.int64)
+
+# For single values, in loops
+
+
+def unit(angle: float) -> complex:
+    return complex(math.cos(angle), math.sin(angle))
+
+
+def angle_of(vector: complex) -> float:
+    return math.atan2(vector.imag, vector.real)
+
+
+def squared(vector: complex) -> float:
+    return vector.real * vector.real + vector.imag * vector.imag
+
+
+def wrapped(value: float, period: float) -> float:
+    """Less whole periods, within half a period of zero."""
+    return value - period * ((value / period + 0.5) // 1)
+
+
+def turned(along: float, across: float, heading: complex) -> tuple[float, float, float]:
+    """The covariance (xx, xy, yy) that has these variances along a unit vector and across it."""
+    c, s = heading.real, heading.imag
+    return c * c * along + s * s * across, c * s * (along - across), s * s * along + c * c * across
+
+
+def misfit(vector: complex, xx: float, xy: float, yy: float) -> tuple[float, float]:
+    """Under a Gaussian with this covariance: the vector's squared deviations, and the log density at its centre."""
+    x, y = vector.real, vector.imag
+    determinant = max(xx * yy - xy * xy, 1e-12 * abs(xx * yy) + TINY)
+    return (x * x * yy - 2 * x * y * xy + y * y * xx) / determinant, -math.log(math.tau * math.sqrt(determinant))
+
+
+def first_east_of(table: Table, order: Array, x: float) -> int:
+    """The first place in `order`, from `west_to_east`, whose row has at least this x."""
+    low, high = 0, len(order)
+    while low < high:
+        middle = (low + high) // 2
+        if table[order[middle]].position.real < x:
+            low = middle + 1
+        else:
+            high = middle
+    return low

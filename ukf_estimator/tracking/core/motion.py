@@ -1,0 +1,31 @@
+"""Whether a track moves, and which way it last went."""
+
+from __future__ import annotations
+
+from ...rows import Row
+from .geometry import angle_of, misfit, squared
+from .tables import MOVES, UNDECIDED
+
+SLOWEST = 0.25  # m/s; slower motion is lost in the drift of a robot's own pose
+SURELY_MOVING = 1.0  # m/s that counts as motion however uncertain it is
+STARTED, STOPPED = 12.0, 3.0  # squared standard deviations of velocity; the gap prevents chatter
+SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, among the many that clutter offers
+CREPT = 25.0  # squared standard deviations that tell a displacement from zero, though it is tested in every scan
+
+
+def judge_motion(track: Row) -> None:
+    """Set `moving` and `course`. The sources' verdict decides, and without one the velocity does.
+
+    A track that is too slow for its velocity to show a direction shows one by where it gets to.
+    """
+    velocity = track.velocity
+    if track.verdict == UNDECIDED:
+        significance, _ = misfit(velocity, track.var_vx, track.cov_vxy, track.var_vy)
+        is_clear = squared(velocity) > SURELY_MOVING**2 or significance > (STOPPED if track.moving else STARTED)
+        track.moving = is_clear and track.support >= SUPPORTED
+    else:
+        track.moving = track.verdict == MOVES and squared(velocity) > SLOWEST**2
+    step = track.position - track.waypoint
+    if track.moving or squared(step) > CREPT * (track.var_x + track.var_y):
+        track.course = angle_of(velocity if track.moving else step)
+        track.waypoint = track.position

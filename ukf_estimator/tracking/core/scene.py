@@ -1,0 +1,75 @@
+"""All tracks at one moment; and the draft of the next such scene, on which a step works."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...filters.linalg import Array
+from ...rows import Columns, Table, blank, copied, select, stack
+from ...settings import TrackSettings
+from .source import NO_MEMORY, Memory, Observation
+from .tables import SENSOR
+
+if TYPE_CHECKING:
+    from ..filtering.engine import Engine
+
+
+class Scene(NamedTuple):
+    """Never changed."""
+
+    stamp: int
+    tracks: Table  # objects and candidates, at the stamp
+    beliefs: Array  # the filter's own form of each track, when it was last detected
+    sensors: Table  # of SENSOR, by number
+    memories: tuple[Memory, ...]  # the same
+
+    @classmethod
+    def empty(cls, track_columns: Columns, sensors: int, engine: Engine) -> Scene:
+        return cls(-(2**62), blank(0, track_columns), engine.no_beliefs, blank(sensors, SENSOR), (NO_MEMORY,) * sensors)
+
+
+class Rules(NamedTuple):
+    """The parameters `tracks.*`."""
+
+    settings: TrackSettings
+    table: Table  # one row of RULES, for loops
+
+
+class Draft:
+    """Copies of a scene's parts, with the scan that is to change them."""
+
+    __slots__ = (
+        *("backend", "beliefs", "detections", "details", "engine", "memories", "number", "observation", "rules"),
+        *("sensors", "stamp", "tracks"),
+    )
+
+    def __init__(self, before: Scene, observation: Observation, engine: Engine, rules: Rules) -> None:
+        self.observation, self.engine, self.rules = observation, engine, rules
+        self.stamp, self.number, self.backend = observation.scan.stamp, observation.number, engine.backend
+        self.tracks, self.beliefs = copied(before.tracks), before.beliefs.copy()
+        self.sensors, self.memories = copied(before.sensors), before.memories
+        # These two are the observation's own. A source that would change them puts copies in their place.
+        self.detections, self.details = observation.detections, observation.details
+
+    @property
+    def memory(self) -> Memory:
+        """That of the scan's sensor."""
+        return self.memories[self.number]
+
+    @memory.setter
+    def memory(self, memory: Memory) -> None:
+        self.memories = (*self.memories[: self.number], memory, *self.memories[self.number + 1 :])
+
+    def append(self, tracks: Table, beliefs: Array) -> None:
+        self.tracks, self.beliefs = stack(self.tracks, tracks), np.concatenate([self.beliefs, beliefs])
+
+    def keep(self, rows: Array) -> None:
+        self.tracks, self.beliefs = select(self.tracks, rows), self.beliefs.take(rows, 0)
+
+    def shift(self, rows: Array, offsets: Array) -> None:
+        """Move the centres of tracks by offsets x + iy, which is no motion of theirs."""
+        for column in ("position", "birthplace", "shifted"):
+            self.tracks[column][rows] += offsets
+        self.engine.shift(self.beliefs, rows, offsets)

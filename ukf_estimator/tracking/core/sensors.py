@@ -1,0 +1,81 @@
+"""What a scene knows of each sensor: where it looks, its pace, and how much clutter it has."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Callable
+
+import numpy as np
+
+from ...rows import Row, Table
+from ...settings import Auto, SensorSettings
+from ..scan import Scan
+from .geometry import angle_of, squared, unit
+from .tables import LOOK
+
+CLUTTER_MEMORY = 30  # scans over which clutter is averaged: enough to smooth it, and seconds at any usual rate
+SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread, so that two strays together are no crowd
+DENSEST = 0.02  # per m^2; more is crowded into a few places, and assuming it everywhere would let no track form
+SILENT = 1.5  # periods after which a sensor has skipped a scan, and no longer speaks for its tracks
+_POSE, _SETTINGS = struct.Struct("q6d"), struct.Struct("8d3?5x")
+
+
+def looker(sensor: SensorSettings, locates: bool) -> Callable[[Scan], Table]:
+    """A function that makes the row of LOOK for a scan of this sensor."""
+    settings = _SETTINGS.pack(
+        *(sensor.gate, sensor.detection_probability, sensor.clutter_density, sensor.min_range, sensor.max_range),
+        *(sensor.field_of_view, sensor.min_speed, sensor.object_radius),
+        *(isinstance(sensor.clutter_density, Auto), sensor.refines_only, locates),
+    )
+    return lambda scan: np.ndarray(1, LOOK, bytearray(_POSE.pack(scan.stamp, *scan.pose) + settings))
+
+
+def begin_scan(sensor: Row, look: Row, number: int) -> None:
+    sensor.interval = (look.stamp - sensor.look.stamp) * 1e-9 if sensor.scans else 0.0
+    sensor.look = look
+    sensor.number = number
+    sensor.clutter = max(sensor.measured_clutter, look.clutter_density) if look.learns_clutter else look.clutter_density
+    sensor.least_evidence = -math.inf
+    sensor.prompt = sensor.fitful = sensor.sees_scenery = False
+
+
+def end_scan(sensor: Row, detections: Table, strays: int) -> None:
+    """One detection in a scan is the target itself or an outlier, so it is never counted as clutter."""
+    strays = max(min(strays, len(detections) - 1), 0)
+    sensor.scans += 1
+    share = 1 / min(sensor.scans, CLUTTER_MEMORY)
+    sensor.period = max(sensor.interval, 0.8 * sensor.period)
+    sensor.strays += share * (strays - sensor.strays)
+    sensor.area += share * ((strays * spread_area(detections) if strays else 0.0) - sensor.area)
+    sensor.measured_clutter = min(sensor.strays * sensor.strays / sensor.area, DENSEST) if sensor.area > 0 else 0.0
+
+
+def spread_area(detections: Table) -> float:
+    """Of the even spread with the same covariance, so that a long road or one far stray does not inflate it."""
+    share, first = 1 / len(detections), detections[0].position
+    mean, square, power = 0j, 0j, 0.0
+    for detection in detections:
+        offset = detection.position - first
+        mean += share * offset
+        square += share * offset * offset
+        power += share * squared(offset)
+    total, uneven = max(power - squared(mean), 0.0), abs(square - mean * mean)
+    long, short = math.sqrt(6 * (total + uneven)), math.sqrt(6 * max(total - uneven, 0.0))
+    return max(long, SMALLEST_SIDE) * max(short, SMALLEST_SIDE)
+
+
+def is_reporting(sensor: Row, stamp: int) -> bool:
+    """Until its pace is known, a sensor gets a second."""
+    return (stamp - sensor.look.stamp) * 1e-9 <= (SILENT * sensor.period if sensor.period else 1.0)
+
+
+def covers(look: Row, track: Row) -> bool:
+    """Whether a track is in a sensor's range and field of view, and fast enough to be kept."""
+    offset = track.position - look.origin
+    distance = math.sqrt(squared(offset))
+    if not look.min_range <= distance <= look.max_range:
+        return False
+    if look.field_of_view < math.tau and abs(angle_of(offset * unit(-look.yaw))) > look.field_of_view / 2:
+        return False
+    return abs((track.velocity * offset.conjugate()).real) >= look.min_speed * distance

@@ -1,0 +1,100 @@
+"""What the shared step asks of a source: of all that is known about one kind of detection."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...errors import UnusableMessageError
+from ...filters import Model
+from ...filters.linalg import Array
+from ...rows import Table, select
+from ...settings import SensorSettings
+from ..scan import Scan
+from .association import gate
+
+if TYPE_CHECKING:
+    from .scene import Draft
+
+
+class Converted(NamedTuple):
+    detections: Table  # of DETECTION
+    refused: Sequence[UnusableMessageError] = ()
+    details: Table | None = None  # whatever else the source keeps per detection
+
+
+class Observation(NamedTuple):
+    """A scan in the world frame, fixed with the settings in force when it arrived."""
+
+    scan: Scan
+    sensor: SensorSettings
+    number: int  # of the sensor
+    look: Table  # one row of LOOK
+    source: Source
+    detections: Table
+    refused: Sequence[UnusableMessageError]
+    details: Table | None
+
+    @property
+    def first_key(self) -> int:
+        """The key of a track that its first detection starts. The others count on from it."""
+        return hash((self.scan.stamp, self.number, self.detections["position"].item(0))) % 2**62
+
+
+class Memory:
+    """What a source has learnt of one sensor. It is never changed, but replaced by a new one."""
+
+    has_extent = False  # the sensor's detections are of objects with a size, so their errors persist
+
+    def sees_through(self, places: Array, stamp: int) -> Array | bool:
+        """Whether the sensor has just seen that each place (x + iy) is empty."""
+        return False
+
+    def settled(self) -> Memory:
+        """Without what is large, and of no use once no late scan can come."""
+        return self
+
+
+class Source(ABC):
+    """The first three methods make a source. The step calls the others in the order in which they stand."""
+
+    locates = True  # its detections tell where an object's centre is
+    suits_kernel = False  # its measurements are of the kinds in `models.layout`, which the kernel knows
+
+    @abstractmethod
+    def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
+        """Whether the scan is of this kind."""
+
+    @abstractmethod
+    def convert(self, scan: Scan, sensor: SensorSettings, look: Table, backend: str) -> Converted:
+        """The scan's detections in the world frame, and why any were refused."""
+
+    @abstractmethod
+    def model(self, detections: Table) -> Model:
+        """What a state (..., 5) predicts for each of these detections, and their noise (n, 1, m, m)."""
+
+    def pair(self, draft: Draft) -> Table:
+        """The table of PAIR, in order of track: each with the detections that may be its own, adapted to it."""
+        return gate(draft)
+
+    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
+        """Those of the detections with these indices that may start a track: their indices, and copies of them."""
+        return indices, select(draft.detections, indices)
+
+    def learn(self, draft: Draft) -> None:
+        """Note what the scan says of the tracks besides their motion, and what it says of the sensor."""
+        return
+
+
+def seen_through(draft: Draft, places: Array) -> Array:
+    """Whether any sensor has just seen that each place (x + iy) is empty."""
+    found = np.zeros(len(places), bool)
+    for memory in draft.memories:
+        found |= memory.sees_through(places, draft.stamp)
+    return found
+
+
+NO_MEMORY = Memory()

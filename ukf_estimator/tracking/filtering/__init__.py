@@ -1,0 +1,1 @@
+"""The filter behind each track, on NumPy or compiled."""

@@ -1,0 +1,137 @@
+"""The default filter on the numba kernel, and the choice between that and NumPy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...filters import SigmaPoints
+from ...filters.linalg import Array
+from ...loops import Loop, loop
+from ...models import kernel
+from ...models import layout as at
+from ...rows import Table, blank
+from ...settings import Settings
+from ..core.tables import SUMMARY
+from .engine import Engine
+
+if TYPE_CHECKING:
+    from ..core.source import Source
+
+# Not "nnan": a NaN must still fail the gate.
+_vectorised = partial(Loop, fastmath={"contract", "reassoc", "arcp", "nsz"}, forceinline=True)
+
+
+class CompiledEngine(Engine):
+    """The same numbers as `Engine` gives for the default filter."""
+
+    backend = "numba"
+
+    def __init__(self, settings: Settings) -> None:
+        import_module("numba")
+        super().__init__(settings)
+        points, _, weights = self.sigma_points.pattern(8)
+        is_set = [not one for one in self._is_auto]
+        self.constants = np.array([points[0, 1], weights[0], weights[1], *is_set, *self.variances.flat])
+        self._work, self._belief = np.zeros(kernel.WORK_SHAPE), np.zeros(self.no_beliefs.shape[1:])
+
+    def start(self, tracks: Table, detections: Table) -> Array:
+        priors = self._priors(tracks, detections)
+        _forecast["numba"](self.constants, tracks, priors, 0, 0.0, self._belief, self._work)
+        return priors
+
+    def predict(self, tracks: Table, beliefs: Array, stamp: int) -> Any:
+        _forecast["numba"](self.constants, tracks, beliefs, stamp, self._longest_gap, self._belief, self._work)
+        return tracks, beliefs, stamp
+
+    def update(self, prediction: Any, pairs: Table, source: Source) -> Array:
+        """The kernel predicts again, which costs it less than keeping the sigma points would."""
+        tracks, beliefs, stamp = prediction
+        if not source.suits_kernel:
+            return super().update(self._predict_to(tracks, beliefs, stamp) if len(pairs) else None, pairs, source)
+        updated = np.empty((len(pairs), *self._belief.shape))
+        _fuse["numba"](self.constants, tracks, beliefs, stamp, pairs, updated, self._work)
+        return updated
+
+    def adopt(self, beliefs: Array, updated: Array, pairs: Table) -> None:
+        _adopt["numba"](beliefs, updated, pairs)
+
+    def run(self, belief: Array, gaps: Array, sources: Sequence[Source], detections: Table, gates: Array) -> Table:
+        if not all(source.suits_kernel for source in set(sources)):
+            return super().run(belief, gaps, sources, detections, gates)
+        summaries, both = blank(len(gaps), SUMMARY), np.concatenate([belief, belief])
+        _run["numba"](self.constants, both, gaps, np.ones(2), detections, gates, summaries, self._work)
+        return summaries
+
+
+@_vectorised
+def _forecast(
+    constants: Array, tracks: Table, beliefs: Array, stamp: int, longest_gap: float, out: Array, work: Array
+) -> None:
+    for row in range(len(tracks)):
+        track = tracks[row]
+        gap = min((stamp - track.seen) * 1e-9, longest_gap)
+        kernel.forecast(constants, beliefs[row], gap, track.agility, out, track.summary, work)
+
+
+@_vectorised
+def _fuse(constants: Array, tracks: Table, beliefs: Array, stamp: int, pairs: Table, out: Array, work: Array) -> None:
+    for index in range(len(pairs)):
+        pair = pairs[index]
+        track, belief = tracks[pair.track], beliefs[pair.track]
+        gap = (stamp - track.seen) * 1e-9
+        kernel.fuse(constants, belief, gap, track.agility, pair.reading.measurement, out[index], pair.summary, work)
+
+
+@loop
+def _adopt(beliefs: Array, updated: Array, pairs: Table) -> None:
+    for index in range(len(pairs)):
+        for mode in range(updated.shape[1] if pairs[index].chosen else 0):
+            for column in range(at.MODE_WIDTH):
+                beliefs[pairs[index].track, mode, column] = updated[index, mode, column]
+
+
+@_vectorised
+def _run(
+    constants: Array,
+    both: Array,
+    gaps: Array,
+    agility: Array,
+    detections: Table,
+    gates: Array,
+    summaries: Table,
+    work: Array,
+) -> None:
+    """`both` holds the belief twice. They take turns as the one before and the one after."""
+    current, waited = 0, 0.0
+    for k in range(len(gaps)):
+        waited += gaps[k]
+        measurement, summary = detections[k].measurement, summaries[k].summary
+        kernel.fuse(constants, both[current], waited, agility, measurement, both[1 - current], summary, work)
+        if summary[at.NIS] <= gates[k]:
+            current, waited = 1 - current, 0.0
+
+
+def make_engine(settings: Settings) -> Engine:
+    options = settings.filter
+    if options.backend == "numpy":
+        return Engine(settings)
+    centre_weight = SigmaPoints(options.alpha, options.beta, options.kappa).pattern(8).covariance_weights[0]
+    if options.type != "ukf" or options.square_root != "cholesky" or centre_weight < 0:
+        obstacle = "the kernel is for filter.type ukf with Cholesky sigma points of positive weight"
+    elif find_spec("numba") is None:
+        obstacle = "numba is not installed"
+    else:
+        try:
+            return CompiledEngine(settings)
+        except ImportError as error:
+            obstacle = f"numba does not load: {error}"
+    if options.backend == "numba":
+        raise InputError(f"filter.backend is numba, but {obstacle}")
+    return Engine(settings)

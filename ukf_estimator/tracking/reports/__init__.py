@@ -1,0 +1,1 @@
+"""Tracks as users get them: with ids, and as targets."""

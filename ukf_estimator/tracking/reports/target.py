@@ -1,0 +1,153 @@
+"""A track as it is reported: speed and yaw, always forwards."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...filters.linalg import Array
+from ...loops import loop
+from ...models import layout
+from ...rows import Row, Table, columns
+from ..core.existence import is_reported, probability
+from ..core.geometry import angle_of, unit, wrapped
+from ..core.motion import SUPPORTED
+from ..core.scene import Rules, Scene
+from ..core.tables import LABEL, NO_DETECTION
+
+UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # rad^2, of a heading that could be any
+_IDENTITY = np.eye(5)
+
+
+class Target(NamedTuple):
+    """One track at one moment, in the world frame. SI units; the stamp is in nanoseconds.
+
+    Speed is never negative. The yaw is a detector's heading if there is one, and else the direction of
+    motion: a target that stands keeps its last, with a wide variance.
+    """
+
+    stamp: int
+    track_id: int
+    x: float
+    y: float
+    speed: float
+    yaw: float
+    yaw_rate: float
+    vx: float
+    vy: float
+    x_std: float
+    y_std: float
+    state_covariance: bytes  # of (x, y, vx, vy, yaw rate), as 25 doubles; not for users
+    length: float | None = None
+    width: float | None = None
+    height: float | None = None
+    class_name: str = ""
+    moving: bool = False
+    unseen: float = 0.0  # s since the last detection
+    existence: float = 1.0  # the probability that the object is there
+    z: float = 0.0  # of the box's centre
+    axis_variance: float = 0.0  # of a detector's heading, if there is one; not for users
+
+    @property
+    def course(self) -> float:
+        """The direction of motion, which is opposite to the yaw of a box that reverses. At rest, the yaw."""
+        return math.atan2(self.vy, self.vx) if self.axis_variance and self.speed else self.yaw
+
+    @property
+    def cartesian_covariance(self) -> Array:
+        """The 5 x 5 covariance of (x, y, vx, vy, yaw rate)."""
+        return np.frombuffer(self.state_covariance).reshape(5, 5)
+
+    @property
+    def covariance(self) -> Array:
+        """The 5 x 5 covariance of (x, y, speed, course, yaw rate)."""
+        c = math.cos(self.course)
+        s = math.sin(self.course)
+        cartesian = self.cartesian_covariance
+        (var_vx, cov_vxy), (_, var_vy) = cartesian[2:4, 2:4].tolist()
+        across = max(s * s * var_vx - 2 * c * s * cov_vxy + c * c * var_vy, 1e-30)
+        # Sideways velocity over speed is the yaw's error while that is small; it levels off at "any".
+        lever = 1 / math.sqrt(self.speed**2 + across / UNKNOWN_YAW_VARIANCE)
+        if self.axis_variance and not self.speed:
+            lever = math.sqrt(self.axis_variance / across)
+        change = _IDENTITY.copy()
+        change[2, 2] = c
+        change[2, 3] = s
+        change[3, 2] = -s * lever
+        change[3, 3] = c * lever
+        return change.dot(cartesian).dot(change.T)
+
+
+REPORTED = columns(
+    [
+        ("key", "i8"),
+        ("is_reported", "i8"),
+        ("nis", "f8"),  # NaN if it took no detection, and infinite if it was born of one
+        *((name, "f8") for name in ("x", "y", "speed", "yaw", "yaw_rate", "vx", "vy", "x_std", "y_std")),
+        ("covariance", "f8", (25,)),
+        *((name, "f8") for name in ("length", "width", "height", "unseen", "existence", "z", "axis_variance")),
+        ("moving", "i8"),
+        ("label", LABEL),
+    ]
+)
+_ROW = struct.Struct("qqd9d200s7d?7xq64s")
+
+
+def described(scene: Scene, followed: int, rules: Rules, backend: str) -> Iterator[tuple[Any, ...]]:
+    """The confirmed tracks and the one with the key `followed`, each as the values of a row of REPORTED."""
+    data = bytearray(len(scene.tracks) * _ROW.size)
+    table = np.ndarray(len(scene.tracks), REPORTED, data)
+    count = _describe[backend](scene.tracks, scene.stamp, followed, rules.table, table)
+    return _ROW.iter_unpack(data if count == len(table) else data[: count * _ROW.size])
+
+
+def target_of(row: tuple[Any, ...], stamp: int, track_id: int) -> Target:
+    length, width, height, unseen, existence, z, axis_variance, moving, code, name = row[13:]
+    name = name.rstrip(b"\0").decode(errors="ignore") if code else ""
+    rest = length or None, width or None, height or None, name, moving, unseen, existence, z, axis_variance
+    return tuple.__new__(Target, (stamp, track_id, *row[3:13], *rest))
+
+
+@loop
+def _describe(tracks: Table, stamp: int, followed: int, rules: Table, table: Table) -> int:
+    count = 0
+    for track in tracks:
+        if track.ended or not (track.confirmed or track.key == followed):
+            continue
+        row = table[count]
+        row.key, row.is_reported = track.key, is_reported(track, stamp, rules[0])
+        row.nis = math.nan if track.detection == NO_DETECTION else track.nis
+        velocity, row.yaw, row.yaw_rate = _reported_motion(track)
+        row.x, row.y, row.z = track.position.real, track.position.imag, track.z
+        row.vx, row.vy, row.speed, row.moving = velocity.real, velocity.imag, abs(velocity), track.moving
+        for index in range(25):
+            row.covariance[index] = track.summary[layout.SUMMARY_COVARIANCE + index]
+        # The errors of position that persist are not the filter's to know.
+        row.covariance[0], row.covariance[6] = track.var_x + track.bias, track.var_y + track.bias
+        row.x_std, row.y_std = math.sqrt(row.covariance[0]), math.sqrt(row.covariance[6])
+        row.length, row.width, row.height, row.label = track.length, track.width, track.height, track.label
+        row.unseen, row.existence, row.axis_variance = (
+            (stamp - track.seen) * 1e-9,
+            probability(track),
+            track.axis_variance,
+        )
+        count += 1
+    return count
+
+
+def _reported_motion(track: Row) -> tuple[complex, float, float]:
+    """Velocity, yaw and yaw rate. The direction of a velocity that is not clearly motion is noise, and would spin."""
+    velocity, yaw, yaw_rate = track.velocity, track.course, track.yaw_rate
+    if track.moving:
+        yaw = angle_of(velocity)
+    elif track.length:  # it stands, and faces the way that it last went
+        velocity, yaw, yaw_rate = 0j, yaw + wrapped(track.axis - yaw, math.pi), 0.0
+    else:  # a point may be creeping along its course
+        speed = (velocity * unit(-yaw)).real
+        velocity = speed * unit(yaw) if speed > 0 and track.support >= SUPPORTED else 0j
+    yaw = track.axis if track.axis_variance else yaw
+    return velocity, yaw if abs(yaw) <= math.pi else wrapped(yaw, math.tau), yaw_rate

@@ -1,0 +1,43 @@
+"""The kinds of detection, each in a module or folder of its own. docs/architecture.md shows how to add one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from ...errors import InputError
+from ...rows import Table
+from ...settings import SensorSettings
+from ..core.sensors import looker
+from ..core.source import Observation, Source
+from ..core.tables import track_columns
+from ..scan import LARGEST_VALUE, Scan
+from . import boxes, outlines, returns
+from .conversion import NOT_FINITE, refusal
+from .points import Points
+
+# A scan is of the first that accepts it.
+SOURCES: list[Source] = [returns.Returns(), outlines.Outlines(), boxes.Boxes(), Points()]
+TRACK = track_columns({"box": boxes.NOTES, "outline": outlines.NOTES})
+
+
+class Observer:
+    """Turns one sensor's scans into observations."""
+
+    def __init__(self, sensor: SensorSettings, number: int = 0, backend: str = "numpy") -> None:
+        self.sensor, self.number, self._backend = sensor, number, backend
+        self._lookers: list[Callable[[Scan], Table]] = [looker(sensor, locates) for locates in (False, True)]
+
+    def observe(self, scan: Scan) -> Observation:
+        """The scan's detections in the world frame, with their noise."""
+        sensor, count = self.sensor, len(scan.detections)
+        if scan.scores is not None and len(scan.scores) != count:
+            raise InputError("a scan's scores, if given, must be one per detection")
+        for source in SOURCES:
+            if source.accepts(scan, sensor):
+                break
+        look = self._lookers[source.locates](scan)
+        detections, refused, details = source.convert(scan, sensor, look, self._backend)
+        if not count and not math.hypot(*scan.pose) < LARGEST_VALUE:
+            refused = [refusal(NOT_FINITE)]
+        return Observation(scan, sensor, self.number, look, source, detections, refused, details)

@@ -1,0 +1,121 @@
+"""What a detector's boxes tell of an object's class, size and heading, and of slow motion."""
+
+from __future__ import annotations
+
+import math
+
+from ....rows import Row, columns
+from ...core.geometry import squared, unit, wrapped
+from ...core.motion import SLOWEST
+from ...core.tables import LABEL
+
+# What the detector says of each detection. A size of 0 is unknown, as is an axis, z or score that is NaN.
+BOX = columns(
+    [
+        ("length", "f8"),
+        ("width", "f8"),
+        ("height", "f8"),
+        ("axis", "f8"),
+        ("z", "f8"),
+        ("label", LABEL),
+        ("score", "f8"),  # as log odds
+        ("merit", "f8"),  # what that is worth before any allowance for range: how well the object was seen
+        ("doubt", "f8"),  # the factor on a sure detection's noise
+        ("continues", "?"),  # its track has had a run of detections
+    ]
+)
+
+# Kept with each track
+NOTES = columns(
+    [
+        ("size_weight", "f8"),  # the sure detections over which its sizes are averaged
+        ("front_votes", "f8"),  # by how much the axis leads its reverse
+        ("class_votes", "f8"),  # by how much its class leads the others
+        ("wake", "c16"),  # its position, lagging by WAKE_TIME
+        ("stamp", "i8"),  # of its last box
+        ("run", "i8"),  # detections with scores in a row, where a miss only halves the count
+    ]
+)
+
+WALKER_LENGTH = 1.3  # m; what is shorter is on foot, and need not go the way that it faces
+MOST_VOTES = 10.0  # sure detections that it takes at most to overturn a class or a front
+WILD_SIZE = 0.9  # logarithm of a ratio of sizes, 2.5, that no noise explains
+SIZE_MEMORY = 30.0  # sure detections over which a size is averaged; their errors persist, so more would add nothing
+BEST_VIEW = 8  # power of its doubt by which a size counts less, so that the surest outweigh any number of others
+AXIS_STD = 0.15  # m by which the ends of a sure box are off sideways
+AXIS_DRIFT, AXIS_DRIFT_MOVING = 0.06, 0.3  # m per root second by which the ends swing unforeseen
+SHORTEST_LEVER = 0.5  # m that a box is taken to be long at least, or a small one's axis would be arbitrary
+WILD_AXIS = 2.0  # standard deviations from which an axis is an outlier
+TURNING = 2.0  # m/s from which the path's yaw rate is known well enough to turn the box
+WAKE_TIME = 2.0  # s; in this time the slowest motion leaves the noise of a box behind
+AHEAD = 6.0  # squared standard deviations by which a box that creeps leads its wake: the 95% ellipse
+
+
+def size_ratio(track: Row, box: Row) -> float:
+    """The logarithm of a box's diagonal over its track's; 0 if either is unknown."""
+    if not (box.length and track.length):
+        return 0.0
+    return math.log((box.length**2 + box.width**2) / (track.length**2 + track.width**2)) / 2
+
+
+def learn_class(track: Row, box: Row) -> bool:
+    """By majority, so that one wrong class changes nothing. Returns whether the box is of its track's class."""
+    if not box.label.code:
+        return True
+    votes = track.box.class_votes + (1.0 if box.label.code == track.label.code else -1.0) / box.doubt
+    if votes < 0:
+        track.label, track.box.size_weight = box.label, 0.0
+    track.box.class_votes = min(abs(votes), MOST_VOTES)
+    return box.label.code == track.label.code
+
+
+def learn_size(track: Row, box: Row) -> None:
+    """A weighted mean. A box of a wholly other size is not averaged in, but is a vote against the size so far."""
+    weight, is_wild = box.doubt**-BEST_VIEW, abs(size_ratio(track, box)) > WILD_SIZE
+    if box.length:
+        total = track.box.size_weight + (-weight if is_wild else weight)
+        share = (1.0 if total <= 0 else 0.0) if is_wild else weight / total
+        track.length += share * (box.length - track.length)
+        track.width += share * (box.width - track.width)
+        if box.height:
+            track.height += (share if track.height else 1.0) * (box.height - track.height)
+        track.box.size_weight = min(total if total > 0 else weight, SIZE_MEMORY)
+    if not is_wild and not math.isnan(box.z):
+        track.z = box.z
+
+
+def predict_axis(track: Row, elapsed: float) -> tuple[float, float]:
+    """A track's axis so many seconds on, and its variance."""
+    axis = track.axis + (track.yaw_rate * elapsed if squared(track.velocity) > TURNING**2 else 0.0)
+    drift = (AXIS_DRIFT_MOVING if track.moving else AXIS_DRIFT) / max(track.length, SHORTEST_LEVER)
+    return axis, track.axis_variance + drift**2 * elapsed
+
+
+def learn_axis(track: Row, box: Row, elapsed: float) -> None:
+    """A Kalman filter on the axis, which a box that is back to front measures too. The front is a matter of votes."""
+    noise = (AXIS_STD * box.doubt / max(box.length, SHORTEST_LEVER)) ** 2
+    if not track.axis_variance:
+        track.axis, track.axis_variance, track.box.front_votes = wrapped(box.axis, math.tau), noise, 1 / box.doubt
+        return
+    axis, variance = predict_axis(track, elapsed)
+    error = wrapped(box.axis - axis, math.pi)
+    # A box that is far off counts for little, unless the axis so far rests on as little.
+    excess = error**2 / (WILD_AXIS**2 * (variance + noise))
+    if excess > 1:
+        variance = max(variance, error**2 * min(variance / noise, 1.0))
+        noise *= excess
+    gain = variance / (variance + noise)
+    votes = track.box.front_votes + (-1.0 if math.cos(box.axis - axis) < 0 else 1.0) / box.doubt
+    track.axis = wrapped(axis + gain * error + (math.pi if votes < 0 else 0.0), math.tau)
+    track.axis_variance, track.box.front_votes = gain * noise, min(abs(votes), MOST_VOTES)
+
+
+def creeps(track: Row, elapsed: float) -> bool:
+    """Draw the wake on. A box that stands is reported with no velocity, so one that is very slow must show by that."""
+    is_first = not track.box.stamp
+    track.box.wake += (1.0 if is_first else 1 - math.exp(-elapsed / WAKE_TIME)) * (track.position - track.box.wake)
+    lead = track.position - track.box.wake
+    if track.length > 1.8 * track.width and track.axis_variance:  # sideways, it is the detector that drifts
+        lead = (lead * unit(-track.axis)).real * unit(track.axis)
+    is_ahead = squared(lead) > max((SLOWEST * WAKE_TIME) ** 2, AHEAD * (track.var_x + track.var_y))
+    return is_ahead and (track.velocity * lead.conjugate()).real > SLOWEST * math.sqrt(squared(lead))

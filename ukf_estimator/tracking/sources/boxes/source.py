@@ -1,0 +1,200 @@
+"""How a detector's boxes are weighed, paired with tracks and learnt from."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from ....errors import InputError
+from ....filters.linalg import Array
+from ....loops import loop
+from ....rows import Row, Table, blank, copied, select
+from ....settings import Auto, SensorSettings
+from ...core.association import gate, is_guest
+from ...core.geometry import turned, unit
+from ...core.motion import SUPPORTED
+from ...core.scene import Draft
+from ...core.source import Converted, Memory
+from ...core.tables import LABEL, MOVES, NO_DETECTION
+from ...scan import LARGEST_VALUE, Scan
+from ..conversion import BAD_BOX, evidence_at_face_value, log_odds_of, without_faults
+from ..points import Points, points_of, set_noise
+from . import shape
+from .scores import LONGEST_RUN, RUN, Curves, learn_curves, weigh_scores
+from .shape import BOX, WALKER_LENGTH
+from .traffic import guess_velocity, hidden_share
+
+LARGEST_SIZE = 1000.0  # m; no ship is longer
+CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of its size, by which a good detector's sure box is off
+SURE = 20.0  # log odds: the merit of a sure box. Its noise is three times as large at a merit of 0.
+SURPRISE, SURPRISED = 2.77, 0.25  # a NIS, and the share of honest ones that are larger
+NOISE_STEP = 0.15  # of the logarithm of the noise per scan, so that it is learnt in a few seconds
+NOISIEST = 8.0  # times a good detector's noise; more is a fault, which the NIS should show
+SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
+WRONG_CLASS = -4.0  # log odds; a detector confuses classes in one box of fifty
+BENEFIT_OF_DOUBT = 2.0  # log odds with which any track competes, as scores are judged by the tracks that go on
+UNKNOWN_SPEED = 6.0  # m/s of deviation; a box is not reported with a velocity that is a mere guess
+VEHICLE_AGILITY = 9.0, 0.1  # factors on the calm variances: traffic changes its speed briskly, and its course gently
+SHADOW = 0.4  # share of the chance of detection that is lost behind another box, which a lidar may see over
+SMALL = 0.3  # share of that chance that holds for a walker, who gives few returns
+
+
+@dataclass(frozen=True)
+class DetectorMemory(Memory):
+    curves: Curves = field(default_factory=dict)
+    noise: float = 1.0  # the factor by which its boxes are noisier than a good detector's
+    has_extent: bool = False
+
+
+class Boxes(Points):
+    def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
+        return scan.scores is not None or _has_shapes(scan)
+
+    def convert(self, scan: Scan, sensor: SensorSettings, look: Table, backend: str) -> Converted:
+        if any(column is not None and len(column) != len(scan.detections) for column in (scan.boxes, scan.classes)):
+            raise InputError("a scan's boxes and classes, if given, must be one per detection")
+        detections, malformed, may_have_faults = points_of(scan, sensor, look, backend)
+        boxes = blank(len(detections), BOX)
+        boxes["score"], boxes["axis"], boxes["z"] = log_odds_of(scan), math.nan, math.nan
+        if scan.scores is not None:  # a detector misjudges one object in the same way scan after scan
+            detections["bias"] += (detections["var_x"] + detections["var_y"]) / 2
+        if scan.classes is not None:
+            names = ("" if name is None else str(name) for name in scan.classes)
+            boxes["label"] = np.frombuffer(b"".join(map(_label, names)), LABEL)
+        if scan.boxes is not None and (bad := _read_shapes(scan, boxes)):
+            detections["kind"][bad], may_have_faults = BAD_BOX, True
+        return without_faults(detections, malformed, boxes) if may_have_faults else Converted(detections, (), boxes)
+
+    def pair(self, draft: Draft) -> Table:
+        """The detections are first weighed by what has been learnt of the detector."""
+        assert draft.details is not None
+        scan, sensor, memory = draft.observation.scan, draft.observation.sensor, _memory(draft)
+        draft.detections, draft.details = detections, boxes = copied(draft.detections), copied(draft.details)
+        if not isinstance(sensor.score_weight, Auto):
+            detections["evidence"] = boxes["merit"] = evidence_at_face_value(boxes["score"], sensor.score_weight)
+        elif scan.scores is not None:
+            weigh_scores(memory.curves, detections, boxes)
+            draft.sensors["least_evidence"][draft.number] = BENEFIT_OF_DOUBT
+        draft.sensors["prompt"][draft.number] = _has_shapes(scan)  # without shapes, what is hidden cannot be told
+        learns_noise = isinstance(sensor.position_std, Auto) and scan.covariances is None
+        _set_noise[draft.backend](detections, boxes, memory.noise * learns_noise)
+        pairs = gate(draft)
+        _compare[draft.backend](draft.tracks, pairs, boxes)
+        return pairs
+
+    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
+        detections = select(draft.detections, indices)
+        _guess_velocities[draft.backend](detections, indices, draft.details, draft.tracks)
+        return indices, detections
+
+    def learn(self, draft: Draft) -> None:
+        assert draft.details is not None
+        scan, memory = draft.observation.scan, _memory(draft)
+        excess = _learn[draft.backend](draft.tracks, draft.detections, draft.details, draft.sensors, draft.number)
+        has_runs = scan.scores is not None and draft.sensors["scans"][draft.number] > RUN
+        curves = learn_curves(memory.curves, draft.details) if has_runs else memory.curves
+        noise = min(max(memory.noise * math.exp(NOISE_STEP * excess), 1.0), NOISIEST)
+        draft.memory = DetectorMemory(curves, noise, _has_shapes(scan))
+
+
+def _memory(draft: Draft) -> DetectorMemory:
+    return draft.memory if isinstance(draft.memory, DetectorMemory) else DetectorMemory()
+
+
+def _has_shapes(scan: Scan) -> bool:
+    return scan.boxes is not None or scan.classes is not None
+
+
+@lru_cache(maxsize=256)
+def _label(name: str) -> bytes:
+    """A row of LABEL."""
+    text = name.encode(errors="replace")[: LABEL["name"].itemsize]
+    return np.array((zlib.crc32(text) + bool(text), text), LABEL).tobytes()
+
+
+def _read_shapes(scan: Scan, boxes: Table) -> list[int]:
+    """A value that makes no sense is left unknown, and the rest used. Returns the indices of malformed boxes."""
+    assert scan.boxes is not None
+    given = [(None,) * 4 if box is None else box for box in scan.boxes]
+    bad = [index for index, box in enumerate(given) if len(box) not in (4, 5)]
+    values = np.array([(*box, *(None,) * 5)[:5] for box in given], float).reshape(-1, 5).T
+    sizes, yaw, z = values[:3], values[3], values[4]
+    length, width, boxes["height"] = np.where((sizes > 1e-3) & (sizes < LARGEST_SIZE), sizes, 0.0)
+    boxes["length"], boxes["width"] = length * (width > 0), width * (length > 0)
+    boxes["axis"] = np.where(abs(yaw) < LARGEST_SIZE, yaw, math.nan) + scan.pose.yaw
+    boxes["z"] = np.where(abs(z) < LARGEST_VALUE, z, math.nan)
+    return bad
+
+
+@loop
+def _set_noise(detections: Table, boxes: Table, factor: float) -> None:
+    """A large box's centre is less well known along its length, and a doubtful one's every way.
+
+    With a `factor` of 0, the detections keep the noise that the user has given.
+    """
+    for index in range(len(boxes)):
+        box = boxes[index]
+        box.doubt = 3 - 2 * min(max(box.merit / SURE, -1.0), 1.0)
+        if factor and box.length:
+            has_axis = not math.isnan(box.axis)
+            along = (CENTRE_STD + CENTRE_STD_PER_SIZE * box.length) * box.doubt * factor
+            across = (CENTRE_STD + CENTRE_STD_PER_SIZE * box.width) * box.doubt * factor if has_axis else along
+            xx, xy, yy = turned(along * along, across * across, unit(box.axis if has_axis else 0.0))
+            set_noise(detections[index], xx, xy, yy)
+
+
+@loop
+def _compare(tracks: Table, pairs: Table, boxes: Table) -> None:
+    for pair in pairs:
+        track, box = tracks[pair.track], boxes[pair.detection]
+        pair.reading.affinity = -2 * math.log(1 + (shape.size_ratio(track, box) / SIZE_STD) ** 2)
+        if box.label.code and track.label.code and box.label.code != track.label.code:
+            pair.reading.affinity += WRONG_CLASS
+
+
+@loop
+def _guess_velocities(detections: Table, indices: Array, boxes: Table, tracks: Table) -> None:
+    for row in range(len(detections)):
+        guess_velocity(detections[row], boxes[indices[row]], tracks)
+
+
+@loop
+def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, number: int) -> float:
+    """Returns by what share too many of the established tracks were surprised by their boxes."""
+    look, established, surprised = sensors[number].look, 0, 0
+    for track in tracks:
+        if track.detection != NO_DETECTION:
+            box = boxes[track.detection]
+            track.box.run += track.hits > 1 and not math.isnan(box.score)
+            box.continues |= track.box.run >= RUN and not track.is_new
+            _learn_from_box(track, box, look.stamp)
+            if track.streaks[track.account] > RUN and box.length:
+                established, surprised = established + 1, surprised + (track.nis > SURPRISE)
+        elif track.exposure and not track.ended and not is_guest(track, number):
+            hidden = hidden_share(track, detections, boxes, look.origin)
+            track.exposure = (1 - SHADOW * hidden) * (SMALL if 0 < track.length < WALKER_LENGTH else 1.0)
+            track.hidden = hidden == 1
+            track.box.run = min(track.box.run, LONGEST_RUN) // 2  # or a detector that blinks is never believed
+        track.spared = track.box.run >= RUN - 1
+    return (surprised - SURPRISED * established) / max(established, 1 / SURPRISED)
+
+
+def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
+    elapsed = (stamp - track.box.stamp) * 1e-9
+    if shape.learn_class(track, box):
+        if not math.isnan(box.axis):
+            shape.learn_axis(track, box, elapsed)
+        shape.learn_size(track, box)
+    if track.box.size_weight:
+        is_vehicle = track.length >= WALKER_LENGTH
+        track.agility[0], track.agility[1] = VEHICLE_AGILITY if is_vehicle else (1.0, 1.0)
+        track.distinct = True
+        track.support = max(track.support, SUPPORTED)  # size and class vouch for the chain of detections
+        track.eligible = track.var_vx + track.var_vy < UNKNOWN_SPEED**2
+        if shape.creeps(track, elapsed):
+            track.testimony = MOVES
+    track.box.stamp = stamp

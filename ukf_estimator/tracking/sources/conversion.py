@@ -1,0 +1,81 @@
+"""What sources have in common when they turn a scan's numbers into a table of DETECTION."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...errors import UnusableMessageError
+from ...filters.linalg import Array
+from ...rows import Row, Table, select
+from ..core.geometry import squared
+from ..core.source import Converted
+from ..scan import LARGEST_VALUE, Scan
+
+# A detection that cannot be used has one of these in place of its `kind`.
+MALFORMED, NOT_FINITE, ZERO_RANGE, BAD_COVARIANCE, BAD_BOX = range(-1, -6, -1)
+_FAULTS = {
+    MALFORMED: ("malformed", "a detection has a wrong number of values for this sensor, or not as many as the first"),
+    NOT_FINITE: ("not_finite", "a detection or the sensor's pose is not finite, or absurdly large"),
+    ZERO_RANGE: ("zero_range", "a radar return at range 0 has no bearing"),
+    BAD_COVARIANCE: ("bad_covariance", "the covariance of x and y is not positive definite"),
+    BAD_BOX: ("malformed", "a box is (length, width, height, yaw), and perhaps z"),
+}
+SUREST_SCORE = 1 - 1e-7  # the last step below 1 in single precision; it keeps the log odds finite
+
+
+def values_of(scan: Scan, sizes: tuple[int, ...]) -> tuple[Array, list[int]]:
+    """A scan's detections as a matrix, and the indices of those that have a wrong size, whose rows are NaN."""
+    try:
+        values = np.array(scan.detections, float, order="C")
+        if values.ndim == 2 and values.shape[1] in sizes:
+            return values, []
+    except ValueError:  # their sizes differ
+        pass
+    size = next((len(one) for one in scan.detections[:1] if len(one) in sizes), 0)
+    values = np.full((len(scan.detections), size or sizes[0]), np.nan)
+    malformed = [index for index, one in enumerate(scan.detections) if not size or len(one) != size]
+    for index in set(range(len(values))).difference(malformed):
+        values[index] = scan.detections[index]
+    return values, malformed
+
+
+def is_finite(values: Array, index: int, look: Row) -> bool:
+    """For loops: whether a detection and its sensor's pose are numbers of a sane size."""
+    total = squared(look.origin) + squared(look.velocity) + look.yaw * look.yaw + look.velocity_std * look.velocity_std
+    for column in range(values.shape[1]):
+        total += values[index, column] * values[index, column]
+    return total < LARGEST_VALUE**2
+
+
+def without_faults(detections: Table, malformed: list[int], details: Table | None = None) -> Converted:
+    """Refuse the detections whose `kind` is a fault, and those with these indices."""
+    kinds = detections["kind"]
+    kinds[malformed] = MALFORMED
+    (kept,) = (kinds >= 0).nonzero()
+    refused = [refusal(int(kind)) for kind in kinds[kinds < 0]]
+    return Converted(select(detections, kept), refused, details if details is None else select(details, kept))
+
+
+def refusal(fault: int) -> UnusableMessageError:
+    return UnusableMessageError(*_FAULTS[fault])
+
+
+def log_odds_of(scan: Scan) -> Array:
+    """Of each score. NaN if there is none, or if it is no probability."""
+    if scan.scores is None:
+        return np.full(len(scan.detections), math.nan)
+    scores = np.array(scan.scores, float)
+    scores = np.where((scores >= 0) & (scores <= 1), scores.clip(1 - SUREST_SCORE, SUREST_SCORE), math.nan)
+    return np.log(scores / (1 - scores))
+
+
+def evidence_at_face_value(log_odds: Array, weight: float) -> Array:
+    """What scores are worth at a fixed weight. None is believed beyond 0.99, and a missing one says nothing."""
+    return weight * np.where(np.isnan(log_odds), 0.0, log_odds.clip(-math.log(99), math.log(99)))
+
+
+def persistent_variance(look: Row) -> float:
+    """Objects differ in size and turn, so `object_radius` is off by about as much as it is, and stays so."""
+    return look.object_radius**2 / 2

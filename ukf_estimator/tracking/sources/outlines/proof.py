@@ -1,0 +1,194 @@
+"""Proof that something a lidar sees as raw returns really moves.
+
+The outline of a wall or a hedge slides as shadows pass over it, so a filter's velocity proves nothing.
+Free space does: the object has appeared where the lidar saw through, or has vacated where it was.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....filters.linalg import Array
+from ....rows import columns
+from ...core.motion import SLOWEST
+from ...scan import Scan, SensorPose
+from .sweep import TRACE_POINTS, Sight, View
+
+# Kept with each track
+NOTES = columns(
+    [
+        ("outlines", "i8"),  # that it has taken
+        ("stamp", "i8"),  # of the last
+        ("returns", "f8"),  # in the last
+        ("steady", "i8"),  # scans in a row in which its outline came as expected
+        ("seen_whole", "i8"),  # scans in which nothing hid a part of it
+        ("proof", "f8"),  # recent scans in which free space showed that it moves
+        ("proven_for", "f8"),  # s for which it has done so in all
+        ("has_moved", "?"),
+        ("trace", "f8", (TRACE_POINTS, 3)),  # some of its returns of a while ago: x, y, z
+        ("trace_stamp", "i8"),
+        ("trace_position", "c16"),  # its centre at that time, less `shifted`
+    ]
+)
+
+# The account of proof, counted in scans with full proof
+SCAN_PERIOD = 0.1  # s; the scans of a faster sensor say much the same, and count for less
+ENOUGH = 1.9  # makes a track move
+MOST = 8.0
+FULL_PROOF = 12  # returns that have appeared or vacated, which make a scan's proof full
+LEAST_PROOF = 0.4  # the worth of fewer
+SLOW_FADING = 2.5  # lost per second without a sign of motion
+FAST_FADING = 5.0  # lost per second besides, for signs of standing
+
+# Shares of an object's returns
+SHARE = 0.2  # that must have appeared or vacated
+MAJORITY = 0.7  # that must have gone if no beam came back from behind them, or stayed
+LINGERING = 0.5  # that may seem unchanged in a vehicle whose face has advanced
+
+# What counts as motion
+CLEAR_TRAVEL = 0.4  # m
+DRIVING, DRIVEN = 5.0, 2.0  # m/s, and m of travel
+STEADY = 5  # scans in a row with the outline as expected
+AGREES = 4.0  # NIS under which a detection agrees with the track
+LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
+LANDMARKS = 10  # tracks from which the world's drift is told
+MOST_DRIFT = 0.6  # m/s
+
+# Sizes, in m
+NARROWEST_VEHICLE = 1.3
+WIDEST_VEHICLE = 2.6
+LONGEST_CAR = 6.0
+VEHICLE_HEIGHT = 1.2  # at least
+RAIL_DEPTH, RAIL_HEIGHT, RAIL_LENGTH = 0.6, 1.0, 1.0  # a piece of rail is thinner, lower and longer
+WALKER = 0.9  # across
+WIDEST = 3.2  # a wider cluster is scenery, or several things
+
+# When a track's trace, a sample of its earlier returns, is renewed
+EARLIEST_RENEWAL = 5 * 10**8  # ns
+LATEST_RENEWAL = 3 * 10**9  # ns
+UNMOVED = 0.15  # m of travel, under which nothing is lost by it
+LEFT_BEHIND = 3.0  # m of travel past its own length; a robot that follows soon has an old trace behind it
+
+
+class Signs(NamedTuple):
+    """What a sweep shows of each track since its trace was taken. The first four are shares of its returns."""
+
+    vacated: Array  # of the trace, where the lidar now sees through
+    gone: Array  # the same, or where it now has no echo
+    remained: Array  # of the trace, where something still is
+    unchanged: Array  # that, or the share of the outline that has stayed, whichever is more
+    travel: Array  # m as x + iy
+    speed: Array  # m/s; less the world's drift, if that makes it slower
+    narrow: Array  # m; the outline's shorter side
+    long: Array  # m; its longer side
+
+
+def weigh_proof(tracks: Array, outlines: Array, view: View, scan: Scan) -> None:
+    """Update `proof`, `has_moved` and the trace of tracks, each from the outline that it has just taken."""
+    stamp, signs = scan.stamp, _signs(tracks, outlines, view)
+    drives = _drives(tracks, outlines, signs, scan.pose)
+    displaced = _is_displaced(tracks, outlines, signs, view.is_planar) | drives
+    share = np.maximum(np.maximum(outlines["appeared"], signs.vacated), SHARE * displaced)
+    refuted = _is_refuted(tracks, signs)
+    shown = (share >= SHARE) & ~refuted & _suits_velocity(tracks, outlines, signs)
+
+    elapsed = (stamp - tracks["outline"]["stamp"]) * 1e-9 * (tracks["outline"]["outlines"] > 0)
+    worth = np.where(drives, 1.0, np.clip(share * outlines["returns"] / FULL_PROOF, LEAST_PROOF, 1.0))
+    gain = worth * elapsed / SCAN_PERIOD
+    should_have_left = abs(signs.travel) > 2 * CLEAR_TRAVEL
+    doubt = np.where(refuted | (tracks["outline"]["steady"] == 0), 1.0, signs.remained * should_have_left)
+    loss = elapsed * (SLOW_FADING + doubt * FAST_FADING)
+    tracks["outline"]["proof"] = np.clip(
+        tracks["outline"]["proof"] + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST
+    )
+    tracks["outline"]["proven_for"] += elapsed * shown
+    tracks["outline"]["has_moved"] |= (tracks["outline"]["proof"] >= ENOUGH) | tracks["moving"]
+    _renew_traces(tracks, outlines, signs, stamp)
+
+
+def _signs(tracks: Array, outlines: Array, view: View) -> Signs:
+    x, y, z = np.moveaxis(tracks["outline"]["trace"], 2, 0)
+    sight = np.where((tracks["outline"]["outlines"] > 0)[:, None], view.look(x + 1j * y, z), Sight.OUT_OF_VIEW)
+    vacated, gone, remained = np.mean([sight == Sight.EMPTY, sight >= Sight.BLANK, sight == Sight.OCCUPIED], axis=2)
+    unchanged = np.maximum(remained, outlines["stayed"])
+    travel = tracks["position"] - tracks["shifted"] - tracks["outline"]["trace_position"]
+    speed = np.minimum(abs(tracks["velocity"]), abs(tracks["velocity"] - _drift(tracks, outlines)))
+    narrow, long = np.sort(outlines["extent"], axis=1).T
+    return Signs(vacated, gone, remained, unchanged, travel, speed, narrow, long)
+
+
+def _is_displaced(tracks: Array, outlines: Array, signs: Signs, is_planar: bool) -> Array:
+    """Tell whether each has clearly changed its place, even if no beam has passed through the old or the new."""
+    travelled = abs(signs.travel)
+    has_left = (signs.gone >= MAJORITY) & (travelled > CLEAR_TRAVEL) & outlines["whole"]
+    if not is_planar:  # a ring that slides along a guard rail leaves its old place between two rings
+        has_left &= (signs.narrow >= RAIL_DEPTH) | (signs.long <= RAIL_LENGTH) | (outlines["height"] >= RAIL_HEIGHT)
+    # Something small that has come a long way at a steady pace, all of it through places where nothing stayed.
+    is_walker = (signs.long < WALKER) & (tracks["outline"]["steady"] >= STEADY) & is_planar
+    has_walked = is_walker & (travelled > 1.5 * CLEAR_TRAVEL) & (signs.unchanged < SHARE)
+    has_advanced = _face_has_advanced(tracks, outlines, signs.travel) & (signs.unchanged < LINGERING)
+    return has_left | has_walked | has_advanced
+
+
+def _drives(tracks: Array, outlines: Array, signs: Signs, pose: SensorPose) -> Array:
+    """Tell whether each goes fast and steadily, as a far car does with only sky behind it to be seen through.
+
+    A ring that slides over the scenery does so too, but that keeps pace with the robot.
+    """
+    velocity = tracks["velocity"]
+    is_fast = np.minimum(abs(velocity), abs(velocity - complex(pose.vx, pose.vy))) > DRIVING
+    is_regular = (tracks["streaks"].max(axis=1) > STEADY) & (tracks["nis"] < AGREES)
+    length, width = outlines["extent"].T
+    turn = np.angle(velocity) - outlines["axis"]
+    breadth = abs(np.sin(turn)) * length + abs(np.cos(turn)) * width
+    is_vehicle = (breadth > NARROWEST_VEHICLE) & (breadth < WIDEST_VEHICLE) & (signs.long < LONGEST_CAR)
+    return is_vehicle & is_fast & is_regular & (abs(signs.travel) > DRIVEN) & (signs.unchanged < SHARE)
+
+
+def _is_refuted(tracks: Array, signs: Signs) -> Array:
+    """Tell whether each is too slow or too wide to be believed, or has only hopped."""
+    # A track that has hopped from one standing thing to another leaves neither of them changed for long.
+    hopped = (signs.unchanged > MAJORITY) & (abs(signs.travel) > signs.long + CLEAR_TRAVEL)
+    width = np.maximum(signs.narrow, np.minimum(tracks["length"], tracks["width"]))
+    is_scenery = (width > WIDEST) & ~tracks["moving"]
+    return (signs.speed < SLOWEST) | hopped | is_scenery
+
+
+def _suits_velocity(tracks: Array, outlines: Array, signs: Signs) -> Array:
+    """Tell whether each has travelled the way that it goes, and no more of it has stayed than its speed allows."""
+    goes_onwards = (signs.travel * tracks["velocity"].conj()).real >= 0
+    may_stay = np.maximum(1 - signs.speed * LEAVING / (signs.long + CLEAR_TRAVEL), SHARE)
+    return goes_onwards & (outlines["stayed"] < may_stay)
+
+
+def _face_has_advanced(tracks: Array, outlines: Array, travel: Array) -> Array:
+    """Whether a broad face has come smoothly towards the sensor. In a queue nothing else shows a start."""
+    local = travel * np.exp(-1j * outlines["axis"])
+    forwards = np.column_stack([local.real, local.imag])
+    low_is_face, high_is_face = np.moveaxis(outlines["is_face"], 2, 0)
+    face_leads = np.where(forwards > 0, high_is_face, low_is_face)
+    has_advanced = (face_leads & (abs(forwards) > CLEAR_TRAVEL)).any(axis=1)
+    has_vehicle_width = (tracks["width"] > NARROWEST_VEHICLE) & (tracks["width"] < WIDEST_VEHICLE)
+    is_vehicle = tracks["confirmed"] & has_vehicle_width & (outlines["height"] > VEHICLE_HEIGHT)
+    return is_vehicle & has_advanced & (tracks["outline"]["steady"] >= STEADY)
+
+
+def _drift(tracks: Array, outlines: Array) -> complex:
+    """The velocity at which everything seems to move, as it does when the robot's own pose drifts."""
+    velocity = tracks["velocity"][
+        outlines["whole"] & (tracks["outline"]["outlines"] > 0) & (abs(tracks["velocity"]) < MOST_DRIFT)
+    ]
+    return complex(np.median(velocity.real), np.median(velocity.imag)) if len(velocity) >= LANDMARKS else 0j
+
+
+def _renew_traces(tracks: Array, outlines: Array, signs: Signs, stamp: int) -> None:
+    """Replace old traces by the outlines', but not in the middle of a slow start, which only an old trace can show."""
+    age = stamp - tracks["outline"]["trace_stamp"]
+    travelled = abs(signs.travel)
+    has_served = (tracks["outline"]["proof"] >= ENOUGH) | (travelled > signs.long + LEFT_BEHIND) | (travelled < UNMOVED)
+    renew = (tracks["outline"]["outlines"] == 0) | (age > LATEST_RENEWAL) | ((age > EARLIEST_RENEWAL) & has_served)
+    tracks["outline"]["trace"][renew] = outlines["trace"][renew]
+    tracks["outline"]["trace_stamp"][renew] = stamp
+    tracks["outline"]["trace_position"][renew] = (tracks["position"] - tracks["shifted"])[renew]

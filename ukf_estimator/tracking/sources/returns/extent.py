@@ -1,0 +1,74 @@
+"""Where on an object a radar's returns come from, and how they measure its centre."""
+
+from __future__ import annotations
+
+import math
+
+from ....models import layout
+from ....rows import Row
+from ...core.geometry import angle_of, squared, unit
+
+WALKER_SIZE, CAR_SIZE = 0.6 + 0.6j, 4.4 + 1.8j  # m: length and width, for an object whose size no sensor has given
+WALKING, DRIVING = 2.0, 4.0  # m/s up to which it is taken for a walker, and from which for a car
+SCATTER = 0.1  # share of its size by which an object's returns stray from its outline
+PERSISTENT = 1.2  # the error that stays from scan to scan, by the variance of its returns: the same parts reflect
+RATE_SHARE = 0.03  # of an object's speed by which the Doppler of its parts differs, as it turns and rocks
+CLUTTER_SPEEDS = 20.0  # m/s over which false Doppler values are taken to spread
+FAR_BACK = 1e4  # m from which all lines of sight to one object are parallel
+
+
+def assumed_box(track: Row) -> tuple[complex, complex]:
+    """A track's heading as a unit vector, and its length and width: its own, or what suits its speed."""
+    if track.length:
+        return unit(track.axis), complex(track.length, track.width)
+    return unit(angle_of(track.velocity)), size_at(math.sqrt(squared(track.velocity)))
+
+
+def size_at(speed: float) -> complex:
+    return WALKER_SIZE + min(max((speed - WALKING) / (DRIVING - WALKING), 0.0), 1.0) * (CAR_SIZE - WALKER_SIZE)
+
+
+def move_to_centre(reading: Row, towards: complex, heading: complex, size: complex) -> complex:
+    """Make a return's position and covariance those of its object's centre. Returns by how much it has moved.
+
+    Returns spread evenly over the width that a box presents to the radar: on its near end, and on its near side.
+    `towards` is the direction from the radar to the box, and `heading` that of the box; both are unit vectors.
+    """
+    local, length, width = towards * heading.conjugate(), size.real, size.imag
+    on_end = width * abs(local.real) / (width * abs(local.real) + length * abs(local.imag))
+    end, side = -math.copysign(length / 2, local.real), -math.copysign(width / 2, local.imag)
+    mixing = on_end * (1 - on_end)
+    lengthways = (1 - on_end) * length**2 / 12 + mixing * end**2 + (SCATTER * length) ** 2
+    crossways = on_end * width**2 / 12 + mixing * side**2 + (SCATTER * width) ** 2
+    # A covariance is its mean variance and a complex number, which turns with twice the angle.
+    middle = (lengthways + crossways) / 2
+    uneven = complex((lengthways - crossways) / 2, -mixing * end * side) * heading * heading
+    shift = -complex(on_end * end, (1 - on_end) * side) * heading
+    reading.position += shift
+    reading.var_x += middle + uneven.real
+    reading.var_y += middle - uneven.real
+    reading.cov_xy += uneven.imag
+    reading.bias = PERSISTENT * middle
+    return shift
+
+
+def measure_centre(reading: Row, factor: float) -> None:
+    """Set the filter's measurement from a reading's position, heading and speed. `factor` is on the position's variance.
+
+    Doppler holds along the line to the return, not to the centre. So the radar is put so far back along that line
+    that the two are parallel.
+    """
+    sight, values = reading.heading, reading.measurement
+    middle = factor * (reading.var_x + reading.var_y) / 2
+    uneven = factor * complex((reading.var_x - reading.var_y) / 2, reading.cov_xy) * (sight * sight).conjugate()
+    reading.origin = reading.position - sight * FAR_BACK
+    reading.log_volume += math.log(values[layout.VALUES] / FAR_BACK)
+    values[layout.VALUES], values[layout.VALUES + 1], values[layout.VALUES + 2] = (
+        FAR_BACK,
+        angle_of(sight),
+        reading.speed,
+    )
+    values[layout.NOISE], values[layout.NOISE + 4] = middle + uneven.real, (middle - uneven.real) / FAR_BACK**2
+    values[layout.NOISE + 1] = values[layout.NOISE + 3] = uneven.imag / FAR_BACK
+    values[layout.NOISE + 5] = values[layout.NOISE + 7] = 0.0
+    values[layout.NOISE + 8] = reading.speed_variance

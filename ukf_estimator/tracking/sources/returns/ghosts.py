@@ -1,0 +1,80 @@
+"""Returns that must start no track: those of the scenery, of objects that have one, and of nothing."""
+
+from __future__ import annotations
+
+import math
+
+from ....filters.linalg import Array
+from ....loops import loop
+from ....models import layout
+from ....rows import Row, Table
+from ...core.geometry import squared
+from .extent import assumed_box
+from .pairing import STANDING, stands
+
+SIBLING_DISTANCE, SIBLING_RATE = 2.0, 0.6  # m and m/s within which two returns may be of one object
+BOX_MARGIN = 1.0  # m round a box from which its returns may seem to come
+BEARING_TOLERANCE, RANGE_TOLERANCE = 0.05, 0.5  # rad, and m per bounce, within which an echo repeats another
+LONGEST_LEG = 30.0  # m; from farther off a second bounce is too faint
+
+
+@loop
+def screen(
+    detections: Table,
+    indices: Array,
+    tracks: Table,
+    looks: Table,
+    is_extended: bool,
+    has_ghosts: bool,
+    shuns_standing: bool,
+) -> int:
+    """Move those of the `indices` that may start a track to the start of that array, and return their count."""
+    count = 0
+    for rank in range(len(indices)):
+        detection = detections[indices[rank]]
+        if has_ghosts and ((shuns_standing and stands(detection)) or _is_echo(detection, detections, looks[0])):
+            continue
+        is_taken = False
+        for earlier in range(count if is_extended else 0):
+            is_taken |= are_siblings(detection, detections[indices[earlier]])
+        for track in tracks:
+            is_taken |= _is_on(detection, track)
+        if not is_taken:
+            indices[count] = indices[rank]
+            count += 1
+    return count
+
+
+def are_siblings(one: Row, other: Row) -> bool:
+    return squared(one.position - other.position) < SIBLING_DISTANCE**2 and abs(one.speed - other.speed) < SIBLING_RATE
+
+
+def _is_on(detection: Row, track: Row) -> bool:
+    """Whether a return comes from an object's box. One with the object's Doppler may stray by the bearing's noise."""
+    if not track.confirmed or track.ended or not (track.length or track.is_rough):
+        return False
+    heading, size = assumed_box(track)
+    local = (detection.position - track.position) * heading.conjugate()
+    beyond = complex(max(abs(local.real) - size.real / 2, 0.0), max(abs(local.imag) - size.imag / 2, 0.0))
+    agrees = abs(detection.speed - (track.velocity * detection.heading.conjugate()).real) < 2 * SIBLING_RATE
+    stray = STANDING * math.sqrt(detection.heading_variance) * detection.measurement[layout.VALUES]
+    return squared(beyond) < (BOX_MARGIN + (stray if agrees and track.moving and track.located else 0.0)) ** 2
+
+
+def _is_echo(detection: Row, detections: Table, look: Row) -> bool:
+    """An echo that goes to and fro between an object and the robot shows at a multiple of its range and Doppler."""
+    distance, rate = _as_measured(detection, look)
+    for mirror in detections:
+        if squared(mirror.heading - detection.heading) < BEARING_TOLERANCE**2:
+            leg, leg_rate = _as_measured(mirror, look)
+            for bounces in range(2, 4 if 2 * RANGE_TOLERANCE < leg < LONGEST_LEG else 0):
+                is_in_step = abs(distance - bounces * leg) < bounces * RANGE_TOLERANCE
+                if is_in_step and abs(rate - bounces * leg_rate) < bounces * SIBLING_RATE * 2 / 3:
+                    return True
+    return False
+
+
+def _as_measured(detection: Row, look: Row) -> tuple[float, float]:
+    """Range and range rate, as the radar gave them."""
+    own = (look.velocity * detection.heading.conjugate()).real
+    return detection.measurement[layout.VALUES] - look.object_radius, detection.speed - own

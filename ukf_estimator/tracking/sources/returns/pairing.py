@@ -1,0 +1,173 @@
+"""Which returns are a track's, and what they measure together."""
+
+from __future__ import annotations
+
+import math
+
+from ....filters.linalg import Array
+from ....loops import loop
+from ....models import layout
+from ....rows import Row, Table
+from ...core.association import is_guest
+from ...core.existence import odds_of_detection
+from ...core.geometry import TINY, angle_of, misfit, squared, unit, wrapped
+from ...core.sensors import is_reporting
+from ...core.tables import NOBODY
+from .extent import CLUTTER_SPEEDS, DRIVING, RATE_SHARE, WALKING, assumed_box, measure_centre, move_to_centre
+
+STANDING = 3.0  # deviations of Doppler within which a return stands
+SCENERY = 5  # standing returns in a scan, from which the radar is taken to see the scenery
+WILD_RATE = 25.0  # squared deviations, and (m/s)^2, from which Doppler is wrong: no brake is so hard
+WRONG_RATE = 0.003  # the chance of that
+DEFERENCE = 4.0  # factor on the variance of a return's position, which only drags about what another sensor locates
+CLOSE_FIT = 6.0  # NIS under which a track takes a further return, which might be a neighbour's
+ECHO_TIME = 0.3  # s in which a radar's returns count as one detection, since its ghosts last that long
+
+
+def stands(detection: Row) -> bool:
+    return detection.speed**2 < STANDING**2 * detection.speed_variance
+
+
+@loop
+def adapt(tracks: Table, pairs: Table, max_doppler: float) -> None:
+    """For a radar that gives one return per object. Doppler that is wild is left out, and the position kept."""
+    for pair in pairs:
+        track, reading = tracks[pair.track], pair.reading
+        error = _unwrap(reading, track, max_doppler)
+        is_wild = error**2 > WILD_RATE * max(reading.speed_variance + track.var_vx + track.var_vy, 1.0)
+        if is_wild and track.confirmed and not stands(reading):
+            reading.speed -= error
+            reading.speed_variance = reading.measurement[layout.NOISE + 8] = CLUTTER_SPEEDS**2
+            reading.affinity = math.log(WRONG_RATE)
+        reading.measurement[layout.VALUES + 2] = reading.speed
+        if track.length or track.is_rough:
+            _from_outline(reading, track)
+            _measure(reading, track, 1.0)
+
+
+@loop
+def gather(
+    tracks: Table,
+    pairs: Table,
+    detections: Table,
+    owners: Array,
+    sensors: Table,
+    number: int,
+    max_doppler: float,
+    shuns_standing: bool,
+) -> int:
+    """For a radar that gives several returns per object. Each goes to the track that explains it best.
+
+    A track's returns are averaged into one pair. These pairs move to the start of the table, and their count is
+    returned. `owners` tells afterwards, for each return, that a track has taken it unless it is NOBODY.
+    """
+    sensor, standing, has_help = sensors[number], 0, False
+    sensor.prompt = sensor.fitful = True  # which things give an echo, and from which side, is past knowing
+    for index in range(len(detections)):
+        owners[index] = NOBODY
+        standing += stands(detections[index])
+    for other in sensors:
+        has_help |= other.look.locates and is_reporting(other, sensor.look.stamp)
+    for index in range(len(pairs)):
+        pair = pairs[index]
+        track, owner = tracks[pair.track], owners[pair.detection]
+        if stands(pair.reading):
+            if shuns_standing and not _may_stand(track, pair.reading, standing >= SCENERY, has_help):
+                continue
+        elif track.scenery:
+            continue
+        _weigh(pair, track, sensor, max_doppler)
+        if pair.bid > (0.0 if owner == NOBODY else pairs[owner].bid):
+            owners[pair.detection] = index
+
+    count = start = 0
+    while start < len(pairs):
+        end = start
+        while end < len(pairs) and pairs[end].track == pairs[start].track:
+            end += 1
+        best = _average(pairs, start, end, owners, tracks[pairs[start].track], sensor)
+        if best != NOBODY:
+            pairs[count] = pairs[best]
+            count += 1
+        start = end
+    return count
+
+
+def _may_stand(track: Row, reading: Row, sees_scenery: bool, has_help: bool) -> bool:
+    """Posts and kerbs are everywhere. Among them, only a slow object with nothing else to go by takes what stands."""
+    if not sees_scenery:
+        return track.confirmed or track.located
+    rate = (track.velocity * reading.heading.conjugate()).real
+    return track.confirmed and not has_help and abs(rate) <= WALKING and squared(track.velocity) <= DRIVING**2
+
+
+def _unwrap(reading: Row, track: Row, max_doppler: float) -> float:
+    """Make the Doppler the one nearest to what the track predicts. Returns the difference that is left."""
+    expected = (track.velocity * reading.heading.conjugate()).real
+    if max_doppler:
+        reading.speed = expected + wrapped(reading.speed - expected, 2 * max_doppler)
+    return reading.speed - expected if reading.speed_variance else 0.0
+
+
+def _from_outline(reading: Row, track: Row) -> None:
+    heading, size = assumed_box(track)
+    move_to_centre(reading, unit(angle_of(track.position - reading.origin)), heading, size)
+    if reading.speed_variance:
+        sideways = (track.velocity * reading.heading.conjugate()).imag
+        reading.speed_variance += sideways**2 * reading.heading_variance + RATE_SHARE**2 * squared(track.velocity)
+
+
+def _measure(reading: Row, track: Row, share: float) -> None:
+    """`share` is of a single return's variance. Deferring makes a reading no less likely."""
+    factor = DEFERENCE if track.located else 1.0
+    measure_centre(reading, factor * share)
+    reading.affinity += math.log(factor)
+
+
+def _weigh(pair: Row, track: Row, sensor: Row, max_doppler: float) -> None:
+    """Set a pair's `nis` and `bid` from the track's prediction, as filtering it roughly would."""
+    reading = pair.reading
+    error, c, s = _unwrap(reading, track, max_doppler), reading.heading.real, reading.heading.imag
+    _from_outline(reading, track)
+    xx, xy, yy = track.var_x + reading.var_x, track.cov_xy + reading.cov_xy, track.var_y + reading.var_y
+    apart, peak = misfit(reading.position - track.position, xx, xy, yy)
+    if reading.speed_variance:
+        variance = max(c * c * track.var_vx + 2 * c * s * track.cov_vxy + s * s * track.var_vy, 0.0)
+        variance += reading.speed_variance
+        apart += error * error / variance
+        peak += math.log(CLUTTER_SPEEDS / math.sqrt(math.tau * variance) + TINY)
+    gain = peak - apart / 2 - math.log(sensor.clutter) + odds_of_detection(track, sensor)
+    pair.nis = apart
+    if apart <= sensor.look.gate and gain > 0:
+        pair.bid = gain * 1e-6 if is_guest(track, sensor.number) else gain
+
+
+def _average(pairs: Table, start: int, end: int, owners: Array, track: Row, sensor: Row) -> int:
+    """Of one track's pairs, make the best stand for all that are its own. Returns its index, or NOBODY."""
+    best = NOBODY
+    for index in range(start, end):
+        if owners[pairs[index].detection] == index and (best == NOBODY or pairs[index].bid > pairs[best].bid):
+            best = index
+    if best == NOBODY:
+        return best
+    count, position, sight, speed = 0, 0j, 0j, 0.0
+    for index in range(start, end):
+        pair = pairs[index]
+        if owners[pair.detection] == index and (index == best or pair.nis < CLOSE_FIT):
+            count += 1
+            position += pair.reading.position
+            sight += pair.reading.heading
+            speed += pair.reading.speed
+        elif owners[pair.detection] == index and not track.length:
+            owners[pair.detection] = NOBODY
+    reading = pairs[best].reading
+    if squared(sight) > 0.25 * count * count:  # or the radar is among them
+        reading.position, reading.heading = position * (1 / count), unit(angle_of(sight))
+        reading.speed, reading.speed_variance = (
+            speed / math.sqrt(squared(sight)),
+            reading.speed_variance / min(count, 3),
+        )
+    reading.repetition = 1 - min(sensor.interval / ECHO_TIME, 1 / 3)
+    _measure(reading, track, 1 / (1 + min(count - 1, 2) / 4))
+    pairs[best].bid = 0.0
+    return best

@@ -1,0 +1,209 @@
+"""How a radar's returns are converted, start tracks, and bear witness to motion."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ....filters import Model
+from ....filters.linalg import Array
+from ....loops import loop
+from ....models import cartesian, layout
+from ....rows import Table, blank, select
+from ....settings import Auto, SensorSettings
+from ...core.association import gate
+from ...core.geometry import angle_of, as_pairs, squared, turned, unit, wrapped
+from ...core.motion import SUPPORTED
+from ...core.scene import Draft
+from ...core.source import Converted, Memory, Source, seen_through
+from ...core.tables import DETECTION, MOVES, NO_DETECTION, NOBODY
+from ...scan import Scan
+from ..conversion import (
+    NOT_FINITE,
+    ZERO_RANGE,
+    evidence_at_face_value,
+    is_finite,
+    log_odds_of,
+    persistent_variance,
+    values_of,
+    without_faults,
+)
+from .extent import CAR_SIZE, CLUTTER_SPEEDS, DRIVING, assumed_box, move_to_centre, size_at
+from .ghosts import SIBLING_DISTANCE, SIBLING_RATE, screen
+from .pairing import adapt, gather, stands
+
+SHORTEST_RANGE = 1e-4  # m; a return this near has no bearing
+EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
+SIBLING_MEMORY = 8  # scans over which that share is averaged,
+MANY = 10  # unless one has so many detections that it tells by itself
+FASTEST = 45.0  # m/s: no road traffic is faster, so a wrapped Doppler is tried as the speeds up to this
+VEHICLE_AGILITY = 4.0, 0.03  # factors on the calm variances; in yaw it is low, or hopping returns pass for steering
+VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
+
+
+@dataclass(frozen=True)
+class RadarMemory(Memory):
+    siblings: float = 0.0  # the share of its detections that have another of the same object beside them
+    scans: int = 0  # from which that was taken
+    has_extent: bool = False  # it gives several returns per object. Once that is clear, it is not looked into again.
+
+
+class Returns(Source):
+    locates, suits_kernel = False, True
+
+    def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
+        return sensor.type == "radar"
+
+    def convert(self, scan: Scan, sensor: SensorSettings, look: Table, backend: str) -> Converted:
+        values, malformed = values_of(scan, (2, 3))
+        detections = blank(len(values), DETECTION)
+        faults = _convert[backend](
+            values, look, sensor.range_std, sensor.bearing_std, sensor.range_rate_std, detections
+        )
+        if scan.scores is not None:
+            detections["evidence"] = evidence_at_face_value(log_odds_of(scan), sensor.score_weight)
+        return without_faults(detections, malformed) if faults else Converted(detections)
+
+    def model(self, detections: Table) -> Model:
+        size = 2 + has_doppler(detections)
+        origin = as_pairs(detections["origin"])[:, None]
+        view = partial(cartesian.radar_view, origin=origin, size=size)
+        slopes = partial(cartesian.radar_jacobian, origin=origin, size=size)
+        return Model(view, detections["noise"][:, None, :size, :size], True, (1,), slopes)
+
+    def pair(self, draft: Draft) -> Table:
+        sensor, detections = draft.observation.sensor, draft.detections
+        if len(detections) > 1 and not _is_extended(draft) and has_doppler(detections) and not sensor.object_radius:
+            draft.memory = _with_siblings(draft.memory, detections)
+        if not _is_extended(draft):
+            pairs = gate(draft, 0.0)
+            adapt[draft.backend](draft.tracks, pairs, sensor.max_doppler)
+            return pairs
+        pairs = gate(draft, (CAR_SIZE.real + CAR_SIZE.imag) / 2)
+        draft.details = owners = np.empty(len(detections), np.int64)
+        terms = sensor.max_doppler, isinstance(sensor.min_speed, Auto)
+        return pairs[
+            : gather[draft.backend](draft.tracks, pairs, detections, owners, draft.sensors, draft.number, *terms)
+        ]
+
+    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
+        sensor, is_extended = draft.observation.sensor, _is_extended(draft)
+        if draft.details is not None:
+            indices = indices[draft.details[indices] == NOBODY]
+        sees_scenery = any(memory.has_extent for memory in draft.memories)
+        terms = is_extended, sees_scenery and has_doppler(draft.detections), isinstance(sensor.min_speed, Auto)
+        indices = indices[
+            : screen[draft.backend](draft.detections, indices, draft.tracks, draft.observation.look, *terms)
+        ]
+        if len(indices):
+            indices = indices[~seen_through(draft, draft.detections["position"][indices])]
+        detections = select(draft.detections, indices)
+        if sensor.max_doppler and has_doppler(detections):
+            indices, detections = _aliases(indices, detections, sensor.max_doppler)
+        if is_extended:
+            _start_behind_outline[draft.backend](detections)
+        return indices, detections
+
+    def learn(self, draft: Draft) -> None:
+        _learn[draft.backend](draft.tracks, draft.detections, draft.details is not None)
+
+
+def has_doppler(detections: Table) -> bool:
+    return len(detections) > 0 and detections["kind"].item(0) == layout.POLAR_WITH_RATE
+
+
+def _is_extended(draft: Draft) -> bool:
+    return draft.memories[draft.number].has_extent
+
+
+def _with_siblings(memory: Memory, detections: Table) -> RadarMemory:
+    """A full scan decides at once, so that a radar's first scans do not make a track of every post."""
+    before = memory if isinstance(memory, RadarMemory) else RadarMemory()
+    places, rates = detections["position"], detections["speed"]
+    sample = slice(None, None, len(places) // MANY**2 + 1)
+    alike = (abs(places[sample, None] - places) < SIBLING_DISTANCE) & (abs(rates[sample, None] - rates) < SIBLING_RATE)
+    share = float(np.mean(alike.sum(axis=1) > 1))
+    is_clear = len(places) >= MANY and before.scans < SIBLING_MEMORY and share > EXTENDED
+    siblings = share if is_clear else before.siblings + (share - before.siblings) / SIBLING_MEMORY
+    return RadarMemory(siblings, before.scans + 1, siblings > EXTENDED)
+
+
+@loop
+def _convert(
+    values: Array, looks: Table, range_std: float, bearing_std: float, rate_std: float, detections: Table
+) -> int:
+    look, faults = looks[0], 0
+    for index in range(len(detections)):
+        detection, measurement = detections[index], detections[index].measurement
+        if not is_finite(values, index, look) or values[index, 0] < SHORTEST_RANGE:
+            detection.kind = ZERO_RANGE if is_finite(values, index, look) else NOT_FINITE
+            faults += 1
+            continue
+        distance, bearing = values[index, 0] + look.object_radius, wrapped(values[index, 1] + look.yaw, math.tau)
+        # Which part of an object reflects is a matter of chance, in range and across it.
+        extent, jitter, sight = persistent_variance(look), bearing_std**2, unit(bearing)
+        along, bearing_variance = range_std**2 + extent, jitter + extent / distance**2
+        detection.kind, detection.log_volume, detection.bias = layout.POLAR, -math.log(distance), extent
+        detection.origin, detection.position = look.origin, look.origin + sight * distance
+        detection.var_x, detection.cov_xy, detection.var_y = turned(
+            along, bearing_variance * (distance**2 + along), sight
+        )
+        detection.heading, detection.heading_variance, detection.pace = sight, bearing_variance, 1 + 1j
+        measurement[layout.VALUES], measurement[layout.VALUES + 1] = distance, bearing
+        measurement[layout.NOISE], measurement[layout.NOISE + 4] = along, bearing_variance
+        if values.shape[1] == 3:
+            # The sensor's own motion is taken out along the measured line of sight, so that a standing
+            # object reads zero wherever its centre lies. The bearing's noise comes along with that.
+            own = look.velocity * sight.conjugate()
+            detection.kind, detection.log_volume = layout.POLAR_WITH_RATE, math.log(CLUTTER_SPEEDS / distance)
+            detection.speed = measurement[layout.VALUES + 2] = values[index, 2] + own.real
+            detection.speed_variance = rate_std**2 + look.velocity_std**2 + own.imag**2 * jitter
+            measurement[layout.NOISE + 5] = measurement[layout.NOISE + 7] = own.imag * jitter
+            measurement[layout.NOISE + 8] = detection.speed_variance
+    return faults
+
+
+def _aliases(indices: Array, detections: Table, max_doppler: float) -> tuple[Array, Table]:
+    """Each return as every speed that it could stand for. The wrong ones soon lose their tracks."""
+    turns = np.arange(-2, 3) * 2 * max_doppler
+    rows, turn = np.nonzero((abs(detections["speed"][:, None] + turns) < FASTEST) | (turns == 0))
+    detections = select(detections, rows)
+    detections["speed"] += turns[turn]
+    detections["evidence"] -= turns[turn] != 0
+    return indices[rows], detections
+
+
+@loop
+def _start_behind_outline(detections: Table) -> None:
+    """What a return's speed suggests is there is taken to be seen end on."""
+    for detection in detections:
+        doubt = (
+            squared(move_to_centre(detection, detection.heading, detection.heading, size_at(abs(detection.speed)))) / 4
+        )
+        detection.var_x += doubt
+        detection.var_y += doubt
+
+
+@loop
+def _learn(tracks: Table, detections: Table, is_extended: bool) -> None:
+    for track in tracks:
+        if track.detection == NO_DETECTION:
+            continue
+        detection = detections[track.detection]
+        is_witness = detection.speed_variance > 0 and not stands(detection) and track.credits[track.account] >= VOUCHED
+        if track.located and track.length:
+            track.eligible = is_witness
+            if is_witness:
+                track.testimony = MOVES
+        elif is_extended and not track.located:
+            track.eligible = track.support >= SUPPORTED  # Doppler is all that it has to show
+            _, size = assumed_box(track)
+            track.is_rough = True
+            track.leeway = complex(0.8 * size.real, 0.35 * size.imag + 0.05)
+            if not track.length:
+                track.axis = angle_of(track.velocity)
+                if squared(track.velocity) > DRIVING**2:
+                    track.agility[0], track.agility[1] = VEHICLE_AGILITY
