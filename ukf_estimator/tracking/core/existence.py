@@ -104,6 +104,8 @@ def debit(track: Row, sensors: Table, sensor: Row, rules: Row) -> None:
     stamp = sensor.look.stamp
     if track.hidden and track.moving and rules.waits_for_hidden and stamp - track.seen < LONGEST_HIDDEN * rules.timeout:
         track.sustained = min(track.sustained + int(sensor.interval * 1e9), stamp)
+    if track.hidden and track.account != NOBODY:
+        track.streaks[track.account] = 0
     is_stranger = sensor.fitful and track.account == NOBODY
     if not track.exposure or is_stranger or (sensor.look.refines_only and track.confirmed):
         return
@@ -145,7 +147,8 @@ def sum_up(track: Row, sensors: Table, stamp: int, rules: Row) -> None:
         stands |= is_current and track.testimonies[account] == STANDS
         located |= witness.look.locates and track.streaks[account] > 0 and is_reporting(witness, stamp)
     for sensor in sensors:
-        in_range |= sensor.scans > 0 and squared(track.position - sensor.look.origin) <= sensor.look.max_range**2
+        origin = sensor.look.origin + sensor.look.velocity * ((stamp - sensor.look.stamp) * 1e-9)
+        in_range |= sensor.scans > 0 and squared(track.position - origin) <= sensor.look.max_range**2
     # Neither what has left the area of interest is reported, nor a wild speed until a long run bears it out.
     has_left = not in_range and track.detection == NO_DETECTION
     is_wild = squared(track.velocity) > rules.fastest**2 and streak < LONG_RUN

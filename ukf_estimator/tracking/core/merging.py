@@ -61,8 +61,7 @@ def _may_merge(track: Row, number: int) -> bool:
 
 def _are_one(track: Row, other: Row, sensor: Row, rules: Row) -> bool:
     """Scenery merges with scenery only, or the box round a hedge would take in whoever walks along it."""
-    is_other_class = track.label.code and other.label.code and track.label.code != other.label.code
-    if track.scenery != other.scenery or is_other_class:
+    if track.scenery != other.scenery:
         return False
     difference = track.velocity - other.velocity
     unlike, _ = misfit(
@@ -81,6 +80,9 @@ def _overlap(track: Row, other: Row, rules: Row) -> bool:
     separation = 0.0 if are_two and rules.learns_separation else rules.min_separation
     if squared(offset) <= max(separation**2, min(track.var_x + track.var_y, other.var_x + other.var_y)):
         return True
+    is_other_class = track.label.code and other.label.code and track.label.code != other.label.code
+    if is_other_class and not (track.is_rough or other.is_rough):  # a walker may well be within a lorry's box
+        return squared(offset) < (min(track.width, other.width) / 2) ** 2
     local = offset * unit(-track.axis)
     room = complex(track.length, track.width) * 0.5 + (0j if are_two else track.leeway + other.leeway)
     return (track.length > 0 or track.leeway.real > 0) and abs(local.real) < room.real and abs(local.imag) < room.imag

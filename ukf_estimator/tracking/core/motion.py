@@ -7,7 +7,7 @@ from .geometry import angle_of, misfit, squared
 from .tables import MOVES, UNDECIDED
 
 SLOWEST = 0.25  # m/s; slower motion is lost in the drift of a robot's own pose
-SURELY_MOVING = 1.0  # m/s that counts as motion however uncertain it is
+BRISK = 1.0  # m/s, or its length in 1.5 s, which is more than the jitter of its detections feigns
 STARTED, STOPPED = 12.0, 3.0  # squared standard deviations of velocity; the gap prevents chatter
 SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, among the many that clutter offers
 CREPT = 25.0  # squared standard deviations that tell a displacement from zero, though it is tested in every scan
@@ -21,7 +21,8 @@ def judge_motion(track: Row) -> None:
     velocity = track.velocity
     if track.verdict == UNDECIDED:
         significance, _ = misfit(velocity, track.var_vx, track.cov_vxy, track.var_vy)
-        is_clear = squared(velocity) > SURELY_MOVING**2 or significance > (STOPPED if track.moving else STARTED)
+        is_brisk = squared(velocity) > max(BRISK, track.length / 1.5) ** 2
+        is_clear = significance > (STOPPED if track.moving or is_brisk else STARTED)
         track.moving = is_clear and track.support >= SUPPORTED
     else:
         track.moving = track.verdict == MOVES and squared(velocity) > SLOWEST**2

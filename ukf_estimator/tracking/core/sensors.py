@@ -43,7 +43,7 @@ def begin_scan(sensor: Row, look: Row, number: int) -> None:
 def end_scan(sensor: Row, detections: Table, strays: int) -> None:
     """One detection in a scan is the target itself or an outlier, so it is never counted as clutter."""
     strays = max(min(strays, len(detections) - 1), 0)
-    sensor.scans += 1
+    sensor.scans, sensor.found = sensor.scans + 1, len(detections)
     share = 1 / min(sensor.scans, CLUTTER_MEMORY)
     sensor.period = max(sensor.interval, 0.8 * sensor.period)
     sensor.strays += share * (strays - sensor.strays)

@@ -49,9 +49,9 @@ class Memory:
 
     has_extent = False  # the sensor's detections are of objects with a size, so their errors persist
 
-    def sees_through(self, places: Array, stamp: int) -> Array | bool:
-        """Whether the sensor has just seen that each place (x + iy) is empty."""
-        return False
+    def sight(self, places: Array, stamp: int) -> tuple[Array | bool, Array | bool]:
+        """For each place (x + iy): whether the sensor has just seen it empty, and whether occupied."""
+        return False, False
 
     def settled(self) -> Memory:
         """Without what is large, and of no use once no late scan can come."""
@@ -89,12 +89,14 @@ class Source(ABC):
         return
 
 
-def seen_through(draft: Draft, places: Array) -> Array:
-    """Whether any sensor has just seen that each place (x + iy) is empty."""
-    found = np.zeros(len(places), bool)
+def sights(draft: Draft, places: Array) -> tuple[Array, Array]:
+    """The same as `Memory.sight`, for all sensors together."""
+    is_empty, is_occupied = np.zeros((2, len(places)), bool)
     for memory in draft.memories:
-        found |= memory.sees_through(places, draft.stamp)
-    return found
+        empty, occupied = memory.sight(places, draft.stamp)
+        if empty is not False:
+            is_empty, is_occupied = is_empty | empty, is_occupied | occupied
+    return is_empty, is_occupied
 
 
 NO_MEMORY = Memory()

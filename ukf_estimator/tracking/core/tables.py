@@ -183,6 +183,7 @@ SENSOR = columns(
         ("look", LOOK),  # the latest
         ("number", "i8"),
         ("scans", "i8"),
+        ("found", "i8"),  # detections in the latest
         ("interval", "f8"),  # s since the scan before
         ("period", "f8"),  # s between scans, as a rule
         ("strays", "f8"),  # detections per scan that no track took

@@ -33,6 +33,8 @@ NOTES = columns(
         ("class_votes", "f8"),  # by how much its class leads the others
         ("wake", "c16"),  # its position, lagging by WAKE_TIME
         ("stamp", "i8"),  # of its last box
+        ("place", "c16"),  # and where that was
+        ("was_ahead", "?"),  # of its wake
         ("run", "i8"),  # detections with scores in a row, where a miss only halves the count
     ]
 )
@@ -47,6 +49,7 @@ AXIS_DRIFT, AXIS_DRIFT_MOVING = 0.06, 0.3  # m per root second by which the ends
 SHORTEST_LEVER = 0.5  # m that a box is taken to be long at least, or a small one's axis would be arbitrary
 WILD_AXIS = 2.0  # standard deviations from which an axis is an outlier
 TURNING = 2.0  # m/s from which the path's yaw rate is known well enough to turn the box
+SLIP = 0.1  # m sideways per m driven, as a vehicle turns between two boxes
 WAKE_TIME = 2.0  # s; in this time the slowest motion leaves the noise of a box behind
 AHEAD = 6.0  # squared standard deviations by which a box that creeps leads its wake: the 95% ellipse
 
@@ -56,6 +59,21 @@ def size_ratio(track: Row, box: Row) -> float:
     if not (box.length and track.length):
         return 0.0
     return math.log((box.length**2 + box.width**2) / (track.length**2 + track.width**2)) / 2
+
+
+def skid(track: Row, box: Row, place: complex) -> float:
+    """The evidence against a box's being a vehicle's, if that would have had to go sideways to get there."""
+    if track.length < WALKER_LENGTH or not track.axis_variance or math.isnan(box.axis):
+        return 0.0
+    step = place - track.box.place
+    sideways = min(abs((step * unit(-track.axis)).imag), abs((step * unit(-box.axis)).imag))
+    return 2 * math.log(1 + (sideways / (track.width / 4 + SLIP * math.sqrt(squared(step)))) ** 2)
+
+
+def forget(track: Row) -> None:
+    track.length = track.width = track.height = track.axis_variance = 0.0
+    track.box.size_weight = track.box.class_votes = 0.0
+    track.label.code, track.distinct = 0, False
 
 
 def learn_class(track: Row, box: Row) -> bool:
@@ -118,4 +136,5 @@ def creeps(track: Row, elapsed: float) -> bool:
     if track.length > 1.8 * track.width and track.axis_variance:  # sideways, it is the detector that drifts
         lead = (lead * unit(-track.axis)).real * unit(track.axis)
     is_ahead = squared(lead) > max((SLOWEST * WAKE_TIME) ** 2, AHEAD * (track.var_x + track.var_y))
-    return is_ahead and (track.velocity * lead.conjugate()).real > SLOWEST * math.sqrt(squared(lead))
+    was_ahead, track.box.was_ahead = track.box.was_ahead, is_ahead  # one stray box is no motion
+    return was_ahead and is_ahead and (track.velocity * lead.conjugate()).real > SLOWEST * math.sqrt(squared(lead))

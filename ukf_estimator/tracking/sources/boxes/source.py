@@ -19,14 +19,14 @@ from ...core.geometry import turned, unit
 from ...core.motion import SUPPORTED
 from ...core.scene import Draft
 from ...core.source import Converted, Memory
-from ...core.tables import LABEL, MOVES, NO_DETECTION
+from ...core.tables import LABEL, MOVES, NO_DETECTION, NOBODY
 from ...scan import LARGEST_VALUE, Scan
 from ..conversion import BAD_BOX, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
 from . import shape
 from .scores import LONGEST_RUN, RUN, Curves, learn_curves, weigh_scores
 from .shape import BOX, WALKER_LENGTH
-from .traffic import guess_velocity, hidden_share
+from .traffic import guess_velocity, hidden_share, is_duplicate
 
 LARGEST_SIZE = 1000.0  # m; no ship is longer
 CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of its size, by which a good detector's sure box is off
@@ -39,6 +39,7 @@ WRONG_CLASS = -4.0  # log odds; a detector confuses classes in one box of fifty
 BENEFIT_OF_DOUBT = 2.0  # log odds with which any track competes, as scores are judged by the tracks that go on
 UNKNOWN_SPEED = 6.0  # m/s of deviation; a box is not reported with a velocity that is a mere guess
 VEHICLE_AGILITY = 9.0, 0.1  # factors on the calm variances: traffic changes its speed briskly, and its course gently
+XC = 0.0
 SHADOW = 0.4  # share of the chance of detection that is lost behind another box, which a lidar may see over
 SMALL = 0.3  # share of that chance that holds for a walker, who gives few returns
 
@@ -88,8 +89,8 @@ class Boxes(Points):
 
     def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
         detections = select(draft.detections, indices)
-        _guess_velocities[draft.backend](detections, indices, draft.details, draft.tracks)
-        return indices, detections
+        count = _screen[draft.backend](detections, indices, draft.detections, draft.details, draft.tracks)
+        return indices[:count], detections[:count]
 
     def learn(self, draft: Draft) -> None:
         assert draft.details is not None
@@ -152,14 +153,21 @@ def _compare(tracks: Table, pairs: Table, boxes: Table) -> None:
     for pair in pairs:
         track, box = tracks[pair.track], boxes[pair.detection]
         pair.reading.affinity = -2 * math.log(1 + (shape.size_ratio(track, box) / SIZE_STD) ** 2)
+        pair.reading.affinity -= shape.skid(track, box, pair.reading.position)
         if box.label.code and track.label.code and box.label.code != track.label.code:
             pair.reading.affinity += WRONG_CLASS
 
 
 @loop
-def _guess_velocities(detections: Table, indices: Array, boxes: Table, tracks: Table) -> None:
-    for row in range(len(detections)):
-        guess_velocity(detections[row], boxes[indices[row]], tracks)
+def _screen(starters: Table, indices: Array, detections: Table, boxes: Table, tracks: Table) -> int:
+    """Move the starters that are no duplicates to the start of their tables, with a velocity. Returns their count."""
+    count = 0
+    for index in indices:
+        if not is_duplicate(index, detections, boxes):
+            starters[count], indices[count] = detections[index], index
+            guess_velocity(starters[count], boxes[index], tracks)
+            count += 1
+    return count
 
 
 @loop
@@ -178,6 +186,8 @@ def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, numbe
             hidden = hidden_share(track, detections, boxes, look.origin)
             track.exposure = (1 - SHADOW * hidden) * (SMALL if 0 < track.length < WALKER_LENGTH else 1.0)
             track.hidden = hidden == 1
+            if track.is_rough and track.account != NOBODY and track.credits[track.account] < XC:
+                shape.forget(track)  # it lives by another sensor, and its boxes may have been of something else
             track.box.run = min(track.box.run, LONGEST_RUN) // 2  # or a detector that blinks is never believed
         track.spared = track.box.run >= RUN - 1
     return (surprised - SURPRISED * established) / max(established, 1 / SURPRISED)
@@ -197,4 +207,4 @@ def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
         track.eligible = track.var_vx + track.var_vy < UNKNOWN_SPEED**2
         if shape.creeps(track, elapsed):
             track.testimony = MOVES
-    track.box.stamp = stamp
+    track.box.stamp, track.box.place = stamp, track.measured

@@ -6,7 +6,7 @@ import math
 
 from ....rows import Row, Table
 from ...core.geometry import angle_of, squared, unit, wrapped
-from .shape import WALKER_LENGTH
+from .shape import WALKER_LENGTH, WILD_SIZE, size_ratio
 
 # The deviation of a new object's velocity, in initial_speed_std: real along its heading, imaginary across
 WALKER_PACE, VEHICLE_PACE, LANE_PACE = 0.2 + 0.2j, 1 + 0.08j, 0.2 + 0.08j
@@ -31,6 +31,17 @@ def guess_velocity(detection: Row, box: Row, tracks: Table) -> None:
                 total, speeds = total + weight, speeds + weight * (track.velocity * back).real
         detection.heading, detection.speed = back.conjugate(), speeds / (total + AT_REST)
         detection.pace = LANE_PACE if total > IN_LANE else VEHICLE_PACE
+
+
+def is_duplicate(index: int, detections: Table, boxes: Table) -> bool:
+    """Whether a box lies on a surer one of its size. Detectors often box one object once for each likely class."""
+    box, place = boxes[index], detections[index].position
+    for row in range(len(boxes) if box.length else 0):
+        other = boxes[row]
+        is_near = squared(detections[row].position - place) < (min(box.width, other.width) / 2) ** 2
+        if is_near and other.score > box.score and abs(size_ratio(other, box)) < WILD_SIZE:
+            return True
+    return False
 
 
 def hidden_share(track: Row, detections: Table, boxes: Table, origin: complex) -> float:

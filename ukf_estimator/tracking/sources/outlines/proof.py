@@ -22,6 +22,7 @@ NOTES = columns(
         ("outlines", "i8"),  # that it has taken
         ("stamp", "i8"),  # of the last
         ("returns", "f8"),  # in the last
+        ("velocity", "c16"),  # with which this scan's outlines were carried back to its stamp
         ("steady", "i8"),  # scans in a row in which its outline came as expected
         ("seen_whole", "i8"),  # scans in which nothing hid a part of it
         ("proof", "f8"),  # recent scans in which free space showed that it moves

@@ -17,7 +17,7 @@ from ....rows import Table, blank, put, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate
 from ...core.geometry import QUARTER_TURN, nearest_equivalent
-from ...core.motion import SURELY_MOVING
+from ...core.motion import BRISK
 from ...core.scene import Draft
 from ...core.source import Converted, Memory
 from ...core.tables import DETECTION, MOVES, NO_DETECTION, NOBODY, STANDS
@@ -92,8 +92,11 @@ class SweepMemory(Memory):
     level: float  # z at which most obstacles are
     has_extent: bool = True
 
-    def sees_through(self, places: Array, stamp: int) -> Array | bool:
-        return stamp - self.stamp < FRESH and self.view.look(places, np.full(len(places), self.level)) == Sight.EMPTY
+    def sight(self, places: Array, stamp: int) -> tuple[Array | bool, Array | bool]:
+        if stamp - self.stamp > FRESH:
+            return False, False
+        sight = self.view.look(places, np.full(len(places), self.level))
+        return sight == Sight.EMPTY, sight == Sight.OCCUPIED
 
     def settled(self) -> Memory:
         return replace(self, view=BLIND)
@@ -116,6 +119,7 @@ class Outlines(Points):
         """A track that only lies roughly on its object, with no size, is left to merge with the outline's own."""
         assert draft.details is not None
         pairs, tracks = gate(draft, 0.0), draft.tracks
+        tracks["outline"]["velocity"] = tracks["velocity"]
         pairs = select(pairs, ((tracks["length"] > 0) | ~tracks["is_rough"])[pairs["track"]].nonzero()[0])
         tracks, outlines = select(tracks, pairs["track"]), select(draft.details, pairs["detection"])
         aligned = _align(outlines, tracks, tracks["position"])
@@ -146,13 +150,15 @@ class Outlines(Points):
         size = _resized(aligned, tracks)
         _learn_height(tracks, outlines)
         if not sweep.view.is_planar:
-            notes["seen_whole"] += _is_distinct(outlines) & (abs(tracks["velocity"]) < SURELY_MOVING)
+            notes["seen_whole"] += _is_distinct(outlines) & (abs(tracks["velocity"]) < BRISK)
         _orient(tracks, aligned.axis, size)
         notes["outlines"] += 1
         notes["stamp"], notes["returns"] = draft.stamp, outlines["returns"]
         _testify(tracks, draft)
         put(draft.tracks, rows, tracks)
-        draft.shift(rows, _to_world(_lean(aligned) * (size - aligned.size) / 2, aligned.axis))
+        by_size = _to_world(_lean(aligned) * (size - aligned.size) / 2, aligned.axis)
+        # An outline is measured after the stamp. If the track is faster than was thought, it was farther back then.
+        draft.shift(rows, by_size - (tracks["velocity"] - notes["velocity"]) * outlines["lag"])
 
 
 def _testify(tracks: Table, draft: Draft) -> None:
@@ -211,7 +217,7 @@ def _align(outlines: Array, tracks: Array, predicted: Array) -> Aligned:
     extent = np.where(odd[:, None], outlines["extent"][:, ::-1], outlines["extent"])
     trust = _turned_ends(outlines["trust"], turns)
     size = np.where(shaped[:, None], np.column_stack([tracks["length"], tracks["width"]]), extent)
-    position = outlines["position"] - tracks["velocity"] * outlines["lag"]
+    position = outlines["position"] - tracks["outline"]["velocity"] * outlines["lag"]
     local = (predicted - position) * np.exp(-1j * axis)
     return Aligned(axis, extent, size, trust, position, np.column_stack([local.real, local.imag]))
 

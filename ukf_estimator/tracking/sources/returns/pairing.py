@@ -17,9 +17,11 @@ from .extent import CLUTTER_SPEEDS, DRIVING, RATE_SHARE, WALKING, assumed_box, m
 
 STANDING = 3.0  # deviations of Doppler within which a return stands
 SCENERY = 5  # standing returns in a scan, from which the radar is taken to see the scenery
+LEAST_CLUTTER = 0.005  # per m^2; a radar's ghosts gather round real objects, however few there are in all
+XW = 0.4
 WILD_RATE = 25.0  # squared deviations, and (m/s)^2, from which Doppler is wrong: no brake is so hard
 WRONG_RATE = 0.003  # the chance of that
-DEFERENCE = 4.0  # factor on the variance of a return's position, which only drags about what another sensor locates
+DEFERENCE = 3.0  # factor on the variance of a return's position, which only drags about what another sensor locates
 CLOSE_FIT = 6.0  # NIS under which a track takes a further return, which might be a neighbour's
 ECHO_TIME = 0.3  # s in which a radar's returns count as one detection, since its ghosts last that long
 
@@ -63,6 +65,8 @@ def gather(
     """
     sensor, standing, has_help = sensors[number], 0, False
     sensor.prompt = sensor.fitful = True  # which things give an echo, and from which side, is past knowing
+    if sensor.look.learns_clutter:
+        sensor.clutter = max(sensor.clutter, LEAST_CLUTTER)
     for index in range(len(detections)):
         owners[index] = NOBODY
         standing += stands(detections[index])
@@ -74,7 +78,7 @@ def gather(
         if stands(pair.reading):
             if shuns_standing and not _may_stand(track, pair.reading, standing >= SCENERY, has_help):
                 continue
-        elif track.scenery:
+        elif track.scenery and pair.reading.speed_variance:
             continue
         _weigh(pair, track, sensor, max_doppler)
         if pair.bid > (0.0 if owner == NOBODY else pairs[owner].bid):
@@ -114,6 +118,7 @@ def _from_outline(reading: Row, track: Row) -> None:
     move_to_centre(reading, unit(angle_of(track.position - reading.origin)), heading, size)
     if reading.speed_variance:
         sideways = (track.velocity * reading.heading.conjugate()).imag
+        reading.speed_variance += XW**2 * (size.real < 1.3)
         reading.speed_variance += sideways**2 * reading.heading_variance + RATE_SHARE**2 * squared(track.velocity)
 
 

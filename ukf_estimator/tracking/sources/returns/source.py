@@ -12,13 +12,15 @@ from ....filters import Model
 from ....filters.linalg import Array
 from ....loops import loop
 from ....models import cartesian, layout
-from ....rows import Table, blank, select
+from ....rows import Row, Table, blank, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate
 from ...core.geometry import angle_of, as_pairs, squared, turned, unit, wrapped
 from ...core.motion import SUPPORTED
 from ...core.scene import Draft
-from ...core.source import Converted, Memory, Source, seen_through
+from ...core.existence import account_of
+from ...core.sensors import covers, is_reporting
+from ...core.source import Converted, Memory, Source, sights
 from ...core.tables import DETECTION, MOVES, NO_DETECTION, NOBODY
 from ...scan import Scan
 from ..conversion import (
@@ -41,6 +43,8 @@ SIBLING_MEMORY = 8  # scans over which that share is averaged,
 MANY = 10  # unless one has so many detections that it tells by itself
 FASTEST = 45.0  # m/s: no road traffic is faster, so a wrapped Doppler is tried as the speeds up to this
 VEHICLE_AGILITY = 4.0, 0.03  # factors on the calm variances; in yaw it is low, or hopping returns pass for steering
+XA = 0.0
+TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
 
 
@@ -76,7 +80,7 @@ class Returns(Source):
 
     def pair(self, draft: Draft) -> Table:
         sensor, detections = draft.observation.sensor, draft.detections
-        if len(detections) > 1 and not _is_extended(draft) and has_doppler(detections) and not sensor.object_radius:
+        if len(detections) > 1 and not draft.memory.has_extent and has_doppler(detections) and not sensor.object_radius:
             draft.memory = _with_siblings(draft.memory, detections)
         if not _is_extended(draft):
             pairs = gate(draft, 0.0)
@@ -93,13 +97,14 @@ class Returns(Source):
         sensor, is_extended = draft.observation.sensor, _is_extended(draft)
         if draft.details is not None:
             indices = indices[draft.details[indices] == NOBODY]
-        sees_scenery = any(memory.has_extent for memory in draft.memories)
-        terms = is_extended, sees_scenery and has_doppler(draft.detections), isinstance(sensor.min_speed, Auto)
+        terms = is_extended, is_extended and has_doppler(draft.detections), isinstance(sensor.min_speed, Auto)
         indices = indices[
             : screen[draft.backend](draft.detections, indices, draft.tracks, draft.observation.look, *terms)
         ]
         if len(indices):
-            indices = indices[~seen_through(draft, draft.detections["position"][indices])]
+            # Where a lidar sees something, only Doppler can add anything.
+            is_empty, is_occupied = sights(draft, draft.detections["position"][indices])
+            indices = indices[~(is_empty | (is_occupied & (not has_doppler(draft.detections))))]
         detections = select(draft.detections, indices)
         if sensor.max_doppler and has_doppler(detections):
             indices, detections = _aliases(indices, detections, sensor.max_doppler)
@@ -108,7 +113,7 @@ class Returns(Source):
         return indices, detections
 
     def learn(self, draft: Draft) -> None:
-        _learn[draft.backend](draft.tracks, draft.detections, draft.details is not None)
+        _learn[draft.backend](draft.tracks, draft.detections, draft.sensors, draft.stamp, draft.details is not None)
 
 
 def has_doppler(detections: Table) -> bool:
@@ -116,7 +121,8 @@ def has_doppler(detections: Table) -> bool:
 
 
 def _is_extended(draft: Draft) -> bool:
-    return draft.memories[draft.number].has_extent
+    """Whether returns come from all over the objects: this radar has shown so, or another sensor has."""
+    return any([memory.has_extent for memory in draft.memories])
 
 
 def _with_siblings(memory: Memory, detections: Table) -> RadarMemory:
@@ -188,10 +194,12 @@ def _start_behind_outline(detections: Table) -> None:
 
 
 @loop
-def _learn(tracks: Table, detections: Table, is_extended: bool) -> None:
+def _learn(tracks: Table, detections: Table, sensors: Table, stamp: int, is_extended: bool) -> None:
     for track in tracks:
         if track.detection == NO_DETECTION:
             continue
+        if is_extended and _is_overruled(track, sensors, stamp):
+            track.credits[track.account] = min(track.credits[track.account], 0.0)
         detection = detections[track.detection]
         is_witness = detection.speed_variance > 0 and not stands(detection) and track.credits[track.account] >= VOUCHED
         if track.located and track.length:
@@ -207,3 +215,14 @@ def _learn(tracks: Table, detections: Table, is_extended: bool) -> None:
                 track.axis = angle_of(track.velocity)
                 if squared(track.velocity) > DRIVING**2:
                     track.agility[0], track.agility[1] = VEHICLE_AGILITY
+
+
+def _is_overruled(track: Row, sensors: Table, stamp: int) -> bool:
+    """Whether a sensor that is set to miss next to nothing finds other things, and does not believe in this one."""
+    for other in sensors:
+        is_trusted = other.look.locates and other.look.detection_probability >= TRUSTED
+        if is_trusted and other.found and is_reporting(other, stamp) and covers(other.look, track):
+            account = account_of(track, other.number)
+            if account == NOBODY or track.credits[account] <= XA:
+                return True
+    return False
