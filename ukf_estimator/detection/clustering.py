@@ -101,3 +101,15 @@ def _bowl(nearest_link: float) -> Array:
 def means(rows: Array, labels: Array) -> Array:
     """The mean (d, labels) of the columns of `rows` (d, n) that share a label."""
     return np.array([np.bincount(labels, row) for row in rows]) / np.bincount(labels)
+
+
+def lengths(points: Array, labels: Array, distance: float) -> Array:
+    """Twice each cluster's reach from its middle. `points` are (2, n), and `distance` is the one that linked them.
+
+    The middle is that of the cells that it covers. The mean of its points would lie on the face that most beams hit.
+    """
+    cells, _ = pool(np.vstack([points * (CELLS_PER_DISTANCE / max(distance, 1e-6)), labels]), 1.0)
+    middles = means(points.take(cells, 1), labels.take(cells))
+    reach = np.zeros(middles.shape[1])
+    np.maximum.at(reach, labels, np.hypot(*(points - middles.take(labels, 1))))
+    return 2 * reach

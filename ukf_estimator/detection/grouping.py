@@ -9,18 +9,20 @@ import numpy as np
 from ..filters.linalg import Array
 from ..rows import select
 from ..tracking.core.geometry import beyond_box
-from ..tracking.sources.outlines.sweep import Sight
+from ..tracking.sources.outlines.sweep import RIDER_LENGTH, RIDING, Sight
+from .beams import COLUMN_WIDTH
 from .clustering import cluster_by_range, pool
 from .free_space import Change, RangeImage
 from .obstacles import Obstacles
 
-NOBODY = -1
+NOBODY, SLIVER = -1, -2  # a sliver is of a flank, or of something all but hidden: too doubtful to be used
 MARGIN = 0.25  # m round an expected box, to which its uncertainty is added
 MOST_MARGIN = 1.0  # m
 SIDEWAYS_GROWTH, LENGTHWAYS_GROWTH = 0.5, 0.6  # m that an object may turn out larger in one scan
 VEHICLE_WIDTH = 1.3  # m at least
 VEHICLE_GROWTH = 8.0  # m; behind the face of a vehicle there may be much more of it
 WIDEST = 2.6  # m; a vehicle grows no wider
+GRAZING = 5 * COLUMN_WIDTH  # rad past a box's outline within which the next beams strike its flank
 LEGS = 0.65  # m within which two parts may have air between them
 FIT = 0.95  # of a cluster, that must be within an object's reach for it to be a part of that
 WAITING = 0.7  # m/s under which an object has been where it is for long
@@ -44,8 +46,8 @@ class Candidates(NamedTuple):
     distance: Array  # m from the box; 0 inside
 
 
-def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array) -> Array:
-    """For each obstacle, the row of `expected` to which it belongs, or NOBODY.
+def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array, sensor: complex) -> Array:
+    """For each obstacle, the row of `expected` to which it belongs; or else NOBODY, or SLIVER.
 
     An expected object takes the whole of each cluster that reaches into its box, if it could be that large.
     From a larger cluster, one that has moved takes what lies in its box and has not long been there.
@@ -57,12 +59,17 @@ def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array
     waits = (abs(pairs.box["velocity"]) < WAITING) & (pairs.distance <= MARGIN / 2)
     cut_out = pairs.box["has_moved"] & inside & (~stayed | waits)
     (wanted,) = np.where(_cluster_fits(pairs, clusters, possible, inside), possible, cut_out).nonzero()
-    return _best_owners(pairs, wanted, len(clusters))
+    owners = _best_owners(pairs, wanted, len(clusters))
+    on_flank = possible & _is_on_flank(pairs, sensor)
+    slivers = pairs.obstacle[_cluster_fits(pairs, clusters, on_flank, on_flank)]
+    owners[slivers[owners.take(slivers) == NOBODY]] = SLIVER
+    return owners
 
 
 def _candidates(obstacles: Obstacles, expected: Array) -> Candidates:
     margins = np.minimum(MARGIN + expected["spread"], MOST_MARGIN)
-    growths = np.where(expected["has_moved"] & (expected["width"] > VEHICLE_WIDTH), VEHICLE_GROWTH, LENGTHWAYS_GROWTH)
+    growths = np.where(abs(expected["velocity"]) > RIDING, RIDER_LENGTH, LENGTHWAYS_GROWTH)
+    growths[expected["has_moved"] & (expected["width"] > VEHICLE_WIDTH)] = VEHICLE_GROWTH
     radii = np.hypot(expected["length"] / 2 + growths, expected["width"] / 2 + SIDEWAYS_GROWTH) + margins
     rows, near = _nearby(expected["position"], radii, obstacles.place)
     box = select(expected, rows)
@@ -82,14 +89,26 @@ def _could_be_part(pairs: Candidates, inside: Array, stayed: Array, appeared: Ar
     return in_reach & np.where(pairs.box["has_moved"], suits_moving, suits_standing)
 
 
-def _cluster_fits(pairs: Candidates, clusters: Array, possible: Array, inside: Array) -> Array:
+def _is_on_flank(pairs: Candidates, sensor: complex) -> Array:
+    """Tell whether each obstacle is where the next beams past a moving box would strike its near side, were it longer.
+
+    Beams that graze a side strike it metres apart, so that it falls into slivers.
+    """
+    box = pairs.box
+    viewpoint = (sensor - box["position"]) * np.exp(-1j * box["axis"])
+    corner = (-np.sign(viewpoint.real) * box["length"] + 1j * np.sign(viewpoint.imag) * box["width"]) / 2
+    is_in_line = (abs(pairs.local.imag - corner.imag) < MARGIN) & (pairs.local.real * viewpoint.real < 0)
+    is_next = abs(np.angle((pairs.local - viewpoint) * (corner - viewpoint).conj())) < GRAZING
+    return is_in_line & is_next & (abs(box["velocity"]) > RIDING)
+
+
+def _cluster_fits(pairs: Candidates, clusters: Array, possible: Array, touches: Array) -> Array:
     """Tell whether each obstacle's cluster reaches into the box, and nearly all of it could be the object's."""
     sizes = np.bincount(clusters)
     label = clusters.take(pairs.obstacle)
     meeting = pairs.owner * len(sizes) + label  # one number for an object and a cluster
     is_small_enough = np.bincount(meeting, possible).take(meeting) >= FIT * sizes.take(label)
-    touches = np.bincount(meeting, inside).take(meeting) > 0
-    return is_small_enough & touches
+    return is_small_enough & (np.bincount(meeting, touches).take(meeting) > 0)
 
 
 def _best_owners(pairs: Candidates, wanted: Array, count: int) -> Array:
@@ -107,7 +126,7 @@ def _best_owners(pairs: Candidates, wanted: Array, count: int) -> Array:
 
 def release_strays(owners: Array, obstacles: Obstacles, clusters: Array, view: RangeImage) -> Array:
     """Take from each owner the clusters that the sweep shows to be apart from its largest one."""
-    (owned,) = (owners != NOBODY).nonzero()
+    (owned,) = (owners >= 0).nonzero()
     if not len(owned):
         return owners
     _, part = pool(np.array([owners.take(owned), clusters.take(owned)]), 1.0)  # what one owner has of one cluster

@@ -15,7 +15,7 @@ from ..sensing.transform import Transform
 from ..settings import Auto, SensorSettings
 from ..tracking.scan import LARGEST_VALUE, Scan, SensorPose
 from .background import Background
-from .clustering import cluster, means
+from .clustering import cluster, lengths, means
 from .crop import Census, is_wanted
 from .deskew import deskew
 from .doppler import own_motion, rates_over_ground
@@ -82,9 +82,7 @@ class PointDetector:
         rates = [columns["rate"] * (sensor.cluster_distance / DOPPLER_GAP)] if "rate" in columns else []
         labels = cluster(np.array([columns["x"], columns["y"], *rates]), sensor.cluster_distance)
         middles = dict(zip(columns, means(np.array(list(columns.values())), labels), strict=True))
-        reach = np.zeros(len(middles["x"]))
-        np.maximum.at(reach, labels, np.hypot(*(columns[axis] - middles[axis][labels] for axis in "xy")))
-        small = 2 * reach <= sensor.max_size
+        small = lengths(np.array([columns["x"], columns["y"]]), labels, sensor.cluster_distance) <= sensor.max_size
         self._census.count_clusters(small)
         return _only(middles, small & (np.bincount(labels) >= sensor.min_points))
 

@@ -18,14 +18,14 @@ from .crop import Census, is_wanted
 from .deskew import deskew
 from .free_space import Change, FreeSpace, RangeImage
 from .ground import heights_above_ground
-from .grouping import NOBODY, claim, cut_knots, release_strays
+from .grouping import NOBODY, SLIVER, claim, cut_knots, release_strays
 from .obstacles import PATCH, PLANAR_PATCH, Band, Obstacles, thin
 from .shapes import Groups, outline
 
 FLAT = 0.02  # m within which the returns of a 2-D laser lie in its own plane
 UNDERFOOT = 5 * FLAT  # m under the sensor from which a flat cloud is ground
 FEWEST_RETURNS = 3  # of an object
-SLIVER = 0.6  # m of height that an object whose foot is unseen has at least
+LEAST_HEIGHT = 0.6  # m of height that an object whose foot is unseen has at least
 RING_SPACING = 0.07  # rad that rings may miss of it
 LONGEST = 22.0  # m: an articulated lorry
 WIDEST = 4.5  # m: a wide load, with some error
@@ -83,12 +83,12 @@ class SweepDetector:
         is_low = obstacles.z - obstacles.ground < LOW
         change = self._free_space.compare(view, obstacles.place, obstacles.z - VERTICAL_MARGIN * is_low)
         clusters = _clusters(obstacles.place - view.sensor, view.is_planar, sensor)
-        owners = claim(obstacles, clusters, change, expected)
+        owners = claim(obstacles, clusters, change, expected, view.sensor)
         owners = release_strays(owners, obstacles, clusters, view)
         clusters = cut_knots(obstacles, clusters, change.appeared & (owners == NOBODY), view.sensor)
-        labels = np.where(owners == NOBODY, clusters + len(expected), owners)
+        labels = np.where(owners < 0, clusters + len(expected), owners)
 
-        (rows,) = _are_objects(obstacles, labels, len(expected), view, sensor).take(labels).nonzero()
+        (rows,) = (_are_objects(obstacles, labels, len(expected), view, sensor).take(labels) & (owners != SLIVER)).nonzero()
         if not len(rows):
             return np.zeros(0, OUTLINE)
         rows = rows[np.argsort(labels.take(rows), kind="stable")]
@@ -172,7 +172,7 @@ def _are_objects(obstacles: Obstacles, labels: Array, known: int, view: RangeIma
     bottom = -most(obstacles.ground - obstacles.bottom)
     possible_height = top - bottom + RING_SPACING * most(abs(obstacles.place - view.sensor))
     is_uncropped = band == Band()
-    is_sliver = (bottom > band.kerb) & (possible_height < SLIVER) & is_uncropped
+    is_sliver = (bottom > band.kerb) & (possible_height < LEAST_HEIGHT) & is_uncropped
     upright = (top > band.kerb) & (bottom < band.hanging) & ~is_sliver
     upright[:known] = True
     fewest = FEWEST_RETURNS if isinstance(sensor.min_points, Auto) else sensor.min_points

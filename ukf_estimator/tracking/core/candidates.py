@@ -80,7 +80,7 @@ def _fork(tracks: Table, pairs: Table, row: int, number: int, key: int) -> None:
         if pair.chosen:  # this sensor vouches for the track, and the copy stays with the other
             tracks[pair.track].owner = NOBODY
         else:
-            rival.owner, rival.confirmed = number, False
+            rival.owner, rival.confirmed, rival.sibling = number, False, tracks[pair.track].key
             pair.track, pair.chosen = row, True
         row += 1
 
@@ -151,15 +151,19 @@ def _make_room(draft: Draft) -> int:
     return int(np.count_nonzero(tracks["handicap"][dropped] == 0))
 
 
-def settle_rivalry(track: Row, sensor: Row) -> None:
-    """At its sensor's next scan, a rival either takes a detection and is one no more, or it ends."""
+def settle_rivalry(track: Row, tracks: Table, sensor: Row) -> None:
+    """At its sensor's next scan, a rival ends, unless it takes a detection that suits it better than its sibling's."""
     if track.handicap and track.owner == sensor.number and not track.is_new:
-        track.handicap = 0.0
         track.ended |= track.detection == NO_DETECTION
+        for row in range(len(tracks) if track.sibling and not track.ended else 0):
+            other = tracks[row]
+            if other.key == track.sibling and other.detection != NO_DETECTION:
+                track.ended = other.fit > track.fit - track.handicap
+        track.handicap, track.sibling = 0.0, 0
 
 
 def promote(track: Row, rules: Row) -> None:
     """Confirm a track that has just been detected, if it has earned that."""
     has_travelled = abs(track.position - track.birthplace) >= rules.min_travel
-    if track.eligible and not track.handicap and track.evidence >= rules.confirm_evidence and has_travelled:
+    if track.eligible and not (track.handicap or track.ended) and track.evidence >= rules.confirm_evidence and has_travelled:
         track.confirmed, track.owner = True, NOBODY

@@ -111,12 +111,12 @@ def _took_over(track: Row, other: Row, sensor: Row) -> bool:
 
 def _outranks(track: Row, other: Row) -> bool:
     """Of two duplicates the better placed lives on, else the confirmed, else the older that has not been replaced."""
-    if track.located != other.located:
-        return track.located
-    if track.seen < other.born or other.seen < track.born:
-        return track.seen > other.seen
+    if track.is_rough != other.is_rough:
+        return other.is_rough
     if track.confirmed != other.confirmed:
         return track.confirmed
+    if track.seen < other.born or other.seen < track.born:
+        return track.seen > other.seen
     return track.born < other.born if track.born != other.born else track.length >= other.length
 
 

@@ -162,7 +162,7 @@ def _judge(tracks: Table, detections: Table, strays: int, sensors: Table, number
             else:
                 existence.debit(track, sensors, sensor, rule)
             existence.sum_up(track, sensors, sensor.look.stamp, rule)
-            candidates.settle_rivalry(track, sensor)
+            candidates.settle_rivalry(track, tracks, sensor)
             if is_detected:
                 judge_motion(track)
                 candidates.promote(track, rule)

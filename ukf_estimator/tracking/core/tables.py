@@ -49,6 +49,7 @@ _TRACK = [
     ("key", "i8"),  # the same when a rewind starts the track again
     ("owner", "i8"),  # the sensor whose candidate it is; NOBODY for an object
     ("handicap", "f8"),  # above 0 for a rival: the evidence by which another reading of its detections leads it
+    ("sibling", "i8"),  # for a rival pairing: the key of the track that has the same first detection
     ("hits", "i8"),  # detections in all
     ("born", "i8"),
     ("seen", "i8"),  # the last detection's stamp

@@ -40,6 +40,9 @@ BENEFIT_OF_DOUBT = 2.0  # log odds with which any track competes, as scores are 
 UNKNOWN_SPEED = 6.0  # m/s of deviation; a box is not reported with a velocity that is a mere guess
 VEHICLE_AGILITY = 9.0, 0.1  # factors on the calm variances: traffic changes its speed briskly, and its course gently
 XC = 0.0
+XB = 3.5
+XV = 4.0
+XQ = 2
 SHADOW = 0.4  # share of the chance of detection that is lost behind another box, which a lidar may see over
 SMALL = 0.3  # share of that chance that holds for a walker, who gives few returns
 
@@ -84,7 +87,7 @@ class Boxes(Points):
         learns_noise = isinstance(sensor.position_std, Auto) and scan.covariances is None
         _set_noise[draft.backend](detections, boxes, memory.noise * learns_noise)
         pairs = gate(draft)
-        _compare[draft.backend](draft.tracks, pairs, boxes)
+        _compare[draft.backend](draft.tracks, pairs, boxes, draft.sensors, draft.number)
         return pairs
 
     def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
@@ -149,11 +152,13 @@ def _set_noise(detections: Table, boxes: Table, factor: float) -> None:
 
 
 @loop
-def _compare(tracks: Table, pairs: Table, boxes: Table) -> None:
+def _compare(tracks: Table, pairs: Table, boxes: Table, sensors: Table, number: int) -> None:
     for pair in pairs:
         track, box = tracks[pair.track], boxes[pair.detection]
         pair.reading.affinity = -2 * math.log(1 + (shape.size_ratio(track, box) / SIZE_STD) ** 2)
         pair.reading.affinity -= shape.skid(track, box, pair.reading.position)
+        if track.moving and (track.length >= WALKER_LENGTH or track.streaks[max(track.account,0)] >= XQ) and sensors[number].least_evidence > 0:
+            pair.reading.evidence += XB * min(abs(track.velocity) / XV, 1.0)
         if box.label.code and track.label.code and box.label.code != track.label.code:
             pair.reading.affinity += WRONG_CLASS
 

@@ -24,7 +24,7 @@ from ...core.tables import DETECTION, MOVES, NO_DETECTION, NOBODY, STANDS
 from ...scan import Scan
 from ..points import Points, set_positions
 from .proof import ENOUGH, MAJORITY, WALKER, weigh_proof
-from .sweep import BLIND, Sight, View
+from .sweep import BLIND, RIDER_LENGTH, RIDING, Sight, View
 
 FRESH = 3 * 10**8  # ns for which a sweep speaks of the present
 SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something larger
@@ -170,7 +170,9 @@ def _testify(tracks: Table, draft: Draft) -> None:
     tracks["distinct"] = notes["proven_for"] > PROVEN
     # Unseen, what has only just been found to move is not believed for much longer than that took.
     tracks["lifetime"] = (2.5 * notes["proven_for"] + 0.1) * is_proven
-    tracks["agility"], tracks["leeway"] = ROAD_AGILITY, BOX_MARGIN * (1 + 1j)
+    # Of a rider that is seen end on, the track may lie on any part.
+    unseen_length = np.maximum(RIDER_LENGTH - tracks["length"], 0.0) * (is_proven & (abs(tracks["velocity"]) > RIDING))
+    tracks["agility"], tracks["leeway"] = ROAD_AGILITY, unseen_length / 2 + BOX_MARGIN * (1 + 1j)
     if min_travel:
         tracks["eligible"] = notes["has_moved"]
     elif isinstance(min_travel, Auto):  # what stands must have been seen whole, or it may be a piece of wall

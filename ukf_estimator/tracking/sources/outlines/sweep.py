@@ -11,6 +11,7 @@ from ....filters.linalg import Array
 from ....rows import Table, select
 
 TRACE_POINTS = 12  # returns that stand for an outline: enough to tell shares of a fifth
+RIDING, RIDER_LENGTH = 2.5, 1.8  # m/s from which something is no walker, and the m that it is then long at least
 IN_PARTS = 1.5  # m; a shorter object is seen in one piece
 WIDEST_VEHICLE = 3.0  # m
 LEAST_PRESENCE = 0.1  # the chance of being still there, under which an object is not expected
