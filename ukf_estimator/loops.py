@@ -14,90 +14,123 @@ machine gives NaN or infinity, so a loop guards its divisions, roots and logarit
 
 from __future__ import annotations
 
+import os
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import cache, cached_property
+from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from .rows import rows_of
 
 F = TypeVar("F", bound=Callable[..., Any])
-_known_to_numba: set[FunctionType] = set()
+_PLAIN = int, float, complex, tuple, list
+_helpers: dict[FunctionType, Any] = {}  # numba's form of each function that a loop calls
 
 
 class Loop(dict[str, F]):
-    """A function's form for each backend, made on first use."""
+    """A function's form for each backend, made on first use. `options` are numba's."""
+
+    every: ClassVar[list[Loop[Any]]] = []
 
     def __init__(self, function: F, **options: Any) -> None:
-        self._function = function
+        self.function: Any = function
         self._options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, **options}
+        Loop.every.append(self)
 
     def __missing__(self, backend: str) -> Any:
-        if backend == "numba":
-            return self._compile_and_call
-        return self.setdefault(backend, _interpreted(self._function))
+        return self.compile_and_call if backend == "numba" else self.setdefault(backend, self._interpreted())
 
-    def _compile_and_call(self, *arguments: Any) -> Any:
-        self["numba"] = _compiled(self._function, arguments, self._options)
+    def compile_and_call(self, *arguments: Any) -> Any:
+        """Load the machine code for these arguments from numba's cache, or compile it."""
+        import numba  # noqa: PLC0415 - optional, and slow to import
+
+        scalars = {"int": numba.int64, "float": numba.float64, "bool": numba.boolean}
+        signature = tuple(
+            scalars.get(name) or numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
+            for name, value in zip(self.function.__annotations__.values(), arguments, strict=False)
+        )
+        self["numba"] = self._dispatcher.compile(signature)
         return self["numba"](*arguments)
+
+    def awaits_cache(self) -> bool:
+        """Whether numba has a place to keep this loop's machine code, and has not done so yet."""
+        folder = self._dispatcher.stats.cache_path
+        return folder is not None and not any(Path(folder).glob(f"*.{self._dispatcher.py_func.__qualname__}-*.nbi"))
+
+    def _interpreted(self) -> Any:
+        """NumPy's scalars are slow, so arrays are handed over in forms that give Python's own numbers."""
+
+        def plain(value: Any) -> Any:
+            if type(value) is not np.ndarray:
+                return value
+            return rows_of(value) if value.dtype.names else memoryview(value)
+
+        function = self.function
+        return lambda *arguments: function(*map(plain, arguments))
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        import numba  # noqa: PLC0415
+
+        # The cache notices changes to the loop's own file only. So its name there tells of all that it is made of.
+        made_of = [numba.__version__, os.stat(self.function.__code__.co_filename).st_mtime, *_essence(self.function)]
+        function = _for_numba(self.function, self._options)
+        function.__qualname__ = f"{function.__name__}_{zlib.crc32(repr(made_of).encode()):08x}"
+        try:
+            return numba.njit(cache=True, **self._options)(function)
+        except (RuntimeError, OSError):  # no writable place for a cache
+            return numba.njit(**self._options)(function)
 
 
 def loop(function: F) -> Loop[F]:
     return Loop(function)
 
 
-def _interpreted(function: Callable[..., Any]) -> Any:
-    """NumPy's scalars are slow, so arrays are handed over in forms that give Python's own numbers."""
-
-    def plain(value: Any) -> Any:
-        if not isinstance(value, np.ndarray):
-            return value
-        return rows_of(value) if value.dtype.names else memoryview(value)
-
-    return lambda *arguments: function(*map(plain, arguments))
+def inlined(function: F) -> F:
+    """Mark a large function that is all but the whole of its loop, so that it is optimised once and not twice."""
+    function.inline = "always"  # type: ignore[attr-defined]
+    return function
 
 
-def _compiled(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    """Load the machine code from numba's cache, or compile it."""
-    import numba  # noqa: PLC0415 - optional, and slow to import
-    from numba.extending import register_jitable  # noqa: PLC0415
+def _for_numba(function: Any, options: dict[str, Any]) -> Any:
+    """A copy of a function, which calls numba's forms of the functions that it uses."""
 
-    parts = list(_parts(function, set()))
-    for helper in parts[1:]:
-        if isinstance(helper, FunctionType) and helper not in _known_to_numba:
-            _known_to_numba.add(helper)
-            register_jitable(**options)(helper)
-    # The cache notices changes to the loop's own file only. So its name there tells of all else that it is made of.
-    function.__qualname__ = f"{function.__name__}_{zlib.crc32(repr(list(map(_essence, parts))).encode()):08x}"
-    scalars = {"int": numba.int64, "float": numba.float64, "bool": numba.boolean, "complex": numba.complex128}
-    signature = tuple(
-        scalars.get(name) or numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
-        for name, value in zip(function.__annotations__.values(), arguments, strict=False)
-    )
-    try:
-        dispatcher = numba.njit(signature, cache=True, **options)(function)
-    except (RuntimeError, OSError):  # no writable place for a cache
-        dispatcher = numba.njit(signature, **options)(function)
-    return dispatcher.get_overload(signature)
+    def converted(value: Any) -> Any:
+        if isinstance(value, ModuleType) and value.__name__.startswith(__package__):
+            module = ModuleType(value.__name__)
+            vars(module).update({name: converted(part) for name, part in _used(function, vars(value))})
+            return module
+        if isinstance(value, FunctionType) and value not in _helpers:
+            _helpers[value] = _helper(value, options)
+        return _helpers[value] if isinstance(value, FunctionType) else value
+
+    names = function.__globals__ | {name: converted(value) for name, value in _used(function, function.__globals__)}
+    return FunctionType(function.__code__, names)
 
 
-def _parts(function: FunctionType, seen: set[FunctionType]) -> Iterator[Any]:
-    """The function, then all the functions and constants that it uses."""
-    seen.add(function)
-    yield function
-    names = function.__code__.co_names
-    used = [function.__globals__[name] for name in names if name in function.__globals__]
-    modules = [vars(one) for one in used if isinstance(one, ModuleType)]
-    for value in [*used, *(module[name] for module in modules for name in names if name in module)]:
-        if isinstance(value, FunctionType) and value not in seen:
-            yield from _parts(value, seen)
-        elif isinstance(value, int | float | complex | tuple):
-            yield value
+def _helper(function: Any, options: dict[str, Any]) -> Any:
+    """Left to itself, numba would compile a function anew for each constant with which it is called."""
+    import numba  # noqa: PLC0415
+
+    inline = getattr(function, "inline", "never")
+    helper = numba.njit(no_cpython_wrapper=True, inline=inline, **options)(_for_numba(function, options))
+    resolve = helper.get_call_template
+    helper.get_call_template = lambda arguments, named: resolve(tuple(map(numba.types.unliteral, arguments)), named)
+    return helper
 
 
-def _essence(part: Any) -> Any:
-    if not isinstance(part, FunctionType):
-        return part
-    return part.__code__.co_code, part.__code__.co_consts, part.__code__.co_names
+@cache
+def _essence(function: Any) -> list[Any]:
+    """The code and the constants of a function, and of all that it uses."""
+    code, used = function.__code__, [value for _, value in _used(function, function.__globals__)]
+    used += [part for value in used if isinstance(value, ModuleType) for _, part in _used(function, vars(value))]
+    parts = [_essence(one) if isinstance(one, FunctionType) else one for one in used]
+    return [code.co_code, code.co_consts, code.co_names, *(one for one in parts if isinstance(one, _PLAIN))]
+
+
+def _used(function: Any, namespace: dict[str, Any]) -> list[tuple[str, Any]]:
+    return [(name, namespace[name]) for name in function.__code__.co_names if name in namespace]

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 
 from ..filters.linalg import REPAIR_STEPS, SMALLEST_VARIANCE, Array
+from ..loops import inlined
 from . import layout as at
 from .cartesian import NEAREST_RANGE, SHORTEST_PUSH, TURN_MEMORY
 
@@ -260,6 +261,7 @@ def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> t
     return nis, -0.5 * (nis + math.log(d0 * d1 * d2) + (3 if full else 2) * math.log(math.tau))
 
 
+@inlined
 def fuse(
     constants: Array,
     belief: Array,
@@ -289,6 +291,7 @@ def fuse(
     summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = nis, log_likelihood, repairs
 
 
+@inlined
 def forecast(
     constants: Array, belief: Array, dt: float, agility: Array, out: Array, summary: Array, work: Array
 ) -> None:

@@ -21,6 +21,7 @@ from .core.source import Observation
 from .core.step import Step, advance, extrapolate, make_rules
 from .core.tables import NO_DETECTION
 from .filtering.compiled import make_engine
+from .rehearsal import fill_cache
 from .reports.identities import Frame, Identities
 from .reports.target import Target
 from .scan import END_OF_TIME, Scan
@@ -144,6 +145,8 @@ class Tracker:
 
     def _configure(self, settings: Settings) -> None:
         self.engine, self.settings = make_engine(settings), settings
+        if self.engine.backend == "numba":
+            fill_cache()
         self.rules = make_rules(settings.tracks, self.engine)
         self._observers = {
             name: Observer(settings.sensor[name], number, self.engine.backend)

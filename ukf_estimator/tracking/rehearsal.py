@@ -1,0 +1,89 @@
+"""Compiling the tracker's loops ahead of the first scan, on all cores.
+
+A loop is compiled when it is first called, so a rehearsal tracks a little of everything. numba compiles on one core.
+On the very first start, a few processes therefore rehearse side by side, and each leaves its share in numba's cache.
+"""
+
+from __future__ import annotations
+
+import gc
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..loops import Loop
+from ..rows import rows_of
+from .filtering import compiled
+from .scan import Scan
+
+if TYPE_CHECKING:
+    from .tracker import Tracker
+
+MOST_WORKERS = 4  # processes; the filter alone is a quarter of the work
+PATIENCE = 600  # s for each, which is enough for a small single-board computer
+_SHARES = "UKF_ESTIMATOR_SHARES"  # tells a worker the folder in which the workers note what each has taken on
+
+
+def rehearse(tracker: Tracker) -> None:
+    """Call every loop that tracking may. The tracker has the default sensors."""
+    tracker.process(Scan(1, "radar", [(7, 0, 0)]))
+    tracker.process(Scan(2, "lidar", [(7, 0), (9, 9)], boxes=[(4, 2, 2, 0)] * 2))
+    tracker.process(Scan(3, "radar", [(30, 1, 5)] * 10))
+    tracker.tracks_at(4)
+
+
+@cache
+def fill_cache() -> None:
+    """Whatever the workers fail to do is done when it is first needed."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if cores < 2 or _SHARES in os.environ or 2 * sum(loop.awaits_cache() for loop in Loop.every) < len(Loop.every):
+        return
+    with suppress(OSError), tempfile.TemporaryDirectory() as shares:
+        environment = os.environ | {_SHARES: shares, "PYTHONPATH": os.pathsep.join(sys.path)}
+        command = [sys.executable, "-c", f"import {__name__} as rehearsal; rehearsal.work()"]
+        # Only the filter gains from the slowest optimisations. The first worker has them, and it compiles the filter.
+        environments = [environment] + [environment | {"NUMBA_OPT": "1"}] * (min(cores, MOST_WORKERS) - 1)
+        workers = [
+            subprocess.Popen([*command, str(rank)], env=one, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            for rank, one in enumerate(environments)
+        ]
+        try:
+            for worker in workers:
+                with suppress(subprocess.TimeoutExpired):
+                    worker.wait(PATIENCE)
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def work() -> None:
+    """Rehearse, and compile the loops of each module that no other worker has come to first."""
+    from .tracker import Tracker  # noqa: PLC0415 - which imports this module
+
+    gc.disable()  # the compiler makes many objects, and this process is soon over
+    for loop in Loop.every:
+        loop["numba"] = partial(_compile_or_pass, loop)
+    rehearse(Tracker())
+
+
+def _compile_or_pass(loop: Loop[Any], *arguments: Any) -> Any:
+    if _take_on(loop.function.__module__):
+        return loop.compile_and_call(*arguments)
+    return loop.function(*(rows_of(one) if getattr(one, "ndim", 0) and one.dtype.names else one for one in arguments))
+
+
+@cache
+def _take_on(module: str) -> bool:
+    if module == compiled.__name__:
+        return sys.argv[1] == "0"
+    try:
+        Path(os.environ[_SHARES], module).mkdir()
+    except FileExistsError:
+        return False
+    return True
