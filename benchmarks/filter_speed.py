@@ -1,15 +1,16 @@
 """Time per measurement on obj_pose, beside C++, filterpy and Stone Soup."""
 
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
 from ukf_estimator import Tracker, load_settings
 from ukf_estimator.filters import Model, make_filter
 from ukf_estimator.models import cartesian, layout
-from ukf_estimator.tracking.filtering.engine import CompiledEngine, Engine
-from ukf_estimator.tracking.measurements import observe
-from ukf_estimator.tracking.core.tables import numbers, stack
+from ukf_estimator.rows import blank, numbers, stack
+from ukf_estimator.tracking.filtering.compiled import CompiledEngine
+from ukf_estimator.tracking.filtering.engine import Engine
+from ukf_estimator.tracking.sources import TRACK, Observer
 
 from . import peers
 from .common import agree, race, reference_rows, scans_of, show
@@ -39,12 +40,12 @@ def track(settings, rows):
 
 def main():
     rows, single = reference_rows(), load_settings(None, {"maneuver.enabled": False})
-    observations = [observe(scan, single.sensor[scan.sensor]) for scan in scans_of(rows)]
-    table, kinds = reduce(stack, (one.detections for one in observations)), [one.kind for one in observations]
+    observations = [Observer(single.sensor[scan.sensor]).observe(scan) for scan in scans_of(rows)]
+    table, sources = stack(*(one.detections for one in observations)), [one.source for one in observations]
     gaps, engine = np.diff([row.stamp for row in rows]) * 1e-9, CompiledEngine(single)
-    belief = np.ascontiguousarray(engine.start(kinds[0], table[:1])[0])
+    belief = engine.start(blank(1, TRACK), table[:1])
     start = belief[0, 0, 1:6], belief[0, 0, 6:].reshape(5, 5), rows[1:], gaps
-    sequence = belief, gaps, np.ones((1, 2)), kinds[1:], table[1:], np.full(len(gaps), np.inf)
+    sequence = belief, gaps, sources[1:], table[1:], np.full(len(gaps), np.inf)
     backends = {name: load_settings(None, {"filter.backend": name}) for name in ("numba", "numpy")}
 
     contestants = {

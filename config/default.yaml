@@ -32,7 +32,7 @@
       initial_speed_std: 20.0        # Velocity of a new, agile target along each axis [m/s]
 
     tracks:
-      timeout: 2.0                   # A track is lost after this long without a detection [s]
+      timeout: auto                  # A track is lost after this long without a detection; auto is 2, not counting the time that it is hidden [s]
       confirm_evidence: 5.0          # Log odds that confirm a track; a good detection adds up to 3
       min_separation: auto           # Closer tracks that move alike are one object [m]
       max_length: 0.0                # Tracks that follow one another within this may be the ends of one object [m]

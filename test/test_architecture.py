@@ -8,7 +8,20 @@ from support import ROOT
 PACKAGE = ROOT / "ukf_estimator"
 # Each may import from those before it.
 LAYERS = [
-    *("errors", "text", "threads", "filters", "models", "settings", "tracking", "sensing", "detection", "pipeline"),
+    *(
+        "errors",
+        "text",
+        "threads",
+        "rows",
+        "loops",
+        "filters",
+        "models",
+        "settings",
+        "tracking",
+        "sensing",
+        "detection",
+        "pipeline",
+    ),
     *("warm_up", "reporting", "recordings", "simulation", "analysis", "tuning", "ros", "playback", "cli", "__main__"),
 ]
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]

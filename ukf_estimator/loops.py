@@ -28,6 +28,8 @@ from .rows import rows_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 _PLAIN = int, float, complex, tuple, list
+_MOST_RECENT = 32
+_recent: dict[int, tuple[Any, Any]] = {}  # the loops of a step share their arrays; each is kept with its plain form
 _helpers: dict[FunctionType, Any] = {}  # numba's form of each function that a loop calls
 
 
@@ -62,15 +64,8 @@ class Loop(dict[str, F]):
         return folder is not None and not any(Path(folder).glob(f"*.{self._dispatcher.py_func.__qualname__}-*.nbi"))
 
     def _interpreted(self) -> Any:
-        """NumPy's scalars are slow, so arrays are handed over in forms that give Python's own numbers."""
-
-        def plain(value: Any) -> Any:
-            if type(value) is not np.ndarray:
-                return value
-            return rows_of(value) if value.dtype.names else memoryview(value)
-
         function = self.function
-        return lambda *arguments: function(*map(plain, arguments))
+        return lambda *arguments: function(*[_plain(one) if type(one) is np.ndarray else one for one in arguments])
 
     @cached_property
     def _dispatcher(self) -> Any:
@@ -94,6 +89,15 @@ def inlined(function: F) -> F:
     """Mark a large function that is all but the whole of its loop, so that it is optimised once and not twice."""
     function.inline = "always"  # type: ignore[attr-defined]
     return function
+
+
+def _plain(array: Any) -> Any:
+    """NumPy's scalars are slow, so an array is handed over in a form that gives Python's own numbers."""
+    if not (known := _recent.get(id(array))):
+        if len(_recent) >= _MOST_RECENT:
+            _recent.clear()
+        known = _recent[id(array)] = array, rows_of(array) if array.dtype.names else memoryview(array)
+    return known[1]
 
 
 def _for_numba(function: Any, options: dict[str, Any]) -> Any:

@@ -35,7 +35,7 @@ def blank(count: int, kind: Columns) -> Table:
 
 
 def copied(table: Table) -> Table:
-    return np.ndarray(len(table), table.dtype, bytearray(table.tobytes()))
+    return np.ndarray(table.shape, table.dtype, bytearray(table.tobytes()))
 
 
 def stack(*tables: Table) -> Table:
@@ -62,7 +62,10 @@ def numbers(table: Table) -> Table:
 
 def rows_of(table: Table) -> Any:
     """The rows as a sequence of objects that share the table's memory. Their attributes are Python's own numbers."""
-    return _sequence_type(_row_type(table.dtype), len(table)).from_buffer(_as_bytes(table))
+    data, count = table.base, len(table)
+    if type(data) is not bytearray or len(data) != table.nbytes:
+        data = _as_bytes(table)
+    return _sequence_type(_row_type(table.dtype), count).from_buffer(data)
 
 
 def _as_bytes(table: Table) -> Table:

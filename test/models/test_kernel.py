@@ -13,17 +13,24 @@ from support import Run, weave
 
 from ukf_estimator import InputError, Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.models import layout as at
-from ukf_estimator.tracking.filtering.engine import CompiledEngine, Engine
-from ukf_estimator.tracking.measurements import observe
-from ukf_estimator.tracking.core.tables import numbers, stack
+from ukf_estimator.rows import blank, numbers, stack
+from ukf_estimator.tracking.core.tables import PAIR
+from ukf_estimator.tracking.filtering.compiled import CompiledEngine
+from ukf_estimator.tracking.filtering.engine import Engine
+from ukf_estimator.tracking.sources import TRACK, Observer
 
 pytest.importorskip("numba")
 
 
 def one_step(engine, beliefs, gap, observation, agility):
-    prediction = engine.predict(beliefs, np.array([gap]), agility)
-    fused, summaries = engine.update(prediction, np.zeros(1, np.int64), observation.kind, observation.detections)
-    return numbers(prediction.summaries), fused, numbers(summaries)
+    tracks, pairs = blank(1, TRACK), blank(1, PAIR)
+    tracks["agility"], pairs["reading"] = agility, observation.detections
+    fused = engine.update(engine.predict(tracks, beliefs, round(gap * 1e9)), pairs, observation.source)
+    return tracks["summary"], fused, pairs["summary"]
+
+
+def observe(scan, sensor):
+    return Observer(sensor).observe(scan)
 
 
 @given(
@@ -72,10 +79,10 @@ def test_whole_runs_agree():
 def test_a_sequence_passes_over_what_its_gate_refuses():
     settings, rows = load_settings(), weave(3, pattern="L")
     observations = [observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"]) for row in rows]
-    table, kinds = stack(*(one.detections for one in observations)), [one.kind for one in observations]
+    table, sources = stack(*(one.detections for one in observations)), [one.source for one in observations]
     table["values"][30, 0] += 50
-    belief = np.ascontiguousarray(Engine(settings).start(kinds[0], table[:1])[0])
-    sequence = belief, np.full(59, 0.05), np.ones((1, 2)), kinds[1:], table[1:], np.full(59, 25.0)
+    belief = Engine(settings).start(blank(1, TRACK), table[:1])
+    sequence = belief, np.full(59, 0.05), sources[1:], table[1:], np.full(59, 25.0)
     plain, compiled = (numbers(kind(settings).run(*sequence)) for kind in (Engine, CompiledEngine))
     assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)
     assert np.flatnonzero(plain[:, at.NIS] > 25).tolist() == [29]

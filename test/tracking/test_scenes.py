@@ -10,8 +10,7 @@ from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import filter_status
 from ukf_estimator.simulation.recording import SimulatedRecording
 from ukf_estimator.simulation.simulator import Yard, drive, yard
-from ukf_estimator.tracking.core.association import Pairs, assign
-from ukf_estimator.tracking.core.geometry import within
+from ukf_estimator.tracking.core.association import best_matching
 
 
 def scans(*routes, seed=0, clutter=0):
@@ -57,16 +56,15 @@ def test_manual_following_waits_to_be_asked():
 
 
 def test_assignment_is_optimal_and_not_greedy():
-    pairs = Pairs(*np.array([(0, 0), (0, 1), (1, 0), (2, 2), (3, 3)]).T)
-    assert assign(pairs, np.array([5.0, 4, 4, 1, -1])).tolist() == [1, 2, 3]
+    tracks, detections = np.array([(0, 0), (0, 1), (1, 0), (2, 2), (3, 3)]).T
+    assert sorted(best_matching(tracks, detections, np.array([5.0, 4, 4, 1, -1]))) == [1, 2, 3]
 
 
-def test_the_tree_finds_the_pairs_that_brute_force_does():
-    points, radii = np.random.default_rng(0).uniform(0, 100, (300, 2)), np.linspace(1, 4, 300)
-    expected = np.argwhere(np.linalg.norm(points[:, None] + 0.5 - points, axis=2) <= radii[:, None])
-    assert (
-        sorted(np.column_stack(within((points + 0.5) @ [1, 1j], radii, points @ [1, 1j])).tolist()) == expected.tolist()
-    )
+def test_the_gate_finds_every_track_its_detection_in_a_large_scene():
+    places = 6.0 * np.array([(x, y) for x in range(20) for y in range(15)])
+    random = np.random.default_rng(0)
+    run = Run([Scan(k * SECOND // 10, "lidar", random.permutation(places + 0.1 * k)) for k in range(6)])
+    assert len(run.reports[-1].nis) == run.tracker.identities.count == len(places)
 
 
 def test_two_detections_of_one_object_give_one_track():

@@ -89,8 +89,6 @@ def without_kernel(settings: Settings) -> Settings:
 def _without_view(step: Step) -> Step:
     """A sweep's range image is large, and of no more use once its step is settled."""
     scan = step.observation.scan
-    if scan.sweep:
-        step = step._replace(
-            observation=step.observation._replace(scan=scan._replace(sweep=scan.sweep._replace(view=BLIND)))
-        )
-    return step._replace(scene=step.scene._replace(memories=tuple(one.settled() for one in step.scene.memories)))
+    observation = replace(step.observation, scan=scan._replace(sweep=scan.sweep and scan.sweep._replace(view=BLIND)))
+    scene = replace(step.scene, memories=tuple(memory.settled() for memory in step.scene.memories))
+    return replace(step, observation=observation, scene=scene)

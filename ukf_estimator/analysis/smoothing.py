@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
@@ -56,7 +57,7 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> Ite
 
     start = 0
     for step in steps:
-        yield step.scene._replace(tracks=tracks[start : start + len(step.scene.tracks)])
+        yield replace(step.scene, tracks=tracks[start : start + len(step.scene.tracks)])
         start += len(step.scene.tracks)
 
 

@@ -88,7 +88,9 @@ class SweepDetector:
         clusters = cut_knots(obstacles, clusters, change.appeared & (owners == NOBODY), view.sensor)
         labels = np.where(owners < 0, clusters + len(expected), owners)
 
-        (rows,) = (_are_objects(obstacles, labels, len(expected), view, sensor).take(labels) & (owners != SLIVER)).nonzero()
+        (rows,) = (
+            _are_objects(obstacles, labels, len(expected), view, sensor).take(labels) & (owners != SLIVER)
+        ).nonzero()
         if not len(rows):
             return np.zeros(0, OUTLINE)
         rows = rows[np.argsort(labels.take(rows), kind="stable")]

@@ -140,7 +140,7 @@ def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
 
 
 def _alignment_warnings(name: str, health: SensorHealth, sensor: SensorSettings) -> Iterator[str]:
-    found = misalignment(health.sightings)
+    found = misalignment(health.sightings.all())
     if abs(delay := found.delay.if_clear(CLEAR)) > LATE:
         side = "late" if delay > 0 else "early"
         yield (

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ..errors import UnusableMessageError
-from .transform import IDENTITY, Transform
+from .transform import IDENTITY, Transform, Vector
 
 MOST_FRAMES = 1000
 MOST_SAMPLES = 5000  # per frame
@@ -57,6 +58,31 @@ class FrameTree:
 
     def lookup(self, world: str, frame: str, stamp: int, extrapolate: bool = False) -> Transform:
         """The frame's pose in the world frame, or an UnusableMessageError that names both."""
+        up, down, problem = self._path(world, frame)
+        result = IDENTITY
+        for child in up:
+            result = self._sample(child, stamp, extrapolate, problem) @ result
+        for child in down:
+            result = self._sample(child, stamp, extrapolate, problem).inverse() @ result
+        return result
+
+    def trace(self, world: str, frame: str, point: Vector, stamps: Iterable[int], extrapolate: bool) -> list[Vector]:
+        """Where a point that is fixed in a frame was in the world at each stamp. This is quicker than `lookup`."""
+        up, down, problem = self._path(world, frame)
+        while up and self._edges[up[0]].static:
+            point = self._edges[up.pop(0)].transforms[0].apply(point)
+        places = []
+        for stamp in stamps:
+            place = point
+            for child in up:
+                place = self._sample(child, stamp, extrapolate, problem).apply(place)
+            for child in down:
+                place = self._sample(child, stamp, extrapolate, problem).inverse().apply(place)
+            places.append(place)
+        return places
+
+    def _path(self, world: str, frame: str) -> tuple[list[str], list[str], str]:
+        """The frames on the way up from the frame, and then down to the world; and how to name a gap in them."""
         up = self._ancestry(frame.lstrip("/"))
         down = self._ancestry(world.lstrip("/"))
         problem = f"no transform from '{frame}' to '{world}'"
@@ -64,12 +90,7 @@ class FrameTree:
             raise UnusableMessageError("no_transform", f"{problem}: the frames are not connected")
         while up and down and up[-1] == down[-1]:
             del up[-1], down[-1]
-        result = IDENTITY
-        for child in up:
-            result = self._sample(child, stamp, extrapolate, problem) @ result
-        for child in reversed(down):
-            result = self._sample(child, stamp, extrapolate, problem).inverse() @ result
-        return result
+        return up, down[::-1], problem
 
     def _ancestry(self, frame: str) -> list[str]:
         chain = [frame]

@@ -72,10 +72,8 @@ class Locator:
         pose = self._frames.lookup(self._world, anchor, stamp, extrapolate) @ offset
         if sensor.type == "radar":  # only Doppler needs more than a rough velocity
             with suppress(UnusableMessageError):
-                earlier = [
-                    (self._frames.lookup(self._world, anchor, stamp - age, extrapolate) @ offset).translation
-                    for age in FIT_AGES
-                ]
+                stamps = [stamp - age for age in FIT_AGES]
+                earlier = self._frames.trace(self._world, anchor, offset.translation, stamps, extrapolate)
                 return Placement(pose, *_fitted_velocity(np.array([pose.translation, *earlier])))
         try:
             before = self._frames.lookup(self._world, anchor, stamp - VELOCITY_SPAN, extrapolate) @ offset

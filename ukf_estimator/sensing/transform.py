@@ -45,15 +45,20 @@ class Transform(NamedTuple):
         return about_z @ about_y @ cls(rotation=(math.sin(roll / 2), 0.0, 0.0, math.cos(roll / 2)))
 
     def __matmul__(self, other: Transform) -> Transform:
+        if other is IDENTITY:
+            return self
         (x, y, z, w), (a, b, c, d) = self.rotation, other.rotation
-        (tx, ty, tz), (ox, oy, oz) = self.translation, self.rotate(other.translation)
         rotation = (
             w * a + x * d + y * c - z * b,
             w * b - x * c + y * d + z * a,
             w * c + x * b - y * a + z * d,
             w * d - x * a - y * b - z * c,
         )
-        return Transform((tx + ox, ty + oy, tz + oz), rotation)
+        return Transform(self.apply(other.translation), rotation)
+
+    def apply(self, point: Vector) -> Vector:
+        (x, y, z), (a, b, c) = self.translation, self.rotate(point)
+        return x + a, y + b, z + c
 
     def rotate(self, vector: Vector) -> Vector:
         (x, y, z, w), (a, b, c) = self.rotation, vector
@@ -67,12 +72,13 @@ class Transform(NamedTuple):
 
     def towards(self, other: Transform, share: float) -> Transform:
         """Interpolate, or extrapolate a little, at constant linear and angular velocity."""
-        dot = sum([p * q for p, q in zip(self.rotation, other.rotation, strict=True)])
+        (px, py, pz, pw), (qx, qy, qz, qw) = self.rotation, other.rotation
+        dot = px * qx + py * qy + pz * qz + pw * qw
         angle, near, far = math.acos(min(abs(dot), 1.0)), 1 - share, share
         if angle > 1e-4:
             near, far = math.sin(near * angle), math.sin(far * angle)
         far = far if dot >= 0 else -far
-        rotation = _normalised(*[near * p + far * q for p, q in zip(self.rotation, other.rotation, strict=True)])
+        rotation = _normalised(near * px + far * qx, near * py + far * qy, near * pz + far * qz, near * pw + far * qw)
         (x, y, z), (a, b, c) = self.translation, other.translation
         return Transform((x + share * (a - x), y + share * (b - y), z + share * (c - z)), rotation)
 

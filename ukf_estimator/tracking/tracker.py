@@ -27,7 +27,6 @@ from .reports.target import Target
 from .scan import END_OF_TIME, Scan
 from .sources import TRACK, Observer
 from .sources.outlines.sweep import expect
-from .sources.returns import has_doppler
 from .timing.history import History
 from .timing.timeline import Timeline
 
@@ -184,10 +183,11 @@ class Tracker:
         """Put a scan in its place in the history, and do the later ones again."""
         history, health = self._history, self.health[scan.sensor]
         observation = self._observers[scan.sensor].observe(scan)
-        for error in observation.refused:
-            health.drop(error.cause, str(error))
-        if observation.refused and not len(observation.detections):
-            return None
+        if observation.refused:
+            for error in observation.refused:
+                health.drop(error.cause, str(error))
+            if not len(observation.detections):
+                return None
         later: list[Observation] = []
         if scan.stamp <= history.scene.stamp:
             if not history.reaches(scan.stamp):
@@ -233,7 +233,7 @@ class Tracker:
             self.events.update(track_limit=step.unborn, covariance_repairs=step.repairs)
         if not len(detections):
             return []
-        values = [nis for nis in matches.values() if nis < math.inf]
+        values = list(filter(math.isfinite, matches.values()))
         health.fused += len(values)
         if len(detections) == 1 and followed is not None:
             nis = matches[followed] if followed in matches else _refused_nis(step, followed)
@@ -243,7 +243,7 @@ class Tracker:
                     health.drop("gated", "a detection was too far from the followed target")
                     values = [nis]
         self._comparer.compare(step, health.sightings)
-        doppler = has_doppler(detections)
+        doppler = len(observation.scan.detections[0]) > 2
         health.is_shaped = step.scene.memories[observation.number].has_extent
         for value in values:
             health.nis.add(value, 2 + doppler)

@@ -146,7 +146,7 @@ class Evidence(NamedTuple):
         """Correct each sensor's pose and time, from a radar's Doppler and from objects that sensors share."""
         proposal: Proposal = {}
         for name, sensor in self.settings.sensor.items():
-            sightings = [one for counts in self._counts(name) for one in counts.sightings] if by_objects else []
+            sightings = [one for counts in self._counts(name) for one in counts.sightings.all()] if by_objects else []
             prior = yaw_from_doppler(self.captures, name, sensor) if sensor.type == "radar" else Measured()
             found = misalignment(sightings, prior, self._fixed_terms(name))
             if found.yaw.std < KNOWN_YAW:

@@ -15,7 +15,7 @@ from ..filters.linalg import Array
 from ..reporting.diagnosis import disagreement_warning
 from ..rows import rows_of, select
 from ..settings import Settings
-from ..tracking.checks.alignment import Comparer, Sighting
+from ..tracking.checks.alignment import Comparer, Sightings
 from ..tracking.checks.doppler_check import Finding
 from ..tracking.core.existence import LIKELY
 from ..tracking.core.sensors import spread_area
@@ -41,7 +41,7 @@ class Counts:
     hits: int = 0
     chances: float = 0.0  # of a confirmed track to be detected
     clutter: list[float] = field(default_factory=list)  # its density as the tracker would put it, scan by scan
-    sightings: list[Sighting] = field(default_factory=list)
+    sightings: Sightings = field(default_factory=Sightings)
     is_shaped: bool = False  # it sees parts of objects, whose errors persist and so do not show in innovations
     has_scores: bool = False
     doppler: Finding | None = None
@@ -75,6 +75,8 @@ def try_settings(capture: Capture, settings: Settings) -> Trial:
     comparer = Comparer()
     for step in steps[:split]:
         comparer.compare(step, counts[step.observation.scan.sensor].sightings)
+    for one in counts.values():
+        one.sightings.all()  # so that the scenes are let go
     lives = lineages(steps)
     hits = lives.tracks[(lives.tracks["detection"] != NO_DETECTION) & lives.tracks["confirmed"] & (lives.step < split)]
     fitted, held_out = (

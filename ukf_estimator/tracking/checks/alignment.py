@@ -7,14 +7,17 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Collection, MutableSequence, Sequence
+from collections import deque
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...filters.linalg import Array
+from ..core.scene import Scene
 from ..core.step import Step
 from ..core.tables import NO_DETECTION
+from ..scan import SensorPose
 
 PER_SCAN = 6  # sightings, from the oldest tracks
 LONGEST_GAP = 0.55  # s over which the first sensor's detection is carried forward
@@ -36,13 +39,6 @@ class Sighting(NamedTuple):
     miss: complex  # from there to where the first sensor has it
     velocity: complex  # relative to the sensor
     spell: int  # sightings with the same number share their errors
-
-
-class Detected(NamedTuple):
-    """Where a detection put a track, and that track's velocity, as x + iy in the world."""
-
-    place: complex
-    velocity: complex
 
 
 class Measured(NamedTuple):
@@ -69,32 +65,37 @@ class Misalignment(NamedTuple):
     depth: Measured = UNKNOWN  # m
 
 
+class Sightings:
+    """One sensor's latest sightings. Those from small scenes are worked out only when somebody asks."""
+
+    def __init__(self, most: int | None = None) -> None:
+        self._found: deque[Sighting] = deque(maxlen=most)
+        self._waiting: deque[tuple[Scene, Scene, SensorPose]] = deque(maxlen=most)
+
+    def add(self, first: Step, step: Step) -> None:
+        """Of the objects that both steps detected."""
+        self._waiting.append((first.scene, step.scene, step.observation.scan.pose))
+        if len(step.scene.tracks) > PER_SCAN:  # too large to be kept
+            self.all()
+
+    def all(self) -> Collection[Sighting]:
+        while self._waiting:
+            self._found.extend(_sightings(*self._waiting.popleft()))
+        return self._found
+
+
 class Comparer:
-    """Remembers where the first sensor that reports last saw each track."""
+    """Remembers the latest step of the first sensor that reports."""
 
     def __init__(self) -> None:
         self._first: Step | None = None
 
-    def compare(self, step: Step, sightings: MutableSequence[Sighting]) -> None:
-        """Append to `sightings` those of the step's objects that the first sensor has just seen too."""
+    def compare(self, step: Step, sightings: Sightings) -> None:
         first = self._first
-        observation = step.observation
-        if first is None or observation.number <= first.observation.number:
+        if first is None or step.observation.number <= first.observation.number:
             self._first = step
-            return
-        gap = (step.scene.stamp - first.scene.stamp) * 1e-9
-        pose = observation.scan.pose
-        if abs(gap) > LONGEST_GAP:
-            return
-        origin = complex(pose.x, pose.y)
-        turn = cmath.rect(1.0, -pose.yaw)
-        earlier = _detected(first)
-        shared = [(key, ours, earlier[key]) for key, ours in _detected(step).items() if key in earlier]
-        for key, ours, theirs in shared[:PER_SCAN]:
-            miss = theirs.place + (ours.velocity + theirs.velocity) / 2 * gap - ours.place
-            relative = ours.velocity - complex(pose.vx, pose.vy)
-            spell = hash((key, step.scene.stamp // SPELL))
-            sightings.append(Sighting((ours.place - origin) * turn, miss * turn, relative * turn, spell))
+        elif abs(step.scene.stamp - first.scene.stamp) <= LONGEST_GAP * 1e9:
+            sightings.add(first, step)
 
 
 def misalignment(
@@ -136,15 +137,22 @@ def robust_weights(residuals: Array) -> Array:
     return 1 / (scale**2 + (residuals / OUTLYING) ** 2)
 
 
-def _detected(step: Step) -> dict[int, Detected]:
-    """Return the confirmed tracks that took a detection in this step, by key."""
-    names = "key", "detection", "confirmed", "measured", "velocity"
-    rows = zip(*(step.scene.tracks[name].tolist() for name in names), strict=True)
-    return {
-        key: Detected(place, velocity)
-        for key, detection, confirmed, place, velocity in rows
-        if confirmed and detection != NO_DETECTION
-    }
+def _sightings(first: Scene, scene: Scene, pose: SensorPose) -> Iterator[Sighting]:
+    gap, turn = (scene.stamp - first.stamp) * 1e-9, cmath.rect(1.0, -pose.yaw)
+    earlier, now = _detected(first), _detected(scene)
+    for key in [key for key in now if key in earlier][:PER_SCAN]:
+        (place, velocity), (their_place, their_velocity) = now[key], earlier[key]
+        miss = their_place + (velocity + their_velocity) / 2 * gap - place
+        relative, spell = velocity - complex(pose.vx, pose.vy), hash((key, scene.stamp // SPELL))
+        yield Sighting((place - complex(pose.x, pose.y)) * turn, miss * turn, relative * turn, spell)
+
+
+def _detected(scene: Scene) -> dict[int, tuple[complex, complex]]:
+    """By key, for each confirmed track that took a detection: where that put it, and its velocity."""
+    tracks = scene.tracks
+    rows = (tracks["detection"] != NO_DETECTION) & tracks["confirmed"]
+    keys, places, velocities = (tracks[name][rows].tolist() for name in ("key", "measured", "velocity"))
+    return dict(zip(keys, zip(places, velocities, strict=True), strict=True))
 
 
 def _fit(effects: Array, miss: Array, spells: Array, active: list[int], yaw_prior: Measured) -> tuple[Array, Array]:

@@ -9,8 +9,9 @@ import cmath
 import math
 import statistics
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from operator import mul
 from typing import NamedTuple
 
 from ..scan import Scan
@@ -67,13 +68,12 @@ class DopplerCheck:
 
     def add(self, scan: Scan) -> None:
         """Take in a scan whose detections are range, bearing and range rate."""
-        if self._links and not 0 <= scan.stamp * 1e-9 - self._links[-1].time < LONGEST_GAP:
-            self._links.clear()
-        if not self._links:
-            self._start(scan)
-        elif link := _next_link(scan, self._links[-1]):
-            self._links.append(link)
-            if link.time - self._links[0].time >= CHAIN_TIME:
+        links, time = self._links, scan.stamp * 1e-9
+        if not links or not 0 <= time - links[-1].time < LONGEST_GAP:
+            self._start(scan, time)
+        elif link := _next_link(scan, time, links[-1]):
+            links.append(link)
+            if time - links[0].time >= CHAIN_TIME:
                 self._close()
 
     def finding(self, max_doppler: float = 0.0) -> Finding | None:
@@ -94,38 +94,39 @@ class DopplerCheck:
                 return finding
         return None
 
-    def _start(self, scan: Scan) -> None:
+    def _start(self, scan: Scan, time: float) -> None:
         self._fastest = max(self._fastest, *(abs(rate) for _, _, rate in scan.detections))
         self._started += 1
-        self._links.append(_link(scan, self._started * STRIDE % len(scan.detections)))
+        self._links = [_link(scan, time, scan.detections[self._started * STRIDE % len(scan.detections)])]
 
     def _close(self) -> None:
         """Keep the chain if its range has changed steadily, as that of one object does."""
         times, _, distances, rates, owns = zip(*self._links, strict=True)
-        times = tuple(time - times[0] for time in times)
-        slope, start = statistics.linear_regression(times, distances)
-        misfits = (abs(start + slope * time - distance) for time, distance in zip(times, distances, strict=True))
-        if len(times) >= FEWEST_LINKS and all(misfit < NEAR for misfit in misfits):
-            self._chains.append(Chain(slope, statistics.fmean(rates), statistics.fmean(owns)))
         self._links.clear()
+        count = len(times)
+        middle, mean = sum(times) / count, sum(distances) / count
+        times = tuple([time - middle for time in times])
+        slope = sum(map(mul, times, distances)) / sum(map(mul, times, times))
+        worst = max([abs(mean + slope * time - distance) for time, distance in zip(times, distances, strict=True)])
+        if count >= FEWEST_LINKS and worst < NEAR:
+            self._chains.append(Chain(slope, sum(rates) / count, sum(owns) / count))
 
 
-def _next_link(scan: Scan, last: Link) -> Link | None:
+def _next_link(scan: Scan, time: float, last: Link) -> Link | None:
     """Find the nearest return with much the same Doppler, if the last one could have got there."""
-    alike = (_link(scan, k) for k, (_, _, rate) in enumerate(scan.detections) if abs(rate - last.rate) < ALIKE)
-    link = min(alike, key=lambda one: abs(one.place - last.place), default=None)
-    if link is None or link.time <= last.time:
-        return None
-    reach = NEAR + FASTEST * (link.time - last.time)
-    return link if abs(link.place - last.place) < reach else None
+    x, y, yaw, *_ = scan.pose
+    sought, reach, found = last.place - complex(x, y), NEAR + FASTEST * (time - last.time), None
+    for detection in scan.detections:
+        distance, bearing, rate = detection
+        if abs(rate - last.rate) < ALIKE and (apart := abs(cmath.rect(distance, bearing + yaw) - sought)) < reach:
+            found, reach = detection, apart
+    return None if found is None or time <= last.time else _link(scan, time, found)
 
 
-def _link(scan: Scan, index: int) -> Link:
-    distance, bearing, rate = scan.detections[index]
-    pose = scan.pose
-    direction = cmath.rect(1.0, bearing + pose.yaw)
-    own = (complex(pose.vx, pose.vy) / direction).real
-    return Link(scan.stamp * 1e-9, complex(pose.x, pose.y) + distance * direction, float(distance), float(rate), own)
+def _link(scan: Scan, time: float, detection: Sequence[float]) -> Link:
+    (distance, bearing, rate), (x, y, yaw, vx, vy, _) = map(float, detection), scan.pose
+    direction = cmath.rect(1.0, bearing + yaw)
+    return Link(time, complex(x, y) + distance * direction, distance, rate, vx * direction.real + vy * direction.imag)
 
 
 def _agrees_if_reversed(wrap: float, chain: Chain) -> bool:

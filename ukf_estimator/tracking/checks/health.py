@@ -5,7 +5,7 @@ from __future__ import annotations
 import statistics
 from collections import Counter, deque
 
-from .alignment import Sighting
+from .alignment import Sightings
 from .consistency import Consistency
 from .doppler_check import DopplerCheck
 
@@ -19,7 +19,7 @@ class SensorHealth:
         self.details: dict[str, str] = {}  # the latest explanation of each cause
         self.nis = Consistency()
         self.doppler = DopplerCheck()
-        self.sightings: deque[Sighting] = deque(maxlen=SIGHTINGS)
+        self.sightings = Sightings(SIGHTINGS)
         self.is_shaped = False  # its detections are of outlines or boxes, whose errors persist
         self.agreement: deque[bool] = deque(maxlen=40)  # whether lone detections were of the followed target
         self._stamp_errors: deque[float] = deque(maxlen=15)
@@ -33,7 +33,7 @@ class SensorHealth:
         self.nis.forget_recent()
         self.doppler = DopplerCheck()
         self.agreement.clear()
-        self.sightings.clear()
+        self.sightings = Sightings(SIGHTINGS)
         self._stamp_errors.clear()
 
     def drop_for_stamp(self, error: float) -> None:

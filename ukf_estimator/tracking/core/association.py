@@ -44,6 +44,11 @@ def is_guest(track: Row, number: int) -> bool:
     return track.owner != NOBODY and track.owner != number
 
 
+def is_doubtful(track: Row, number: int) -> bool:
+    """Whether a detection that this track takes may as well be another's."""
+    return track.hits == 1 or is_guest(track, number)
+
+
 def is_unpaired(track: Row) -> bool:
     """Whether it has a single detection, from this sensor's last scan, and so no velocity yet."""
     return track.hits == 1 and track.account != NOBODY and track.streaks[track.account] > 0
@@ -94,20 +99,24 @@ def _gate(
     return count
 
 
-def assign(draft: Draft, pairs: Table) -> Array:
-    """Mark as chosen the pairs that together bid most. Returns for each detection the row of its pair, or NOBODY."""
+def assign(draft: Draft, pairs: Table) -> Array | None:
+    """Mark as chosen the pairs that together bid most.
+
+    Returns for each detection the row of its pair, or NOBODY; but None if no track among the pairs is in doubt.
+    """
     takers = np.empty(len(draft.detections), np.int64)
-    if _bid[draft.backend](draft.tracks, pairs, draft.sensors, draft.number, takers):
+    is_contested, has_doubts = _bid[draft.backend](draft.tracks, pairs, draft.sensors, draft.number, takers)
+    if is_contested:
         chosen = best_matching(pairs["track"], pairs["detection"], pairs["bid"])
         pairs["chosen"], takers[:] = False, NOBODY
         pairs["chosen"][chosen], takers[pairs["detection"][chosen]] = True, chosen
-    return takers
+    return takers if has_doubts else None
 
 
 @loop
-def _bid(tracks: Table, pairs: Table, sensors: Table, number: int, takers: Array) -> bool:
-    """Weigh each pair, and choose all that bid. Returns whether any track or detection is then chosen twice."""
-    sensor, last_track, is_contested = sensors[number], NOBODY, False
+def _bid(tracks: Table, pairs: Table, sensors: Table, number: int, takers: Array) -> tuple[bool, bool]:
+    """Weigh each pair, and choose all that bid. Returns whether any clash, and whether any track is in doubt."""
+    sensor, last_track, is_contested, has_doubts = sensors[number], NOBODY, False, False
     for index in range(len(takers)):
         takers[index] = NOBODY
     for index in range(len(pairs)):
@@ -117,12 +126,13 @@ def _bid(tracks: Table, pairs: Table, sensors: Table, number: int, takers: Array
         pair.fit = pair.log_likelihood + pair.reading.log_volume + pair.reading.affinity - math.log(sensor.clutter)
         pair.gain = pair.fit + odds_of_detection(track, sensor) if pair.nis <= sensor.look.gate else -math.inf
         pair.chosen = pair.gain > 0
+        has_doubts |= is_doubtful(track, number)
         if pair.chosen:
             is_last = is_guest(track, number)
             pair.bid = LAST_CALL**2 * pair.gain if is_last else max(pair.gain - track.handicap, LAST_CALL * pair.gain)
             is_contested |= pair.track == last_track or takers[pair.detection] != NOBODY
             last_track, takers[pair.detection] = pair.track, index
-    return is_contested
+    return is_contested, has_doubts
 
 
 def best_matching(tracks: Array, detections: Array, bids: Array) -> Array:

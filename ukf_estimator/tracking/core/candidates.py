@@ -17,7 +17,7 @@ import numpy as np
 from ...filters.linalg import Array
 from ...loops import loop
 from ...rows import Row, Table, blank, select
-from .association import DOUBT, is_guest, is_unpaired
+from .association import DOUBT, is_doubtful, is_guest, is_unpaired
 from .existence import credit
 from .geometry import TINY
 from .scene import Draft
@@ -48,7 +48,7 @@ def _find_rivals(tracks: Table, pairs: Table, takers: Array, number: int, parent
             found, least = NOBODY, best - DOUBT
             for index in range(start, end):
                 pair, taker = pairs[index], takers[pairs[index].detection]
-                is_open = taker == NOBODY or _is_doubtful(tracks[pairs[taker].track], number)
+                is_open = taker == NOBODY or is_doubtful(tracks[pairs[taker].track], number)
                 if is_open and not pair.chosen and not pair.handicap and pair.gain > least:
                     found, least = index, pair.gain
             if found != NOBODY:
@@ -61,11 +61,6 @@ def _find_rivals(tracks: Table, pairs: Table, takers: Array, number: int, parent
                 count += 1
         start = end
     return count
-
-
-def _is_doubtful(track: Row, number: int) -> bool:
-    """Whether a detection that this track takes may as well be another's."""
-    return track.hits == 1 or is_guest(track, number)
 
 
 @loop
@@ -121,7 +116,7 @@ def _begin(
         is_repeat = row > 0 and index == indices[row - 1]  # another reading of one detection
         track.key = tracks[row - 1].key + 2**16 if is_repeat else key + index
         track.owner, track.handicap, track.detection = number, claims[index], index
-        track.born = track.seen = sensors[number].look.stamp
+        track.born = track.seen = sensors[number].stamp
         track.birthplace = track.waypoint = track.measured = track.predicted = detection.position
         track.bias, track.nis = detection.bias, math.inf
         track.is_new = track.eligible = True
@@ -165,5 +160,10 @@ def settle_rivalry(track: Row, tracks: Table, sensor: Row) -> None:
 def promote(track: Row, rules: Row) -> None:
     """Confirm a track that has just been detected, if it has earned that."""
     has_travelled = abs(track.position - track.birthplace) >= rules.min_travel
-    if track.eligible and not (track.handicap or track.ended) and track.evidence >= rules.confirm_evidence and has_travelled:
+    if (
+        track.eligible
+        and not (track.handicap or track.ended)
+        and track.evidence >= rules.confirm_evidence
+        and has_travelled
+    ):
         track.confirmed, track.owner = True, NOBODY

@@ -80,7 +80,7 @@ def credit(track: Row, gain: float, sensor: Row, rules: Row) -> None:
     track.hits += 1
     track.lifetime = 0.0
     track.previous = track.seen
-    track.seen = sensor.look.stamp
+    track.seen = sensor.stamp
     if not sensor.look.refines_only:
         track.sustained = track.seen
 
@@ -101,7 +101,7 @@ def debit(track: Row, sensors: Table, sensor: Row, rules: Row) -> None:
 
     It counts in every account if the sensor has seen through the place.
     """
-    stamp = sensor.look.stamp
+    stamp = sensor.stamp
     if track.hidden and track.moving and rules.waits_for_hidden and stamp - track.seen < LONGEST_HIDDEN * rules.timeout:
         track.sustained = min(track.sustained + int(sensor.interval * 1e9), stamp)
     if track.hidden and track.account != NOBODY:
@@ -147,7 +147,7 @@ def sum_up(track: Row, sensors: Table, stamp: int, rules: Row) -> None:
         stands |= is_current and track.testimonies[account] == STANDS
         located |= witness.look.locates and track.streaks[account] > 0 and is_reporting(witness, stamp)
     for sensor in sensors:
-        origin = sensor.look.origin + sensor.look.velocity * ((stamp - sensor.look.stamp) * 1e-9)
+        origin = sensor.look.origin + sensor.look.velocity * ((stamp - sensor.stamp) * 1e-9)
         in_range |= sensor.scans > 0 and squared(track.position - origin) <= sensor.look.max_range**2
     # Neither what has left the area of interest is reported, nor a wild speed until a long run bears it out.
     has_left = not in_range and track.detection == NO_DETECTION

@@ -49,7 +49,7 @@ def _merge(tracks: Table, order: Array, sensors: Table, number: int, rules: Tabl
             if _are_one(track, other, sensor, rule):
                 heir, duplicate = (row, order[rank]) if _outranks(track, other) else (order[rank], row)
                 _inherit(tracks[heir], tracks[duplicate])
-                sum_up(tracks[heir], sensors, sensor.look.stamp, rule)
+                sum_up(tracks[heir], sensors, sensor.stamp, rule)
                 tracks[duplicate].heir, tracks[duplicate].ended = heir, True
                 count += 1
     return count

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
     from ..filtering.engine import Engine
 
 
-class Scene(NamedTuple):
+@dataclass(slots=True)
+class Scene:
     """Never changed."""
 
     stamp: int

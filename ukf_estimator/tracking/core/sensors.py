@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Callable
 
 import numpy as np
 
 from ...rows import Row, Table
 from ...settings import Auto, SensorSettings
-from ..scan import Scan
+from ..scan import SensorPose
 from .geometry import angle_of, squared, unit
 from .tables import LOOK
 
@@ -18,23 +17,21 @@ CLUTTER_MEMORY = 30  # scans over which clutter is averaged: enough to smooth it
 SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread, so that two strays together are no crowd
 DENSEST = 0.02  # per m^2; more is crowded into a few places, and assuming it everywhere would let no track form
 SILENT = 1.5  # periods after which a sensor has skipped a scan, and no longer speaks for its tracks
-_POSE, _SETTINGS = struct.Struct("q6d"), struct.Struct("8d3?5x")
+_LOOK = struct.Struct("14d3?5x")
 
 
-def looker(sensor: SensorSettings, locates: bool) -> Callable[[Scan], Table]:
-    """A function that makes the row of LOOK for a scan of this sensor."""
-    settings = _SETTINGS.pack(
-        *(sensor.gate, sensor.detection_probability, sensor.clutter_density, sensor.min_range, sensor.max_range),
-        *(sensor.field_of_view, sensor.min_speed, sensor.object_radius),
-        *(isinstance(sensor.clutter_density, Auto), sensor.refines_only, locates),
-    )
-    return lambda scan: np.ndarray(1, LOOK, bytearray(_POSE.pack(scan.stamp, *scan.pose) + settings))
+def look_of(pose: SensorPose, sensor: SensorSettings, locates: bool) -> Table:
+    """One row of LOOK."""
+    noise = sensor.gate, sensor.detection_probability, sensor.clutter_density
+    view = sensor.min_range, sensor.max_range, sensor.field_of_view, sensor.min_speed, sensor.object_radius
+    flags = isinstance(sensor.clutter_density, Auto), sensor.refines_only, locates
+    return np.ndarray(1, LOOK, bytearray(_LOOK.pack(*pose, *noise, *view, *flags)))
 
 
-def begin_scan(sensor: Row, look: Row, number: int) -> None:
-    sensor.interval = (look.stamp - sensor.look.stamp) * 1e-9 if sensor.scans else 0.0
+def begin_scan(sensor: Row, look: Row, stamp: int, number: int) -> None:
+    sensor.interval = (stamp - sensor.stamp) * 1e-9 if sensor.scans else 0.0
     sensor.look = look
-    sensor.number = number
+    sensor.stamp, sensor.number = stamp, number
     sensor.clutter = max(sensor.measured_clutter, look.clutter_density) if look.learns_clutter else look.clutter_density
     sensor.least_evidence = -math.inf
     sensor.prompt = sensor.fitful = sensor.sees_scenery = False
@@ -67,7 +64,7 @@ def spread_area(detections: Table) -> float:
 
 def is_reporting(sensor: Row, stamp: int) -> bool:
     """Until its pace is known, a sensor gets a second."""
-    return (stamp - sensor.look.stamp) * 1e-9 <= (SILENT * sensor.period if sensor.period else 1.0)
+    return (stamp - sensor.stamp) * 1e-9 <= (SILENT * sensor.period if sensor.period else 1.0)
 
 
 def covers(look: Row, track: Row) -> bool:

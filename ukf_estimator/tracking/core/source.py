@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,13 +21,12 @@ if TYPE_CHECKING:
     from .scene import Draft
 
 
-class Converted(NamedTuple):
-    detections: Table  # of DETECTION
-    refused: Sequence[UnusableMessageError] = ()
-    details: Table | None = None  # whatever else the source keeps per detection
+# A table of DETECTION, why any were refused, and whatever else the source keeps per detection
+Converted = tuple[Table, Sequence[UnusableMessageError], Table | None]
 
 
-class Observation(NamedTuple):
+@dataclass(slots=True)
+class Observation:
     """A scan in the world frame, fixed with the settings in force when it arrived."""
 
     scan: Scan

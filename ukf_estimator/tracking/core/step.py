@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,8 @@ from .source import Observation
 from .tables import NO_DETECTION, NOBODY, RULES, UNDECIDED
 
 
-class Step(NamedTuple):
+@dataclass(slots=True)
+class Step:
     """One scan's effect. The tracks' `detection` and `nis` tell what each took."""
 
     observation: Observation
@@ -40,12 +41,13 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
 
     # Predict each track to the scan, and try it with the detections near it.
     prediction = engine.predict(draft.tracks, draft.beliefs, draft.stamp)
-    _open[backend](draft.tracks, before.stamp, sensors, observation.look, number, rules.table)
+    _open[backend](draft.tracks, before.stamp, draft.stamp, sensors, observation.look, number, rules.table)
     pairs = source.pair(draft)
     updated = engine.update(prediction, pairs, source)
 
     # Choose among the pairs, and update the tracks with them.
-    candidates.branch(draft, pairs, assign(draft, pairs))
+    if (takers := assign(draft, pairs)) is not None:
+        candidates.branch(draft, pairs, takers)
     engine.adopt(draft.beliefs, updated, pairs)
     claims = np.zeros(len(draft.detections))
     unclaimed, misplaced, repairs = _update[backend](draft.tracks, pairs, claims, sensors, number, rules.table)
@@ -68,7 +70,7 @@ def extrapolate(scene: Scene, stamp: int, engine: Engine, rules: Rules) -> Scene
     tracks, stamp = copied(scene.tracks), max(stamp, scene.stamp)
     engine.predict(tracks, scene.beliefs, stamp)
     _age[engine.backend](tracks, scene.stamp, stamp, rules.table)
-    return scene._replace(stamp=stamp, tracks=tracks)
+    return replace(scene, stamp=stamp, tracks=tracks)
 
 
 def make_rules(settings: TrackSettings, engine: Engine) -> Rules:
@@ -90,12 +92,12 @@ def _age(tracks: Table, since: int, stamp: int, rules: Table) -> None:
 
 
 @loop
-def _open(tracks: Table, since: int, sensors: Table, looks: Table, number: int, rules: Table) -> None:
+def _open(tracks: Table, since: int, stamp: int, sensors: Table, looks: Table, number: int, rules: Table) -> None:
     """Set the columns that are of this scan to what holds for a track that takes no detection."""
     look = looks[0]
-    begin_scan(sensors[number], look, number)
+    begin_scan(sensors[number], look, stamp, number)
     for track in tracks:
-        existence.age(track, look.stamp, (look.stamp - since) * 1e-9, rules[0])
+        existence.age(track, stamp, (stamp - since) * 1e-9, rules[0])
         track.detection, track.heir, track.account = NO_DETECTION, NOBODY, existence.account_of(track, number)
         track.predicted, track.nis, track.gain = track.position, math.inf, 0.0
         track.exposure = 1.0 if covers(look, track) else 0.0
@@ -161,7 +163,7 @@ def _judge(tracks: Table, detections: Table, strays: int, sensors: Table, number
                 track.testimonies[track.account] = track.testimony
             else:
                 existence.debit(track, sensors, sensor, rule)
-            existence.sum_up(track, sensors, sensor.look.stamp, rule)
+            existence.sum_up(track, sensors, sensor.stamp, rule)
             candidates.settle_rivalry(track, tracks, sensor)
             if is_detected:
                 judge_motion(track)

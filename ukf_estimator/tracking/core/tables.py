@@ -160,7 +160,6 @@ PAIR = columns(
 # Where a sensor looked from, and its settings at the time
 LOOK = columns(
     [
-        ("stamp", "i8"),
         ("origin", "c16"),
         ("yaw", "f8"),
         ("velocity", "c16"),
@@ -182,6 +181,7 @@ LOOK = columns(
 SENSOR = columns(
     [
         ("look", LOOK),  # the latest
+        ("stamp", "i8"),  # of that scan
         ("number", "i8"),
         ("scans", "i8"),
         ("found", "i8"),  # detections in the latest

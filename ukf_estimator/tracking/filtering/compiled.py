@@ -55,7 +55,7 @@ class CompiledEngine(Engine):
         tracks, beliefs, stamp = prediction
         if not source.suits_kernel:
             return super().update(self._predict_to(tracks, beliefs, stamp) if len(pairs) else None, pairs, source)
-        updated = np.empty((len(pairs), *self._belief.shape))
+        updated = np.empty((len(pairs), len(self.shares), at.MODE_WIDTH))
         _fuse["numba"](self.constants, tracks, beliefs, stamp, pairs, updated, self._work)
         return updated
 

@@ -89,12 +89,16 @@ REPORTED = columns(
         ("nis", "f8"),  # NaN if it took no detection, and infinite if it was born of one
         *((name, "f8") for name in ("x", "y", "speed", "yaw", "yaw_rate", "vx", "vy", "x_std", "y_std")),
         ("covariance", "f8", (25,)),
-        *((name, "f8") for name in ("length", "width", "height", "unseen", "existence", "z", "axis_variance")),
-        ("moving", "i8"),
+        ("moving", "?"),
+        *((name, "f8") for name in ("unseen", "existence", "z", "axis_variance", "length", "width", "height")),
         ("label", LABEL),
     ]
 )
-_ROW = struct.Struct("qqd9d200s7d?7xq64s")
+_ROW = struct.Struct("qqd9d200s?7dq64s")
+_STATE, _STANDING = (
+    slice(3, 13),
+    slice(13, 18),
+)  # of its values: from x to the covariance, and from moving to axis_variance
 
 
 def described(scene: Scene, followed: int, rules: Rules, backend: str) -> Iterator[tuple[Any, ...]]:
@@ -106,10 +110,10 @@ def described(scene: Scene, followed: int, rules: Rules, backend: str) -> Iterat
 
 
 def target_of(row: tuple[Any, ...], stamp: int, track_id: int) -> Target:
-    length, width, height, unseen, existence, z, axis_variance, moving, code, name = row[13:]
-    name = name.rstrip(b"\0").decode(errors="ignore") if code else ""
-    rest = length or None, width or None, height or None, name, moving, unseen, existence, z, axis_variance
-    return tuple.__new__(Target, (stamp, track_id, *row[3:13], *rest))
+    """This is done for every track and scan, so it goes past the checks of a named tuple's constructor."""
+    length, width, height, code, name = row[-5:]
+    sizes = length or None, width or None, height or None, name.rstrip(b"\0").decode(errors="ignore") if code else ""
+    return tuple.__new__(Target, (stamp, track_id) + row[_STATE] + sizes + row[_STANDING])  # noqa: RUF005
 
 
 @loop

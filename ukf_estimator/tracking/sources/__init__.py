@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from ...errors import InputError
-from ...rows import Table
+from ...rows import blank
 from ...settings import SensorSettings
-from ..core.sensors import looker
+from ..core.sensors import look_of
 from ..core.source import Observation, Source
-from ..core.tables import track_columns
-from ..scan import LARGEST_VALUE, Scan
+from ..core.tables import LOOK, track_columns
+from ..scan import LARGEST_VALUE, Scan, SensorPose
 from . import boxes, outlines, returns
 from .conversion import NOT_FINITE, refusal
 from .points import Points
@@ -26,7 +25,8 @@ class Observer:
 
     def __init__(self, sensor: SensorSettings, number: int = 0, backend: str = "numpy") -> None:
         self.sensor, self.number, self._backend = sensor, number, backend
-        self._lookers: list[Callable[[Scan], Table]] = [looker(sensor, locates) for locates in (False, True)]
+        self._pose: SensorPose | None = None  # the last, whose row serves again while the sensor stands still
+        self._look = blank(1, LOOK)
 
     def observe(self, scan: Scan) -> Observation:
         """The scan's detections in the world frame, with their noise."""
@@ -36,7 +36,9 @@ class Observer:
         for source in SOURCES:
             if source.accepts(scan, sensor):
                 break
-        look = self._lookers[source.locates](scan)
+        if scan.pose != self._pose:
+            self._pose, self._look = scan.pose, look_of(scan.pose, sensor, source.locates)
+        look = self._look
         detections, refused, details = source.convert(scan, sensor, look, self._backend)
         if not count and not math.hypot(*scan.pose) < LARGEST_VALUE:
             refused = [refusal(NOT_FINITE)]

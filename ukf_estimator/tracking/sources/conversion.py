@@ -55,7 +55,7 @@ def without_faults(detections: Table, malformed: list[int], details: Table | Non
     kinds[malformed] = MALFORMED
     (kept,) = (kinds >= 0).nonzero()
     refused = [refusal(int(kind)) for kind in kinds[kinds < 0]]
-    return Converted(select(detections, kept), refused, details if details is None else select(details, kept))
+    return select(detections, kept), refused, details if details is None else select(details, kept)
 
 
 def refusal(fault: int) -> UnusableMessageError:

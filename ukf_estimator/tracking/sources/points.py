@@ -28,7 +28,7 @@ class Points(Source):
 
     def convert(self, scan: Scan, sensor: SensorSettings, look: Table, backend: str) -> Converted:
         detections, malformed, may_have_faults = points_of(scan, sensor, look, backend)
-        return without_faults(detections, malformed) if may_have_faults else Converted(detections)
+        return without_faults(detections, malformed) if may_have_faults else (detections, (), None)
 
     def model(self, detections: Table) -> Model:
         return Model(cartesian.position, detections["noise"][:, None, :2, :2], True, (), cartesian.position_jacobian)

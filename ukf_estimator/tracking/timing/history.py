@@ -49,7 +49,8 @@ class History:
     def append(self, step: Step) -> None:
         steps, self.scene = self._steps, step.scene
         steps.append(step)
-        while steps[0].scene.stamp < step.scene.stamp - self._window or len(steps) > MOST_STEPS:
+        oldest = step.scene.stamp - self._window
+        while steps[0].scene.stamp < oldest or len(steps) > MOST_STEPS:
             self._settle()
 
     def settle_all(self) -> None:

@@ -56,7 +56,7 @@ class DetectorMemory(Memory):
 
 class Boxes(Points):
     def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
-        return scan.scores is not None or _has_shapes(scan)
+        return scan.scores is not None or scan.boxes is not None or scan.classes is not None
 
     def convert(self, scan: Scan, sensor: SensorSettings, look: Table, backend: str) -> Converted:
         if any(column is not None and len(column) != len(scan.detections) for column in (scan.boxes, scan.classes)):
@@ -71,7 +71,7 @@ class Boxes(Points):
             boxes["label"] = np.frombuffer(b"".join(map(_label, names)), LABEL)
         if scan.boxes is not None and (bad := _read_shapes(scan, boxes)):
             detections["kind"][bad], may_have_faults = BAD_BOX, True
-        return without_faults(detections, malformed, boxes) if may_have_faults else Converted(detections, (), boxes)
+        return without_faults(detections, malformed, boxes) if may_have_faults else (detections, (), boxes)
 
     def pair(self, draft: Draft) -> Table:
         """The detections are first weighed by what has been learnt of the detector."""
@@ -157,7 +157,11 @@ def _compare(tracks: Table, pairs: Table, boxes: Table, sensors: Table, number: 
         track, box = tracks[pair.track], boxes[pair.detection]
         pair.reading.affinity = -2 * math.log(1 + (shape.size_ratio(track, box) / SIZE_STD) ** 2)
         pair.reading.affinity -= shape.skid(track, box, pair.reading.position)
-        if track.moving and (track.length >= WALKER_LENGTH or track.streaks[max(track.account,0)] >= XQ) and sensors[number].least_evidence > 0:
+        if (
+            track.moving
+            and (track.length >= WALKER_LENGTH or track.streaks[max(track.account, 0)] >= XQ)
+            and sensors[number].least_evidence > 0
+        ):
             pair.reading.evidence += XB * min(abs(track.velocity) / XV, 1.0)
         if box.label.code and track.label.code and box.label.code != track.label.code:
             pair.reading.affinity += WRONG_CLASS
@@ -184,7 +188,7 @@ def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, numbe
             box = boxes[track.detection]
             track.box.run += track.hits > 1 and not math.isnan(box.score)
             box.continues |= track.box.run >= RUN and not track.is_new
-            _learn_from_box(track, box, look.stamp)
+            _learn_from_box(track, box, sensors[number].stamp)
             if track.streaks[track.account] > RUN and box.length:
                 established, surprised = established + 1, surprised + (track.nis > SURPRISE)
         elif track.exposure and not track.ended and not is_guest(track, number):

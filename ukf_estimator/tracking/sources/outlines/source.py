@@ -113,7 +113,7 @@ class Outlines(Points):
         variance = _end_variance(outlines, scan, sensor) + UNSEEN_END_STD**2 * ~outlines["trust"].any(axis=2)
         set_positions(detections, outlines["position"], _covariance(variance, outlines["axis"]))
         detections["heading"], detections["pace"] = 1, 1 + 1j
-        return Converted(detections, (), outlines)
+        return detections, (), outlines
 
     def pair(self, draft: Draft) -> Table:
         """A track that only lies roughly on its object, with no size, is left to merge with the outline's own."""

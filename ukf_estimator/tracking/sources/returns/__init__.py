@@ -1,5 +1,5 @@
 """A radar's returns: range and bearing, with or without Doppler."""
 
-from .source import Returns, has_doppler
+from .source import Returns
 
-__all__ = ["Returns", "has_doppler"]
+__all__ = ["Returns"]

@@ -71,7 +71,7 @@ def gather(
         owners[index] = NOBODY
         standing += stands(detections[index])
     for other in sensors:
-        has_help |= other.look.locates and is_reporting(other, sensor.look.stamp)
+        has_help |= other.look.locates and is_reporting(other, sensor.stamp)
     for index in range(len(pairs)):
         pair = pairs[index]
         track, owner = tracks[pair.track], owners[pair.detection]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from ....models import cartesian, layout
 from ....rows import Row, Table, blank, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate
+from ...core.existence import account_of
 from ...core.geometry import angle_of, as_pairs, squared, turned, unit, wrapped
 from ...core.motion import SUPPORTED
 from ...core.scene import Draft
-from ...core.existence import account_of
 from ...core.sensors import covers, is_reporting
 from ...core.source import Converted, Memory, Source, sights
 from ...core.tables import DETECTION, MOVES, NO_DETECTION, NOBODY
@@ -45,6 +46,7 @@ FASTEST = 45.0  # m/s: no road traffic is faster, so a wrapped Doppler is tried 
 VEHICLE_AGILITY = 4.0, 0.03  # factors on the calm variances; in yaw it is low, or hopping returns pass for steering
 XA = 0.0
 TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
+_HAS_EXTENT = attrgetter("has_extent")
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
 
 
@@ -69,7 +71,7 @@ class Returns(Source):
         )
         if scan.scores is not None:
             detections["evidence"] = evidence_at_face_value(log_odds_of(scan), sensor.score_weight)
-        return without_faults(detections, malformed) if faults else Converted(detections)
+        return without_faults(detections, malformed) if faults else (detections, (), None)
 
     def model(self, detections: Table) -> Model:
         size = 2 + has_doppler(detections)
@@ -122,7 +124,7 @@ def has_doppler(detections: Table) -> bool:
 
 def _is_extended(draft: Draft) -> bool:
     """Whether returns come from all over the objects: this radar has shown so, or another sensor has."""
-    return any([memory.has_extent for memory in draft.memories])
+    return any(map(_HAS_EXTENT, draft.memories))
 
 
 def _with_siblings(memory: Memory, detections: Table) -> RadarMemory:
