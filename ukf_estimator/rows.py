@@ -40,8 +40,8 @@ def copied(table: Table) -> Table:
 
 def stack(*tables: Table) -> Table:
     """A new table with the rows of all these."""
-    data = np.concatenate([_as_bytes(table) for table in tables])
-    return np.ndarray(len(data), tables[0].dtype, data)
+    data = np.empty((sum(map(len, tables)), tables[0].itemsize), np.uint8)
+    return np.ndarray(len(data), tables[0].dtype, np.concatenate(list(map(_as_bytes, tables)), out=data))
 
 
 def select(table: Table, rows: Table | Sequence[int]) -> Table:

@@ -33,7 +33,7 @@ def test_settled_steps_keep_no_range_image():
     pipeline = Pipeline(settings)
     steps = settled_steps(pipeline, run(SimulatedRecording(street(0.4), settings), pipeline, Scorer(), lambda _: None))
     assert {step.observation.scan.sensor for step in steps} == {"lidar", "radar"}
-    assert all(step.scene.sensors["lidar"].sweep.view is BLIND for step in steps)
+    assert all(step.scene.memories[0].view is BLIND for step in steps)
 
 
 def test_the_case_of_an_ending_does_not_matter(cli, log, tmp_path):

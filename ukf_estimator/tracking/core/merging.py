@@ -33,7 +33,7 @@ def _merge(tracks: Table, order: Array, sensors: Table, number: int, rules: Tabl
         widest = max(widest, track.leeway.real)
     for row in range(len(tracks)):
         track = tracks[row]
-        if not _may_merge(track, number):
+        if not _may_merge(track, number, rule):
             continue
         position = track.position
         reach = max(rule.min_separation, rule.max_length) + (track.length + track.width) / 2 + track.leeway.real
@@ -44,7 +44,7 @@ def _merge(tracks: Table, order: Array, sensors: Table, number: int, rules: Tabl
             if offset.real > reach or track.ended:
                 break
             is_news = track.detection != NO_DETECTION or other.detection != NO_DETECTION
-            if abs(offset.imag) > reach or order[rank] == row or not is_news or not _may_merge(other, number):
+            if abs(offset.imag) > reach or order[rank] == row or not is_news or not _may_merge(other, number, rule):
                 continue
             if _are_one(track, other, sensor, rule):
                 heir, duplicate = (row, order[rank]) if _outranks(track, other) else (order[rank], row)
@@ -55,8 +55,9 @@ def _merge(tracks: Table, order: Array, sensors: Table, number: int, rules: Tabl
     return count
 
 
-def _may_merge(track: Row, number: int) -> bool:
-    return track.hits > 1 and not (track.ended or track.handicap or is_guest(track, number))
+def _may_merge(track: Row, number: int, rules: Row) -> bool:
+    """A velocity that is still unknown agrees with nothing, unless the user has said how close objects can be."""
+    return (track.hits > 1 or not rules.learns_separation) and not (track.ended or track.handicap or is_guest(track, number))
 
 
 def _are_one(track: Row, other: Row, sensor: Row, rules: Row) -> bool:

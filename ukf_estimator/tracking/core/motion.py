@@ -22,7 +22,7 @@ def judge_motion(track: Row) -> None:
     if track.verdict == UNDECIDED:
         significance, _ = misfit(velocity, track.var_vx, track.cov_vxy, track.var_vy)
         is_brisk = squared(velocity) > max(BRISK, track.length / 1.5) ** 2
-        is_clear = significance > (STOPPED if track.moving or is_brisk else STARTED)
+        is_clear = is_brisk or significance > (STOPPED if track.moving else STARTED)
         track.moving = is_clear and track.support >= SUPPORTED
     else:
         track.moving = track.verdict == MOVES and squared(velocity) > SLOWEST**2

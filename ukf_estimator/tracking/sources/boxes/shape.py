@@ -61,13 +61,13 @@ def size_ratio(track: Row, box: Row) -> float:
     return math.log((box.length**2 + box.width**2) / (track.length**2 + track.width**2)) / 2
 
 
-def skid(track: Row, box: Row, place: complex) -> float:
+def skid(track: Row, box: Row, reading: Row) -> float:
     """The evidence against a box's being a vehicle's, if that would have had to go sideways to get there."""
     if track.length < WALKER_LENGTH or not track.axis_variance or math.isnan(box.axis):
         return 0.0
-    step = place - track.box.place
+    step = reading.position - track.box.place
     sideways = min(abs((step * unit(-track.axis)).imag), abs((step * unit(-box.axis)).imag))
-    return 2 * math.log(1 + (sideways / (track.width / 4 + SLIP * math.sqrt(squared(step)))) ** 2)
+    return 2 * math.log(1 + (sideways / (2 * math.sqrt(reading.var_x + reading.var_y) + SLIP * math.sqrt(squared(step)))) ** 2)
 
 
 def forget(track: Row) -> None:

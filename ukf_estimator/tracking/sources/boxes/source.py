@@ -24,9 +24,9 @@ from ...scan import LARGEST_VALUE, Scan
 from ..conversion import BAD_BOX, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
 from . import shape
-from .scores import LONGEST_RUN, RUN, Curves, learn_curves, weigh_scores
+from .scores import LONGEST_RUN, REPETITION, RUN, Curves, learn_curves, weigh_scores
 from .shape import BOX, WALKER_LENGTH
-from .traffic import guess_velocity, hidden_share, is_duplicate
+from .traffic import guess_velocity, hidden_share, is_duplicate, is_on_a_vehicle
 
 LARGEST_SIZE = 1000.0  # m; no ship is longer
 CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of its size, by which a good detector's sure box is off
@@ -39,10 +39,7 @@ WRONG_CLASS = -4.0  # log odds; a detector confuses classes in one box of fifty
 BENEFIT_OF_DOUBT = 2.0  # log odds with which any track competes, as scores are judged by the tracks that go on
 UNKNOWN_SPEED = 6.0  # m/s of deviation; a box is not reported with a velocity that is a mere guess
 VEHICLE_AGILITY = 9.0, 0.1  # factors on the calm variances: traffic changes its speed briskly, and its course gently
-XC = 0.0
-XB = 3.5
-XV = 4.0
-XQ = 2
+DRIVING = 4.0  # m/s that no false box keeps up, as those repeat on things that stand
 SHADOW = 0.4  # share of the chance of detection that is lost behind another box, which a lidar may see over
 SMALL = 0.3  # share of that chance that holds for a walker, who gives few returns
 
@@ -78,16 +75,17 @@ class Boxes(Points):
         assert draft.details is not None
         scan, sensor, memory = draft.observation.scan, draft.observation.sensor, _memory(draft)
         draft.detections, draft.details = detections, boxes = copied(draft.detections), copied(draft.details)
-        if not isinstance(sensor.score_weight, Auto):
+        learns_scores = isinstance(sensor.score_weight, Auto) and scan.scores is not None
+        if not learns_scores:
             detections["evidence"] = boxes["merit"] = evidence_at_face_value(boxes["score"], sensor.score_weight)
-        elif scan.scores is not None:
+        else:
             weigh_scores(memory.curves, detections, boxes)
             draft.sensors["least_evidence"][draft.number] = BENEFIT_OF_DOUBT
         draft.sensors["prompt"][draft.number] = _has_shapes(scan)  # without shapes, what is hidden cannot be told
         learns_noise = isinstance(sensor.position_std, Auto) and scan.covariances is None
         _set_noise[draft.backend](detections, boxes, memory.noise * learns_noise)
         pairs = gate(draft)
-        _compare[draft.backend](draft.tracks, pairs, boxes, draft.sensors, draft.number)
+        _compare[draft.backend](draft.tracks, pairs, boxes, learns_scores)
         return pairs
 
     def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
@@ -152,19 +150,21 @@ def _set_noise(detections: Table, boxes: Table, factor: float) -> None:
 
 
 @loop
-def _compare(tracks: Table, pairs: Table, boxes: Table, sensors: Table, number: int) -> None:
+def _compare(tracks: Table, pairs: Table, boxes: Table, learns_scores: bool) -> None:
     for pair in pairs:
         track, box = tracks[pair.track], boxes[pair.detection]
         pair.reading.affinity = -2 * math.log(1 + (shape.size_ratio(track, box) / SIZE_STD) ** 2)
-        pair.reading.affinity -= shape.skid(track, box, pair.reading.position)
-        if (
-            track.moving
-            and (track.length >= WALKER_LENGTH or track.streaks[max(track.account, 0)] >= XQ)
-            and sensors[number].least_evidence > 0
-        ):
-            pair.reading.evidence += XB * min(abs(track.velocity) / XV, 1.0)
+        pair.reading.affinity -= shape.skid(track, box, pair.reading)
+        if learns_scores and _is_under_way(track):
+            pair.reading.evidence += REPETITION * min(abs(track.velocity) / DRIVING, 1.0)
         if box.label.code and track.label.code and box.label.code != track.label.code:
             pair.reading.affinity += WRONG_CLASS
+
+
+def _is_under_way(track: Row) -> bool:
+    """Whether it has been seen to move. Walkers are so close together that only an unbroken run tells that."""
+    has_run = track.account != NOBODY and track.streaks[track.account] > 1
+    return track.moving and (has_run or (track.hits > 1 and track.length >= WALKER_LENGTH))
 
 
 @loop
@@ -172,7 +172,7 @@ def _screen(starters: Table, indices: Array, detections: Table, boxes: Table, tr
     """Move the starters that are no duplicates to the start of their tables, with a velocity. Returns their count."""
     count = 0
     for index in indices:
-        if not is_duplicate(index, detections, boxes):
+        if not is_duplicate(index, detections, boxes) and not is_on_a_vehicle(detections[index], boxes[index], tracks):
             starters[count], indices[count] = detections[index], index
             guess_velocity(starters[count], boxes[index], tracks)
             count += 1
@@ -195,7 +195,7 @@ def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, numbe
             hidden = hidden_share(track, detections, boxes, look.origin)
             track.exposure = (1 - SHADOW * hidden) * (SMALL if 0 < track.length < WALKER_LENGTH else 1.0)
             track.hidden = hidden == 1
-            if track.is_rough and track.account != NOBODY and track.credits[track.account] < XC:
+            if track.is_rough and track.account != NOBODY and track.credits[track.account] < 0:
                 shape.forget(track)  # it lives by another sensor, and its boxes may have been of something else
             track.box.run = min(track.box.run, LONGEST_RUN) // 2  # or a detector that blinks is never believed
         track.spared = track.box.run >= RUN - 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ....rows import Row, Table
+from ...core.existence import LIKELY
 from ...core.geometry import angle_of, squared, unit, wrapped
 from .shape import WALKER_LENGTH, WILD_SIZE, size_ratio
 
@@ -41,6 +42,17 @@ def is_duplicate(index: int, detections: Table, boxes: Table) -> bool:
         is_near = squared(detections[row].position - place) < (min(box.width, other.width) / 2) ** 2
         if is_near and other.score > box.score and abs(size_ratio(other, box)) < WILD_SIZE:
             return True
+    return False
+
+
+def is_on_a_vehicle(detection: Row, box: Row, tracks: Table) -> bool:
+    """Whether a box overlaps that of a vehicle of its size. Two cannot be in one place, so it is a poor box of that."""
+    for track in tracks:
+        if track.confirmed and track.presence > LIKELY and track.length >= WALKER_LENGTH and box.length:
+            local = (detection.position - track.position) * unit(-track.axis)
+            overlaps = abs(local.real) < track.length / 2 and abs(local.imag) < track.width
+            if overlaps and abs(size_ratio(track, box)) < WILD_SIZE:
+                return True
     return False
 
 

@@ -11,14 +11,16 @@ from ....rows import Row, Table
 from ...core.association import is_guest
 from ...core.existence import odds_of_detection
 from ...core.geometry import TINY, angle_of, misfit, squared, unit, wrapped
-from ...core.sensors import is_reporting
+from ...core.sensors import covers, is_reporting
 from ...core.tables import NOBODY
-from .extent import CLUTTER_SPEEDS, DRIVING, RATE_SHARE, WALKING, assumed_box, measure_centre, move_to_centre
+from .extent import CLUTTER_SPEEDS, DRIVING, RATE_SHARE, WALKER_SIZE, WALKING, assumed_box, measure_centre, move_to_centre
 
 STANDING = 3.0  # deviations of Doppler within which a return stands
 SCENERY = 5  # standing returns in a scan, from which the radar is taken to see the scenery
 LEAST_CLUTTER = 0.005  # per m^2; a radar's ghosts gather round real objects, however few there are in all
-XW = 0.4
+LIMBS = 0.4  # m/s by which the Doppler of a walker's arms and legs differs from the body's
+XN = 0.0
+XP = 1.0
 WILD_RATE = 25.0  # squared deviations, and (m/s)^2, from which Doppler is wrong: no brake is so hard
 WRONG_RATE = 0.003  # the chance of that
 DEFERENCE = 3.0  # factor on the variance of a return's position, which only drags about what another sensor locates
@@ -72,6 +74,10 @@ def gather(
         standing += stands(detections[index])
     for other in sensors:
         has_help |= other.look.locates and is_reporting(other, sensor.stamp)
+    if shuns_standing and standing >= SCENERY and has_help and XN:
+        sensor.look.min_speed = XN
+        for track in tracks:
+            track.exposure = covers(sensor.look, track) * (XP if squared(track.velocity) < 4 else 1.0)
     for index in range(len(pairs)):
         pair = pairs[index]
         track, owner = tracks[pair.track], owners[pair.detection]
@@ -118,7 +124,7 @@ def _from_outline(reading: Row, track: Row) -> None:
     move_to_centre(reading, unit(angle_of(track.position - reading.origin)), heading, size)
     if reading.speed_variance:
         sideways = (track.velocity * reading.heading.conjugate()).imag
-        reading.speed_variance += XW**2 * (size.real < 1.3)
+        reading.speed_variance += LIMBS**2 * (size.real < 2 * WALKER_SIZE.real)
         reading.speed_variance += sideways**2 * reading.heading_variance + RATE_SHARE**2 * squared(track.velocity)
 
 

@@ -44,7 +44,6 @@ SIBLING_MEMORY = 8  # scans over which that share is averaged,
 MANY = 10  # unless one has so many detections that it tells by itself
 FASTEST = 45.0  # m/s: no road traffic is faster, so a wrapped Doppler is tried as the speeds up to this
 VEHICLE_AGILITY = 4.0, 0.03  # factors on the calm variances; in yaw it is low, or hopping returns pass for steering
-XA = 0.0
 TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
 _HAS_EXTENT = attrgetter("has_extent")
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
@@ -225,6 +224,6 @@ def _is_overruled(track: Row, sensors: Table, stamp: int) -> bool:
         is_trusted = other.look.locates and other.look.detection_probability >= TRUSTED
         if is_trusted and other.found and is_reporting(other, stamp) and covers(other.look, track):
             account = account_of(track, other.number)
-            if account == NOBODY or track.credits[account] <= XA:
+            if account == NOBODY or track.credits[account] <= 0:
                 return True
     return False
