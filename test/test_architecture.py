@@ -1,6 +1,7 @@
 """Imports run one way, from the command line and the node down to the filters."""
 
 import ast
+import re
 
 import pytest
 from support import ROOT
@@ -46,3 +47,21 @@ def test_a_folder_imports_from_those_below_it_only(layer):
     ours = {name.split(".")[1] for name in names if name.startswith("ukf_estimator.")} - {"__version__"}
     assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     assert layer in ("ros", "playback") or not any(name.startswith("rclpy") for name in names)
+
+
+CORE = sorted((PACKAGE / "tracking/core").glob("*.py"))
+
+
+@pytest.mark.parametrize("path", CORE, ids=lambda path: path.name)
+def test_the_shared_step_knows_no_kind_of_sensor(path):
+    parts = {name.split(".")[2] for name in imports(path) if name.startswith("ukf_estimator.tracking.")}
+    assert parts <= {"core", "filtering", "scan"}
+    assert not re.findall(r"lidar|laser|radar|doppler|outline|sweep|score", path.read_text(), re.IGNORECASE)
+
+
+@pytest.mark.parametrize("source", ["boxes", "outlines", "returns"])
+def test_no_source_knows_another(source):
+    names = {name for path in (PACKAGE / "tracking/sources" / source).glob("*.py") for name in imports(path)}
+    parts = {name.split(".")[3] for name in names if name.startswith("ukf_estimator.tracking.sources.")}
+    assert source in parts
+    assert parts <= {source, "conversion", "points", "road_users"}

@@ -62,7 +62,8 @@ def numbers(table: Table) -> Table:
 
 def rows_of(table: Table) -> Any:
     """The rows as a sequence of objects that share the table's memory. Their attributes are Python's own numbers."""
-    data, count = table.base, len(table)
+    count = len(table)
+    data: Any = table.base
     if type(data) is not bytearray or len(data) != table.nbytes:
         data = _as_bytes(table)
     return _sequence_type(_row_type(table.dtype), count).from_buffer(data)

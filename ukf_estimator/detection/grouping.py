@@ -9,7 +9,8 @@ import numpy as np
 from ..filters.linalg import Array
 from ..rows import select
 from ..tracking.core.geometry import beyond_box
-from ..tracking.sources.outlines.sweep import RIDER_LENGTH, RIDING, Sight
+from ..tracking.sources.outlines.sweep import Sight
+from ..tracking.sources.road_users import RIDER_LENGTH, SMALLEST_VEHICLE, WALKING
 from .beams import COLUMN_WIDTH
 from .clustering import cluster_by_range, pool
 from .free_space import Change, RangeImage
@@ -19,7 +20,6 @@ NOBODY, SLIVER = -1, -2  # a sliver is of a flank, or of something all but hidde
 MARGIN = 0.25  # m round an expected box, to which its uncertainty is added
 MOST_MARGIN = 1.0  # m
 SIDEWAYS_GROWTH, LENGTHWAYS_GROWTH = 0.5, 0.6  # m that an object may turn out larger in one scan
-VEHICLE_WIDTH = 1.3  # m at least
 VEHICLE_GROWTH = 8.0  # m; behind the face of a vehicle there may be much more of it
 WIDEST = 2.6  # m; a vehicle grows no wider
 GRAZING = 5 * COLUMN_WIDTH  # rad past a box's outline within which the next beams strike its flank
@@ -68,8 +68,8 @@ def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array
 
 def _candidates(obstacles: Obstacles, expected: Array) -> Candidates:
     margins = np.minimum(MARGIN + expected["spread"], MOST_MARGIN)
-    growths = np.where(abs(expected["velocity"]) > RIDING, RIDER_LENGTH, LENGTHWAYS_GROWTH)
-    growths[expected["has_moved"] & (expected["width"] > VEHICLE_WIDTH)] = VEHICLE_GROWTH
+    growths = np.where(abs(expected["velocity"]) > WALKING, RIDER_LENGTH, LENGTHWAYS_GROWTH)
+    growths[expected["has_moved"] & (expected["width"] > SMALLEST_VEHICLE)] = VEHICLE_GROWTH
     radii = np.hypot(expected["length"] / 2 + growths, expected["width"] / 2 + SIDEWAYS_GROWTH) + margins
     rows, near = _nearby(expected["position"], radii, obstacles.place)
     box = select(expected, rows)
@@ -99,7 +99,7 @@ def _is_on_flank(pairs: Candidates, sensor: complex) -> Array:
     corner = (-np.sign(viewpoint.real) * box["length"] + 1j * np.sign(viewpoint.imag) * box["width"]) / 2
     is_in_line = (abs(pairs.local.imag - corner.imag) < MARGIN) & (pairs.local.real * viewpoint.real < 0)
     is_next = abs(np.angle((pairs.local - viewpoint) * (corner - viewpoint).conj())) < GRAZING
-    return is_in_line & is_next & (abs(box["velocity"]) > RIDING)
+    return is_in_line & is_next & (abs(box["velocity"]) > WALKING)
 
 
 def _cluster_fits(pairs: Candidates, clusters: Array, possible: Array, touches: Array) -> Array:

@@ -12,6 +12,7 @@ from ..sensing.transform import Transform
 from ..settings import Auto, SensorSettings
 from ..tracking.core.geometry import nearest_equivalent
 from ..tracking.sources.outlines.sweep import OUTLINE, Sweep
+from ..tracking.sources.road_users import WALKING
 from .beams import COLUMN_WIDTH, COLUMNS, FARTHEST, Beams
 from .clustering import NEAREST_LINK, STRIDE, cluster, cluster_by_range
 from .crop import Census, is_wanted
@@ -32,8 +33,7 @@ WIDEST = 4.5  # m: a wide load, with some error
 VERTICAL_MARGIN = 0.15  # m under a low return at which free space is looked up
 LOW = 1.0  # m above the ground, under which a return is low
 BLIND_SECTOR = 11  # columns without a return, that tell where a cloud with ground did not look
-DRIVING = 2.0  # m/s from which a track's course can overrule its axis,
-ASTRAY = 0.35  # and the rad by which the two must then differ
+ASTRAY = 0.35  # rad by which the course of a track that is faster than a walker must differ, to overrule its axis
 LEVEL_SAMPLE = 200  # obstacles from which their usual z is taken
 USUAL_DROP = 1.0  # m under the sensor at which that z is put if there are none
 _HUGE = 1e9  # m; stands for infinity where differences must stay numbers
@@ -201,4 +201,4 @@ def _axes(expected: Array) -> Array:
     """
     course = np.angle(expected["velocity"])
     astray = abs(nearest_equivalent(course - expected["axis"], np.pi)) > ASTRAY
-    return np.where((abs(expected["velocity"]) > DRIVING) & astray, course, expected["axis"])
+    return np.where((abs(expected["velocity"]) > WALKING) & astray, course, expected["axis"])

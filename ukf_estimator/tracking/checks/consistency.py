@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import deque
 from typing import NamedTuple
 
-WINDOW, LONG_WINDOW = 100, 600
+WINDOW, LONG_WINDOW = 100, 600  # detections: enough to show a fault in seconds, and to settle a mean to 5%
 MARGIN = 0.12  # share by which the long window's mean must be off, to bear out a complaint
-FEWEST = 20
+FEWEST = 20  # detections, under which a track's start outweighs the rest
 SIGNIFICANCE = 0.0005  # of each one-sided test
 BOUND_95 = {2: 5.991, 3: 7.815}  # by degrees of freedom
 CLIP = 25.0  # so that one wild value cannot decide a mean

@@ -15,11 +15,11 @@ from operator import mul
 from typing import NamedTuple
 
 from ..scan import Scan
+from ..sources.road_users import FASTEST
 
 CHAIN_TIME = 0.8  # s for which a return is followed
 LONGEST_GAP = 0.6  # s for which it may go missing
 FEWEST_LINKS = 4  # of a chain
-FASTEST = 45.0  # m/s
 NEAR = 1.5  # m within which a return continues a chain,
 ALIKE = 1.5  # and m/s
 STRIDE = 7  # detections from the start of one chain to that of the next, so that no one object decides

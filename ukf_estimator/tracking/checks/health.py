@@ -9,7 +9,7 @@ from .alignment import Sightings
 from .consistency import Consistency
 from .doppler_check import DopplerCheck
 
-SIGHTINGS = 600
+SIGHTINGS = 600  # that are kept per sensor, which bounds the time of a fit
 
 
 class SensorHealth:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 ALL_PAIRS = 8  # so few are all tried, which also tells how far off a refused detection was
 TAIL = 3.0  # factor on a track's variance in the coarse gate, which covers its agile mode
 DOUBT = 5.0  # log odds; a reading of the detections that trails the best by less may yet turn out right
-XO = 0.0
 LAST_CALL = 1e-3  # share of its gain with which a pair bids only for what nobody else wants
 
 
@@ -130,7 +129,7 @@ def _bid(tracks: Table, pairs: Table, sensors: Table, number: int, takers: Array
         has_doubts |= is_doubtful(track, number)
         if pair.chosen:
             is_last = is_guest(track, number)
-            pair.bid = LAST_CALL**2 * pair.gain if is_last else max(pair.gain - track.handicap - XO * (track.handicap > 0), LAST_CALL * pair.gain)
+            pair.bid = LAST_CALL**2 * pair.gain if is_last else max(pair.gain - track.handicap, LAST_CALL * pair.gain)
             is_contested |= pair.track == last_track or takers[pair.detection] != NOBODY
             last_track, takers[pair.detection] = pair.track, index
     return is_contested, has_doubts

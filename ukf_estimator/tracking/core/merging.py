@@ -57,7 +57,9 @@ def _merge(tracks: Table, order: Array, sensors: Table, number: int, rules: Tabl
 
 def _may_merge(track: Row, number: int, rules: Row) -> bool:
     """A velocity that is still unknown agrees with nothing, unless the user has said how close objects can be."""
-    return (track.hits > 1 or not rules.learns_separation) and not (track.ended or track.handicap or is_guest(track, number))
+    return (track.hits > 1 or not rules.learns_separation) and not (
+        track.ended or track.handicap or is_guest(track, number)
+    )
 
 
 def _are_one(track: Row, other: Row, sensor: Row, rules: Row) -> bool:

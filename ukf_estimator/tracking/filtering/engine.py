@@ -196,7 +196,7 @@ class Engine:
 
 @loop
 def _set_priors(detections: Table, speed_variances: Array, priors: Array) -> None:
-    """Each mode starts with its own spread of velocity. A speed that was measured narrows that, and weighs the modes."""
+    """Each mode starts with its own spread of velocity. A measured speed narrows that, and weighs the modes."""
     last = len(speed_variances) - 1
     for row in range(len(detections)):
         detection, agile_odds = detections[row], math.log(FAST_SHARE / (1 - FAST_SHARE))

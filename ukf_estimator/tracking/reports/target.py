@@ -113,7 +113,7 @@ def target_of(row: tuple[Any, ...], stamp: int, track_id: int) -> Target:
     """This is done for every track and scan, so it goes past the checks of a named tuple's constructor."""
     length, width, height, code, name = row[-5:]
     sizes = length or None, width or None, height or None, name.rstrip(b"\0").decode(errors="ignore") if code else ""
-    return tuple.__new__(Target, (stamp, track_id) + row[_STATE] + sizes + row[_STANDING])  # noqa: RUF005
+    return tuple.__new__(Target, (stamp, track_id) + row[_STATE] + sizes + row[_STANDING])
 
 
 @loop

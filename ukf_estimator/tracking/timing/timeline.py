@@ -15,7 +15,7 @@ from ..checks.health import SensorHealth
 from ..scan import Scan
 
 WITNESSES_AHEAD, WITNESSES_BEHIND = 2, 3  # going back forgets all tracks, so it takes more
-MOST_HELD = 1000
+MOST_HELD = 1000  # scans, which bounds the memory
 MOST_REPEATS = 10  # scans of one sensor with one stamp, after which its clock may be stuck
 SECOND = 10**9
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ....filters.linalg import Array
 from ....rows import Table
+from ..road_users import SHORTEST_CAR
 
 RUN = 3  # detections of its track before, that make a run: more than two, which any clutter gives
 LONGEST_RUN = 8  # detections that are remembered, so that three misses end any run
@@ -22,7 +23,6 @@ MOST_CLASSES = 64  # with a curve of their own; it bounds the memory
 GAIN = 2.5  # evidence per log odds of continuing a run, as real objects do not always continue one either
 REPETITION = 3.5  # log odds taken off, as the curve has counted already what a hit adds for being repeated
 RANGES, ALLOWANCES = (30.0, 45.0, 60.0), (0.0, 1.5, 9.0)  # m, and log odds: a distant car has few returns to score by
-CAR_LENGTH = 3.5  # m from which an object gets that allowance in full
 
 
 class Curve(NamedTuple):
@@ -52,7 +52,7 @@ _FIRST_GUESS = Curve()
 def weigh_scores(curves: Curves, detections: Table, boxes: Table) -> None:
     """Set each box's `merit`, and its detection's `evidence`. Without a score both stay 0."""
     distance = abs(detections["position"] - detections["origin"])
-    allowance = np.interp(distance, RANGES, ALLOWANCES) * np.minimum(boxes["length"] / CAR_LENGTH, 1.0)
+    allowance = np.interp(distance, RANGES, ALLOWANCES) * np.minimum(boxes["length"] / SHORTEST_CAR, 1.0)
     for code, rows in _by_class(boxes):
         curve = curves.get(code, _FIRST_GUESS)
         boxes["merit"][rows] = merit = GAIN * (curve.intercept + curve.slope * boxes["score"][rows])

@@ -8,6 +8,7 @@ from ....rows import Row, columns
 from ...core.geometry import squared, unit, wrapped
 from ...core.motion import SLOWEST
 from ...core.tables import LABEL
+from ..road_users import SMALLEST_VEHICLE, WALKING
 
 # What the detector says of each detection. A size of 0 is unknown, as is an axis, z or score that is NaN.
 BOX = columns(
@@ -39,7 +40,6 @@ NOTES = columns(
     ]
 )
 
-WALKER_LENGTH = 1.3  # m; what is shorter is on foot, and need not go the way that it faces
 MOST_VOTES = 10.0  # sure detections that it takes at most to overturn a class or a front
 WILD_SIZE = 0.9  # logarithm of a ratio of sizes, 2.5, that no noise explains
 SIZE_MEMORY = 30.0  # sure detections over which a size is averaged; their errors persist, so more would add nothing
@@ -48,7 +48,6 @@ AXIS_STD = 0.15  # m by which the ends of a sure box are off sideways
 AXIS_DRIFT, AXIS_DRIFT_MOVING = 0.06, 0.3  # m per root second by which the ends swing unforeseen
 SHORTEST_LEVER = 0.5  # m that a box is taken to be long at least, or a small one's axis would be arbitrary
 WILD_AXIS = 2.0  # standard deviations from which an axis is an outlier
-TURNING = 2.0  # m/s from which the path's yaw rate is known well enough to turn the box
 SLIP = 0.1  # m sideways per m driven, as a vehicle turns between two boxes
 WAKE_TIME = 2.0  # s; in this time the slowest motion leaves the noise of a box behind
 AHEAD = 6.0  # squared standard deviations by which a box that creeps leads its wake: the 95% ellipse
@@ -63,11 +62,12 @@ def size_ratio(track: Row, box: Row) -> float:
 
 def skid(track: Row, box: Row, reading: Row) -> float:
     """The evidence against a box's being a vehicle's, if that would have had to go sideways to get there."""
-    if track.length < WALKER_LENGTH or not track.axis_variance or math.isnan(box.axis):
+    if track.length < SMALLEST_VEHICLE or not track.axis_variance or math.isnan(box.axis):
         return 0.0
     step = reading.position - track.box.place
     sideways = min(abs((step * unit(-track.axis)).imag), abs((step * unit(-box.axis)).imag))
-    return 2 * math.log(1 + (sideways / (2 * math.sqrt(reading.var_x + reading.var_y) + SLIP * math.sqrt(squared(step)))) ** 2)
+    tolerance = 2 * math.sqrt(reading.var_x + reading.var_y) + SLIP * math.sqrt(squared(step))
+    return 2 * math.log(1 + (sideways / tolerance) ** 2)
 
 
 def forget(track: Row) -> None:
@@ -103,8 +103,8 @@ def learn_size(track: Row, box: Row) -> None:
 
 
 def predict_axis(track: Row, elapsed: float) -> tuple[float, float]:
-    """A track's axis so many seconds on, and its variance."""
-    axis = track.axis + (track.yaw_rate * elapsed if squared(track.velocity) > TURNING**2 else 0.0)
+    """A track's axis so many seconds on, and its variance. A slow track's yaw rate is too vague to turn it."""
+    axis = track.axis + (track.yaw_rate * elapsed if squared(track.velocity) > WALKING**2 else 0.0)
     drift = (AXIS_DRIFT_MOVING if track.moving else AXIS_DRIFT) / max(track.length, SHORTEST_LEVER)
     return axis, track.axis_variance + drift**2 * elapsed
 

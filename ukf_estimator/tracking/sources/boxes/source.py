@@ -23,9 +23,10 @@ from ...core.tables import LABEL, MOVES, NO_DETECTION, NOBODY
 from ...scan import LARGEST_VALUE, Scan
 from ..conversion import BAD_BOX, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
+from ..road_users import DRIVING, SMALLEST_VEHICLE
 from . import shape
 from .scores import LONGEST_RUN, REPETITION, RUN, Curves, learn_curves, weigh_scores
-from .shape import BOX, WALKER_LENGTH
+from .shape import BOX
 from .traffic import guess_velocity, hidden_share, is_duplicate, is_on_a_vehicle
 
 LARGEST_SIZE = 1000.0  # m; no ship is longer
@@ -39,7 +40,6 @@ WRONG_CLASS = -4.0  # log odds; a detector confuses classes in one box of fifty
 BENEFIT_OF_DOUBT = 2.0  # log odds with which any track competes, as scores are judged by the tracks that go on
 UNKNOWN_SPEED = 6.0  # m/s of deviation; a box is not reported with a velocity that is a mere guess
 VEHICLE_AGILITY = 9.0, 0.1  # factors on the calm variances: traffic changes its speed briskly, and its course gently
-DRIVING = 4.0  # m/s that no false box keeps up, as those repeat on things that stand
 SHADOW = 0.4  # share of the chance of detection that is lost behind another box, which a lidar may see over
 SMALL = 0.3  # share of that chance that holds for a walker, who gives few returns
 
@@ -89,6 +89,7 @@ class Boxes(Points):
         return pairs
 
     def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
+        assert draft.details is not None
         detections = select(draft.detections, indices)
         count = _screen[draft.backend](detections, indices, draft.detections, draft.details, draft.tracks)
         return indices[:count], detections[:count]
@@ -155,7 +156,7 @@ def _compare(tracks: Table, pairs: Table, boxes: Table, learns_scores: bool) -> 
         track, box = tracks[pair.track], boxes[pair.detection]
         pair.reading.affinity = -2 * math.log(1 + (shape.size_ratio(track, box) / SIZE_STD) ** 2)
         pair.reading.affinity -= shape.skid(track, box, pair.reading)
-        if learns_scores and _is_under_way(track):
+        if learns_scores and _is_under_way(track):  # false boxes repeat only on things that stand
             pair.reading.evidence += REPETITION * min(abs(track.velocity) / DRIVING, 1.0)
         if box.label.code and track.label.code and box.label.code != track.label.code:
             pair.reading.affinity += WRONG_CLASS
@@ -164,7 +165,7 @@ def _compare(tracks: Table, pairs: Table, boxes: Table, learns_scores: bool) -> 
 def _is_under_way(track: Row) -> bool:
     """Whether it has been seen to move. Walkers are so close together that only an unbroken run tells that."""
     has_run = track.account != NOBODY and track.streaks[track.account] > 1
-    return track.moving and (has_run or (track.hits > 1 and track.length >= WALKER_LENGTH))
+    return track.moving and (has_run or (track.hits > 1 and track.length >= SMALLEST_VEHICLE))
 
 
 @loop
@@ -193,7 +194,7 @@ def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, numbe
                 established, surprised = established + 1, surprised + (track.nis > SURPRISE)
         elif track.exposure and not track.ended and not is_guest(track, number):
             hidden = hidden_share(track, detections, boxes, look.origin)
-            track.exposure = (1 - SHADOW * hidden) * (SMALL if 0 < track.length < WALKER_LENGTH else 1.0)
+            track.exposure = (1 - SHADOW * hidden) * (SMALL if 0 < track.length < SMALLEST_VEHICLE else 1.0)
             track.hidden = hidden == 1
             if track.is_rough and track.account != NOBODY and track.credits[track.account] < 0:
                 shape.forget(track)  # it lives by another sensor, and its boxes may have been of something else
@@ -209,7 +210,7 @@ def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
             shape.learn_axis(track, box, elapsed)
         shape.learn_size(track, box)
     if track.box.size_weight:
-        is_vehicle = track.length >= WALKER_LENGTH
+        is_vehicle = track.length >= SMALLEST_VEHICLE
         track.agility[0], track.agility[1] = VEHICLE_AGILITY if is_vehicle else (1.0, 1.0)
         track.distinct = True
         track.support = max(track.support, SUPPORTED)  # size and class vouch for the chain of detections

@@ -7,7 +7,8 @@ import math
 from ....rows import Row, Table
 from ...core.existence import LIKELY
 from ...core.geometry import angle_of, squared, unit, wrapped
-from .shape import WALKER_LENGTH, WILD_SIZE, size_ratio
+from ..road_users import SMALLEST_VEHICLE
+from .shape import WILD_SIZE, size_ratio
 
 # The deviation of a new object's velocity, in initial_speed_std: real along its heading, imaginary across
 WALKER_PACE, VEHICLE_PACE, LANE_PACE = 0.2 + 0.2j, 1 + 0.08j, 0.2 + 0.08j
@@ -18,12 +19,12 @@ AT_REST, IN_LANE = 0.02, 0.2  # in neighbours: the weight of the guess that it s
 
 def guess_velocity(detection: Row, box: Row, tracks: Table) -> None:
     """A vehicle starts along its length, at the speed of its lane."""
-    if 0 < box.length < WALKER_LENGTH:
+    if 0 < box.length < SMALLEST_VEHICLE:
         detection.pace = WALKER_PACE
     elif box.length and not math.isnan(box.axis):
         back, total, speeds = unit(-box.axis), 0.0, 0.0
         for track in tracks:
-            if track.confirmed and track.hits > 1 and track.length >= WALKER_LENGTH and not track.ended:
+            if track.confirmed and track.hits > 1 and track.length >= SMALLEST_VEHICLE and not track.ended:
                 local = (track.position - detection.position) * back
                 apart = complex(local.real / LANE_LENGTH, local.imag / (LANE_WIDTH + LANE_BEND * abs(local.real)))
                 weight = math.exp(
@@ -48,7 +49,7 @@ def is_duplicate(index: int, detections: Table, boxes: Table) -> bool:
 def is_on_a_vehicle(detection: Row, box: Row, tracks: Table) -> bool:
     """Whether a box overlaps that of a vehicle of its size. Two cannot be in one place, so it is a poor box of that."""
     for track in tracks:
-        if track.confirmed and track.presence > LIKELY and track.length >= WALKER_LENGTH and box.length:
+        if track.confirmed and track.presence > LIKELY and track.length >= SMALLEST_VEHICLE and box.length:
             local = (detection.position - track.position) * unit(-track.axis)
             overlaps = abs(local.real) < track.length / 2 and abs(local.imag) < track.width
             if overlaps and abs(size_ratio(track, box)) < WILD_SIZE:

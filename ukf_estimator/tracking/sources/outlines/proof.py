@@ -14,6 +14,7 @@ from ....filters.linalg import Array
 from ....rows import columns
 from ...core.motion import SLOWEST
 from ...scan import Scan, SensorPose
+from ..road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_SIZE, WIDEST_VEHICLE
 from .sweep import TRACE_POINTS, Sight, View
 
 # Kept with each track
@@ -34,43 +35,28 @@ NOTES = columns(
     ]
 )
 
-# The account of proof, counted in scans with full proof
+# Proof is counted in scans that show motion beyond doubt.
 SCAN_PERIOD = 0.1  # s; the scans of a faster sensor say much the same, and count for less
-ENOUGH = 1.9  # makes a track move
-MOST = 8.0
-FULL_PROOF = 12  # returns that have appeared or vacated, which make a scan's proof full
-LEAST_PROOF = 0.4  # the worth of fewer
-SLOW_FADING = 2.5  # lost per second without a sign of motion
-FAST_FADING = 5.0  # lost per second besides, for signs of standing
+ENOUGH = 1.9  # scans that make a track move: two, since a shadow's edge can feign one
+MOST = 8.0  # scans, so that what stops is seen to stand within about a second
+FULL_PROOF = 12  # returns that have appeared or vacated, which no stray beam explains
+LEAST_PROOF = 0.4  # scans that fewer are worth, as a far object never has that many
+FADING = 2.5  # scans lost per second without a sign of motion; signs of standing treble that
 
-# Shares of an object's returns
-SHARE = 0.2  # that must have appeared or vacated
-MAJORITY = 0.7  # that must have gone if no beam came back from behind them, or stayed
-LINGERING = 0.5  # that may seem unchanged in a vehicle whose face has advanced
-
-# What counts as motion
-CLEAR_TRAVEL = 0.4  # m
-DRIVING, DRIVEN = 5.0, 2.0  # m/s, and m of travel
-STEADY = 5  # scans in a row with the outline as expected
-AGREES = 4.0  # NIS under which a detection agrees with the track
+SHARE = 0.2  # of an object's returns that must have appeared or vacated: more than flicker at its edges
+MAJORITY = 0.7  # of them that must have gone if no beam came back from behind, as dark paint loses some anyway
+CLEAR_TRAVEL = 0.4  # m, which is more than an outline slides as shadows pass over it
+STEADY = 5  # scans in a row with the outline as expected, which a sliding shadow does not keep up
+AGREES = 4.0  # NIS, two deviations, under which a detection agrees with the track
 LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
-LANDMARKS = 10  # tracks from which the world's drift is told
-MOST_DRIFT = 0.6  # m/s
+LANDMARKS = 10  # slow tracks whose median velocity is the world's drift, and no group of walkers
+MOST_DRIFT = 0.6  # m/s; a pose that drifts faster is of no use
+RAIL = 1.0  # m; a piece of guard rail is longer and lower than this, and thinner than a walker
+WALKER = 0.9  # m across, in mid-stride
 
-# Sizes, in m
-NARROWEST_VEHICLE = 1.3
-WIDEST_VEHICLE = 2.6
-LONGEST_CAR = 6.0
-VEHICLE_HEIGHT = 1.2  # at least
-RAIL_DEPTH, RAIL_HEIGHT, RAIL_LENGTH = 0.6, 1.0, 1.0  # a piece of rail is thinner, lower and longer
-WALKER = 0.9  # across
-WIDEST = 3.2  # a wider cluster is scenery, or several things
-
-# When a track's trace, a sample of its earlier returns, is renewed
-EARLIEST_RENEWAL = 5 * 10**8  # ns
-LATEST_RENEWAL = 3 * 10**9  # ns
-UNMOVED = 0.15  # m of travel, under which nothing is lost by it
-LEFT_BEHIND = 3.0  # m of travel past its own length; a robot that follows soon has an old trace behind it
+# A track's trace is a sample of its earlier returns.
+TRACE_AGES = 5 * 10**8, 3 * 10**9  # ns after which a walker has left it, and after which it is out of date
+UNMOVED = 0.15  # m of travel, under which nothing is lost by renewing it
 
 
 class Signs(NamedTuple):
@@ -95,17 +81,16 @@ def weigh_proof(tracks: Array, outlines: Array, view: View, scan: Scan) -> None:
     refuted = _is_refuted(tracks, signs)
     shown = (share >= SHARE) & ~refuted & _suits_velocity(tracks, outlines, signs)
 
-    elapsed = (stamp - tracks["outline"]["stamp"]) * 1e-9 * (tracks["outline"]["outlines"] > 0)
+    notes = tracks["outline"]
+    elapsed = (stamp - notes["stamp"]) * 1e-9 * (notes["outlines"] > 0)
     worth = np.where(drives, 1.0, np.clip(share * outlines["returns"] / FULL_PROOF, LEAST_PROOF, 1.0))
     gain = worth * elapsed / SCAN_PERIOD
     should_have_left = abs(signs.travel) > 2 * CLEAR_TRAVEL
     doubt = np.where(refuted | (tracks["outline"]["steady"] == 0), 1.0, signs.remained * should_have_left)
-    loss = elapsed * (SLOW_FADING + doubt * FAST_FADING)
-    tracks["outline"]["proof"] = np.clip(
-        tracks["outline"]["proof"] + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST
-    )
-    tracks["outline"]["proven_for"] += elapsed * shown
-    tracks["outline"]["has_moved"] |= (tracks["outline"]["proof"] >= ENOUGH) | tracks["moving"]
+    loss = elapsed * FADING * (1 + 2 * doubt)
+    notes["proof"] = np.clip(notes["proof"] + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST)
+    notes["proven_for"] += elapsed * shown
+    notes["has_moved"] |= (notes["proof"] >= ENOUGH) | tracks["moving"]
     _renew_traces(tracks, outlines, signs, stamp)
 
 
@@ -125,11 +110,11 @@ def _is_displaced(tracks: Array, outlines: Array, signs: Signs, is_planar: bool)
     travelled = abs(signs.travel)
     has_left = (signs.gone >= MAJORITY) & (travelled > CLEAR_TRAVEL) & outlines["whole"]
     if not is_planar:  # a ring that slides along a guard rail leaves its old place between two rings
-        has_left &= (signs.narrow >= RAIL_DEPTH) | (signs.long <= RAIL_LENGTH) | (outlines["height"] >= RAIL_HEIGHT)
+        has_left &= (signs.narrow >= WALKER_SIZE.imag) | (signs.long <= RAIL) | (outlines["height"] >= RAIL)
     # Something small that has come a long way at a steady pace, all of it through places where nothing stayed.
     is_walker = (signs.long < WALKER) & (tracks["outline"]["steady"] >= STEADY) & is_planar
     has_walked = is_walker & (travelled > 1.5 * CLEAR_TRAVEL) & (signs.unchanged < SHARE)
-    has_advanced = _face_has_advanced(tracks, outlines, signs.travel) & (signs.unchanged < LINGERING)
+    has_advanced = _face_has_advanced(tracks, outlines, signs.travel) & (signs.unchanged < 0.5)
     return has_left | has_walked | has_advanced
 
 
@@ -144,8 +129,8 @@ def _drives(tracks: Array, outlines: Array, signs: Signs, pose: SensorPose) -> A
     length, width = outlines["extent"].T
     turn = np.angle(velocity) - outlines["axis"]
     breadth = abs(np.sin(turn)) * length + abs(np.cos(turn)) * width
-    is_vehicle = (breadth > NARROWEST_VEHICLE) & (breadth < WIDEST_VEHICLE) & (signs.long < LONGEST_CAR)
-    return is_vehicle & is_fast & is_regular & (abs(signs.travel) > DRIVEN) & (signs.unchanged < SHARE)
+    is_vehicle = (breadth > SMALLEST_VEHICLE) & (breadth < WIDEST_VEHICLE) & (signs.long < 2 * SHORTEST_CAR)
+    return is_vehicle & is_fast & is_regular & (abs(signs.travel) > CAR_SIZE.real / 2) & (signs.unchanged < SHARE)
 
 
 def _is_refuted(tracks: Array, signs: Signs) -> Array:
@@ -153,7 +138,7 @@ def _is_refuted(tracks: Array, signs: Signs) -> Array:
     # A track that has hopped from one standing thing to another leaves neither of them changed for long.
     hopped = (signs.unchanged > MAJORITY) & (abs(signs.travel) > signs.long + CLEAR_TRAVEL)
     width = np.maximum(signs.narrow, np.minimum(tracks["length"], tracks["width"]))
-    is_scenery = (width > WIDEST) & ~tracks["moving"]
+    is_scenery = (width > WIDEST_VEHICLE + CLEAR_TRAVEL) & ~tracks["moving"]
     return (signs.speed < SLOWEST) | hopped | is_scenery
 
 
@@ -171,16 +156,15 @@ def _face_has_advanced(tracks: Array, outlines: Array, travel: Array) -> Array:
     low_is_face, high_is_face = np.moveaxis(outlines["is_face"], 2, 0)
     face_leads = np.where(forwards > 0, high_is_face, low_is_face)
     has_advanced = (face_leads & (abs(forwards) > CLEAR_TRAVEL)).any(axis=1)
-    has_vehicle_width = (tracks["width"] > NARROWEST_VEHICLE) & (tracks["width"] < WIDEST_VEHICLE)
-    is_vehicle = tracks["confirmed"] & has_vehicle_width & (outlines["height"] > VEHICLE_HEIGHT)
+    has_vehicle_width = (tracks["width"] > SMALLEST_VEHICLE) & (tracks["width"] < WIDEST_VEHICLE)
+    is_vehicle = tracks["confirmed"] & has_vehicle_width & (outlines["height"] > SMALLEST_VEHICLE)
     return is_vehicle & has_advanced & (tracks["outline"]["steady"] >= STEADY)
 
 
 def _drift(tracks: Array, outlines: Array) -> complex:
     """The velocity at which everything seems to move, as it does when the robot's own pose drifts."""
-    velocity = tracks["velocity"][
-        outlines["whole"] & (tracks["outline"]["outlines"] > 0) & (abs(tracks["velocity"]) < MOST_DRIFT)
-    ]
+    is_landmark = outlines["whole"] & (tracks["outline"]["outlines"] > 0) & (abs(tracks["velocity"]) < MOST_DRIFT)
+    velocity = tracks["velocity"][is_landmark]
     return complex(np.median(velocity.real), np.median(velocity.imag)) if len(velocity) >= LANDMARKS else 0j
 
 
@@ -188,8 +172,9 @@ def _renew_traces(tracks: Array, outlines: Array, signs: Signs, stamp: int) -> N
     """Replace old traces by the outlines', but not in the middle of a slow start, which only an old trace can show."""
     age = stamp - tracks["outline"]["trace_stamp"]
     travelled = abs(signs.travel)
-    has_served = (tracks["outline"]["proof"] >= ENOUGH) | (travelled > signs.long + LEFT_BEHIND) | (travelled < UNMOVED)
-    renew = (tracks["outline"]["outlines"] == 0) | (age > LATEST_RENEWAL) | ((age > EARLIEST_RENEWAL) & has_served)
+    is_left_behind = travelled > signs.long + SHORTEST_CAR  # a robot that follows soon has that place behind it
+    has_served = (tracks["outline"]["proof"] >= ENOUGH) | is_left_behind | (travelled < UNMOVED)
+    renew = (tracks["outline"]["outlines"] == 0) | (age > max(TRACE_AGES)) | ((age > min(TRACE_AGES)) & has_served)
     tracks["outline"]["trace"][renew] = outlines["trace"][renew]
     tracks["outline"]["trace_stamp"][renew] = stamp
     tracks["outline"]["trace_position"][renew] = (tracks["position"] - tracks["shifted"])[renew]

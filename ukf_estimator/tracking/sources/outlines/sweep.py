@@ -9,13 +9,11 @@ import numpy as np
 
 from ....filters.linalg import Array
 from ....rows import Table, select
+from ..road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE
 
 TRACE_POINTS = 12  # returns that stand for an outline: enough to tell shares of a fifth
-RIDING, RIDER_LENGTH = 2.5, 1.8  # m/s from which something is no walker, and the m that it is then long at least
-IN_PARTS = 1.5  # m; a shorter object is seen in one piece
-WIDEST_VEHICLE = 3.0  # m
 LEAST_PRESENCE = 0.1  # the chance of being still there, under which an object is not expected
-MOST_EXPECTED = 200
+MOST_EXPECTED = 200  # objects, which bounds the time that grouping takes
 
 # The box round one cluster of returns, in the world frame.
 OUTLINE = np.dtype(
@@ -55,7 +53,7 @@ EXPECTED = np.dtype(
 def expect(tracks: Table, elapsed: float) -> Table:
     """The table of EXPECTED, this many seconds on: of all that has moved, and of what stands and may be a vehicle."""
     notes = tracks["outline"]
-    may_be_vehicle = tracks["confirmed"] & (tracks["length"] > IN_PARTS) & (tracks["width"] < WIDEST_VEHICLE)
+    may_be_vehicle = tracks["confirmed"] & (tracks["length"] > SMALLEST_VEHICLE) & (tracks["width"] < WIDEST_VEHICLE)
     is_there = (tracks["presence"] > LEAST_PRESENCE) & (tracks["handicap"] == 0) & ~tracks["ended"]
     (rows,) = ((notes["has_moved"] | may_be_vehicle) & is_there & (notes["outlines"] > 0)).nonzero()
     movers_first = np.argsort(~notes["has_moved"][rows], kind="stable")

@@ -7,9 +7,8 @@ import math
 from ....models import layout
 from ....rows import Row
 from ...core.geometry import angle_of, squared, unit
+from ..road_users import CAR_SIZE, DRIVING, WALKER_SIZE, WALKING
 
-WALKER_SIZE, CAR_SIZE = 0.6 + 0.6j, 4.4 + 1.8j  # m: length and width, for an object whose size no sensor has given
-WALKING, DRIVING = 2.0, 4.0  # m/s up to which it is taken for a walker, and from which for a car
 SCATTER = 0.1  # share of its size by which an object's returns stray from its outline
 PERSISTENT = 1.2  # the error that stays from scan to scan, by the variance of its returns: the same parts reflect
 RATE_SHARE = 0.03  # of an object's speed by which the Doppler of its parts differs, as it turns and rocks
@@ -53,7 +52,7 @@ def move_to_centre(reading: Row, towards: complex, heading: complex, size: compl
 
 
 def measure_centre(reading: Row, factor: float) -> None:
-    """Set the filter's measurement from a reading's position, heading and speed. `factor` is on the position's variance.
+    """Set the filter's measurement from a reading's position, heading and speed. `factor` widens the position.
 
     Doppler holds along the line to the return, not to the centre. So the radar is put so far back along that line
     that the two are parallel.
@@ -63,11 +62,8 @@ def measure_centre(reading: Row, factor: float) -> None:
     uneven = factor * complex((reading.var_x - reading.var_y) / 2, reading.cov_xy) * (sight * sight).conjugate()
     reading.origin = reading.position - sight * FAR_BACK
     reading.log_volume += math.log(values[layout.VALUES] / FAR_BACK)
-    values[layout.VALUES], values[layout.VALUES + 1], values[layout.VALUES + 2] = (
-        FAR_BACK,
-        angle_of(sight),
-        reading.speed,
-    )
+    values[layout.VALUES], values[layout.VALUES + 1] = FAR_BACK, angle_of(sight)
+    values[layout.VALUES + 2] = reading.speed
     values[layout.NOISE], values[layout.NOISE + 4] = middle + uneven.real, (middle - uneven.real) / FAR_BACK**2
     values[layout.NOISE + 1] = values[layout.NOISE + 3] = uneven.imag / FAR_BACK
     values[layout.NOISE + 5] = values[layout.NOISE + 7] = 0.0

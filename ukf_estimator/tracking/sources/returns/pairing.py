@@ -8,23 +8,23 @@ from ....filters.linalg import Array
 from ....loops import loop
 from ....models import layout
 from ....rows import Row, Table
-from ...core.association import is_guest
+from ...core.association import LAST_CALL, is_guest
 from ...core.existence import odds_of_detection
 from ...core.geometry import TINY, angle_of, misfit, squared, unit, wrapped
-from ...core.sensors import covers, is_reporting
+from ...core.sensors import is_reporting
 from ...core.tables import NOBODY
-from .extent import CLUTTER_SPEEDS, DRIVING, RATE_SHARE, WALKER_SIZE, WALKING, assumed_box, measure_centre, move_to_centre
+from ..road_users import DRIVING, SMALLEST_VEHICLE, WALKING
+from .extent import CLUTTER_SPEEDS, RATE_SHARE, assumed_box, measure_centre, move_to_centre
 
 STANDING = 3.0  # deviations of Doppler within which a return stands
 SCENERY = 5  # standing returns in a scan, from which the radar is taken to see the scenery
 LEAST_CLUTTER = 0.005  # per m^2; a radar's ghosts gather round real objects, however few there are in all
 LIMBS = 0.4  # m/s by which the Doppler of a walker's arms and legs differs from the body's
-XN = 0.0
-XP = 1.0
 WILD_RATE = 25.0  # squared deviations, and (m/s)^2, from which Doppler is wrong: no brake is so hard
 WRONG_RATE = 0.003  # the chance of that
 DEFERENCE = 3.0  # factor on the variance of a return's position, which only drags about what another sensor locates
 CLOSE_FIT = 6.0  # NIS under which a track takes a further return, which might be a neighbour's
+MOST_RETURNS = 3  # that tell more than fewer would, as the returns of one object share their errors
 ECHO_TIME = 0.3  # s in which a radar's returns count as one detection, since its ghosts last that long
 
 
@@ -74,10 +74,6 @@ def gather(
         standing += stands(detections[index])
     for other in sensors:
         has_help |= other.look.locates and is_reporting(other, sensor.stamp)
-    if shuns_standing and standing >= SCENERY and has_help and XN:
-        sensor.look.min_speed = XN
-        for track in tracks:
-            track.exposure = covers(sensor.look, track) * (XP if squared(track.velocity) < 4 else 1.0)
     for index in range(len(pairs)):
         pair = pairs[index]
         track, owner = tracks[pair.track], owners[pair.detection]
@@ -124,7 +120,7 @@ def _from_outline(reading: Row, track: Row) -> None:
     move_to_centre(reading, unit(angle_of(track.position - reading.origin)), heading, size)
     if reading.speed_variance:
         sideways = (track.velocity * reading.heading.conjugate()).imag
-        reading.speed_variance += LIMBS**2 * (size.real < 2 * WALKER_SIZE.real)
+        reading.speed_variance += LIMBS**2 * (size.real < SMALLEST_VEHICLE)
         reading.speed_variance += sideways**2 * reading.heading_variance + RATE_SHARE**2 * squared(track.velocity)
 
 
@@ -150,7 +146,7 @@ def _weigh(pair: Row, track: Row, sensor: Row, max_doppler: float) -> None:
     gain = peak - apart / 2 - math.log(sensor.clutter) + odds_of_detection(track, sensor)
     pair.nis = apart
     if apart <= sensor.look.gate and gain > 0:
-        pair.bid = gain * 1e-6 if is_guest(track, sensor.number) else gain
+        pair.bid = gain * LAST_CALL**2 if is_guest(track, sensor.number) else gain
 
 
 def _average(pairs: Table, start: int, end: int, owners: Array, track: Row, sensor: Row) -> int:
@@ -174,11 +170,9 @@ def _average(pairs: Table, start: int, end: int, owners: Array, track: Row, sens
     reading = pairs[best].reading
     if squared(sight) > 0.25 * count * count:  # or the radar is among them
         reading.position, reading.heading = position * (1 / count), unit(angle_of(sight))
-        reading.speed, reading.speed_variance = (
-            speed / math.sqrt(squared(sight)),
-            reading.speed_variance / min(count, 3),
-        )
-    reading.repetition = 1 - min(sensor.interval / ECHO_TIME, 1 / 3)
-    _measure(reading, track, 1 / (1 + min(count - 1, 2) / 4))
+        reading.speed = speed / math.sqrt(squared(sight))
+        reading.speed_variance /= min(count, MOST_RETURNS)
+    reading.repetition = 1 - min(sensor.interval / ECHO_TIME, 1 / 3)  # and however slow the radar, it takes three
+    _measure(reading, track, 4 / (3 + min(count, MOST_RETURNS)))  # a further return is worth a quarter of the first
     pairs[best].bid = 0.0
     return best

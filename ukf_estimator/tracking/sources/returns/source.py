@@ -34,7 +34,8 @@ from ..conversion import (
     values_of,
     without_faults,
 )
-from .extent import CAR_SIZE, CLUTTER_SPEEDS, DRIVING, assumed_box, move_to_centre, size_at
+from ..road_users import CAR_SIZE, DRIVING, FASTEST
+from .extent import CLUTTER_SPEEDS, assumed_box, move_to_centre, size_at
 from .ghosts import SIBLING_DISTANCE, SIBLING_RATE, screen
 from .pairing import adapt, gather, stands
 
@@ -42,7 +43,6 @@ SHORTEST_RANGE = 1e-4  # m; a return this near has no bearing
 EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
 SIBLING_MEMORY = 8  # scans over which that share is averaged,
 MANY = 10  # unless one has so many detections that it tells by itself
-FASTEST = 45.0  # m/s: no road traffic is faster, so a wrapped Doppler is tried as the speeds up to this
 VEHICLE_AGILITY = 4.0, 0.03  # factors on the calm variances; in yaw it is low, or hopping returns pass for steering
 TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
 _HAS_EXTENT = attrgetter("has_extent")
@@ -187,11 +187,9 @@ def _aliases(indices: Array, detections: Table, max_doppler: float) -> tuple[Arr
 def _start_behind_outline(detections: Table) -> None:
     """What a return's speed suggests is there is taken to be seen end on."""
     for detection in detections:
-        doubt = (
-            squared(move_to_centre(detection, detection.heading, detection.heading, size_at(abs(detection.speed)))) / 4
-        )
-        detection.var_x += doubt
-        detection.var_y += doubt
+        shift = move_to_centre(detection, detection.heading, detection.heading, size_at(abs(detection.speed)))
+        detection.var_x += squared(shift) / 4
+        detection.var_y += squared(shift) / 4
 
 
 @loop
@@ -211,6 +209,7 @@ def _learn(tracks: Table, detections: Table, sensors: Table, stamp: int, is_exte
             track.eligible = track.support >= SUPPORTED  # Doppler is all that it has to show
             _, size = assumed_box(track)
             track.is_rough = True
+            # It may lie at either end, but hardly beside its object: the next lane is another's.
             track.leeway = complex(0.8 * size.real, 0.35 * size.imag + 0.05)
             if not track.length:
                 track.axis = angle_of(track.velocity)

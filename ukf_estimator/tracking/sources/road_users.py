@@ -1,0 +1,14 @@
+"""How large and how fast walkers, riders and vehicles are, for all sources that must tell them apart."""
+
+# Length + i width, in m, for an object whose size no sensor has given in full
+WALKER_SIZE = 0.6 + 0.6j
+CAR_SIZE = 4.4 + 1.8j
+RIDER_LENGTH = 1.8  # m: a bicycle's
+
+SMALLEST_VEHICLE = 1.3  # m each way; what is narrower is on foot or on two wheels, and what is shorter is on foot
+SHORTEST_CAR = 3.0  # m: a city car's length
+WIDEST_VEHICLE = 2.8  # m: a lorry with its mirrors
+
+WALKING = 2.0  # m/s up to which people walk
+DRIVING = 4.0  # m/s from which something is most likely on wheels
+FASTEST = 45.0  # m/s; no road traffic is faster
