@@ -78,7 +78,10 @@ def _are_one(track: Row, other: Row, sensor: Row, rules: Row) -> bool:
 
 def _overlap(track: Row, other: Row, rules: Row) -> bool:
     """The other lies within the track's box, or closer than objects can be, or than either track can resolve."""
-    are_two = track.distinct and other.distinct and track.located and other.located
+    were_told_apart = min(track.seen, other.seen) > max(track.born, other.born) and not (
+        track.is_rough or other.is_rough
+    )
+    are_two = track.distinct and other.distinct and (were_told_apart or (track.located and other.located))
     offset = other.position - track.position
     separation = 0.0 if are_two and rules.learns_separation else rules.min_separation
     if squared(offset) <= max(separation**2, min(track.var_x + track.var_y, other.var_x + other.var_y)):
