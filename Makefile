@@ -16,7 +16,7 @@ endif
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 INSTALLED := .venv/installed-$(or $(ROS_DISTRO),wheels)
 
-.PHONY: install demo test lint bench accuracy installs generated
+.PHONY: install demo test lint norfair bench accuracy installs generated
 
 install: $(INSTALLED)
 
@@ -38,14 +38,16 @@ lint: install
 test: lint
 	$(BIN)/python -m pytest -n 2
 
-bench: install
+# norfair asks for NumPy 1 and an older filterpy, and runs without them.
+norfair: install
+	$(PIP) rich
+	$(PIP) --no-deps norfair==2.3.0
+
+bench: norfair
 	$(PIP) -r requirements/bench.txt
 	$(BIN)/python -m benchmarks
 
-# norfair asks for NumPy 1 and an older filterpy, and runs without them.
-accuracy: install
-	$(PIP) rich
-	$(PIP) --no-deps norfair==2.3.0
+accuracy: norfair
 	$(BIN)/python -m benchmarks accuracy
 
 installs:

@@ -5,8 +5,8 @@ from importlib import import_module
 
 from ukf_estimator.threads import use_one_thread
 
-SPEED = ("filter_speed", "raw_lidar", "scenes", "scaling", "node")
-ACCURACY = ("consistency", "filter_accuracy", "street_accuracy", "box_accuracy", "scene_accuracy")
+SPEED = ("filter_speed", "raw_lidar", "box_speed", "scenes", "release", "scaling", "node")
+ACCURACY = ("consistency", "filter_accuracy", "street_accuracy", "box_accuracy", "scene_accuracy", "fusion_accuracy")
 
 use_one_thread()
 for name in {"": SPEED, "accuracy": ACCURACY}.get(" ".join(sys.argv[1:]), sys.argv[1:]):

@@ -1,7 +1,5 @@
 """A detector's boxes on KITTI, beside norfair. None of these drives served to choose the settings."""
 
-import time
-
 import numpy as np
 
 from ukf_estimator import load_settings
@@ -10,7 +8,7 @@ from ukf_estimator.analysis.scores import Frame, Rules, closest_pairs, figures, 
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth_tables import OBJECT_ROW, read_truth
 
-from .common import CONFIG, columns, data, reports_of, show, tracked
+from .common import CONFIG, columns, data, reports_of, show
 
 DRIVES = ("0001", "0008", "0013", "0015", "0016")
 REACH = 2.0  # m at which similarity is 0; errors and switches are of pairs within half of it
@@ -62,7 +60,7 @@ def report(label, runs):
 
 def run_norfair(scans):
     """A tracker per class on the centres. Only what was detected in a frame is reported, which scores best."""
-    import norfair  # noqa: PLC0415 - `make accuracy` installs it
+    import norfair  # noqa: PLC0415 - the Makefile installs it
 
     trackers, rows = {name: norfair.Tracker("euclidean", gate, 8, 2) for name, (_, gate) in NORFAIR.items()}, []
     for scan in scans:
@@ -92,7 +90,3 @@ def main():
         report(label, {bag: tracked_rows(open_recording(bag, settings), smooth) for bag in bags})
     scans = {bag: [one.scan for one in reports_of(bag, preset)] for bag in bags}
     report("norfair", {bag: run_norfair(scans[bag]) for bag in bags})
-    for name, track in {"ours": lambda one: list(tracked(one, preset)), "norfair": run_norfair}.items():
-        start = time.perf_counter()
-        count = sum(len(one) for one in scans.values() if len(track(one)))
-        show(f"frames per second, {name}", f"{count / (time.perf_counter() - start):.0f}")

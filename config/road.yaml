@@ -24,8 +24,8 @@
       score_field: score
       score_weight: 10.0            # this detector's scores are modest: 0.7 is nearly always real
       max_range: 55.0               # m
-      detection_probability: 0.97
-      clutter_density: 5.0e-3       # 1/m^2
+      detection_probability: 0.99
+      clutter_density: 0.03         # 1/m^2
 
     radar_front:
       topic: radar/front

@@ -18,8 +18,8 @@ from .extent import CLUTTER_SPEEDS, RATE_SHARE, assumed_box, measure_centre, mov
 
 STANDING = 3.0  # deviations of Doppler within which a return stands
 SCENERY = 5  # standing returns in a scan, from which the radar is taken to see the scenery
-LEAST_CLUTTER = 0.005  # per m^2; a radar's ghosts gather round real objects, however few there are in all
-LIMBS = 0.4  # m/s by which the Doppler of a walker's arms and legs differs from the body's
+LEAST_CLUTTER = 0.01  # per m^2; a radar's ghosts gather round real objects, however few there are in all
+LIMBS = 0.6  # m/s by which the Doppler of a walker's arms and legs differs from the body's
 WILD_RATE = 25.0  # squared deviations, and (m/s)^2, from which Doppler is wrong: no brake is so hard
 WRONG_RATE = 0.003  # the chance of that
 DEFERENCE = 3.0  # factor on the variance of a return's position, which only drags about what another sensor locates
