@@ -20,13 +20,14 @@ from .plausibility import Plausibility
 from .smoothing import smoothed_reports
 from .summary import Summary
 
-SHORT = 2000  # messages that NumPy gets through in the time numba takes to load
+SHORT = 1500  # messages that NumPy gets through in the time numba takes to load,
+SMALL = 10**6  # and the bytes within which they hold few detections each
 
 
 def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: bool, progress: Progress) -> Summary:
     """Track a recording, and hand each report to the sinks. Raises InputError if nothing in it could be tracked."""
     settings = recording.settings
-    pipeline = Pipeline(without_kernel(settings) if recording.size < SHORT else settings)
+    pipeline = Pipeline(without_kernel(settings) if _is_brief(recording) else settings)
     reports = run(recording, pipeline, scorer, progress)
     if smooth:
         steps = settled_steps(pipeline, reports)
@@ -77,6 +78,11 @@ def settled_steps(pipeline: Pipeline, reports: Iterator[Report]) -> list[Step]:
     for _ in reports:
         pass
     return steps
+
+
+def _is_brief(recording: Recording) -> bool:
+    files = recording.path.iterdir() if recording.path.is_dir() else [recording.path]
+    return recording.size < SHORT and sum(file.stat().st_size for file in files if file.is_file()) < SMALL
 
 
 def without_kernel(settings: Settings) -> Settings:

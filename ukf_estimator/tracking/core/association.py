@@ -30,9 +30,11 @@ def gate(draft: Draft, least_reach: float = -1.0) -> Table:
     With a `least_reach`, in m, detections may come from anywhere on an object, and from that far if it has no size.
     """
     tracks, detections = draft.tracks, draft.detections
-    order, room = west_to_east(detections), len(tracks) + len(detections) - 1
+    order, room = west_to_east(detections), len(tracks) * len(detections)
+    if room > ALL_PAIRS:  # a guess, which seldom needs a second round
+        room = len(tracks) + len(detections) + 5 * min(len(tracks), len(detections))
     while True:
-        pairs = blank(max(room, 0), PAIR)
+        pairs = blank(room, PAIR)
         count = _gate[draft.backend](tracks, detections, order, draft.sensors, draft.number, least_reach, pairs)
         if count <= len(pairs):
             return pairs if count == room else pairs[:count]
@@ -59,6 +61,12 @@ def slack(track: Row, sensor: Row) -> float:
     return track.bias if sensor.look.locates and not track.located and track.is_rough else 0.0
 
 
+def best_gain(track: Row, sensor: Row, loose: float) -> float:
+    """What a detection right at its predicted place would gain, by position alone. `loose` is its slack."""
+    _, peak = misfit(0j, track.var_x + loose / TAIL, track.cov_xy, track.var_y + loose / TAIL)
+    return odds_of_detection(track, sensor) + peak - math.log(sensor.clutter)
+
+
 @loop
 def _gate(
     tracks: Table, detections: Table, order: Array, sensors: Table, number: int, least_reach: float, pairs: Table
@@ -76,8 +84,7 @@ def _gate(
         reach = max((track.length + track.width) / 2, least_reach) if least_reach >= 0 else 0.0
         xx, xy, yy = TAIL * track.var_x + loose, TAIL * track.cov_xy, TAIL * track.var_y + loose
         # Farther off than this, clutter is by far the better explanation.
-        hope = odds_of_detection(track, sensor) + misfit(0j, xx, xy, yy)[1] - math.log(sensor.clutter)
-        limit = min(sensor.look.gate, 2 * max(hope + math.log(TAIL) + DOUBT * is_unpaired(track), 1.0))
+        limit = min(sensor.look.gate, 2 * max(best_gain(track, sensor, loose) + DOUBT * is_unpaired(track), 1.0))
         width = math.inf if tries_all else reach + math.sqrt(limit * abs(xx + noise))
         height = math.inf if tries_all else reach + math.sqrt(limit * abs(yy + noise))
         for rank in range(first_east_of(detections, order, position.real - width), len(order)):

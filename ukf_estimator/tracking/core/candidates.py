@@ -17,7 +17,7 @@ import numpy as np
 from ...filters.linalg import Array
 from ...loops import loop
 from ...rows import Row, Table, blank, select
-from .association import DOUBT, is_doubtful, is_guest, is_unpaired
+from .association import DOUBT, best_gain, is_doubtful, is_guest, is_unpaired
 from .existence import credit
 from .geometry import TINY
 from .scene import Draft
@@ -155,6 +155,12 @@ def settle_rivalry(track: Row, tracks: Table, sensor: Row) -> None:
             if other.key == track.sibling and other.detection != NO_DETECTION:
                 track.ended = other.fit > track.fit - track.handicap
         track.handicap, track.sibling = 0.0, 0
+
+
+def give_up_if_vague(track: Row, sensor: Row) -> None:
+    """After a miss: a single detection is of no more use once clutter is the likelier wherever a second may come."""
+    if track.hits == 1 and not track.confirmed:
+        track.ended |= best_gain(track, sensor, 0.0) < 0
 
 
 def promote(track: Row, rules: Row) -> None:

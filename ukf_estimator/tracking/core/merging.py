@@ -43,10 +43,10 @@ def _merge(tracks: Table, order: Array, sensors: Table, number: int, rules: Tabl
             offset = other.position - position
             if offset.real > reach or track.ended:
                 break
-            is_news = track.detection != NO_DETECTION or other.detection != NO_DETECTION
-            if abs(offset.imag) > reach or order[rank] == row or not is_news or not _may_merge(other, number, rule):
+            if abs(offset.imag) > reach or order[rank] == row:
                 continue
-            if _are_one(track, other, sensor, rule):
+            is_news = track.detection != NO_DETECTION or other.detection != NO_DETECTION
+            if is_news and _may_merge(other, number, rule) and _are_one(track, other, sensor, rule):
                 heir, duplicate = (row, order[rank]) if _outranks(track, other) else (order[rank], row)
                 _inherit(tracks[heir], tracks[duplicate])
                 sum_up(tracks[heir], sensors, sensor.stamp, rule)

@@ -163,6 +163,7 @@ def _judge(tracks: Table, detections: Table, strays: int, sensors: Table, number
                 track.testimonies[track.account] = track.testimony
             else:
                 existence.debit(track, sensors, sensor, rule)
+                candidates.give_up_if_vague(track, sensor)
             existence.sum_up(track, sensors, sensor.stamp, rule)
             candidates.settle_rivalry(track, tracks, sensor)
             if is_detected:

@@ -66,10 +66,8 @@ class Identities:
         frame, named = self.describe(scene, rules, backend)
         if rules.settings.follow != "manual" and (frame.target is None or self._is_poor_guess(scene, frame, rules)):
             self.followed = None if frame.target else self.followed
-            if (
-                self._follow(scene, _worth_following(scene, rules, backend), complex(viewpoint.x, viewpoint.y))
-                or frame.target
-            ):
+            allowed = _worth_following(scene, rules, backend)
+            if self._follow(scene, allowed, complex(viewpoint.x, viewpoint.y)) or frame.target:
                 frame, named = self.describe(scene, rules, backend)
         if named < len(self.ids):
             for key in self.ids.keys() - scene.tracks["key"].tolist():

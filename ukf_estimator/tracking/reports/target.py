@@ -95,10 +95,8 @@ REPORTED = columns(
     ]
 )
 _ROW = struct.Struct("qqd9d200s?7dq64s")
-_STATE, _STANDING = (
-    slice(3, 13),
-    slice(13, 18),
-)  # of its values: from x to the covariance, and from moving to axis_variance
+_STATE = slice(3, 13)  # of its values: from x to the covariance
+_STANDING = slice(13, 18)  # from moving to axis_variance
 
 
 def described(scene: Scene, followed: int, rules: Rules, backend: str) -> Iterator[tuple[Any, ...]]:
@@ -134,11 +132,8 @@ def _describe(tracks: Table, stamp: int, followed: int, rules: Table, table: Tab
         row.covariance[0], row.covariance[6] = track.var_x + track.bias, track.var_y + track.bias
         row.x_std, row.y_std = math.sqrt(row.covariance[0]), math.sqrt(row.covariance[6])
         row.length, row.width, row.height, row.label = track.length, track.width, track.height, track.label
-        row.unseen, row.existence, row.axis_variance = (
-            (stamp - track.seen) * 1e-9,
-            probability(track),
-            track.axis_variance,
-        )
+        row.unseen, row.existence = (stamp - track.seen) * 1e-9, probability(track)
+        row.axis_variance = track.axis_variance
         count += 1
     return count
 
