@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,14 +27,14 @@ def rates_over_ground(points: Array, rates: Array, own: OwnMotion, sensor: Senso
 
     `points` (3, n) are level. Where Doppler wraps, the rate is the one nearest to standing.
     """
-    directions = points / np.linalg.norm(points, axis=0)
+    directions = points / np.sqrt((points * points).sum(axis=0))
     level = directions[:2]
     rates = sensor.doppler_sign * rates
     if not sensor.doppler_compensated:
         rates = _wrapped(rates + own.velocity @ directions, sensor)
         correction, std = _correction(level, rates, own.std, sensor.range_rate_std)
         rates = rates + correction @ level
-        own = OwnMotion(own.velocity + np.append(correction, 0.0), std)
+        own = OwnMotion(own.velocity + np.array([*correction.tolist(), 0.0]), std)
     return rates / np.maximum(np.hypot(*level), STEEPEST), own
 
 
@@ -55,12 +56,14 @@ def _correction(directions: Array, rates: Array, std: float, noise: float) -> tu
     standing = abs(rates) < 4 * std + 2 * noise
     if std < WORTH_REFINING or np.count_nonzero(standing) < FEWEST_STANDING:
         return np.zeros(2), std
-    directions = directions[:, standing]
+    directions = directions.compress(standing, axis=1)
     rates = rates[standing]
-    correction = np.zeros(2)
+    correction, prior = np.zeros(2), (noise / (2 * std)) ** 2
     for scale in (2 * std + noise, noise):  # Cauchy weights: wide enough at first to find the standing world
-        weighed = directions / (1 + ((rates + correction @ directions) / scale) ** 2) / noise**2
-        covariance = np.linalg.inv(weighed @ directions.T + np.eye(2) / (2 * std) ** 2)
-        correction = -covariance @ weighed @ rates
-    variances = np.sum(directions * (covariance @ directions), axis=0)
-    return correction, float(np.sqrt(np.mean(variances)))
+        residuals = rates + correction.dot(directions)
+        weighed = directions * (scale**2 / (scale**2 + residuals * residuals))
+        (xx, xy), (_, yy) = weighed.dot(directions.T).tolist()
+        determinant = (xx + prior) * (yy + prior) - xy * xy
+        inverse = np.array([[yy + prior, -xy], [-xy, xx + prior]]) / determinant
+        correction = -inverse.dot(weighed.dot(rates))
+    return correction, noise * math.sqrt(np.vdot(directions, inverse.dot(directions)) / len(rates))

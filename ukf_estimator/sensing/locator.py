@@ -125,7 +125,8 @@ def _fitted_velocity(positions: Array) -> tuple[Vector, float]:
     Jitter in the poses' stamps shows as scatter about the curve.
     """
     positions = positions - positions[0]
-    curve = _FIT @ positions
-    scatter = np.sum((positions - _POWERS @ curve) ** 2) / (len(positions) - len(curve))
+    curve = _FIT.dot(positions)
+    residuals = positions - _POWERS.dot(curve)
+    scatter = np.vdot(residuals, residuals) / (len(positions) - len(curve))
     _, (x, y, z), _ = curve.tolist()
     return (x, y, z), math.sqrt(scatter * (_FIT[1] @ _FIT[1]))
