@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import OBJ_POSE, Run, table, turned
 
+from benchmarks.fusion_accuracy import MOTORWAY, SENSORS, TOWNS, score_fusion
 from benchmarks.scene_accuracy import HARBOURS, NO_LIDAR, score
 from benchmarks.street_accuracy import score_street
 from ukf_estimator.filters import FILTER_TYPES, SigmaPoints, make_filter
@@ -140,3 +141,16 @@ def test_a_raw_lidar_with_no_parameters(bags, name):
 def test_one_track_per_walker(cli, bags, tmp_path, name, walkers, share, options):
     cli("replay", bags / f"people/{name}.bag", *options, "--tracks", tmp_path / "tracks.csv")
     assert np.mean(np.unique(table(tmp_path / "tracks.csv")["stamp"], return_counts=True)[1] == walkers) > share
+
+
+def test_the_motorway_is_tracked_better_by_both_sensors_than_by_either(bags):
+    both, lidar_alone, radars_alone = (score_fusion(bags / MOTORWAY, sensors) for sensors in SENSORS)
+    assert both["recall"] >= 0.85
+    assert both["gospa"] < min(5.0, lidar_alone["gospa"], radars_alone["gospa"])
+
+
+@pytest.mark.parametrize("name", TOWNS)
+def test_radars_help_a_detector(bags, name):
+    both, alone = (score_fusion(bags / name, sensors) for sensors in ("all", "lidar"))
+    assert both["gospa"] <= alone["gospa"]
+    assert both["id_switches"] <= alone["id_switches"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import seconds, street_reports
 
+from ukf_estimator.detection.clustering import lengths
 from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.simulation.street import CAR, TRUCK, WALKER, Body, Street, street
 
@@ -82,10 +83,26 @@ def test_a_laser_follows_a_walker_and_no_wall(speed):
     assert_tracked(scene, street_reports(scene, LIDAR_ONLY), after=2.5, within=0.5)
 
 
+def test_a_walker_beside_a_hedge_is_not_taken_for_a_part_of_it():
+    scene = Street(6, [Body(4 + 3j, WALKER, 1.3 + 0j), Body(8 + 4.3j, (20.0, 0.8, 1.6))])
+    assert_tracked(scene, street_reports(scene, LIDAR_ONLY), within=0.6)
+
+
+def test_an_oncoming_car_on_a_motorway_has_one_track_and_its_velocity():
+    scene = Street(1.5, [Body(70 + 3.6j, CAR, -30 + 0j, np.pi)], speed=30, rings=64, reach=80)
+    assert_tracked(scene, street_reports(scene, LIDAR_ONLY), after=0.7, within=2.5, velocity_error=1.5)
+
+
 def test_a_radar_that_reports_first_does_not_make_the_scenery_the_target():
     scene = Street(1, PARKED, clutter=0)
     reports = street_reports(scene, keep=lambda topic, one: None if topic == "lidar" and not seconds(one) else one)
     assert not any(report.target for report in reports[1:])
+
+
+def test_a_cars_cluster_is_as_long_as_the_car_however_many_beams_strike_its_back():
+    back = np.array([np.zeros(400), np.linspace(-0.9, 0.9, 400)])
+    points = np.hstack([back, [np.linspace(0, 4.4, 12), np.full(12, 0.9)]])
+    assert lengths(points, np.zeros(412, int), 1.0) < 6.5
 
 
 def test_half_a_sweep_serves():

@@ -125,7 +125,7 @@ def test_two_nodes_come_up_active_and_end_cleanly(start, turn):
 
 
 def test_an_unexpected_error_is_logged_and_leaves_the_node_configurable(context, monkeypatch, capfd):
-    def fail():
+    def fail(_):
         raise MemoryError("no room")
 
     node = EstimatorNode()

@@ -6,8 +6,12 @@ import sys
 
 import numpy as np
 import pytest
+from sensor_msgs.msg import PointCloud2
 from support import OBJ_POSE, ROOT, table
 
+from ukf_estimator.reporting.messages import TRANSFORMS
+from ukf_estimator.reporting.objects import OBJECT
+from ukf_estimator.ros.interfaces import message_class
 from ukf_estimator.sensing.returns import stamp_of
 
 
@@ -71,3 +75,20 @@ def test_a_raw_lidar_gives_the_replays_objects(start, cli, tmp_path):
         {"use_sim_time": "true", "time.transform_timeout": 5, "odometry_topic": "odom", "radar.enabled": "false"}
     )
     assert_matches_replay(node, cli, tmp_path, tmp_path / "street", "-p", "radar.enabled:=false", rate=0.25)
+
+
+@pytest.mark.skipif(not message_class(TRANSFORMS), reason="tf2_msgs is not installed")
+def test_the_motorway_gives_the_replays_objects(start, cli, data, tmp_path):
+    pytest.importorskip("rosbags")
+    bag, sensors = data / "bags/motorway-night", {"sensors": "[lidar, radar_front, radar_rear]"}
+    sensors |= {f"radar_{end}.topic": f"radar/{end}" for end in ("front", "rear")}
+    cli("replay", bag, "--tracks", tmp_path / "tracks.csv")
+    expected = table(tmp_path / "tracks.csv")
+    node = start({"use_sim_time": "true", "filter.backend": "auto", **sensors})
+    options = [word for name, value in sensors.items() for word in ("-p", f"{name}:={value}")]
+    clouds, player = node.listen("objects", PointCloud2), node.command("play", bag, "--rate", 0.2, *options)
+    node.until(lambda: player.poll() is not None and sum(one.width for one in clouds) >= len(expected))
+    found = np.concatenate([np.frombuffer(one.data, OBJECT) for one in clouds])
+    np.testing.assert_array_equal(found["id"], expected["track_id"])
+    for column in ("x", "y", "vx", "vy"):
+        np.testing.assert_allclose(found[column], expected[column], rtol=0, atol=1e-6)

@@ -1,5 +1,8 @@
 """A second sensor helps, or at least does no harm; and a velocity is born of two detections."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from support import SECOND, Run
@@ -132,3 +135,13 @@ def test_the_compiled_loops_give_what_the_interpreted_ones_give():
     )
     assert len(compiled) > 200
     np.testing.assert_allclose(compiled, interpreted, rtol=0, atol=1e-7)
+
+
+def test_warming_up_leaves_no_loop_to_be_compiled_by_a_scan():
+    pytest.importorskip("numba")
+    program = (
+        "from ukf_estimator import Settings, loops, warm_up; warm_up.warm_up(Settings());"
+        "print(*(one.function.__name__ for one in loops.Loop.every if 'numba' not in one))"
+    )
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True, timeout=300)
+    assert result.stdout.split() == ["_run"]  # which only `tune` calls
