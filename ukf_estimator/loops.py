@@ -33,18 +33,16 @@ _recent: dict[int, tuple[Any, Any]] = {}  # the loops of a step share their arra
 _helpers: dict[FunctionType, Any] = {}  # numba's form of each function that a loop calls
 
 
-class Loop(dict[str, F]):
-    """A function's form for each backend, made on first use. `options` are numba's."""
+class Loop:
+    """Makes a function's `forms`, one for each backend. `options` are numba's."""
 
-    every: ClassVar[list[Loop[Any]]] = []
+    every: ClassVar[list[Loop]] = []
 
-    def __init__(self, function: F, **options: Any) -> None:
-        self.function: Any = function
+    def __init__(self, function: Any, **options: Any) -> None:
+        self.function = function
+        self.forms: dict[str, Any] = {"numpy": _interpreted(function), "numba": self.compile_and_call}
         self._options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, **options}
         Loop.every.append(self)
-
-    def __missing__(self, backend: str) -> Any:
-        return self.compile_and_call if backend == "numba" else self.setdefault(backend, self._interpreted())
 
     def compile_and_call(self, *arguments: Any) -> Any:
         """Load the machine code for these arguments from numba's cache, or compile it."""
@@ -55,17 +53,13 @@ class Loop(dict[str, F]):
             scalars.get(name) or numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
             for name, value in zip(self.function.__annotations__.values(), arguments, strict=False)
         )
-        self["numba"] = self._dispatcher.compile(signature)
-        return self["numba"](*arguments)
+        self.forms["numba"] = self._dispatcher.compile(signature)
+        return self.forms["numba"](*arguments)
 
     def awaits_cache(self) -> bool:
         """Whether numba has a place to keep this loop's machine code, and has not done so yet."""
         folder = self._dispatcher.stats.cache_path
         return folder is not None and not any(Path(folder).glob(f"*.{self._dispatcher.py_func.__qualname__}-*.nbi"))
-
-    def _interpreted(self) -> Any:
-        function = self.function
-        return lambda *arguments: function(*[_plain(one) if type(one) is np.ndarray else one for one in arguments])
 
     @cached_property
     def _dispatcher(self) -> Any:
@@ -81,14 +75,18 @@ class Loop(dict[str, F]):
             return numba.njit(**self._options)(function)
 
 
-def loop(function: F) -> Loop[F]:
-    return Loop(function)
+def loop(function: F, **options: Any) -> dict[str, F]:
+    return Loop(function, **options).forms
 
 
 def inlined(function: F) -> F:
     """Mark a large function that is all but the whole of its loop, so that it is optimised once and not twice."""
     function.inline = "always"  # type: ignore[attr-defined]
     return function
+
+
+def _interpreted(function: Any) -> Any:
+    return lambda *arguments: function(*[_plain(one) if type(one) is np.ndarray else one for one in arguments])
 
 
 def _plain(array: Any) -> Any:

@@ -141,7 +141,7 @@ def test_warming_up_leaves_no_loop_to_be_compiled_by_a_scan():
     pytest.importorskip("numba")
     program = (
         "from ukf_estimator import Settings, loops, warm_up; warm_up.warm_up(Settings());"
-        "print(*(one.function.__name__ for one in loops.Loop.every if 'numba' not in one))"
+        "print(*(one.function.__name__ for one in loops.Loop.every if one.forms['numba'] == one.compile_and_call))"
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True, timeout=300)
     assert result.stdout.split() == ["_run"]  # which only `tune` calls

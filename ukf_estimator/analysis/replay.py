@@ -74,7 +74,7 @@ def run(recording: Recording, pipeline: Pipeline, scorer: Scorer, progress: Prog
 def settled_steps(pipeline: Pipeline, reports: Iterator[Report]) -> list[Step]:
     """Exhaust a run that has not begun, and return its steps with all late scans in place."""
     steps: list[Step] = []
-    pipeline.tracker.on_settled = lambda step: steps.append(_without_view(step))
+    pipeline.tracker.history.on_settled = lambda step: steps.append(_without_view(step))
     for _ in reports:
         pass
     return steps

@@ -44,7 +44,7 @@ class PointDetector:
                 self._census.passed += 1
                 return Scan(blank.stamp, blank.sensor, [detection])
 
-        unturn = Transform.of_mount((0.0, 0.0, -blank.pose.yaw)).matrix  # from the world's axes to the columns'
+        unturn = Transform.of_yaw(-blank.pose.yaw).matrix  # from the world's axes to the columns'
         own = own_motion(placement, unturn)
         _, _, sensor_z = placement.pose.translation
         with np.errstate(all="ignore"):
@@ -58,14 +58,14 @@ class PointDetector:
         if _needs_clustering(returns, sensor):
             columns = self._clustered(columns, sensor)
 
-        level = unturn @ placement.pose.matrix  # from the sensor's axes to the columns'
-        if returns.boxes:
-            blank = _with_boxes(blank, returns.boxes, columns, level)
+        if returns.boxes or returns.covariance is not None:
+            level = unturn @ placement.pose.matrix  # from the sensor's axes to the columns'
+            blank = blank._replace(covariances=_covariances(returns, level))
+            blank = _with_boxes(blank, returns.boxes, columns, level) if returns.boxes else blank
         vx, vy, _ = (own.velocity @ unturn).tolist()
         return blank._replace(
             pose=blank.pose._replace(vx=vx, vy=vy, velocity_std=own.std * (rates is not None)),
             detections=_detections(columns, own.velocity, sensor).T.tolist(),
-            covariances=_covariances(returns, level),
             scores=columns["score"].tolist() if "score" in columns else None,
         )
 

@@ -37,10 +37,14 @@ class Transform(NamedTuple):
         return cls((point.x, point.y, point.z), _normalised(*quaternion))
 
     @classmethod
+    def of_yaw(cls, yaw: float, translation: Vector = (0.0, 0.0, 0.0)) -> Transform:
+        return cls(translation, (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
+
+    @classmethod
     def of_mount(cls, mount: tuple[float, ...]) -> Transform:
         """From (x, y, yaw) or (x, y, z, roll, pitch, yaw), as in URDF."""
         x, y, z, roll, pitch, yaw = (*mount[:2], 0.0, 0.0, 0.0, mount[2]) if len(mount) == 3 else mount
-        about_z = cls((x, y, z), (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
+        about_z = cls.of_yaw(yaw, (x, y, z))
         about_y = cls(rotation=(0.0, math.sin(pitch / 2), 0.0, math.cos(pitch / 2)))
         return about_z @ about_y @ cls(rotation=(math.sin(roll / 2), 0.0, 0.0, math.cos(roll / 2)))
 
@@ -85,7 +89,11 @@ class Transform(NamedTuple):
     @property
     def matrix(self) -> Array:
         """The rotation, 3 x 3."""
-        return np.array([self.rotate(axis) for axis in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))]).T
+        x, y, z, w = self.rotation
+        first = 1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)
+        second = 2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)
+        third = 2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)
+        return np.array(first + second + third).reshape(3, 3)
 
     @property
     def yaw(self) -> float:

@@ -68,11 +68,11 @@ def work() -> None:
 
     gc.disable()  # the compiler makes many objects, and this process is soon over
     for loop in Loop.every:
-        loop["numba"] = partial(_compile_or_pass, loop)
+        loop.forms["numba"] = partial(_compile_or_pass, loop)
     rehearse(Tracker())
 
 
-def _compile_or_pass(loop: Loop[Any], *arguments: Any) -> Any:
+def _compile_or_pass(loop: Loop, *arguments: Any) -> Any:
     if _take_on(loop.function.__module__):
         return loop.compile_and_call(*arguments)
     return loop.function(*(rows_of(one) if getattr(one, "ndim", 0) and one.dtype.names else one for one in arguments))

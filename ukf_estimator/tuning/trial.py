@@ -60,7 +60,7 @@ class Trial(NamedTuple):
 
 def try_settings(capture: Capture, settings: Settings) -> Trial:
     tracker, steps = Tracker(settings), list[Step]()
-    tracker.on_settled = steps.append
+    tracker.history.on_settled = steps.append
     for scan, receipt in capture.scans(settings):
         tracker.process(scan, receipt)
     tracker.finish()

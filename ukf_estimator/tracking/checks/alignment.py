@@ -9,6 +9,7 @@ import cmath
 import math
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -147,6 +148,7 @@ def _sightings(first: Scene, scene: Scene, pose: SensorPose) -> Iterator[Sightin
         yield Sighting((place - complex(pose.x, pose.y)) * turn, miss * turn, relative * turn, spell)
 
 
+@lru_cache(maxsize=2)  # one scene of the first sensor is compared with many of the others
 def _detected(scene: Scene) -> dict[int, tuple[complex, complex]]:
     """By key, for each confirmed track that took a detection: where that put it, and its velocity."""
     tracks = scene.tracks

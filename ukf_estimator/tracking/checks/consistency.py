@@ -30,13 +30,14 @@ class Consistency:
         self._count = self._degrees = self._above = 0
         self._sum = 0.0
 
-    def add(self, nis: float, degrees: int) -> None:
-        nis = nis if nis < CLIP else CLIP
-        self._window.append((nis, degrees))
-        self._count += 1
-        self._sum += nis
-        self._degrees += degrees
-        self._above += nis > BOUND_95[degrees]
+    def add(self, values: list[float], degrees: int) -> None:
+        for value in values:
+            nis = value if value < CLIP else CLIP
+            self._window.append((nis, degrees))
+            self._count += 1
+            self._sum += nis
+            self._degrees += degrees
+            self._above += nis > BOUND_95[degrees]
 
     def forget_recent(self) -> None:
         self._window.clear()

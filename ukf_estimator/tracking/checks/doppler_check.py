@@ -114,19 +114,21 @@ class DopplerCheck:
 
 def _next_link(scan: Scan, time: float, last: Link) -> Link | None:
     """Find the nearest return with much the same Doppler, if the last one could have got there."""
-    x, y, yaw, *_ = scan.pose
-    sought, reach, found = last.place - complex(x, y), NEAR + FASTEST * (time - last.time), None
+    x, y, yaw, _, _, _ = scan.pose
+    then, place, _, last_rate, _ = last
+    sought, reach, found = place - complex(x, y), NEAR + FASTEST * (time - then), None
     for detection in scan.detections:
         distance, bearing, rate = detection
-        if abs(rate - last.rate) < ALIKE and (apart := abs(cmath.rect(distance, bearing + yaw) - sought)) < reach:
+        if abs(rate - last_rate) < ALIKE and (apart := abs(cmath.rect(distance, bearing + yaw) - sought)) < reach:
             found, reach = detection, apart
-    return None if found is None or time <= last.time else _link(scan, time, found)
+    return None if found is None or time <= then else _link(scan, time, found)
 
 
 def _link(scan: Scan, time: float, detection: Sequence[float]) -> Link:
-    (distance, bearing, rate), (x, y, yaw, vx, vy, _) = map(float, detection), scan.pose
-    direction = cmath.rect(1.0, bearing + yaw)
-    return Link(time, complex(x, y) + distance * direction, distance, rate, vx * direction.real + vy * direction.imag)
+    (distance, bearing, rate), (x, y, yaw, vx, vy, _) = detection, scan.pose
+    cos, sin = math.cos(bearing + yaw), math.sin(bearing + yaw)
+    place = complex(x + distance * cos, y + distance * sin)
+    return tuple.__new__(Link, (time, place, distance, rate, vx * cos + vy * sin))
 
 
 def _agrees_if_reversed(wrap: float, chain: Chain) -> bool:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections import Counter, deque
 
+from ..core.step import Step
 from .alignment import Sightings
 from .consistency import Consistency
 from .doppler_check import DopplerCheck
@@ -23,6 +25,28 @@ class SensorHealth:
         self.is_shaped = False  # its detections are of outlines or boxes, whose errors persist
         self.agreement: deque[bool] = deque(maxlen=40)  # whether lone detections were of the followed target
         self._stamp_errors: deque[float] = deque(maxlen=15)
+
+    def count(self, step: Step, matches: dict[int, float], followed: int | None) -> list[float]:
+        """Take in a scan that has detections, and return the NIS values that count.
+
+        `matches` has the NIS of each named track that took one, by key. `followed` is the followed track's key.
+        """
+        observation, values = step.observation, [*filter(math.isfinite, matches.values())]
+        self.fused += len(values)
+        if followed is not None and len(observation.detections) == 1:
+            if values and followed in matches:
+                self.agreement.append(True)
+            elif (nis := _refused_nis(step, followed)) < math.inf:
+                self.agreement.append(False)
+                if not values:  # leaving these out would hide noise that is set too low
+                    self.drop("gated", "a detection was too far from the followed target")
+                    values = [nis]
+        self.is_shaped = step.scene.memories[observation.number].has_extent
+        has_doppler = len(observation.scan.detections[0]) > 2
+        self.nis.add(values, 2 + has_doppler)
+        if has_doppler and not observation.refused:
+            self.doppler.add(observation.scan)
+        return values
 
     def drop(self, cause: str, detail: str, count: int = 1) -> None:
         self.drops[cause] += count
@@ -56,3 +80,9 @@ class SensorHealth:
             return None
         low, middle, high = statistics.quantiles(self._stamp_errors, n=4)
         return middle if high - low < 0.5 else None
+
+
+def _refused_nis(step: Step, key: int) -> float:
+    """The NIS of a lone detection against a track that should have been detected; otherwise infinite."""
+    tracks = step.scene.tracks
+    return min(tracks["nis"][(tracks["key"] == key) & (tracks["exposure"] > 0)].tolist(), default=math.inf)

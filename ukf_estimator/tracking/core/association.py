@@ -32,7 +32,7 @@ def gate(draft: Draft, least_reach: float = -1.0) -> Table:
     tracks, detections = draft.tracks, draft.detections
     order, room = west_to_east(detections), len(tracks) * len(detections)
     if room > ALL_PAIRS:  # a guess, which seldom needs a second round
-        room = len(tracks) + len(detections) + 5 * min(len(tracks), len(detections))
+        room = min(room, ALL_PAIRS + len(detections) + 2 * draft.sensors["pairs"].item(draft.number))
     while True:
         pairs = blank(room, PAIR)
         count = _gate[draft.backend](tracks, detections, order, draft.sensors, draft.number, least_reach, pairs)
@@ -80,20 +80,20 @@ def _gate(
         track = tracks[row]
         if track.ended or (is_guest(track, number) and (track.handicap > 0 or track.scenery)):
             continue
-        position, loose = track.position, slack(track, sensor)
+        x, y, loose = track.x, track.y, slack(track, sensor)
         reach = max((track.length + track.width) / 2, least_reach) if least_reach >= 0 else 0.0
         xx, xy, yy = TAIL * track.var_x + loose, TAIL * track.cov_xy, TAIL * track.var_y + loose
         # Farther off than this, clutter is by far the better explanation.
         limit = min(sensor.look.gate, 2 * max(best_gain(track, sensor, loose) + DOUBT * is_unpaired(track), 1.0))
         width = math.inf if tries_all else reach + math.sqrt(limit * abs(xx + noise))
         height = math.inf if tries_all else reach + math.sqrt(limit * abs(yy + noise))
-        for rank in range(first_east_of(detections, order, position.real - width), len(order)):
+        for rank in range(first_east_of(detections, order, x - width), len(order)):
             detection = detections[order[rank]]
-            offset = detection.position - position
-            if offset.real > width:
+            if detection.x - x > width:
                 break
-            if abs(offset.imag) > height or detection.affinity == -math.inf:
+            if abs(detection.y - y) > height or detection.affinity == -math.inf:
                 continue
+            offset = complex(detection.x - x, detection.y - y)
             beyond = offset * max(1 - reach / math.sqrt(squared(offset) + 1e-12), 0.0)
             apart, _ = misfit(beyond, xx + detection.var_x, xy + detection.cov_xy, yy + detection.var_y)
             if tries_all or apart <= limit:
@@ -103,6 +103,7 @@ def _gate(
                     pairs[count].reading.measurement[layout.NOISE] += loose
                     pairs[count].reading.measurement[layout.NOISE + 4] += loose
                 count += 1
+    sensor.pairs = count
     return count
 
 

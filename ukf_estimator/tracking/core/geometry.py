@@ -32,7 +32,7 @@ def as_pairs(vectors: Array) -> Array:
 
 def west_to_east(table: Table) -> Array:
     """The indices of a table's rows, in order of their x."""
-    return table["position"].real.argsort(kind="stable") if len(table) != 1 else _FIRST
+    return table["x"].argsort(kind="stable") if len(table) != 1 else _FIRST
 
 
 _FIRST = np.zeros(1, np.int64)
@@ -75,7 +75,7 @@ def first_east_of(table: Table, order: Array, x: float) -> int:
     low, high = 0, len(order)
     while low < high:
         middle = (low + high) // 2
-        if table[order[middle]].position.real < x:
+        if table[order[middle]].x < x:
             low = middle + 1
         else:
             high = middle

@@ -35,15 +35,14 @@ def _merge(tracks: Table, order: Array, sensors: Table, number: int, rules: Tabl
         track = tracks[row]
         if not _may_merge(track, number, rule):
             continue
-        position = track.position
+        x, y = track.x, track.y
         reach = max(rule.min_separation, rule.max_length) + (track.length + track.width) / 2 + track.leeway.real
         reach += widest + math.sqrt(ALIKE * abs(track.var_x + track.var_y))
-        for rank in range(first_east_of(tracks, order, position.real - reach), len(order)):
+        for rank in range(first_east_of(tracks, order, x - reach), len(order)):
             other = tracks[order[rank]]
-            offset = other.position - position
-            if offset.real > reach or track.ended:
+            if other.x - x > reach or track.ended:
                 break
-            if abs(offset.imag) > reach or order[rank] == row:
+            if abs(other.y - y) > reach or order[rank] == row:
                 continue
             is_news = track.detection != NO_DETECTION or other.detection != NO_DETECTION
             if is_news and _may_merge(other, number, rule) and _are_one(track, other, sensor, rule):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..filtering.engine import Engine
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Scene:
     """Never changed."""
 
@@ -32,7 +32,8 @@ class Scene:
         return cls(-(2**62), blank(0, track_columns), engine.no_beliefs, blank(sensors, SENSOR), (NO_MEMORY,) * sensors)
 
 
-class Rules(NamedTuple):
+@dataclass(slots=True)
+class Rules:
     """The parameters `tracks.*`."""
 
     settings: TrackSettings

@@ -27,6 +27,8 @@ _SUMMARY = ("summary", "f8", (layout.SUMMARY_WIDTH,))
 _SUMMARY_PARTS: dict[str, tuple[Any, int]] = {
     "mean": (("f8", (5,)), 0),
     "position": ("c16", 0),
+    "x": ("f8", 0),
+    "y": ("f8", 1),
     "velocity": ("c16", 2),
     "yaw_rate": ("f8", 4),
     "covariance": (("f8", (5, 5)), layout.SUMMARY_COVARIANCE),
@@ -137,6 +139,8 @@ DETECTION = columns(
         "values": (("f8", (3,)), layout.VALUES),
         "noise": (("f8", (3, 3)), layout.NOISE),
         "origin": ("c16", layout.ORIGIN),
+        "x": ("f8", layout.MEASUREMENT_WIDTH),
+        "y": ("f8", layout.MEASUREMENT_WIDTH + 1),
     },
 )
 
@@ -185,6 +189,7 @@ SENSOR = columns(
         ("number", "i8"),
         ("scans", "i8"),
         ("found", "i8"),  # detections in the latest
+        ("pairs", "i8"),  # that they made with tracks
         ("interval", "f8"),  # s since the scan before
         ("period", "f8"),  # s between scans, as a rule
         ("strays", "f8"),  # detections per scan that no track took

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...filters import SigmaPoints
 from ...filters.linalg import Array
-from ...loops import Loop, loop
+from ...loops import loop
 from ...models import kernel
 from ...models import layout as at
 from ...rows import Table, blank
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ..core.source import Source
 
 # Not "nnan": a NaN must still fail the gate.
-_vectorised = partial(Loop, fastmath={"contract", "reassoc", "arcp", "nsz"}, forceinline=True)
+_vectorised = partial(loop, fastmath={"contract", "reassoc", "arcp", "nsz"}, forceinline=True)
 
 
 class CompiledEngine(Engine):

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...filters.linalg import Array
 from ..core.scene import Rules, Scene
 from ..scan import SensorPose
-from .target import Target, described, target_of
+from .target import Describer, Target, target_of
 
 Key = int  # see the column `key` of a track
 NO_KEY = -1
@@ -39,6 +39,7 @@ class Identities:
         self.followed: Key | None = None
         self.acquisitions = self.count = 0
         self._lost: dict[Key, Lost] = {}
+        self._describer = Describer()
 
     def name(self, key: Key) -> int:
         if key not in self.ids:
@@ -61,24 +62,26 @@ class Identities:
     def frame(self, scene: Scene, viewpoint: SensorPose, rules: Rules, backend: str) -> Frame:
         """Give ids to the tracks that are reported, and choose one to follow if none is."""
         before = self.followed
-        if self._lost:
-            self._recall(scene)
         frame, named = self.describe(scene, rules, backend)
-        if rules.settings.follow != "manual" and (frame.target is None or self._is_poor_guess(scene, frame, rules)):
-            self.followed = None if frame.target else self.followed
+        target, tracks, _ = frame
+        is_reported = tracks and tracks[0] is target  # a quick test, which spares the next
+        if not is_reported and rules.settings.follow != "manual" and (not target or self._is_poor_guess(scene, rules)):
+            self.followed = None if target else self.followed
             allowed = _worth_following(scene, rules, backend)
-            if self._follow(scene, allowed, complex(viewpoint.x, viewpoint.y)) or frame.target:
+            if self._follow(scene, allowed, complex(viewpoint.x, viewpoint.y)) or target:
                 frame, named = self.describe(scene, rules, backend)
         if named < len(self.ids):
             for key in self.ids.keys() - scene.tracks["key"].tolist():
                 self._lost[key] = Lost(self.ids.pop(key), scene.stamp, key == before)
+            while self._lost and self._lost[oldest := next(iter(self._lost))].stamp < scene.stamp - self._memory:
+                del self._lost[oldest]
         return frame
 
     def describe(self, scene: Scene, rules: Rules, backend: str, names: bool = True) -> tuple[Frame, int]:
         """The frame, and how many of the tracks with an id it has come across. Only with `names` are new ids given."""
         ids, followed, stamp = self.ids, self.followed, scene.stamp
         target, tracks, nis, named = None, [], {}, 0
-        for row in described(scene, NO_KEY if followed is None else followed, rules, backend):
+        for row in self._describer.rows(scene, NO_KEY if followed is None else followed, rules, backend):
             key, is_reported = row[0], row[1]
             if key not in ids:
                 if not (is_reported and names):
@@ -87,20 +90,21 @@ class Identities:
             named += 1
             if row[2] >= 0:
                 nis[key] = row[2]
-            if key == followed:
-                target = target_of(row, stamp, ids[key])
-                tracks += [target] * is_reported
-            elif is_reported:
-                tracks.append(target_of(row, stamp, ids[key]))
+            if is_reported or key == followed:
+                one = target_of(row, stamp, ids[key])
+                if is_reported:
+                    tracks.append(one)
+                if key == followed:
+                    target = one
         return tuple.__new__(Frame, (target, tracks, nis)), named
 
     def follow_nearest(self, scene: Scene, x: float, y: float, rules: Rules, backend: str) -> bool:
         """Follow the reported track nearest a point; failing that, any other."""
         return self._follow(scene, _reported_or_any(scene, rules, backend), complex(x, y))
 
-    def _is_poor_guess(self, scene: Scene, frame: Frame, rules: Rules) -> bool:
+    def _is_poor_guess(self, scene: Scene, rules: Rules) -> bool:
         """Whether the followed track was chosen before any sensor had shown that it may be a wall."""
-        if frame.tracks[:1] == [frame.target] or rules.settings.follow != "nearest" or not _sees_scenery(scene):
+        if rules.settings.follow != "nearest" or not _sees_scenery(scene):
             return False
         return not scene.tracks["confirmed"][scene.tracks["key"] == self.followed].any()
 
@@ -114,18 +118,17 @@ class Identities:
         self.acquisitions += 1
         return True
 
-    def _recall(self, scene: Scene) -> None:
+    def recall(self, scene: Scene) -> None:
+        """After a late scan, give their ids back to the tracks that it has saved."""
         for key in self._lost.keys() & scene.tracks["key"].tolist():
             lost = self._lost.pop(key)
             self.ids[key] = lost.number
             self.followed = key if lost.was_followed else self.followed
-        while self._lost and self._lost[oldest := next(iter(self._lost))].stamp < scene.stamp - self._memory:
-            del self._lost[oldest]
 
 
 def reported(scene: Scene, rules: Rules, backend: str) -> Array:
     """Whether each track is reported."""
-    rows: Any = described(scene, NO_KEY, rules, backend)
+    rows = Describer().rows(scene, NO_KEY, rules, backend)
     mask = scene.tracks["confirmed"] & ~scene.tracks["ended"]
     mask[mask] = [row[1] for row in rows]
     return mask

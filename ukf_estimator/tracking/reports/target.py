@@ -95,23 +95,37 @@ REPORTED = columns(
     ]
 )
 _ROW = struct.Struct("qqd9d200s?7dq64s")
-_STATE = slice(3, 13)  # of its values: from x to the covariance
-_STANDING = slice(13, 18)  # from moving to axis_variance
 
 
-def described(scene: Scene, followed: int, rules: Rules, backend: str) -> Iterator[tuple[Any, ...]]:
-    """The confirmed tracks and the one with the key `followed`, each as the values of a row of REPORTED."""
-    data = bytearray(len(scene.tracks) * _ROW.size)
-    table = np.ndarray(len(scene.tracks), REPORTED, data)
-    count = _describe[backend](scene.tracks, scene.stamp, followed, rules.table, table)
-    return _ROW.iter_unpack(data if count == len(table) else data[: count * _ROW.size])
+class Describer:
+    """Gives the confirmed tracks and the one with the key `followed`, each as the values of a row of REPORTED."""
+
+    def __init__(self) -> None:
+        self._room = -1  # rows of a table that is kept, since making one takes longer than filling a small one
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Describer, ()  # a copy of the table would not share its bytes
+
+    def rows(self, scene: Scene, followed: int, rules: Rules, backend: str) -> Iterator[tuple[Any, ...]]:
+        if self._room < len(scene.tracks):
+            self._room = 2 * len(scene.tracks)
+            self._bytes = bytearray(self._room * _ROW.size)
+            self._table = np.ndarray(self._room, REPORTED, self._bytes)
+        count = _describe[backend](scene.tracks, scene.stamp, followed, rules.table, self._table)
+        return _ROW.iter_unpack(self._bytes[: count * _ROW.size])
 
 
 def target_of(row: tuple[Any, ...], stamp: int, track_id: int) -> Target:
     """This is done for every track and scan, so it goes past the checks of a named tuple's constructor."""
-    length, width, height, code, name = row[-5:]
-    sizes = length or None, width or None, height or None, name.rstrip(b"\0").decode(errors="ignore") if code else ""
-    return tuple.__new__(Target, (stamp, track_id) + row[_STATE] + sizes + row[_STANDING])
+    # fmt: off
+    (_, _, _, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, covariance,
+     moving, unseen, existence, z, axis_variance, length, width, height, code, name) = row
+    name = name.rstrip(b"\0").decode(errors="ignore") if code else ""
+    return tuple.__new__(Target, (
+        stamp, track_id, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, covariance,
+        length or None, width or None, height or None, name, moving, unseen, existence, z, axis_variance,
+    ))
+    # fmt: on
 
 
 @loop

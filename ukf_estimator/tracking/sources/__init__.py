@@ -25,21 +25,22 @@ class Observer:
 
     def __init__(self, sensor: SensorSettings, number: int = 0, backend: str = "numpy") -> None:
         self.sensor, self.number, self._backend = sensor, number, backend
-        self._pose: SensorPose | None = None  # the last, whose row serves again while the sensor stands still
+        # The last scan's row of LOOK serves again while the sensor stands still.
+        self._pose: SensorPose | None = None
+        self._source: Source | None = None
         self._look = blank(1, LOOK)
 
     def observe(self, scan: Scan) -> Observation:
         """The scan's detections in the world frame, with their noise."""
-        sensor, count = self.sensor, len(scan.detections)
-        if scan.scores is not None and len(scan.scores) != count:
+        sensor = self.sensor
+        if scan.scores is not None and len(scan.scores) != len(scan.detections):
             raise InputError("a scan's scores, if given, must be one per detection")
         for source in SOURCES:
             if source.accepts(scan, sensor):
                 break
-        if scan.pose != self._pose:
-            self._pose, self._look = scan.pose, look_of(scan.pose, sensor, source.locates)
-        look = self._look
-        detections, refused, details = source.convert(scan, sensor, look, self._backend)
-        if not count and not math.hypot(*scan.pose) < LARGEST_VALUE:
+        if scan.pose != self._pose or source is not self._source:
+            self._pose, self._source, self._look = scan.pose, source, look_of(scan.pose, sensor, source.locates)
+        detections, refused, details = source.convert(scan, sensor, self._look, self._backend)
+        if not len(scan.detections) and not math.hypot(*scan.pose) < LARGEST_VALUE:
             refused = [refusal(NOT_FINITE)]
-        return Observation(scan, sensor, self.number, look, source, detections, refused, details)
+        return Observation(scan, sensor, self.number, self._look, source, detections, refused, details)

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.scene import Scene
 from ..core.source import Observation
 from ..core.step import Step
+from ..scan import END_OF_TIME
 
 MOST_STEPS = 2000  # that are kept, which bounds the memory when stamps stand still
 
@@ -17,11 +18,11 @@ MOST_STEPS = 2000  # that are kept, which bounds the memory when stamps stand st
 class History:
     """Steps in order of stamp. `on_settled` gets each once no late scan can change it any more."""
 
-    def __init__(self, empty: Scene, window: float, on_settled: Callable[[Step], None] | None) -> None:
-        self.scene = self._base = empty  # the newest, and the one before the first step
+    def __init__(self, empty: Scene, window: float) -> None:
+        self.scene = self._base = self._empty = empty  # the newest, and the one before the first step
+        self.on_settled: Callable[[Step], None] | None = None
         self._steps: deque[Step] = deque()
         self._window = round(window * 1e9)
-        self._on_settled = on_settled
 
     def reaches(self, stamp: int) -> bool:
         return stamp >= self._base.stamp
@@ -47,18 +48,19 @@ class History:
         return undone[::-1]
 
     def append(self, step: Step) -> None:
-        steps, self.scene = self._steps, step.scene
-        steps.append(step)
-        oldest = step.scene.stamp - self._window
-        while steps[0].scene.stamp < oldest or len(steps) > MOST_STEPS:
-            self._settle()
+        self.scene = step.scene
+        self._steps.append(step)
+        self.settle(step.scene.stamp - self._window)
 
-    def settle_all(self) -> None:
-        while self._steps:
-            self._settle()
+    def settle(self, before: int = END_OF_TIME) -> None:
+        """Let go of the steps before a stamp."""
+        steps = self._steps
+        while steps and (steps[0].scene.stamp < before or len(steps) > MOST_STEPS):
+            step = steps.popleft()
+            self._base = step.scene
+            if self.on_settled:
+                self.on_settled(step)
 
-    def _settle(self) -> None:
-        step = self._steps.popleft()
-        self._base = step.scene
-        if self._on_settled:
-            self._on_settled(step)
+    def clear(self) -> None:
+        self.settle()
+        self.scene = self._base = self._empty

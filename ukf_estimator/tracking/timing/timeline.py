@@ -26,8 +26,8 @@ class Timeline:
         self._health = health
         self._receipt: int | None = None  # of the newest scan
         self._accepted: dict[str, int] = {}  # each sensor's last stamp on this timeline
-        self._repeats: dict[str, tuple[int, int, int | None]] = {}  # a stamp, how often, and since when
-        self._ticking: set[str] = set()
+        self._stamps: dict[str, int] = {}  # each sensor's last, believed or not
+        self._repeats: dict[str, tuple[bool, int, int | None]] = {}  # if it had another; how often this, since when
         self._held: list[tuple[Scan, int | None]] = []
         self.configure(settings)
 
@@ -39,8 +39,12 @@ class Timeline:
 
     def admit(self, scan: Scan, receipt: int | None) -> list[Scan | None]:
         """The scans that can be fused now. None among them means that time starts over."""
-        if self._is_stuck(scan, receipt):
-            self._health[scan.sensor].drop("stuck_stamp", f"the stamp stays at {scan.stamp / 1e9:.10g}")
+        sensor, stamp = scan.sensor, scan.stamp
+        if stamp != self._stamps.get(sensor):
+            self._stamps[sensor] = stamp
+            self._repeats[sensor] = sensor in self._repeats, 1, receipt
+        elif self._is_stuck(sensor, receipt):
+            self._health[sensor].drop("stuck_stamp", f"the stamp stays at {stamp / 1e9:.10g}")
             return []
         return self._place(scan, receipt)
 
@@ -58,16 +62,13 @@ class Timeline:
         self._discard()
         return released
 
-    def _is_stuck(self, scan: Scan, receipt: int | None) -> bool:
+    def _is_stuck(self, sensor: str, receipt: int | None) -> bool:
         """A source may send a message per object, so a clock that has ticked before gets more patience."""
-        stamp, count, since = self._repeats.get(scan.sensor, (scan.stamp, 0, receipt))
-        if scan.stamp != stamp:
-            self._ticking.add(scan.sensor)
-            count, since = 0, receipt
-        self._repeats[scan.sensor] = scan.stamp, count + 1, since
+        has_ticked, count, since = self._repeats[sensor]
+        self._repeats[sensor] = has_ticked, count + 1, since
         if count < MOST_REPEATS:
             return False
-        return scan.sensor not in self._ticking or count >= MOST_HELD or (receipt or 0) - (since or 0) > SECOND
+        return not has_ticked or count >= MOST_HELD or (receipt or 0) - (since or 0) > SECOND
 
     def _place(self, scan: Scan, receipt: int | None) -> list[Scan | None]:
         jump = 0 if self.newest is None else scan.stamp - self.newest
