@@ -41,7 +41,7 @@ class Loop:
     def __init__(self, function: Any, **options: Any) -> None:
         self.function = function
         self.forms: dict[str, Any] = {"numpy": _interpreted(function), "numba": self.compile_and_call}
-        self._options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, **options}
+        self._options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True, **options}
         Loop.every.append(self)
 
     def compile_and_call(self, *arguments: Any) -> Any:

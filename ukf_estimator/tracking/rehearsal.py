@@ -13,6 +13,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,11 +31,13 @@ _SHARES = "UKF_ESTIMATOR_SHARES"  # tells a worker the folder in which the worke
 
 
 def rehearse(tracker: Tracker) -> None:
-    """Call every loop that tracking may. The tracker has the default sensors."""
-    tracker.process(Scan(1, "radar", [(7, 0, 0)]))
-    tracker.process(Scan(2, "lidar", [(7, 0), (9, 9)], boxes=[(4, 2, 2, 0)] * 2))
-    tracker.process(Scan(3, "radar", [(30, 1, 5)] * 10))
-    tracker.tracks_at(4)
+    """Call every loop that tracking may, those of the shared step first. The tracker has the default sensors."""
+    tracker.process(Scan(1, "lidar", [(7, 0), (7, 0.1)]))
+    tracker.process(Scan(2, "lidar", [(7, 0), (7, 0.1)]))
+    tracker.process(Scan(3, "radar", [(7, 0, 0), (40, 2, 0)]))
+    tracker.process(Scan(4, "lidar", [(7, 0), (9, 9)], boxes=[(4, 2, 2, 0)] * 2))
+    tracker.process(Scan(5, "radar", [(30, 1, 5)] * 10))
+    tracker.tracks_at(6)
 
 
 @cache
@@ -45,7 +48,7 @@ def fill_cache() -> None:
         return
     with suppress(OSError), tempfile.TemporaryDirectory() as shares:
         environment = os.environ | {_SHARES: shares, "PYTHONPATH": os.pathsep.join(sys.path)}
-        command = [sys.executable, "-c", f"import {__name__} as rehearsal; rehearsal.work()"]
+        command = [sys.executable, "-c", f"import {__name__} as rehearsal, os; rehearsal.work(); os._exit(0)"]
         # Only the filter gains from the slowest optimisations. The first worker has them, and it compiles the filter.
         environments = [environment] + [environment | {"NUMBA_OPT": "1"}] * (min(cores, MOST_WORKERS) - 1)
         workers = [
@@ -67,9 +70,17 @@ def work() -> None:
     from .tracker import Tracker  # noqa: PLC0415 - which imports this module
 
     gc.disable()  # the compiler makes many objects, and this process is soon over
+    _compare_options_quickly()
     for loop in Loop.every:
         loop.forms["numba"] = partial(_compile_or_pass, loop)
     rehearse(Tracker())
+
+
+def _compare_options_quickly() -> None:
+    """numba spends a sixth of its time on comparing its options. It is enough to compare those that were set."""
+    options: Any = import_module("numba.core.targetconfig").TargetConfig
+    if hasattr(options(), "_values"):
+        options.__eq__, options.__hash__ = lambda one, other: one._values == other._values, lambda _: 0
 
 
 def _compile_or_pass(loop: Loop, *arguments: Any) -> Any:
