@@ -27,6 +27,7 @@ import numpy as np
 from .rows import rows_of
 
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _PLAIN = int, float, complex, tuple, list
 _MOST_RECENT = 32
 _recent: dict[int, tuple[Any, Any]] = {}  # the loops of a step share their arrays; each is kept with its plain form
@@ -41,7 +42,7 @@ class Loop:
     def __init__(self, function: Any, **options: Any) -> None:
         self.function = function
         self.forms: dict[str, Any] = {"numpy": _interpreted(function), "numba": self.compile_and_call}
-        self._options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True, **options}
+        self._options = _OPTIONS | options
         Loop.every.append(self)
 
     def compile_and_call(self, *arguments: Any) -> Any:

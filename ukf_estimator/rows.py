@@ -35,7 +35,7 @@ def blank(count: int, kind: Columns) -> Table:
 
 
 def copied(table: Table) -> Table:
-    return np.ndarray(table.shape, table.dtype, bytearray(table.tobytes()))
+    return np.ndarray(len(table), table.dtype, bytearray(table.tobytes()))
 
 
 def stack(*tables: Table) -> Table:

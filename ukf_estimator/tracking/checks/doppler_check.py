@@ -9,12 +9,12 @@ import cmath
 import math
 import statistics
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from operator import mul
 from typing import NamedTuple
 
-from ..scan import Scan
+from ..scan import Scan, SensorPose
 from ..sources.road_users import FASTEST
 
 CHAIN_TIME = 0.8  # s for which a return is followed
@@ -32,14 +32,8 @@ SHARE_OF_WRONG = 0.7  # of the chains that disagree, which a finding must explai
 SHARE_OF_ALL = 0.1  # the same of all chains
 
 
-class Link(NamedTuple):
-    """One return of a chain."""
-
-    time: float  # s
-    place: complex  # x + iy in the world
-    distance: float  # m
-    rate: float  # m/s, as measured
-    own: float  # m/s; the radar's speed towards it
+# One return of a chain: the time, range and range rate; where it lay from the radar, as x + iy; and the radar's pose
+Link = tuple[float, float, float, complex, SensorPose]
 
 
 class Chain(NamedTuple):
@@ -68,12 +62,23 @@ class DopplerCheck:
 
     def add(self, scan: Scan) -> None:
         """Take in a scan whose detections are range, bearing and range rate."""
-        links, time = self._links, scan.stamp * 1e-9
-        if not links or not 0 <= time - links[-1].time < LONGEST_GAP:
+        links, time, pose = self._links, scan.stamp * 1e-9, scan.pose
+        if not links or not 0 <= time - links[-1][0] < LONGEST_GAP:
             self._start(scan, time)
-        elif link := _next_link(scan, time, links[-1]):
-            links.append(link)
-            if time - links[0].time >= CHAIN_TIME:
+            return
+        # The chain goes on with the nearest return that has much the same Doppler, if the last could have got there.
+        then, _, last_rate, sought, last_pose = links[-1]
+        if pose is not last_pose:
+            sought += complex(last_pose.x - pose.x, last_pose.y - pose.y)
+        reach, yaw, found = NEAR + FASTEST * (time - then), pose.yaw, None
+        for distance, bearing, rate in scan.detections:
+            if -ALIKE < rate - last_rate < ALIKE:
+                offset = cmath.rect(distance, bearing + yaw)
+                if (apart := abs(offset - sought)) < reach:
+                    found, reach = (time, distance, rate, offset, pose), apart
+        if found and time > then:
+            links.append(found)
+            if time - links[0][0] >= CHAIN_TIME:
                 self._close()
 
     def finding(self, max_doppler: float = 0.0) -> Finding | None:
@@ -97,38 +102,20 @@ class DopplerCheck:
     def _start(self, scan: Scan, time: float) -> None:
         self._fastest = max(self._fastest, *(abs(rate) for _, _, rate in scan.detections))
         self._started += 1
-        self._links = [_link(scan, time, scan.detections[self._started * STRIDE % len(scan.detections)])]
+        distance, bearing, rate = scan.detections[self._started * STRIDE % len(scan.detections)]
+        self._links = [(time, distance, rate, cmath.rect(distance, bearing + scan.pose.yaw), scan.pose)]
 
     def _close(self) -> None:
         """Keep the chain if its range has changed steadily, as that of one object does."""
-        times, _, distances, rates, owns = zip(*self._links, strict=True)
-        self._links.clear()
-        count = len(times)
+        links, self._links = self._links, []
+        count, (times, distances, rates, _, _) = len(links), zip(*links, strict=True)
         middle, mean = sum(times) / count, sum(distances) / count
-        times = tuple([time - middle for time in times])
-        slope = sum(map(mul, times, distances)) / sum(map(mul, times, times))
-        worst = max([abs(mean + slope * time - distance) for time, distance in zip(times, distances, strict=True)])
+        ages = [time - middle for time in times]
+        slope = sum(map(mul, ages, distances)) / sum(map(mul, ages, ages))
+        worst = max([abs(mean + slope * age - distance) for age, distance in zip(ages, distances, strict=True)])
         if count >= FEWEST_LINKS and worst < NEAR:
-            self._chains.append(Chain(slope, sum(rates) / count, sum(owns) / count))
-
-
-def _next_link(scan: Scan, time: float, last: Link) -> Link | None:
-    """Find the nearest return with much the same Doppler, if the last one could have got there."""
-    x, y, yaw, _, _, _ = scan.pose
-    then, place, _, last_rate, _ = last
-    sought, reach, found = place - complex(x, y), NEAR + FASTEST * (time - then), None
-    for detection in scan.detections:
-        distance, bearing, rate = detection
-        if abs(rate - last_rate) < ALIKE and (apart := abs(cmath.rect(distance, bearing + yaw) - sought)) < reach:
-            found, reach = detection, apart
-    return None if found is None or time <= then else _link(scan, time, found)
-
-
-def _link(scan: Scan, time: float, detection: Sequence[float]) -> Link:
-    (distance, bearing, rate), (x, y, yaw, vx, vy, _) = detection, scan.pose
-    cos, sin = math.cos(bearing + yaw), math.sin(bearing + yaw)
-    place = complex(x + distance * cos, y + distance * sin)
-    return tuple.__new__(Link, (time, place, distance, rate, vx * cos + vy * sin))
+            own = sum([(pose.vx * at.real + pose.vy * at.imag) / distance for _, distance, _, at, pose in links])
+            self._chains.append(Chain(slope, sum(rates) / count, own / count))
 
 
 def _agrees_if_reversed(wrap: float, chain: Chain) -> bool:

@@ -49,12 +49,19 @@ class Draft:
     )
 
     def __init__(self, before: Scene, observation: Observation, engine: Engine, rules: Rules) -> None:
-        self.observation, self.engine, self.rules = observation, engine, rules
-        self.stamp, self.number, self.backend = observation.scan.stamp, observation.number, engine.backend
-        self.tracks, self.beliefs = copied(before.tracks), before.beliefs.copy()
-        self.sensors, self.memories = copied(before.sensors), before.memories
+        self.observation = observation
+        self.engine = engine
+        self.rules = rules
+        self.stamp = observation.scan.stamp
+        self.number = observation.number
+        self.backend = engine.backend
+        self.tracks = copied(before.tracks)
+        self.beliefs = before.beliefs.copy()
+        self.sensors = copied(before.sensors)
+        self.memories = before.memories
         # These two are the observation's own. A source that would change them puts copies in their place.
-        self.detections, self.details = observation.detections, observation.details
+        self.detections = observation.detections
+        self.details = observation.details
 
     @property
     def memory(self) -> Memory:

@@ -31,14 +31,14 @@ _vectorised = partial(loop, fastmath={"contract", "reassoc", "arcp", "nsz"}, for
 class CompiledEngine(Engine):
     """The same numbers as `Engine` gives for the default filter."""
 
-    backend = "numba"
-
     def __init__(self, settings: Settings) -> None:
         import_module("numba")
         super().__init__(settings)
+        self.backend = "numba"
         points, _, weights = self.sigma_points.pattern(8)
         is_set = [not one for one in self._is_auto]
         self.constants = np.array([points[0, 1], weights[0], weights[1], *is_set, *self.variances.flat])
+        self._modes = len(self.shares)
         self._work, self._belief = np.zeros(kernel.WORK_SHAPE), np.zeros(self.no_beliefs.shape[1:])
 
     def start(self, tracks: Table, detections: Table) -> Array:
@@ -55,7 +55,7 @@ class CompiledEngine(Engine):
         tracks, beliefs, stamp = prediction
         if not source.suits_kernel:
             return super().update(self._predict_to(tracks, beliefs, stamp) if len(pairs) else None, pairs, source)
-        updated = np.empty((len(pairs), len(self.shares), at.MODE_WIDTH))
+        updated = np.empty((len(pairs), self._modes, at.MODE_WIDTH))
         _fuse["numba"](self.constants, tracks, beliefs, stamp, pairs, updated, self._work)
         return updated
 

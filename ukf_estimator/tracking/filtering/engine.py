@@ -33,9 +33,8 @@ Modes = tuple[Array, Estimate]  # the probabilities (tracks, modes), and the est
 class Engine:
     """Runs any filter on NumPy. Beliefs are arrays (tracks, modes, width); see `models.layout`."""
 
-    backend = "numpy"
-
     def __init__(self, settings: Settings) -> None:
+        self.backend = "numpy"
         options = settings.filter
         self.sigma_points = SigmaPoints(options.alpha, options.beta, options.kappa, options.square_root)
         self.filter = make_filter(

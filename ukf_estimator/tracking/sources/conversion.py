@@ -28,7 +28,7 @@ SUREST_SCORE = 1 - 1e-7  # the last step below 1 in single precision; it keeps t
 def values_of(scan: Scan, sizes: tuple[int, ...]) -> tuple[Array, list[int]]:
     """A scan's detections as a matrix, and the indices of those that have a wrong size, whose rows are NaN."""
     try:
-        values = np.array(scan.detections, float, order="C")
+        values = np.ascontiguousarray(scan.detections, float)
         if values.ndim == 2 and values.shape[1] in sizes:
             return values, []
     except ValueError:  # their sizes differ

@@ -10,7 +10,6 @@ import numpy as np
 from ..core.scene import Scene
 from ..core.source import Observation
 from ..core.step import Step
-from ..scan import END_OF_TIME
 
 MOST_STEPS = 2000  # that are kept, which bounds the memory when stamps stand still
 
@@ -48,18 +47,21 @@ class History:
         return undone[::-1]
 
     def append(self, step: Step) -> None:
-        self.scene = step.scene
-        self._steps.append(step)
-        self.settle(step.scene.stamp - self._window)
-
-    def settle(self, before: int = END_OF_TIME) -> None:
-        """Let go of the steps before a stamp."""
-        steps = self._steps
-        while steps and (steps[0].scene.stamp < before or len(steps) > MOST_STEPS):
-            step = steps.popleft()
-            self._base = step.scene
+        steps, self.scene = self._steps, step.scene
+        steps.append(step)
+        oldest = step.scene.stamp - self._window
+        while steps[0].scene.stamp < oldest or len(steps) > MOST_STEPS:
+            settled = steps.popleft()
+            self._base = settled.scene
             if self.on_settled:
-                self.on_settled(step)
+                self.on_settled(settled)
+
+    def settle(self) -> None:
+        """Let go of all steps, when no late scan is to come."""
+        while self.on_settled and self._steps:
+            self.on_settled(self._steps.popleft())
+        self._steps.clear()
+        self._base = self.scene
 
     def clear(self) -> None:
         self.settle()
