@@ -15,7 +15,7 @@ from ....loops import loop
 from ....rows import Row, Table, blank, copied, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate, is_guest
-from ...core.geometry import turned, unit
+from ...core.geometry import squared, turned, unit
 from ...core.motion import SUPPORTED
 from ...core.scene import Draft
 from ...core.source import Converted, Memory
@@ -23,7 +23,7 @@ from ...core.tables import LABEL, MOVES, NO_DETECTION, NOBODY
 from ...scan import LARGEST_VALUE, Scan
 from ..conversion import BAD_BOX, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
-from ..road_users import DRIVING, SMALLEST_VEHICLE
+from ..road_users import DRIVING, FASTEST, SMALLEST_VEHICLE
 from . import shape
 from .scores import LONGEST_RUN, REPETITION, RUN, Curves, learn_curves, weigh_scores
 from .shape import BOX
@@ -214,7 +214,9 @@ def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
         track.agility[0], track.agility[1] = VEHICLE_AGILITY if is_vehicle else (1.0, 1.0)
         track.distinct = True
         track.support = max(track.support, SUPPORTED)  # size and class vouch for the chain of detections
-        track.eligible = track.var_vx + track.var_vy < UNKNOWN_SPEED**2
+        # A few cars that are parked in a row look like one that is too fast for the road.
+        is_credible = squared(track.velocity) < FASTEST**2 or track.streaks[track.account] > RUN
+        track.eligible = is_credible and track.var_vx + track.var_vy < UNKNOWN_SPEED**2
         if shape.creeps(track, elapsed):
             track.testimony = MOVES
     track.box.stamp, track.box.place = stamp, track.measured
