@@ -35,7 +35,9 @@ def blank(count: int, kind: Columns) -> Table:
 
 
 def copied(table: Table) -> Table:
-    return np.ndarray(len(table), table.dtype, bytearray(table.tobytes()))
+    data: Any = table.base
+    is_whole = type(data) is bytearray and len(data) == table.nbytes
+    return np.ndarray(len(table), table.dtype, bytearray(data if is_whole else _as_bytes(table)))
 
 
 def stack(*tables: Table) -> Table:
