@@ -17,8 +17,6 @@ from .sensors import covers, is_reporting
 from .tables import ACCOUNTS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED
 
 MOST_PER_HIT = 3.0  # log odds; real clutter repeats itself, so no single detection proves much
-RESERVE = 2.0  # log odds past confirmation at which credit stops, so that old merit does not outlast misses
-LEAST_CEILING = 6.0  # log odds; the same for quick confirmation, or two misses would end any track
 GIVE_UP = -2.5  # log odds under which a track ends; a new one outlives its first miss
 MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
 LIFETIMES = 2.5  # timeouts for which an object stays on average, so that an unseen one is likely there for one
@@ -28,7 +26,8 @@ LIKELY = 0.5  # the probability above which an object is taken to be there
 
 
 def ceiling(rules: TrackSettings) -> float:
-    return max(rules.confirm_evidence + RESERVE, LEAST_CEILING)
+    """Credit stops one hit past confirmation, so that old merit does not outlast misses; but not before two hits."""
+    return max(rules.confirm_evidence, MOST_PER_HIT) + MOST_PER_HIT
 
 
 def probability(track: Row) -> float:

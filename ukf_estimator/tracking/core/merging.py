@@ -11,10 +11,8 @@ from .association import is_guest
 from .existence import LIKELY, account_of, least_convinced, sum_up
 from .geometry import first_east_of, misfit, squared, unit, west_to_east
 from .scene import Draft
+from .surprise import CLEAR
 from .tables import ACCOUNTS, NO_DETECTION, NOBODY
-
-ALIKE = 9.0  # squared standard deviations within which two tracks agree: 99% of those that should
-SPEED_SHARE = 0.3  # of its speed, by which a track that wanders over its object can be wrong without knowing it
 
 
 def merge(draft: Draft) -> list[tuple[int, int]]:
@@ -37,7 +35,7 @@ def _merge(tracks: Table, order: Array, sensors: Table, number: int, rules: Tabl
             continue
         x, y = track.x, track.y
         reach = max(rule.min_separation, rule.max_length) + (track.length + track.width) / 2 + track.leeway.real
-        reach += widest + math.sqrt(ALIKE * abs(track.var_x + track.var_y))
+        reach += widest + math.sqrt(CLEAR * abs(track.var_x + track.var_y))
         for rank in range(first_east_of(tracks, order, x - reach), len(order)):
             other = tracks[order[rank]]
             if other.x - x > reach or track.ended:
@@ -69,8 +67,7 @@ def _are_one(track: Row, other: Row, sensor: Row, rules: Row) -> bool:
     unlike, _ = misfit(
         difference, track.var_vx + other.var_vx, track.cov_vxy + other.cov_vxy, track.var_vy + other.var_vy
     )
-    wanders = track.is_rough or other.is_rough
-    if unlike > ALIKE and not (wanders and squared(difference) < SPEED_SHARE**2 * squared(track.velocity)):
+    if unlike > CLEAR:
         return False
     return _overlap(track, other, rules) or _in_line(track, other, rules) or _took_over(track, other, sensor)
 
@@ -111,7 +108,7 @@ def _took_over(track: Row, other: Row, sensor: Row) -> bool:
         return False
     xx, xy, yy = track.var_x + other.var_x, track.cov_xy + other.cov_xy, track.var_y + other.var_y
     apart, peak = misfit(other.position - track.position, xx, xy, yy)
-    return apart < ALIKE and peak - apart / 2 > math.log(sensor.clutter)
+    return apart < CLEAR and peak - apart / 2 > math.log(sensor.clutter)
 
 
 def _outranks(track: Row, other: Row) -> bool:

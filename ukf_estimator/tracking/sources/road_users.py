@@ -12,3 +12,5 @@ WIDEST_VEHICLE = 2.8  # m: a lorry with its mirrors
 WALKING = 2.0  # m/s up to which people walk
 DRIVING = 4.0  # m/s from which something is most likely on wheels
 FASTEST = 45.0  # m/s; no road traffic is faster
+
+VEHICLE_AGILITY = 9.0, 0.1  # factors on the calm variances: traffic changes its speed briskly, and its course gently

@@ -17,7 +17,6 @@ from ....rows import Table
 from ..road_users import SHORTEST_CAR
 
 RUN = 3  # detections of its track before, that make a run: more than two, which any clutter gives
-LONGEST_RUN = 8  # detections that are remembered, so that three misses end any run
 FORGETTING = 0.999  # per scan, so that the curve follows the weather and not one object
 MOST_CLASSES = 64  # with a curve of their own; it bounds the memory
 GAIN = 2.5  # evidence per log odds of continuing a run, as real objects do not always continue one either

@@ -7,8 +7,9 @@ import math
 from ....rows import Row, columns
 from ...core.geometry import squared, unit, wrapped
 from ...core.motion import SLOWEST
+from ...core.surprise import NOTABLE
 from ...core.tables import LABEL
-from ..road_users import SMALLEST_VEHICLE, WALKING
+from ..road_users import SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 
 # What the detector says of each detection. A size of 0 is unknown, as is an axis, z or score that is NaN.
 BOX = columns(
@@ -40,17 +41,13 @@ NOTES = columns(
     ]
 )
 
-MOST_VOTES = 10.0  # sure detections that it takes at most to overturn a class or a front
+MOST_VOTES = 10.0  # sure detections that are remembered of a class, front or size; their errors persist
 WILD_SIZE = 0.9  # logarithm of a ratio of sizes, 2.5, that no noise explains
-SIZE_MEMORY = 30.0  # sure detections over which a size is averaged; their errors persist, so more would add nothing
 BEST_VIEW = 8  # power of its doubt by which a size counts less, so that the surest outweigh any number of others
 AXIS_STD = 0.15  # m by which the ends of a sure box are off sideways
-AXIS_DRIFT, AXIS_DRIFT_MOVING = 0.06, 0.3  # m per root second by which the ends swing unforeseen
-SHORTEST_LEVER = 0.5  # m that a box is taken to be long at least, or a small one's axis would be arbitrary
-WILD_AXIS = 2.0  # standard deviations from which an axis is an outlier
+AXIS_DRIFT = 0.15  # m per root second by which the ends swing unforeseen
 SLIP = 0.1  # m sideways per m driven, as a vehicle turns between two boxes
 WAKE_TIME = 2.0  # s; in this time the slowest motion leaves the noise of a box behind
-AHEAD = 6.0  # squared standard deviations by which a box that creeps leads its wake: the 95% ellipse
 
 
 def size_ratio(track: Row, box: Row) -> float:
@@ -97,7 +94,7 @@ def learn_size(track: Row, box: Row) -> None:
         track.width += share * (box.width - track.width)
         if box.height:
             track.height += (share if track.height else 1.0) * (box.height - track.height)
-        track.box.size_weight = min(total if total > 0 else weight, SIZE_MEMORY)
+        track.box.size_weight = min(total if total > 0 else weight, MOST_VOTES)
     if not is_wild and not math.isnan(box.z):
         track.z = box.z
 
@@ -105,20 +102,20 @@ def learn_size(track: Row, box: Row) -> None:
 def predict_axis(track: Row, elapsed: float) -> tuple[float, float]:
     """A track's axis so many seconds on, and its variance. A slow track's yaw rate is too vague to turn it."""
     axis = track.axis + (track.yaw_rate * elapsed if squared(track.velocity) > WALKING**2 else 0.0)
-    drift = (AXIS_DRIFT_MOVING if track.moving else AXIS_DRIFT) / max(track.length, SHORTEST_LEVER)
+    drift = AXIS_DRIFT / max(track.length, WALKER_SIZE.real)
     return axis, track.axis_variance + drift**2 * elapsed
 
 
 def learn_axis(track: Row, box: Row, elapsed: float) -> None:
     """A Kalman filter on the axis, which a box that is back to front measures too. The front is a matter of votes."""
-    noise = (AXIS_STD * box.doubt / max(box.length, SHORTEST_LEVER)) ** 2
+    noise = (AXIS_STD * box.doubt / max(box.length, WALKER_SIZE.real)) ** 2
     if not track.axis_variance:
         track.axis, track.axis_variance, track.box.front_votes = wrapped(box.axis, math.tau), noise, 1 / box.doubt
         return
     axis, variance = predict_axis(track, elapsed)
     error = wrapped(box.axis - axis, math.pi)
     # A box that is far off counts for little, unless the axis so far rests on as little.
-    excess = error**2 / (WILD_AXIS**2 * (variance + noise))
+    excess = error**2 / (NOTABLE * (variance + noise))
     if excess > 1:
         variance = max(variance, error**2 * min(variance / noise, 1.0))
         noise *= excess
@@ -135,6 +132,6 @@ def creeps(track: Row, elapsed: float) -> bool:
     lead = track.position - track.box.wake
     if track.length > 1.8 * track.width and track.axis_variance:  # sideways, it is the detector that drifts
         lead = (lead * unit(-track.axis)).real * unit(track.axis)
-    is_ahead = squared(lead) > max((SLOWEST * WAKE_TIME) ** 2, AHEAD * (track.var_x + track.var_y))
+    is_ahead = squared(lead) > max((SLOWEST * WAKE_TIME) ** 2, NOTABLE * (track.var_x + track.var_y))
     was_ahead, track.box.was_ahead = track.box.was_ahead, is_ahead  # one stray box is no motion
     return was_ahead and is_ahead and (track.velocity * lead.conjugate()).real > SLOWEST * math.sqrt(squared(lead))

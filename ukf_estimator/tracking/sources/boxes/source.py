@@ -23,25 +23,22 @@ from ...core.tables import LABEL, MOVES, NO_DETECTION, NOBODY
 from ...scan import LARGEST_VALUE, Scan
 from ..conversion import BAD_BOX, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
-from ..road_users import DRIVING, FASTEST, SMALLEST_VEHICLE
+from ..road_users import DRIVING, FASTEST, SMALLEST_VEHICLE, VEHICLE_AGILITY
 from . import shape
-from .scores import LONGEST_RUN, REPETITION, RUN, Curves, learn_curves, weigh_scores
+from .scores import REPETITION, RUN, Curves, learn_curves, weigh_scores
 from .shape import BOX
 from .traffic import guess_velocity, hidden_share, is_duplicate, is_on_a_vehicle
 
 LARGEST_SIZE = 1000.0  # m; no ship is longer
 CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of its size, by which a good detector's sure box is off
 SURE = 20.0  # log odds: the merit of a sure box. Its noise is three times as large at a merit of 0.
-SURPRISE, SURPRISED = 2.77, 0.25  # a NIS, and the share of honest ones that are larger
+SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
 NOISE_STEP = 0.15  # of the logarithm of the noise per scan, so that it is learnt in a few seconds
 NOISIEST = 8.0  # times a good detector's noise; more is a fault, which the NIS should show
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
 WRONG_CLASS = -4.0  # log odds; a detector confuses classes in one box of fifty
 BENEFIT_OF_DOUBT = 2.0  # log odds with which any track competes, as scores are judged by the tracks that go on
-UNKNOWN_SPEED = 6.0  # m/s of deviation; a box is not reported with a velocity that is a mere guess
-VEHICLE_AGILITY = 9.0, 0.1  # factors on the calm variances: traffic changes its speed briskly, and its course gently
-SHADOW = 0.4  # share of the chance of detection that is lost behind another box, which a lidar may see over
-SMALL = 0.3  # share of that chance that holds for a walker, who gives few returns
+FAINT = 0.5  # share of the chance of detection that is left with few returns: from a walker, or over another box
 
 
 @dataclass(frozen=True)
@@ -175,7 +172,7 @@ def _screen(starters: Table, indices: Array, detections: Table, boxes: Table, tr
     for index in indices:
         if not is_duplicate(index, detections, boxes) and not is_on_a_vehicle(detections[index], boxes[index], tracks):
             starters[count], indices[count] = detections[index], index
-            guess_velocity(starters[count], boxes[index], tracks)
+            guess_velocity(starters[count], boxes[index])
             count += 1
     return count
 
@@ -191,14 +188,13 @@ def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, numbe
             box.continues |= track.box.run >= RUN and not track.is_new
             _learn_from_box(track, box, sensors[number].stamp)
             if track.streaks[track.account] > RUN and box.length:
-                established, surprised = established + 1, surprised + (track.nis > SURPRISE)
+                established, surprised = established + 1, surprised + (math.exp(-track.nis / 2) < SURPRISED)
         elif track.exposure and not track.ended and not is_guest(track, number):
-            hidden = hidden_share(track, detections, boxes, look.origin)
-            track.exposure = (1 - SHADOW * hidden) * (SMALL if 0 < track.length < SMALLEST_VEHICLE else 1.0)
-            track.hidden = hidden == 1
+            track.hidden = hidden_share(track, detections, boxes, look.origin) >= 1
+            track.exposure = (FAINT if track.hidden else 1.0) * (FAINT if 0 < track.length < SMALLEST_VEHICLE else 1.0)
             if track.is_rough and track.account != NOBODY and track.credits[track.account] < 0:
                 shape.forget(track)  # it lives by another sensor, and its boxes may have been of something else
-            track.box.run = min(track.box.run, LONGEST_RUN) // 2  # or a detector that blinks is never believed
+            track.box.run //= 2  # or a detector that blinks is never believed
         track.spared = track.box.run >= RUN - 1
     return (surprised - SURPRISED * established) / max(established, 1 / SURPRISED)
 
@@ -216,7 +212,8 @@ def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
         track.support = max(track.support, SUPPORTED)  # size and class vouch for the chain of detections
         # A few cars that are parked in a row look like one that is too fast for the road.
         is_credible = squared(track.velocity) < FASTEST**2 or track.streaks[track.account] > RUN
-        track.eligible = is_credible and track.var_vx + track.var_vy < UNKNOWN_SPEED**2
+        is_guess = track.var_vx + track.var_vy > DRIVING**2
+        track.eligible = is_credible and not is_guess
         if shape.creeps(track, elapsed):
             track.testimony = MOVES
     track.box.stamp, track.box.place = stamp, track.measured

@@ -13,6 +13,7 @@ import numpy as np
 from ....filters.linalg import Array
 from ....rows import columns
 from ...core.motion import SLOWEST
+from ...core.surprise import NOTABLE
 from ...scan import Scan, SensorPose
 from ..road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_SIZE, WIDEST_VEHICLE
 from .sweep import TRACE_POINTS, Sight, View
@@ -47,7 +48,6 @@ SHARE = 0.2  # of an object's returns that must have appeared or vacated: more t
 MAJORITY = 0.7  # of them that must have gone if no beam came back from behind, as dark paint loses some anyway
 CLEAR_TRAVEL = 0.4  # m, which is more than an outline slides as shadows pass over it
 STEADY = 5  # scans in a row with the outline as expected, which a sliding shadow does not keep up
-AGREES = 4.0  # NIS, two deviations, under which a detection agrees with the track
 LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
 LANDMARKS = 10  # slow tracks whose median velocity is the world's drift, and no group of walkers
 MOST_DRIFT = 0.6  # m/s; a pose that drifts faster is of no use
@@ -56,7 +56,6 @@ WALKER = 0.9  # m across, in mid-stride
 
 # A track's trace is a sample of its earlier returns.
 TRACE_AGES = 5 * 10**8, 3 * 10**9  # ns after which a walker has left it, and after which it is out of date
-UNMOVED = 0.15  # m of travel, under which nothing is lost by renewing it
 
 
 class Signs(NamedTuple):
@@ -125,7 +124,7 @@ def _drives(tracks: Array, outlines: Array, signs: Signs, pose: SensorPose) -> A
     """
     velocity = tracks["velocity"]
     is_fast = np.minimum(abs(velocity), abs(velocity - complex(pose.vx, pose.vy))) > DRIVING
-    is_regular = (tracks["streaks"].max(axis=1) > STEADY) & (tracks["nis"] < AGREES)
+    is_regular = (tracks["streaks"].max(axis=1) > STEADY) & (tracks["nis"] < NOTABLE)
     length, width = outlines["extent"].T
     turn = np.angle(velocity) - outlines["axis"]
     breadth = abs(np.sin(turn)) * length + abs(np.cos(turn)) * width
@@ -171,9 +170,8 @@ def _drift(tracks: Array, outlines: Array) -> complex:
 def _renew_traces(tracks: Array, outlines: Array, signs: Signs, stamp: int) -> None:
     """Replace old traces by the outlines', but not in the middle of a slow start, which only an old trace can show."""
     age = stamp - tracks["outline"]["trace_stamp"]
-    travelled = abs(signs.travel)
-    is_left_behind = travelled > signs.long + SHORTEST_CAR  # a robot that follows soon has that place behind it
-    has_served = (tracks["outline"]["proof"] >= ENOUGH) | is_left_behind | (travelled < UNMOVED)
+    is_left_behind = abs(signs.travel) > signs.long + SHORTEST_CAR  # a robot that follows soon has that place behind it
+    has_served = (tracks["outline"]["proof"] >= ENOUGH) | is_left_behind
     renew = (tracks["outline"]["outlines"] == 0) | (age > max(TRACE_AGES)) | ((age > min(TRACE_AGES)) & has_served)
     tracks["outline"]["trace"][renew] = outlines["trace"][renew]
     tracks["outline"]["trace_stamp"][renew] = stamp

@@ -19,8 +19,7 @@ SURE = 0.3  # trust in an end, under which something may well hide the real one
 UNSURE_END_STD = 0.2  # m of further noise in such an end
 UNSEEN_END_STD = 0.6  # m by which a position is off along a direction in which neither end was seen
 END_TOLERANCE = 0.3  # m by which an end may be off the prediction before the other end is preferred
-SIZE_TOLERANCE = 0.5  # m by which the extents of one object differ from scan to scan, as by a stride,
-SIZE_SHARE = 0.25  # and the share of its size by which they may differ besides
+SIZE_TOLERANCE = 0.5  # m by which the extents of one object differ from scan to scan, as by a stride
 SMALLEST_SIZE = 0.1  # m, since a size of 0 stands for none
 # The share of the way by which a size follows an extent. What was seen is there; what was not may only be hidden.
 GROWTH = 0.5  # if that is larger
@@ -94,7 +93,7 @@ def size_affinity(aligned: Aligned) -> Array:
     """Return the log odds that each outline is its track's, by size. It may be smaller where an end is hidden."""
     slack = aligned.slack
     change = np.where(slack < 0, -2 * slack, 2 * slack * aligned.trust.min(axis=2))
-    misfit = np.log1p((change / (SIZE_TOLERANCE + SIZE_SHARE * aligned.size)) ** 2).sum(axis=1)
+    misfit = np.log1p((change / SIZE_TOLERANCE) ** 2).sum(axis=1)
     visible = (np.hypot(*aligned.extent.T) + SIZE_TOLERANCE) / (np.hypot(*aligned.size.T) + SIZE_TOLERANCE)
     return 2 * np.log(np.minimum(visible, 1.0)) - misfit
 

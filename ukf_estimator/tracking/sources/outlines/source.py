@@ -13,6 +13,7 @@ from ...core.association import gate
 from ...core.motion import BRISK
 from ...core.scene import Draft
 from ...core.source import Converted, Memory
+from ...core.surprise import RARE
 from ...core.tables import DETECTION, MOVES, NO_DETECTION, NOBODY, STANDS
 from ...scan import Scan
 from ..points import Points, set_positions
@@ -33,17 +34,13 @@ from .shape import (
 )
 from .sweep import BLIND, Sight, View
 
-FRESH = 3 * 10**8  # ns, or three turns of a lidar, for which a sweep speaks of the present
+FRESH = 25 * 10**7  # ns, or more than one dropped scan, for which a sweep speaks of the present
 SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something larger
-PROVEN = 1.5  # s of proven motion, which no fragment of a neighbour keeps up
 EDGE_STD = 0.06  # m by which an end that was seen is off, as a box is laid round a rounded body,
 EDGE_STD_PER_METRE = 0.002  # and the rad between beams, by which each m of range adds to that
-LEAST_BIAS = 0.05  # m by which a centre stays off, as the far side is never seen,
-SIZE_BIAS = 0.06  # and the share of the size by which it does so besides
+SIZE_BIAS = 0.06  # share of its size by which a centre stays off, as the far side is never seen
 ROAD_AGILITY = 9.0, 1.0  # in speed and yaw: traffic starts and stops at about 2 m/s^2, three times the calm default
-STEADY_NIS = 13.8  # passed by one good detection in a thousand
-SETTLED = 6 * 10**8  # ns in which a walker would have shown its motion
-LOST = 25 * 10**7  # ns unseen, which is more than one dropped scan
+SETTLED = 6 * 10**8  # ns in which a walker would have shown its motion, and a fragment of something else would not
 HOUSE_HEIGHT = 2.8  # m; one storey is higher, and a van is lower
 
 
@@ -92,7 +89,7 @@ class Outlines(Points):
         set_positions(readings, aligned.position + to_world(centre, aligned.axis), _covariance(variance, aligned.axis))
         readings["noise"][:, (0, 1), (0, 1)] += slack
         # What is never seen of an object, and what its box takes in besides, is the same in scan after scan.
-        readings["bias"] = LEAST_BIAS**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
+        readings["bias"] = EDGE_STD**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
         readings["affinity"] = size_affinity(aligned) + _count_affinity(tracks, outlines)
         return select(pairs, (~_would_hop(aligned, tracks, outlines, draft.stamp)).nonzero()[0])
 
@@ -106,7 +103,7 @@ class Outlines(Points):
         tracks = select(draft.tracks, rows)
         notes, outlines = tracks["outline"], select(sweep.outlines, tracks["detection"])
         aligned = align(outlines, tracks, tracks["predicted"])
-        as_expected = (tracks["nis"] < STEADY_NIS) & (aligned.extent < aligned.size + SIZE_TOLERANCE).all(axis=1)
+        as_expected = (tracks["nis"] < RARE) & (aligned.extent < aligned.size + SIZE_TOLERANCE).all(axis=1)
         notes["steady"] = (notes["steady"] + 1) * as_expected
         weigh_proof(tracks, outlines, sweep.view, draft.observation.scan)
         size = resized(aligned, tracks)
@@ -129,7 +126,7 @@ def _testify(tracks: Table, draft: Draft) -> None:
     is_proven = np.where(tracks["moving"], notes["proof"] > 0, notes["proof"] >= ENOUGH)
     tracks["testimony"] = np.where(is_proven, MOVES, STANDS)
     tracks["scenery"] = ~notes["has_moved"] & (notes["proof"] <= 0) & (draft.stamp - tracks["born"] > SETTLED)
-    tracks["distinct"] = notes["proven_for"] > PROVEN
+    tracks["distinct"] = notes["proven_for"] * 1e9 > SETTLED
     # Unseen, what has only just been found to move is not believed for much longer than that took.
     tracks["lifetime"] = (2.5 * notes["proven_for"] + 0.1) * is_proven
     # Of a rider that is seen end on, the track may lie on any part.
@@ -188,7 +185,7 @@ def _would_hop(aligned: Aligned, tracks: Array, outlines: Array, stamp: int) -> 
     strays = (abs(aligned.predicted) > reach).any(axis=1)
     meets_scenery = tracks["outline"]["has_moved"] & (outlines["stayed"] > MAJORITY)
     # What was lost on the move cannot have become something that has been there all along.
-    was_lost = tracks["moving"] & (stamp - tracks["seen"] > LOST)
+    was_lost = tracks["moving"] & (stamp - tracks["seen"] > FRESH)
     # Nor does a walker grow into the furniture that it passes.
     grows = (aligned.extent > aligned.size + SIZE_TOLERANCE).any(axis=1) & (tracks["width"] < SMALLEST_VEHICLE)
     # A laser has no height to tell a wall by, and walkers brush along walls.

@@ -9,6 +9,8 @@ from ....rows import Row
 from ...core.geometry import angle_of, squared, unit
 from ..road_users import CAR_SIZE, DRIVING, WALKER_SIZE, WALKING
 
+SIBLING_DISTANCE = 2.0  # m within which two returns may be of one object,
+SIBLING_RATE = 0.6  # and m/s, as a walker's arms and legs swing
 SCATTER = 0.1  # share of its size by which an object's returns stray from its outline
 PERSISTENT = 1.2  # the error that stays from scan to scan, by the variance of its returns: the same parts reflect
 RATE_SHARE = 0.03  # of an object's speed by which the Doppler of its parts differs, as it turns and rocks

@@ -9,10 +9,10 @@ from ....loops import loop
 from ....models import layout
 from ....rows import Row, Table
 from ...core.geometry import squared
-from .extent import assumed_box
-from .pairing import STANDING, stands
+from ...core.surprise import CLEAR
+from .extent import SIBLING_DISTANCE, SIBLING_RATE, assumed_box
+from .pairing import stands
 
-SIBLING_DISTANCE, SIBLING_RATE = 2.0, 0.6  # m and m/s within which two returns may be of one object
 BOX_MARGIN = 1.0  # m round a box from which its returns may seem to come
 BEARING_TOLERANCE, RANGE_TOLERANCE = 0.05, 0.5  # rad, and m per bounce, within which an echo repeats another
 LONGEST_LEG = 30.0  # m; from farther off a second bounce is too faint
@@ -57,7 +57,7 @@ def _is_on(detection: Row, track: Row) -> bool:
     local = (detection.position - track.position) * heading.conjugate()
     beyond = complex(max(abs(local.real) - size.real / 2, 0.0), max(abs(local.imag) - size.imag / 2, 0.0))
     agrees = abs(detection.speed - (track.velocity * detection.heading.conjugate()).real) < 2 * SIBLING_RATE
-    stray = STANDING * math.sqrt(detection.heading_variance) * detection.measurement[layout.VALUES]
+    stray = math.sqrt(CLEAR * detection.heading_variance) * detection.measurement[layout.VALUES]
     return squared(beyond) < (BOX_MARGIN + (stray if agrees and track.moving and track.located else 0.0)) ** 2
 
 

@@ -12,24 +12,21 @@ from ...core.association import LAST_CALL, is_guest
 from ...core.existence import odds_of_detection
 from ...core.geometry import TINY, angle_of, misfit, squared, unit, wrapped
 from ...core.sensors import is_reporting
+from ...core.surprise import CLEAR, NOTABLE, WILD
 from ...core.tables import NOBODY
 from ..road_users import DRIVING, SMALLEST_VEHICLE, WALKING
-from .extent import CLUTTER_SPEEDS, RATE_SHARE, assumed_box, measure_centre, move_to_centre
+from .extent import CLUTTER_SPEEDS, RATE_SHARE, SIBLING_RATE, assumed_box, measure_centre, move_to_centre
 
-STANDING = 3.0  # deviations of Doppler within which a return stands
-SCENERY = 5  # standing returns in a scan, from which the radar is taken to see the scenery
+MANY = 10  # returns that tell in one scan what a radar is like: whether it sees the scenery, and several per object
 LEAST_CLUTTER = 0.01  # per m^2; a radar's ghosts gather round real objects, however few there are in all
-LIMBS = 0.6  # m/s by which the Doppler of a walker's arms and legs differs from the body's
-WILD_RATE = 25.0  # squared deviations, and (m/s)^2, from which Doppler is wrong: no brake is so hard
-WRONG_RATE = 0.003  # the chance of that
+WRONG_RATE = 0.003  # the chance of a Doppler value that no braking explains
 DEFERENCE = 3.0  # factor on the variance of a return's position, which only drags about what another sensor locates
-CLOSE_FIT = 6.0  # NIS under which a track takes a further return, which might be a neighbour's
 MOST_RETURNS = 3  # that tell more than fewer would, as the returns of one object share their errors
 ECHO_TIME = 0.3  # s in which a radar's returns count as one detection, since its ghosts last that long
 
 
 def stands(detection: Row) -> bool:
-    return detection.speed**2 < STANDING**2 * detection.speed_variance
+    return detection.speed**2 < CLEAR * detection.speed_variance
 
 
 @loop
@@ -38,7 +35,7 @@ def adapt(tracks: Table, pairs: Table, max_doppler: float) -> None:
     for pair in pairs:
         track, reading = tracks[pair.track], pair.reading
         error = _unwrap(reading, track, max_doppler)
-        is_wild = error**2 > WILD_RATE * max(reading.speed_variance + track.var_vx + track.var_vy, 1.0)
+        is_wild = error**2 > WILD * max(reading.speed_variance + track.var_vx + track.var_vy, 1.0)
         if is_wild and track.confirmed and not stands(reading):
             reading.speed -= error
             reading.speed_variance = reading.measurement[layout.NOISE + 8] = CLUTTER_SPEEDS**2
@@ -78,7 +75,7 @@ def gather(
         pair = pairs[index]
         track, owner = tracks[pair.track], owners[pair.detection]
         if stands(pair.reading):
-            if shuns_standing and not _may_stand(track, pair.reading, standing >= SCENERY, has_help):
+            if shuns_standing and not _may_stand(track, pair.reading, standing >= MANY, has_help):
                 continue
         elif track.scenery and pair.reading.speed_variance:
             continue
@@ -120,7 +117,7 @@ def _from_outline(reading: Row, track: Row) -> None:
     move_to_centre(reading, unit(angle_of(track.position - reading.origin)), heading, size)
     if reading.speed_variance:
         sideways = (track.velocity * reading.heading.conjugate()).imag
-        reading.speed_variance += LIMBS**2 * (size.real < SMALLEST_VEHICLE)
+        reading.speed_variance += SIBLING_RATE**2 * (size.real < SMALLEST_VEHICLE)
         reading.speed_variance += sideways**2 * reading.heading_variance + RATE_SHARE**2 * squared(track.velocity)
 
 
@@ -160,7 +157,7 @@ def _average(pairs: Table, start: int, end: int, owners: Array, track: Row, sens
     count, position, sight, speed = 0, 0j, 0j, 0.0
     for index in range(start, end):
         pair = pairs[index]
-        if owners[pair.detection] == index and (index == best or pair.nis < CLOSE_FIT):
+        if owners[pair.detection] == index and (index == best or pair.nis < NOTABLE):
             count += 1
             position += pair.reading.position
             sight += pair.reading.heading

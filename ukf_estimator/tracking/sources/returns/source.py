@@ -34,16 +34,14 @@ from ..conversion import (
     values_of,
     without_faults,
 )
-from ..road_users import CAR_SIZE, DRIVING, FASTEST
-from .extent import CLUTTER_SPEEDS, assumed_box, move_to_centre, size_at
-from .ghosts import SIBLING_DISTANCE, SIBLING_RATE, screen
-from .pairing import adapt, gather, stands
+from ..road_users import CAR_SIZE, DRIVING, FASTEST, VEHICLE_AGILITY
+from .extent import CLUTTER_SPEEDS, SIBLING_DISTANCE, SIBLING_RATE, assumed_box, move_to_centre, size_at
+from .ghosts import screen
+from .pairing import MANY, adapt, gather, stands
 
 SHORTEST_RANGE = 1e-4  # m; a return this near has no bearing
 EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
-SIBLING_MEMORY = 8  # scans over which that share is averaged,
-MANY = 10  # unless one has so many detections that it tells by itself
-VEHICLE_AGILITY = 4.0, 0.03  # factors on the calm variances; in yaw it is low, or hopping returns pass for steering
+SIBLING_MEMORY = 8  # scans over which that share is averaged, unless one has many detections
 TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
 _HAS_EXTENT = attrgetter("has_extent")
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
