@@ -41,11 +41,12 @@ NOTES = columns(
     ]
 )
 
-MOST_VOTES = 10.0  # sure detections that are remembered of a class, front or size; their errors persist
+MOST_VOTES = 10.0  # sure detections that it takes at most to overturn a class or a front
 WILD_SIZE = 0.9  # logarithm of a ratio of sizes, 2.5, that no noise explains
+SIZE_MEMORY = 30.0  # sure detections over which a size is averaged; their errors persist, so more would add nothing
 BEST_VIEW = 8  # power of its doubt by which a size counts less, so that the surest outweigh any number of others
 AXIS_STD = 0.15  # m by which the ends of a sure box are off sideways
-AXIS_DRIFT = 0.15  # m per root second by which the ends swing unforeseen
+AXIS_DRIFT, AXIS_DRIFT_MOVING = 0.06, 0.3  # m per root second by which the ends swing unforeseen
 SLIP = 0.1  # m sideways per m driven, as a vehicle turns between two boxes
 WAKE_TIME = 2.0  # s; in this time the slowest motion leaves the noise of a box behind
 
@@ -94,7 +95,7 @@ def learn_size(track: Row, box: Row) -> None:
         track.width += share * (box.width - track.width)
         if box.height:
             track.height += (share if track.height else 1.0) * (box.height - track.height)
-        track.box.size_weight = min(total if total > 0 else weight, MOST_VOTES)
+        track.box.size_weight = min(total if total > 0 else weight, SIZE_MEMORY)
     if not is_wild and not math.isnan(box.z):
         track.z = box.z
 
@@ -102,7 +103,7 @@ def learn_size(track: Row, box: Row) -> None:
 def predict_axis(track: Row, elapsed: float) -> tuple[float, float]:
     """A track's axis so many seconds on, and its variance. A slow track's yaw rate is too vague to turn it."""
     axis = track.axis + (track.yaw_rate * elapsed if squared(track.velocity) > WALKING**2 else 0.0)
-    drift = AXIS_DRIFT / max(track.length, WALKER_SIZE.real)
+    drift = (AXIS_DRIFT_MOVING if track.moving else AXIS_DRIFT) / max(track.length, WALKER_SIZE.real)
     return axis, track.axis_variance + drift**2 * elapsed
 
 
