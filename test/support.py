@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from ukf_estimator import Scan, load_settings
 from ukf_estimator.pipeline import Pipeline
@@ -14,6 +15,14 @@ from ukf_estimator.simulation.recording import SimulatedRecording
 ROOT = Path(__file__).parents[1]
 SECOND = 10**9
 OBJ_POSE = "logs/obj_pose-laser-radar-synthetic-input.txt"
+
+
+def stated_in(path):
+    """The values that a parameter file sets, by their dotted names."""
+    flat = {}
+    for name, stated in yaml.safe_load(path.read_text())["/**"]["ros__parameters"].items():
+        flat |= {f"{name}.{key}": one for key, one in stated.items()} if isinstance(stated, dict) else {name: stated}
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in flat.items()}
 
 
 def rows_of(route, seed=0, pattern="LR"):

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
-from support import table
+from support import stated_in, table
 
 from ukf_estimator import load_settings
 from ukf_estimator.settings import Auto
@@ -17,11 +16,9 @@ HERE = Path(__file__).parent
 @pytest.mark.parametrize("path", sorted(HERE.glob("*/*.yaml")), ids=lambda path: path.stem)
 def test_every_value_of_a_parameter_file_is_obeyed(path):
     loaded = values(load_settings(path))
-    for name, stated in yaml.safe_load(path.read_text())["/**"]["ros__parameters"].items():
-        flat = {f"{name}.{key}": one for key, one in stated.items()} if isinstance(stated, dict) else {name: stated}
-        for key, value in flat.items():
-            assert loaded[key] == (tuple(value) if isinstance(value, list) else value)
-            assert not isinstance(loaded[key], Auto)
+    for key, value in stated_in(path).items():
+        assert loaded[key] == value
+        assert not isinstance(loaded[key], Auto)
 
 
 @pytest.mark.parametrize("name", ["filters", "library"])

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
-from support import table
+from support import stated_in, table
 
 from ukf_estimator import load_settings
 from ukf_estimator.settings import Auto
@@ -18,14 +17,12 @@ HERE = Path(__file__).parent
 @pytest.mark.parametrize("path", sorted(HERE.glob("*/*.yaml")), ids=lambda path: path.stem)
 def test_every_value_of_a_parameter_file_is_obeyed(path):
     loaded, defaults = values(load_settings(path)), values(load_settings())
-    for name, stated in yaml.safe_load(path.read_text())["/**"]["ros__parameters"].items():
-        flat = {f"{name}.{key}": one for key, one in stated.items()} if isinstance(stated, dict) else {name: stated}
-        for key, value in flat.items():
-            if value == "auto":
-                assert (loaded[key], type(loaded[key])) == (defaults[key], type(defaults[key]))
-            else:
-                assert loaded[key] == (tuple(value) if isinstance(value, list) else value)
-                assert not isinstance(loaded[key], Auto)
+    for key, value in stated_in(path).items():
+        if value == "auto":
+            assert (loaded[key], type(loaded[key])) == (defaults[key], type(defaults[key]))
+        else:
+            assert loaded[key] == value
+            assert not isinstance(loaded[key], Auto)
 
 
 @pytest.mark.parametrize("name", ["filters", "library"])
