@@ -73,6 +73,10 @@ class Pipeline:
                 reports += self.take(scan, receipt)
         return reports
 
+    def restart_waits(self, now: int) -> None:
+        """Let the scans that wait for a pose count their time from now, on what may be another clock."""
+        self._waiting = {name: deque((returns, now) for returns, _ in queue) for name, queue in self._waiting.items()}
+
     def take(self, scan: Scan, receipt: int | None) -> list[Report]:
         """Track detections that are finished."""
         return self.tracker.process(scan, receipt)

@@ -94,6 +94,17 @@ def test_scans_do_not_wait_for_ever_when_the_clock_stops(start):
     assert node.status("lidar", lambda status: status.get("dropped_no_transform") == "1")
 
 
+def test_a_scan_from_before_the_first_clock_still_waits_for_its_pose(start):
+    node, clock = start({"use_sim_time": "true", "odometry_topic": "odom", "time.transform_timeout": 10}), Clock()
+    clock.clock.sec = 1_700_000_000
+    node.publish("lidar", cloud(clock.clock.sec * SECOND, (2, 0), frame="base_link"))
+    node.status("lidar", lambda status: status["age"] != "never")
+    node.status("filter", lambda status: "no /clock" not in status["message"] or node.publish("/clock", clock))
+    node.publish("odom", pose(clock.clock.sec * SECOND))
+    assert node.status("lidar", lambda status: status["received"] == "1")["dropped"] == "0"
+    assert node.until(lambda: node.odometry)[0].pose.pose.position.x == pytest.approx(12)
+
+
 def test_without_rclpys_private_parts_the_ordinary_executor_serves(start):
     code = (
         "from ukf_estimator.ros import internals, main; "

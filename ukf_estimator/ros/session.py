@@ -42,6 +42,7 @@ class Session:
         self._ticks = self._last_timed = 0
         self._last_reading = 0, 0.0  # of the clock, and when on the monotonic clock it was new
         self._anchor = 0, 0  # the newest stamp, and the clock's reading when it came
+        self._has_clock = False  # on simulated time, a /clock has come
         self._has_looked = False  # a scan has been tracked since the start, or the last reset
         self.inlets: list[Inlet] = []
         self._sensors: dict[str, Inlet] = {}
@@ -155,6 +156,7 @@ class Session:
         return bool(taken)
 
     def _receive(self, waiting: Waiting) -> None:
+        self._notice_first_clock()
         now = waiting.arrival if waiting.arrival and not self._clock.ros_time_is_active else self._now()
         self._publish(
             self.pipeline.receive(waiting.sensor, self._sensors[waiting.sensor].deserialize(waiting.data), now), now
@@ -162,6 +164,7 @@ class Session:
 
     def _go_on(self) -> None:
         """With the scans that wait. When simulated time stands still, as at a bag's end, their poses will not come."""
+        self._notice_first_clock()
         now, tracker = self._now(), self.pipeline.tracker
         if now != self._last_reading[0]:
             self._last_reading = now, time.monotonic()
@@ -169,6 +172,12 @@ class Session:
             STOPPED_CLOCK, tracker.settings.time.transform_timeout
         )
         self._publish(self.pipeline.poll(None if has_stopped else now) + tracker.release_held(now), now)
+
+    def _notice_first_clock(self) -> None:
+        """Scans that came before it were timed on the steady clock, and would all seem overdue."""
+        if not self._has_clock and self._clock.ros_time_is_active and (now := self._clock.now().nanoseconds):
+            self._has_clock = True
+            self.pipeline.restart_waits(now)
 
     def _guarded(self, sensor: str | None, action: Callable[[], None]) -> None:
         """A fault of ours must cost one message, not the node or a transition."""
