@@ -27,7 +27,7 @@
 
     maneuver:
       enabled: true                  # Run an agile mode beside the calm one; false gives the single filter
-      acceleration_std: 6.0          # Braking and swerving [m/s^2]
+      acceleration_std: auto         # Braking and swerving [m/s^2]
       yaw_acceleration_std: 1.5      # Changes of yaw rate in a maneuver [rad/s^2]
       initial_speed_std: 20.0        # Velocity of a new, agile target along each axis [m/s]
 
@@ -71,7 +71,7 @@
       object_radius: 0.0             # From the face that it sees to an object's centre [m]
       score_field: ""                # Cloud field with a detector's confidence from 0 to 1, if any
       score_weight: auto             # Evidence that a detection adds per log odds of its score; auto learns what scores are worth
-      detection_probability: 0.8     # Chance of detecting an object in view
+      detection_probability: auto    # Chance of detecting an object in view
       clutter_density: auto          # False detections per scan and area [1/m^2]
       refines_only: false            # It may refine and confirm tracks, but not start them or keep them alive
       message_type: "auto"           # Type of the topic; auto follows the publisher
@@ -82,9 +82,9 @@
       type: "radar"                  # What it measures; radar by default if the name says so
       topic: "radar"                 # Where it publishes; by default the sensor's name
       enabled: true                  # Whether it is fused
-      range_std: 0.3                 # Noise of the range [m]
-      bearing_std: 0.03              # Noise of the bearing [rad]
-      range_rate_std: 0.3            # Noise of the Doppler speed [m/s]
+      range_std: auto                # Noise of the range [m]
+      bearing_std: auto              # Noise of the bearing [rad]
+      range_rate_std: auto           # Noise of the Doppler speed [m/s]
       gate: 30.0                     # A detection with a larger NIS is not of that track
       doppler_field: "auto"          # Cloud field with the range rate; or auto, or none
       doppler_sign: 1                # 1 if Doppler is positive when receding, else -1
@@ -107,7 +107,7 @@
       object_radius: 0.0             # From the face that it sees to an object's centre [m]
       score_field: ""                # Cloud field with a detector's confidence from 0 to 1, if any
       score_weight: auto             # Evidence that a detection adds per log odds of its score; auto learns what scores are worth
-      detection_probability: 0.8     # Chance of detecting an object in view
+      detection_probability: auto    # Chance of detecting an object in view
       clutter_density: auto          # False detections per scan and area [1/m^2]
       refines_only: false            # It may refine and confirm tracks, but not start them or keep them alive
       message_type: "auto"           # Type of the topic; auto follows the publisher

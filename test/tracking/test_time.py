@@ -94,7 +94,8 @@ def test_after_a_silence_the_target_is_lost_and_starts_afresh(gap):
     assert [tracker.state_at(stamp) for stamp in later] == ["tracking", "coasting", "lost"]
     assert tracker.target_at(later[1]).x_std > tracker.target_at(later[0]).x_std
     assert tracker.target_at(later[2]) is None
-    assert states(Run(ROWS + [shifted(row, gap) for row in ROWS])) == CLEAN + CLEAN
+    twice = np.array(states(Run(ROWS + [shifted(row, gap) for row in ROWS])))
+    assert_allclose(twice[:, :2], np.array(CLEAN + CLEAN)[:, :2], atol=0.03)  # what was learnt of the sensors stays
 
 
 def test_receipt_times_vouch_for_the_first_scan_after_a_silence():

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ..reporting.diagnosis import DISAGREES, Status
+from ..reporting.calibration import BY_DOPPLER, BY_OBJECTS, CONTRADICTS, DISAGREES
+from ..reporting.diagnosis import NO_TRACK, Status
 
 VERDICTS = {
     "overconfident": "The filter trusts {} too much: errors are larger than the covariance says.",
@@ -12,9 +13,9 @@ VERDICTS = {
 }
 SOUND = {
     "consistent": "NIS is consistent for {}: the covariance matches the errors.",
-    "cautious": "NIS is low for {}, as it is where errors persist from scan to scan.",
+    "cautious": "NIS is low for {}, as it is where errors are small or persist from scan to scan.",
 }
-FAULTS = ("Doppler contradicts", "against the first sensor", DISAGREES)  # that NIS can hide
+FAULTS = (CONTRADICTS, BY_DOPPLER, BY_OBJECTS, DISAGREES)  # that NIS can hide
 
 
 class Summary(NamedTuple):
@@ -69,6 +70,10 @@ class Summary(NamedTuple):
     def _judgement(self) -> list[str]:
         if self.doubts or any(fault in warning for warning in self.warnings for fault in FAULTS):
             return ["Do not trust these tracks, whatever the NIS says: see the warnings."]
+        if not any(sensor.values["nis_count"] for sensor in self.sensors if not sensor.warnings) and any(
+            NO_TRACK in warning for warning in self.warnings
+        ):
+            return ["The detections gave no track: see the warnings."]
         if complaints := _sentences(VERDICTS, self.sensors):
             is_noise = all("confident, NIS" in warning for warning in self.warnings)
             advice = "`ukf-estimator tune` finds better noise values." if is_noise else "See the warnings first."

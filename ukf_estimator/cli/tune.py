@@ -12,7 +12,7 @@ from typing import Any
 from ..analysis.workers import Failure, Workers
 from ..errors import InputError
 from ..recordings.files import check_ending, check_outputs, replacing
-from ..reporting.diagnosis import DISAGREES
+from ..reporting.calibration import DISAGREES
 from ..settings import Settings
 from ..settings.parameter_files import format_parameters, format_value
 from ..settings.parameters import changed, values
@@ -168,10 +168,12 @@ def _held_out(tuned: Tuned) -> Iterator[str]:
 
 
 def _verdict(tuned: Tuned) -> str:
-    if any(DISAGREES in one for one in tuned.warnings) and not tuned.is_better:
+    if any(DISAGREES in one for one in tuned.warnings) and not (tuned.is_better or tuned.is_corrected):
         return "Nothing is changed, as the sensors do not agree: see the warnings above."
     if tuned.is_better:
         verdict = "The tuned values predict the held-out data better."
+    elif tuned.is_corrected:
+        verdict = "The errors that were measured in the set-up are corrected. No other value predicts the data better."
     elif tuned.has_tried:
         verdict = "None of the values tried predicts the held-out data better, so nothing is changed."
     else:

@@ -19,6 +19,7 @@ from .clustering import cluster, lengths, means
 from .crop import Census, is_wanted
 from .deskew import deskew
 from .doppler import own_motion, rates_over_ground
+from .spacing import Spacing
 
 DOPPLER_GAP = 1.5  # m/s by which neighbouring returns of one object may differ
 
@@ -33,6 +34,7 @@ class PointDetector:
     def __init__(self, census: Census, background: Background | None) -> None:
         self._census = census
         self._background = background
+        self._spacing = Spacing()
 
     def detect(
         self, blank: Scan, returns: Returns, placement: Placement, path: SweepPath | None, sensor: SensorSettings
@@ -55,7 +57,7 @@ class PointDetector:
             columns = _cropped(returns._replace(rates=rates), points, sensor_z, own.std, sensor)
         self._census.count_crop(points.shape[1], len(columns["x"]))
         columns = self._foreground(columns, returns.stamp, blank.pose)
-        if _needs_clustering(returns, sensor):
+        if self._needs_clustering(returns, columns, sensor):
             columns = self._clustered(columns, sensor)
 
         if returns.boxes or returns.covariance is not None:
@@ -75,6 +77,16 @@ class PointDetector:
         places = complex(pose.x, pose.y) + (columns["x"] + 1j * columns["y"]) * np.exp(1j * pose.yaw)
         return _only(columns, self._background.learn(stamp, np.array([places.real, places.imag])))
 
+    def _needs_clustering(self, returns: Returns, columns: Columns, sensor: SensorSettings) -> bool:
+        """Unless the user has said how to cluster, points may be objects already, or Doppler returns for the tracks."""
+        if not sensor.cluster_distance or returns.is_fix:
+            return False
+        if not (isinstance(sensor.cluster_distance, Auto) and isinstance(sensor.min_points, Auto)):
+            return True
+        if sensor.type == "radar":
+            return returns.rates is None
+        return returns.fan is not None or not self._spacing.is_of_objects(columns["x"], columns["y"])
+
     def _clustered(self, columns: Columns, sensor: SensorSettings) -> Columns:
         """Replace the returns by the means of those clusters that have the size of an object."""
         if not len(columns["x"]):
@@ -85,13 +97,6 @@ class PointDetector:
         small = lengths(np.array([columns["x"], columns["y"]]), labels, sensor.cluster_distance) <= sensor.max_size
         self._census.count_clusters(small)
         return _only(middles, small & (np.bincount(labels) >= sensor.min_points))
-
-
-def _needs_clustering(returns: Returns, sensor: SensorSettings) -> bool:
-    """Returns with Doppler are left for the tracks to gather, unless the user has said how to cluster them."""
-    is_auto = isinstance(sensor.cluster_distance, Auto) and isinstance(sensor.min_points, Auto)
-    is_for_tracks = returns.rates is not None and is_auto
-    return bool(sensor.cluster_distance) and not returns.is_fix and not is_for_tracks
 
 
 def _refuse_if_void(returns: Returns, sensor: SensorSettings) -> None:

@@ -1,8 +1,8 @@
 """The default filter in scalar loops for numba: `tracking.filtering.engine.Engine`, step for step.
 
 `constants` holds the sigma points' spread, the centre's covariance weight and the others' weight; from FIXED on,
-whether the user has set each of the calm mode's two noises; and from NOISE on, three variances per mode. A track's
-`agility` multiplies those of the calm mode that are not set. The 16 outer points lie along rows, where the compiler
+whether the user has set each of the noises that a track's `agility` would multiply; and from NOISE on, three
+variances per mode. The 16 outer points lie along rows, where the compiler
 can vectorise; the centre point follows them.
 """
 
@@ -15,7 +15,7 @@ from ..loops import inlined
 from . import layout as at
 from .cartesian import NEAREST_RANGE, SHORTEST_PUSH, TURN_MEMORY
 
-FIXED, NOISE = 3, 5
+FIXED, NOISE = 3, 6
 OUTER, CENTRE = 16, 16
 # Rows of the work array: the state's 5 deviations, then 3 of noise or of measurement, then matrices.
 EXTRA, FACTOR, GAIN, WORK_SHAPE = 5, 8, 13, (18, 20)
@@ -148,10 +148,9 @@ def _predict(constants: Array, belief: Array, dt: float, agility: Array, index: 
     xx, xy, yy = vx * vx + blur_x, vx * vy + mode[at.COVARIANCE + 17], vy * vy + blur_y
     keep = math.exp(-(((blur_x + blur_y) / (xx + yy)) ** 2) * dt / TURN_MEMORY)
     scale = spread * spread * SHORTEST_PUSH / min(dt + 1e-12, SHORTEST_PUSH)
-    across = scale * constants[NOISE + 3 * index + 1]
-    along = (scale * constants[NOISE + 3 * index] * (1.0 if index or constants[FIXED] else agility[0]) - across) / (
-        xx + yy
-    )
+    vigour = scale * (1.0 if constants[FIXED + 2 * index] else agility[2 * index])
+    across = vigour * constants[NOISE + 3 * index + 1]
+    along = (vigour * constants[NOISE + 3 * index] - across) / (xx + yy)
 
     for i in range(8):
         for p in range(work.shape[1]):

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ..pipeline import Pipeline
 from ..sensing.frames import OTHER_CLOCK_HINT
-from ..settings import SensorSettings
-from ..settings.parameter_files import format_value
-from ..tracking.checks.alignment import corrected, misalignment
+from ..settings import SensorSettings, TrackSettings
+from ..settings.definitions import NOISE_KEYS
+from ..tracking.checks.barren import Cause
 from ..tracking.checks.consistency import Verdict
-from ..tracking.checks.doppler_check import Finding
 from ..tracking.checks.health import SensorHealth
+from .calibration import alignment_warnings, disagreement_warning, doppler_warnings
 
 OK, WARN = 0, 1
-DISAGREES = "does not see the followed target"
-CLEAR = 5.0  # standard deviations
-LATE, CROOKED, DISPLACED = 0.03, math.radians(1.0), 0.5  # s, rad and m that are worth a warning
+NO_TRACK = "given no track"
+LEARNT = {"detection_probability": "detection_probability", "clutter_density": "clutter", "noise_factor": "noise"}
 
 # What to do about each cause of a drop. Causes that are not here are routine, and only counted.
 REMEDIES = {
@@ -37,6 +35,19 @@ REMEDIES = {
     "lost_in_transport": "publish reliably, and leave {name}.reliability at auto",
     "queue_full": "raise {name}.queue_depth",
     "internal_error": "please report this, with the log",
+}
+
+# Why detections give no track
+BARREN = {
+    Cause.REFINES_ONLY: "{name}.refines_only is true, and no other sensor starts one for them",
+    Cause.TIMEOUT: "tracks.timeout is shorter than the time between scans; raise it, or leave it at auto",
+    Cause.TRAVEL: "nothing has moved as far as tracks.min_travel; lower it to see what stands",
+    Cause.SCORES: "their scores are too low; if they are of real objects, set {name}.score_weight to 0",
+    Cause.CLUTTER: "{name}.clutter_density explains them all; lower it or leave it at auto, and check {noise}",
+    Cause.EVIDENCE: "they come again, but too seldom or among too much clutter; "
+    "lower tracks.confirm_evidence, {name}.detection_probability or {name}.clutter_density",
+    Cause.SCATTER: "they do not come again where an object could have got to; "
+    "unless they are clutter, check the sensor's pose, stamps and units, or raise {noise}",
 }
 
 
@@ -99,6 +110,9 @@ def sensor_status(pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[st
         "dropped": sum(health.drops.values()),
         **{f"dropped_{cause}": count for cause, count in sorted(health.drops.items())},
     }
+    learnt = pipeline.tracker.history.scene.sensors[pipeline.tracker.settings.sensors.index(name)]
+    if learnt["scans"]:
+        values |= {key: float(f"{learnt[column]:.2g}") for key, column in LEARNT.items()}
     if sensor.type == "radar" and name in pipeline.has_doppler:
         values["doppler"] = "yes" if pipeline.has_doppler[name] else "no"
     if not sensor.enabled:
@@ -123,9 +137,7 @@ def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
             remedy = f"set {name}.stamp_source to receipt, or have the driver stamp by ROS time"
         amount = f"at least {count}" if cause == "queue_full" else count
         yield f"dropped {amount} on topic {sensor.topic} ({cause}): {detail}; {remedy}"
-    if finding := health.doppler.finding(sensor.max_doppler):
-        value = format_value(doppler_remedy(finding, sensor))
-        yield f"Doppler contradicts the change of range: set {name}.{finding.parameter} to {value}"
+    yield from doppler_warnings(name, health, sensor)
     detector = pipeline.detectors[name]
     if detector.census.moving_walls >= 10:
         yield f"something that moves is too large for an object: raise {name}.max_size"
@@ -139,50 +151,28 @@ def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
         yield f"no return has yet passed the crop: check {', '.join(crops) or 'the driver'}"
 
 
-def _alignment_warnings(name: str, health: SensorHealth, sensor: SensorSettings) -> Iterator[str]:
-    found = misalignment(health.sightings.all())
-    if abs(delay := found.delay.if_clear(CLEAR)) > LATE:
-        side = "late" if delay > 0 else "early"
-        yield (
-            f"its stamps are {abs(delay) * 1e3:.0f} ms {side} against the first sensor's: "
-            f"set {name}.time_offset to {sensor.time_offset - delay:.3f}"
-        )
-    x, y, yaw = (one.if_clear(CLEAR) for one in (found.x, found.y, found.yaw))
-    if abs(yaw) > CROOKED or (math.hypot(x, y) > DISPLACED and not health.is_shaped):
-        correction = ", ".join(f"{value:.3f}" for value in corrected(sensor.pose_correction, x, y, yaw))
-        yield (
-            f"it is turned by {math.degrees(yaw):.1f} degrees and shifted by {math.hypot(x, y):.1f} m "
-            f"against the first sensor: check its mount, or set {name}.pose_correction to [{correction}]"
-        )
-
-
-def doppler_remedy(finding: Finding, sensor: SensorSettings) -> float | bool:
-    """The value for the parameter that a finding names."""
-    remedies = {"doppler_sign": -sensor.doppler_sign, "doppler_compensated": not sensor.doppler_compensated}
-    return remedies.get(finding.parameter, round(finding.wrap, 1))
-
-
-def disagreement_warning(healths: Mapping[str, SensorHealth], name: str) -> str:
-    """Of a sensor that is too far off to share a track with the others. Empty if it is not."""
-    if not healths[name].disagrees or not any(other.agrees for other in healths.values()):
-        return ""
-    remedy = f"check its frame, {name}.mount and {name}.time_offset"
-    return f"{name} {DISAGREES} where another sensor does: {remedy}"
-
-
 def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
+    """The likeliest cause alone, as the others would only be its symptoms."""
     tracker = pipeline.tracker
     health, sensor = tracker.health[name], tracker.settings.sensor[name]
-    keys = ["position_std"] if sensor.type == "lidar" else ["range_std", "bearing_std", "range_rate_std"]
-    noise = ", ".join(f"{name}.{key}" for key in keys)
+    noise = ", ".join(f"{name}.{key}" for key in NOISE_KEYS[sensor.type])
     figures = f"mean NIS {nis.mean:.2g} for {nis.expected:.2g} expected, {nis.above_95:.0%} above the 95% bound"
-    if health.doppler.finding(sensor.max_doppler):  # the rest would only be its symptoms
+    if health.doppler_fault(sensor):
         return
     if disagreement := disagreement_warning(tracker.health, name):
         yield disagreement
-    elif misfits := list(_alignment_warnings(name, health, sensor)):
+    elif misfits := alignment_warnings(tracker.health, name, sensor):
         yield from misfits
+    elif cause := health.barren.cause(tracker.settings.tracks):
+        why = BARREN[cause].format(name=name, noise=noise)
+        yield f"detections have come for {health.barren.seconds:.0f} s and {NO_TRACK}: {why}"
     elif nis.verdict == "overconfident":
         yield f"overconfident, NIS too high ({figures}): raise {noise}, or process_noise.* if all sensors say so"
-    elif nis.verdict == "underconfident" and not health.is_shaped:  # errors that persist do not show in the NIS
+    elif nis.verdict == "underconfident" and _could_have_less_noise(health, sensor, tracker.settings.tracks):
         yield f"underconfident, NIS too low ({figures}): lower {noise}"
+
+
+def _could_have_less_noise(health: SensorHealth, sensor: SensorSettings, tracks: TrackSettings) -> bool:
+    """Noise that is learnt is as low as is safe already, and errors that persist do not show in the NIS."""
+    has_large_objects = tracks.max_length > 0 or sensor.object_radius > 0
+    return not (sensor.learns_noise or health.is_shaped or health.has_scores or has_large_objects)

@@ -17,6 +17,7 @@ MESSAGE_TYPES = {
     "Detection3DArray": "vision_msgs/msg/Detection3DArray",
     "RadarScan": "radar_msgs/msg/RadarScan",
 }
+NOISE_KEYS = {"lidar": ("position_std",), "radar": ("range_std", "bearing_std", "range_rate_std")}
 STD = (1e-9, 1e4)
 FAR = 1e9
 
@@ -48,7 +49,7 @@ class ProcessNoise:
 @dataclass(frozen=True)
 class Maneuver:
     enabled: bool = setting(True, "Run an agile mode beside the calm one; false gives the single filter")
-    acceleration_std: float = setting(6.0, "Braking and swerving", "m/s^2", STD, live=True)
+    acceleration_std: float = setting(Auto(6.0), "Braking and swerving", "m/s^2", STD, live=True)
     yaw_acceleration_std: float = setting(1.5, "Changes of yaw rate in a maneuver", "rad/s^2", STD, live=True)
     initial_speed_std: float = setting(20.0, "Velocity of a new, agile target along each axis", "m/s", STD, live=True)
 
@@ -108,9 +109,9 @@ class SensorSettings:
     enabled: bool = setting(True, "Whether it is fused", live=True)
 
     position_std: float = setting(Auto(0.15), "Noise of x and of y", "m", STD, live=True, only="lidar")
-    range_std: float = setting(0.3, "Noise of the range", "m", STD, live=True, only="radar")
-    bearing_std: float = setting(0.03, "Noise of the bearing", "rad", (1e-9, 3.0), live=True, only="radar")
-    range_rate_std: float = setting(0.3, "Noise of the Doppler speed", "m/s", STD, live=True, only="radar")
+    range_std: float = setting(Auto(0.3), "Noise of the range", "m", STD, live=True, only="radar")
+    bearing_std: float = setting(Auto(0.03), "Noise of the bearing", "rad", (1e-9, 3.0), live=True, only="radar")
+    range_rate_std: float = setting(Auto(0.3), "Noise of the Doppler speed", "m/s", STD, live=True, only="radar")
     gate: float = setting(30.0, "A detection with a larger NIS is not of that track", limits=(1.0, 1e12), live=True)
 
     doppler_field: str = setting("auto", "Cloud field with the range rate; or auto, or none", live=True, only="radar")
@@ -181,7 +182,7 @@ class SensorSettings:
         live=True,
     )
     detection_probability: float = setting(
-        0.8, "Chance of detecting an object in view", limits=(0.001, 0.999), live=True
+        Auto(0.8), "Chance of detecting an object in view", limits=(0.001, 0.999), live=True
     )
     clutter_density: float = setting(
         Auto(1e-7), "False detections per scan and area", "1/m^2", (1e-15, 100.0), live=True
@@ -197,6 +198,11 @@ class SensorSettings:
         "auto", "QoS of the subscription; auto follows the publishers", choices=("auto", "reliable", "best_effort")
     )
     queue_depth: int = setting(200, "Messages that can wait in the subscription", limits=(1, 100_000))
+
+    @cached_property
+    def learns_noise(self) -> bool:
+        """Whether all of its noise is left to the data."""
+        return all(isinstance(getattr(self, key), Auto) for key in NOISE_KEYS[self.type])
 
     @cached_property
     def takes_points_as_they_are(self) -> bool:

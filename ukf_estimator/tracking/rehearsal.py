@@ -18,7 +18,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..loops import Loop
-from ..rows import rows_of
+from ..rows import blank, rows_of
+from .core.habits import scale_noise
+from .core.tables import DETECTION
 from .filtering import compiled
 from .scan import Scan
 
@@ -38,6 +40,7 @@ def rehearse(tracker: Tracker) -> None:
     tracker.process(Scan(4, "lidar", [(7, 0), (9, 9)], boxes=[(4, 2, 2, 0)] * 2))
     tracker.process(Scan(5, "radar", [(30, 1, 5)] * 10))
     tracker.tracks_at(6)
+    scale_noise[tracker.engine.backend](blank(1, DETECTION), 1.0)
 
 
 @cache

@@ -214,7 +214,7 @@ class Tracker:
             self.events.update(track_limit=step.unborn, covariance_repairs=step.repairs)
         nis = []
         if len(step.observation.detections):
-            nis = health.count(step, matches, before)
+            nis = health.count(step, matches, before, bool(tracks))
             self._comparer.compare(step, health.sightings)
         fused = target is not None and identities.followed in matches
         return tuple.__new__(Report, (scan, scene.stamp, target, fused, tracks, nis))

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..reporting.diagnosis import doppler_remedy
+from ..reporting.calibration import doppler_remedy
 from ..settings import Auto, SensorSettings, Settings
 from ..settings.parameters import values
-from ..tracking.checks.alignment import Measured, corrected, misalignment
+from ..tracking.checks.alignment import Measured, Misalignment, corrected, misalignment
+from ..tracking.checks.standing_world import against_poses
 from . import noise
 from .capture import Capture
 from .likelihood import Likelihood
 from .noise import Found
 from .search import Views, gross_offset
-from .standing_world import yaw_from_doppler
 from .trial import Counts, Trial
 
 FEWEST = 30  # detections of lasting tracks
@@ -67,8 +67,9 @@ class Evidence(NamedTuple):
         return [trial.counts[name] for trial in self.trials if name in trial.counts]
 
     @property
-    def has_points(self) -> bool:
-        return any(not counts.is_shaped for trial in self.trials for counts in trial.counts.values())
+    def may_lack_noise(self) -> bool:
+        """Whether any sensor of points may have too little noise for its tracks to form."""
+        return not all(one.is_shaped or one.has_enough_noise for trial in self.trials for one in trial.counts.values())
 
     def likelihood(self) -> Likelihood:
         return Likelihood([trial.sequences for trial in self.trials], self.settings)
@@ -146,9 +147,7 @@ class Evidence(NamedTuple):
         """Correct each sensor's pose and time, from a radar's Doppler and from objects that sensors share."""
         proposal: Proposal = {}
         for name, sensor in self.settings.sensor.items():
-            sightings = [one for counts in self._counts(name) for one in counts.sightings.all()] if by_objects else []
-            prior = yaw_from_doppler(self.captures, name, sensor) if sensor.type == "radar" else Measured()
-            found = misalignment(sightings, prior, self._fixed_terms(name))
+            found = self._misalignment(name, by_objects)
             if found.yaw.std < KNOWN_YAW:
                 x = _if_worth_it(found.x, WORTH_SHIFTING)
                 y = _if_worth_it(found.y, WORTH_SHIFTING)
@@ -161,6 +160,15 @@ class Evidence(NamedTuple):
                 delay = _if_worth_it(found.delay, WORTH_WAITING)
                 proposal[f"{name}.time_offset"] = Found(round(sensor.time_offset - delay, 4), found.delay.std)
         return proposal
+
+    def _misalignment(self, name: str, by_objects: bool) -> Misalignment:
+        """What the standing world has measured, objects are not asked."""
+        by_doppler = against_poses([one for counts in self._counts(name) for one in counts.glimpses])
+        limits = {"yaw": KNOWN_YAW, "delay": KNOWN_DELAY}
+        known = {term: getattr(by_doppler, term) for term in limits if getattr(by_doppler, term).std < limits[term]}
+        sightings = [one for counts in self._counts(name) for one in counts.sightings.all()] if by_objects else []
+        sees_parts = any(map(self._is_shaped, self.settings.sensors))
+        return misalignment(sightings, self._fixed_terms(name) | set(known), sees_parts)._replace(**known)
 
     def _fixed_terms(self, name: str) -> set[str]:
         """Return the terms of a sensor's misalignment that are not to be fitted."""
@@ -179,7 +187,8 @@ class Evidence(NamedTuple):
         for name in self.settings.sensors:
             hits = sum(counts.hits for counts in self._counts(name))
             chances = sum(counts.chances for counts in self._counts(name))
-            if chances < FEWEST or self._is_shaped(name):
+            has_scores = any(counts.has_scores for counts in self._counts(name))  # one density would not fit them all
+            if chances < FEWEST or has_scores or self._is_shaped(name):
                 continue
             share = min(max(hits / chances, LEAST_PROBABILITY), MOST_PROBABILITY)
             std = 2 * math.sqrt(share * (1 - share) / chances)

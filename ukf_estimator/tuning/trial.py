@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,11 +12,12 @@ import numpy as np
 
 from ..analysis.lineages import lineages
 from ..filters.linalg import Array
-from ..reporting.diagnosis import disagreement_warning
+from ..reporting.calibration import disagreement_warning
 from ..rows import rows_of, select
 from ..settings import Settings
 from ..tracking.checks.alignment import Comparer, Sightings
 from ..tracking.checks.doppler_check import Finding
+from ..tracking.checks.standing_world import Glimpse
 from ..tracking.core.existence import LIKELY
 from ..tracking.core.sensors import spread_area
 from ..tracking.core.step import Step
@@ -44,7 +45,9 @@ class Counts:
     sightings: Sightings = field(default_factory=Sightings)
     is_shaped: bool = False  # it sees parts of objects, whose errors persist and so do not show in innovations
     has_scores: bool = False
+    has_enough_noise: bool = False  # its NIS shows so
     doppler: Finding | None = None
+    glimpses: Collection[Glimpse] = ()  # of the standing world, over the whole recording
     disagreement: str = ""  # the warning, if it does not see what the others do
     seen: Array = field(default_factory=lambda: seen_in([]))
 
@@ -69,7 +72,8 @@ def try_settings(capture: Capture, settings: Settings) -> Trial:
     for name, one in counts.items():
         health, sensor = tracker.health[name], settings.sensor[name]
         one.is_shaped = health.is_shaped or settings.tracks.max_length > 0
-        one.doppler = health.doppler.finding(sensor.max_doppler)
+        one.doppler, one.glimpses = health.doppler_fault(sensor), health.standing_world.glimpses
+        one.has_enough_noise = health.nis.overall().verdict in ("consistent", "underconfident")
         one.disagreement = disagreement_warning(tracker.health, name)
         one.seen = seen_in([step for step in steps[:split] if step.observation.scan.sensor == name])
     comparer = Comparer()
@@ -114,7 +118,7 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
         hit = tracks["detection"] != NO_DETECTION
         visible = np.where(hit, 1.0, tracks["exposure"] * (~sensor["fitful"] | (tracks["account"] != NOBODY)))
         exists = _existence(before)[then]
-        chance = exists * observation.sensor.detection_probability * visible
+        chance = exists * sensor["detection_probability"] * visible
         ratio = np.exp(
             np.minimum(tracks["fit"] + math.log(sensor["clutter"] / densities[observation.scan.sensor]), 50.0)
         )

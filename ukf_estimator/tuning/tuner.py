@@ -1,7 +1,8 @@
 """Finding parameters from recordings, with no truth.
 
 Each stage proposes values from the first three quarters of the data, and they are kept if the tracks then
-predict better. The whole is judged on the last quarter, and dropped unless it is better there too.
+predict better. The whole is judged on the last quarter, and dropped unless it is better there too. A mount or
+clock that has been measured needs no such proof, and is kept either way.
 """
 
 from __future__ import annotations
@@ -30,7 +31,8 @@ CLOSE = 0.02  # share of a value within which another is not worth a run
 CLOSE_IN_TIME = 1e-3  # s; the same for a clock's offset, of which a share means nothing
 LEAST_GAIN = 2.0  # of the held-out score, that makes the new settings better
 
-SENSOR_KEYS = ("detection_probability", "clutter_density", "time_offset", "pose_correction")
+ALIGNMENT_KEYS = ("time_offset", "pose_correction")
+SENSOR_KEYS = ("detection_probability", "clutter_density", *ALIGNMENT_KEYS)
 DOPPLER_KEYS = ("doppler_sign", "max_doppler", "doppler_compensated")
 STAGES = {  # of each round
     "alignment": Evidence.alignment,
@@ -46,6 +48,7 @@ class Tuned(NamedTuple):
     score_before: float  # on the held-out part
     score_after: float
     is_better: bool
+    is_corrected: bool  # whether a mount, a clock or Doppler has been put right
     has_tried: bool  # whether the data suggested any other value
     before: dict[str, Fit]  # per sensor, on the held-out part
     after: dict[str, Fit]
@@ -103,7 +106,7 @@ class Tuner:
             self._try(f"mount and clock of {name}", self._best.gross_alignment(name))
 
     def _fit(self) -> None:
-        for factor in WIDER if self._best.has_points else ():
+        for factor in WIDER if self._best.may_lack_noise else ():
             self._try(f"noise {factor} times as wide", self._best.widened(factor))
         for number in range(1, ROUNDS + 1):
             kept = [self._try(f"{title}, round {number}", stage(self._best)) for title, stage in STAGES.items()]
@@ -146,23 +149,31 @@ class Tuner:
         )
         luck = gains.std() * math.sqrt(len(gains))
         is_better = bool(gains.sum() > max(LEAST_GAIN, luck))
-        outcome = self._best if is_better else self._best._replace(settings=self._original, trials=self._first)
-        settings = outcome.settings
+        settings = self._best.settings if is_better else changed(self._original, self._set_up_changes())
+        outcome = self._best if settings != self._original else self._best._replace(trials=self._first)
         likelihood = self._best.likelihood()
         return Tuned(
             settings=settings,
-            found=self._findings(is_better),
+            found=self._findings(settings),
             score_before=_held_out_score(self._first),
             score_after=_held_out_score(self._best.trials),
             is_better=is_better,
+            is_corrected=bool(self._set_up_changes()),
             has_tried=self._has_tried,
             before=_fits(likelihood, self._original),
             after=_fits(likelihood, settings),
             warnings=[*dict.fromkeys(chain(*outcome.disagreements())), *noise.implausible(settings)],
         )
 
-    def _findings(self, is_better: bool) -> Proposal:
-        """Return what is to be said of every tunable parameter, given whether the new settings are kept."""
+    def _set_up_changes(self) -> dict[str, Any]:
+        """Return the corrections of mounts, clocks and Doppler."""
+        before, after = values(self._original), values(self._best.settings)
+        names = [name for name in self._best.found if name.endswith(ALIGNMENT_KEYS + DOPPLER_KEYS)]
+        return {name: after[name] for name in names if after[name] != before[name]}
+
+    def _findings(self, settings: Settings) -> Proposal:
+        """Return what is to be said of every tunable parameter, given the settings that are kept."""
+        kept = values(settings)
         before = values(self._original)
         after = values(self._best.settings)
         found = {
@@ -170,7 +181,7 @@ class Tuner:
             for name in tunable(self._original)
         }
         for name, one in self._best.found.items():
-            if is_better and after[name] != before[name]:
+            if kept[name] != before[name]:
                 found[name] = one._replace(value=after[name])
             elif _is_close(name, after[name], before[name]):
                 found[name] = Found(before[name], one.std, one.remark or CONFIRMED)

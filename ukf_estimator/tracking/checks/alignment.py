@@ -29,6 +29,7 @@ FIT_ROUNDS = 4  # of weighing the sightings anew
 STD_PER_MEDIAN = 1.5  # a Gaussian's deviation over the median size of its errors
 OUTLYING = 2.5  # deviations at which a residual has half the weight
 SELECTED = 3.0  # standard deviations at which a term is kept in the fit
+PART_BIAS = 0.2  # m by which two sensors that see different parts of vehicles disagree, however many they see
 TERMS = "x", "y", "yaw", "delay", "depth"
 _WIDEST = np.array([5.0, 5.0, 0.3, 1.0, 5.0])  # the deviation of each term before any data
 
@@ -100,14 +101,15 @@ class Comparer:
 
 
 def misalignment(
-    sightings: Collection[Sighting], yaw_prior: Measured = UNKNOWN, fixed: Collection[str] = ()
+    sightings: Collection[Sighting], fixed: Collection[str] = (), sees_parts: bool = False
 ) -> Misalignment:
     """A robust linear fit, from which the terms that the data do not need are dropped one by one.
 
-    A dropped term is 0, with the deviation that it had when it was dropped.
+    A dropped term is 0, with the deviation that it had when it was dropped. Where sensors see parts of objects,
+    no term is surer than PART_BIAS allows.
     """
     if len(sightings) < FEWEST or len({one.spell for one in sightings}) < FEWEST_SPELLS:
-        return Misalignment(yaw=yaw_prior)
+        return Misalignment()
     place, miss, velocity, spells = (np.array(column) for column in zip(*sightings, strict=True))
     sight = np.exp(1j * np.angle(place))
     # The miss that one unit of each of the TERMS would cause: real along the line of sight, imaginary across.
@@ -115,7 +117,9 @@ def misalignment(
     found: dict[str, Measured] = {}
     active = [k for k, name in enumerate(TERMS) if name not in fixed]
     while active:
-        values, stds = _fit(effects[active], miss / sight, spells, active, yaw_prior)
+        values, stds = _fit(effects[active], miss / sight, spells, active)
+        if sees_parts:
+            stds = np.hypot(stds, PART_BIAS / np.maximum(np.median(abs(effects[active]), axis=1), 1e-6))
         weakest = int(np.argmin(abs(values) / stds))
         if abs(values[weakest]) >= SELECTED * stds[weakest]:
             for k, value, std in zip(active, values, stds, strict=True):
@@ -138,6 +142,16 @@ def robust_weights(residuals: Array) -> Array:
     return 1 / (scale**2 + (residuals / OUTLYING) ** 2)
 
 
+def sandwich(covariance: Array, pulls: Array, spells: Array, precision: Array) -> Array:
+    """A fit's deviations, from how far its spells disagree. They are widened where there are few of those.
+
+    `pulls` (terms, n) are each residual's on each term, and `precision` is that of the terms before any data.
+    """
+    pulls = np.array([np.bincount(spells, row) for row in pulls])
+    scatter = pulls @ pulls.T * (1 + 2 * len(pulls) / pulls.shape[1]) + np.diag(precision)
+    return np.sqrt(np.diag(covariance @ scatter @ covariance))
+
+
 def _sightings(first: Scene, scene: Scene, pose: SensorPose) -> Iterator[Sighting]:
     gap, turn = (scene.stamp - first.stamp) * 1e-9, cmath.rect(1.0, -pose.yaw)
     earlier, now = _detected(first), _detected(scene)
@@ -157,23 +171,19 @@ def _detected(scene: Scene) -> dict[int, tuple[complex, complex]]:
     return dict(zip(keys, zip(places, velocities, strict=True), strict=True))
 
 
-def _fit(effects: Array, miss: Array, spells: Array, active: list[int], yaw_prior: Measured) -> tuple[Array, Array]:
+def _fit(effects: Array, miss: Array, spells: Array, active: list[int]) -> tuple[Array, Array]:
     """Fit the `active` terms, whose `effects` are (terms, n), to the misses (n,). Returns values and deviations.
 
     The misses along the line of sight and those across it each have a scatter of their own.
     """
     inputs = np.hstack([effects.real, effects.imag])
     outputs = np.concatenate([miss.real, miss.imag])
-    is_yaw = np.array(active) == TERMS.index("yaw")
-    precision = _WIDEST[active] ** -2.0 + is_yaw / yaw_prior.std**2
+    precision = _WIDEST[active] ** -2.0
     values = np.zeros(len(active))
     groups = np.tile(np.unique(spells, return_inverse=True)[1], 2)
     for _ in range(FIT_ROUNDS):
         weights = np.concatenate([robust_weights(half) for half in np.split(outputs - values @ inputs, 2)])
         weights /= np.sqrt(np.bincount(groups)[groups] / 2)  # a spell says less than as many free sightings
         covariance = np.linalg.inv((inputs * weights) @ inputs.T + np.diag(precision))
-        values = covariance @ ((inputs * weights) @ outputs + is_yaw * yaw_prior.value / yaw_prior.std**2)
-    # The deviations come from how far the spells disagree, and are widened where there are few of them.
-    pulls = np.array([np.bincount(groups, row) for row in inputs * weights * (outputs - values @ inputs)])
-    scatter = pulls @ pulls.T * (1 + 2 * len(active) / pulls.shape[1]) + np.diag(precision)
-    return values, np.sqrt(np.diag(covariance @ scatter @ covariance))
+        values = covariance @ (inputs * weights) @ outputs
+    return values, sandwich(covariance, inputs * weights * (outputs - values @ inputs), groups, precision)

@@ -6,12 +6,15 @@ import math
 import statistics
 from collections import Counter, deque
 
+from ...settings import SensorSettings
 from ..core.step import Step
 from .alignment import Sightings
+from .barren import BarrenSpell
 from .consistency import Consistency
-from .doppler_check import DopplerCheck
+from .doppler_check import DopplerCheck, Finding
+from .standing_world import StandingWorld
 
-SIGHTINGS = 600  # that are kept per sensor, which bounds the time of a fit
+SIGHTINGS = 600  # that are kept per sensor, as are glimpses of the standing world, which bounds the time of a fit
 
 
 class SensorHealth:
@@ -22,17 +25,25 @@ class SensorHealth:
         self.nis = Consistency()
         self.doppler = DopplerCheck()
         self.sightings = Sightings(SIGHTINGS)
+        self.standing_world = StandingWorld(SIGHTINGS)
+        self.barren = BarrenSpell()
+        self.has_scores = False
         self.is_shaped = False  # its detections are of outlines or boxes, whose errors persist
         self.agreement: deque[bool] = deque(maxlen=40)  # whether lone detections were of the followed target
         self._stamp_errors: deque[float] = deque(maxlen=15)
 
-    def count(self, step: Step, matches: dict[int, float], followed: int | None) -> list[float]:
+    def count(self, step: Step, matches: dict[int, float], followed: int | None, has_tracks: bool) -> list[float]:
         """Take in a scan that has detections, and return the NIS values that count.
 
-        `matches` has the NIS of each named track that took one, by key. `followed` is the followed track's key.
+        `matches` has the NIS of each named track that took one, by key. `followed` is the followed track's key,
+        and `has_tracks` whether any track is reported.
         """
         observation, values = step.observation, [*filter(math.isfinite, matches.values())]
         self.fused += len(values)
+        if matches and has_tracks:
+            self.barren.end()
+        else:
+            self.barren.add(step)
         if followed is not None and len(observation.detections) == 1:
             if values and followed in matches:
                 self.agreement.append(True)
@@ -42,11 +53,19 @@ class SensorHealth:
                     self.drop("gated", "a detection was too far from the followed target")
                     values = [nis]
         self.is_shaped = step.scene.memories[observation.number].has_extent
+        self.has_scores = observation.scan.scores is not None
         has_doppler = len(observation.scan.detections[0]) > 2
         self.nis.add(values, 2 + has_doppler)
         if has_doppler and not observation.refused:
             self.doppler.add(observation.scan)
+            if not observation.sensor.doppler_compensated:  # or what stands would agree with any pose
+                self.standing_world.add(observation.scan)
         return values
+
+    def doppler_fault(self, sensor: SensorSettings) -> Finding | None:
+        if self.standing_world.is_reversed():
+            return Finding("doppler_sign")
+        return self.doppler.finding(sensor.max_doppler)
 
     def drop(self, cause: str, detail: str, count: int = 1) -> None:
         self.drops[cause] += count
@@ -58,6 +77,8 @@ class SensorHealth:
         self.doppler = DopplerCheck()
         self.agreement.clear()
         self.sightings = Sightings(SIGHTINGS)
+        self.standing_world = StandingWorld(SIGHTINGS)
+        self.barren = BarrenSpell()
         self._stamp_errors.clear()
 
     def drop_for_stamp(self, error: float) -> None:

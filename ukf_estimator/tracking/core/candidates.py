@@ -20,6 +20,8 @@ from ...rows import Row, Table, blank, select
 from .association import DOUBT, best_gain, is_doubtful, is_guest, is_unpaired
 from .existence import credit
 from .geometry import TINY
+from .habits import note_birth
+from .motion import SUPPORTED
 from .scene import Draft
 from .tables import ACCOUNTS, NO_DETECTION, NOBODY
 
@@ -76,6 +78,7 @@ def _fork(tracks: Table, pairs: Table, row: int, number: int, key: int) -> None:
             tracks[pair.track].owner = NOBODY
         else:
             rival.owner, rival.confirmed, rival.sibling = number, False, tracks[pair.track].key
+            tracks[pair.track].disputed |= pair.reading.evidence <= 0  # a sure detection is an object either way
             pair.track, pair.chosen = row, True
         row += 1
 
@@ -99,7 +102,7 @@ def start(draft: Draft, claims: Array) -> tuple[int, int]:
     if not len(indices):
         return 0, 0
     new = blank(len(indices), draft.tracks.dtype)
-    beliefs = draft.engine.start(new, detections)
+    beliefs = draft.engine.start(new, detections, draft.sensors["pace"].item(draft.number))
     key, rules = draft.observation.first_key, draft.rules.table
     strays = _begin[draft.backend](new, detections, indices, claims, key, draft.sensors, draft.number, rules)
     draft.append(new, beliefs)
@@ -110,21 +113,25 @@ def start(draft: Draft, claims: Array) -> tuple[int, int]:
 def _begin(
     tracks: Table, detections: Table, indices: Array, claims: Array, key: int, sensors: Table, number: int, rules: Table
 ) -> int:
-    strays = 0
+    sensor, strays = sensors[number], 0
     for row in range(len(tracks)):
         track, detection, index = tracks[row], detections[row], indices[row]
         is_repeat = row > 0 and index == indices[row - 1]  # another reading of one detection
         track.key = tracks[row - 1].key + 2**16 if is_repeat else key + index
         track.owner, track.handicap, track.detection = number, claims[index], index
-        track.born = track.seen = sensors[number].stamp
+        track.born = track.seen = sensor.stamp
         track.birthplace = track.waypoint = track.measured = track.predicted = detection.position
         track.bias, track.nis = detection.bias, math.inf
         track.is_new = track.eligible = True
         track.account = track.heir = NOBODY
         for account in range(ACCOUNTS):
             track.witnesses[account] = NOBODY
-        credit(track, detection.evidence, sensors[number], rules[0])
-        strays += not track.handicap and not is_repeat
+        track.founder, track.distinct = number, detection.distinct > 0
+        track.support = SUPPORTED * math.tanh(sensor.newcomer / 2)  # without clutter there are no chance chains
+        credit(track, detection.evidence + (0.0 if track.handicap else sensor.newcomer), sensor, rules[0])
+        if not track.handicap and not is_repeat:
+            strays += 1
+            note_birth(sensor)
     return strays
 
 
@@ -168,7 +175,7 @@ def promote(track: Row, rules: Row) -> None:
     has_travelled = abs(track.position - track.birthplace) >= rules.min_travel
     if (
         track.eligible
-        and not (track.handicap or track.ended)
+        and not (track.handicap or track.disputed or track.ended)
         and track.evidence >= rules.confirm_evidence
         and has_travelled
     ):

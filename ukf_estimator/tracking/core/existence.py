@@ -13,6 +13,7 @@ import math
 from ...rows import Row, Table
 from ...settings import TrackSettings
 from .geometry import squared
+from .habits import coasting_time
 from .sensors import covers, is_reporting
 from .tables import ACCOUNTS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED
 
@@ -22,6 +23,7 @@ MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusio
 LIFETIMES = 2.5  # timeouts for which an object stays on average, so that an unseen one is likely there for one
 LONGEST_HIDDEN = 5  # timeouts; by then a hidden object could be anywhere
 LONG_RUN = 15  # detections in a row, which clutter does not feign
+LEAST_PRESENCE = 0.1  # with which a track competes for a detection, so that one that was missed can come back
 LIKELY = 0.5  # the probability above which an object is taken to be there
 
 
@@ -35,15 +37,23 @@ def probability(track: Row) -> float:
     return track.presence / (1 + math.exp(-track.evidence))
 
 
+def timeout_of(track: Row, rules: Row) -> int:
+    """In ns. Left at auto, it is longer for a track of a sensor that is slow, or misses much."""
+    longest = LONGEST_HIDDEN * rules.timeout if rules.learns_timeout else rules.timeout
+    return min(max(track.timeout, rules.timeout), longest)
+
+
 def is_reported(track: Row, stamp: int, rules: Row) -> bool:
     """One that has long been hidden is remembered, but its place is too vague to be of use."""
-    is_recent = stamp - track.seen <= rules.timeout
+    is_recent = stamp - track.seen <= timeout_of(track, rules)
     return track.confirmed and not track.ended and is_recent and probability(track) > LIKELY
 
 
 def odds_of_detection(track: Row, sensor: Row) -> float:
     """The log odds with which a track expects a detection, and so competes for one."""
-    chance = sensor.look.detection_probability / (1 + math.exp(-max(track.evidence, sensor.least_evidence)))
+    is_real = 1 / (1 + math.exp(-max(track.evidence, sensor.least_evidence)))
+    is_there = 1.0 if sensor.sees_parts else max(track.presence, LEAST_PRESENCE)
+    chance = is_real * is_there * sensor.detection_probability
     return math.log(chance / (1 - chance))
 
 
@@ -56,8 +66,8 @@ def account_of(track: Row, number: int) -> int:
 
 def age(track: Row, stamp: int, elapsed: float, rules: Row) -> None:
     """Carry a track `elapsed` seconds on to a stamp. It ends if its time is up."""
-    track.ended = track.sustained < stamp - rules.timeout
-    lifetime = LIFETIMES * rules.timeout * 1e-9
+    track.ended = track.sustained < stamp - timeout_of(track, rules)
+    lifetime = max(LIFETIMES * rules.timeout, timeout_of(track, rules)) * 1e-9
     stays = math.exp(-elapsed / (min(track.lifetime, lifetime) if track.lifetime else lifetime))
     track.presence *= stays
     for account in range(ACCOUNTS):
@@ -69,7 +79,7 @@ def credit(track: Row, gain: float, sensor: Row, rules: Row) -> None:
     if track.account == NOBODY:
         track.account = least_convinced(track)
         track.witnesses[track.account] = sensor.number
-        track.credits[track.account] = 0.0
+        track.credits[track.account] = track.misses[track.account] = 0.0
         track.streaks[track.account] = 0
     own = track.account
     track.gain = 0.0 if sensor.look.refines_only and track.confirmed else gain
@@ -82,6 +92,7 @@ def credit(track: Row, gain: float, sensor: Row, rules: Row) -> None:
     track.seen = sensor.stamp
     if not sensor.look.refines_only:
         track.sustained = track.seen
+        track.timeout = max(int(1e9 * coasting_time(sensor)), track.timeout - (track.seen - track.previous))
 
 
 def least_convinced(track: Row) -> int:
@@ -101,14 +112,16 @@ def debit(track: Row, sensors: Table, sensor: Row, rules: Row) -> None:
     It counts in every account if the sensor has seen through the place.
     """
     stamp = sensor.stamp
-    if track.hidden and track.moving and rules.waits_for_hidden and stamp - track.seen < LONGEST_HIDDEN * rules.timeout:
+    if track.hidden and track.moving and rules.learns_timeout and stamp - track.seen < LONGEST_HIDDEN * rules.timeout:
         track.sustained = min(track.sustained + int(sensor.interval * 1e9), stamp)
     if track.hidden and track.account != NOBODY:
         track.streaks[track.account] = 0
     is_stranger = sensor.fitful and track.account == NOBODY
     if not track.exposure or is_stranger or (sensor.look.refines_only and track.confirmed):
         return
-    overlooked = 1 - sensor.look.detection_probability * track.exposure
+    overlooked = 1 - sensor.detection_probability * track.exposure
+    if track.account != NOBODY:
+        track.misses[track.account] += track.exposure
     loss = math.log(overlooked) * min(sensor.interval / MISS_TIME, 1.0)
     if not sensor.prompt:
         overlooked = math.exp(loss)

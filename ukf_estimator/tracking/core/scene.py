@@ -44,8 +44,8 @@ class Draft:
     """Copies of a scene's parts, with the scan that is to change them."""
 
     __slots__ = (
-        *("backend", "beliefs", "detections", "details", "engine", "memories", "number", "observation", "rules"),
-        *("sensors", "stamp", "tracks"),
+        *("backend", "beliefs", "detections", "details", "engine", "memories", "noise", "number", "observation"),
+        *("rules", "sensors", "stamp", "tracks"),
     )
 
     def __init__(self, before: Scene, observation: Observation, engine: Engine, rules: Rules) -> None:
@@ -59,6 +59,7 @@ class Draft:
         self.beliefs = before.beliefs.copy()
         self.sensors = copied(before.sensors)
         self.memories = before.memories
+        self.noise = 1.0  # the factor on the sensor's deviations that has been learnt
         # These two are the observation's own. A source that would change them puts copies in their place.
         self.detections = observation.detections
         self.details = observation.details

@@ -11,30 +11,37 @@ from ...rows import Row, Table
 from ...settings import Auto, SensorSettings
 from ..scan import SensorPose
 from .geometry import angle_of, squared, unit
+from .habits import expect
 from .tables import LOOK
 
 CLUTTER_MEMORY = 30  # scans over which clutter is averaged: enough to smooth it, and seconds at any usual rate
 SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread, so that two strays together are no crowd
 DENSEST = 0.02  # per m^2; more is crowded into a few places, and assuming it everywhere would let no track form
 SILENT = 1.5  # periods after which a sensor has skipped a scan, and no longer speaks for its tracks
-_LOOK = struct.Struct("14d3?5x")
+_LOOK = struct.Struct("14d5?3x")
 
 
 def look_of(pose: SensorPose, sensor: SensorSettings, locates: bool) -> Table:
     """One row of LOOK."""
     noise = sensor.gate, sensor.detection_probability, sensor.clutter_density
     view = sensor.min_range, sensor.max_range, sensor.field_of_view, sensor.min_speed, sensor.object_radius
-    flags = isinstance(sensor.clutter_density, Auto), sensor.refines_only, locates
+    learns = isinstance(sensor.clutter_density, Auto), isinstance(sensor.detection_probability, Auto)
+    flags = *learns, sensor.learns_noise, sensor.refines_only, locates
     return np.ndarray(1, LOOK, bytearray(_LOOK.pack(*pose, *noise, *view, *flags)))
 
 
 def begin_scan(sensor: Row, look: Row, stamp: int, number: int) -> None:
     sensor.interval = (stamp - sensor.stamp) * 1e-9 if sensor.scans else 0.0
+    if sensor.usual_interval:
+        sensor.usual_interval *= min(max(sensor.interval / sensor.usual_interval, 0.5), 2.0) ** 0.25
+    else:
+        sensor.usual_interval = sensor.interval
     sensor.look = look
     sensor.stamp, sensor.number = stamp, number
     sensor.clutter = max(sensor.measured_clutter, look.clutter_density) if look.learns_clutter else look.clutter_density
+    expect(sensor)
     sensor.least_evidence = -math.inf
-    sensor.prompt = sensor.fitful = sensor.sees_scenery = False
+    sensor.prompt = sensor.fitful = sensor.sees_scenery = sensor.sees_parts = sensor.repeats_errors = False
 
 
 def end_scan(sensor: Row, detections: Table, strays: int) -> None:

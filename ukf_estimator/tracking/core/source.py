@@ -16,6 +16,7 @@ from ...rows import Table, select
 from ...settings import SensorSettings
 from ..scan import Scan
 from .association import gate
+from .habits import apply_noise
 
 if TYPE_CHECKING:
     from .scene import Draft
@@ -78,6 +79,7 @@ class Source(ABC):
 
     def pair(self, draft: Draft) -> Table:
         """The table of PAIR, in order of track: each with the detections that may be its own, adapted to it."""
+        apply_noise(draft)
         return gate(draft)
 
     def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:

@@ -13,7 +13,7 @@ from ...models import layout
 from ...rows import Row, Table, blank, copied
 from ...settings import Auto, TrackSettings
 from ..filtering.engine import Engine
-from . import candidates, existence
+from . import candidates, existence, habits
 from .association import DOUBT, assign, is_guest, slack
 from .geometry import TINY
 from .merging import merge
@@ -41,7 +41,9 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
 
     # Predict each track to the scan, and try it with the detections near it.
     prediction = engine.predict(draft.tracks, draft.beliefs, draft.stamp)
-    _open[backend](draft.tracks, before.stamp, draft.stamp, sensors, observation.look, number, rules.table)
+    draft.noise = _open[backend](
+        draft.tracks, before.stamp, draft.stamp, sensors, observation.look, number, rules.table
+    )
     pairs = source.pair(draft)
     updated = engine.update(prediction, pairs, source)
 
@@ -80,7 +82,7 @@ def make_rules(settings: TrackSettings, engine: Engine) -> Rules:
     table["timeout"] = round(settings.timeout * 1e9)
     table["ceiling"] = existence.ceiling(settings)
     table["fastest"] = engine.fastest
-    table["waits_for_hidden"] = isinstance(settings.timeout, Auto)
+    table["learns_timeout"] = isinstance(settings.timeout, Auto)
     table["learns_separation"] = isinstance(settings.min_separation, Auto)
     return Rules(settings, table)
 
@@ -92,8 +94,8 @@ def _age(tracks: Table, since: int, stamp: int, rules: Table) -> None:
 
 
 @loop
-def _open(tracks: Table, since: int, stamp: int, sensors: Table, looks: Table, number: int, rules: Table) -> None:
-    """Set the columns that are of this scan to what holds for a track that takes no detection."""
+def _open(tracks: Table, since: int, stamp: int, sensors: Table, looks: Table, number: int, rules: Table) -> float:
+    """Set this scan's columns to what holds for a track that takes no detection. Returns the factor on the noise."""
     look = looks[0]
     begin_scan(sensors[number], look, stamp, number)
     for track in tracks:
@@ -101,8 +103,9 @@ def _open(tracks: Table, since: int, stamp: int, sensors: Table, looks: Table, n
         track.detection, track.heir, track.account = NO_DETECTION, NOBODY, existence.account_of(track, number)
         track.predicted, track.nis, track.gain = track.position, math.inf, 0.0
         track.exposure = 1.0 if covers(look, track) else 0.0
-        track.is_new = track.hidden = track.refuted = False
+        track.is_new = track.disputed = track.hidden = track.refuted = False
         track.testimony, track.eligible = UNDECIDED, True
+    return sensors[number].noise
 
 
 @loop
@@ -131,6 +134,7 @@ def _take(track: Row, pair: Row, sensor: Row, rules: Row) -> None:
     reading = pair.reading
     # A detection passes on its persistent error in the measure that it moves the position.
     weight = 1 - (pair.var_x + pair.var_y) / max(track.var_x + track.var_y, TINY)
+    track.share_of_noise = min(max(1 - weight, 0.0), 1.0)
     track.bias += (1.0 if pair.slack else max(weight, 0.0)) * (reading.bias - track.bias)
     for index in range(layout.SUMMARY_WIDTH):
         track.summary[index] = pair.summary[index]
@@ -138,8 +142,9 @@ def _take(track: Row, pair: Row, sensor: Row, rules: Row) -> None:
     if sensor.look.locates:
         track.is_rough, track.leeway = False, 0j
     novelty = 1 - reading.repetition
-    track.support += novelty * max(pair.fit, 0.0)
-    gain = min(pair.fit + math.log(sensor.look.detection_probability), existence.MOST_PER_HIT) + reading.evidence
+    fit = pair.fit + sensor.newcomer  # against clutter alone, where most of the strays are new objects
+    track.support += novelty * max(fit, 0.0)
+    gain = min(fit + math.log(sensor.detection_probability), existence.MOST_PER_HIT) + reading.evidence
     existence.credit(track, novelty * gain, sensor, rules)
 
 
@@ -156,11 +161,14 @@ def _judge(tracks: Table, detections: Table, strays: int, sensors: Table, number
     """Count the misses, and decide which tracks move, are confirmed or end. Returns how many end."""
     sensor, rule, ended = sensors[number], rules[0], 0
     end_scan(sensor, detections, strays)
+    if not sensor.sees_parts:
+        habits.note_surprises(tracks, detections, sensor)
     for track in tracks:
         if not track.ended and not is_guest(track, number):
             is_detected = track.detection != NO_DETECTION
             if is_detected:
                 track.testimonies[track.account] = track.testimony
+                habits.note_hit(track, sensor)
             else:
                 existence.debit(track, sensors, sensor, rule)
                 candidates.give_up_if_vague(track, sensor)

@@ -52,17 +52,20 @@ _TRACK = [
     ("owner", "i8"),  # the sensor whose candidate it is; NOBODY for an object
     ("handicap", "f8"),  # above 0 for a rival: the evidence by which another reading of its detections leads it
     ("sibling", "i8"),  # for a rival pairing: the key of the track that has the same first detection
+    ("founder", "i8"),  # the sensor that started it, until it has counted as one that lasted; then NOBODY
     ("hits", "i8"),  # detections in all
     ("born", "i8"),
     ("seen", "i8"),  # the last detection's stamp
     ("previous", "i8"),  # that of the one before
     ("sustained", "i8"),  # the stamp from which the timeout counts
+    ("timeout", "i8"),  # ns
     ("birthplace", "c16"),
     # An account per sensor that has detected it
     ("witnesses", "i8", (ACCOUNTS,)),  # the sensor's number; NOBODY for an unused account
     ("credits", "f8", (ACCOUNTS,)),  # its evidence that the track is of a real object
     ("presences", "f8", (ACCOUNTS,)),  # the chance, for all that it knows, that the object is still there
     ("streaks", "i8", (ACCOUNTS,)),  # its detections since its last miss
+    ("misses", "f8", (ACCOUNTS,)),  # its misses since its last detection, each counted by the exposure
     ("testimonies", "i1", (ACCOUNTS,)),  # its last word on motion
     # What the accounts come to
     ("evidence", "f8"),
@@ -78,7 +81,7 @@ _TRACK = [
     ("waypoint", "c16"),  # where that was
     ("bias", "f8"),  # variance, along each axis, of the errors of position that persist from scan to scan
     # What sources have learnt of the object
-    ("agility", "f8", (2,)),  # factors on the calm mode's variances of acceleration: in speed and in yaw
+    ("agility", "f8", (3,)),  # factors on the variances of acceleration: calm, calm in yaw, and in a maneuver
     ("axis", "f8"),  # the direction of the length
     ("axis_variance", "f8"),  # 0 unless the axis is the object's heading
     ("length", "f8"),  # 0 if unknown, as are the width and height
@@ -95,11 +98,13 @@ _TRACK = [
     ("spared", "?"),  # it lives on, though its evidence is spent
     # This scan. A source may change the last five.
     ("is_new", "?"),  # its row was added in this scan
+    ("disputed", "?"),  # a rival reads its first detections in another way, so it is not confirmed yet
     ("predicted", "c16"),  # the position before the update
     ("detection", "i8"),  # the one that it took, or NO_DETECTION
     ("account", "i8"),  # the sensor's own, or NOBODY
     ("measured", "c16"),  # where its last detection put its centre
     ("fit", "f8"),  # that detection's log likelihood against clutter
+    ("share_of_noise", "f8"),  # in the difference between that detection and the prediction
     ("gain", "f8"),  # what the scan added to the sensor's credit, before any limit
     ("heir", "i8"),  # the row into which it was merged, or NOBODY
     ("exposure", "f8"),  # from 0 if the sensor could not have detected it, to 1 in plain view
@@ -127,6 +132,7 @@ DETECTION = columns(
         ("affinity", "f8"),  # evidence, apart from position, that it is of the track with which it is paired
         ("evidence", "f8"),  # that it is of a real object, whatever its track
         ("repetition", "f8"),  # the share of its evidence that only repeats earlier detections
+        ("distinct", "i8"),  # 1 if it is a whole object
         # The velocity with which it starts a track
         ("heading", "c16"),  # a unit vector
         ("pace", "c16"),  # deviation along the heading (real) and across (imaginary), in initial_speed_std
@@ -177,6 +183,8 @@ LOOK = columns(
         ("min_speed", "f8"),
         ("object_radius", "f8"),
         ("learns_clutter", "?"),
+        ("learns_detection", "?"),
+        ("learns_noise", "?"),
         ("refines_only", "?"),
         ("locates", "?"),  # it tells where an object's centre is
     ]
@@ -196,7 +204,22 @@ SENSOR = columns(
         ("area", "f8"),  # m^2 over which detections spread, weighed by their strays
         ("measured_clutter", "f8"),  # false detections per scan and m^2
         ("clutter", "f8"),  # the same, or what the settings say
+        ("usual_interval", "f8"),  # s between scans, which a dropout hardly changes
+        # Running sums over its recent tracks; see `habits`
+        ("detected", "f8"),  # scans in which it detected an object
+        ("missed", "f8"),  # and those in between
+        ("births", "f8"),  # tracks that it started
+        ("lasted", "f8"),  # those that came to have a run of detections
+        ("speeds", "f8"),  # the sum of their squared speeds, along one axis
+        ("excess", "f8"),  # the logarithm of the factor by which its noise has seemed larger than the default
+        # What they come to, or what the settings say
+        ("detection_probability", "f8"),
+        ("noise", "f8"),  # the factor on its deviations
+        ("pace", "f8"),  # the variance of a calm newcomer's velocity
         # A source may change these for its scan.
+        ("newcomer", "f8"),  # evidence that a detection which no track takes is of a new object, and no clutter
+        ("sees_parts", "?"),  # a detection need not be a whole object, so its tracks teach little
+        ("repeats_errors", "?"),  # from scan to scan, so a low NIS does not mean little noise
         ("least_evidence", "f8"),  # with which a track competes for a detection
         ("prompt", "?"),  # each miss tells in full that an object has gone, however fast the scans come
         ("fitful", "?"),  # a miss says nothing of an object that it has never detected
@@ -214,7 +237,7 @@ RULES = columns(
         ("max_length", "f8"),
         ("min_travel", "f8"),
         ("fastest", "f8"),  # m/s that is to be expected
-        ("waits_for_hidden", "?"),  # the timeout is auto
+        ("learns_timeout", "?"),  # it is auto
         ("learns_separation", "?"),  # min_separation is auto
     ]
 )

@@ -41,8 +41,8 @@ class CompiledEngine(Engine):
         self._modes = len(self.shares)
         self._work, self._belief = np.zeros(kernel.WORK_SHAPE), np.zeros(self.no_beliefs.shape[1:])
 
-    def start(self, tracks: Table, detections: Table) -> Array:
-        priors = self._priors(tracks, detections)
+    def start(self, tracks: Table, detections: Table, usual: float = np.inf) -> Array:
+        priors = self._priors(tracks, detections, usual)
         _forecast["numba"](self.constants, tracks, priors, 0, 0.0, self._belief, self._work)
         return priors
 
@@ -66,7 +66,7 @@ class CompiledEngine(Engine):
         if not all(source.suits_kernel for source in set(sources)):
             return super().run(belief, gaps, sources, detections, gates)
         summaries, both = blank(len(gaps), SUMMARY), np.concatenate([belief, belief])
-        _run["numba"](self.constants, both, gaps, np.ones(2), detections, gates, summaries, self._work)
+        _run["numba"](self.constants, both, gaps, np.ones(3), detections, gates, summaries, self._work)
         return summaries
 
 

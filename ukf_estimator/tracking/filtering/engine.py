@@ -56,7 +56,9 @@ class Engine:
         self._speed_variances = np.array([mode.initial_speed_std**2 for mode in modes])
         self.fastest = 3 * max(mode.initial_speed_std for mode in modes)  # m/s that is to be expected
         calm = settings.process_noise
-        self._is_auto = [isinstance(std, Auto) for std in (calm.acceleration_std, calm.yaw_acceleration_std)]
+        self._learns_pace = isinstance(calm.initial_speed_std, Auto)
+        noises = calm.acceleration_std, calm.yaw_acceleration_std, settings.maneuver.acceleration_std
+        self._is_auto = [isinstance(std, Auto) for std in noises]
         self._carries_factor = options.type == "sr_ukf"
         self._particles = options.particles if options.type == "particle" else 0
         # No track lives longer unseen, and a prediction over hours would overflow.
@@ -64,9 +66,9 @@ class Engine:
         width = at.MODE_WIDTH + 25 * self._carries_factor + 6 * self._particles
         self.no_beliefs = np.zeros((0, len(modes), width))
 
-    def start(self, tracks: Table, detections: Table) -> Array:
+    def start(self, tracks: Table, detections: Table, usual: float = math.inf) -> Array:
         """A new belief for each detection. Its summary goes to the track in the same row."""
-        priors = self._priors(tracks, detections)
+        priors = self._priors(tracks, detections, usual)
         mean, covariance = priors[..., at.MEAN : at.COVARIANCE], priors[..., at.COVARIANCE :]
         modes = priors[..., at.PROBABILITY], self.filter.start(mean, covariance.reshape(*mean.shape, 5))
         tracks["summary"] = _summary(*modes)
@@ -97,7 +99,7 @@ class Engine:
 
         A detection whose NIS is past its gate is weighed but not fused.
         """
-        summaries, waited, agility, first = blank(len(gaps), SUMMARY), 0.0, np.ones((1, 2)), np.zeros(1, int)
+        summaries, waited, agility, first = blank(len(gaps), SUMMARY), 0.0, np.ones((1, 3)), np.zeros(1, int)
         for k, (gap, source) in enumerate(zip(gaps, sources, strict=True)):
             waited += gap
             modes = self._predict(belief, np.array([waited]), agility)
@@ -119,7 +121,9 @@ class Engine:
     def process_variances(self, agility: Array) -> Array:
         """(tracks, modes, 3): of acceleration along the heading, across it, and in yaw."""
         variances = np.repeat(self.variances[None], len(agility), 0)
-        variances[:, 0, ::2] *= agility**self._is_auto  # noise that the user has set holds for every track
+        factors = agility**self._is_auto  # noise that the user has set holds for every track
+        variances[:, 0, ::2] *= factors[:, :2]
+        variances[:, 1:, :2] *= factors[:, 2, None, None]
         return variances
 
     def switching(self, gaps: Array) -> Array:
@@ -127,10 +131,10 @@ class Engine:
         stay = np.exp(gaps * (-1 / at.MODE_MEMORY))[:, None, None]
         return self.shares[:, None] + stay * self._memory
 
-    def _priors(self, tracks: Table, detections: Table) -> Array:
+    def _priors(self, tracks: Table, detections: Table, usual: float) -> Array:
         tracks["agility"] = 1.0
         priors = np.zeros((len(detections), len(self.shares), at.MODE_WIDTH))
-        _set_priors[self.backend](detections, self._speed_variances, priors)
+        _set_priors[self.backend](detections, self._speed_variances, usual if self._learns_pace else math.inf, priors)
         return priors
 
     def _update(self, modes: Modes, rows: Array, source: Source, detections: Table) -> tuple[Array, Array]:
@@ -194,7 +198,7 @@ class Engine:
 
 
 @loop
-def _set_priors(detections: Table, speed_variances: Array, priors: Array) -> None:
+def _set_priors(detections: Table, speed_variances: Array, usual: float, priors: Array) -> None:
     """Each mode starts with its own spread of velocity. A measured speed narrows that, and weighs the modes."""
     last = len(speed_variances) - 1
     for row in range(len(detections)):
@@ -202,6 +206,8 @@ def _set_priors(detections: Table, speed_variances: Array, priors: Array) -> Non
         for mode in range(last + 1):
             speed, variance = detection.speed, speed_variances[mode]
             along, across = variance * detection.pace.real**2, variance * detection.pace.imag**2
+            if mode == 0 and last:
+                along, across = min(along, usual), min(across, usual)
             if detection.speed_variance > 0:
                 blur = detection.speed_variance + detection.heading_variance * across
                 agile_odds -= (speed * speed / (along + blur) + math.log(along + blur)) * (mode - 0.5)

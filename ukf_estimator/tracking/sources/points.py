@@ -62,6 +62,7 @@ def _convert(values: Array, looks: Table, variance: float, detections: Table) ->
         detection.kind, detection.origin = layout.POSITION, look.origin
         detection.position = position = look.origin + offset * unit(look.yaw)
         detection.measurement[layout.VALUES], detection.measurement[layout.VALUES + 1] = position.real, position.imag
+        detection.distinct = True
         set_noise(detection, variance, 0.0, variance)
         detection.bias, detection.heading, detection.pace = persistent_variance(look), 1 + 0j, 1 + 1j
     return faults

@@ -23,6 +23,7 @@ BOX = columns(
         ("score", "f8"),  # as log odds
         ("merit", "f8"),  # what that is worth before any allowance for range: how well the object was seen
         ("doubt", "f8"),  # the factor on a sure detection's noise
+        ("travels", "?"),  # its track has come a good way in one run, which no false box does
         ("continues", "?"),  # its track has had a run of detections
     ]
 )
@@ -36,6 +37,7 @@ NOTES = columns(
         ("wake", "c16"),  # its position, lagging by WAKE_TIME
         ("stamp", "i8"),  # of its last box
         ("place", "c16"),  # and where that was
+        ("merit", "f8"),  # of its recent boxes
         ("was_ahead", "?"),  # of its wake
         ("run", "i8"),  # detections with scores in a row, where a miss only halves the count
     ]

@@ -16,6 +16,7 @@ from ....rows import Row, Table, blank, copied, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate, is_guest
 from ...core.geometry import squared, turned, unit
+from ...core.habits import RUN, apply_noise
 from ...core.motion import SUPPORTED
 from ...core.scene import Draft
 from ...core.source import Converted, Memory
@@ -23,28 +24,23 @@ from ...core.tables import LABEL, MOVES, NO_DETECTION, NOBODY
 from ...scan import LARGEST_VALUE, Scan
 from ..conversion import BAD_BOX, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
-from ..road_users import DRIVING, FASTEST, SMALLEST_VEHICLE, VEHICLE_AGILITY
+from ..road_users import DRIVING, FASTEST, RIDER_LENGTH, SMALLEST_VEHICLE, VEHICLE_AGILITY
 from . import shape
-from .scores import REPETITION, RUN, Curves, learn_curves, weigh_scores
+from .scores import REPETITION, Curves, learn_curves, likeness, weigh_scores
 from .shape import BOX
-from .traffic import guess_velocity, hidden_share, is_duplicate, is_on_a_vehicle
+from .traffic import guess_velocity, is_duplicate, is_hidden, is_on_a_vehicle
 
 LARGEST_SIZE = 1000.0  # m; no ship is longer
 CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of its size, by which a good detector's sure box is off
 SURE = 20.0  # log odds: the merit of a sure box. Its noise is three times as large at a merit of 0.
-SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
-NOISE_STEP = 0.15  # of the logarithm of the noise per scan, so that it is learnt in a few seconds
-NOISIEST = 8.0  # times a good detector's noise; more is a fault, which the NIS should show
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
 WRONG_CLASS = -4.0  # log odds; a detector confuses classes in one box of fifty
-BENEFIT_OF_DOUBT = 2.0  # log odds with which any track competes, as scores are judged by the tracks that go on
-FAINT = 0.5  # share of the chance of detection that is left with few returns: from a walker, or over another box
+OVER_A_BOX = 0.8  # share of the chance of detection that is left behind another box, which a lidar often sees over
 
 
 @dataclass(frozen=True)
 class DetectorMemory(Memory):
     curves: Curves = field(default_factory=dict)
-    noise: float = 1.0  # the factor by which its boxes are noisier than a good detector's
     has_extent: bool = False
 
 
@@ -59,7 +55,8 @@ class Boxes(Points):
         boxes = blank(len(detections), BOX)
         boxes["score"], boxes["axis"], boxes["z"] = log_odds_of(scan), math.nan, math.nan
         if scan.scores is not None:  # a detector misjudges one object in the same way scan after scan
-            detections["bias"] += (detections["var_x"] + detections["var_y"]) / 2
+            with np.errstate(all="ignore"):  # bad covariances are refused below
+                detections["bias"] += (detections["var_x"] + detections["var_y"]) / 2
         if scan.classes is not None:
             names = ("" if name is None else str(name) for name in scan.classes)
             boxes["label"] = np.frombuffer(b"".join(map(_label, names)), LABEL)
@@ -70,17 +67,17 @@ class Boxes(Points):
     def pair(self, draft: Draft) -> Table:
         """The detections are first weighed by what has been learnt of the detector."""
         assert draft.details is not None
-        scan, sensor, memory = draft.observation.scan, draft.observation.sensor, _memory(draft)
+        scan, sensor, sensors, number = draft.observation.scan, draft.observation.sensor, draft.sensors, draft.number
+        apply_noise(draft)
         draft.detections, draft.details = detections, boxes = copied(draft.detections), copied(draft.details)
         learns_scores = isinstance(sensor.score_weight, Auto) and scan.scores is not None
-        if not learns_scores:
-            detections["evidence"] = boxes["merit"] = evidence_at_face_value(boxes["score"], sensor.score_weight)
+        if learns_scores:
+            weigh_scores(_memory(draft).curves, detections, boxes, sensors["usual_interval"].item(number))
         else:
-            weigh_scores(memory.curves, detections, boxes)
-            draft.sensors["least_evidence"][draft.number] = BENEFIT_OF_DOUBT
-        draft.sensors["prompt"][draft.number] = _has_shapes(scan)  # without shapes, what is hidden cannot be told
-        learns_noise = isinstance(sensor.position_std, Auto) and scan.covariances is None
-        _set_noise[draft.backend](detections, boxes, memory.noise * learns_noise)
+            detections["evidence"] = boxes["merit"] = evidence_at_face_value(boxes["score"], sensor.score_weight)
+        _open[draft.backend](sensors, number, scan.scores is not None, learns_scores, _has_shapes(scan))
+        learns_noise = sensor.learns_noise and scan.covariances is None
+        _set_noise[draft.backend](detections, boxes, draft.noise * learns_noise)
         pairs = gate(draft)
         _compare[draft.backend](draft.tracks, pairs, boxes, learns_scores)
         return pairs
@@ -94,11 +91,10 @@ class Boxes(Points):
     def learn(self, draft: Draft) -> None:
         assert draft.details is not None
         scan, memory = draft.observation.scan, _memory(draft)
-        excess = _learn[draft.backend](draft.tracks, draft.detections, draft.details, draft.sensors, draft.number)
+        _learn[draft.backend](draft.tracks, draft.detections, draft.details, draft.sensors, draft.number)
         has_runs = scan.scores is not None and draft.sensors["scans"][draft.number] > RUN
         curves = learn_curves(memory.curves, draft.details) if has_runs else memory.curves
-        noise = min(max(memory.noise * math.exp(NOISE_STEP * excess), 1.0), NOISIEST)
-        draft.memory = DetectorMemory(curves, noise, _has_shapes(scan))
+        draft.memory = DetectorMemory(curves, _has_shapes(scan))
 
 
 def _memory(draft: Draft) -> DetectorMemory:
@@ -148,15 +144,27 @@ def _set_noise(detections: Table, boxes: Table, factor: float) -> None:
 
 
 @loop
+def _open(sensors: Table, number: int, has_scores: bool, learns_scores: bool, has_shapes: bool) -> None:
+    sensor = sensors[number]
+    sensor.repeats_errors = True
+    sensor.prompt = has_shapes  # without shapes, what is hidden cannot be told
+    if has_scores:  # they tell new objects from clutter better than any average does
+        sensor.newcomer = 0.0
+    if learns_scores:  # they are judged by the tracks that go on, so a poor track must be able to
+        sensor.least_evidence = 0.0
+
+
+@loop
 def _compare(tracks: Table, pairs: Table, boxes: Table, learns_scores: bool) -> None:
     for pair in pairs:
         track, box = tracks[pair.track], boxes[pair.detection]
         pair.reading.affinity = -2 * math.log(1 + (shape.size_ratio(track, box) / SIZE_STD) ** 2)
         pair.reading.affinity -= shape.skid(track, box, pair.reading)
-        if learns_scores and _is_under_way(track):  # false boxes repeat only on things that stand
-            pair.reading.evidence += REPETITION * min(abs(track.velocity) / DRIVING, 1.0)
         if box.label.code and track.label.code and box.label.code != track.label.code:
             pair.reading.affinity += WRONG_CLASS
+        if learns_scores and not math.isnan(box.score):
+            pair.reading.affinity += likeness(track, box) if track.box.stamp else 0.0
+            pair.reading.evidence += REPETITION * _is_under_way(track)  # false boxes repeat only on things that stand
 
 
 def _is_under_way(track: Row) -> bool:
@@ -178,25 +186,28 @@ def _screen(starters: Table, indices: Array, detections: Table, boxes: Table, tr
 
 
 @loop
-def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, number: int) -> float:
-    """Returns by what share too many of the established tracks were surprised by their boxes."""
-    look, established, surprised = sensors[number].look, 0, 0
+def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, number: int) -> None:
+    sensor = sensors[number]
     for track in tracks:
         if track.detection != NO_DETECTION:
             box = boxes[track.detection]
             track.box.run += track.hits > 1 and not math.isnan(box.score)
             box.continues |= track.box.run >= RUN and not track.is_new
-            _learn_from_box(track, box, sensors[number].stamp)
-            if track.streaks[track.account] > RUN and box.length:
-                established, surprised = established + 1, surprised + (math.exp(-track.nis / 2) < SURPRISED)
+            box.travels |= _has_travelled(track)
+            _learn_from_box(track, box, sensor.stamp)
         elif track.exposure and not track.ended and not is_guest(track, number):
-            track.hidden = hidden_share(track, detections, boxes, look.origin) >= 1
-            track.exposure = (FAINT if track.hidden else 1.0) * (FAINT if 0 < track.length < SMALLEST_VEHICLE else 1.0)
+            track.hidden = is_hidden(track, detections, boxes, sensor.look.origin)
+            track.exposure = OVER_A_BOX if track.hidden else 1.0
             if track.is_rough and track.account != NOBODY and track.credits[track.account] < 0:
                 shape.forget(track)  # it lives by another sensor, and its boxes may have been of something else
             track.box.run //= 2  # or a detector that blinks is never believed
-        track.spared = track.box.run >= RUN - 1
-    return (surprised - SURPRISED * established) / max(established, 1 / SURPRISED)
+        track.spared = track.box.run >= RUN - 1 or track.confirmed
+
+
+def _has_travelled(track: Row) -> bool:
+    """Whether it has come farther, in an unbroken run, than a box slides about on something that stands."""
+    is_far = abs(track.position - track.birthplace) > max(track.length, RIDER_LENGTH)
+    return track.moving and track.streaks[track.account] > RUN and is_far
 
 
 def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
@@ -209,11 +220,13 @@ def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
         is_vehicle = track.length >= SMALLEST_VEHICLE
         track.agility[0], track.agility[1] = VEHICLE_AGILITY if is_vehicle else (1.0, 1.0)
         track.distinct = True
-        track.support = max(track.support, SUPPORTED)  # size and class vouch for the chain of detections
+        if is_vehicle:  # its size and heading vouch for the chain of detections, while walkers all look alike
+            track.support = max(track.support, SUPPORTED)
         # A few cars that are parked in a row look like one that is too fast for the road.
         is_credible = squared(track.velocity) < FASTEST**2 or track.streaks[track.account] > RUN
         is_guess = track.var_vx + track.var_vy > DRIVING**2
         track.eligible = is_credible and not is_guess
         if shape.creeps(track, elapsed):
             track.testimony = MOVES
+    track.box.merit += (box.merit - track.box.merit) / (RUN if track.box.stamp else 1)
     track.box.stamp, track.box.place = stamp, track.measured

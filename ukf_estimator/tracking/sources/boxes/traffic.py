@@ -44,8 +44,8 @@ def is_on_a_vehicle(detection: Row, box: Row, tracks: Table) -> bool:
     return False
 
 
-def hidden_share(track: Row, detections: Table, boxes: Table, origin: complex) -> float:
-    """How much of a track lies behind the boxes that are likely to be real. It is 1 or more if all does."""
+def is_hidden(track: Row, detections: Table, boxes: Table, origin: complex) -> bool:
+    """Whether all of a track lies behind boxes that are likely to be real."""
     ours, hidden = track.position - origin, 0.0
     own = _half_angle(ours, track.axis, track.length, track.width) + 1e-3
     for index in range(len(boxes)):
@@ -53,8 +53,8 @@ def hidden_share(track: Row, detections: Table, boxes: Table, origin: complex) -
         if box.length and detections[index].evidence >= 0 and squared(theirs) < squared(ours):
             other = _half_angle(theirs, 0.0 if math.isnan(box.axis) else box.axis, box.length, box.width)
             apart = angle_of(ours * theirs.conjugate())
-            hidden += max(min(apart + own, other) - max(apart - own, -other), 0.0) / (2 * own)
-    return hidden
+            hidden += max(min(own, other - apart) - max(-own, -other - apart), 0.0)
+    return hidden >= 2 * own
 
 
 def _half_angle(offset: complex, axis: float, length: float, width: float) -> float:

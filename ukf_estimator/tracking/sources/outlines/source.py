@@ -39,7 +39,7 @@ SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something la
 EDGE_STD = 0.06  # m by which an end that was seen is off, as a box is laid round a rounded body,
 EDGE_STD_PER_METRE = 0.002  # and the rad between beams, by which each m of range adds to that
 SIZE_BIAS = 0.06  # share of its size by which a centre stays off, as the far side is never seen
-ROAD_AGILITY = 9.0, 1.0  # in speed and yaw: traffic starts and stops at about 2 m/s^2, three times the calm default
+ROAD_AGILITY = 9.0, 1.0, 1.0  # traffic starts and stops at about 2 m/s^2, three times the calm default
 SETTLED = 6 * 10**8  # ns in which a walker would have shown its motion, and a fragment of something else would not
 HOUSE_HEIGHT = 2.8  # m; one storey is higher, and a van is lower
 
@@ -78,6 +78,8 @@ class Outlines(Points):
         """A track that only lies roughly on its object, with no size, is left to merge with the outline's own."""
         assert draft.details is not None
         pairs, tracks = gate(draft, 0.0), draft.tracks
+        draft.sensors["newcomer"][draft.number], draft.sensors["sees_parts"][draft.number] = 0.0, True
+        draft.sensors["pace"][draft.number] = np.inf
         tracks["outline"]["velocity"] = tracks["velocity"]
         pairs = select(pairs, ((tracks["length"] > 0) | ~tracks["is_rough"])[pairs["track"]].nonzero()[0])
         tracks, outlines = select(tracks, pairs["track"]), select(draft.details, pairs["detection"])

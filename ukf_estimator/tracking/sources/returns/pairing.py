@@ -64,6 +64,7 @@ def gather(
     """
     sensor, standing, has_help = sensors[number], 0, False
     sensor.prompt = sensor.fitful = True  # which things give an echo, and from which side, is past knowing
+    sensor.newcomer, sensor.sees_parts = 0.0, True
     if sensor.look.learns_clutter:
         sensor.clutter = max(sensor.clutter, LEAST_CLUTTER)
     for index in range(len(detections)):

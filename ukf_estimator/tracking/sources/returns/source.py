@@ -18,6 +18,7 @@ from ....settings import Auto, SensorSettings
 from ...core.association import gate
 from ...core.existence import account_of
 from ...core.geometry import angle_of, as_pairs, squared, turned, unit, wrapped
+from ...core.habits import apply_noise
 from ...core.motion import SUPPORTED
 from ...core.scene import Draft
 from ...core.sensors import covers, is_reporting
@@ -44,6 +45,7 @@ EXTENDED = 0.15  # share of detections with a sibling, from which they are retur
 SIBLING_MEMORY = 8  # scans over which that share is averaged, unless one has many detections
 TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
 _HAS_EXTENT = attrgetter("has_extent")
+UNRESOLVED = 3.0  # m within which a radar cannot tell a second object from the stray returns of a first
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
 
 
@@ -82,6 +84,7 @@ class Returns(Source):
         if len(detections) > 1 and not draft.memory.has_extent and has_doppler(detections) and not sensor.object_radius:
             draft.memory = _with_siblings(draft.memory, detections)
         if not _is_extended(draft):
+            apply_noise(draft)
             pairs = gate(draft, 0.0)
             adapt[draft.backend](draft.tracks, pairs, sensor.max_doppler)
             return pairs
@@ -195,7 +198,7 @@ def _learn(tracks: Table, detections: Table, sensors: Table, stamp: int, is_exte
     for track in tracks:
         if track.detection == NO_DETECTION:
             continue
-        if is_extended and _is_overruled(track, sensors, stamp):
+        if is_extended and (_is_overruled(track, sensors, stamp) or _is_beside_located(track, tracks)):
             track.credits[track.account] = min(track.credits[track.account], 0.0)
         detection = detections[track.detection]
         is_witness = detection.speed_variance > 0 and not stands(detection) and track.credits[track.account] >= VOUCHED
@@ -213,6 +216,15 @@ def _learn(tracks: Table, detections: Table, sensors: Table, stamp: int, is_exte
                 track.axis = angle_of(track.velocity)
                 if squared(track.velocity) > DRIVING**2:
                     track.agility[0], track.agility[1] = VEHICLE_AGILITY
+
+
+def _is_beside_located(track: Row, tracks: Table) -> bool:
+    """Whether it is radar's alone, right beside an object of a sensor that would have told the two apart."""
+    for row in range(0 if track.located else len(tracks)):
+        other = tracks[row]
+        if other.located and other.confirmed and squared(other.position - track.position) < UNRESOLVED**2:
+            return True
+    return False
 
 
 def _is_overruled(track: Row, sensors: Table, stamp: int) -> bool:

@@ -1,0 +1,158 @@
+"""Whether a moving radar is crooked or late, from the Doppler of all that stands still.
+
+Most returns come from the standing world, and together they give the radar's velocity in its own axes. Its poses give
+that too. A radar that is turned sees the world slide past sideways, and one that is late lags whenever the robot
+changes its speed. This needs no tracks, and does not depend on which part of an object reflects.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Collection, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...filters.linalg import Array
+from ..scan import Scan
+from .alignment import SPELL, Measured, Misalignment, robust_weights, sandwich
+
+SPACING = 0.2  # s between the scans that are used; closer ones would only repeat their errors
+SLOWEST = 1.0  # m/s of the radar, under which its direction is vague
+FEWEST_RETURNS = 6  # that must agree on a velocity,
+SURELY_MOST = 0.5  # and their share of the scan
+STANDING = 0.3  # m/s within which a return agrees
+GUESSES = 12  # pairs of returns that are tried; one is likely to stand even if half the returns move
+FEWEST_SPELLS = 3
+FIT_ROUNDS = 10
+KEPT_SCANS, MOST_RETURNS = 20, 200  # by which a wrong sign is told from a radar that faces backwards
+WRONG_SPEED = 0.2  # share of the speed; if the two velocities differ by more, what stands is not most of the scene
+LEAST_YAW_STD, LEAST_DELAY_STD = 2e-3, 0.03  # rad and s: what a radar's own optics and filters may add
+
+
+class Glimpse(NamedTuple):
+    """One scan. Vectors are x + iy."""
+
+    time: float  # s
+    place: complex  # the radar's, in the world
+    yaw: float
+    velocity: complex  # the radar's, in its own axes, by Doppler
+
+
+class StandingWorld:
+    """One radar's latest glimpses."""
+
+    def __init__(self, most: int | None = None) -> None:
+        self.glimpses: deque[Glimpse] = deque(maxlen=most)
+        self._scans: deque[Scan] = deque(maxlen=KEPT_SCANS)
+        self._tried = -math.inf
+        self._found: Misalignment | None = None
+
+    def misalignment(self) -> Misalignment:
+        self._found = self._found or against_poses(self.glimpses)
+        return self._found
+
+    def is_reversed(self) -> bool:
+        """Whether Doppler has the wrong sign. A radar that faces backwards looks the same, but its returns wander."""
+        is_opposite = abs(self.misalignment().yaw.value) > 0.75 * math.pi
+        return is_opposite and _wander(list(self._scans), 0.0) < _wander(list(self._scans), math.pi)
+
+    def add(self, scan: Scan) -> None:
+        """Take in a scan whose detections are range, bearing and range rate."""
+        if len(scan.detections) < FEWEST_RETURNS:
+            return
+        time, pose = scan.stamp * 1e-9, scan.pose
+        if abs(time - self._tried) >= SPACING and math.hypot(pose.vx, pose.vy) >= SLOWEST:
+            self._tried = time
+            _, bearings, rates = np.array(scan.detections, float).T
+            if (velocity := own_velocity(bearings, rates)) is not None:
+                self.glimpses.append(Glimpse(time, complex(pose.x, pose.y), pose.yaw, velocity))
+                self._scans.append(scan)
+                self._found = None
+
+
+def own_velocity(bearings: Array, rates: Array) -> complex | None:
+    """The radar's velocity in its own axes, if most returns agree on one."""
+    order = bearings.argsort()
+    half = len(order) // 2
+    picks = np.arange(GUESSES) * half // GUESSES
+    one, other = order[picks], order[picks + half]
+    sights = np.exp(1j * bearings)
+    with np.errstate(all="ignore"):
+        guesses = (
+            1j * (rates[one] * sights[other] - rates[other] * sights[one]) / np.sin(bearings[other] - bearings[one])
+        )
+        agrees = abs(rates + (guesses[:, None] * sights.conj()).real) < STANDING
+    stands = agrees[agrees.sum(axis=1).argmax()]
+    if stands.sum() < max(FEWEST_RETURNS, SURELY_MOST * len(rates)):
+        return None
+    x, y = np.linalg.lstsq(sights[stands].view(float).reshape(-1, 2), -rates[stands], rcond=None)[0]
+    return complex(x, y)
+
+
+def against_poses(glimpses: Collection[Glimpse]) -> Misalignment:
+    """The yaw to add to the radar's pose, and how late its stamps are. Either is vague if the drive cannot tell."""
+    drive = _drive_of(glimpses)
+    spells = np.unique(drive.time // (SPELL * 1e-9), return_inverse=True)[1]
+    if spells.max(initial=0) + 1 < FEWEST_SPELLS:
+        return Misalignment()
+    ratios = drive.by_poses * drive.by_doppler.conj()
+    yaw, delay, scale = math.atan2(np.median(ratios.imag), np.median(ratios.real)), 0.0, 0.0
+    for _ in range(FIT_ROUNDS):
+        then = drive.time - delay
+        by_poses, change = np.interp(then, drive.time, drive.by_poses), np.interp(then, drive.time, drive.change)
+        expected = by_poses * np.exp(-1j * yaw) * (1 + scale)
+        effects = np.array([-1j * expected, -change * np.exp(-1j * yaw), expected])  # of a yaw, a delay and a scale
+        steps, (yaw_std, delay_std, _) = _step(effects, drive.by_doppler - expected, spells)
+        yaw, delay, scale = (np.array([yaw, delay, scale]) + steps).tolist()
+    if not abs(scale) < WRONG_SPEED:
+        return Misalignment()
+    return Misalignment(
+        yaw=Measured(math.remainder(yaw, math.tau), math.hypot(yaw_std, LEAST_YAW_STD)),
+        delay=Measured(delay, math.hypot(delay_std, LEAST_DELAY_STD)),
+    )
+
+
+class _Drive(NamedTuple):
+    """A radar's velocities in its own axes, in order of time."""
+
+    time: Array
+    by_doppler: Array
+    by_poses: Array
+    change: Array  # of the latter, per second
+
+
+def _drive_of(glimpses: Collection[Glimpse]) -> _Drive:
+    """Of the glimpses that have neighbours on both sides. They need not all be of one recording."""
+    rows = sorted({one.time: one for one in glimpses}.values(), key=lambda one: one.time)
+    if len(rows) < FEWEST_SPELLS:
+        return _Drive(*np.zeros((4, 0)))
+    time, place, yaw, by_doppler = (np.array(column) for column in zip(*rows, strict=True))
+    by_poses = np.gradient(place, time) * np.exp(-1j * yaw)
+    is_usable = np.zeros(len(time), bool)
+    is_usable[2:-2] = time[4:] - time[:-4] < 8 * SPACING
+    return _Drive(*(column[is_usable] for column in (time, by_doppler, by_poses, np.gradient(by_poses, time))))
+
+
+def _step(effects: Array, misses: Array, spells: Array) -> tuple[Array, Array]:
+    """One robust Gauss-Newton step of terms with these `effects` (terms, n), and their deviations.
+
+    A radar tells its velocity along its own axis far better than across, so each has a scatter of its own.
+    """
+    inputs, outputs = np.hstack([effects.real, effects.imag]), np.concatenate([misses.real, misses.imag])
+    weighed = inputs * np.concatenate([robust_weights(misses.real), robust_weights(misses.imag)])
+    precision = np.ones(len(inputs))
+    covariance = np.linalg.inv(weighed @ inputs.T + np.diag(precision))
+    steps = covariance @ weighed @ outputs
+    return steps, sandwich(covariance, weighed * (outputs - steps @ inputs), np.tile(spells, 2), precision)
+
+
+def _wander(scans: Sequence[Scan], turn: float) -> float:
+    """How far returns lie from the nearest of the scan before, if the radar's yaw is changed by `turn`. In m."""
+    places = []
+    for scan in scans:
+        distance, bearing, _ = np.array(scan.detections[:MOST_RETURNS], float).T
+        places.append(complex(scan.pose.x, scan.pose.y) + distance * np.exp(1j * (bearing + scan.pose.yaw + turn)))
+    return sum(np.minimum(abs(new[:, None] - old).min(axis=1), 1.0).mean() for old, new in pairwise(places))

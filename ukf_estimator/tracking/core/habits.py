@@ -1,0 +1,109 @@
+"""What the tracks teach of each sensor, for the parameters that are left at `auto`.
+
+A tracker that learns from itself can trap itself: if no track forms, everything looks like clutter, and then no track
+can form. So only successes count here, and each estimate is bounded on the side on which it would do harm.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from ...loops import loop
+from ...models import layout
+from ...rows import Row, Table, copied
+from .geometry import squared
+from .tables import NOBODY
+
+if TYPE_CHECKING:
+    from .scene import Draft
+
+RUN = 3  # detections after which a track is no chance; any clutter gives two
+MEMORY = 200  # births, or detections of objects, over which a share is averaged: enough to tell it to a few percent
+FIRST_GUESS = 10  # detections that the default detection_probability is worth
+SURE_BIRTH = 3.0  # log odds; however clean a sensor is, it takes a second detection to confirm a track
+COASTING = 0.1  # the chance with which an object that is still there goes unseen for its whole timeout
+TOWN_PACE = 25.0  # (m/s)^2 along each axis: that of the objects, until some have been seen
+LEAST_PACE = 0.5  # the same that is left where all has stood so far: a stroller's
+VIGOROUS = 12.0  # the same from which objects are on wheels, and brake and swerve in full
+
+SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
+SURPRISE = 2.77, 4.11  # the NIS that this share of honest values exceeds, for two measured values and for three
+NOISE_STEP = 0.15  # of the logarithm of the noise per scan, so that it is learnt in a few seconds
+NOISE_PLAY = 0.3  # of that logarithm, which chance gives, and within which the noise stays as it is
+QUIETEST, NOISIEST = 0.3, 20.0  # times the default noise; more is a fault, which the NIS should show
+
+
+def expect(sensor: Row) -> None:
+    """Set what is taken to hold for the sensor's next scan."""
+    look = sensor.look
+    sensor.detection_probability, sensor.newcomer, sensor.noise = look.detection_probability, 0.0, 1.0
+    if look.learns_detection:
+        missed = sensor.missed + FIRST_GUESS * (1 - look.detection_probability)
+        sensor.detection_probability = 1 - missed / (sensor.detected + sensor.missed + FIRST_GUESS)
+    if look.learns_clutter:
+        odds = (sensor.lasted + 1) / (max(sensor.births - sensor.lasted, 0.0) + 1)
+        sensor.newcomer = min(math.log(max(odds, 1.0)), SURE_BIRTH)
+    if look.learns_noise and abs(sensor.excess) > NOISE_PLAY:
+        sensor.noise = math.exp(sensor.excess - math.copysign(NOISE_PLAY, sensor.excess))
+    sensor.pace = (sensor.speeds + TOWN_PACE) / (sensor.lasted + 1) + LEAST_PACE
+
+
+def coasting_time(sensor: Row) -> float:
+    """The seconds within which the sensor would all but surely have detected an object again."""
+    return sensor.usual_interval * (1.5 + math.log(COASTING) / math.log(1 - sensor.detection_probability))
+
+
+def note_birth(sensor: Row) -> None:
+    keep = 1 - 1 / MEMORY
+    sensor.births, sensor.lasted, sensor.speeds = keep * sensor.births + 1, keep * sensor.lasted, keep * sensor.speeds
+
+
+def note_hit(track: Row, sensor: Row) -> None:
+    """Misses count only now that a detection has shown the object to have been there, and not to have left."""
+    own, pace = track.account, squared(track.velocity) / 2
+    if track.hits > RUN and track.confirmed and not sensor.sees_scenery:
+        sensor.detected += 1 - sensor.detected / MEMORY
+        sensor.missed += track.misses[own] - sensor.missed / MEMORY
+    track.misses[own] = 0.0
+    if track.hits > RUN and track.founder == sensor.number and not track.ended:
+        sensor.lasted += 1
+        sensor.speeds += min(pace, TOWN_PACE)
+        track.founder = NOBODY
+    if not sensor.sees_parts:
+        track.agility[2] = min(max(sensor.pace, pace) / VIGOROUS, 1.0)
+
+
+def note_surprises(tracks: Table, detections: Table, sensor: Row) -> None:
+    """Widen or narrow the noise until as many of the established tracks are surprised as should be."""
+    count = surprised = 0.0
+    for track in tracks:
+        if track.detection >= 0 and track.streaks[track.account] > RUN:
+            count += track.share_of_noise
+            surprised += track.share_of_noise * (
+                track.nis > SURPRISE[int(detections[track.detection].kind == layout.POLAR_WITH_RATE)]
+            )
+    excess = sensor.excess + NOISE_STEP * (surprised - SURPRISED * count) / max(count, 1 / SURPRISED)
+    if abs(excess) < NOISE_PLAY:
+        excess -= excess * min(count, 1.0) / MEMORY
+    least = 0.0 if sensor.repeats_errors else math.log(QUIETEST) - NOISE_PLAY
+    sensor.excess = min(max(excess, least), math.log(NOISIEST) + NOISE_PLAY)
+
+
+def apply_noise(draft: Draft) -> None:
+    """Give the scan's detections the noise that has been learnt."""
+    if draft.noise != 1:
+        draft.detections = copied(draft.detections)
+        scale_noise[draft.backend](draft.detections, draft.noise**2)
+
+
+@loop
+def scale_noise(detections: Table, factor: float) -> None:
+    for detection in detections:
+        for index in range(layout.NOISE, layout.ORIGIN):
+            detection.measurement[index] *= factor
+        detection.var_x *= factor
+        detection.cov_xy *= factor
+        detection.var_y *= factor
+        detection.speed_variance *= factor
+        detection.heading_variance *= factor
