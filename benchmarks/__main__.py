@@ -6,7 +6,10 @@ from importlib import import_module
 from ukf_estimator.threads import use_one_thread
 
 SPEED = ("filter_speed", "raw_lidar", "box_speed", "scenes", "release", "scaling", "node")
-ACCURACY = ("consistency", "filter_accuracy", "street_accuracy", "box_accuracy", "scene_accuracy", "fusion_accuracy")
+ACCURACY = (
+    *("fusion_accuracy", "crowd_accuracy", "box_accuracy", "score_scales", "advice"),
+    *("street_accuracy", "scene_accuracy", "consistency", "filter_accuracy"),
+)
 
 use_one_thread()
 for name in {"": SPEED, "accuracy": ACCURACY}.get(" ".join(sys.argv[1:]), sys.argv[1:]):

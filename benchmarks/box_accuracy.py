@@ -1,4 +1,4 @@
-"""A detector's boxes on KITTI, beside norfair. None of these drives served to choose the settings."""
+"""A detector's boxes on KITTI, beside norfair."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ukf_estimator.analysis.scores import Frame, Rules, closest_pairs, figures, 
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth_tables import OBJECT_ROW, read_truth
 
-from .common import CONFIG, columns, data, reports_of, show
+from .common import columns, data, reports_of, show
 
 DRIVES = ("0001", "0008", "0013", "0015", "0016")
 REACH = 2.0  # m at which similarity is 0; errors and switches are of pairs within half of it
@@ -81,12 +81,8 @@ def run_norfair(scans):
 def main():
     if not (folder := data("bags")):
         return
-    bags, preset = [folder / f"boxes-{name}" for name in DRIVES], load_settings(CONFIG / "detector.yaml")
-    for label, settings, smooth in (
-        ("preset", preset, False),
-        ("smoothed", preset, True),
-        ("defaults", load_settings(), False),
-    ):
+    bags, settings = [folder / f"boxes-{name}" for name in DRIVES], load_settings()
+    for label, smooth in (("no parameters", False), ("smoothed", True)):
         report(label, {bag: tracked_rows(open_recording(bag, settings), smooth) for bag in bags})
-    scans = {bag: [one.scan for one in reports_of(bag, preset)] for bag in bags}
+    scans = {bag: [one.scan for one in reports_of(bag, settings)] for bag in bags}
     report("norfair", {bag: run_norfair(scans[bag]) for bag in bags})

@@ -1,4 +1,4 @@
-"""What the radars add to a lidar, with no parameters, as a planner meets the tracks."""
+"""Traffic with no parameters, as a planner meets the tracks: all sensors, the lidar alone, the radars alone."""
 
 from bisect import bisect_right
 
@@ -11,6 +11,7 @@ from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.recordings.truth_tables import read_truth
+from ukf_estimator.settings.parameters import changed
 
 from .common import columns, data, show
 
@@ -18,17 +19,22 @@ MOTORWAY = "motorway-night"
 TOWNS = ("road-0103", "classes-centerpoint-0103", "classes-megvii-0061", "classes-megvii-0655")
 SENSORS = {"all": lambda name: True, "lidar": lambda name: name == "lidar", "radars": lambda name: name != "lidar"}
 RULES = Rules(cutoff=4.0, min_speed=1.0)
+LONGEST_GAP = 0.7  # s between two labelled moments
 ONCOMING = -10.0  # m/s along the robot's heading, under which the motorway's truth labels nothing
-FORMAT = "GOSPA {gospa:.2f}, recall {recall:.2f}, {velocity_rmse:.2f} m/s, {id_switches} switches"
+FORMAT = (
+    "GOSPA {gospa:.2f}, recall {recall:.2f}, false {false_per_frame:.2f}, {velocity_rmse:.2f} m/s, "
+    "{id_switches} switches"
+)
 
 
-def reports_with(bag, sensors):
+def reports_with(bag, sensors, changes=None):
     class Chosen(Pipeline):
         def receive(self, name, message, receipt):
             return super().receive(name, message, receipt) if SENSORS[sensors](name) else []
 
     recording = open_recording(bag, load_settings())
-    return sorted(run(recording, Chosen(recording.settings), Scorer(), lambda _: None), key=lambda one: one.stamp)
+    pipeline = Chosen(changed(recording.settings, changes or {}))
+    return sorted(run(recording, pipeline, Scorer(), lambda _: None), key=lambda one: one.stamp)
 
 
 def truth_at(truth, now):
@@ -51,12 +57,19 @@ def is_labelled(rows, view, one_way):
 
 
 def frames(bag, reports):
-    """Ten a second after the first: the newest report, carried forward, within the labelled region."""
-    truth, views, one_way = read_truth(bag / "truth.csv"), columns(bag / "view.csv"), bag.name == MOTORWAY
-    stamps = [one.stamp / 1e9 for one in reports]
-    for now in np.arange(truth["stamp"].min() + 1.05, truth["stamp"].max(), 0.1):
-        real, live = truth_at(truth, now), rows_of(reports[max(bisect_right(stamps, now) - 1, 0)])
-        live["position"] += live["velocity"] * (now - live["stamp"])
+    """Ten a second after the first, wherever there are labels: the newest report, carried forward."""
+    truth, stamps = read_truth(bag / "truth.csv"), [one.stamp / 1e9 for one in reports]
+    labelled = np.unique(truth["stamp"])
+    for now in np.arange(labelled[0] + 1.05, labelled[-1], 0.1):
+        if np.ptp(labelled[bisect_right(labelled, now) - 1 :][:2]) < LONGEST_GAP:
+            live = rows_of(reports[max(bisect_right(stamps, now) - 1, 0)])
+            live["position"] += live["velocity"] * (now - live["stamp"])
+            yield now, Frame(truth_at(truth, now), live)
+
+
+def frames_in_view(bag, reports):
+    views, one_way = columns(bag / "view.csv"), bag.name == MOTORWAY
+    for now, (real, live) in frames(bag, reports):
         view = views[abs(views["stamp"] - now).argmin()]
         real["ignore"] |= ~is_labelled(real, view, one_way)
         kept = is_labelled(live, view, one_way)
@@ -64,8 +77,8 @@ def frames(bag, reports):
         yield Frame(real, live[kept])
 
 
-def score_fusion(bag, sensors):
-    return figures([tally(list(frames(bag, reports_with(bag, sensors))), RULES)])
+def score_fusion(bag, sensors, changes=None):
+    return figures([tally(list(frames_in_view(bag, reports_with(bag, sensors, changes))), RULES)])
 
 
 def main():

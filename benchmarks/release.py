@@ -32,6 +32,12 @@ bag, settings = Path(sys.argv[1]), load_settings(*sys.argv[2:])
 run = lambda: replay(open_recording(bag, settings), [], Scorer(), False, lambda _: None)
 print(min(timeit.repeat(run, "import gc; gc.enable()", number=1, repeat=2)))
 """
+TUNE = """
+import subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, "-m", "ukf_estimator", "tune", sys.argv[1]], capture_output=True, check=True)
+print(time.perf_counter() - start)
+"""
 
 
 def seconds(folder, cache, program, *arguments):
@@ -63,3 +69,4 @@ def main():
             compare("road-0103, 1.1's preset", old, caches, REPLAY, bags / "road-0103", old / "config/road.yaml")
             for name in ("road-0103", "kitti-0005"):
                 compare(f"{name}, no parameters", old, caches, REPLAY, bags / name)
+            compare("tune on road-0103", old, caches[:1], TUNE, bags / "road-0103")

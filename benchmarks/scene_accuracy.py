@@ -23,7 +23,7 @@ def score(bag, preset, overrides=None):
 
 
 def score_defaults(bag):
-    return figures([evaluate(bag, load_settings(), Task(RULES["road"])).tally])
+    return figures([evaluate(bag, load_settings(), Task(RULES["harbour" if bag.name in HARBOURS else "road"])).tally])
 
 
 def score_with_dropouts(bag):
@@ -42,6 +42,6 @@ def main():
     runs += [(name, "road", "radars alone", NO_LIDAR) for name in ("road-0103", "radar-0655", "radar-0796")]
     for name, preset, label, overrides in runs:
         show(f"{name} {label}", FORMAT.format(**score(bags / name, preset, overrides)))
-    for name in ("road-0103", "radar-0655", "radar-0796"):
+    for name in ("road-0103", "radar-0655", "radar-0796", *HARBOURS):
         show(f"{name} with no parameters", FORMAT.format(**score_defaults(bags / name)))
     show("road-0103 with the lidar blind 40% of the time", FORMAT.format(**score_with_dropouts(bags / "road-0103")))

@@ -4,10 +4,7 @@
     sensors: [lidar]
 
     tracks:
-      timeout: 3.0                  # s for which an unseen object keeps its id
-      confirm_evidence: 4.0         # log odds
       follow: confirmed
 
     lidar:
       topic: /detections
-      detection_probability: 0.97   # of a car in plain view

@@ -22,15 +22,11 @@
     lidar:
       position_std: 2.5             # m
       object_radius: 2.0            # m
-      max_range: 130.0              # m
       cluster_distance: 7.0         # m
       max_size: 30.0                # m
       detection_probability: 0.25   # averaged over its range
-      clutter_density: 5.0e-5       # 1/m^2
     radar:
       range_std: 4.0                # m
       bearing_std: 0.05             # rad
       max_range: 180.0              # m: the area of interest
-      cluster_distance: 0.0         # each point is an object
       detection_probability: 0.5
-      clutter_density: 2.0e-5       # 1/m^2

@@ -154,3 +154,11 @@ def test_two_boats_ten_metres_apart_stay_two():
         places = random.normal([(20 + 0.5 * k, 30), (20 + 0.5 * k, 40)], 0.7)
         (report,) = tracker.process(Scan(k * SECOND // 5, "lidar", places.tolist()))
     assert sorted((round(one.y / 10), one.track_id <= 2) for one in report.tracks) == [(3, True), (4, True)]
+
+
+@pytest.mark.parametrize("bearing", np.linspace(-3, 3, 20))
+def test_a_walker_wholly_behind_a_van_is_hidden_at_any_bearing(bearing):
+    van, walker = np.exp(1j * bearing) * np.array([6, 20 + 0.7j])
+    objects = [(van.real, van.imag, (5.0, 2.2, 2.5), bearing, "van"), (walker.real, walker.imag, WALKER, 0, "walker")]
+    tracks = Run([frame(k, *objects[: 1 + (k < 5)]) for k in range(6)]).tracker.history.scene.tracks
+    assert tracks["hidden"].tolist() == [False, True]

@@ -39,9 +39,10 @@ class BarrenSpell:
         self._fruitful += 1
         self.scans, self._latest = 0, None
 
-    def add(self, step: Step) -> None:
-        """Take in a scan whose detections went to no reported track."""
-        if not _is_of_scenery(step):
+    def add(self, step: Step, has_tracks: bool) -> None:
+        """Take in a scan whose detections went to no reported track. `has_tracks` is whether there is any."""
+        may_be_ghosts = has_tracks and step.scene.sensors["sees_parts"][step.observation.number]
+        if not (may_be_ghosts or _is_of_scenery(step)):
             self._start = self._start if self.scans else step.scene.stamp
             self.scans, self._latest = self.scans + 1, step
 
@@ -73,4 +74,4 @@ def _is_of_scenery(step: Step) -> bool:
         return True
     detections = step.observation.detections
     standing = np.count_nonzero(detections["speed"] ** 2 < CLEAR * detections["speed_variance"])
-    return 2 * standing > len(detections)
+    return bool(2 * standing > len(detections))

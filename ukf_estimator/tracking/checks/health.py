@@ -43,7 +43,7 @@ class SensorHealth:
         if matches and has_tracks:
             self.barren.end()
         else:
-            self.barren.add(step)
+            self.barren.add(step, has_tracks)
         if followed is not None and len(observation.detections) == 1:
             if values and followed in matches:
                 self.agreement.append(True)

@@ -13,7 +13,7 @@ from ...loops import loop
 from ...models import layout
 from ...rows import Row, Table, copied
 from .geometry import squared
-from .tables import NOBODY
+from .tables import NO_DETECTION, NOBODY
 
 if TYPE_CHECKING:
     from .scene import Draft
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 RUN = 3  # detections after which a track is no chance; any clutter gives two
 MEMORY = 200  # births, or detections of objects, over which a share is averaged: enough to tell it to a few percent
 FIRST_GUESS = 10  # detections that the default detection_probability is worth
+SUREST = 0.97  # detection_probability, so that a quick sensor's single miss does not hide an object
 SURE_BIRTH = 3.0  # log odds; however clean a sensor is, it takes a second detection to confirm a track
 COASTING = 0.1  # the chance with which an object that is still there goes unseen for its whole timeout
 TOWN_PACE = 25.0  # (m/s)^2 along each axis: that of the objects, until some have been seen
@@ -29,6 +30,7 @@ VIGOROUS = 12.0  # the same from which objects are on wheels, and brake and swer
 
 SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
 SURPRISE = 2.77, 4.11  # the NIS that this share of honest values exceeds, for two measured values and for three
+CHANCE = 0.1  # that clutter falls as near to a track as a stray must, to count as its own
 NOISE_STEP = 0.15  # of the logarithm of the noise per scan, so that it is learnt in a few seconds
 NOISE_PLAY = 0.3  # of that logarithm, which chance gives, and within which the noise stays as it is
 QUIETEST, NOISIEST = 0.3, 20.0  # times the default noise; more is a fault, which the NIS should show
@@ -40,7 +42,7 @@ def expect(sensor: Row) -> None:
     sensor.detection_probability, sensor.newcomer, sensor.noise = look.detection_probability, 0.0, 1.0
     if look.learns_detection:
         missed = sensor.missed + FIRST_GUESS * (1 - look.detection_probability)
-        sensor.detection_probability = 1 - missed / (sensor.detected + sensor.missed + FIRST_GUESS)
+        sensor.detection_probability = min(1 - missed / (sensor.detected + sensor.missed + FIRST_GUESS), SUREST)
     if look.learns_clutter:
         odds = (sensor.lasted + 1) / (max(sensor.births - sensor.lasted, 0.0) + 1)
         sensor.newcomer = min(math.log(max(odds, 1.0)), SURE_BIRTH)
@@ -78,7 +80,11 @@ def note_surprises(tracks: Table, detections: Table, sensor: Row) -> None:
     """Widen or narrow the noise until as many of the established tracks are surprised as should be."""
     count = surprised = 0.0
     for track in tracks:
-        if track.detection >= 0 and track.streaks[track.account] > RUN:
+        if track.detection == NO_DETECTION:
+            continue
+        if track.hits == 1 and detections[track.detection].evidence >= 0:
+            surprised += _was_let_slip(track.position, tracks, sensor)
+        elif track.streaks[track.account] > RUN:
             count += track.share_of_noise
             surprised += track.share_of_noise * (
                 track.nis > SURPRISE[int(detections[track.detection].kind == layout.POLAR_WITH_RATE)]
@@ -88,6 +94,21 @@ def note_surprises(tracks: Table, detections: Table, sensor: Row) -> None:
         excess -= excess * min(count, 1.0) / MEMORY
     least = 0.0 if sensor.repeats_errors else math.log(QUIETEST) - NOISE_PLAY
     sensor.excess = min(max(excess, least), math.log(NOISIEST) + NOISE_PLAY)
+
+
+def _was_let_slip(place: complex, tracks: Table, sensor: Row) -> bool:
+    """Whether a stray lies closer to an object that was just missed than chance would put it.
+
+    With far too little noise, an object gets several tracks, each of which takes only the detections that suit it.
+    Their NIS is then as it should be, and only the strays tell.
+    """
+    reach = CHANCE / (math.pi * sensor.clutter)  # m^2
+    for row in range(len(tracks)):
+        track = tracks[row]
+        is_missed = track.detection == NO_DETECTION and track.account != NOBODY and track.misses[track.account] < RUN
+        if is_missed and track.hits >= RUN and squared(track.position - place) < reach:
+            return True
+    return False
 
 
 def apply_noise(draft: Draft) -> None:

@@ -11,7 +11,7 @@ from ...rows import Row, Table
 from ...settings import Auto, SensorSettings
 from ..scan import SensorPose
 from .geometry import angle_of, squared, unit
-from .habits import expect
+from .habits import TOWN_PACE, expect
 from .tables import LOOK
 
 CLUTTER_MEMORY = 30  # scans over which clutter is averaged: enough to smooth it, and seconds at any usual rate
@@ -53,6 +53,19 @@ def end_scan(sensor: Row, detections: Table, strays: int) -> None:
     sensor.strays += share * (strays - sensor.strays)
     sensor.area += share * ((strays * spread_area(detections) if strays else 0.0) - sensor.area)
     sensor.measured_clutter = min(sensor.strays * sensor.strays / sensor.area, DENSEST) if sensor.area > 0 else 0.0
+    if sensor.measured_clutter and len(detections) and not sensor.sees_parts:
+        sensor.measured_clutter = min(sensor.measured_clutter, _bearable_clutter(sensor, detections))
+
+
+def _bearable_clutter(sensor: Row, detections: Table) -> float:
+    """The density at which a candidate can still win its second detection, however slow or noisy the sensor is.
+
+    Objects that have no track yet look like clutter too, and would otherwise never get one.
+    """
+    variance = TOWN_PACE * sensor.usual_interval**2
+    for detection in detections:
+        variance += (detection.var_x + detection.var_y) / len(detections)
+    return sensor.detection_probability / (2 * math.tau * variance)
 
 
 def spread_area(detections: Table) -> float:

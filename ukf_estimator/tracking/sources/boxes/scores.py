@@ -22,6 +22,7 @@ from ..road_users import SHORTEST_CAR
 FORGETTING = 0.999  # per scan, so that the curve follows the weather and not one object
 MOST_CLASSES = 64  # with a curve of their own; it bounds the memory
 FLATTEST = 0.25  # slope of a curve, so that a higher score is always worth more
+LONGEST_STEP = 3.0  # log odds per scan; from a poor first guess, Newton's method would overshoot
 UNTRAVELLED = 5.0  # boxes, with log odds of 0 give or take 1, that stand in until real ones have travelled
 LEAST_SPREAD = 0.8  # of the travellers' log odds, as a few objects do not show how much others differ
 FAR_BELOW, STEEPNESS = 3.0, 4.0  # spreads under their mean at which a box is as likely false; log odds per spread
@@ -57,7 +58,8 @@ class Curve(NamedTuple):
         )
         u, v = float(errors.sum()) / (a * c - b * b), float(errors @ scores) / (a * c - b * b)
         slope = max(self.slope + a * v - b * u, FLATTEST)
-        return Curve(self.intercept + c * u - b * v, slope, (a, b, c), travellers)
+        rise = min(max(float(errors.sum()) / a, -LONGEST_STEP), LONGEST_STEP)  # at the mean score, b / a
+        return Curve(self.intercept + rise - (slope - self.slope) * b / a, slope, (a, b, c), travellers)
 
     def _rank(self, scores: Array) -> Array:
         """By how many spreads scores lie above the least that a real object is likely to get."""
