@@ -16,7 +16,7 @@ from .calibration import alignment_warnings, disagreement_warning, doppler_warni
 
 OK, WARN = 0, 1
 NO_TRACK = "given no track"
-LEARNT = {"detection_probability": "detection_probability", "clutter_density": "clutter", "noise_factor": "noise"}
+LEARNT = {"detection_probability": "detection_probability", "clutter_density": "true_clutter", "noise_factor": "noise"}
 
 # What to do about each cause of a drop. Causes that are not here are routine, and only counted.
 REMEDIES = {

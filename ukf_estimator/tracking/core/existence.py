@@ -67,7 +67,8 @@ def account_of(track: Row, number: int) -> int:
 def age(track: Row, stamp: int, elapsed: float, rules: Row) -> None:
     """Carry a track `elapsed` seconds on to a stamp. It ends if its time is up."""
     track.ended = track.sustained < stamp - timeout_of(track, rules)
-    lifetime = max(LIFETIMES * rules.timeout, timeout_of(track, rules)) * 1e-9
+    least = max(LIFETIMES * rules.timeout, timeout_of(track, rules)) * 1e-9
+    lifetime = min(max(track.stay, least), 2 * least)
     stays = math.exp(-elapsed / (min(track.lifetime, lifetime) if track.lifetime else lifetime))
     track.presence *= stays
     for account in range(ACCOUNTS):
@@ -122,7 +123,9 @@ def debit(track: Row, sensors: Table, sensor: Row, rules: Row) -> None:
     overlooked = 1 - sensor.detection_probability * track.exposure
     if track.account != NOBODY:
         track.misses[track.account] += track.exposure
-    loss = math.log(overlooked) * min(sensor.interval / MISS_TIME, 1.0)
+    # A young chain of points is most likely chance, and then each miss is news.
+    is_chain = not (track.confirmed or sensor.sees_parts or sensor.repeats_errors)
+    loss = math.log(overlooked) * (1.0 if is_chain else min(sensor.interval / MISS_TIME, 1.0))
     if not sensor.prompt:
         overlooked = math.exp(loss)
     for account in range(ACCOUNTS):

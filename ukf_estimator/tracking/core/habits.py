@@ -19,9 +19,10 @@ if TYPE_CHECKING:
     from .scene import Draft
 
 RUN = 3  # detections after which a track is no chance; any clutter gives two
-MEMORY = 200  # births, or detections of objects, over which a share is averaged: enough to tell it to a few percent
+MEMORY = 200  # births over which a share is averaged: enough to tell it to a few percent
+LONG_MEMORY = 1000  # the same in detections, among which misses and departures are rare
 FIRST_GUESS = 10  # detections that the default detection_probability is worth
-SUREST = 0.97  # detection_probability, so that a quick sensor's single miss does not hide an object
+SUREST = 0.99  # detection_probability; a track that was surer would take any detection rather than none
 SURE_BIRTH = 3.0  # log odds; however clean a sensor is, it takes a second detection to confirm a track
 COASTING = 0.1  # the chance with which an object that is still there goes unseen for its whole timeout
 TOWN_PACE = 25.0  # (m/s)^2 along each axis: that of the objects, until some have been seen
@@ -56,6 +57,17 @@ def coasting_time(sensor: Row) -> float:
     return sensor.usual_interval * (1.5 + math.log(COASTING) / math.log(1 - sensor.detection_probability))
 
 
+def against_clutter(fit: float, sensor: Row) -> float:
+    """A pair's fit as evidence that its track is real.
+
+    It is more where most strays are new objects. It is less where clutter is denser than tracks were made to
+    believe, but does not turn against them for that.
+    """
+    left = min(sensor.last_strays / sensor.strays, 1.0) if sensor.strays else 0.0  # now that tracks have formed
+    withheld = math.log(max(left * sensor.true_clutter / sensor.clutter, 1.0))
+    return sensor.newcomer + max(fit - withheld, min(fit, -math.log(sensor.detection_probability)))
+
+
 def note_birth(sensor: Row) -> None:
     keep = 1 - 1 / MEMORY
     sensor.births, sensor.lasted, sensor.speeds = keep * sensor.births + 1, keep * sensor.lasted, keep * sensor.speeds
@@ -65,30 +77,33 @@ def note_hit(track: Row, sensor: Row) -> None:
     """Misses count only now that a detection has shown the object to have been there, and not to have left."""
     own, pace = track.account, squared(track.velocity) / 2
     if track.hits > RUN and track.confirmed and not sensor.sees_scenery:
-        sensor.detected += 1 - sensor.detected / MEMORY
-        sensor.missed += track.misses[own] - sensor.missed / MEMORY
+        sensor.detected += 1 - sensor.detected / LONG_MEMORY
+        sensor.missed += track.misses[own] - sensor.missed / LONG_MEMORY
+        sensor.arrivals -= sensor.arrivals / LONG_MEMORY
     track.misses[own] = 0.0
     if track.hits > RUN and track.founder == sensor.number and not track.ended:
         sensor.lasted += 1
+        sensor.arrivals += 1
         sensor.speeds += min(pace, TOWN_PACE)
         track.founder = NOBODY
     if not sensor.sees_parts:
         track.agility[2] = min(max(sensor.pace, pace) / VIGOROUS, 1.0)
+        track.stay = sensor.usual_interval * (sensor.detected + sensor.missed) / (sensor.arrivals + 0.5)
 
 
 def note_surprises(tracks: Table, detections: Table, sensor: Row) -> None:
     """Widen or narrow the noise until as many of the established tracks are surprised as should be."""
     count = surprised = 0.0
     for track in tracks:
-        if track.detection == NO_DETECTION:
+        if track.account == NOBODY or track.hits < RUN:
             continue
-        if track.hits == 1 and detections[track.detection].evidence >= 0:
-            surprised += _was_let_slip(track.position, tracks, sensor)
+        if track.detection == NO_DETECTION:
+            if track.exposure and track.misses[track.account] < RUN:
+                surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (sensor.excess > 0)
         elif track.streaks[track.account] > RUN:
+            limit = SURPRISE[int(detections[track.detection].kind == layout.POLAR_WITH_RATE)]
             count += track.share_of_noise
-            surprised += track.share_of_noise * (
-                track.nis > SURPRISE[int(detections[track.detection].kind == layout.POLAR_WITH_RATE)]
-            )
+            surprised += track.share_of_noise * (track.nis > limit)
     excess = sensor.excess + NOISE_STEP * (surprised - SURPRISED * count) / max(count, 1 / SURPRISED)
     if abs(excess) < NOISE_PLAY:
         excess -= excess * min(count, 1.0) / MEMORY
@@ -96,17 +111,19 @@ def note_surprises(tracks: Table, detections: Table, sensor: Row) -> None:
     sensor.excess = min(max(excess, least), math.log(NOISIEST) + NOISE_PLAY)
 
 
-def _was_let_slip(place: complex, tracks: Table, sensor: Row) -> bool:
-    """Whether a stray lies closer to an object that was just missed than chance would put it.
+def _has_let_slip(track: Row, tracks: Table, detections: Table, sensor: Row) -> bool:
+    """Whether a track that was missed has a stray closer by than chance would put one.
 
     With far too little noise, an object gets several tracks, each of which takes only the detections that suit it.
     Their NIS is then as it should be, and only the strays tell.
     """
-    reach = CHANCE / (math.pi * sensor.clutter)  # m^2
-    for row in range(len(tracks)):
-        track = tracks[row]
-        is_missed = track.detection == NO_DETECTION and track.account != NOBODY and track.misses[track.account] < RUN
-        if is_missed and track.hits >= RUN and squared(track.position - place) < reach:
+    reach = CHANCE / (math.pi * sensor.true_clutter)  # m^2
+    for row in range(len(tracks) - 1, -1, -1):  # this scan's new tracks are the last
+        new = tracks[row]
+        if not new.is_new:
+            break
+        is_stray = new.hits == 1 and new.detection != NO_DETECTION and detections[new.detection].evidence >= 0
+        if is_stray and squared(new.position - track.position) < reach:
             return True
     return False
 

@@ -38,7 +38,10 @@ def begin_scan(sensor: Row, look: Row, stamp: int, number: int) -> None:
         sensor.usual_interval = sensor.interval
     sensor.look = look
     sensor.stamp, sensor.number = stamp, number
-    sensor.clutter = max(sensor.measured_clutter, look.clutter_density) if look.learns_clutter else look.clutter_density
+    sensor.clutter = sensor.true_clutter = look.clutter_density
+    if look.learns_clutter:
+        sensor.true_clutter = max(sensor.measured_clutter, look.clutter_density)
+        sensor.clutter = max(min(sensor.measured_clutter, sensor.bearable_clutter), look.clutter_density)
     expect(sensor)
     sensor.least_evidence = -math.inf
     sensor.prompt = sensor.fitful = sensor.sees_scenery = sensor.sees_parts = sensor.repeats_errors = False
@@ -47,14 +50,16 @@ def begin_scan(sensor: Row, look: Row, stamp: int, number: int) -> None:
 def end_scan(sensor: Row, detections: Table, strays: int) -> None:
     """One detection in a scan is the target itself or an outlier, so it is never counted as clutter."""
     strays = max(min(strays, len(detections) - 1), 0)
-    sensor.scans, sensor.found = sensor.scans + 1, len(detections)
+    sensor.scans, sensor.found, sensor.last_strays = sensor.scans + 1, len(detections), strays
     share = 1 / min(sensor.scans, CLUTTER_MEMORY)
     sensor.period = max(sensor.interval, 0.8 * sensor.period)
     sensor.strays += share * (strays - sensor.strays)
     sensor.area += share * ((strays * spread_area(detections) if strays else 0.0) - sensor.area)
-    sensor.measured_clutter = min(sensor.strays * sensor.strays / sensor.area, DENSEST) if sensor.area > 0 else 0.0
-    if sensor.measured_clutter and len(detections) and not sensor.sees_parts:
-        sensor.measured_clutter = min(sensor.measured_clutter, _bearable_clutter(sensor, detections))
+    sensor.measured_clutter = sensor.strays * sensor.strays / sensor.area if sensor.area > 0 else 0.0
+    if sensor.sees_parts:
+        sensor.measured_clutter, sensor.bearable_clutter = min(sensor.measured_clutter, DENSEST), DENSEST
+    elif sensor.measured_clutter and len(detections):
+        sensor.bearable_clutter = min(_bearable_clutter(sensor, detections), DENSEST)
 
 
 def _bearable_clutter(sensor: Row, detections: Table) -> float:

@@ -142,7 +142,7 @@ def _take(track: Row, pair: Row, sensor: Row, rules: Row) -> None:
     if sensor.look.locates:
         track.is_rough, track.leeway = False, 0j
     novelty = 1 - reading.repetition
-    fit = pair.fit + sensor.newcomer  # against clutter alone, where most of the strays are new objects
+    fit = habits.against_clutter(pair.fit, sensor)
     track.support += novelty * max(fit, 0.0)
     gain = min(fit + math.log(sensor.detection_probability), existence.MOST_PER_HIT) + reading.evidence
     existence.credit(track, novelty * gain, sensor, rules)

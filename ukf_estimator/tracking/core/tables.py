@@ -58,7 +58,8 @@ _TRACK = [
     ("seen", "i8"),  # the last detection's stamp
     ("previous", "i8"),  # that of the one before
     ("sustained", "i8"),  # the stamp from which the timeout counts
-    ("timeout", "i8"),  # ns
+    ("timeout", "i8"),  # ns that its sensors need, if tracks.timeout is auto
+    ("stay", "f8"),  # s for which their objects stay, on average
     ("birthplace", "c16"),
     # An account per sensor that has detected it
     ("witnesses", "i8", (ACCOUNTS,)),  # the sensor's number; NOBODY for an unused account
@@ -201,13 +202,17 @@ SENSOR = columns(
         ("interval", "f8"),  # s since the scan before
         ("period", "f8"),  # s between scans, as a rule
         ("strays", "f8"),  # detections per scan that no track took
+        ("last_strays", "i8"),  # in the latest
         ("area", "f8"),  # m^2 over which detections spread, weighed by their strays
         ("measured_clutter", "f8"),  # false detections per scan and m^2
-        ("clutter", "f8"),  # the same, or what the settings say
+        ("true_clutter", "f8"),  # the same, or what the settings say
+        ("clutter", "f8"),  # against which tracks compete for detections; it may be less, so that they can form
+        ("bearable_clutter", "f8"),  # the most that that can be
         ("usual_interval", "f8"),  # s between scans, which a dropout hardly changes
         # Running sums over its recent tracks; see `habits`
         ("detected", "f8"),  # scans in which it detected an object
         ("missed", "f8"),  # and those in between
+        ("arrivals", "f8"),  # new objects meanwhile, which are as many as leave
         ("births", "f8"),  # tracks that it started
         ("lasted", "f8"),  # those that came to have a run of detections
         ("speeds", "f8"),  # the sum of their squared speeds, along one axis
