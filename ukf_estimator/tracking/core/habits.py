@@ -27,7 +27,7 @@ SURE_BIRTH = 3.0  # log odds; however clean a sensor is, it takes a second detec
 COASTING = 0.1  # the chance with which an object that is still there goes unseen for its whole timeout
 TOWN_PACE = 25.0  # (m/s)^2 along each axis: that of the objects, until some have been seen
 LEAST_PACE = 0.5  # the same that is left where all has stood so far: a stroller's
-VIGOROUS = 12.0  # the same from which objects are on wheels, and brake and swerve in full
+VIGOROUS = 25.0  # the same from which objects are on wheels, and brake and swerve in full
 
 SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
 SURPRISE = 2.77, 4.11  # the NIS that this share of honest values exceeds, for two measured values and for three
