@@ -23,16 +23,16 @@
     process_noise:
       acceleration_std: auto         # Changes of speed in calm motion [m/s^2]
       yaw_acceleration_std: auto     # Changes of yaw rate in calm motion [rad/s^2]
-      initial_speed_std: auto        # Velocity of a new, calm target along each axis [m/s]
+      initial_speed_std: auto        # Velocity of a new, calm target along each axis; auto is less among slow objects [m/s]
 
     maneuver:
       enabled: true                  # Run an agile mode beside the calm one; false gives the single filter
-      acceleration_std: auto         # Braking and swerving [m/s^2]
+      acceleration_std: auto         # Braking and swerving; auto is less among slow objects [m/s^2]
       yaw_acceleration_std: 1.5      # Changes of yaw rate in a maneuver [rad/s^2]
       initial_speed_std: 20.0        # Velocity of a new, agile target along each axis [m/s]
 
     tracks:
-      timeout: auto                  # A track is lost after this long without a detection; auto is 2, not counting the time that it is hidden [s]
+      timeout: auto                  # A track is lost after this long unseen; auto is 2, or more for a slow sensor, not counting hidden time [s]
       confirm_evidence: 5.0          # Log odds that confirm a track; a good detection adds up to 3
       min_separation: auto           # Closer tracks that move alike are one object [m]
       max_length: 0.0                # Tracks that follow one another within this may be the ends of one object [m]
@@ -65,7 +65,7 @@
       max_height: 1.0e+09            # Returns above this z in world_frame are ignored [m]
       # exclude_box: [...]           # [min x, min y, max x, max y] in the sensor's frame: the robot's own body [m]
       background_time: 0.0           # Ignore places that stay occupied for about this long; 0 is off [s]
-      cluster_distance: auto         # Returns this close are one object; 0 if each point is a detection [m]
+      cluster_distance: auto         # Returns this close are one object; 0 if each is a detection, which auto can tell [m]
       min_points: auto               # Clusters with fewer returns are ignored
       max_size: auto                 # Longer clusters are walls [m]
       object_radius: 0.0             # From the face that it sees to an object's centre [m]
@@ -101,7 +101,7 @@
       max_height: 1.0e+09            # Returns above this z in world_frame are ignored [m]
       # exclude_box: [...]           # [min x, min y, max x, max y] in the sensor's frame: the robot's own body [m]
       min_speed: auto                # Returns with less Doppler over ground stand still and are ignored [m/s]
-      cluster_distance: auto         # Returns this close are one object; 0 if each point is a detection [m]
+      cluster_distance: auto         # Returns this close are one object; 0 if each is a detection, which auto can tell [m]
       min_points: auto               # Clusters with fewer returns are ignored
       max_size: auto                 # Longer clusters are walls [m]
       object_radius: 0.0             # From the face that it sees to an object's centre [m]

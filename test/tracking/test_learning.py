@@ -97,3 +97,22 @@ def test_a_higher_score_is_worth_more_whatever_the_detector_does():
     for _ in range(50):
         curve = curve.after(scores, scores < 0, scores < -1)
     assert (np.diff(curve.odds(scores)) > 0).all()
+
+
+def test_a_radar_that_sees_another_part_of_a_boat_comes_to_share_its_track():
+    random, scans = np.random.default_rng(0), []
+    for k in range(160):
+        bow = 80 + 30j + 1.5 * k
+        scans.append(Scan(k * SECOND // 2, "lidar", [random.normal((bow.real, bow.imag), 0.15)]))
+        if k % 3 == 0:
+            part = random.normal((abs(bow - 5), np.angle(bow - 5)), (0.3, 0.01))
+            scans.append(Scan(k * SECOND // 2 + 1, "radar", [part]))
+    assert np.mean([len(report.tracks) for report in Run(scans).reports[100:]]) < 1.1
+
+
+@pytest.mark.parametrize("period", [0.1, 0.5, 2.0])
+def test_dense_clutter_does_not_teach_the_tracker_to_believe_it(period):
+    random = np.random.default_rng(0)
+    run = Run([Scan(round(k * period * SECOND), "lidar", random.uniform(-30, 30, (40, 2))) for k in range(150)])
+    assert np.mean([len(report.tracks) for report in run.reports[50:]]) < 0.3
+    assert run.status("lidar").values["noise_factor"] < 1.5

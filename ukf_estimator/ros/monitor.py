@@ -16,7 +16,7 @@ from .inlets import Inlet
 MEMORY = 5  # reports over which rates are taken, and for which an event stays a warning
 QUIET = 60.0  # s for which a warning must have been gone, to be logged again
 OWN_DROPS = "overload", "queue_full"
-PATIENCE = 2.0  # s of silence before a warning, or tracks.timeout if that is longer
+PATIENCE = 2.0  # s of silence before a warning, or the tracks' timeout if that is longer
 
 
 class _Counts(NamedTuple):
@@ -71,7 +71,7 @@ class Monitor:
             rate = (now.received[name] - then.received[name]) / max(now.time - then.time, 1e-3)
             status.values.update(topic=inlet.name, rate=round(rate, 1), age=round(age, 2) if inlet.heard else "never")
             if tracker.settings.sensor[name].enabled and (
-                inlet.mismatch or min(age, now.time - resumed) > max(PATIENCE, tracker.settings.tracks.timeout)
+                inlet.mismatch or min(age, now.time - resumed) > max(PATIENCE, tracker.timeout)
             ):
                 reason = inlet.mismatch or (
                     "its publisher is silent" if inlet.publishers else f"nothing publishes it; check {name}.topic"

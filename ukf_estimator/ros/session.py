@@ -206,7 +206,7 @@ class Session:
     def _publish_timed(self) -> None:
         """Without a recent scan nothing is sent, as an empty message would say that the road is clear."""
         tracker, present = self.pipeline.tracker, self._present()
-        is_silent = present - self._anchor[0] > tracker.settings.tracks.timeout * 1e9
+        is_silent = present - self._anchor[0] > tracker.timeout * 1e9
         if not self._active or not self._has_looked or is_silent:
             return
         present, target = max(present, self._anchor[0]), tracker.target_at(present)

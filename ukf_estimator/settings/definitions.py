@@ -42,14 +42,20 @@ class ProcessNoise:
     acceleration_std: float = setting(Auto(0.7), "Changes of speed in calm motion", "m/s^2", STD, live=True)
     yaw_acceleration_std: float = setting(Auto(0.55), "Changes of yaw rate in calm motion", "rad/s^2", STD, live=True)
     initial_speed_std: float = setting(
-        Auto(5.0), "Velocity of a new, calm target along each axis", "m/s", STD, live=True
+        Auto(5.0),
+        "Velocity of a new, calm target along each axis; auto is less among slow objects",
+        "m/s",
+        STD,
+        live=True,
     )
 
 
 @dataclass(frozen=True)
 class Maneuver:
     enabled: bool = setting(True, "Run an agile mode beside the calm one; false gives the single filter")
-    acceleration_std: float = setting(Auto(6.0), "Braking and swerving", "m/s^2", STD, live=True)
+    acceleration_std: float = setting(
+        Auto(6.0), "Braking and swerving; auto is less among slow objects", "m/s^2", STD, live=True
+    )
     yaw_acceleration_std: float = setting(1.5, "Changes of yaw rate in a maneuver", "rad/s^2", STD, live=True)
     initial_speed_std: float = setting(20.0, "Velocity of a new, agile target along each axis", "m/s", STD, live=True)
 
@@ -58,7 +64,7 @@ class Maneuver:
 class TrackSettings:
     timeout: float = setting(
         Auto(2.0),
-        "A track is lost after this long without a detection; auto is 2, not counting the time that it is hidden",
+        "A track is lost after this long unseen; auto is 2, or more for a slow sensor, not counting hidden time",
         "s",
         (0.01, 3600.0),
         live=True,
@@ -166,7 +172,11 @@ class SensorSettings:
         0.0, "Ignore places that stay occupied for about this long; 0 is off", "s", (0.0, 3600.0), only="lidar"
     )
     cluster_distance: float = setting(
-        Auto(1.0), "Returns this close are one object; 0 if each point is a detection", "m", (0.0, 1e3), live=True
+        Auto(1.0),
+        "Returns this close are one object; 0 if each is a detection, which auto can tell",
+        "m",
+        (0.0, 1e3),
+        live=True,
     )
     min_points: float = setting(
         Auto(1), "Clusters with fewer returns are ignored", limits=(1, 1_000_000), live=True, whole=True

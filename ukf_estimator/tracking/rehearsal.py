@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..loops import Loop
 from ..rows import blank, rows_of
-from .core.habits import scale_noise
+from .core.noise import scale_noise
 from .core.tables import DETECTION
 from .filtering import compiled
 from .scan import Scan

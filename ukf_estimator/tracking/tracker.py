@@ -14,6 +14,7 @@ from ..settings import Settings
 from ..settings.parameters import entries, values
 from .checks.alignment import Comparer
 from .checks.health import SensorHealth
+from .core.existence import LONGEST_HIDDEN
 from .core.scene import Scene
 from .core.source import Observation
 from .core.step import Step, advance, extrapolate, make_rules
@@ -97,6 +98,13 @@ class Tracker:
         self.history.settle()
         return reports
 
+    @property
+    def timeout(self) -> float:
+        """The seconds that a track may go unseen: `tracks.timeout`, or more if that is auto and a sensor is slow."""
+        rules, tracks = self.rules.table, self.history.scene.tracks
+        needed = int(tracks["timeout"].max(initial=0)) if rules["learns_timeout"][0] else 0
+        return min(max(needed * 1e-9, self.settings.tracks.timeout), LONGEST_HIDDEN * self.settings.tracks.timeout)
+
     def target_at(self, stamp: int) -> Target | None:
         """The followed target extrapolated to a stamp, or None if it is lost by then. Changes nothing."""
         return self._frame_at(stamp).target
@@ -108,7 +116,7 @@ class Tracker:
     def state_at(self, stamp: int) -> str:
         """Of the followed target: waiting, tracking, coasting or lost."""
         if target := self.target_at(stamp):
-            return "coasting" if target.unseen > COASTING_AFTER * self.settings.tracks.timeout else "tracking"
+            return "coasting" if target.unseen > COASTING_AFTER * self.timeout else "tracking"
         return "waiting" if self.identities.followed is None else "lost"
 
     def expected_at(self, stamp: int) -> Table:

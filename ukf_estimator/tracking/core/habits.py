@@ -7,16 +7,10 @@ can form. So only successes count here, and each estimate is bounded on the side
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
-from ...loops import loop
-from ...models import layout
-from ...rows import Row, Table, copied
+from ...rows import Row
 from .geometry import squared
-from .tables import NO_DETECTION, NOBODY
-
-if TYPE_CHECKING:
-    from .scene import Draft
+from .tables import NOBODY
 
 RUN = 3  # detections after which a track is no chance; any clutter gives two
 MEMORY = 200  # births over which a share is averaged: enough to tell it to a few percent
@@ -27,28 +21,18 @@ SURE_BIRTH = 3.0  # log odds; however clean a sensor is, it takes a second detec
 COASTING = 0.1  # the chance with which an object that is still there goes unseen for its whole timeout
 TOWN_PACE = 25.0  # (m/s)^2 along each axis: that of the objects, until some have been seen
 LEAST_PACE = 0.5  # the same that is left where all has stood so far: a stroller's
-VIGOROUS = 25.0  # the same from which objects are on wheels, and brake and swerve in full
-
-SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
-SURPRISE = 2.77, 4.11  # the NIS that this share of honest values exceeds, for two measured values and for three
-CHANCE = 0.1  # that clutter falls as near to a track as a stray must, to count as its own
-NOISE_STEP = 0.15  # of the logarithm of the noise per scan, so that it is learnt in a few seconds
-NOISE_PLAY = 0.3  # of that logarithm, which chance gives, and within which the noise stays as it is
-QUIETEST, NOISIEST = 0.3, 20.0  # times the default noise; more is a fault, which the NIS should show
 
 
 def expect(sensor: Row) -> None:
     """Set what is taken to hold for the sensor's next scan."""
     look = sensor.look
-    sensor.detection_probability, sensor.newcomer, sensor.noise = look.detection_probability, 0.0, 1.0
+    sensor.detection_probability, sensor.newcomer = look.detection_probability, 0.0
     if look.learns_detection:
         missed = sensor.missed + FIRST_GUESS * (1 - look.detection_probability)
         sensor.detection_probability = min(1 - missed / (sensor.detected + sensor.missed + FIRST_GUESS), SUREST)
     if look.learns_clutter:
         odds = (sensor.lasted + 1) / (max(sensor.births - sensor.lasted, 0.0) + 1)
         sensor.newcomer = min(math.log(max(odds, 1.0)), SURE_BIRTH)
-    if look.learns_noise and abs(sensor.excess) > NOISE_PLAY:
-        sensor.noise = math.exp(sensor.excess - math.copysign(NOISE_PLAY, sensor.excess))
     sensor.pace = (sensor.speeds + TOWN_PACE) / (sensor.lasted + 1) + LEAST_PACE
 
 
@@ -69,6 +53,7 @@ def against_clutter(fit: float, sensor: Row) -> float:
 
 
 def note_birth(sensor: Row) -> None:
+    """Of a track on a detection that was nobody's."""
     keep = 1 - 1 / MEMORY
     sensor.births, sensor.lasted, sensor.speeds = keep * sensor.births + 1, keep * sensor.lasted, keep * sensor.speeds
 
@@ -87,61 +72,5 @@ def note_hit(track: Row, sensor: Row) -> None:
         sensor.speeds += min(pace, TOWN_PACE)
         track.founder = NOBODY
     if not sensor.sees_parts:
-        track.agility[2] = min(max(sensor.pace, pace) / VIGOROUS, 1.0)
+        track.agility[2] = min(max(sensor.pace, pace) / TOWN_PACE, 1.0)  # slow things swerve less hard
         track.stay = sensor.usual_interval * (sensor.detected + sensor.missed) / (sensor.arrivals + 0.5)
-
-
-def note_surprises(tracks: Table, detections: Table, sensor: Row) -> None:
-    """Widen or narrow the noise until as many of the established tracks are surprised as should be."""
-    count = surprised = 0.0
-    for track in tracks:
-        if track.account == NOBODY or track.hits < RUN:
-            continue
-        if track.detection == NO_DETECTION:
-            if track.exposure and track.misses[track.account] < RUN:
-                surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (sensor.excess > 0)
-        elif track.streaks[track.account] > RUN:
-            limit = SURPRISE[int(detections[track.detection].kind == layout.POLAR_WITH_RATE)]
-            count += track.share_of_noise
-            surprised += track.share_of_noise * (track.nis > limit)
-    excess = sensor.excess + NOISE_STEP * (surprised - SURPRISED * count) / max(count, 1 / SURPRISED)
-    if abs(excess) < NOISE_PLAY:
-        excess -= excess * min(count, 1.0) / MEMORY
-    least = 0.0 if sensor.repeats_errors else math.log(QUIETEST) - NOISE_PLAY
-    sensor.excess = min(max(excess, least), math.log(NOISIEST) + NOISE_PLAY)
-
-
-def _has_let_slip(track: Row, tracks: Table, detections: Table, sensor: Row) -> bool:
-    """Whether a track that was missed has a stray closer by than chance would put one.
-
-    With far too little noise, an object gets several tracks, each of which takes only the detections that suit it.
-    Their NIS is then as it should be, and only the strays tell.
-    """
-    reach = CHANCE / (math.pi * sensor.true_clutter)  # m^2
-    for row in range(len(tracks) - 1, -1, -1):  # this scan's new tracks are the last
-        new = tracks[row]
-        if not new.is_new:
-            break
-        is_stray = new.hits == 1 and new.detection != NO_DETECTION and detections[new.detection].evidence >= 0
-        if is_stray and squared(new.position - track.position) < reach:
-            return True
-    return False
-
-
-def apply_noise(draft: Draft) -> None:
-    """Give the scan's detections the noise that has been learnt."""
-    if draft.noise != 1:
-        draft.detections = copied(draft.detections)
-        scale_noise[draft.backend](draft.detections, draft.noise**2)
-
-
-@loop
-def scale_noise(detections: Table, factor: float) -> None:
-    for detection in detections:
-        for index in range(layout.NOISE, layout.ORIGIN):
-            detection.measurement[index] *= factor
-        detection.var_x *= factor
-        detection.cov_xy *= factor
-        detection.var_y *= factor
-        detection.speed_variance *= factor
-        detection.heading_variance *= factor

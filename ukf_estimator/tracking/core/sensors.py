@@ -12,6 +12,7 @@ from ...settings import Auto, SensorSettings
 from ..scan import SensorPose
 from .geometry import angle_of, squared, unit
 from .habits import TOWN_PACE, expect
+from .noise import noise_factor
 from .tables import LOOK
 
 CLUTTER_MEMORY = 30  # scans over which clutter is averaged: enough to smooth it, and seconds at any usual rate
@@ -42,6 +43,7 @@ def begin_scan(sensor: Row, look: Row, stamp: int, number: int) -> None:
     if look.learns_clutter:
         sensor.true_clutter = max(sensor.measured_clutter, look.clutter_density)
         sensor.clutter = max(min(sensor.measured_clutter, sensor.bearable_clutter), look.clutter_density)
+    sensor.noise = noise_factor(sensor)
     expect(sensor)
     sensor.least_evidence = -math.inf
     sensor.prompt = sensor.fitful = sensor.sees_scenery = sensor.sees_parts = sensor.repeats_errors = False

@@ -16,7 +16,7 @@ from ...rows import Table, select
 from ...settings import SensorSettings
 from ..scan import Scan
 from .association import gate
-from .habits import apply_noise
+from .noise import apply_noise
 
 if TYPE_CHECKING:
     from .scene import Draft

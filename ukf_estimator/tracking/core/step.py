@@ -18,6 +18,7 @@ from .association import DOUBT, assign, is_guest, slack
 from .geometry import TINY
 from .merging import merge
 from .motion import judge_motion
+from .noise import learn_noise
 from .scene import Draft, Rules, Scene
 from .sensors import begin_scan, covers, end_scan
 from .source import Observation
@@ -161,8 +162,8 @@ def _judge(tracks: Table, detections: Table, strays: int, sensors: Table, number
     """Count the misses, and decide which tracks move, are confirmed or end. Returns how many end."""
     sensor, rule, ended = sensors[number], rules[0], 0
     end_scan(sensor, detections, strays)
-    if not sensor.sees_parts:
-        habits.note_surprises(tracks, detections, sensor)
+    if sensor.look.learns_noise and not sensor.sees_parts:
+        learn_noise(tracks, detections, sensor)
     for track in tracks:
         if not track.ended and not is_guest(track, number):
             is_detected = track.detection != NO_DETECTION

@@ -16,8 +16,9 @@ from ....rows import Row, Table, blank, copied, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate, is_guest
 from ...core.geometry import squared, turned, unit
-from ...core.habits import RUN, apply_noise
+from ...core.habits import RUN
 from ...core.motion import SUPPORTED
+from ...core.noise import apply_noise
 from ...core.scene import Draft
 from ...core.source import Converted, Memory
 from ...core.tables import LABEL, MOVES, NO_DETECTION, NOBODY

@@ -18,8 +18,8 @@ from ....settings import Auto, SensorSettings
 from ...core.association import gate
 from ...core.existence import account_of
 from ...core.geometry import angle_of, as_pairs, squared, turned, unit, wrapped
-from ...core.habits import apply_noise
 from ...core.motion import SUPPORTED
+from ...core.noise import apply_noise
 from ...core.scene import Draft
 from ...core.sensors import covers, is_reporting
 from ...core.source import Converted, Memory, Source, sights

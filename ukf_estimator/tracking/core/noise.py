@@ -1,0 +1,110 @@
+"""Learning the noise of a sensor whose own is left at `auto`, as a factor on the default.
+
+The NIS of established tracks tells most. But with far too little noise, an object gets several tracks, each of which
+takes only the detections that suit it. Their NIS is then as it should be, and only the surplus tracks tell.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from ...loops import loop
+from ...models import layout
+from ...rows import Row, Table, copied
+from .geometry import TINY, misfit, squared
+from .habits import MEMORY, RUN
+from .surprise import NOTABLE
+from .tables import NO_DETECTION, NOBODY
+
+if TYPE_CHECKING:
+    from .scene import Draft
+
+SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
+SURPRISE = 2.77, 4.11  # the NIS that this share of honest values exceeds, for two measured values and for three
+CHANCE = 0.1  # that clutter falls as near to a track as a stray must, to count as its own
+LARGEST = 15.0  # m between two detections of one object, such as a lorry or a boat
+STEP = 0.15  # of the logarithm of the noise per scan at most, so that it is learnt in a few seconds
+LONE_STEPS = 2.5  # per second, that a single track may bring about
+PLAY = 0.3  # of that logarithm, which chance gives, and within which the noise stays as it is
+QUIETEST, NOISIEST = 0.3, 20.0  # times the default; more is a fault, which the NIS should show
+
+
+def noise_factor(sensor: Row) -> float:
+    if sensor.look.learns_noise and abs(sensor.excess) > PLAY:
+        return math.exp(sensor.excess - math.copysign(PLAY, sensor.excess))
+    return 1.0
+
+
+def learn_noise(tracks: Table, detections: Table, sensor: Row) -> None:
+    """Widen or narrow it until as many tracks are surprised as should be."""
+    count = surprised = 0.0
+    for track in tracks:
+        if track.detection != NO_DETECTION and track.streaks[track.account] > RUN:
+            limit = SURPRISE[int(detections[track.detection].kind == layout.POLAR_WITH_RATE)]
+            count += track.share_of_noise
+            surprised += track.share_of_noise * (track.nis > limit)
+        elif track.detection == NO_DETECTION and track.hits >= RUN and track.exposure:
+            if track.account != NOBODY and track.misses[track.account] < RUN:
+                surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (sensor.excess > 0)
+            if track.located and track.moving and not sensor.look.locates:
+                surprised += _has_twin(track, tracks)
+    fewest = min(max(1 / (sensor.usual_interval * LONE_STEPS + TINY), 0.5), 1 / SURPRISED)
+    excess = sensor.excess + STEP * min((surprised - SURPRISED * count) / max(count, fewest), 2.0)
+    if abs(excess) < PLAY:
+        excess -= excess * min(count, 1.0) / MEMORY
+    least = 0.0 if sensor.repeats_errors else math.log(QUIETEST) - PLAY
+    sensor.excess = min(max(excess, least), math.log(NOISIEST) + PLAY)
+
+
+def _has_let_slip(track: Row, tracks: Table, detections: Table, sensor: Row) -> bool:
+    """Whether a track that was missed has a stray closer by than chance would put one."""
+    reach = min(CHANCE / (math.pi * sensor.true_clutter), LARGEST**2)  # m^2
+    for row in range(len(tracks) - 1, -1, -1):  # this scan's new tracks are the last
+        new = tracks[row]
+        if not new.is_new:
+            break
+        is_stray = new.hits == 1 and new.detection != NO_DETECTION and detections[new.detection].evidence >= 0
+        if is_stray and squared(new.position - track.position) < reach:
+            return True
+    return False
+
+
+def _has_twin(track: Row, tracks: Table) -> bool:
+    """Whether a sensor that has missed another's object has one of its own instead, which goes along with that."""
+    for row in range(len(tracks)):
+        twin = tracks[row]
+        if twin.detection != NO_DETECTION and not twin.located and squared(twin.position - track.position) < LARGEST**2:
+            xx, xy, yy = track.var_vx + twin.var_vx, track.cov_vxy + twin.cov_vxy, track.var_vy + twin.var_vy
+            unlike, _ = misfit(twin.velocity - track.velocity, xx, xy, yy)
+            if unlike < NOTABLE:
+                return True
+    return False
+
+
+def apply_noise(draft: Draft) -> None:
+    """Give the scan's detections the noise that has been learnt."""
+    if draft.noise != 1:
+        draft.detections = copied(draft.detections)
+        scale_noise[draft.backend](draft.detections, draft.noise**2)
+
+
+@loop
+def scale_noise(detections: Table, factor: float) -> None:
+    """Multiply the variances. What widens a bare range is its object's size, which is as many metres across."""
+    for detection in detections:
+        values = detection.measurement
+        if detection.kind == layout.POLAR and factor > 1:
+            extra = (factor - 1) * values[layout.NOISE]
+            values[layout.NOISE] += extra
+            values[layout.NOISE + 4] += extra / values[layout.VALUES] ** 2
+            detection.var_x += extra
+            detection.var_y += extra
+            continue
+        for index in range(layout.NOISE, layout.ORIGIN):
+            values[index] *= factor
+        detection.var_x *= factor
+        detection.cov_xy *= factor
+        detection.var_y *= factor
+        detection.speed_variance *= factor
+        detection.heading_variance *= factor
