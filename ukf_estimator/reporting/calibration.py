@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
-from ..settings import SensorSettings
+from ..settings import SensorSettings, Settings
 from ..settings.parameter_files import format_value
-from ..tracking.checks.alignment import Measured, Misalignment, corrected, misalignment
+from ..tracking.checks.alignment import Measured, Misalignment, corrected, misalignment, part_bias
 from ..tracking.checks.doppler_check import Finding
 from ..tracking.checks.health import SensorHealth
 
@@ -38,18 +38,18 @@ def disagreement_warning(healths: Mapping[str, SensorHealth], name: str) -> str:
     return f"{name} {DISAGREES} where another sensor does: {remedy}"
 
 
-def alignment_warnings(healths: Mapping[str, SensorHealth], name: str, sensor: SensorSettings) -> list[str]:
+def alignment_warnings(healths: Mapping[str, SensorHealth], name: str, settings: Settings) -> list[str]:
     """The standing world is the better judge. Objects that are shared with the first sensor tell what it cannot."""
-    by_doppler = healths[name].standing_world.misalignment()
+    sensor, by_doppler = settings.sensor[name], healths[name].standing_world.misalignment()
     if warnings := [*_corrections(name, sensor, by_doppler, BY_DOPPLER)]:
         return warnings
-    sees_parts = any(one.is_shaped for one in healths.values())
-    by_objects = misalignment(healths[name].sightings.all(), sees_parts=sees_parts)
+    bias = part_bias(any(one.is_shaped for one in healths.values()), settings.tracks.max_length)
+    by_objects = misalignment(healths[name].sightings.all(), bias=bias, persistence=1 / CLEAR)
     if _rules_out(by_doppler.yaw, by_objects.yaw, CROOKED) or _rules_out(by_doppler.delay, by_objects.delay, LATE):
         first = next(one for one, health in healths.items() if health.received)
         remedy = f"check {first}'s mount and clock, or set {first}.pose_correction or {first}.time_offset"
         return [f"it is off {BY_OBJECTS}, though it is right {BY_DOPPLER}: {remedy}"]
-    if sees_parts:  # the part of an object that is seen keeps changing, which would pass for a shift
+    if bias:  # the part of an object that is seen keeps changing, which would pass for a shift
         by_objects = by_objects._replace(x=Measured(), y=Measured())
     return [*_corrections(name, sensor, by_objects, BY_OBJECTS)]
 

@@ -161,7 +161,7 @@ def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
         return
     if disagreement := disagreement_warning(tracker.health, name):
         yield disagreement
-    elif misfits := alignment_warnings(tracker.health, name, sensor):
+    elif misfits := alignment_warnings(tracker.health, name, tracker.settings):
         yield from misfits
     elif cause := health.barren.cause(tracker.settings.tracks):
         why = BARREN[cause].format(name=name, noise=noise)

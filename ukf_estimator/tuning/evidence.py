@@ -11,7 +11,7 @@ import numpy as np
 from ..reporting.calibration import doppler_remedy
 from ..settings import Auto, SensorSettings, Settings
 from ..settings.parameters import values
-from ..tracking.checks.alignment import Measured, Misalignment, corrected, misalignment
+from ..tracking.checks.alignment import Measured, Misalignment, corrected, misalignment, part_bias
 from ..tracking.checks.standing_world import against_poses
 from . import noise
 from .capture import Capture
@@ -167,8 +167,8 @@ class Evidence(NamedTuple):
         limits = {"yaw": KNOWN_YAW, "delay": KNOWN_DELAY}
         known = {term: getattr(by_doppler, term) for term in limits if getattr(by_doppler, term).std < limits[term]}
         sightings = [one for counts in self._counts(name) for one in counts.sightings.all()] if by_objects else []
-        sees_parts = any(map(self._is_shaped, self.settings.sensors))
-        return misalignment(sightings, self._fixed_terms(name) | set(known), sees_parts)._replace(**known)
+        bias = part_bias(any(map(self._is_shaped, self.settings.sensors)), self.settings.tracks.max_length)
+        return misalignment(sightings, self._fixed_terms(name) | set(known), bias)._replace(**known)
 
     def _fixed_terms(self, name: str) -> set[str]:
         """Return the terms of a sensor's misalignment that are not to be fitted."""

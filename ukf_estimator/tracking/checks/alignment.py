@@ -19,6 +19,7 @@ from ..core.scene import Scene
 from ..core.step import Step
 from ..core.tables import NO_DETECTION
 from ..scan import SensorPose
+from ..sources.road_users import CAR_SIZE
 
 PER_SCAN = 6  # sightings, from the oldest tracks
 LONGEST_GAP = 0.55  # s over which the first sensor's detection is carried forward
@@ -29,7 +30,7 @@ FIT_ROUNDS = 4  # of weighing the sightings anew
 STD_PER_MEDIAN = 1.5  # a Gaussian's deviation over the median size of its errors
 OUTLYING = 2.5  # deviations at which a residual has half the weight
 SELECTED = 3.0  # standard deviations at which a term is kept in the fit
-PART_BIAS = 0.2  # m by which two sensors that see different parts of vehicles disagree, however many they see
+PART_BIAS = 0.05  # share of their length by which two sensors that see different parts of objects disagree
 TERMS = "x", "y", "yaw", "delay", "depth"
 _WIDEST = np.array([5.0, 5.0, 0.3, 1.0, 5.0])  # the deviation of each term before any data
 
@@ -101,12 +102,13 @@ class Comparer:
 
 
 def misalignment(
-    sightings: Collection[Sighting], fixed: Collection[str] = (), sees_parts: bool = False
+    sightings: Collection[Sighting], fixed: Collection[str] = (), bias: float = 0.0, persistence: float = 0.0
 ) -> Misalignment:
     """A robust linear fit, from which the terms that the data do not need are dropped one by one.
 
-    A dropped term is 0, with the deviation that it had when it was dropped. Where sensors see parts of objects,
-    no term is surer than PART_BIAS allows.
+    A dropped term is 0, with the deviation that it had when it was dropped. No term is surer than the `bias`
+    allows, in m, which no number of sightings averages away. `persistence` is the share of the fit's
+    scatter that is taken to be such a bias too.
     """
     if len(sightings) < FEWEST or len({one.spell for one in sightings}) < FEWEST_SPELLS:
         return Misalignment()
@@ -118,8 +120,10 @@ def misalignment(
     active = [k for k, name in enumerate(TERMS) if name not in fixed]
     while active:
         values, stds = _fit(effects[active], miss / sight, spells, active)
-        if sees_parts:
-            stds = np.hypot(stds, PART_BIAS / np.maximum(np.median(abs(effects[active]), axis=1), 1e-6))
+        scatter = np.median(abs(miss / sight - values @ effects[active]))
+        stds = np.hypot(
+            stds, max(bias, persistence * scatter) / np.maximum(np.median(abs(effects[active]), axis=1), 1e-6)
+        )
         weakest = int(np.argmin(abs(values) / stds))
         if abs(values[weakest]) >= SELECTED * stds[weakest]:
             for k, value, std in zip(active, values, stds, strict=True):
@@ -127,6 +131,11 @@ def misalignment(
             break
         found[TERMS[active.pop(weakest)]] = Measured(0.0, float(stds[weakest]))
     return Misalignment(**found)
+
+
+def part_bias(sees_parts: bool, max_length: float) -> float:
+    """The `bias` for `misalignment`. Objects are taken to be cars, unless `tracks.max_length` says otherwise."""
+    return PART_BIAS * max(CAR_SIZE.real * sees_parts, max_length)
 
 
 def corrected(correction: Sequence[float], x: float, y: float, yaw: float) -> tuple[float, float, float]:

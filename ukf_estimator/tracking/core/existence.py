@@ -20,6 +20,7 @@ from .tables import ACCOUNTS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED
 MOST_PER_HIT = 3.0  # log odds; real clutter repeats itself, so no single detection proves much
 GIVE_UP = -2.5  # log odds under which a track ends; a new one outlives its first miss
 MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
+ONE_SCAN = 0.01  # s; messages closer together are parts of one scan, such as one for each object
 LIFETIMES = 2.5  # timeouts for which an object stays on average, so that an unseen one is likely there for one
 LONGEST_HIDDEN = 5  # timeouts; by then a hidden object could be anywhere
 LONG_RUN = 15  # detections in a row, which clutter does not feign
@@ -122,10 +123,10 @@ def debit(track: Row, sensors: Table, sensor: Row, rules: Row) -> None:
         return
     overlooked = 1 - sensor.detection_probability * track.exposure
     if track.account != NOBODY:
-        track.misses[track.account] += track.exposure
+        track.misses[track.account] += track.exposure * min(sensor.interval / ONE_SCAN, 1.0)
     # A young chain of points is most likely chance, and then each miss is news.
     is_chain = not (track.confirmed or sensor.sees_parts or sensor.repeats_errors)
-    loss = math.log(overlooked) * (1.0 if is_chain else min(sensor.interval / MISS_TIME, 1.0))
+    loss = math.log(overlooked) * min(sensor.interval / (ONE_SCAN if is_chain else MISS_TIME), 1.0)
     if not sensor.prompt:
         overlooked = math.exp(loss)
     for account in range(ACCOUNTS):

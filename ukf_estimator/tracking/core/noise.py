@@ -36,6 +36,12 @@ def noise_factor(sensor: Row) -> float:
     return 1.0
 
 
+def note_error(track: Row, error: complex, share: float) -> None:
+    """Of a track's prediction for its detection. `share` is the noise's in the variance of that."""
+    track.turned_back = (error * track.error.conjugate()).real < 0
+    track.error, track.share_of_noise = error, min(max(share, 0.0), 1.0)
+
+
 def learn_noise(tracks: Table, detections: Table, sensor: Row) -> None:
     """Widen or narrow it until as many tracks are surprised as should be."""
     count = surprised = 0.0
@@ -43,7 +49,9 @@ def learn_noise(tracks: Table, detections: Table, sensor: Row) -> None:
         if track.detection != NO_DETECTION and track.streaks[track.account] > RUN:
             limit = SURPRISE[int(detections[track.detection].kind == layout.POLAR_WITH_RATE)]
             count += track.share_of_noise
-            surprised += track.share_of_noise * (track.nis > limit)
+            # An error that goes the same way as the last may be the motion model's, and says nothing either way.
+            weight = 2 - SURPRISED if track.turned_back else SURPRISED
+            surprised += track.share_of_noise * weight * (track.nis > limit)
         elif track.detection == NO_DETECTION and track.hits >= RUN and track.exposure:
             if track.account != NOBODY and track.misses[track.account] < RUN:
                 surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (sensor.excess > 0)

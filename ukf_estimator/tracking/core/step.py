@@ -18,7 +18,7 @@ from .association import DOUBT, assign, is_guest, slack
 from .geometry import TINY
 from .merging import merge
 from .motion import judge_motion
-from .noise import learn_noise
+from .noise import learn_noise, note_error
 from .scene import Draft, Rules, Scene
 from .sensors import begin_scan, covers, end_scan
 from .source import Observation
@@ -135,7 +135,7 @@ def _take(track: Row, pair: Row, sensor: Row, rules: Row) -> None:
     reading = pair.reading
     # A detection passes on its persistent error in the measure that it moves the position.
     weight = 1 - (pair.var_x + pair.var_y) / max(track.var_x + track.var_y, TINY)
-    track.share_of_noise = min(max(1 - weight, 0.0), 1.0)
+    note_error(track, reading.position - track.position, 1 - weight)
     track.bias += (1.0 if pair.slack else max(weight, 0.0)) * (reading.bias - track.bias)
     for index in range(layout.SUMMARY_WIDTH):
         track.summary[index] = pair.summary[index]

@@ -105,7 +105,9 @@ _TRACK = [
     ("account", "i8"),  # the sensor's own, or NOBODY
     ("measured", "c16"),  # where its last detection put its centre
     ("fit", "f8"),  # that detection's log likelihood against clutter
-    ("share_of_noise", "f8"),  # in the difference between that detection and the prediction
+    ("error", "c16"),  # the difference between that and the prediction
+    ("turned_back", "?"),  # it points against the one before
+    ("share_of_noise", "f8"),  # in that error
     ("gain", "f8"),  # what the scan added to the sensor's credit, before any limit
     ("heir", "i8"),  # the row into which it was merged, or NOBODY
     ("exposure", "f8"),  # from 0 if the sensor could not have detected it, to 1 in plain view
