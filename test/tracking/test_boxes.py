@@ -162,3 +162,8 @@ def test_a_walker_wholly_behind_a_van_is_hidden_at_any_bearing(bearing):
     objects = [(van.real, van.imag, (5.0, 2.2, 2.5), bearing, "van"), (walker.real, walker.imag, WALKER, 0, "walker")]
     tracks = Run([frame(k, *objects[: 1 + (k < 5)]) for k in range(6)]).tracker.history.scene.tracks
     assert tracks["hidden"].tolist() == [False, True]
+
+
+def test_a_car_outlasts_one_miss_of_a_slow_detector_that_seldom_misses():
+    frames = [frame(5 * k, *[(5 * k, y, CAR, 0, "car") for y in (0, 20, -20)[: 3 - (k == 12)]]) for k in range(14)]
+    assert {len(report.tracks) for report in Run(frames).reports[2:]} == {3}

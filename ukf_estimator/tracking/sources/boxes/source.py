@@ -37,6 +37,7 @@ SURE = 20.0  # log odds: the merit of a sure box. Its noise is three times as la
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
 WRONG_CLASS = -4.0  # log odds; a detector confuses classes in one box of fifty
 OVER_A_BOX = 0.8  # share of the chance of detection that is left behind another box, which a lidar often sees over
+VEHICLE_IN_VIEW = 0.9  # the same in plain view, from which a vehicle does not just vanish; so it outlasts one miss
 
 
 @dataclass(frozen=True)
@@ -198,11 +199,15 @@ def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, numbe
             _learn_from_box(track, box, sensor.stamp)
         elif track.exposure and not track.ended and not is_guest(track, number):
             track.hidden = is_hidden(track, detections, boxes, sensor.look.origin)
-            track.exposure = OVER_A_BOX if track.hidden else 1.0
+            track.exposure = OVER_A_BOX if track.hidden else VEHICLE_IN_VIEW if _is_driving(track) else 1.0
             if track.is_rough and track.account != NOBODY and track.credits[track.account] < 0:
                 shape.forget(track)  # it lives by another sensor, and its boxes may have been of something else
             track.box.run //= 2  # or a detector that blinks is never believed
         track.spared = track.box.run >= RUN - 1 or track.confirmed
+
+
+def _is_driving(track: Row) -> bool:
+    return track.moving and track.length >= SMALLEST_VEHICLE and track.hits > RUN
 
 
 def _has_travelled(track: Row) -> bool:
