@@ -220,3 +220,9 @@ def test_the_target_topic_chooses_the_followed_track(start):
         lambda: node.odometry[-1].pose.pose.position.x < -8,
         lambda: node.publish("lidar", cloud(next(stamps), (3, 0), (-9, 0))),
     )
+
+
+def test_detections_that_give_no_track_are_reported(start):
+    node = start({"tracks.min_travel": 500.0})
+    node.feed(weave(4, pattern="L"))
+    assert "tracks.min_travel" in node.status("lidar", lambda status: "given no track" in status["message"])["message"]
