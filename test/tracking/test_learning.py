@@ -116,3 +116,8 @@ def test_dense_clutter_does_not_teach_the_tracker_to_believe_it(period):
     run = Run([Scan(round(k * period * SECOND), "lidar", random.uniform(-30, 30, (40, 2))) for k in range(150)])
     assert np.mean([len(report.tracks) for report in run.reports[50:]]) < max(0.15 / period, 0.3)
     assert run.status("lidar").values["noise_factor"] < 1.5
+
+
+def test_covariances_that_come_with_the_detections_are_not_scaled():
+    scans = [scan._replace(covariances=[np.eye(2) * 0.15**2] * 6) for scan in convoy(noise=0.05)]
+    assert Run(scans).status("lidar").values["noise_factor"] == 1

@@ -70,9 +70,8 @@ class Summary(NamedTuple):
     def _judgement(self) -> list[str]:
         if self.doubts or any(fault in warning for warning in self.warnings for fault in FAULTS):
             return ["Do not trust these tracks, whatever the NIS says: see the warnings."]
-        if not any(sensor.values["nis_count"] for sensor in self.sensors if not sensor.warnings) and any(
-            NO_TRACK in warning for warning in self.warnings
-        ):
+        barren = [sensor for sensor in self.sensors if NO_TRACK in sensor.message]
+        if barren and all(sensor in barren for sensor in self.sensors if sensor.values["nis_count"]):
             return ["The detections gave no track: see the warnings."]
         if complaints := _sentences(VERDICTS, self.sensors):
             is_noise = all("confident, NIS" in warning for warning in self.warnings)

@@ -85,7 +85,8 @@ class PointDetector:
             return True
         if sensor.type == "radar":
             return returns.rates is None
-        return returns.fan is not None or not self._spacing.is_of_objects(columns["x"], columns["y"])
+        is_for_walls = returns.fan is not None or not isinstance(sensor.max_size, Auto)
+        return is_for_walls or not self._spacing.is_of_objects(columns["x"], columns["y"])
 
     def _clustered(self, columns: Columns, sensor: SensorSettings) -> Columns:
         """Replace the returns by the means of those clusters that have the size of an object."""

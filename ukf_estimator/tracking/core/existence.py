@@ -94,7 +94,8 @@ def credit(track: Row, gain: float, sensor: Row, rules: Row) -> None:
     track.seen = sensor.stamp
     if not sensor.look.refines_only:
         track.sustained = track.seen
-        track.timeout = max(int(1e9 * coasting_time(sensor)), track.timeout - (track.seen - track.previous))
+        needed = int(min(1e9 * coasting_time(sensor), LONGEST_HIDDEN * rules.timeout))
+        track.timeout = max(needed, track.timeout - (track.seen - track.previous))
 
 
 def least_convinced(track: Row) -> int:

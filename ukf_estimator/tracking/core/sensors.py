@@ -22,12 +22,12 @@ SILENT = 1.5  # periods after which a sensor has skipped a scan, and no longer s
 _LOOK = struct.Struct("14d5?3x")
 
 
-def look_of(pose: SensorPose, sensor: SensorSettings, locates: bool) -> Table:
-    """One row of LOOK."""
+def look_of(pose: SensorPose, sensor: SensorSettings, locates: bool, has_noise: bool) -> Table:
+    """One row of LOOK. `has_noise` is whether the detections come with covariances of their own."""
     noise = sensor.gate, sensor.detection_probability, sensor.clutter_density
     view = sensor.min_range, sensor.max_range, sensor.field_of_view, sensor.min_speed, sensor.object_radius
     learns = isinstance(sensor.clutter_density, Auto), isinstance(sensor.detection_probability, Auto)
-    flags = *learns, sensor.learns_noise, sensor.refines_only, locates
+    flags = *learns, sensor.learns_noise and not has_noise, sensor.refines_only, locates
     return np.ndarray(1, LOOK, bytearray(_LOOK.pack(*pose, *noise, *view, *flags)))
 
 

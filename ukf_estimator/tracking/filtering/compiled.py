@@ -41,8 +41,8 @@ class CompiledEngine(Engine):
         self._modes = len(self.shares)
         self._work, self._belief = np.zeros(kernel.WORK_SHAPE), np.zeros(self.no_beliefs.shape[1:])
 
-    def start(self, tracks: Table, detections: Table, usual: float = np.inf) -> Array:
-        priors = self._priors(tracks, detections, usual)
+    def start(self, tracks: Table, detections: Table, pace: float = np.inf) -> Array:
+        priors = self._priors(tracks, detections, pace)
         _forecast["numba"](self.constants, tracks, priors, 0, 0.0, self._belief, self._work)
         return priors
 

@@ -66,9 +66,12 @@ class Engine:
         width = at.MODE_WIDTH + 25 * self._carries_factor + 6 * self._particles
         self.no_beliefs = np.zeros((0, len(modes), width))
 
-    def start(self, tracks: Table, detections: Table, usual: float = math.inf) -> Array:
-        """A new belief for each detection. Its summary goes to the track in the same row."""
-        priors = self._priors(tracks, detections, usual)
+    def start(self, tracks: Table, detections: Table, pace: float = math.inf) -> Array:
+        """A new belief for each detection. Its summary goes to the track in the same row.
+
+        `pace` is the most variance that the calm mode's velocity gets, unless the user has set that.
+        """
+        priors = self._priors(tracks, detections, pace)
         mean, covariance = priors[..., at.MEAN : at.COVARIANCE], priors[..., at.COVARIANCE :]
         modes = priors[..., at.PROBABILITY], self.filter.start(mean, covariance.reshape(*mean.shape, 5))
         tracks["summary"] = _summary(*modes)
@@ -131,10 +134,10 @@ class Engine:
         stay = np.exp(gaps * (-1 / at.MODE_MEMORY))[:, None, None]
         return self.shares[:, None] + stay * self._memory
 
-    def _priors(self, tracks: Table, detections: Table, usual: float) -> Array:
+    def _priors(self, tracks: Table, detections: Table, pace: float) -> Array:
         tracks["agility"] = 1.0
         priors = np.zeros((len(detections), len(self.shares), at.MODE_WIDTH))
-        _set_priors[self.backend](detections, self._speed_variances, usual if self._learns_pace else math.inf, priors)
+        _set_priors[self.backend](detections, self._speed_variances, pace if self._learns_pace else math.inf, priors)
         return priors
 
     def _update(self, modes: Modes, rows: Array, source: Source, detections: Table) -> tuple[Array, Array]:
@@ -198,7 +201,7 @@ class Engine:
 
 
 @loop
-def _set_priors(detections: Table, speed_variances: Array, usual: float, priors: Array) -> None:
+def _set_priors(detections: Table, speed_variances: Array, pace: float, priors: Array) -> None:
     """Each mode starts with its own spread of velocity. A measured speed narrows that, and weighs the modes."""
     last = len(speed_variances) - 1
     for row in range(len(detections)):
@@ -207,7 +210,7 @@ def _set_priors(detections: Table, speed_variances: Array, usual: float, priors:
             speed, variance = detection.speed, speed_variances[mode]
             along, across = variance * detection.pace.real**2, variance * detection.pace.imag**2
             if mode == 0 and last:
-                along, across = min(along, usual), min(across, usual)
+                along, across = min(along, pace), min(across, pace)
             if detection.speed_variance > 0:
                 blur = detection.speed_variance + detection.heading_variance * across
                 agile_odds -= (speed * speed / (along + blur) + math.log(along + blur)) * (mode - 0.5)

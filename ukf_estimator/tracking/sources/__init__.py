@@ -26,8 +26,7 @@ class Observer:
     def __init__(self, sensor: SensorSettings, number: int = 0, backend: str = "numpy") -> None:
         self.sensor, self.number, self._backend = sensor, number, backend
         # The last scan's row of LOOK serves again while the sensor stands still.
-        self._pose: SensorPose | None = None
-        self._source: Source | None = None
+        self._seen_with: tuple[SensorPose, Source, bool] | None = None
         self._look = blank(1, LOOK)
 
     def observe(self, scan: Scan) -> Observation:
@@ -38,8 +37,9 @@ class Observer:
         for source in SOURCES:
             if source.accepts(scan, sensor):
                 break
-        if scan.pose != self._pose or source is not self._source:
-            self._pose, self._source, self._look = scan.pose, source, look_of(scan.pose, sensor, source.locates)
+        has_noise = scan.covariances is not None
+        if (seen_with := (scan.pose, source, has_noise)) != self._seen_with:
+            self._seen_with, self._look = seen_with, look_of(scan.pose, sensor, source.locates, has_noise)
         detections, refused, details = source.convert(scan, sensor, self._look, self._backend)
         if not len(scan.detections) and not math.hypot(*scan.pose) < LARGEST_VALUE:
             refused = [refusal(NOT_FINITE)]

@@ -77,7 +77,7 @@ class Boxes(Points):
             weigh_scores(_memory(draft).curves, detections, boxes, sensors["usual_interval"].item(number))
         else:
             detections["evidence"] = boxes["merit"] = evidence_at_face_value(boxes["score"], sensor.score_weight)
-        _open[draft.backend](sensors, number, scan.scores is not None, learns_scores, _has_shapes(scan))
+        _set_traits[draft.backend](sensors, number, scan.scores is not None, learns_scores, _has_shapes(scan))
         learns_noise = sensor.learns_noise and scan.covariances is None
         _set_noise[draft.backend](detections, boxes, draft.noise * learns_noise)
         pairs = gate(draft)
@@ -146,7 +146,7 @@ def _set_noise(detections: Table, boxes: Table, factor: float) -> None:
 
 
 @loop
-def _open(sensors: Table, number: int, has_scores: bool, learns_scores: bool, has_shapes: bool) -> None:
+def _set_traits(sensors: Table, number: int, has_scores: bool, learns_scores: bool, has_shapes: bool) -> None:
     sensor = sensors[number]
     sensor.repeats_errors = True
     sensor.prompt = has_shapes  # without shapes, what is hidden cannot be told
