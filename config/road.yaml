@@ -5,6 +5,7 @@
     sensors: [lidar, radar_front, radar_left, radar_right, radar_rear_left, radar_rear_right]
 
     tracks:
+      timeout: 2.6                  # s: the detector may drop out for two seconds
       follow: confirmed
 
     lidar:
