@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from ..settings import SensorSettings, Settings
 from ..settings.parameter_files import format_value
-from ..tracking.checks.alignment import Measured, Misalignment, corrected, misalignment, part_bias
+from ..tracking.checks.alignment import UNKNOWN, Measured, Misalignment, corrected, misalignment, part_bias
 from ..tracking.checks.doppler_check import Finding
 from ..tracking.checks.health import SensorHealth
 
@@ -50,7 +50,7 @@ def alignment_warnings(healths: Mapping[str, SensorHealth], name: str, settings:
         remedy = f"check {first}'s mount and clock, or set {first}.pose_correction or {first}.time_offset"
         return [f"it is off {BY_OBJECTS}, though it is right {BY_DOPPLER}: {remedy}"]
     if bias:  # the part of an object that is seen keeps changing, which would pass for a shift
-        by_objects = by_objects._replace(x=Measured(), y=Measured())
+        by_objects = by_objects._replace(x=UNKNOWN, y=UNKNOWN)
     return [*_corrections(name, sensor, by_objects, BY_OBJECTS)]
 
 

@@ -14,6 +14,7 @@ from ..analysis.lineages import Lineages
 from ..filters.linalg import Array
 from ..rows import blank, numbers, select, stack
 from ..settings import Settings
+from ..settings.definitions import NOISE_KEYS
 from ..settings.parameters import values
 from ..tracking.checks.consistency import CLIP
 from ..tracking.core.source import Observation, Source
@@ -25,7 +26,6 @@ from ..tracking.sources import TRACK, Observer
 SHORTEST = 6  # detections of a track worth fitting
 MOST = 20_000  # detections per recording
 OUTLIER_NIS = 25.0
-SENSOR_NOISE = {"lidar": ("position_std",), "radar": ("range_std", "bearing_std", "range_rate_std")}
 
 # What the fit needs to know of a detection, besides its row of DETECTION.
 PICK = np.dtype(
@@ -36,7 +36,7 @@ PICK = np.dtype(
         ("starts", "?"),  # it is its track's first
         ("held_out", "?"),
         ("floor", "f8"),  # the log likelihood of clutter
-        ("slopes", "f8", (3, DETECTION.itemsize // 8)),  # of its row, by each of the variances in SENSOR_NOISE
+        ("slopes", "f8", (3, DETECTION.itemsize // 8)),  # of its row, by each of the variances in NOISE_KEYS
     ]
 )
 
@@ -110,7 +110,7 @@ class Likelihood:
         self._slopes = {
             f"{name}.{key}": self._picks["slopes"][:, k] * (self._picks["sensor"] == name)[:, None]
             for name, sensor in settings.sensor.items()
-            for k, key in enumerate(SENSOR_NOISE[sensor.type])
+            for k, key in enumerate(NOISE_KEYS[sensor.type])
         }
         self.count = int(self._fitted.sum())
 
@@ -162,7 +162,7 @@ def _slopes(observation: Observation) -> Array:
     """A detection's covariance is linear in each of its sensor's variances: (detections, variances, columns)."""
     sensor = observation.sensor
     slopes = np.zeros((len(observation.detections), *PICK["slopes"].shape))
-    for k, key in enumerate(SENSOR_NOISE[sensor.type]):
+    for k, key in enumerate(NOISE_KEYS[sensor.type]):
         std = getattr(sensor, key)
         doubled = Observer(replace(sensor, **{key: std * 2**0.5})).observe(observation.scan)
         slopes[:, k] = (numbers(doubled.detections) - numbers(observation.detections)) / std**2

@@ -44,7 +44,7 @@ class Glimpse(NamedTuple):
 class StandingWorld:
     """One radar's latest glimpses."""
 
-    def __init__(self, most: int | None = None) -> None:
+    def __init__(self, most: int) -> None:
         self.glimpses: deque[Glimpse] = deque(maxlen=most)
         self._scans: deque[Scan] = deque(maxlen=KEPT_SCANS)
         self._tried = -math.inf

@@ -78,7 +78,7 @@ class Boxes(Points):
         else:
             detections["evidence"] = boxes["merit"] = evidence_at_face_value(boxes["score"], sensor.score_weight)
         _set_traits[draft.backend](sensors, number, scan.scores is not None, learns_scores, _has_shapes(scan))
-        learns_noise = sensor.learns_noise and scan.covariances is None
+        learns_noise = draft.observation.look["learns_noise"].item(0)
         _set_noise[draft.backend](detections, boxes, draft.noise * learns_noise)
         pairs = gate(draft)
         _compare[draft.backend](draft.tracks, pairs, boxes, learns_scores)
