@@ -99,11 +99,11 @@ def test_tuning_pays_on_a_log_of_other_noise(cli, data, tmp_path):
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_of_bag_opens_whole(cli, bags, name):
     from ukf_estimator.recordings.bags import Bag  # noqa: PLC0415
+    from ukf_estimator.recordings.decoding import cdr  # noqa: PLC0415
 
     bag = Bag(bags.parent / "rosbag2_formats" / name)
     assert (
-        sum(bag.cdr(record)[:2] == b"\0\1" for record in bag.records({topic for topic, _ in bag.counts}))
-        == FORMATS[name]
+        sum(cdr(record)[:2] == b"\0\1" for record in bag.records({topic for topic, _ in bag.counts})) == FORMATS[name]
     )
     assert not bag.shortfall()
     assert f"holds {FORMATS[name]} messages" in cli("replay", bag.path, status=1).err

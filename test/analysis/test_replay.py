@@ -49,6 +49,7 @@ def test_the_case_of_an_ending_does_not_matter(cli, log, tmp_path):
 @pytest.mark.parametrize("rate", [5, 50])
 def test_a_written_bag_has_its_objects_at_the_output_rate(cli, log, tmp_path, rate):
     bags = pytest.importorskip("ukf_estimator.recordings.bags")
+    deserialize = pytest.importorskip("ukf_estimator.recordings.decoding").deserialize
     cli("replay", log, "--output", tmp_path / "out.mcap", "-p", f"output.rate:={rate}")
     bag = bags.Bag(tmp_path / "out.mcap")
     counts = {topic.rpartition("/")[2]: count for (topic, _), count in bag.counts.items()}
@@ -56,4 +57,4 @@ def test_a_written_bag_has_its_objects_at_the_output_rate(cli, log, tmp_path, ra
     assert counts["odometry"] == 100
     boxes = list(bag.records({"/ukf_estimator/boxes"}))[-10:]
     assert set(np.diff([one.time for one in boxes])) == {SECOND // rate}
-    assert len({bag.deserialize(one).detections[0].bbox.center.position.x for one in boxes}) == 10
+    assert len({deserialize(one).detections[0].bbox.center.position.x for one in boxes}) == 10

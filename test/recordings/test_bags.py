@@ -13,6 +13,7 @@ from rosbags import rosbag1, rosbag2
 from ukf_estimator.recordings.bag_types import blank, typestore
 from ukf_estimator.recordings.bag_writer import writing_bag
 from ukf_estimator.recordings.bags import Bag
+from ukf_estimator.recordings.decoding import deserialize
 from ukf_estimator.recordings.salvage import zstd
 
 
@@ -147,7 +148,7 @@ def test_the_output_bag_holds_the_nodes_topics(cli, log, tmp_path):
     output = Bag(tmp_path / "out")
     names = {topic.removeprefix("/ukf_estimator/") for topic, _ in output.counts}
     assert names == {"odometry", "tracks", "objects", "boxes", "markers", "nis/lidar", "nis/radar", "/tf"}
-    xs = [output.deserialize(record).pose.pose.position.x for record in output.records({"/ukf_estimator/odometry"})]
+    xs = [deserialize(record).pose.pose.position.x for record in output.records({"/ukf_estimator/odometry"})]
     np.testing.assert_allclose(xs, table(tmp_path / "out.csv")["x"], atol=1e-9)
 
 

@@ -85,13 +85,15 @@ def _log(path: Path, settings: Settings, time_unit: str | None) -> Programme:
 def _bag(path: Path, settings: Settings) -> Programme:
     from ..recordings.bag_types import typestore  # noqa: PLC0415 - rosbags and ROS are optional
     from ..recordings.bags import Bag, absolute  # noqa: PLC0415
+    from ..recordings.decoding import cdr  # noqa: PLC0415
     from ..ros.interfaces import message_class  # noqa: PLC0415
 
     bag, types = Bag(path), {}
+    is_ros1 = any(record.is_ros1 for record in islice(bag.records({topic for topic, _ in bag.counts}), 1))
     for (topic, recorded), count in bag.counts.items():
         kind = TRANSFORMS if recorded == "tf/msg/tfMessage" else recorded
         if count and topic != "/clock":
-            if message_class(kind) and (not bag.is_ros1 or recorded in typestore().types):
+            if message_class(kind) and (not is_ros1 or recorded in typestore().types):
                 types[topic] = kind
             else:
                 say(f"Note: {topic} is left out, as {kind} is not installed")
@@ -101,7 +103,7 @@ def _bag(path: Path, settings: Settings) -> Programme:
     def messages() -> Iterator[Timed]:
         for record in bag.records(types):
             try:
-                yield record.time, _relative(record.topic), bag.cdr(record)
+                yield record.time, _relative(record.topic), cdr(record)
             except ValueError as error:
                 say(f"Warning: {record.topic}: {error}")
         for warning in bag.shortfall():

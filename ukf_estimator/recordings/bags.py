@@ -20,15 +20,12 @@ import yaml
 from rosbags import rosbag1, rosbag2
 
 from ..errors import InputError
-from ..sensing.wire import parse_cloud
-from ..settings import MESSAGE_TYPES
-from .bag_types import typestore
+from .decoding import current_name
 from .files import ending
 from .salvage import Record, has_open_log, salvage_mcap, salvage_ros1, salvage_sqlite, zstd
 
 SALVAGERS = {".mcap": salvage_mcap, ".db3": salvage_sqlite, ".bag": salvage_ros1}
 SORTED_BYTES, SORTED_RECORDS = 2**25, 20_000
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
 class Bag:
@@ -44,7 +41,6 @@ class Bag:
         self.counts: Counter[tuple[str, str]] = Counter()
         self.is_cut_off = False
         self._files, self.promised = self._list_files()
-        self.is_ros1 = _storage(self._files[0]) == ".bag"
         self._unindexed: set[Path] = set()
         for file in self._files:
             self._take_stock(file)
@@ -65,22 +61,6 @@ class Bag:
                     found += 1
                     yield record
         self.unread = self.promised - self.counts.total() + expected - found
-
-    def deserialize(self, record: Record) -> Any:
-        """Raises ValueError if the bytes are not a message of the record's type."""
-        if record.type == MESSAGE_TYPES["PointCloud2"]:
-            return parse_cloud(self.cdr(record))
-        with _decoding(record):
-            if self.is_ros1:
-                return typestore(ros1=True).deserialize_ros1(record.data, record.type)
-            return typestore().deserialize_cdr(self.cdr(record), record.type)
-
-    def cdr(self, record: Record) -> bytes:
-        """The message as ROS 2 sends it. Raises ValueError if it cannot be made so."""
-        with _decoding(record):
-            if self.is_ros1:
-                return bytes(typestore().ros1_to_cdr(record.data, record.type))
-            return zstd.decompress(record.data) if record.data[:4] == ZSTD_MAGIC else record.data
 
     @property
     def has_failed(self) -> bool:
@@ -127,7 +107,7 @@ class Bag:
                     raise InputError("it was never closed")
                 with _reader(plain) as reader:
                     for connection in reader.connections:
-                        counts[absolute(connection.topic), connection.msgtype] += connection.msgcount
+                        counts[absolute(connection.topic), current_name(connection.msgtype)] += connection.msgcount
                     if not counts.total() or next(reader.messages(reader.connections), None) is None:
                         raise InputError("its index lists no message")
                     if any("/" not in kind for _, kind in counts):
@@ -148,7 +128,7 @@ class Bag:
                 if not end.value:
                     self._note_damage(file, error)
                 return counts
-            counts[absolute(record.topic), record.type] += 1
+            counts[absolute(record.topic), current_name(record.type)] += 1
 
     def _read(self, file: Path, plain: Path, topics: Collection[str]) -> Iterator[Record]:
         done = 0
@@ -157,8 +137,10 @@ class Bag:
                 with _reader(plain) as reader:
                     connections = [one for one in reader.connections if absolute(one.topic) in topics]
                     messages = reader.messages(connections) if connections else ()
+                    is_ros1 = _storage(plain) == ".bag"
                     records = (
-                        Record(absolute(one.topic), one.msgtype, time, bytes(data)) for one, time, data in messages
+                        _renamed(Record(one.topic, one.msgtype, time, bytes(data), is_ros1, one.msgdef.data))
+                        for one, time, data in messages
                     )
                     for record in _in_order(records, SORTED_BYTES // 8, SORTED_RECORDS // 100):
                         done += 1
@@ -166,7 +148,7 @@ class Bag:
                 return
             except Exception as error:  # as above
                 self._count_unindexed(file, plain, error)
-        rest = (record._replace(topic=absolute(record.topic)) for record in SALVAGERS[_storage(plain)](plain))
+        rest = map(_renamed, SALVAGERS[_storage(plain)](plain))
         yield from islice(_in_order(record for record in rest if record.topic in topics), done, None)
 
     def _note_damage(self, file: Path, error: Exception) -> None:
@@ -176,6 +158,10 @@ class Bag:
 
 def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
+
+
+def _renamed(record: Record) -> Record:
+    return record._replace(topic=absolute(record.topic), type=current_name(record.type))
 
 
 def _in_order(
@@ -221,11 +207,3 @@ def _decompress(file: Path, plain: Path) -> None:
     with zstd.open(file) as source, plain.open("wb") as copy, suppress(EOFError, zstd.ZstdError):
         while block := source.read1(2**20):
             copy.write(block)
-
-
-@contextmanager
-def _decoding(record: Record) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # generated decoders raise whatever the damage leads to
-        raise ValueError(f"a {record.type} cannot be decoded ({type(error).__name__})") from error

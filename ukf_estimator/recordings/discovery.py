@@ -57,6 +57,9 @@ def discover(bag: Bag, settings: Settings, truth_topic: str | None = None) -> Di
         if one.enabled and absolute(one.topic) in survey.types
     }
     tree = _own_tree(survey, settings, frames)
+    if not any(tree.moving.intersection(tree.ancestry(frame)) for frame in frames.values()):
+        survey.read_more_transforms()
+        tree = _own_tree(survey, settings, frames)
 
     def assume(assumptions: Iterator[Assumption]) -> Settings:
         result = settings

@@ -129,12 +129,14 @@ class BagRecording(Recording):
         self._undecodable = 0
 
     def feed(self, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
+        from .decoding import deserialize  # noqa: PLC0415 - rosbags is optional
+
         self.read = self._undecodable = 0
         for record in self.bag.records(self._topics):
             self.read += 1
             progress(self.read)
             try:
-                message = self.bag.deserialize(record)
+                message = deserialize(record)
             except ValueError as error:
                 self._undecodable += 1
                 pipeline.locator.refused += record.topic in self._transforms or record.topic == self._odometry
@@ -156,11 +158,12 @@ class BagRecording(Recording):
 
     def truth_messages(self, topic: str) -> Iterator[Any]:
         """Those of an Odometry topic that can be decoded."""
-        from .topics import require_topic  # noqa: PLC0415 - rosbags is optional
+        from .decoding import deserialize  # noqa: PLC0415 - rosbags is optional
+        from .topics import require_topic  # noqa: PLC0415
 
         for record in self.bag.records({require_topic(self.bag, topic, ODOMETRY, "--truth")}):
             try:
-                message = self.bag.deserialize(record)
+                message = deserialize(record)
             except ValueError:
                 continue
             yield self._in_world_frame(message)

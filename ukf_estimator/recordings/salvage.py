@@ -44,14 +44,16 @@ class Record(NamedTuple):
     type: str
     time: int  # of recording, in nanoseconds
     data: bytes
+    is_ros1: bool = False  # its encoding
+    definition: str = ""  # of its type, if the bag holds that
 
 
 Salvaged = Generator[Record, None, bool]
 
 
 def salvage_mcap(path: Path) -> Salvaged:
-    schemas: dict[int, str] = {}
-    channels: dict[int, tuple[str, str]] = {}
+    schemas: dict[int, tuple[str, str]] = {}  # a type, and its definition
+    channels: dict[int, Record] = {}  # what all their records have in common
 
     def records(file: BinaryIO, in_chunk: bool) -> Salvaged:
         whole = True
@@ -68,13 +70,16 @@ def salvage_mcap(path: Path) -> Salvaged:
                 return whole and code == 15 and len(data) == size
             elif code == 3:
                 (number,) = struct.unpack("<H", body.read(2))
-                schemas[number] = _sized(body).decode()
+                kind, _, definition = (_sized(body).decode(errors="replace") for _ in range(3))
+                schemas[number] = kind, definition
             elif code == 4:
                 number, schema = struct.unpack("<HH", body.read(4))
-                channels[number] = _sized(body).decode(), schemas.get(schema, "")
+                topic, is_ros1 = _sized(body).decode(), _sized(body) == b"ros1"
+                kind, definition = schemas.get(schema, ("", ""))
+                channels[number] = Record(topic, _ros2_name(kind) if is_ros1 else kind, 0, b"", is_ros1, definition)
             elif code == 5:
                 channel, _, time, _ = struct.unpack_from("<HIQQ", data)
-                yield Record(*channels[channel], time, data[22:])
+                yield channels[channel]._replace(time=time, data=data[22:])
         return in_chunk
 
     with path.open("rb") as file, suppress(*DAMAGE):
@@ -98,11 +103,11 @@ def salvage_ros1(path: Path) -> Salvaged:
             elif len(data) < size:
                 return
             elif code == 7:
-                kind = _fields(data)[b"type"].decode().replace("/", "/msg/")
+                kind = _ros2_name(_fields(data)[b"type"].decode())
                 connections[header[b"conn"]] = header[b"topic"].decode(), kind
             elif code == 2:
                 seconds, nanoseconds = struct.unpack("<II", header[b"time"])
-                yield Record(*connections[header[b"conn"]], seconds * 10**9 + nanoseconds, data)
+                yield Record(*connections[header[b"conn"]], seconds * 10**9 + nanoseconds, data, is_ros1=True)
 
     with path.open("rb") as file, suppress(*DAMAGE):
         if file.read(13) == b"#ROSBAG V2.0\n":
@@ -134,6 +139,10 @@ def salvage_sqlite(path: Path) -> Salvaged:
 def has_open_log(path: Path) -> bool:
     log = Path(f"{path}-wal")
     return log.exists() and log.stat().st_size > 0
+
+
+def _ros2_name(kind: str) -> str:
+    return kind if "/msg/" in kind else kind.replace("/", "/msg/")
 
 
 def _has_all_pages(path: Path) -> bool:

@@ -11,10 +11,12 @@ from ..reporting.messages import TRANSFORMS
 from ..sensing.clouds import Cloud
 from ..sensing.returns import stamp_of
 from .bags import Bag
+from .decoding import deserialize
 
 TRANSFORM_TYPES = (TRANSFORMS, "tf/msg/tfMessage")
 SAMPLE = 12  # messages that are read of a topic
 TRANSFORM_SAMPLE = 300  # the same for TF, where each message may be of another frame
+PATIENT_SAMPLE = 30_000  # and for TF that does not move the sensors at first, as before odometry runs
 STUCK = 0.02  # the pace of a clock, by the recorder's, below which it stands
 SHORTEST_SPAN = 10**7  # ns of recording over which that pace can be told
 
@@ -55,6 +57,11 @@ class Survey:
         self.bag = bag
         self.types = {topic: kind for (topic, kind), count in sorted(bag.counts.items()) if count}
         self._samples: dict[str, list[tuple[int, Any]]] = {}
+        self._transform_sample = TRANSFORM_SAMPLE
+
+    def read_more_transforms(self) -> None:
+        self._transform_sample = PATIENT_SAMPLE
+        self._samples = {topic: one for topic, one in self._samples.items() if len(one) < TRANSFORM_SAMPLE / 2}
 
     def messages(self, topic: str) -> list[Any]:
         return [message for _, message in self._sample(topic)]
@@ -91,7 +98,7 @@ class Survey:
             for link in links:
                 child = link.child_frame_id.lstrip("/")
                 parent = link.header.frame_id.lstrip("/")
-                if child == parent:
+                if child == parent or not (child and parent):  # as tf2 does
                     continue
                 tree.parents[child] = parent
                 if not static:
@@ -102,10 +109,10 @@ class Survey:
         """Return a topic's first messages, each after the time of its recording in ns."""
         if topic not in self._samples:
             sample = self._samples[topic] = []
-            count = TRANSFORM_SAMPLE if self.types.get(topic) in TRANSFORM_TYPES else SAMPLE
+            count = self._transform_sample if self.types.get(topic) in TRANSFORM_TYPES else SAMPLE
             for record in islice(self.bag.records({topic}), count):
                 with suppress(ValueError):  # the run itself counts it
-                    message = self.bag.deserialize(record)
+                    message = deserialize(record)
                     sample.append((record.time, message._replace(data=b"") if isinstance(message, Cloud) else message))
         return self._samples[topic]
 

@@ -7,7 +7,7 @@ from collections import Counter
 from typing import Any
 
 from ..errors import InputError
-from ..sensing.clouds import doppler_fields
+from ..sensing.clouds import Cloud, doppler_fields
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, SensorSettings, Settings
 from ..settings.parameter_files import NODE_NAME
@@ -16,6 +16,9 @@ from .bags import Bag, absolute
 from .survey import Survey
 
 NOT_SENSORS = ("/initialpose", "/clicked_point", "/amcl_pose")  # the robot's own, or RViz's
+LIDAR_FIELDS = {"ring", "channel", "line", "line_index", "reflectivity"}
+RADAR_FIELDS = {"rcs", "snr", "power"}
+MOST_RETURNS = 5000  # in a radar's scan, unless it says that it is one
 
 
 def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tuple[Settings, dict[str, Any]]:
@@ -120,7 +123,15 @@ def _kind(survey: Survey, topic: str) -> str | None:
     if survey.types[topic] == MESSAGE_TYPES["RadarScan"] or "radar" in topic.lower():
         return "radar"
     if survey.types[topic] == MESSAGE_TYPES["PointCloud2"]:
-        return next(
-            ("radar" if doppler_fields(one.layout, "auto") else "lidar" for one in survey.messages(topic)), None
-        )
+        return next(("radar" if _is_radars(one, topic) else "lidar" for one in survey.messages(topic)), None)
     return "lidar"
+
+
+def _is_radars(cloud: Cloud, topic: str) -> bool:
+    """Doppler makes a radar, unless names, fields or the number of points tell of an FMCW lidar."""
+    if not doppler_fields(cloud.layout, "auto"):
+        return False
+    fields = {name.lower() for name, _, _ in cloud.layout}
+    if "radar" in cloud.frame.lower() or fields & RADAR_FIELDS:
+        return True
+    return not ("lidar" in topic.lower() or fields & LIDAR_FIELDS or cloud.width * cloud.height > MOST_RETURNS)

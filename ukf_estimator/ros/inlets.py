@@ -12,8 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from ..errors import InputError, UnusableMessageError
-from ..sensing.wire import parse_cloud
-from ..settings import MESSAGE_TYPES
+from ..sensing.wire import READ_IN_PLACE
 from .interfaces import message_class
 from .internals import take_waiting
 
@@ -60,8 +59,8 @@ class Inlet:
         return messages
 
     def deserialize(self, data: bytes) -> Any:
-        if self._type == MESSAGE_TYPES["PointCloud2"]:
-            return parse_cloud(data)
+        if self._type in READ_IN_PLACE:
+            return READ_IN_PLACE[self._type](data)
         try:
             return deserialize_message(data, self._class)
         except Exception as error:  # the type support raises what it likes

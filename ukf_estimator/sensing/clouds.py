@@ -20,6 +20,7 @@ DOPPLER_FIELDS = (
     "v_doppler_mps",
     "radial_speed",
     "radial_velocity",
+    "vrad",
     "velocity",
     "speed",
     "v",

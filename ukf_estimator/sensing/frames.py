@@ -37,7 +37,7 @@ class FrameTree:
     def add(self, parent: str, child: str, stamp: int | None, transform: Transform) -> None:
         """Record the child's pose in its parent; a stamp of None holds for all time."""
         parent, child = parent.lstrip("/"), child.lstrip("/")
-        if parent == child:  # as tf2 does
+        if parent == child or not (parent and child):  # as tf2 does
             return
         edge = self._edges.pop(child, None)  # and put back last, so the first is the longest unheard of
         if edge is None or stamp is None or edge.static or edge.parent != parent:

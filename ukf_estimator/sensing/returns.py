@@ -14,7 +14,7 @@ from .clouds import Cloud, check_size, doppler_fields, read_columns
 from .point_times import LONGEST_SWEEP, lags_of, time_field
 
 SUITABLE = {
-    "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped", "Detection3DArray"),
+    "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped", "Detection3DArray", "CustomMsg"),
     "radar": ("PointCloud2", "RadarScan"),
 }
 

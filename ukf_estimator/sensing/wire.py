@@ -1,4 +1,4 @@
-"""Reading a serialised PointCloud2 in place.
+"""Reading a serialised PointCloud2, or Livox's CustomMsg, in place.
 
 The generic decoders copy every point and build an object per field, for each message anew. That
 takes longer than the rest of the way from a small cloud to its estimate.
@@ -11,9 +11,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..errors import UnusableMessageError
+from ..settings import MESSAGE_TYPES
 from .clouds import Cloud, Layout
 
 MOST_FIELDS = 256
+LIVOX_LAYOUT = ("offset_time", 0, 6), ("x", 4, 7), ("y", 8, 7), ("z", 12, 7)
+LIVOX_STEP = 20  # bytes from point to point, of which the last is padding
 
 
 class _Formats(NamedTuple):
@@ -39,9 +42,7 @@ def parse_cloud(data: bytes) -> Cloud:
     """From plain CDR, in which every number starts at a multiple of its size."""
     try:
         formats = _FORMATS[data[1]]
-        (length,) = formats.length.unpack_from(data, 12)
-        frame = data[16 : 15 + length].decode(errors="replace")
-        start = (19 + length) & ~3
+        frame, start = _frame(data)
         height, width, count = formats.three.unpack_from(data, start)
         if count > MOST_FIELDS:
             raise ValueError(f"{count} fields")
@@ -54,6 +55,27 @@ def parse_cloud(data: bytes) -> Cloud:
     except (struct.error, IndexError, ValueError) as error:
         raise UnusableMessageError("malformed", f"a cloud cannot be decoded: {error}") from None
     return Cloud(peek_stamp(data), frame, height, width, layout, bool(data[end]), point_step, row_step, points)
+
+
+def parse_livox(data: bytes) -> Cloud:
+    """The same for a CustomMsg. Its stamp is that of its first point, and `offset_time` is nanoseconds after that."""
+    try:
+        frame, start = _frame(data)
+        timebase = start + (start - 4) % 8  # sizes count from the end of the four bytes that give the encoding
+        (count,) = _FORMATS[data[1]].length.unpack_from(data, timebase + 16)
+    except (struct.error, IndexError) as error:
+        raise UnusableMessageError("malformed", f"a Livox message cannot be decoded: {error}") from None
+    points = data[timebase + 20 :] + b"\0"  # the last point has no padding
+    return Cloud(peek_stamp(data), frame, 1, count, LIVOX_LAYOUT, not data[1], LIVOX_STEP, 0, points)
+
+
+READ_IN_PLACE = {MESSAGE_TYPES["PointCloud2"]: parse_cloud, MESSAGE_TYPES["CustomMsg"]: parse_livox}
+
+
+def _frame(data: bytes) -> tuple[str, int]:
+    """The header's frame, and the next multiple of four bytes after it."""
+    (length,) = _FORMATS[data[1]].length.unpack_from(data, 12)
+    return data[16 : 15 + length].decode(errors="replace"), (19 + length) & ~3
 
 
 @lru_cache(maxsize=64)

@@ -15,6 +15,7 @@ MESSAGE_TYPES = {
     "PointStamped": "geometry_msgs/msg/PointStamped",
     "PoseWithCovarianceStamped": "geometry_msgs/msg/PoseWithCovarianceStamped",
     "Detection3DArray": "vision_msgs/msg/Detection3DArray",
+    "CustomMsg": "livox_ros_driver2/msg/CustomMsg",
     "RadarScan": "radar_msgs/msg/RadarScan",
 }
 NOISE_KEYS = {"lidar": ("position_std",), "radar": ("range_std", "bearing_std", "range_rate_std")}
