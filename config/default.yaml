@@ -56,6 +56,9 @@
       gate: 30.0                     # A detection with a larger NIS is not of that track
       stamp_source: "header"         # Trust the header's stamp, or the time of receipt
       time_offset: 0.0               # Added to each stamp [s]
+      deskew: "auto"                 # Undo the sensor's motion during a sweep; auto checks the points' times against the scenery
+      estimate_pose: "auto"          # If the scenery moves and nothing gives a 3-D lidar's motion, work that out with kiss-icp
+      origin_frame: "auto"           # TF frame from which a raw cloud's rays start, if the cloud is in another; or auto
       # mount: [...]                 # [x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF [m, rad]
       # pose_correction: [...]       # [x, y, yaw] in the sensor's frame, applied after the pose from TF or mount [m, rad]
       min_range: 0.0                 # Nearer returns are ignored [m]

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections import deque
 from typing import Any
 
-from .detection.detector import Detector
+from .detection.detector import Detector, allows_outlines, nothing_expected
+from .detection.odometry import is_available
+from .detection.own_pose import OwnPose
+from .detection.scenery.jumps import Jumps
 from .errors import UnusableMessageError
-from .sensing.locator import Locator
+from .sensing.locator import Locator, Placement
 from .sensing.returns import Returns, decode
-from .settings import Settings
+from .settings import SensorSettings, Settings
 from .tracking.scan import Scan
 from .tracking.tracker import Report, Tracker
 
@@ -19,10 +22,13 @@ MOST_WAITING = 100  # scans per sensor
 class Pipeline:
     """`receipt` and `now` are nanoseconds on the node's clock, or a bag's time of recording."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, adopts_adrift: bool = False) -> None:
+        self._adopts_adrift = adopts_adrift
         self.tracker = Tracker(settings)
         self.locator = Locator(settings)
-        self.detectors = {name: Detector(name, sensor) for name, sensor in settings.sensor.items()}
+        self.own_pose = OwnPose(self.locator)
+        self.jumps = Jumps()
+        self.detectors = {name: Detector(name, sensor, self.jumps) for name, sensor in settings.sensor.items()}
         self.has_doppler: dict[str, bool] = {}
         self._waiting: dict[str, deque[tuple[Returns, int | None]]] = {}  # for their sensor's pose
 
@@ -37,8 +43,7 @@ class Pipeline:
             self.drop(name, error)
             return []
         if sensor.stamp_source == "receipt":
-            lags = returns.lags if returns.lags is None else returns.lags - returns.lags.max(initial=0.0)
-            returns = returns._replace(stamp=receipt, lags=lags)  # a sweep is over by the time that it arrives
+            returns = returns.ending_at(receipt)  # a sweep is over by the time that it arrives
         return self.submit(name, returns, receipt)
 
     def submit(self, name: str, returns: Returns, receipt: int | None) -> list[Report]:
@@ -86,9 +91,7 @@ class Pipeline:
 
     def reset(self) -> None:
         self._waiting.clear()
-        self.tracker.reset()
-        for detector in self.detectors.values():
-            detector.forget()
+        self._start_over()
 
     def drop(self, name: str, error: UnusableMessageError) -> None:
         """Count a message that never reaches the tracker."""
@@ -99,8 +102,54 @@ class Pipeline:
     def detect(self, name: str, returns: Returns, overdue: bool) -> Scan:
         """Raises UnusableMessageError if the sensor's pose is not known; unless `overdue`, it may yet be."""
         sensor = self.tracker.settings.sensor[name]
-        stamp, path = returns.stamp + round(sensor.time_offset * 1e9), None
+        returns = self._from_origin(name, returns, overdue)
+        if self.locator.own_pose_is_obsolete:  # the tracks are in another world than the one that TF now gives
+            self.own_pose.end()
+            self._start_over()
+        if self.own_pose.lidar is None and (scan := self._detect_standing(name, returns, overdue)):
+            return scan
+        if name == self.own_pose.lidar:
+            self.own_pose.follow(returns, sensor)
+        return self._detect_at_pose(name, returns, overdue or name == self.own_pose.lidar)
+
+    def _from_origin(self, name: str, returns: Returns, overdue: bool) -> Returns:
+        sensor = self.tracker.settings.sensor[name]
+        if returns.fan or returns.is_fix or returns.points.shape[1] == 1 or not allows_outlines(sensor):
+            return returns
+        return self.detectors[name].origin.applied(returns, _stamp(returns, sensor), self.locator, sensor, overdue)
+
+    def _detect_standing(self, name: str, returns: Returns, overdue: bool) -> Scan | None:
+        """Detect while no own pose is kept. None if the sweep shows that it has to be, from now on."""
+        sensor, detector = self.tracker.settings.sensor[name], self.detectors[name]
+        may_estimate = sensor.estimate_pose != "never" and sensor.type == "lidar" and not returns.is_fix
+        if overdue and may_estimate and self._adopts_adrift and self.locator.is_adrift(returns.frame, sensor):
+            placement = Placement(self.locator.standing_pose(returns.frame, sensor))
+            detector.detect(returns, placement, None, nothing_expected, sensor)  # only to see if the scenery moves
+            scan = None
+        else:
+            scan = self._detect_at_pose(name, returns, overdue)
+            if not (may_estimate and detector.is_raw and self.locator.stands(returns.frame, sensor)):
+                return scan
+        departure = detector.sweeps.departure
+        if not departure or not detector.is_raw or detector.sweeps.is_planar or not is_available():
+            return scan
+        self.own_pose.begin(name, departure, returns, sensor)
+        detector.forget()
+        return None
+
+    def _detect_at_pose(self, name: str, returns: Returns, overdue: bool) -> Scan:
+        sensor = self.tracker.settings.sensor[name]
+        stamp, path = _stamp(returns, sensor), None
         placement = self.locator.place(returns.frame, stamp, sensor, extrapolate=overdue)
-        if returns.lags is not None and len(returns.lags):
-            path = self.locator.follow_sweep(returns.frame, stamp, returns.lags, sensor, overdue)
+        if (span := returns.span) and not returns.is_registered:
+            path = self.locator.follow_sweep(returns.frame, stamp, span, sensor, overdue)
         return self.detectors[name].detect(returns, placement, path, lambda: self.tracker.expected_at(stamp), sensor)
+
+    def _start_over(self) -> None:
+        self.tracker.reset()
+        for detector in self.detectors.values():
+            detector.forget()
+
+
+def _stamp(returns: Returns, sensor: SensorSettings) -> int:
+    return returns.stamp + round(sensor.time_offset * 1e9)

@@ -10,7 +10,7 @@ from .tracking.tracker import Tracker
 
 def warm_up(settings: Settings) -> str:
     """Load SciPy's parts, and load or compile every loop of the tracker. Returns the backend that will run."""
-    for part in ("optimize", "sparse.csgraph", "spatial", "special"):
+    for part in ("ndimage", "optimize", "sparse.csgraph", "spatial", "special"):
         import_module(f"scipy.{part}")
     backend = Tracker(settings).engine.backend
     if backend == "numba":

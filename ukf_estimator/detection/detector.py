@@ -13,11 +13,15 @@ from ..sensing.returns import Returns
 from ..settings import SensorSettings
 from ..tracking.core.geometry import as_pairs
 from ..tracking.scan import Scan, SensorPose
+from ..tracking.sources.outlines.sweep import EXPECTED
 from .background import Background
 from .beams import FARTHEST
 from .clustering import pool
 from .crop import Census
 from .points import PointDetector
+from .ray_origin import RayOrigin
+from .scenery.jumps import Jumps
+from .scenery.timing import Timing
 from .sweeps import SweepDetector
 
 MOST_DETECTIONS = 10_000
@@ -32,10 +36,13 @@ SAMPLE = 20_000  # points by which a cloud is judged
 class Detector:
     """Hands each scan to the detector for raw sweeps or to the one for points, whichever suits it."""
 
-    def __init__(self, name: str, sensor: SensorSettings) -> None:
+    def __init__(self, name: str, sensor: SensorSettings, jumps: Jumps | None = None) -> None:
         self.name = name
         self.census = Census()
         self.is_raw = False  # whether the sensor sends raw sweeps, rather than ready-made points
+        self.timing = Timing()
+        self.origin = RayOrigin()
+        self._jumps = jumps or Jumps()
         self._background_time = sensor.background_time
         self.forget()
 
@@ -43,7 +50,7 @@ class Detector:
         """Drop all that was learnt of the scene."""
         background = Background(self._background_time) if self._background_time else None
         self._points = PointDetector(self.census, background)
-        self._sweeps = SweepDetector(self.census)
+        self.sweeps = SweepDetector(self.census, self.timing, self._jumps)
 
     def detect(
         self,
@@ -55,16 +62,20 @@ class Detector:
     ) -> Scan:
         """Turn one message's returns into a scan. `expected` gives the tracker's table of EXPECTED objects."""
         scan = Scan(returns.stamp, self.name, [], _pose_of(placement))
-        self.is_raw = _allows_outlines(sensor) and _is_raw(returns, self.is_raw)
+        self.is_raw = allows_outlines(sensor) and _is_raw(returns, self.is_raw)
         if self.is_raw:
-            sweep = self._sweeps.detect(returns, placement.pose, path, expected(), sensor)
+            sweep = self.sweeps.detect(returns, placement.pose, path, expected, sensor)
             local = (sweep.outlines["position"] - complex(scan.pose.x, scan.pose.y)) * np.exp(-1j * scan.pose.yaw)
             scan = scan._replace(detections=as_pairs(local).tolist(), sweep=sweep)
         else:
-            scan = self._points.detect(scan, returns, placement, path, sensor)
+            scan = self._points.detect(scan, returns, placement, None if sensor.deskew == "never" else path, sensor)
         if len(scan.detections) > MOST_DETECTIONS:
             raise UnusableMessageError("too_large", f"a scan has {len(scan.detections)} detections; crop or cluster it")
         return scan
+
+
+def nothing_expected() -> Array:
+    return np.zeros(0, EXPECTED)
 
 
 def _pose_of(placement: Placement) -> SensorPose:
@@ -75,7 +86,7 @@ def _pose_of(placement: Placement) -> SensorPose:
     return SensorPose(x, y, placement.pose.yaw, vx, vy)
 
 
-def _allows_outlines(sensor: SensorSettings) -> bool:
+def allows_outlines(sensor: SensorSettings) -> bool:
     """Tell whether a lidar has none of the settings that say how a detection is made of points."""
     return (
         sensor.type == "lidar"

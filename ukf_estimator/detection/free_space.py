@@ -9,11 +9,13 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..sensing.transform import Vector
+from ..tracking.core.geometry import UNMOVED, Displacement
 from ..tracking.sources.outlines.sweep import Sight
-from .beams import COLUMN_WIDTH, COLUMNS, Beams, column_of
+from .beams import COLUMN_WIDTH, COLUMNS, ROW_HEIGHT, Beams, column_of, sine_of
+from .range_noise import MEMORY, NEAR, SAMPLE, RangeNoise
+from .scenery.landmarks import sample_of
+from .surfaces import Echoes
 
-ROW_HEIGHT = 0.007  # of a range image, in the sine of the elevation
-STEEPEST = 0.75  # that sine, beyond which returns share the outermost row
 RING_GAPS = (1, 2, 4)  # rows over which the next ring is looked for, in doubling steps: 3 degrees in all
 SIDE_MARGIN = 0.15  # m by which beams must pass to either side, for the sake of errors of pose
 WIDEST_SIDE_MARGIN = 16  # columns
@@ -26,6 +28,7 @@ LONGEST_AGE = 2.0  # s for which a sweep is kept
 SPACING = 0.08  # s between the kept sweeps of one sector, at least
 SAME_SECTOR = 0.3  # share of a sweep's columns that another must cover too
 MOST_VIEWS = 64
+NOISE_INTERVAL = 5  # sweeps between measurements of the noise, once it is known
 
 
 class RangeImage(NamedTuple):
@@ -39,30 +42,25 @@ class RangeImage(NamedTuple):
     covered: Array  # by column: whether the sensor looked there
     max_range: float
     is_planar: bool
+    noise: RangeNoise
+    sharp: Array  # the nearest obstacle in the cell itself
+    back: Displacement = UNMOVED  # from today's world frame to that of the sweep, if the pose has jumped since
 
     @classmethod
     def of(
-        cls,
-        stamp: int,
-        origin: Vector,
-        beams: Beams,
-        obstacles: Array,
-        covered: Array,
-        max_range: float,
-        is_planar: bool,
+        cls, stamp: int, origin: Vector, echoes: Echoes, covered: Array, max_range: float, noise: RangeNoise
     ) -> RangeImage:
-        """Make the image of a sweep. `obstacles` are the indices of the beams that did not hit the ground."""
-        cells, rows, bottom = (beams.column, 1, 0.0) if is_planar else _cells(beams)
-        ranges = _widened(_nearest_by_cell(cells, beams.distance, rows))
-        nearest = _widened(_nearest_by_cell(cells.take(obstacles), beams.distance.take(obstacles), rows))
+        ranges, nearest = _widened(echoes.ranges), _widened(echoes.obstacles)
         echoed = np.isfinite(ranges)
-        if not is_planar:  # most rows lie between two rings, which then speak for them
+        if not echoes.is_planar:  # most rows lie between two rings, which then speak for them
             above, below = _rings_around(ranges)
             echoed = np.isfinite(above + below)
             ranges = np.minimum(ranges, np.minimum(above, below))
             nearest = np.minimum(nearest, np.minimum(*_rings_around(nearest)))
         clear = np.where(echoed, _with_side_margin(ranges), np.float32(0))
-        return cls(stamp, origin, bottom, clear, nearest, covered, max_range, is_planar)
+        return cls(
+            stamp, origin, echoes.bottom, clear, nearest, covered, max_range, echoes.is_planar, noise, echoes.obstacles
+        )
 
     @property
     def sensor(self) -> complex:
@@ -73,12 +71,12 @@ class RangeImage(NamedTuple):
     def locate(self, places: Array, z: Array) -> tuple[Array, Array, Array]:
         """For places x + iy in the world: their cells, their distances, and whether they were in view."""
         x, y, sensor_z = self.origin
-        offsets = (places - complex(x, y)).astype(np.complex64)
+        offsets = ((places if self.back is UNMOVED else self.back.apply(places)) - complex(x, y)).astype(np.complex64)
         distance = abs(offsets)
         cells = column_of(np.arctan2(offsets.imag, offsets.real))
         in_view = self.covered.take(cells) & (distance < self.max_range)
         if not self.is_planar:
-            row = np.floor((_sine(z - sensor_z, distance) - self.bottom) * (1 / ROW_HEIGHT)).astype(np.intp)
+            row = np.floor((sine_of(z - sensor_z, distance) - self.bottom) * (1 / ROW_HEIGHT)).astype(np.intp)
             in_view &= (row >= -1) & (row <= len(self.clear))
             cells = cells + np.clip(row, 0, len(self.clear) - 1) * COLUMNS
         return cells, distance, in_view
@@ -86,11 +84,12 @@ class RangeImage(NamedTuple):
     def look(self, places: Array, z: Array) -> Array:
         """The `Sight` of each place (x + iy) at its height, both in the world frame."""
         cells, distance, in_view = self.locate(places, z)
-        margin = DEPTH_MARGIN + DEPTH_SHARE * distance
+        margin = DEPTH_MARGIN + DEPTH_SHARE * distance + self.noise.margin(distance)
         beyond = self.nearest.take(cells) - distance
         empty = self.clear.take(cells) > distance + margin
         # HIDDEN, OCCUPIED, BLANK and EMPTY are numbered in a row, so each test that passes is one step up.
-        return in_view * (np.int8(Sight.HIDDEN) + (beyond > -margin) + (beyond > margin) + empty)
+        is_clear = beyond > margin
+        return in_view * (np.int8(Sight.HIDDEN) + (beyond > -margin) + is_clear + (is_clear & empty))
 
 
 class Change(NamedTuple):
@@ -104,7 +103,24 @@ class FreeSpace:
     """One lidar's recent sweeps."""
 
     def __init__(self) -> None:
+        self.noise = RangeNoise()
+        self._sweeps = 0
         self._views: deque[RangeImage] = deque(maxlen=MOST_VIEWS)
+
+    def measure_noise(self, beams: Beams, echoes: Echoes, origin: Vector) -> RangeNoise:
+        """Learn from how a 3-D sweep's ranges differ from the last one's."""
+        self._sweeps += 1
+        if self._views and not echoes.is_planar and (self._sweeps <= MEMORY or self._sweeps % NOISE_INTERVAL == 0):
+            chosen = sample_of((echoes.solid & (beams.distance < NEAR)).nonzero()[0], SAMPLE)
+            chosen = chosen[np.argsort(beams.column.take(chosen), kind="stable")]
+            x, y, z = (one.take(chosen).astype(float) + at for one, at in zip(beams[:3], origin, strict=True))
+            cells, distance, in_view = (last := self._views[-1]).locate(x + 1j * y, z)
+            self.noise = self.noise.learnt(distance, np.where(in_view, last.sharp.take(cells) - distance, np.nan))
+        return self.noise
+
+    def carry(self, jump: Displacement) -> None:
+        """Follow a jump of the world frame."""
+        self._views = deque((one._replace(back=one.back @ jump.inverse()) for one in self._views), MOST_VIEWS)
 
     def compare(self, view: RangeImage, places: Array, z: Array) -> Change:
         """Look up the places (x + iy) and heights of a sweep's returns, in the world frame, in the earlier sweeps."""
@@ -114,7 +130,7 @@ class FreeSpace:
         occupied = np.zeros(len(places), bool)
         occupied_long_ago = np.zeros(len(places), bool)
         for index in {abs(ages - age).argmin() for age in LOOK_BACK if earlier}:
-            sight = earlier[index].look(places, z)
+            sight = earlier[index]._replace(noise=view.noise).look(places, z)
             times_empty += sight == Sight.EMPTY
             occupied |= sight == Sight.OCCUPIED
             occupied_long_ago |= (sight == Sight.OCCUPIED) & (ages[index] > LONG_AGO)
@@ -136,24 +152,6 @@ def _age(view: RangeImage, now: RangeImage) -> float:
 
 def _share_a_sector(one: RangeImage, other: RangeImage) -> bool:
     return bool(np.count_nonzero(one.covered & other.covered) > SAME_SECTOR * np.count_nonzero(other.covered))
-
-
-def _cells(beams: Beams) -> tuple[Array, int, float]:
-    """Return each beam's index in the flattened image, the number of rows, and the sine of the lowest elevation."""
-    sine = np.clip(_sine(beams.z, beams.distance), -STEEPEST, STEEPEST)
-    bottom = float(sine.min())
-    row = ((sine - bottom) * (1 / ROW_HEIGHT)).astype(np.intp)
-    return row * COLUMNS + beams.column, int(row.max()) + 1, bottom
-
-
-def _sine(z: Array, distance: Array) -> Array:
-    return z / np.sqrt(z * z + distance * distance + 1e-12)
-
-
-def _nearest_by_cell(cells: Array, distance: Array, rows: int) -> Array:
-    image = np.full(rows * COLUMNS, np.inf, np.float32)
-    np.minimum.at(image, cells, distance)
-    return image.reshape(rows, COLUMNS)
 
 
 def _widened(image: Array, columns: int = 1) -> Array:

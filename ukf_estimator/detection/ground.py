@@ -1,4 +1,4 @@
-"""Finding the ground under a 3-D lidar's returns.
+"""Finding the ground under a 3-D lidar's returns, and the ceiling over them.
 
 A plane through the nearest ground takes out the slope that the robot stands on. From there the ground is
 followed outwards on a polar grid, ring by ring: a cell's lowest return is ground if it lies close to the
@@ -23,17 +23,20 @@ PLANE_CELLS = 1500  # the nearest cells, to the level ones of which the plane is
 FEWEST_CELLS = 30  # that make a plane
 PLANE_SCALES = (0.5, 0.3, 0.2, 0.1, 0.07, 0.05)  # m off the plane at which a cell loses weight, round by round
 LEVEL_SHARE = 0.2  # of the nearest cells, that must be level and on the plane
+OVERHEAD = 0.3  # m above the sensor that a ceiling is at least,
+OVERHEAD_SLOPE = 0.1  # and m for each m of range, since beams that are nearly level meet none
 _DIRECTIONS = -np.exp((np.arange(SECTORS) + 0.5) * (2j * np.pi / SECTORS))
 
 
-def heights_above_ground(beams: Beams) -> Array | None:
-    """Return the height of each return above the ground in m, or None for a cloud without ground."""
-    ring = (np.sqrt(beams.distance) * RINGS_PER_ROOT_METRE).astype(np.intp)
-    cell = ring * SECTORS + beams.column // (COLUMNS // SECTORS)
-    rings = int(ring.max()) + 1
-    radii = ((np.arange(rings) + 0.5) / RINGS_PER_ROOT_METRE) ** 2
-    lowest, upright = _grid(beams.z, cell, rings)
+def heights_above_ground(beams: Beams, doubtful: Array) -> Array | None:
+    """Return the height of each return above the ground in m, or None for a cloud without ground.
 
+    The returns with the indices `doubtful` have no say in where the ground is.
+    """
+    cell, radii = _cells(beams.distance, beams.column)
+    z = beams.z.copy()
+    z[doubtful] = np.inf
+    lowest, upright = _grid(z, cell, len(radii))
     plane = _nearest_plane(lowest, upright, radii)
     if plane is None:
         return None
@@ -41,11 +44,32 @@ def heights_above_ground(beams: Beams) -> Array | None:
     return beams.z - ground.astype(np.float32).take(cell)
 
 
+def heights_above_ceiling(beams: Beams) -> Array | None:
+    """The same for a ceiling, which is a plane that would be the ground if the world were upside down."""
+    (high,) = (beams.z > OVERHEAD + OVERHEAD_SLOPE * beams.distance).nonzero()
+    if len(high) < FEWEST_CELLS:
+        return None
+    cell, radii = _cells(beams.distance, beams.column)
+    (above,) = (beams.z > 0).nonzero()
+    plane = _nearest_plane(*_grid(-beams.z.take(above), cell.take(above), len(radii)), radii)
+    if plane is None or plane[0, 0] > -OVERHEAD:
+        return None
+    return beams.z + plane.astype(np.float32).take(cell)
+
+
+def _cells(distance: Array, column: Array) -> tuple[Array, Array]:
+    """Each return's index in the flattened polar grid, and the radius of each of its rings."""
+    ring = (np.sqrt(distance) * RINGS_PER_ROOT_METRE).astype(np.intp)
+    radii = ((np.arange(ring.max() + 1) + 0.5) / RINGS_PER_ROOT_METRE) ** 2
+    return ring * SECTORS + column // (COLUMNS // SECTORS), radii
+
+
 def _grid(z: Array, cell: Array, rings: int) -> tuple[Array, Array]:
     """For each cell (rings, sectors): the z of its lowest return, or infinity; and whether something stands in it."""
     lowest: Array = np.full(rings * SECTORS, np.inf, np.float32)
     np.minimum.at(lowest, cell, z)
-    rise = z - lowest.take(cell)
+    with np.errstate(invalid="ignore"):
+        rise = z - lowest.take(cell)
     upright: Array = np.zeros(len(lowest), bool)
     upright[cell[(rise > UPRIGHT_FROM) & (rise < UPRIGHT_TO)]] = True
     return lowest.reshape(rings, SECTORS), upright.reshape(rings, SECTORS)

@@ -58,15 +58,24 @@ class Obstacles(NamedTuple):
     top: Array  # z of the highest
     returns: Array  # how many there were
     lag: Array  # s after the scan's stamp
+    beam: Array  # the index of the return that stands for it
 
     def take(self, rows: Array) -> Obstacles:
         return Obstacles(*(column.take(rows) for column in self))
 
 
 def thin(
-    beams: Beams, chosen: Array, heights: Array, lags: Array | None, origin: Vector, patch_size: float, band: Band
+    beams: Beams,
+    chosen: Array,
+    heights: Array | None,
+    lags: Array | None,
+    origin: Vector,
+    patch_size: float,
+    band: Band,
 ) -> Obstacles:
-    """The obstacles among the beams with these indices. `heights` above the ground are NaN if there is none."""
+    """The obstacles among the beams with these indices. `heights` are above the ground, if there is any."""
+    if heights is None:
+        heights = np.full(len(beams.z), np.nan, np.float32)
     # A patch is stood for by its last return, so those of the body go last, and those overhead first.
     height = heights.take(chosen)
     overhead = height > band.headroom
@@ -88,6 +97,7 @@ def thin(
         top=top.astype(float) + sensor_z,
         returns=np.bincount(patch),
         lag=np.zeros(len(last)) if lags is None else lags.take(beam),
+        beam=beam,
     )
     (under_headroom,) = (last >= np.count_nonzero(overhead)).nonzero()
     return obstacles.take(under_headroom)

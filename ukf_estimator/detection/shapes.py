@@ -59,6 +59,7 @@ def outline(groups: Groups, change: Change, expected_axis: Array, view: RangeIma
     outlines["height"] = (top - bottom) * (not view.is_planar)
     outlines["z"] = (top + bottom) / 2
     outlines["lag"] = groups.mean(obstacles.lag)
+    outlines["noise"] = view.noise.at(abs(outlines["position"] - view.sensor))
     outlines["returns"] = groups.reduce(np.add, obstacles.returns)
     outlines["appeared"] = groups.mean(change.appeared.astype(float))
     outlines["stayed"] = groups.mean(change.stayed.astype(float))

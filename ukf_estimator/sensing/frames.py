@@ -81,6 +81,27 @@ class FrameTree:
             places.append(place)
         return places
 
+    def root(self, frame: str) -> str:
+        return self._ancestry(frame.lstrip("/"))[-1]
+
+    def under(self, frame: str) -> list[str]:
+        """The frames that hang from this one, at any depth."""
+        return [child for child in sorted(self._edges) if frame.lstrip("/") in self._ancestry(child)[1:]]
+
+    def is_rigid(self, one: str, other: str) -> bool:
+        """Tell whether static transforms alone link two frames."""
+        if self.root(one) != self.root(other):
+            return False
+        up, down, _ = self._path(one, other)
+        return all(self._edges[child].static for child in up + down)
+
+    @property
+    def has_motion(self) -> bool:
+        return not all(edge.static for edge in self._edges.values())
+
+    def remove(self, child: str) -> None:
+        self._edges.pop(child, None)
+
     def _path(self, world: str, frame: str) -> tuple[list[str], list[str], str]:
         """The frames on the way up from the frame, and then down to the world; and how to name a gap in them."""
         up = self._ancestry(frame.lstrip("/"))

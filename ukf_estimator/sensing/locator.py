@@ -22,6 +22,7 @@ _POWERS = np.vander(np.array([0, *FIT_AGES]) * -1e-9, 3, increasing=True)
 _FIT = np.linalg.pinv(_POWERS)
 SWEEP_POSES = 5
 UNMOUNTED = SensorSettings()
+RIG = "the robot, by its lidar"  # the frame that its own pose moves; no name that TF could have
 
 
 class Placement(NamedTuple):
@@ -48,6 +49,7 @@ class Locator:
         self._odometry_topic = settings.odometry_topic
         self._frames = FrameTree()
         self._robot: str | None = None  # the frame that the odometry moves
+        self._rig: str | None = None  # the frame that a lidar's own pose moves, with all that is fixed to it
 
     def add_transforms(self, message: Any, static: bool) -> None:
         """Take in a TFMessage."""
@@ -63,6 +65,55 @@ class Locator:
     def add_robot_pose(self, parent: str, robot: str, stamp: int, pose: Transform | None) -> None:
         self._robot = robot.lstrip("/") or "base_link"
         self._add(parent or self._world, self._robot, stamp, pose)
+
+    def begin_own_pose(self, frame: str, sensor: SensorSettings, stamp: int) -> None:
+        """From this stamp on, a sensor that stood moves by `add_own_pose`, with all that is fixed to it."""
+        self._rig = self._frames.root(frame) if self.is_adrift(frame, sensor) else self._world
+        self.add_own_pose(stamp, IDENTITY)
+
+    def add_own_pose(self, stamp: int, motion: Transform) -> None:
+        self._frames.add(self._world, RIG, stamp, motion)
+
+    def end_own_pose(self) -> None:
+        self._rig = None
+        self._frames.remove(RIG)
+
+    @property
+    def own_pose_is_obsolete(self) -> bool:
+        """Whether TF has come to link the sensors that were adrift to the world."""
+        return self._rig not in (None, self._world) and self._frames.root(self._rig) == self._frames.root(self._world)
+
+    def stands(self, frame: str, sensor: SensorSettings) -> bool:
+        """Tell whether a sensor's pose in the world is one for all time."""
+        anchor, _ = self._anchor(frame, sensor)
+        return anchor is None or self._frames.is_rigid(self._world, anchor)
+
+    def is_adrift(self, frame: str, sensor: SensorSettings) -> bool:
+        """Tell whether nothing links a sensor to the world, and nothing is heard of that moves the robot."""
+        is_expected = sensor.mount or self._odometry_topic or self._frames.has_motion
+        return not is_expected and not self.is_world(frame) and not self._frames.is_rigid(self._world, frame)
+
+    def standing_pose(self, frame: str, sensor: SensorSettings) -> Transform:
+        """Of a sensor that stands, in the world; or of one that is adrift, in the root of its own frames."""
+        anchor, offset = self._anchor(frame, sensor)
+        if anchor is None:
+            return offset
+        top = self._frames.root(anchor) if self.is_adrift(frame, sensor) else self._world
+        return self._frames.lookup(top, anchor, 0) @ offset
+
+    def is_world(self, frame: str) -> bool:
+        return frame.lstrip("/") in ("", self._world)
+
+    def relative(self, parent: str, frame: str, stamp: int, extrapolate: bool) -> Transform:
+        """One frame's pose in another, by TF and odometry alone. Raises UnusableMessageError if unknown."""
+        return self._frames.lookup(parent or self._world, frame or self._world, stamp, extrapolate)
+
+    def is_rigid(self, one: str, other: str) -> bool:
+        return self._frames.is_rigid(one or self._world, other or self._world)
+
+    def frames_on(self, frame: str) -> list[str]:
+        """Those that hang from a frame."""
+        return [one for one in self._frames.under(frame or self._world) if one != RIG]
 
     def place(self, frame: str, stamp: int, sensor: SensorSettings = UNMOUNTED, extrapolate: bool = False) -> Placement:
         """Of a message's frame, or of the sensor's `mount`. Raises UnusableMessageError if unknown."""
@@ -83,12 +134,11 @@ class Locator:
         return Placement(pose, (x, y, z), ROUGH_SHARE * math.hypot(x, y, z))
 
     def follow_sweep(
-        self, frame: str, stamp: int, lags: Array, sensor: SensorSettings, extrapolate: bool
+        self, frame: str, stamp: int, span: tuple[float, float], sensor: SensorSettings, extrapolate: bool
     ) -> SweepPath | None:
-        """Where the sensor went while it measured points at these lags. None if nowhere, or if never known."""
+        """Where the sensor went between these two lags in s. None if nowhere, or if never known."""
         (anchor, offset) = self._anchor(frame, sensor)
-        start = float(lags.min())
-        end = float(lags.max())
+        start, end = span
         if anchor is None:
             return None
         try:
@@ -110,7 +160,9 @@ class Locator:
             if self._odometry_topic and self._robot is None:
                 raise UnusableMessageError("no_transform", f"no odometry has come on {self._odometry_topic}")
             frame = self._robot or "" if self._odometry_topic else ""
-        return None if frame.lstrip("/") in ("", self._world) else frame, offset
+        if self._rig is not None and self.is_rigid(self._rig, frame):
+            return RIG, self.relative(self._rig, frame, 0, extrapolate=False) @ offset
+        return None if self.is_world(frame) else frame, offset
 
     def _add(self, parent: str, child: str, stamp: int | None, transform: Transform | None) -> None:
         if transform is None:

@@ -12,6 +12,7 @@ from ..settings import SensorSettings
 from .boxes import Boxes, read_boxes
 from .clouds import Cloud, check_size, doppler_fields, read_columns
 from .point_times import LONGEST_SWEEP, lags_of, time_field
+from .transform import Vector
 
 SUITABLE = {
     "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped", "Detection3DArray", "CustomMsg"),
@@ -41,6 +42,24 @@ class Returns(NamedTuple):
     lags: Array | None = None  # (n,) s after the stamp at which each point was measured
     fan: Fan | None = None
     boxes: Boxes | None = None
+    beam_span: tuple[float, float] | None = None  # the lags of a laser's first and last beam, with an echo or not
+    eye: Vector = (0.0, 0.0, 0.0)  # where in the frame the rays start
+    is_registered: bool = False  # it came in the world frame, so it is de-skewed already
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        """The first and the last lag that a point may have."""
+        if self.lags is None or not len(self.lags):
+            return None
+        first, last = sorted(self.beam_span or (float(self.lags.min()), float(self.lags.max())))
+        return first, last
+
+    def ending_at(self, stamp: int) -> Returns:
+        """With a stamp at which the sweep is over."""
+        if self.lags is None or not (span := self.span):
+            return self._replace(stamp=stamp)
+        beam_span = self.beam_span and (self.beam_span[0] - span[1], self.beam_span[1] - span[1])
+        return self._replace(stamp=stamp, lags=self.lags - span[1], beam_span=beam_span)
 
 
 def stamp_of(message: Any) -> int:
@@ -90,10 +109,12 @@ def _laser_scan(scan: Any) -> Returns:
         ranges = np.asarray(scan.ranges, dtype=float)
     beams = np.flatnonzero((ranges >= scan.range_min) & (ranges < (scan.range_max or np.inf)) & np.isfinite(ranges))
     points = _spherical(ranges[beams], scan.angle_min + scan.angle_increment * beams, np.zeros(len(beams)))
-    lags = scan.time_increment * beams if 0 < abs(scan.time_increment) * len(ranges) <= LONGEST_SWEEP else None
+    lags, beam_span = None, None
+    if 0 < abs(scan.time_increment) * len(ranges) <= LONGEST_SWEEP:
+        lags, beam_span = scan.time_increment * beams, (0.0, scan.time_increment * (len(ranges) - 1))
     width = scan.angle_increment * len(ranges)
     fan = Fan(scan.angle_min + (width - scan.angle_increment) / 2, abs(width), len(ranges), scan.range_max or np.inf)
-    return Returns(stamp_of(scan), scan.header.frame_id, points, lags=lags, fan=fan)
+    return Returns(stamp_of(scan), scan.header.frame_id, points, lags=lags, fan=fan, beam_span=beam_span)
 
 
 def _radar_scan(scan: Any, sensor: SensorSettings) -> tuple[Array, Array | None]:

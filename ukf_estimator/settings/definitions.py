@@ -135,6 +135,21 @@ class SensorSettings:
         "header", "Trust the header's stamp, or the time of receipt", choices=("header", "receipt")
     )
     time_offset: float = setting(0.0, "Added to each stamp", "s", (-4e9, 4e9), live=True)
+    deskew: str = setting(
+        "auto",
+        "Undo the sensor's motion during a sweep; auto checks the points' times against the scenery",
+        choices=("auto", "always", "never"),
+        only="lidar",
+    )
+    estimate_pose: str = setting(
+        "auto",
+        "If the scenery moves and nothing gives a 3-D lidar's motion, work that out with kiss-icp",
+        choices=("auto", "never"),
+        only="lidar",
+    )
+    origin_frame: str = setting(
+        "auto", "TF frame from which a raw cloud's rays start, if the cloud is in another; or auto", only="lidar"
+    )
     mount: tuple[float, ...] = setting(
         (),
         "[x, y, yaw] or [x, y, z, roll, pitch, yaw] on the robot of odometry_topic, else in the world; replaces TF",
@@ -216,11 +231,17 @@ class SensorSettings:
         return all(isinstance(getattr(self, key), Auto) for key in NOISE_KEYS[self.type])
 
     @cached_property
+    def crops(self) -> bool:
+        """Whether any limit of range or height, or the robot's body, is set."""
+        keys = "min_range", "max_range", "min_height", "max_height", "exclude_box"
+        return any(getattr(self, key) != getattr(SensorSettings, key) for key in keys)
+
+    @cached_property
     def takes_points_as_they_are(self) -> bool:
         """Whether no setting moves, crops, signs or weighs a lone point."""
-        crops = ("min_range", "max_range", "min_height", "max_height", "min_speed", "min_points", "background_time")
-        keys = (*crops, "exclude_box", "mount", "pose_correction", "max_doppler", "doppler_sign", "score_field")
-        return all(getattr(self, key) == getattr(SensorSettings, key) for key in keys)
+        filters = "min_speed", "min_points", "background_time"
+        keys = (*filters, "mount", "pose_correction", "max_doppler", "doppler_sign", "score_field")
+        return not self.crops and all(getattr(self, key) == getattr(SensorSettings, key) for key in keys)
 
 
 def default_sensor(name: str) -> SensorSettings:

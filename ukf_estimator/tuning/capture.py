@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.replay import run
-from ..detection.detector import Detector
+from ..detection.detector import Detector, nothing_expected
 from ..errors import InputError, UnusableMessageError
-from ..filters.linalg import Array
 from ..pipeline import Pipeline
 from ..recordings.recording import open_recording
 from ..recordings.truth import Scorer
@@ -24,7 +23,6 @@ from ..sensing.transform import Transform
 from ..settings import SensorSettings, Settings
 from ..tracking.core.geometry import as_pairs
 from ..tracking.scan import Scan
-from ..tracking.sources.outlines.sweep import EXPECTED
 from ..tracking.tracker import Report
 
 SAME_MOMENT = 1e-3  # s; shots that are closer together tell no turn rate
@@ -65,7 +63,7 @@ class Capture(NamedTuple):
                 yield shot.scan._replace(pose=shot.scan.pose._replace(x=x, y=y, yaw=placement.pose.yaw)), shot.receipt
                 continue
             try:
-                scan = detectors[name].detect(shot.returns, placement, None, _nothing_expected, sensors[name])
+                scan = detectors[name].detect(shot.returns, placement, None, nothing_expected, sensors[name])
             except UnusableMessageError:
                 continue
             yield scan, shot.receipt
@@ -139,10 +137,6 @@ class _Capturing(Pipeline):
             placement = Placement(Transform.of_mount((pose.x, pose.y, pose.yaw)), (pose.vx, pose.vy, 0.0))
             self.shots.append(Shot(_moving_boxes(scan, reports) if scan.sweep else scan, receipt, None, placement))
         return reports
-
-
-def _nothing_expected() -> Array:
-    return np.zeros(0, EXPECTED)
 
 
 def _returns_of(scan: Scan) -> Returns:

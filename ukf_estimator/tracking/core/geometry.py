@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,29 @@ from ...rows import Table
 
 QUARTER_TURN = np.pi / 2
 TINY = 1e-300  # keeps a divisor or the argument of a logarithm above 0
+
+
+class Displacement(NamedTuple):
+    """A rigid motion: a turn about the origin, and then a shift. `a @ b` is b followed by a."""
+
+    turn: complex = 1 + 0j  # of length 1
+    shift: complex = 0j
+
+    def apply(self, places: Array) -> Array:
+        return places * self.turn + self.shift
+
+    def inverse(self) -> Displacement:
+        return Displacement(1 / self.turn, -self.shift / self.turn)
+
+    def scaled(self, share: float) -> Displacement:
+        """So much of a short motion, or so many times it."""
+        return Displacement(cmath.rect(1.0, cmath.phase(self.turn) * share), self.shift * share)
+
+    def __matmul__(self, other: Displacement) -> Displacement:
+        return Displacement(self.turn * other.turn, self.turn * other.shift + self.shift)
+
+
+UNMOVED = Displacement()
 
 # For whole columns
 

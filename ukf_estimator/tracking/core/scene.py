@@ -10,6 +10,7 @@ import numpy as np
 from ...filters.linalg import Array
 from ...rows import Columns, Table, blank, copied, select, stack
 from ...settings import TrackSettings
+from .geometry import Displacement
 from .source import NO_MEMORY, Memory, Observation
 from .tables import SENSOR
 
@@ -84,3 +85,12 @@ class Draft:
         for column in ("position", "birthplace", "shifted"):
             self.tracks[column][rows] += offsets
         self.engine.shift(self.beliefs, rows, offsets)
+
+    def carry(self, jump: Displacement) -> None:
+        """Take all tracks along with a jump of the world frame."""
+        tracks = self.tracks
+        self.shift(np.arange(len(tracks)), jump.apply(tracks["position"]) - tracks["position"])
+        self.engine.turn(self.beliefs, jump.turn)
+        tracks["waypoint"] = jump.apply(tracks["waypoint"])
+        for column in ("axis", "course"):
+            tracks[column] += np.angle(jump.turn)

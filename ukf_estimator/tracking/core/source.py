@@ -77,6 +77,10 @@ class Source(ABC):
     def model(self, detections: Table) -> Model:
         """What a state (..., 5) predicts for each of these detections, and their noise (n, 1, m, m)."""
 
+    def prepare(self, draft: Draft) -> None:
+        """Change the tracks before they are predicted to the scan."""
+        return
+
     def pair(self, draft: Draft) -> Table:
         """The table of PAIR, in order of track: each with the detections that may be its own, adapted to it."""
         apply_noise(draft)

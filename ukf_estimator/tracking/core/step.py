@@ -41,6 +41,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
     sensors, number = draft.sensors, draft.number
 
     # Predict each track to the scan, and try it with the detections near it.
+    source.prepare(draft)
     prediction = engine.predict(draft.tracks, draft.beliefs, draft.stamp)
     draft.noise = _open[backend](
         draft.tracks, before.stamp, draft.stamp, sensors, observation.look, number, rules.table

@@ -117,6 +117,15 @@ class Engine:
         beliefs[rows, :, _POSITION] += as_pairs(offsets)[:, None]
 
     @staticmethod
+    def turn(beliefs: Array, turn: complex) -> None:
+        """Turn the velocities and the covariances of all beliefs, each on its own spot. `turn` has length 1."""
+        matrix = np.eye(5)
+        matrix[:2, :2] = matrix[2:4, 2:4] = [[turn.real, -turn.imag], [turn.imag, turn.real]]
+        beliefs[..., _MOTION] = beliefs[..., _MOTION] @ matrix[2:, 2:].T
+        covariances = beliefs[..., at.COVARIANCE : at.MODE_WIDTH]
+        covariances[:] = covariances @ np.kron(matrix, matrix).T
+
+    @staticmethod
     def halt(beliefs: Array, rows: Array) -> None:
         """Bring these beliefs to rest."""
         beliefs[rows, :, _MOTION] = 0.0

@@ -7,6 +7,7 @@ RIDER_LENGTH = 1.8  # m: a bicycle's
 
 SMALLEST_VEHICLE = 1.3  # m each way; what is narrower is on foot or on two wheels, and what is shorter is on foot
 SHORTEST_CAR = 3.0  # m: a city car's length
+LONGEST_VEHICLE = 22.0  # m: an articulated lorry
 WIDEST_VEHICLE = 2.8  # m: a lorry with its mirrors
 
 WALKING = 2.0  # m/s up to which people walk

@@ -74,6 +74,14 @@ class Outlines(Points):
         detections["heading"], detections["pace"] = 1, 1 + 1j
         return detections, (), outlines
 
+    def prepare(self, draft: Draft) -> None:
+        sweep = draft.observation.scan.sweep
+        if sweep and sweep.jump:
+            draft.carry(sweep.jump)
+            trace = draft.tracks["outline"]["trace"]
+            places = sweep.jump.apply(trace[..., 0] + 1j * trace[..., 1])
+            trace[..., 0], trace[..., 1] = places.real, places.imag
+
     def pair(self, draft: Draft) -> Table:
         """A track that only lies roughly on its object, with no size, is left to merge with the outline's own."""
         assert draft.details is not None
@@ -168,7 +176,7 @@ def _end_variance(outlines: Array, scan: Scan, sensor: SensorSettings) -> Array:
     if not isinstance(sensor.position_std, Auto):
         return np.full((len(outlines), 1), sensor.position_std**2)
     distance = abs(outlines["position"] - complex(scan.pose.x, scan.pose.y))
-    return ((EDGE_STD + EDGE_STD_PER_METRE * distance) ** 2)[:, None]
+    return ((EDGE_STD + EDGE_STD_PER_METRE * distance) ** 2 + outlines["noise"] ** 2)[:, None]
 
 
 def _count_affinity(tracks: Array, outlines: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ....filters.linalg import Array
 from ....rows import Table, select
+from ...core.geometry import Displacement
 from ..road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE
 
 TRACE_POINTS = 12  # returns that stand for an outline: enough to tell shares of a fifth
@@ -26,6 +27,7 @@ OUTLINE = np.dtype(
         ("height", "f8"),  # above the ground; 0 if unknown
         ("z", "f8"),  # of the box's centre
         ("lag", "f8"),  # s after the scan's stamp at which it was measured
+        ("noise", "f8"),  # m by which the sensor's ranges scatter there, if that is more than a lidar's do
         ("whole", "?"),  # nothing else hides a part of it
         ("appeared", "f8"),  # the share of it that lies where the lidar had seen empty space
         ("stayed", "f8"),  # the share of it that lies where something has been for a while
@@ -69,6 +71,15 @@ def expect(tracks: Table, elapsed: float) -> Table:
     return expected
 
 
+def carried(expected: Table, jump: Displacement | None) -> Table:
+    """A table of EXPECTED after any jump of the world frame."""
+    if jump:
+        expected["position"] = jump.apply(expected["position"])
+        expected["velocity"] *= jump.turn
+        expected["axis"] += np.angle(jump.turn)
+    return expected
+
+
 class Sight(IntEnum):
     """What a sweep shows of a place."""
 
@@ -109,3 +120,4 @@ class Sweep(NamedTuple):
     view: View
     level: float  # z at which most obstacles are
     obstacles: Array  # x + iy of the returns that are not ground, thinned; for pictures
+    jump: Displacement | None = None  # of the world frame since the last sweep, which the tracks have yet to follow

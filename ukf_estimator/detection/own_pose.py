@@ -1,0 +1,59 @@
+"""The pose of a robot that nothing else locates, from one of its 3-D lidars.
+
+Until the scenery moves, the sensors are taken to stand, and this costs nothing. From then on, all that stood in the
+world rides with that lidar, and the world is where it began.
+"""
+
+from __future__ import annotations
+
+import cmath
+
+from ..sensing.locator import Locator
+from ..sensing.returns import Returns
+from ..sensing.transform import IDENTITY, Transform
+from ..settings import SensorSettings
+from .odometry import LidarOdometry
+from .scenery.stillness import Departure
+
+RESTART = 10**9  # ns by which a stamp must go back, as when a bag loops, for the pose to start over
+
+
+class OwnPose:
+    def __init__(self, locator: Locator) -> None:
+        self.lidar: str | None = None  # the sensor whose sweeps give the pose
+        self._locator = locator
+        self._mount = IDENTITY
+        self._odometry: LidarOdometry | None = None
+
+    def begin(self, name: str, departure: Departure, now: Returns, sensor: SensorSettings) -> None:
+        """Start from where a lidar stood. Its sweep `now` is to be followed next."""
+        place, rotation = self._locator.standing_pose(now.frame, sensor)
+        self._mount = mount = Transform(place)
+        turn, shift = departure.displacement
+        moved = Transform.of_yaw(cmath.phase(turn), (shift.real, shift.imag, 0.0))
+        start = _middle(departure.start, sensor)
+        seconds = max((_middle(now, sensor) - start) * 1e-9, 1e-3)
+        self._odometry = LidarOdometry(
+            departure.start, start, Transform(rotation=rotation), mount.inverse() @ moved @ mount, seconds
+        )
+        self.lidar = name
+        self._locator.begin_own_pose(now.frame, sensor, start)
+
+    def follow(self, returns: Returns, sensor: SensorSettings) -> None:
+        """Take in a sweep of that lidar."""
+        assert self._odometry
+        time = _middle(returns, sensor)
+        if time > self._odometry.time:
+            pose = self._odometry.advance(returns, time)
+            self._locator.add_own_pose(time, self._mount @ pose @ self._mount.inverse())
+        elif time < self._odometry.time - RESTART:
+            self.end()
+
+    def end(self) -> None:
+        self.lidar = self._odometry = None
+        self._locator.end_own_pose()
+
+
+def _middle(returns: Returns, sensor: SensorSettings) -> int:
+    """The time at which a sweep was half done, in ns."""
+    return returns.stamp + round((sensor.time_offset + sum(returns.span or ()) / 2) * 1e9)

@@ -1,0 +1,53 @@
+"""Which returns of a sweep are of obstacles, and which of the ground, the ceiling or the air."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..filters.linalg import Array
+from .airborne import in_clouds, loose_returns
+from .beams import Beams, Grid
+from .ground import heights_above_ceiling, heights_above_ground
+from .obstacles import LOWEST, Band
+from .range_noise import RangeNoise
+
+STRAYS = 0.002  # share of the returns that may lie under the floor, as reflections in it do
+
+
+class Echoes(NamedTuple):
+    """A sweep's returns, sorted. The images have the level range of each cell's nearest return, or infinity."""
+
+    solid: Array  # whether each return is of an obstacle
+    heights: Array | None  # m of each above the ground, if that is known
+    ranges: Array  # the image of all surfaces
+    obstacles: Array  # the image of what blocks the view
+    bottom: float  # the sine of the lowest row's elevation
+    is_planar: bool = False
+
+
+def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise) -> Echoes:
+    """Of a 3-D sweep. Only the `allowed` returns can be obstacles."""
+    grid = Grid.of(beams, is_planar=False)
+    ranges = grid.nearest(beams.distance)
+    loose = loose_returns(beams, grid, ranges, noise)
+    heights, on_ceiling = _heights(beams, loose.specks)
+    solid = allowed.copy() if heights is None else allowed & band.holds(heights, beams.distance)
+    solid[on_ceiling] = False
+    solid[in_clouds(beams, loose, solid)] = solid[loose.specks] = False
+    # A beam that a speck stopped tells nothing. The rest of a cloud may be leaves, and the space in it is not free.
+    ranges.put(grid.cells.take(loose.specks), np.inf)
+    return Echoes(solid, heights, ranges, grid.nearest(beams.distance, solid.nonzero()[0]), grid.bottom)
+
+
+def _heights(beams: Beams, doubtful: Array) -> tuple[Array | None, Array]:
+    """Each return's height above the ground, if that is known; and the indices of those on the ceiling."""
+    overhead = heights_above_ceiling(beams)
+    if overhead is None:
+        return heights_above_ground(beams, doubtful), doubtful[:0]
+    (on_ceiling,) = (abs(overhead) < LOWEST).nonzero()
+    heights = heights_above_ground(beams, np.concatenate([doubtful, on_ceiling]))
+    if heights is None:  # indoors the floor is level, and no higher than the lowest returns
+        heights = beams.z - np.float32(min(np.quantile(beams.z, STRAYS), 0.0))
+    return heights, on_ceiling
