@@ -17,13 +17,18 @@ from .tracking.scan import Scan
 from .tracking.tracker import Report, Tracker
 
 MOST_WAITING = 100  # scans per sensor
+DEPARTURES = "departures"  # a sensor's event: its scenery has moved, though its pose stands
 
 
 class Pipeline:
-    """`receipt` and `now` are nanoseconds on the node's clock, or a bag's time of recording."""
+    """`receipt` and `now` are nanoseconds on the node's clock, or a bag's time of recording.
 
-    def __init__(self, settings: Settings, adopts_adrift: bool = False) -> None:
-        self._adopts_adrift = adopts_adrift
+    A sensor that nothing links to the world is dropped. With `watches_adrift`, it gets its own pose once it moves.
+    That is for the node; a recording's survey settles such links beforehand.
+    """
+
+    def __init__(self, settings: Settings, watches_adrift: bool = False) -> None:
+        self._watches_adrift = watches_adrift
         self.tracker = Tracker(settings)
         self.locator = Locator(settings)
         self.own_pose = OwnPose(self.locator)
@@ -106,11 +111,10 @@ class Pipeline:
         if self.locator.own_pose_is_obsolete:  # the tracks are in another world than the one that TF now gives
             self.own_pose.end()
             self._start_over()
-        if self.own_pose.lidar is None and (scan := self._detect_standing(name, returns, overdue)):
-            return scan
+        scan = None if self.own_pose.lidar else self._detect_standing(name, returns, overdue)
         if name == self.own_pose.lidar:
             self.own_pose.follow(returns, sensor)
-        return self._detect_at_pose(name, returns, overdue or name == self.own_pose.lidar)
+        return scan or self._detect_at_pose(name, returns, overdue or name == self.own_pose.lidar)
 
     def _from_origin(self, name: str, returns: Returns, overdue: bool) -> Returns:
         sensor = self.tracker.settings.sensor[name]
@@ -119,23 +123,22 @@ class Pipeline:
         return self.detectors[name].origin.applied(returns, _stamp(returns, sensor), self.locator, sensor, overdue)
 
     def _detect_standing(self, name: str, returns: Returns, overdue: bool) -> Scan | None:
-        """Detect while no own pose is kept. None if the sweep shows that it has to be, from now on."""
+        """Detect while no own pose is kept, and begin one if the sweep calls for it. None if it has to be done anew."""
         sensor, detector = self.tracker.settings.sensor[name], self.detectors[name]
-        may_estimate = sensor.estimate_pose != "never" and sensor.type == "lidar" and not returns.is_fix
-        if overdue and may_estimate and self._adopts_adrift and self.locator.is_adrift(returns.frame, sensor):
+        is_adrift = overdue and self._watches_adrift and self.locator.is_adrift(returns.frame, sensor)
+        if is_adrift:  # it cannot be tracked, but its scenery may move
             placement = Placement(self.locator.standing_pose(returns.frame, sensor))
-            detector.detect(returns, placement, None, nothing_expected, sensor)  # only to see if the scenery moves
-            scan = None
-        else:
-            scan = self._detect_at_pose(name, returns, overdue)
-            if not (may_estimate and detector.is_raw and self.locator.stands(returns.frame, sensor)):
-                return scan
-        departure = detector.sweeps.departure
-        if not departure or not detector.is_raw or detector.sweeps.is_planar or not is_available():
+            detector.detect(returns, placement, None, nothing_expected, sensor)
+        scan = None if is_adrift else self._detect_at_pose(name, returns, overdue)
+        if not (departure := detector.sweeps.departure if detector.is_raw else None):
             return scan
-        self.own_pose.begin(name, departure, returns, sensor)
-        detector.forget()
-        return None
+        can_estimate = sensor.estimate_pose == "auto" and not detector.sweeps.is_planar and is_available()
+        if can_estimate and (is_adrift or self.locator.stands(returns.frame, sensor)):
+            self.own_pose.begin(name, departure, returns, sensor)
+            detector.forget()
+            return None
+        self.tracker.health[name].events[DEPARTURES] += 1
+        return scan
 
     def _detect_at_pose(self, name: str, returns: Returns, overdue: bool) -> Scan:
         sensor = self.tracker.settings.sensor[name]

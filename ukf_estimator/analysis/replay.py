@@ -11,6 +11,7 @@ from ..pipeline import Pipeline
 from ..recordings.recording import Progress, Recording
 from ..recordings.truth import Scorer
 from ..reporting.diagnosis import filter_status, sensor_status
+from ..reporting.poses import pose_notes
 from ..settings import Settings
 from ..tracking.core.step import Step
 from ..tracking.sources.outlines.sweep import BLIND
@@ -60,7 +61,7 @@ def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: 
         rmse=scorer.rmse(),
         filter=filter_status(pipeline, stamp, events),
         sensors=sensors,
-        notes=recording.notes,
+        notes=[*recording.notes, *pose_notes(pipeline)],
         read_warnings=recording.warnings,
         doubts=tuple(plausibility.doubts()),
     )

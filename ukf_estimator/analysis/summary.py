@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ..reporting.calibration import BY_DOPPLER, BY_OBJECTS, CONTRADICTS, DISAGREES
 from ..reporting.diagnosis import NO_TRACK, Status
+from ..reporting.poses import MOSTLY_MOVING, MOVES
 
 VERDICTS = {
     "overconfident": "The filter trusts {} too much: errors are larger than the covariance says.",
@@ -15,7 +16,7 @@ SOUND = {
     "consistent": "NIS is consistent for {}: the covariance matches the errors.",
     "cautious": "NIS is low for {}, as it is where errors are small or persist from scan to scan.",
 }
-FAULTS = (CONTRADICTS, BY_DOPPLER, BY_OBJECTS, DISAGREES)  # that NIS can hide
+FAULTS = (CONTRADICTS, BY_DOPPLER, BY_OBJECTS, DISAGREES, MOVES, MOSTLY_MOVING)  # that NIS can hide
 
 
 class Summary(NamedTuple):

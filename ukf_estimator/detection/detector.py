@@ -40,6 +40,7 @@ class Detector:
         self.name = name
         self.census = Census()
         self.is_raw = False  # whether the sensor sends raw sweeps, rather than ready-made points
+        self.frame = ""  # of the latest returns
         self.timing = Timing()
         self.origin = RayOrigin()
         self._jumps = jumps or Jumps()
@@ -61,6 +62,7 @@ class Detector:
         sensor: SensorSettings,
     ) -> Scan:
         """Turn one message's returns into a scan. `expected` gives the tracker's table of EXPECTED objects."""
+        self.frame = returns.frame
         scan = Scan(returns.stamp, self.name, [], _pose_of(placement))
         self.is_raw = allows_outlines(sensor) and _is_raw(returns, self.is_raw)
         if self.is_raw:

@@ -91,7 +91,12 @@ class SweepDetector:
         self._free_space.remember(view)
         outlines = outlines_of(obstacles, change, view, carried(expected(), jump), sensor)
         return Sweep(
-            without_walls(outlines, sensor, self._census), view, _level(obstacles, sensor_z), obstacles.place, jump
+            without_walls(outlines, sensor, self._census),
+            view,
+            _level(obstacles, sensor_z),
+            obstacles.place,
+            jump,
+            self._stillness.is_at_rest,
         )
 
     def _levelled(

@@ -13,6 +13,7 @@ from ..tracking.checks.barren import Cause
 from ..tracking.checks.consistency import Verdict
 from ..tracking.checks.health import SensorHealth
 from .calibration import alignment_warnings, disagreement_warning, doppler_warnings
+from .poses import pose_values, pose_warnings
 
 OK, WARN = 0, 1
 NO_TRACK = "given no track"
@@ -88,13 +89,16 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
         "tracks": len(tracker.tracks_at(stamp)),
         "acquisitions": tracker.identities.acquisitions,
         "refused_transforms": pipeline.locator.refused,
+        "pose_jumps": pipeline.jumps.count,
         **{name: tracker.events[name] for name in ("time_resets", "track_limit", "covariance_repairs")},
     }
     return Status("filter", state, warnings, values)
 
 
-def sensor_status(pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[str, int]) -> Status:
-    """`drops` are the sensor's that are recent enough to warn of."""
+def sensor_status(
+    pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[str, int], events: Mapping[str, int] | None = None
+) -> Status:
+    """`drops` and `events` are the sensor's that are recent enough to warn of; of the latter, by default all."""
     health = pipeline.tracker.health[name]
     sensor = pipeline.tracker.settings.sensor[name]
     values: dict[str, str | int | float] = {
@@ -117,7 +121,9 @@ def sensor_status(pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[st
         values["doppler"] = "yes" if pipeline.has_doppler[name] else "no"
     if not sensor.enabled:
         return Status(name, "disabled", [], values)
-    warnings = [*fault_warnings(pipeline, name, drops), *_fit_warnings(pipeline, name, nis)]
+    values |= pose_values(pipeline, name)
+    misplaced = list(pose_warnings(pipeline, name, health.events if events is None else events))
+    warnings = [*fault_warnings(pipeline, name, drops), *(misplaced or _fit_warnings(pipeline, name, nis))]
     return Status(name, f"NIS {nis.verdict}", warnings, values)
 
 

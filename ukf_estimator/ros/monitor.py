@@ -24,6 +24,7 @@ class _Counts(NamedTuple):
     events: Counter[str]
     received: dict[str, int]
     drops: dict[str, Counter[str]]
+    sensor_events: dict[str, Counter[str]]
 
 
 class Monitor:
@@ -66,7 +67,8 @@ class Monitor:
             drops = now.drops[name] - then.drops[name]
             if was_paused:  # the others are then no fault of the driver's
                 drops = Counter({cause: drops[cause] for cause in OWN_DROPS})
-            status = sensor_status(self._pipeline, name, tracker.health[name].nis.recent(), drops)
+            events = now.sensor_events[name] - then.sensor_events[name]
+            status = sensor_status(self._pipeline, name, tracker.health[name].nis.recent(), drops, events)
             age = now.time - (inlet.heard or self._started)
             rate = (now.received[name] - then.received[name]) / max(now.time - then.time, 1e-3)
             status.values.update(topic=inlet.name, rate=round(rate, 1), age=round(age, 2) if inlet.heard else "never")
@@ -112,4 +114,5 @@ class Monitor:
             tracker.events + Counter(refused_transforms=self._pipeline.locator.refused),
             received,
             drops,
+            {name: health.events.copy() for name, health in tracker.health.items()},
         )

@@ -36,7 +36,7 @@ STOPPED_CLOCK = 1.0  # s
 class Session:
     def __init__(self, node: Any, settings: Settings, standing_warnings: list[str], ids_used: int) -> None:
         warm_up(settings)
-        self.pipeline = Pipeline(settings)
+        self.pipeline = Pipeline(settings, watches_adrift=True)
         self.pipeline.tracker.identities.count = ids_used
         self._node, self._clock, self._active = node, node.get_clock(), False
         self._ticks = self._last_timed = 0

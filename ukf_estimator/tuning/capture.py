@@ -17,6 +17,7 @@ from ..pipeline import Pipeline
 from ..recordings.recording import open_recording
 from ..recordings.truth import Scorer
 from ..reporting.diagnosis import fault_warnings
+from ..reporting.poses import pose_warnings
 from ..sensing.locator import AT_ORIGIN, Placement
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
@@ -78,7 +79,7 @@ def capture(path: Path, settings: Settings, time_unit: str | None) -> Capture:
     faults = [
         f"{name}: {one}"
         for name, health in pipeline.tracker.health.items()
-        for one in fault_warnings(pipeline, name, health.drops)
+        for one in (*fault_warnings(pipeline, name, health.drops), *pose_warnings(pipeline, name, health.events))
     ]
     if not pipeline.shots:
         raise InputError("\n".join([f"{path}: no usable measurements", *recording.notes, *faults]))

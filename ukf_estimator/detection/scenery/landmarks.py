@@ -11,7 +11,7 @@ from ...filters.linalg import Array
 from ...tracking.core.geometry import Displacement, as_pairs
 from ...tracking.sources.road_users import LONGEST_VEHICLE, WIDEST_VEHICLE
 
-MOST = 4000  # landmarks that are kept of a sweep
+MOST = 25_000  # landmarks that are kept of a sweep
 SAMPLE = 300  # places of the other sweep that are laid over them
 FEWEST = 30  # of either, for a comparison
 NEIGHBOURS = 5  # landmarks that show which way a surface runs

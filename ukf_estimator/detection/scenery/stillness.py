@@ -14,6 +14,7 @@ from .landmarks import FEWEST, Landmarks, is_scenery, sample_of
 
 ON, OFF = 0.08, 0.15  # m from a surface within which a place is on it, and beyond which it is off
 CHANGED = 0.06  # share of the obstacles that must be off, for a closer look
+OUTDATED = 0.4  # the share at which the earlier sweep gives way to the latest
 LEAST_SURFACE = 4.0  # m of the scenery that must have moved
 ODDS = 3.0  # places that speak for a motion, per place that speaks against it
 EXPLAINED = 0.5  # share of the obstacles that are on a surface once the motion is taken out
@@ -41,23 +42,24 @@ class StillnessWatch:
         self._pose: Transform | None = None
         self._anchor: Anchor | None = None
         self._tries = self._tried = 0
+        self.is_at_rest = False  # the scenery shows that the sensor stands
 
     def check(self, returns: Returns, pose: Transform, places: Array, patch: float) -> Departure | None:
         """Take in a sweep's obstacles, each of which stands for `patch` metres of surface."""
-        anchor, self._anchor = self._anchor, Anchor(returns, Landmarks(places))
+        anchor, self._anchor, self.is_at_rest = self._anchor, Anchor(returns, Landmarks(places)), False
         has_stood, self._pose = pose == self._pose, pose
         if not has_stood or anchor is None or min(len(places), len(anchor.landmarks)) < FEWEST:
             return None
         sample = sample_of(places)
         gaps = anchor.landmarks.gaps(sample)
-        if np.mean(gaps > OFF) < CHANGED:
-            self._anchor = anchor
-            return None
-        if self._tries >= FIRST_TRIES and 0 <= returns.stamp - self._tried < REST:
-            return None
-        self._tries, self._tried = self._tries + 1, returns.stamp
-        displacement = _common_motion(anchor.landmarks, sample, gaps, patch * len(places) / len(sample))
-        return Departure(anchor.returns, displacement) if displacement else None
+        changed = np.mean(gaps > OFF)
+        if changed >= CHANGED and (self._tries < FIRST_TRIES or not 0 <= returns.stamp - self._tried < REST):
+            self._tries, self._tried = self._tries + 1, returns.stamp
+            if displacement := _common_motion(anchor.landmarks, sample, gaps, patch * len(places) / len(sample)):
+                return Departure(anchor.returns, displacement)
+        if changed < OUTDATED:
+            self._anchor, self.is_at_rest = anchor, abs(returns.stamp - anchor.returns.stamp) > REST
+        return None
 
 
 def _common_motion(landmarks: Landmarks, places: Array, gaps: Array, surface: float) -> Displacement | None:

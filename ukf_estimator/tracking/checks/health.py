@@ -10,6 +10,7 @@ from ...settings import SensorSettings
 from ..core.step import Step
 from .alignment import Sightings
 from .barren import BarrenSpell
+from .commotion import FEWEST, CommotionCheck
 from .consistency import Consistency
 from .doppler_check import DopplerCheck, Finding
 from .standing_world import StandingWorld
@@ -27,6 +28,8 @@ class SensorHealth:
         self.sightings = Sightings(SIGHTINGS)
         self.standing_world = StandingWorld(SIGHTINGS)
         self.barren = BarrenSpell()
+        self.commotion = CommotionCheck()
+        self.events: Counter[str] = Counter()  # signs of a wrong pose
         self.has_scores = False
         self.is_shaped = False  # its detections are of outlines or boxes, whose errors persist
         self.agreement: deque[bool] = deque(maxlen=40)  # whether lone detections were of the followed target
@@ -52,6 +55,8 @@ class SensorHealth:
                 if not values:  # leaving these out would hide noise that is set too low
                     self.drop("gated", "a detection was too far from the followed target")
                     values = [nis]
+        if len(observation.detections) >= FEWEST and (commotion := self.commotion.add(step)):
+            self.events[commotion.value] += 1
         self.is_shaped = step.scene.memories[observation.number].has_extent
         self.has_scores = observation.scan.scores is not None
         has_doppler = len(observation.scan.detections[0]) > 2

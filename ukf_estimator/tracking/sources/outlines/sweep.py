@@ -121,3 +121,4 @@ class Sweep(NamedTuple):
     level: float  # z at which most obstacles are
     obstacles: Array  # x + iy of the returns that are not ground, thinned; for pictures
     jump: Displacement | None = None  # of the world frame since the last sweep, which the tracks have yet to follow
+    is_at_rest: bool = False  # the scenery shows that the sensor stands

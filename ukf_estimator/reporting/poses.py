@@ -1,0 +1,72 @@
+"""What is said of a sensor's pose: that it is missing, wrong, or the sensor's own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from ..detection import odometry
+from ..detection.scenery.timing import AS_SENT
+from ..pipeline import DEPARTURES, Pipeline
+from ..tracking.checks.commotion import Commotion
+
+MOVES = "seems to move"
+MOSTLY_MOVING = "is mostly moving"
+FEWEST_DEPARTURES, FEWEST_SCANS = 2, 5  # that make a warning
+GIVE_POSE = "give the robot's pose by TF, or by odometry_topic and {name}.mount"
+CHECK_POSE = "check the odometry, the TF or mount of {name}, and {name}.time_offset"
+
+
+def pose_warnings(pipeline: Pipeline, name: str, events: Mapping[str, int]) -> Iterator[str]:
+    """`events` are the sensor's that are recent enough to warn of."""
+    if events.get(DEPARTURES, 0) >= FEWEST_DEPARTURES:
+        yield f"the sensor {MOVES}, as all the scenery shifts while its pose stands: {_remedy(pipeline, name)}"
+    elif events.get(Commotion.SCENERY.value, 0) >= FEWEST_SCANS:
+        yield f"the scene {MOSTLY_MOVING}: unless that is a crowd, {_remedy(pipeline, name)}"
+    elif events.get(Commotion.STREAM.value, 0) >= FEWEST_SCANS:
+        yield (
+            f"the scene {MOSTLY_MOVING}, and all one way: if it is the sensor that moves, "
+            f"{GIVE_POSE.format(name=name)}; if it is fixed, set {name}.mount to where it is"
+        )
+
+
+def pose_values(pipeline: Pipeline, name: str) -> dict[str, str]:
+    """What was found out about a raw lidar, where that is not what its messages say."""
+    detector, values = pipeline.detectors[name], {}
+    frame, height = detector.origin.viewpoint
+    if name == pipeline.own_pose.lidar:
+        values["pose"] = "own"
+    if detector.timing.name != AS_SENT:
+        values["point_times"] = detector.timing.name
+    if detector.is_raw and (frame or height):
+        values["ray_origin"] = f"{height:g} m above {frame or 'the frame'}" if height else frame
+    return values
+
+
+def pose_notes(pipeline: Pipeline) -> Iterator[str]:
+    """The same in words, for the end of a run."""
+    for name in pipeline.detectors:
+        values = pose_values(pipeline, name)
+        if "pose" in values:
+            yield f"{name} moves and nothing gives its pose, so kiss-icp does: the world is where the robot began"
+        if "point_times" in values:
+            yield f"by the scenery, the sweeps of {name} are {values['point_times']}, and are read so"
+        if "ray_origin" in values:
+            yield f"the rays of {name} are taken to start at {values['ray_origin']}; {name}.origin_frame overrules that"
+    if pipeline.jumps.count:
+        yield f"the pose jumped {pipeline.jumps.count} times in world_frame, and the tracks were carried along"
+
+
+def _remedy(pipeline: Pipeline, name: str) -> str:
+    detector, sensor = pipeline.detectors[name], pipeline.tracker.settings.sensor[name]
+    give_pose = GIVE_POSE.format(name=name)
+    if name == pipeline.own_pose.lidar:
+        return f"its own pose has lost its hold, as in a tunnel or an open field; {give_pose}"
+    if not pipeline.locator.stands(detector.frame, sensor) and not pipeline.locator.is_adrift(detector.frame, sensor):
+        return CHECK_POSE.format(name=name)
+    if detector.sweeps.is_planar:
+        return f"{give_pose}, since a 2-D laser cannot find its own here"
+    if sensor.estimate_pose == "never":
+        return f"{give_pose}; or set {name}.estimate_pose to auto"
+    if not odometry.is_available():
+        return f"{give_pose}; or pip install kiss-icp, with which it finds its own"
+    return give_pose

@@ -1,0 +1,52 @@
+"""Whether most of what a sensor sees seems to move. As a rule it is the sensor that moves, and its pose is wrong."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+from ..core.step import Step
+from ..core.tables import NO_DETECTION
+
+FEWEST = 3  # detections in a scan that says anything of the scene
+SETTLED = 3  # detections of a track that counts
+
+# Of a sensor that sees the scenery too
+MEMORY = 1.5  # s
+MOVERS, SHARE = 6.0, 0.4  # moving tracks per scan, and their share of all, from which the scene is mostly moving
+
+# Of one that reports objects, which may well all move; but not all one way for long, and faster than walkers
+LONG_MEMORY = 5.0  # s
+STREAM_SHARE, STREAM_ALIKE = 0.7, 0.85  # the movers' share; and their mean velocity, over their mean speed
+STREAM_SPEED = 2.5  # m/s
+
+
+class Commotion(Enum):
+    SCENERY = "scenery_moves"
+    STREAM = "all_move_alike"
+
+
+class CommotionCheck:
+    """Running means over one sensor's scans."""
+
+    def __init__(self) -> None:
+        self._tracks = self._movers = self._speeds = 0.0
+        self._velocities = 0j
+
+    def add(self, step: Step) -> Commotion | None:
+        scan, sensor = step.observation.scan, step.scene.sensors[step.observation.number]
+        if not scan.sweep and any(scan.pose[:3]):  # something has placed this sensor
+            return None
+        tracks = step.scene.tracks
+        counts = (tracks["detection"] != NO_DETECTION) & (tracks["handicap"] == 0) & (tracks["hits"] >= SETTLED)
+        is_in_doubt = not (scan.sweep and scan.sweep.is_at_rest)
+        velocities = tracks["velocity"][counts & tracks["moving"] & tracks["confirmed"] & is_in_doubt]
+        weight = min(float(sensor["usual_interval"]) / (MEMORY if scan.sweep else LONG_MEMORY), 0.2)
+        self._tracks += weight * (counts.sum() - self._tracks)
+        self._movers += weight * (len(velocities) - self._movers)
+        self._speeds += weight * (abs(velocities).sum() - self._speeds)
+        self._velocities += weight * (velocities.sum() - self._velocities)
+        if scan.sweep:
+            return Commotion.SCENERY if self._movers > max(MOVERS, SHARE * self._tracks) else None
+        is_most = self._movers > max(FEWEST, STREAM_SHARE * self._tracks)
+        is_stream = abs(self._velocities) > max(STREAM_ALIKE * self._speeds, STREAM_SPEED * self._movers)
+        return Commotion.STREAM if is_most and is_stream else None
