@@ -31,9 +31,10 @@ class Pipeline:
         self._watches_adrift = watches_adrift
         self.tracker = Tracker(settings)
         self.locator = Locator(settings)
-        self.own_pose = OwnPose(self.locator)
+        backend = self.tracker.engine.backend
+        self.own_pose = OwnPose(self.locator, backend)
         self.jumps = Jumps()
-        self.detectors = {name: Detector(name, sensor, self.jumps) for name, sensor in settings.sensor.items()}
+        self.detectors = {name: Detector(name, sensor, self.jumps, backend) for name, sensor in settings.sensor.items()}
         self.has_doppler: dict[str, bool] = {}
         self._waiting: dict[str, deque[tuple[Returns, int | None]]] = {}  # for their sensor's pose
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from importlib import import_module
 
+from .detection.ground import rehearse_ground
 from .settings import Settings
 from .tracking.rehearsal import rehearse
 from .tracking.tracker import Tracker
@@ -15,6 +16,7 @@ def warm_up(settings: Settings) -> str:
     backend = Tracker(settings).engine.backend
     if backend == "numba":
         rehearse(Tracker(replace(Settings(), filter=settings.filter)))
+        rehearse_ground(backend)
     return backend
 
 

@@ -29,7 +29,7 @@ class Beams(NamedTuple):
     def of(cls, points: Array) -> Beams:
         """Describe points (3, n) that are given from the sensor, in the world's axes."""
         x, y, z = points
-        return cls(x, y, z, np.sqrt(x * x + y * y), column_of(np.arctan2(y, x)))
+        return cls(x, y, z, np.sqrt(x * x + y * y), column_of(x, y))
 
 
 class Grid(NamedTuple):
@@ -79,6 +79,20 @@ def sine_of(z: Array, distance: Array) -> Array:
     return z / np.sqrt(z * z + distance * distance + 1e-12)
 
 
-def column_of(azimuth: Array) -> Array:
-    """Return the column of each azimuth, which is in radians from -pi to pi."""
-    return np.minimum((azimuth * (1 / COLUMN_WIDTH) + COLUMNS / 2).astype(np.intp), COLUMNS - 1)
+def column_of(x: Array, y: Array) -> Array:
+    """Return the column of each direction.
+
+    It is looked up by how far round a diamond the direction points, which is several times as fast as an arctangent.
+    """
+    quarters = np.copysign(1 - x / (abs(x) + abs(y) + 1e-30), y)  # from -2 to 2, as the azimuth goes from -pi to pi
+    return _COLUMN_TABLE.take(((quarters + 2) * _STEPS).astype(np.intp), mode="clip")
+
+
+def _column_table() -> Array:
+    quarters = (np.arange(4 * _STEPS) + 0.5) / _STEPS - 2
+    x = 1 - abs(quarters)
+    return (np.arctan2(np.copysign(1 - abs(x), quarters), x) / COLUMN_WIDTH + COLUMNS / 2).astype(np.intp)
+
+
+_STEPS = 4096  # of the table, in a quarter turn
+_COLUMN_TABLE = _column_table()

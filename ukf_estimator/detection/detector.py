@@ -36,14 +36,14 @@ SAMPLE = 20_000  # points by which a cloud is judged
 class Detector:
     """Hands each scan to the detector for raw sweeps or to the one for points, whichever suits it."""
 
-    def __init__(self, name: str, sensor: SensorSettings, jumps: Jumps | None = None) -> None:
+    def __init__(self, name: str, sensor: SensorSettings, jumps: Jumps | None = None, backend: str = "numpy") -> None:
         self.name = name
         self.census = Census()
         self.is_raw = False  # whether the sensor sends raw sweeps, rather than ready-made points
         self.frame = ""  # of the latest returns
         self.timing = Timing()
         self.origin = RayOrigin()
-        self._jumps = jumps or Jumps()
+        self._jumps, self._backend = jumps or Jumps(), backend
         self._background_time = sensor.background_time
         self.forget()
 
@@ -51,7 +51,7 @@ class Detector:
         """Drop all that was learnt of the scene."""
         background = Background(self._background_time) if self._background_time else None
         self._points = PointDetector(self.census, background)
-        self.sweeps = SweepDetector(self.census, self.timing, self._jumps)
+        self.sweeps = SweepDetector(self.census, self.timing, self._jumps, self._backend)
 
     def detect(
         self,

@@ -73,7 +73,7 @@ class RangeImage(NamedTuple):
         x, y, sensor_z = self.origin
         offsets = ((places if self.back is UNMOVED else self.back.apply(places)) - complex(x, y)).astype(np.complex64)
         distance = abs(offsets)
-        cells = column_of(np.arctan2(offsets.imag, offsets.real))
+        cells = column_of(offsets.real, offsets.imag)
         in_view = self.covered.take(cells) & (distance < self.max_range)
         if not self.is_planar:
             row = np.floor((sine_of(z - sensor_z, distance) - self.bottom) * (1 / ROW_HEIGHT)).astype(np.intp)

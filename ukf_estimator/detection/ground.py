@@ -7,9 +7,13 @@ nearest ground found so far, be that behind it or beside it.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..filters.linalg import Array
+from ..loops import loop
+from ..rows import Table, blank, columns
 from .beams import COLUMNS, Beams
 
 SECTORS = 180
@@ -25,10 +29,11 @@ PLANE_SCALES = (0.5, 0.3, 0.2, 0.1, 0.07, 0.05)  # m off the plane at which a ce
 LEVEL_SHARE = 0.2  # of the nearest cells, that must be level and on the plane
 OVERHEAD = 0.3  # m above the sensor that a ceiling is at least,
 OVERHEAD_SLOPE = 0.1  # and m for each m of range, since beams that are nearly level meet none
+_SEEN = columns([("sector", "i8"), ("height", "f8"), ("floor", "f8"), ("limit", "f8")])  # a ring's cells of ground
 _DIRECTIONS = -np.exp((np.arange(SECTORS) + 0.5) * (2j * np.pi / SECTORS))
 
 
-def heights_above_ground(beams: Beams, doubtful: Array) -> Array | None:
+def heights_above_ground(beams: Beams, doubtful: Array, backend: str) -> Array | None:
     """Return the height of each return above the ground in m, or None for a cloud without ground.
 
     The returns with the indices `doubtful` have no say in where the ground is.
@@ -40,8 +45,9 @@ def heights_above_ground(beams: Beams, doubtful: Array) -> Array | None:
     plane = _nearest_plane(lowest, upright, radii)
     if plane is None:
         return None
-    ground = plane + _follow_outwards(lowest - plane, upright, radii)
-    return beams.z - ground.astype(np.float32).take(cell)
+    rise = np.empty(plane.shape)
+    _follow_outwards[backend](lowest - plane, upright, radii, rise, np.zeros(SECTORS), blank(SECTORS, _SEEN))
+    return beams.z - (plane + rise).astype(np.float32).take(cell)
 
 
 def heights_above_ceiling(beams: Beams) -> Array | None:
@@ -55,6 +61,12 @@ def heights_above_ceiling(beams: Beams) -> Array | None:
     if plane is None or plane[0, 0] > -OVERHEAD:
         return None
     return beams.z + plane.astype(np.float32).take(cell)
+
+
+def rehearse_ground(backend: str) -> None:
+    """Load or compile the loop."""
+    nothing = np.zeros((0, SECTORS))
+    _follow_outwards[backend](nothing, nothing > 0, np.zeros(0), nothing, np.zeros(SECTORS), blank(SECTORS, _SEEN))
 
 
 def _cells(distance: Array, column: Array) -> tuple[Array, Array]:
@@ -100,38 +112,62 @@ def _fit_plane(places: Array, z: Array) -> tuple[Array, Array]:
     return fit, abs(z - fit @ terms)
 
 
-def _follow_outwards(lowest: Array, upright: Array, radii: Array) -> Array:
-    """The ground's height over the plane in each cell (rings, sectors)."""
-    ground = np.zeros(lowest.shape)
-    sectors = np.arange(SECTORS)
-    height = np.zeros(SECTORS)
-    gap = np.zeros(SECTORS)  # m to where that height was seen
-    reached = 0.0  # m; the radius of the latest ring
-    for ring in np.flatnonzero(np.isfinite(lowest).any(axis=1)):
-        gap = gap + (radii[ring] - reached if reached else FIRST_GAP)
-        reached = radii[ring]
-        rise = lowest[ring] - height
-        allowed = STEP + SLOPE * gap
-        # Where something stands, its lowest return may well be of the thing itself.
-        highest = np.where(upright[ring], STEP, allowed)
-        (found,) = ((rise > -2 * allowed) & (rise < highest)).nonzero()
-        found = _without_bumps(found, lowest[ring, found], reached)
-        if len(found):
-            around = np.concatenate([found[-1:] - SECTORS, found, found[:1] + SECTORS])
-            after = np.searchsorted(around, sectors)
-            beside = np.minimum(around[after] - sectors, sectors - around[after - 1]) * (reached * 2 * np.pi / SECTORS)
-            height = np.where(beside < gap, np.interp(sectors, around, lowest[ring, around % SECTORS]), height)
-            gap = np.minimum(gap, beside)
-        ground[ring] = height
-    return ground
+@loop
+def _follow_outwards(lowest: Array, upright: Array, radii: Array, ground: Array, gap: Array, seen: Table) -> None:
+    """Fill in the `ground`'s height over the plane in each cell (rings, sectors).
+
+    `gap` (sectors,) starts at 0, and holds the m to where each sector's height was seen. `seen` is room for a ring.
+    """
+    reached = 0.0  # m; the radius of the latest ring with a return
+    for ring in range(len(radii)):
+        radius, count, has_returns = radii[ring], 0, False
+        step = radius - reached if reached else FIRST_GAP
+        for sector in range(SECTORS):
+            ground[ring, sector] = ground[ring - 1, sector] if ring else 0.0
+            has_returns = has_returns or lowest[ring, sector] < math.inf
+            rise, allowed = lowest[ring, sector] - ground[ring, sector], STEP + SLOPE * (gap[sector] + step)
+            # Where something stands, its lowest return may well be of the thing itself.
+            if -2 * allowed < rise < (STEP if upright[ring, sector] else allowed):
+                seen[count].sector, seen[count].height = sector, lowest[ring, sector]
+                count += 1
+        if has_returns:
+            reached, width = radius, radius * 2 * math.pi / SECTORS
+            for sector in range(SECTORS):
+                gap[sector] += step
+            _spread_round(seen, _drop_bumps(seen, count, SLOPE * width), width, ground, ring, gap)
 
 
-def _without_bumps(sectors: Array, heights: Array, radius: float) -> Array:
-    """Leave out what rises steeply over its neighbours in the ring, such as a car's roof beyond a shadow."""
-    climb = sectors * (SLOPE * radius * 2 * np.pi / SECTORS)
-    # A lone pit, as a reflection in a puddle makes, must not rule out its neighbours.
-    wrapped = np.concatenate([heights[-1:], heights, heights[:1]])
-    floor = np.maximum(heights, np.minimum(wrapped[:-2], wrapped[2:]))
-    from_left = np.minimum.accumulate(floor - climb) + climb
-    from_right = np.minimum.accumulate((floor + climb)[::-1])[::-1] - climb
-    return sectors[heights < np.minimum(from_left, from_right) + 2 * STEP]
+def _drop_bumps(seen: Table, count: int, climb: float) -> int:
+    """Leave out what rises steeply over its neighbours in the ring, such as a car's roof beyond a shadow.
+
+    The ground may `climb` so many m per sector. Returns how many of the first `count` rows are left.
+    """
+    from_left = from_right = math.inf
+    for index in range(count):
+        # A lone pit, as a reflection in a puddle makes, must not rule out its neighbours.
+        one, beside = seen[index], min(seen[(index - 1) % count].height, seen[(index + 1) % count].height)
+        one.floor = max(one.height, beside)
+        from_left = min(from_left, one.floor - climb * one.sector)
+        one.limit = from_left + climb * one.sector
+    for index in range(count - 1, -1, -1):
+        one = seen[index]
+        from_right = min(from_right, one.floor + climb * one.sector)
+        one.limit = min(one.limit, from_right - climb * one.sector)
+    kept = 0
+    for index in range(count):
+        if seen[index].height < seen[index].limit + 2 * STEP:
+            seen[kept].sector, seen[kept].height = seen[index].sector, seen[index].height
+            kept += 1
+    return kept
+
+
+def _spread_round(seen: Table, count: int, width: float, ground: Array, ring: int, gap: Array) -> None:
+    """Between two cells of ground in a ring, take the height from them wherever they are nearer than what is behind."""
+    for index in range(count):
+        left, right = seen[index], seen[(index + 1) % count]
+        apart = (right.sector - left.sector - 1) % SECTORS + 1
+        for offset in range(apart):
+            sector, beside = (left.sector + offset) % SECTORS, min(offset, apart - offset) * width
+            if beside < gap[sector]:
+                ground[ring, sector] = left.height + (right.height - left.height) * offset / apart
+                gap[sector] = beside

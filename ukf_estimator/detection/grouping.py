@@ -45,6 +45,9 @@ class Candidates(NamedTuple):
     beyond: Array  # how far it lies past the box: real past the ends, imaginary past the sides
     distance: Array  # m from the box; 0 inside
 
+    def take(self, rows: Array) -> Candidates:
+        return Candidates(*(select(column, rows) if column is self.box else column.take(rows) for column in self))
+
 
 def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array, sensor: complex) -> Array:
     """For each obstacle, the row of `expected` to which it belongs; or else NOBODY, or SLIVER.
@@ -60,7 +63,9 @@ def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array
     cut_out = pairs.box["has_moved"] & inside & (~stayed | waits)
     (wanted,) = np.where(_cluster_fits(pairs, clusters, possible, inside), possible, cut_out).nonzero()
     owners = _best_owners(pairs, wanted, len(clusters))
-    on_flank = possible & _is_on_flank(pairs, sensor)
+    (fast,) = (abs(expected["velocity"]) > WALKING).take(pairs.owner).nonzero()
+    pairs = pairs.take(fast)
+    on_flank = possible.take(fast) & _is_on_flank(pairs, sensor)
     slivers = pairs.obstacle[_cluster_fits(pairs, clusters, on_flank, on_flank)]
     owners[slivers[owners.take(slivers) == NOBODY]] = SLIVER
     return owners
@@ -99,7 +104,7 @@ def _is_on_flank(pairs: Candidates, sensor: complex) -> Array:
     corner = (-np.sign(viewpoint.real) * box["length"] + 1j * np.sign(viewpoint.imag) * box["width"]) / 2
     is_in_line = (abs(pairs.local.imag - corner.imag) < MARGIN) & (pairs.local.real * viewpoint.real < 0)
     is_next = abs(np.angle((pairs.local - viewpoint) * (corner - viewpoint).conj())) < GRAZING
-    return is_in_line & is_next & (abs(box["velocity"]) > WALKING)
+    return is_in_line & is_next
 
 
 def _cluster_fits(pairs: Candidates, clusters: Array, possible: Array, touches: Array) -> Array:

@@ -36,9 +36,11 @@ def is_available() -> bool:
 class LidarOdometry:
     """Poses are the lidar's, from where it was at the first sweep, in upright axes. Times are in ns."""
 
-    def __init__(self, first: Returns, time: int, level: Transform, step: Transform, seconds: float) -> None:
+    def __init__(
+        self, first: Returns, time: int, level: Transform, step: Transform, seconds: float, backend: str
+    ) -> None:
         """`level` turns the lidar's axes upright. `step` is a guess of its motion in so many seconds from now."""
-        self._level = level
+        self._level, self._backend = level, backend
         self.time, self.pose = time, IDENTITY
         self._step, self._seconds = step, seconds
         points = self._points(first)
@@ -71,13 +73,13 @@ class LidarOdometry:
         points = deskew(returns.points, returns.lags, self._level, path)
         if points.shape[1] < FEWEST:
             return np.zeros((0, 3))
-        chosen = _fixed_spots(Beams.of(points))
+        chosen = _fixed_spots(Beams.of(points), self._backend)
         # KISS-ICP keeps the first point of each voxel, which would be the same beam's in sweep after sweep.
         chosen = np.random.default_rng(0).choice(chosen, min(len(chosen), POINTS), replace=False)
         return np.ascontiguousarray(points.take(chosen, 1).T, float)
 
 
-def _fixed_spots(beams: Beams) -> Array:
+def _fixed_spots(beams: Beams, backend: str) -> Array:
     """The indices of the returns from upright surfaces that face the lidar, if there are enough; or else of all.
 
     Rings on the ground, and the sparse columns on a grazed wall, travel with the lidar. Matched point to point, they
@@ -86,7 +88,7 @@ def _fixed_spots(beams: Beams) -> Array:
     grid = Grid.of(beams, is_planar=False)
     support, _ = neighbours(grid.nearest(beams.distance), RangeNoise())
     usable = (support > 0).take(grid.cells)
-    if (heights := heights_above_ground(beams, np.zeros(0, int))) is not None:
+    if (heights := heights_above_ground(beams, np.zeros(0, int), backend)) is not None:
         usable &= heights > LOWEST
     return np.flatnonzero(usable) if np.count_nonzero(usable) >= FEWEST else np.arange(len(usable))
 

@@ -19,9 +19,9 @@ RESTART = 10**9  # ns by which a stamp must go back, as when a bag loops, for th
 
 
 class OwnPose:
-    def __init__(self, locator: Locator) -> None:
+    def __init__(self, locator: Locator, backend: str) -> None:
         self.lidar: str | None = None  # the sensor whose sweeps give the pose
-        self._locator = locator
+        self._locator, self._backend = locator, backend
         self._mount = IDENTITY
         self._odometry: LidarOdometry | None = None
 
@@ -34,7 +34,12 @@ class OwnPose:
         start = _middle(departure.start, sensor)
         seconds = max((_middle(now, sensor) - start) * 1e-9, 1e-3)
         self._odometry = LidarOdometry(
-            departure.start, start, Transform(rotation=rotation), mount.inverse() @ moved @ mount, seconds
+            departure.start,
+            start,
+            Transform(rotation=rotation),
+            mount.inverse() @ moved @ mount,
+            seconds,
+            self._backend,
         )
         self.lidar = name
         self._locator.begin_own_pose(now.frame, sensor, start)

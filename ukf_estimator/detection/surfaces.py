@@ -27,12 +27,12 @@ class Echoes(NamedTuple):
     is_planar: bool = False
 
 
-def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise) -> Echoes:
+def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise, backend: str) -> Echoes:
     """Of a 3-D sweep. Only the `allowed` returns can be obstacles."""
     grid = Grid.of(beams, is_planar=False)
     ranges = grid.nearest(beams.distance)
     loose = loose_returns(beams, grid, ranges, noise)
-    heights, on_ceiling = _heights(beams, loose.specks)
+    heights, on_ceiling = _heights(beams, loose.specks, backend)
     solid = allowed.copy() if heights is None else allowed & band.holds(heights, beams.distance)
     solid[on_ceiling] = False
     solid[in_clouds(beams, loose, solid)] = solid[loose.specks] = False
@@ -41,13 +41,13 @@ def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise) -> 
     return Echoes(solid, heights, ranges, grid.nearest(beams.distance, solid.nonzero()[0]), grid.bottom)
 
 
-def _heights(beams: Beams, doubtful: Array) -> tuple[Array | None, Array]:
+def _heights(beams: Beams, doubtful: Array, backend: str) -> tuple[Array | None, Array]:
     """Each return's height above the ground, if that is known; and the indices of those on the ceiling."""
     overhead = heights_above_ceiling(beams)
     if overhead is None:
-        return heights_above_ground(beams, doubtful), doubtful[:0]
+        return heights_above_ground(beams, doubtful, backend), doubtful[:0]
     (on_ceiling,) = (abs(overhead) < LOWEST).nonzero()
-    heights = heights_above_ground(beams, np.concatenate([doubtful, on_ceiling]))
+    heights = heights_above_ground(beams, np.concatenate([doubtful, on_ceiling]), backend)
     if heights is None:  # indoors the floor is level, and no higher than the lowest returns
         heights = beams.z - np.float32(min(np.quantile(beams.z, STRAYS), 0.0))
     return heights, on_ceiling

@@ -43,10 +43,11 @@ class SweepDetector:
         is_planar: whether that sweep was a 2-D laser's.
     """
 
-    def __init__(self, census: Census, timing: Timing, jumps: Jumps) -> None:
+    def __init__(self, census: Census, timing: Timing, jumps: Jumps, backend: str) -> None:
         self.departure: Departure | None = None
         self.is_planar = False
         self._census, self._timing, self._jumps = census, timing, jumps
+        self._backend = backend
         self._free_space = FreeSpace()
         self._floor = Floor()
         self._jump_watch = JumpWatch()
@@ -116,7 +117,7 @@ class SweepDetector:
         above_crop = beams.z >= sensor.min_height - sensor_z
         if self.is_planar:
             return self._floor.echoes(stamp, beams, above_crop)
-        return sort_echoes(beams, Band.of(sensor), above_crop, self._free_space.noise)
+        return sort_echoes(beams, Band.of(sensor), above_crop, self._free_space.noise, self._backend)
 
     def _jump(self, stamp: int, pose: Transform, obstacles: Obstacles) -> Displacement | None:
         """Carry the free space through any jump of the pose. Returns one that the tracks have yet to follow."""
