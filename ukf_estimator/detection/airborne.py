@@ -1,4 +1,4 @@
-"""Telling rain, snow and dust from surfaces.
+"""Telling rain, snow and dust, and what else lets beams through, from solid surfaces.
 
 Neighbouring beams meet a surface at much the same range. In a shower or a cloud, each gets its own way through.
 So a particle is often a speck: nearer than the returns on all four sides of it.
@@ -31,24 +31,32 @@ class Loose(NamedTuple):
 
     beams: Array  # their indices
     is_speck: Array
+    is_on_sheet: Array  # the next loose returns agree with it, as they do on glass or a fence
 
     @property
-    def specks(self) -> Array:
-        return self.beams[self.is_speck]
+    def particles(self) -> Array:
+        return self.beams[self.is_speck & ~self.is_on_sheet]
+
+
+class Porous(NamedTuple):
+    """The indices of the obstacles in the blocks that let beams through."""
+
+    clouds: Array
+    sheets: Array
 
 
 def loose_returns(beams: Beams, grid: Grid, ranges: Array, noise: RangeNoise) -> Loose:
     """`ranges` is the image of the nearest return in each cell. A return behind that one is no speck."""
-    support_across, is_peak_across = neighbours(ranges, noise)
-    support_up, is_peak_up = (one.T for one in neighbours(np.ascontiguousarray(ranges.T), noise))
-    (loose,) = ((support_across + support_up < FIRM).take(grid.cells) & (beams.distance < REACH)).nonzero()
+    is_loose, is_peak = _looseness(ranges, noise)
+    is_scattered, _ = _looseness(np.where(is_loose, ranges, np.float32(np.inf)), noise)
+    (loose,) = (is_loose.take(grid.cells) & (beams.distance < REACH)).nonzero()
     cells, distance = grid.cells.take(loose), beams.distance.take(loose)
     in_front = distance < ranges.take(cells) + _tolerance(distance, noise)
-    return Loose(loose, (is_peak_across & is_peak_up).take(cells) & in_front)
+    return Loose(loose, is_peak.take(cells) & in_front, ~is_scattered.take(cells))
 
 
-def in_clouds(beams: Beams, loose: Loose, solid: Array) -> Array:
-    """The indices of the obstacles that lie among specks, in a block that holds no surface.
+def porous_returns(beams: Beams, loose: Loose, solid: Array) -> Porous:
+    """Find the obstacles that lie among specks, in a block that holds no solid surface.
 
     `solid` tells of each return whether it is an obstacle. The edge of a surface is loose too, but among firm returns.
     """
@@ -59,14 +67,16 @@ def in_clouds(beams: Beams, loose: Loose, solid: Array) -> Array:
     around = uniform_filter(specks, SURROUNDINGS, mode=("constant", "wrap")) * np.prod(SURROUNDINGS)
     among_specks = around.round() >= CLOUD_SPECKS
     if not among_specks.any():
-        return loose.beams[:0]
-    (near,) = (
-        solid & (beams.distance < REACH) & among_specks.any(0).repeat(BLOCK_COLUMNS).take(beams.column)
-    ).nonzero()
+        return Porous(loose.beams[:0], loose.beams[:0])
+    in_sector = among_specks.any(axis=0).repeat(BLOCK_COLUMNS).take(beams.column)
+    (near,) = (solid & in_sector & (beams.distance < REACH)).nonzero()
     blocks = _blocks(beams, near)
-    counts = _counts(blocks)
-    firm = counts - _counts(_blocks(beams, loose.beams[doubted]))
-    return near[(among_specks & (firm < FIRM_SHARE * counts + FEWEST_FIRM)).take(blocks)]
+    most_loose = (1 - FIRM_SHARE) * _counts(blocks) - FEWEST_FIRM
+    is_porous, is_cloud = (
+        (among_specks & (_counts(_blocks(beams, loose.beams[which])) > most_loose)).take(blocks)
+        for which in (doubted, doubted & ~loose.is_on_sheet)
+    )
+    return Porous(near[is_cloud], near[is_porous & ~is_cloud])
 
 
 def neighbours(ranges: Array, noise: RangeNoise) -> tuple[Array, Array]:
@@ -83,6 +93,13 @@ def neighbours(ranges: Array, noise: RangeNoise) -> tuple[Array, Array]:
     support[filled] = np.append(agrees, False).view(np.int8) + np.append(False, agrees)
     is_peak[filled] = np.append(rises, True) & np.append(True, falls)
     return support.reshape(ranges.shape), is_peak.reshape(ranges.shape)
+
+
+def _looseness(ranges: Array, noise: RangeNoise) -> tuple[Array, Array]:
+    """For each cell of an image: whether too few neighbours agree with it, and whether all four are farther."""
+    support_across, is_peak_across = neighbours(ranges, noise)
+    support_up, is_peak_up = neighbours(np.ascontiguousarray(ranges.T), noise)
+    return support_across + support_up.T < FIRM, is_peak_across & is_peak_up.T
 
 
 def _tolerance(distance: Array, noise: RangeNoise) -> Array:

@@ -98,6 +98,10 @@ class Change(NamedTuple):
     appeared: Array  # it lies in what was empty
     stayed: Array  # something was there well before
 
+    def without(self, standing: Array) -> Change:
+        """With these returns taken to have stayed, whatever the earlier sweeps showed."""
+        return Change(self.appeared & ~standing, self.stayed | standing)
+
 
 class FreeSpace:
     """One lidar's recent sweeps."""

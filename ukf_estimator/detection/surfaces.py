@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from .airborne import in_clouds, loose_returns
+from .airborne import loose_returns, porous_returns
 from .beams import Beams, Grid
 from .ground import heights_above_ceiling, heights_above_ground
 from .obstacles import LOWEST, Band
@@ -20,6 +20,7 @@ class Echoes(NamedTuple):
     """A sweep's returns, sorted. The images have the level range of each cell's nearest return, or infinity."""
 
     solid: Array  # whether each return is of an obstacle
+    on_sheet: Array  # whether that is glass, a fence or leaves, whose returns come and go by chance
     heights: Array | None  # m of each above the ground, if that is known
     ranges: Array  # the image of all surfaces
     obstacles: Array  # the image of what blocks the view
@@ -32,13 +33,16 @@ def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise, bac
     grid = Grid.of(beams, is_planar=False)
     ranges = grid.nearest(beams.distance)
     loose = loose_returns(beams, grid, ranges, noise)
-    heights, on_ceiling = _heights(beams, loose.specks, backend)
+    heights, on_ceiling = _heights(beams, loose.particles, backend)
     solid = allowed.copy() if heights is None else allowed & band.holds(heights, beams.distance)
     solid[on_ceiling] = False
-    solid[in_clouds(beams, loose, solid)] = solid[loose.specks] = False
-    # A beam that a speck stopped tells nothing. The rest of a cloud may be leaves, and the space in it is not free.
-    ranges.put(grid.cells.take(loose.specks), np.inf)
-    return Echoes(solid, heights, ranges, grid.nearest(beams.distance, solid.nonzero()[0]), grid.bottom)
+    porous = porous_returns(beams, loose, solid)
+    solid[porous.clouds] = solid[loose.particles] = False
+    on_sheet = np.zeros(len(solid), bool)
+    on_sheet[porous.sheets] = True
+    # A beam that a particle stopped tells nothing. The rest of a cloud may be leaves, and the space in it is not free.
+    ranges.put(grid.cells.take(loose.particles), np.inf)
+    return Echoes(solid, on_sheet, heights, ranges, grid.nearest(beams.distance, solid.nonzero()[0]), grid.bottom)
 
 
 def _heights(beams: Beams, doubtful: Array, backend: str) -> tuple[Array | None, Array]:

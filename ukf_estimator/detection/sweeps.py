@@ -89,6 +89,7 @@ class SweepDetector:
         view = RangeImage.of(returns.stamp, origin, echoes, covered, max_range, noise)
         is_low = obstacles.z - obstacles.ground < LOW
         change = self._free_space.compare(view, obstacles.place, obstacles.z - VERTICAL_MARGIN * is_low)
+        change = change.without(echoes.on_sheet.take(obstacles.beam))
         self._free_space.remember(view)
         outlines = outlines_of(obstacles, change, view, carried(expected(), jump), sensor)
         return Sweep(
