@@ -14,10 +14,12 @@ extras = {
     "bags": ["rosbags>=0.11.9,<0.12"],
     "plot": ["matplotlib>=3.5"],
     "fast": ["numba>=0.59"],
+    "pose": ["kiss-icp>=1.3,<1.4"],
     "cluster": ["distributed>=2024.1"],
     "test": ["pytest", "hypothesis"],
 }
-extras["all"] = extras["bags"] + extras["plot"] + extras["fast"]
+# kiss-icp has no wheels for later Pythons, and building it needs a compiler.
+extras["all"] = [*extras["bags"], *extras["plot"], *extras["fast"], f"{extras['pose'][0]}; python_version < '3.14'"]
 
 setup(
     name=NAME,

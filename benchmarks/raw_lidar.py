@@ -1,7 +1,10 @@
 """A raw cloud from bytes to tracks, beside Patchwork++'s ground alone; and memory over a long drive."""
 
+import os
 import tempfile
 import time
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,7 @@ from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.sensing.clouds import MAX_POINTS
 from ukf_estimator.sensing.returns import Returns, decode
+from ukf_estimator.settings.parameters import changed
 from ukf_estimator.warm_up import warm_up
 
 from .common import data, show
@@ -40,16 +44,24 @@ class Raced(Pipeline):
 
 def race_on(bag):
     warm_up(load_settings())
-    for label, change in {"numba": lambda settings: settings, "NumPy alone": without_kernel}.items():
+    own_pose = partial(changed, changes={"lidar.mount": (0.0, 0.0, 0.0)})  # which takes the place of TF
+    for label, change in {"numba": lambda one: one, "NumPy alone": without_kernel, "its own pose": own_pose}.items():
         recording = open_recording(bag, load_settings())
         pipeline = Raced(change(recording.settings))
         for _ in run(recording, pipeline, Scorer(), lambda _: None):
             pass
         ours, theirs = np.mean(pipeline.ours), np.mean(pipeline.theirs)
-        show(
-            f"a KITTI cloud, {label}", f"{ours * 1e3:.0f} ms, x{ours / theirs:.2f} Patchwork++'s {theirs * 1e3:.0f} ms"
-        )
+        figures = f"{ours * 1e3:.0f} ms, 95% within {np.quantile(pipeline.ours, 0.95) * 1e3:.0f} ms"
+        show(f"a KITTI cloud, {label}", f"{figures}, x{ours / theirs:.2f} Patchwork++'s {theirs * 1e3:.0f} ms")
     show("replay of the whole drive", "{:.1f} s, {:.0f} MB".format(*command("replay", bag)))
+
+
+@contextmanager
+def one_core():
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
 
 
 def worst_cases():
@@ -70,7 +82,8 @@ def worst_cases():
 
 def main():
     if bag := data("bags/kitti-0005"):
-        race_on(bag)
+        with one_core():
+            race_on(bag)
     worst_cases()
     with tempfile.TemporaryDirectory() as scratch:
         for seconds in (10, 100):

@@ -1,5 +1,7 @@
 """Raw lidar on real streets, with no parameters."""
 
+from functools import partial
+
 import numpy as np
 
 from ukf_estimator import load_settings
@@ -9,7 +11,10 @@ from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.recordings.truth_tables import read_truth
+from ukf_estimator.sensing.locator import Locator
 from ukf_estimator.sensing.transform import Transform
+from ukf_estimator.settings.parameters import changed
+from ukf_estimator.tracking.core.geometry import Displacement
 
 from .common import columns, data, joined, show
 
@@ -20,7 +25,9 @@ OBJECT_MOVES, TRACK_MOVES = 1.0, 1.5  # m/s; the labels of parked cars drift
 class Jittery(Pipeline):
     """Each cloud's pose is off by 5 cm and 0.3 degrees, at random."""
 
-    random = np.random.default_rng(0)
+    def __init__(self, settings, seed):
+        super().__init__(settings)
+        self.random = np.random.default_rng(seed)
 
     def detect(self, name, returns, overdue):
         error = Transform.of_mount(self.random.normal(0, (0.05, 0.05, np.radians(0.3))).tolist())
@@ -42,10 +49,43 @@ class Thinned(Pipeline):
         return super().submit(name, returns._replace(points=returns.points[:, ring % 4 == 0]), receipt)
 
 
+class Unposed(Pipeline):
+    """Hears no TF. To be scored, each report is put where the recorded pose has the lidar, so drift costs nothing."""
+
+    def __init__(self, settings):
+        super().__init__(changed(settings, {"lidar.mount": (0.0, 0.0, 0.0)}))
+        self.recorded, self.path = Locator(settings), []
+        self.locator.add_transforms = self.recorded.add_transforms
+
+    def take(self, scan, receipt):
+        true = self.recorded.place(self.detectors["lidar"].frame, scan.stamp, extrapolate=True).pose
+        self.path.append((_planar(*true.translation[:2], true.yaw), _planar(*scan.pose[:3])))
+        return super().take(scan, receipt)
+
+    def in_recorded_world(self, rows):
+        recorded, own = self.path[-1]
+        correction = recorded @ own.inverse()
+        rows["position"], rows["velocity"] = correction.apply(rows["position"]), rows["velocity"] * correction.turn
+        return rows
+
+    def drift(self):
+        """The m between the two poses at the end, if they agree at the start; and the m driven."""
+        (first, own_first), (last, own_last) = self.path[0], self.path[-1]
+        driven = abs(np.diff([recorded.shift for recorded, _ in self.path])).sum()
+        return abs((first @ own_first.inverse() @ own_last).shift - last.shift), driven
+
+
+def _planar(x, y, yaw):
+    return Displacement(np.exp(1j * yaw), complex(x, y))
+
+
 def score_street(bag, pipeline=Pipeline):
     """Of the moving objects in the labelled sector that have enough points. `false` counts moving tracks per scan."""
     recording = open_recording(bag, load_settings())
-    tracks = joined(map(rows_of, run(recording, pipeline(recording.settings), Scorer(), lambda _: None)))
+    pipeline = pipeline(recording.settings)
+    rows = map(rows_of, run(recording, pipeline, Scorer(), lambda _: None))
+    is_unposed = isinstance(pipeline, Unposed)
+    tracks = joined(map(pipeline.in_recorded_world, rows) if is_unposed else rows)
     truth, views = read_truth(bag / "truth.csv"), columns(bag / "view.csv")
     speed = abs(truth["velocity"])
     parked = [
@@ -66,7 +106,12 @@ def score_street(bag, pipeline=Pipeline):
         false += np.sum(abs(fast["position"][:, None] - movers["position"]).min(axis=1, initial=np.inf) >= CUTOFF)
     found = figures([tally(frames, Rules(CUTOFF))])
     errors = {"position": found["position_rmse"], "velocity": found["velocity_rmse"]}
-    return {"recall": found["recall"], "false": false / len(views), **errors, "in ellipse": found["coverage"]}
+    rest = (
+        dict(zip(("drift", "driven"), pipeline.drift(), strict=True))
+        if is_unposed
+        else {"in ellipse": found["coverage"]}
+    )
+    return {"recall": found["recall"], "false": false / len(views), **errors, **rest}
 
 
 def _in_sector(rows, view):
@@ -77,6 +122,11 @@ def _in_sector(rows, view):
 def main():
     if bags := data("bags"):
         for name in ("kitti-0005", "lyft-a005"):
-            for label, pipeline in {"": Pipeline, "a quarter of the rings": Thinned, "pose jitter": Jittery}.items():
-                found = score_street(bags / name, pipeline)
-                show(f"{name} {label}", ", ".join(f"{key} {value:.2f}" for key, value in found.items()))
+            jittery = [partial(Jittery, seed=seed) for seed in range(4)]
+            runs = {"": [Pipeline], "a quarter of the rings": [Thinned], "pose jitter": jittery, "no TF": [Unposed]}
+            for label, pipelines in runs.items():
+                found = [score_street(bags / name, pipeline) for pipeline in pipelines]
+                show(
+                    f"{name} {label}",
+                    ", ".join(f"{key} {np.mean([one[key] for one in found]):.2f}" for key in found[0]),
+                )

@@ -8,7 +8,7 @@ from benchmarks.advice import FAULTS, advice_on
 from benchmarks.crowd_accuracy import CROWDS, score_crowd
 from benchmarks.fusion_accuracy import MOTORWAY, SENSORS, TOWNS, score_fusion
 from benchmarks.scene_accuracy import HARBOURS, NO_LIDAR, score
-from benchmarks.street_accuracy import score_street
+from benchmarks.street_accuracy import Unposed, score_street
 from ukf_estimator.filters import FILTER_TYPES, SigmaPoints, make_filter
 from ukf_estimator.models import ctrv, lidar, radar
 from ukf_estimator.recordings.logs import read_log
@@ -134,6 +134,14 @@ def test_a_raw_lidar_with_no_parameters(bags, name):
     assert found["false"] <= 0.15
     assert found["position"] <= 0.45
     assert found["velocity"] <= 0.65
+
+
+def test_a_drive_without_tf(bags):
+    pytest.importorskip("kiss_icp")
+    found = score_street(bags / "kitti-0005", Unposed)
+    assert found["recall"] >= 0.88
+    assert found["false"] <= 0.25
+    assert found["drift"] <= 0.05 * found["driven"]
 
 
 @pytest.mark.parametrize("options", [[], ["--params", "people"]], ids=["defaults", "preset"])

@@ -22,25 +22,20 @@ class OwnPose:
     def __init__(self, locator: Locator, backend: str) -> None:
         self.lidar: str | None = None  # the sensor whose sweeps give the pose
         self._locator, self._backend = locator, backend
-        self._mount = IDENTITY
+        self._standing = IDENTITY  # its pose before it moved
         self._odometry: LidarOdometry | None = None
+        self._latest: tuple[int, Transform] | None = None
 
     def begin(self, name: str, departure: Departure, now: Returns, sensor: SensorSettings) -> None:
         """Start from where a lidar stood. Its sweep `now` is to be followed next."""
-        place, rotation = self._locator.standing_pose(now.frame, sensor)
-        self._mount = mount = Transform(place)
+        self._standing = self._locator.standing_pose(now.frame, sensor)
+        spot, level = Transform(self._standing.translation), Transform(rotation=self._standing.rotation)
         turn, shift = departure.displacement
         moved = Transform.of_yaw(cmath.phase(turn), (shift.real, shift.imag, 0.0))
         start = _middle(departure.start, sensor)
         seconds = max((_middle(now, sensor) - start) * 1e-9, 1e-3)
-        self._odometry = LidarOdometry(
-            departure.start,
-            start,
-            Transform(rotation=rotation),
-            mount.inverse() @ moved @ mount,
-            seconds,
-            self._backend,
-        )
+        step = spot.inverse() @ moved @ spot
+        self._odometry = LidarOdometry(departure.start, start, level, step, seconds, self._backend)
         self.lidar = name
         self._locator.begin_own_pose(now.frame, sensor, start)
 
@@ -50,9 +45,17 @@ class OwnPose:
         time = _middle(returns, sensor)
         if time > self._odometry.time:
             pose = self._odometry.advance(returns, time)
-            self._locator.add_own_pose(time, self._mount @ pose @ self._mount.inverse())
+            spot = Transform(self._standing.translation)
+            motion = spot @ pose @ spot.inverse()
+            self._locator.add_own_pose(time, motion)
+            self._latest = time, motion @ self._standing
         elif time < self._odometry.time - RESTART:
             self.end()
+
+    def take_latest(self) -> tuple[int, Transform] | None:
+        """The lidar's newest pose in the world after its time, once."""
+        latest, self._latest = self._latest, None
+        return latest
 
     def end(self) -> None:
         self.lidar = self._odometry = None

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ..sensing.transform import Transform
 from ..settings import Settings
 from ..tracking.reports.target import Target
 from .diagnosis import Status
@@ -21,6 +22,7 @@ from .diagnosis import Status
 ODOMETRY = "nav_msgs/msg/Odometry"
 FLOAT = "std_msgs/msg/Float64"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
+POSE = "geometry_msgs/msg/PoseStamped"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 Factory = Callable[[str], Any]
@@ -77,6 +79,13 @@ class OutputMessages:
     def nis(self, value: float) -> Any:
         self._nis.data = value
         return self._nis
+
+    def pose(self, stamp: int, pose: Transform) -> Any:
+        message = self._new(POSE)
+        set_header(message.header, stamp, self._world)
+        point, turn = message.pose.position, message.pose.orientation
+        (point.x, point.y, point.z), (turn.x, turn.y, turn.z, turn.w) = pose
+        return message
 
     def transform(self, target: Target) -> Any:
         message = self._new(TRANSFORMS)

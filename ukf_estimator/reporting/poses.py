@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from ..detection import odometry
+from ..detection.ray_origin import BODIES
 from ..detection.scenery.timing import AS_SENT
 from ..pipeline import DEPARTURES, Pipeline
 from ..tracking.checks.commotion import Commotion
@@ -26,6 +27,16 @@ def pose_warnings(pipeline: Pipeline, name: str, events: Mapping[str, int]) -> I
         yield (
             f"the scene {MOSTLY_MOVING}, and all one way: if it is the sensor that moves, "
             f"{GIVE_POSE.format(name=name)}; if it is fixed, set {name}.mount to where it is"
+        )
+
+
+def frame_warnings(pipeline: Pipeline) -> Iterator[str]:
+    """For the node, whose listeners take a frame's name at its word."""
+    name, world = pipeline.own_pose.lidar, pipeline.tracker.settings.world_frame.lstrip("/")
+    if name and (BODIES.search(world) or world == pipeline.detectors[name].frame.lstrip("/")):
+        yield (
+            f"tracks are given from where the robot began, but world_frame is {world}, which moves with it: "
+            "set world_frame to a name of its own, such as odom"
         )
 
 

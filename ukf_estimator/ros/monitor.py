@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from ..pipeline import Pipeline
 from ..reporting.diagnosis import Status, filter_status, sensor_status
+from ..reporting.poses import frame_warnings
 from .inlets import Inlet
 
 MEMORY = 5  # reports over which rates are taken, and for which an event stays a warning
@@ -54,7 +55,7 @@ class Monitor:
         tracker, then, now = self._pipeline.tracker, self._past[0], self._counts()
         self._past.append(now)
         overall = filter_status(self._pipeline, stamp, now.events - then.events)
-        overall.warnings.extend([*self._clock_warnings(), *self._standing])
+        overall.warnings.extend([*self._clock_warnings(), *frame_warnings(self._pipeline), *self._standing])
         length, resumed = self._pause
         if was_paused := now.time - resumed < MEMORY:
             overall.warnings.append(

@@ -8,8 +8,9 @@ from typing import Any
 from ..errors import InputError
 from ..reporting.diagnosis import Status
 from ..reporting.markers import MARKERS, Markers
-from ..reporting.messages import DIAGNOSTICS, FLOAT, ODOMETRY, TRANSFORMS, OutputMessages
+from ..reporting.messages import DIAGNOSTICS, FLOAT, ODOMETRY, POSE, TRANSFORMS, OutputMessages
 from ..reporting.objects import BOXES, OBJECTS, boxes_message, objects_cloud
+from ..sensing.transform import Transform
 from ..settings import Settings
 from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
@@ -33,6 +34,7 @@ class Outlets:
         self._frame = settings.world_frame.lstrip("/")
         self._drawing = Markers(new_message, self._frame, settings.tracks.timeout)
         self._nis = {name: self._create(FLOAT, f"~/nis/{name}") for name in settings.sensors}
+        self._own_pose = self._create(POSE, "~/own_pose", 100)
         self._markers = self._create(MARKERS, "~/markers", 5)
         self._diagnostics = self._create(DIAGNOSTICS, "/diagnostics", 10)
         self._transforms = self._create(TRANSFORMS, settings.tf_topic, 100) if settings.output.publish_tf else None
@@ -64,6 +66,9 @@ class Outlets:
         if self._transforms and target.stamp > self.last_stamp:
             self._transforms.publish(self._messages.transform(target))
         self.last_stamp = target.stamp
+
+    def own_pose(self, stamp: int, pose: Transform) -> None:
+        self._own_pose.publish(self._messages.pose(stamp, pose))
 
     def markers(self, stamp: int, anything_alive: bool) -> None:
         """Draw the latest report if it is new, or wipe the picture once all is lost."""

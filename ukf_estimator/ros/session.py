@@ -198,6 +198,8 @@ class Session:
                 self._anchor = report.stamp, now
             self._has_looked = True
             self._outlets.report(report)
+        if reports and (latest := self.pipeline.own_pose.take_latest()):
+            self._outlets.own_pose(*latest)
 
     def _reset(self) -> None:
         self.pipeline.reset()
