@@ -64,7 +64,7 @@ def real_returns(returns: Returns) -> Returns:
     The points are in single precision, which keeps millimetres at any range that a lidar has, and halves the work.
     """
     with np.errstate(all="ignore"):
-        points = returns.points.astype(np.float32)
+        points = returns.points.astype(np.float32, copy=False)
         squares = np.einsum("ij,ij->j", points, points)
     real = (squares > 0) & (squares < FARTHEST**2)
     if real.all():

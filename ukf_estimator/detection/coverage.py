@@ -8,16 +8,17 @@ from ..filters.linalg import Array
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import SensorSettings
-from .beams import COLUMN_WIDTH, COLUMNS, Beams
+from .beams import COLUMN_WIDTH, COLUMNS
+from .surfaces import Echoes
 
 BLIND_SECTOR = 11  # columns without a return, that tell where a cloud with ground did not look
 _AZIMUTHS = (np.arange(COLUMNS) + 0.5) * COLUMN_WIDTH - np.pi
 
 
-def coverage(returns: Returns, beams: Beams, pose: Transform, has_ground: bool, sensor: SensorSettings) -> Array:
+def coverage(returns: Returns, echoes: Echoes, pose: Transform, sensor: SensorSettings) -> Array:
     """Which columns of azimuth the sensor looked at."""
-    if has_ground:
-        hit = np.bincount(beams.column, minlength=COLUMNS) > 0
+    if echoes.heights is not None:
+        hit = echoes.ranges.min(axis=0) < np.inf
         near_a_hit = _spread(hit, BLIND_SECTOR) > 0
         return _spread(near_a_hit, BLIND_SECTOR) == BLIND_SECTOR  # which closes the narrower gaps only
     middle, width = (returns.fan.middle, returns.fan.width) if returns.fan else (0.0, sensor.field_of_view)

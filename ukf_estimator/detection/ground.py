@@ -30,6 +30,7 @@ LEVEL_SHARE = 0.2  # of the nearest cells, that must be level and on the plane
 OVERHEAD = 0.3  # m above the sensor that a ceiling is at least,
 OVERHEAD_SLOPE = 0.1  # and m for each m of range, since beams that are nearly level meet none
 _SEEN = columns([("sector", "i8"), ("height", "f8"), ("floor", "f8"), ("limit", "f8")])  # a ring's cells of ground
+_SECTOR_OF_COLUMN = np.arange(COLUMNS) * SECTORS // COLUMNS
 _DIRECTIONS = -np.exp((np.arange(SECTORS) + 0.5) * (2j * np.pi / SECTORS))
 
 
@@ -73,7 +74,9 @@ def _cells(distance: Array, column: Array) -> tuple[Array, Array]:
     """Each return's index in the flattened polar grid, and the radius of each of its rings."""
     ring = (np.sqrt(distance) * RINGS_PER_ROOT_METRE).astype(np.intp)
     radii = ((np.arange(ring.max() + 1) + 0.5) / RINGS_PER_ROOT_METRE) ** 2
-    return ring * SECTORS + column // (COLUMNS // SECTORS), radii
+    ring *= SECTORS
+    ring += _SECTOR_OF_COLUMN.take(column)
+    return ring, radii
 
 
 def _grid(z: Array, cell: Array, rings: int) -> tuple[Array, Array]:

@@ -50,7 +50,7 @@ class PointDetector:
         own = own_motion(placement, unturn)
         _, _, sensor_z = placement.pose.translation
         with np.errstate(all="ignore"):
-            points = unturn @ deskew(returns.points, returns.lags, placement.pose, path)
+            points = unturn @ deskew(returns.points.astype(float, copy=False), returns.lags, placement.pose, path)
             rates = None
             if returns.rates is not None:
                 rates, own = rates_over_ground(points, returns.rates, own, sensor)

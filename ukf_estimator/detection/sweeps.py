@@ -83,7 +83,7 @@ class SweepDetector:
             self._try_timings(returns, obstacles, pose, path)
 
         # Compare with the earlier sweeps, and group.
-        covered = coverage(returns, beams, pose, echoes.heights is not None, sensor)
+        covered = coverage(returns, echoes, pose, sensor)
         max_range = returns.fan.max_range if returns.fan else FARTHEST
         noise = self._free_space.measure_noise(beams, echoes, origin)
         view = RangeImage.of(returns.stamp, origin, echoes, covered, max_range, noise)

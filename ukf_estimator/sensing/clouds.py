@@ -11,6 +11,7 @@ from ..errors import UnusableMessageError
 from ..filters.linalg import Array
 
 MAX_POINTS = 5_000_000
+MANY = 20_000  # points, from which single precision is not widened: that would cost time, and gain nothing
 DATATYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 # In order of preference, in lower case. "vx" and "vy" are tried last, as a pair.
 DOPPLER_FIELDS = (
@@ -68,7 +69,8 @@ def read_columns(cloud: Cloud, names: tuple[str, ...]) -> Array:
     points = np.ndarray((height, width), dtype, cloud.data, strides=(row_step, step))
     if height * width == 1 and len(dtype.names or ()) == len(names):
         return np.array([points.item()], dtype=float).T
-    table = np.zeros((len(names), height, width))
+    is_single = height * width >= MANY and all(dtype[name].str[1:] == "f4" for name in dtype.names or ())
+    table = np.zeros((len(names), height, width), np.float32 if is_single else float)
     with np.errstate(invalid="ignore"):  # signalling NaNs
         for index, name in enumerate(names):
             if name in (dtype.names or ()):

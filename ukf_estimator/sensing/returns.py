@@ -92,8 +92,8 @@ def _cloud(cloud: Cloud, sensor: SensorSettings) -> Returns:
     doppler = doppler_fields(cloud.layout, sensor.doppler_field) if sensor.type == "radar" else ()
     score = (sensor.score_field,) if sensor.score_field else ()
     timed = time_field(cloud.layout) if sensor.type == "lidar" and cloud.width * cloud.height > 1 else None
-    table = read_columns(cloud, ("x", "y", "z", *doppler, *(timed[:1] if timed else ()), *score))
-    lags = lags_of(table[3], *timed, cloud.stamp) if timed else None
+    table = read_columns(cloud, ("x", "y", "z", *doppler, *score))
+    lags = lags_of(read_columns(cloud, timed[:1])[0].astype(float), *timed, cloud.stamp) if timed else None
     rates = table[3] if doppler else None
     if len(doppler) == 2:
         with np.errstate(all="ignore"):
