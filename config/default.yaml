@@ -2,7 +2,7 @@
 /**:
   ros__parameters:
     autostart: true                # Configure and activate the node at start-up
-    world_frame: "odom"            # Frame of the tracks; it must not jump
+    world_frame: "odom"            # Frame of the tracks; best one that does not jump
     target_frame: "target"         # Child frame of the followed target
     odometry_topic: ""             # The robot's own Odometry, if its pose does not come from TF
     tf_topic: "/tf"                # Where the moving transforms are published

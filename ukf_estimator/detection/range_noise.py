@@ -11,7 +11,7 @@ from ..filters.linalg import Array
 SAMPLE = 600  # returns of a sweep that are compared with the sweep before
 NEAR = 15.0  # m within which they lie; farther off, the beams of two sweeps seldom meet the same thing
 FEWEST = 80  # of them that must have had an obstacle in their direction
-APART = 9  # places in the sample between two returns that are compared, as the errors of close neighbours are alike
+APART = 25  # places in the sample between two returns that are compared, as the errors of close neighbours are alike
 QUANTILE = 0.3  # of the differences; low, since edges, leaves and grazed walls differ for other reasons
 QUANTILE_SIZE = 0.77  # that quantile of a difference between two differences, if each range has a deviation of 1
 MEMORY = 10  # sweeps

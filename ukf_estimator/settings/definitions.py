@@ -267,7 +267,7 @@ class Settings:
     """
 
     autostart: bool = setting(True, "Configure and activate the node at start-up")
-    world_frame: str = setting("odom", "Frame of the tracks; it must not jump")
+    world_frame: str = setting("odom", "Frame of the tracks; best one that does not jump")
     target_frame: str = setting("target", "Child frame of the followed target")
     odometry_topic: str = setting("", "The robot's own Odometry, if its pose does not come from TF")
     tf_topic: str = setting("/tf", "Where the moving transforms are published")
