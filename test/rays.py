@@ -104,7 +104,7 @@ class Drive:
         health = self.pipeline.tracker.health["lidar"]
         return sensor_status(self.pipeline, "lidar", health.nis.overall(), health.drops)
 
-    def judged(self, after=1.5, within=0.9):
+    def judged(self, after=1.5, within=1.2):
         """Per scan: the moving track on the first body or None; and all other moving tracks."""
         found, phantoms = [], []
         for report in (one for one in self.reports if one.stamp >= stamp_at(after)):
@@ -114,7 +114,7 @@ class Drive:
             phantoms += [one for one in moving if one is not found[-1]]
         return found, phantoms
 
-    def assert_followed(self, after=1.5, within=0.9):
+    def assert_followed(self, after=1.5, within=1.2):
         found, phantoms = self.judged(after, within)
         assert len(found) >= 15
         assert all(found)

@@ -107,15 +107,25 @@ class Pipeline:
 
     def detect(self, name: str, returns: Returns, overdue: bool) -> Scan:
         """Raises UnusableMessageError if the sensor's pose is not known; unless `overdue`, it may yet be."""
-        sensor = self.tracker.settings.sensor[name]
+        sensor, own_pose = self.tracker.settings.sensor[name], self.own_pose
         returns = self._from_origin(name, returns, overdue)
         if self.locator.own_pose_is_obsolete:  # the tracks are in another world than the one that TF now gives
-            self.own_pose.end()
+            own_pose.end()
             self._start_over()
-        scan = None if self.own_pose.lidar else self._detect_standing(name, returns, overdue)
-        if name == self.own_pose.lidar:
-            self.own_pose.follow(returns, sensor)
-        return scan or self._detect_at_pose(name, returns, overdue or name == self.own_pose.lidar)
+        if (
+            own_pose.lidar is None
+            and overdue
+            and self._watches_adrift
+            and self.locator.is_adrift(returns.frame, sensor)
+        ):
+            self._watch_adrift(name, returns)
+        elif own_pose.lidar is None:
+            scan = self._detect_at_pose(name, returns, overdue)
+            if not self._begins_own_pose(name, returns):
+                return scan
+        if name == own_pose.lidar:
+            own_pose.follow(self._for_odometry(name, returns), sensor)
+        return self._detect_at_pose(name, returns, overdue or name == own_pose.lidar)
 
     def _from_origin(self, name: str, returns: Returns, overdue: bool) -> Returns:
         sensor = self.tracker.settings.sensor[name]
@@ -123,23 +133,31 @@ class Pipeline:
             return returns
         return self.detectors[name].origin.applied(returns, _stamp(returns, sensor), self.locator, sensor, overdue)
 
-    def _detect_standing(self, name: str, returns: Returns, overdue: bool) -> Scan | None:
-        """Detect while no own pose is kept, and begin one if the sweep calls for it. None if it has to be done anew."""
+    def _watch_adrift(self, name: str, returns: Returns) -> None:
+        """A sensor that has no place in the world cannot be tracked with. But its scenery shows whether it moves."""
+        sensor = self.tracker.settings.sensor[name]
+        placement = Placement(self.locator.standing_pose(returns.frame, sensor))
+        self.detectors[name].detect(returns, placement, None, nothing_expected, sensor)
+        self._begins_own_pose(name, returns)
+
+    def _begins_own_pose(self, name: str, returns: Returns) -> bool:
+        """If the sweep that was just detected shows that the sensor moves, begin its own pose; or count that."""
         sensor, detector = self.tracker.settings.sensor[name], self.detectors[name]
-        is_adrift = overdue and self._watches_adrift and self.locator.is_adrift(returns.frame, sensor)
-        if is_adrift:  # it cannot be tracked, but its scenery may move
-            placement = Placement(self.locator.standing_pose(returns.frame, sensor))
-            detector.detect(returns, placement, None, nothing_expected, sensor)
-        scan = None if is_adrift else self._detect_at_pose(name, returns, overdue)
-        if not (departure := detector.sweeps.departure if detector.is_raw else None):
-            return scan
-        can_estimate = sensor.estimate_pose == "auto" and not detector.sweeps.is_planar and is_available()
-        if can_estimate and (is_adrift or self.locator.stands(returns.frame, sensor)):
-            self.own_pose.begin(name, departure, returns, sensor)
-            detector.forget()
-            return None
-        self.tracker.health[name].events[DEPARTURES] += 1
-        return scan
+        if not detector.is_raw or not (departure := detector.sweeps.departure):
+            return False
+        has_no_pose = self.locator.stands(returns.frame, sensor) or self.locator.is_adrift(returns.frame, sensor)
+        if not (has_no_pose and sensor.estimate_pose == "auto" and not detector.sweeps.is_planar and is_available()):
+            self.tracker.health[name].events[DEPARTURES] += 1
+            return False
+        start = self._for_odometry(name, departure.start)
+        self.own_pose.begin(name, departure._replace(start=start), self._for_odometry(name, returns), sensor)
+        detector.forget()
+        return True
+
+    def _for_odometry(self, name: str, returns: Returns) -> Returns:
+        """A cloud that is de-skewed already is all of one moment."""
+        is_deskewed = self.detectors[name].timing.is_deskewed(self.tracker.settings.sensor[name])
+        return returns._replace(lags=None) if is_deskewed else returns
 
     def _detect_at_pose(self, name: str, returns: Returns, overdue: bool) -> Scan:
         sensor = self.tracker.settings.sensor[name]

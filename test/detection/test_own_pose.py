@@ -15,6 +15,8 @@ from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.simulation.street import CAR, TRUCK, WALKER, Body
 
 FIXED = {"lidar.mount": [0.0, 0.0, 0.0]}
+LORRIES = [Body(x + 4j, TRUCK, 8 + 0j) for x in (-20, -40, -60)]
+POLES = [Body(place, (0.3, 0.3, 5.0)) for place in (6 - 5j, -9 - 6j, 18 - 5j, -20 - 7j, 3 - 14j)]
 needs_kiss_icp = pytest.mark.skipif(not odometry.is_available(), reason="kiss-icp is not installed")
 
 
@@ -41,12 +43,36 @@ def test_the_world_is_where_the_lidar_began(drive):
 
 @pytest.mark.parametrize(
     "bodies",
-    [[Body(-10 + 3j, TRUCK, 6 + 0j)], [*(Body(x + y * 3j, CAR, 8 + 0j) for x in (-20, -9) for y in (-1, 1)), *STREET]],
-    ids=["a lorry alone", "traffic in step"],
+    [
+        [Body(-10 + 3j, TRUCK, 6 + 0j)],
+        [*(Body(x + y * 3j, CAR, 8 + 0j) for x in (-20, -9) for y in (-1, 1)), *STREET],
+        [*LORRIES, *POLES],
+    ],
+    ids=["a lorry alone", "traffic in step", "lorries among poles"],
 )
 def test_a_lidar_that_stands_is_not_moved_by_what_passes(bodies):
-    drive = Drive(bodies, straight(0), seconds=3).track(told=None, overrides=FIXED)
+    drive = Drive(bodies, straight(0), seconds=5).track(told=None, overrides=FIXED)
     assert (drive.pipeline.own_pose.lidar, drive.status().warnings) == (None, [])
+
+
+@needs_kiss_icp
+@pytest.mark.parametrize("error", [-0.099, 0.8, 1e6, -1e6], ids=["a burst", "ahead", "far ahead", "far behind"])
+def test_one_wrong_stamp_does_not_cost_the_pose(error):
+    drive = Drive([CYCLIST, *STREET], straight(4))
+
+    def sweep(time):
+        return drive.sweep(time)._replace(stamp=stamp_at(time + error * (round(time, 1) == 1.0)))
+
+    drive.track(sweep, told=None, overrides=FIXED).assert_followed(after=2.5)
+    assert drive.reports[-1].scan.pose.x == pytest.approx(4 * drive.times[-1], abs=0.2)
+
+
+@needs_kiss_icp
+def test_what_is_given_in_the_world_frame_stays_there():
+    overrides = FIXED | {"sensors": ["lidar", "beacon"]}
+    pipeline = Drive(STREET, straight(4), seconds=1).track(told=None, overrides=overrides).pipeline
+    (report,) = pipeline.submit("beacon", Returns(stamp_at(0.9), "odom", np.c_[[9.0, 0, 0]], is_fix=True), None)
+    assert (pipeline.own_pose.lidar, report.scan.pose.x) == ("lidar", 0)
 
 
 @needs_kiss_icp

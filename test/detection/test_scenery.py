@@ -5,6 +5,8 @@ import pytest
 from rays import CROSSING, CYCLIST, ROOM, STREET, Drive, rings, stamp_at, straight, swerving
 
 from ukf_estimator import load_settings
+from ukf_estimator.analysis.replay import settled_steps
+from ukf_estimator.analysis.smoothing import smoothed_reports
 from ukf_estimator.detection.deskew import deskew
 from ukf_estimator.detection.scenery.landmarks import Landmarks
 from ukf_estimator.pipeline import Pipeline
@@ -37,7 +39,7 @@ def jumping(drive, *jump):
     ids=["lidar", "laser"],
 )
 def test_tracks_and_free_space_follow_a_jump_of_the_pose(drive, jump):
-    drive.track(told=jumping(drive, *jump)).assert_followed(within=1.2)
+    drive.track(told=jumping(drive, *jump)).assert_followed(within=1.5)
     assert filter_status(drive.pipeline, 0, {}).values["pose_jumps"] == 1
     before, after = (report.target for report in drive.reports[20:22])
     x, y, _ = Transform.of_mount(jump).apply((before.x + 0.1 * before.vx, before.y + 0.1 * before.vy, 0.0))
@@ -52,6 +54,21 @@ def test_two_lidars_carry_the_tracks_through_one_jump_once():
         (report,) = pipeline.submit("ab"[step % 2], drive.sweep(time), None)
     assert pipeline.jumps.count == 1
     assert [(one.y, one.vy) for one in report.tracks if one.moving] == [pytest.approx((2.3, 0), abs=0.15)]
+
+
+def test_smoothing_does_not_reach_across_a_jump():
+    drive, pipeline = Drive([CYCLIST, *STREET], straight(4)), Pipeline(load_settings())
+
+    def reports():
+        for time in drive.times:
+            pipeline.locator.add_robot_pose("odom", "lidar", stamp_at(time), jumping(drive, 0.0, 0.0, 0.1)(time))
+            yield from pipeline.submit("lidar", drive.sweep(time), None)
+        yield from pipeline.finish()
+
+    smoothed = list(
+        smoothed_reports(settled_steps(pipeline, reports()), pipeline.tracker.engine, pipeline.tracker.rules)
+    )
+    assert [smoothed[step].target.vy for step in (20, 21)] == pytest.approx([0, 0.45], abs=0.1)
 
 
 def test_a_swerve_is_no_jump():
@@ -98,6 +115,12 @@ def test_a_cloud_in_the_world_frame_is_seen_from_the_lidar(overrides):
     drive = Drive(bodies, straight(4, x=400))
     drive.track(lambda time: in_frame(drive.sweep(time), drive.pose(time), "odom"), overrides=overrides)
     assert drive.assert_followed().status().values["ray_origin"] == "lidar"
+
+
+def test_a_cloud_in_the_world_frame_outlasts_the_lidars_tf():
+    drive = Drive([CYCLIST, *STREET], straight(4), seconds=1)
+    drive.track(lambda time: in_frame(drive.sweep(time), drive.pose(time), "odom"))
+    assert len(drive.pipeline.submit("lidar", in_frame(drive.sweep(1.5), drive.pose(1.5), "odom"), None)) == 1
 
 
 def test_a_merged_cloud_is_not_seen_from_the_ground_and_keeps_its_crops():

@@ -80,6 +80,14 @@ def test_a_pane_that_lets_most_beams_through_stays_whole_and_stands():
     assert np.diff(np.sort([5, *near, 11])).max() < 0.4
 
 
+@pytest.mark.parametrize(("overrides", "count"), [({}, 0), ({"lidar.min_points": 1}, 1)])
+def test_a_speck_is_kept_if_the_user_asks_for_single_returns(overrides, count):
+    drive = Drive([], straight(0), seconds=0.1)
+    speck = np.where(np.arange(drive.rays.shape[1]) == 9 * 720, 10.0, np.inf)
+    drive.track(lambda time: drive.sweep(time, spoil=lambda ranges, _: np.minimum(ranges, speck)), overrides=overrides)
+    assert len(drive.reports[0].scan.detections) == count
+
+
 def test_columns_follow_the_azimuth():
     azimuth = np.random.default_rng(0).uniform(-np.pi, np.pi, 10_000)
     middles = (column_of(7 * np.cos(azimuth), 7 * np.sin(azimuth)) + 0.5) * COLUMN_WIDTH - np.pi

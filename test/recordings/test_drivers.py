@@ -91,13 +91,24 @@ def boxes(centre=(0, 0, 0), size=(0, 0, 0), guess=(0, 0, 0)):
         (boxes((4, 1, 1), (2, 1, 1)), (4, 1, 1), 2),
         (boxes((4, 1, 1), (2, 1, 1), guess=(9, 9, 9)), (4, 1, 1), 2),
         (boxes((4, 1, 0), (2, 1, 0), guess=(4.1, 1, 0)), (4, 1, 0), 2),
+        (boxes((50, 9, 0), (40, 8, 0.01), guess=(50, 9, 0)), (50, 9, 0), 40),
         (boxes(guess=(4, 1, 1)), (4, 1, 1), 0),
         (boxes(size=(2, 1, 1), guess=(4, 1, 1)), (4, 1, 1), 2),
         (boxes((208, 208, 0), (45, 128, 0.01), guess=(1, 0, 4)), (1, 0, 4), np.nan),
         (boxes((20, 20, 0), (45, 128, 0.01), guess=(1, 0, 4)), (1, 0, 4), np.nan),
         (boxes((208, 208, 0), (45, 128, 0.01)), (np.nan,) * 3, np.nan),
     ],
-    ids=["box", "both", "flat box", "hypothesis", "and a size", "pixels", "pixels in a corner", "pixels with no depth"],
+    ids=[
+        "box",
+        "both",
+        "flat box",
+        "flat ship",
+        "hypothesis",
+        "and a size",
+        "pixels",
+        "pixels in a corner",
+        "pixels with no depth",
+    ],
 )
 def test_where_a_detection_is(message, place, length):
     centres, _, found = read_boxes(message)

@@ -45,10 +45,14 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> Ite
     tracks, step_of, lives = lineages(steps)
     stamps = np.array([step.scene.stamp for step in steps], np.int64)[step_of]
     modes = _mode_probabilities(steps)
+    has_jumped = np.array([bool((sweep := step.observation.scan.sweep) and sweep.jump) for step in steps], bool)
     for rows in lives:
         life = select(tracks, rows)
         times = (stamps[rows] - stamps[rows[0]]) * 1e-9
-        _smooth(engine, times, life, modes[rows])
+        # The states before a jump of the world frame are in other axes than those after it.
+        cuts = np.flatnonzero(has_jumped[step_of[rows]])
+        for piece in zip(*(np.split(one, cuts) for one in (times, life, modes[rows])), strict=True):
+            _smooth(engine, *piece)
         _smooth_shape(life)
         _smooth_axis(times, life)
         _revise(life, times, rules, outlasts_run=step_of[rows[-1]] == len(steps) - 1)

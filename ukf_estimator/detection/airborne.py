@@ -38,6 +38,9 @@ class Loose(NamedTuple):
         return self.beams[self.is_speck & ~self.is_on_sheet]
 
 
+NONE_LOOSE = Loose(np.zeros(0, np.intp), np.zeros(0, bool), np.zeros(0, bool))
+
+
 class Porous(NamedTuple):
     """The indices of the obstacles in the blocks that let beams through."""
 

@@ -16,20 +16,17 @@ from ..tracking.scan import Scan, SensorPose
 from ..tracking.sources.outlines.sweep import EXPECTED
 from .background import Background
 from .beams import FARTHEST
-from .clustering import pool
 from .crop import Census
 from .points import PointDetector
 from .ray_origin import RayOrigin
 from .scenery.jumps import Jumps
 from .scenery.timing import Timing
+from .spacing import is_scene
 from .sweeps import SweepDetector
 
 MOST_DETECTIONS = 10_000
 FEWEST_BEAMS = 32  # of a laser, below which it sends no raw sweep
 FEWEST_POINTS = 200  # the same for a cloud
-CROWDED = 0.5  # m; raw returns lie on surfaces, so most have another within this
-CROWDING = 1.5  # points per occupied cell of that size, which a raw cloud exceeds
-ONE_OBJECT = 3.0  # m; a cloud no larger has been cut out of its scene already
 SAMPLE = 20_000  # points by which a cloud is judged
 
 
@@ -113,12 +110,4 @@ def _is_raw(returns: Returns, was_raw: bool) -> bool:
         return False
     if was_raw or near.sum() < FEWEST_POINTS:
         return was_raw
-    return _is_scene(np.array([x[near], y[near]]))
-
-
-def _is_scene(places: Array) -> bool:
-    """Tell whether points (2, n) spread wider than one object, and crowd together as on surfaces."""
-    if np.ptp(places, axis=1).max() <= ONE_OBJECT:
-        return False
-    cells, cell_of = pool(places, CROWDED)
-    return CROWDING * len(cells) < len(cell_of)
+    return is_scene(np.array([x[near], y[near]]))

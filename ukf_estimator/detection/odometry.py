@@ -18,15 +18,16 @@ from .ground import heights_above_ground
 from .obstacles import LOWEST
 from .range_noise import RangeNoise
 
-POINTS = 15_000  # of a sweep, at most
+POINTS = 30_000  # of a sweep, at most
 FEWEST = 100  # points that can give a pose
-VOXELS = 30  # across the range within which most of the scenery lies
+VOXELS = 40  # across the range within which most of the scenery lies
 SMALLEST_VOXEL, LARGEST_VOXEL = 0.15, 1.4  # m
 REACH = 100  # voxels from the lidar, within which points count
 PER_VOXEL = 10  # points that the map keeps
 ITERATIONS = 25  # at most, which bounds the time
 CONVERGED = 3e-3  # voxels that the last iteration moves
-LONGEST_COAST = 0.5  # s for which the last velocity is a guess worth making
+SHORTEST_BASELINE = 0.06  # s over which a velocity is taken, since sweeps that come in a burst get one stamp
+LONGEST_COAST = 2.0  # s for which the last velocity is a guess worth making
 
 
 def is_available() -> bool:
@@ -42,7 +43,8 @@ class LidarOdometry:
         """`level` turns the lidar's axes upright. `step` is a guess of its motion in so many seconds from now."""
         self._level, self._backend = level, backend
         self.time, self.pose = time, IDENTITY
-        self._step, self._seconds = step, seconds
+        self._step, self._seconds = step, max(seconds, SHORTEST_BASELINE)
+        self._base = time, IDENTITY  # from which the next velocity is taken
         points = self._points(first)
         self._icp = _kiss_icp(points)
         self._icp.register_frame(points, np.zeros(0))
@@ -57,7 +59,10 @@ class LidarOdometry:
             self._icp.last_pose, self._icp.last_delta = _matrix(self.pose), _matrix(guess)
             self._icp.register_frame(points, np.zeros(0))
             pose = _transform(self._icp.last_pose) or pose
-        self._step, self._seconds = self.pose.inverse() @ pose, seconds
+        base_time, base_pose = self._base
+        if (baseline := (time - base_time) * 1e-9) >= SHORTEST_BASELINE:
+            self._step, self._seconds = base_pose.inverse() @ pose, baseline
+            self._base = time, pose
         self.time, self.pose = time, pose
         return pose
 

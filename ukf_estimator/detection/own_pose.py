@@ -15,7 +15,8 @@ from ..settings import SensorSettings
 from .odometry import LidarOdometry
 from .scenery.stillness import Departure
 
-RESTART = 10**9  # ns by which a stamp must go back, as when a bag loops, for the pose to start over
+LATE = 10**9  # ns by which a sweep may be behind the last, and be of the same run
+NEXT = 55 * 10**7  # ns by which it may be ahead, which allows for a lidar at 2 Hz
 
 
 class OwnPose:
@@ -24,6 +25,7 @@ class OwnPose:
         self._locator, self._backend = locator, backend
         self._standing = IDENTITY  # its pose before it moved
         self._odometry: LidarOdometry | None = None
+        self._stray: int | None = None  # the time of the last sweep, if that was a leap
         self._latest: tuple[int, Transform] | None = None
 
     def begin(self, name: str, departure: Departure, now: Returns, sensor: SensorSettings) -> None:
@@ -33,23 +35,26 @@ class OwnPose:
         turn, shift = departure.displacement
         moved = Transform.of_yaw(cmath.phase(turn), (shift.real, shift.imag, 0.0))
         start = _middle(departure.start, sensor)
-        seconds = max((_middle(now, sensor) - start) * 1e-9, 1e-3)
+        seconds = (_middle(now, sensor) - start) * 1e-9
         step = spot.inverse() @ moved @ spot
         self._odometry = LidarOdometry(departure.start, start, level, step, seconds, self._backend)
         self.lidar = name
+        self._stray = _middle(now, sensor) - 1  # it may have stood for long, and yet `now` is no leap
         self._locator.begin_own_pose(now.frame, sensor, start)
 
     def follow(self, returns: Returns, sensor: SensorSettings) -> None:
-        """Take in a sweep of that lidar."""
+        """Take in a sweep of that lidar. A leap in time is believed only when the next sweep follows on from it."""
         assert self._odometry
         time = _middle(returns, sensor)
-        if time > self._odometry.time:
-            pose = self._odometry.advance(returns, time)
+        stray, self._stray = self._stray, None
+        if not -LATE < time - self._odometry.time < NEXT and not (stray is not None and 0 < time - stray < LATE):
+            self._stray = time
+        elif time > self._odometry.time:
             spot = Transform(self._standing.translation)
-            motion = spot @ pose @ spot.inverse()
+            motion = spot @ self._odometry.advance(returns, time) @ spot.inverse()
             self._locator.add_own_pose(time, motion)
             self._latest = time, motion @ self._standing
-        elif time < self._odometry.time - RESTART:
+        elif time <= self._odometry.time - LATE:  # the bag has looped, and the tracker starts over too
             self.end()
 
     def take_latest(self) -> tuple[int, Transform] | None:

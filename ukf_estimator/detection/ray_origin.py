@@ -14,21 +14,24 @@ import numpy as np
 
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
-from ..sensing.locator import Locator
+from ..sensing.locator import BODIES, Locator
 from ..sensing.returns import Returns
 from ..sensing.transform import Vector
 from ..settings import SensorSettings
+from ..tracking.scan import LARGEST_VALUE
 from .beams import FARTHEST, Beams, Grid
+from .spacing import is_scene
 
 FEWEST, MOST = 200, 40_000  # points by which a viewpoint is judged
 MOST_FRAMES = 40  # that are tried
 LIDARS = re.compile("lidar|laser|scan|velodyne|livox|ouster|os_|hesai|pandar|rslidar", re.IGNORECASE)
-BODIES = re.compile("base_link$|base_footprint$")  # which are on the ground or at an axle, by REP-105
-HEIGHTS = (0.3, 0.6, 1.2, 2.0)  # m above such a frame that are tried too, since TF may lack the lidar
+HEIGHTS = (0.3, 0.6, 1.2, 2.0)  # m above a frame on the ground that are tried too, since TF may lack the lidar
 BEHIND, BEHIND_SHARE = 0.5, 0.05  # m, and share of the range, by which a return is behind another
 FEW = 0.002  # share of the returns that are hidden by chance, from anywhere
 DOUBT = 2.0  # factor on the hidden share of a viewpoint that has no name to speak for it
-RETRY = 10**9  # ns between choices, while frames keep joining TF
+TOO_MANY = 0.05  # the share beyond which a better viewpoint is looked for
+AXLE = 0.6  # m above the ground that a body's frame is at most
+INTERVAL = 10**9  # ns between checks
 
 
 class Viewpoint(NamedTuple):
@@ -36,61 +39,83 @@ class Viewpoint(NamedTuple):
     height: float = 0.0  # m above it
 
 
+OWN = Viewpoint("")
+
+
 class RayOrigin:
     """Of one sensor."""
 
     def __init__(self) -> None:
-        self.viewpoint = Viewpoint("")
-        self._judged: tuple[str, list[str]] | None = None  # the message's frame, and those among which it was chosen
-        self._stamp = 0
+        self.viewpoint = OWN
+        self._stamp = 0  # of the latest check
+        self._offered: set[Viewpoint] = set()  # those among which it was last chosen
 
     def applied(self, returns: Returns, stamp: int, locator: Locator, sensor: SensorSettings, overdue: bool) -> Returns:
         """The returns with their `eye`; or in the lidar's own frame, if that moves in theirs."""
-        if sensor.origin_frame != "auto":
+        is_auto = sensor.origin_frame == "auto"
+        if not is_auto:
             self.viewpoint = Viewpoint(sensor.origin_frame)
         elif returns.points.shape[1] >= FEWEST and not sensor.mount:
-            self._choose(returns, stamp, locator)
+            self._check(returns, stamp, locator)
         frame, height = self.viewpoint
+        eye = 0.0, 0.0, height
         if not frame:
-            return returns._replace(eye=(0.0, 0.0, height)) if height else returns
-        pose = locator.relative(returns.frame, frame, stamp, overdue)
+            return returns._replace(eye=eye) if height else returns
+        try:
+            pose = locator.relative(returns.frame, frame, stamp, overdue)
+        except UnusableMessageError:
+            if is_auto and overdue:  # a guess must not cost a scan
+                return returns
+            raise
         if locator.is_rigid(returns.frame, frame):
-            return returns._replace(eye=pose.apply((0.0, 0.0, height)))
+            return returns._replace(eye=pose.apply(eye))
         with np.errstate(all="ignore"):
             points = pose.matrix.T @ (returns.points - np.array(pose.translation)[:, None]) * returns.points.any(axis=0)
-        return returns._replace(frame=frame, points=points, eye=(0.0, 0.0, height), is_registered=True)
+        return returns._replace(frame=frame, points=points, eye=eye, is_registered=True)
 
-    def _choose(self, returns: Returns, stamp: int, locator: Locator) -> None:
-        if self._judged and abs(stamp - self._stamp) < RETRY * bool(self._judged[1]):
+    def _check(self, returns: Returns, stamp: int, locator: Locator) -> None:
+        """Choose anew if TF offers other frames, or if too much is hidden from the viewpoint."""
+        if len(self._offered) > 1 and abs(stamp - self._stamp) < INTERVAL:
             return
-        frames = sorted(locator.frames_on(returns.frame), key=lambda name: not LIDARS.search(name))[:MOST_FRAMES]
         self._stamp = stamp
-        if (returns.frame, frames) == self._judged:
-            return
-        eyes = dict(_candidates(returns.frame, frames, stamp, locator))
         points = returns.points[:, :: returns.points.shape[1] // MOST + 1]
-        doubts = {one: _doubt(one, returns.frame, locator) for one in eyes}
-        shares = {one: (_hidden_share(points, eye) + FEW) * doubts[one] for one, eye in eyes.items() if len(eyes) > 1}
-        self.viewpoint = min(shares, key=shares.__getitem__, default=Viewpoint(""))
-        self._judged = returns.frame, [one for one in frames if Viewpoint(one) in eyes]
+        eyes = _candidates(points, returns.frame, stamp, locator)
+        is_as_before, self._offered = eyes.keys() == self._offered, set(eyes)
+        if len(eyes) == 1:
+            self.viewpoint = OWN
+        elif not is_scene(points[:2, (abs(points) < LARGEST_VALUE).all(axis=0)]):  # a list of objects has no rays
+            self._offered = set()
+        elif not is_as_before or _hidden_share(points, eyes[self.viewpoint]) > TOO_MANY:
+            costs = {
+                one: (_hidden_share(points, eye) + FEW) * self._doubt(one, returns, locator)
+                for one, eye in eyes.items()
+            }
+            self.viewpoint = min(costs, key=costs.__getitem__)
+
+    def _doubt(self, viewpoint: Viewpoint, returns: Returns, locator: Locator) -> float:
+        """From higher up fewer returns seem hidden, so a place needs a clear lead over one that is named as a lidar."""
+        if viewpoint == OWN and not (BODIES.search(returns.frame) or locator.is_world(returns.frame)):
+            return 1 / DOUBT
+        is_favoured = LIDARS.search(viewpoint.frame) or viewpoint == self.viewpoint != OWN
+        return 1.0 if is_favoured else DOUBT * (1 + viewpoint.height / 10)
 
 
-def _candidates(own: str, frames: list[str], stamp: int, locator: Locator) -> list[tuple[Viewpoint, Vector]]:
-    """Each viewpoint whose place in the message's frame is known, with that place."""
-    found = []
+def _candidates(points: Array, own: str, stamp: int, locator: Locator) -> dict[Viewpoint, Vector]:
+    """Each viewpoint whose place is known in the frame `own` of the points, with that place."""
+    frames = sorted(locator.frames_on(own), key=lambda name: not LIDARS.search(name))[:MOST_FRAMES]
+    found: dict[Viewpoint, Vector] = {}
     for frame in ("", *frames):
         with suppress(UnusableMessageError):
             pose = locator.relative(own, frame or own, stamp, extrapolate=True)
-            heights = (0.0, *HEIGHTS) if BODIES.search(frame or own) else (0.0,)
-            found += [(Viewpoint(frame, height), pose.apply((0.0, 0.0, height))) for height in heights]
+            may_be_low = BODIES.search(frame or own) or (frames and locator.is_world(frame or own))
+            heights = (0.0, *HEIGHTS) if may_be_low and _is_on_ground(points, pose.translation) else (0.0,)
+            found |= {Viewpoint(frame, height): pose.apply((0.0, 0.0, height)) for height in heights}
     return found
 
 
-def _doubt(viewpoint: Viewpoint, own: str, locator: Locator) -> float:
-    """From higher up fewer returns seem hidden, so a place needs a clear lead over one that is named as a lidar."""
-    if viewpoint == Viewpoint("") and not (BODIES.search(own) or locator.is_world(own)):
-        return 1 / DOUBT
-    return 1.0 if LIDARS.search(viewpoint.frame) else DOUBT * (1 + viewpoint.height / 10)
+def _is_on_ground(points: Array, place: Vector) -> bool:
+    """Tell whether hardly any of the points (3, n) lie well under a place."""
+    return bool(np.mean(points[2] < place[2] - AXLE) < TOO_MANY)
 
 
 def _hidden_share(points: Array, eye: Vector) -> float:

@@ -1,10 +1,15 @@
-"""Whether a lidar's small clouds are lists of objects, or returns that have yet to be clustered."""
+"""Whether a lidar's clouds are lists of objects, or returns that have yet to be clustered."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..filters.linalg import Array
+from .clustering import pool
+
+CROWDED = 0.5  # m; raw returns lie on surfaces, so most have another within this
+CROWDING = 1.5  # points per occupied cell of that size, which a raw cloud exceeds
+ONE_OBJECT = 3.0  # m; a cloud no larger has been cut out of its scene already
 
 TOUCHING = 0.25  # m; not even two walkers' centres come closer, while most returns from a surface do
 MOST_TOUCHING = 0.4  # share of a list that noise and double detections bring that close
@@ -13,6 +18,14 @@ FEWEST_ALONE = 0.1  # share of a list, unless it is of a crowd
 CROWD = 12  # points in a scan; so many returns would not all keep their distance
 MOST_OBJECTS = 2000  # in a list
 MEMORY = 100  # points over which the shares are averaged
+
+
+def is_scene(places: Array) -> bool:
+    """Tell whether points (2, n) spread wider than one object, and crowd together as on surfaces."""
+    if not places.size or np.ptp(places, axis=1).max() <= ONE_OBJECT:
+        return False
+    cells, cell_of = pool(places, CROWDED)
+    return CROWDING * len(cells) < len(cell_of)
 
 
 class Spacing:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from .airborne import loose_returns, porous_returns
+from .airborne import NONE_LOOSE, loose_returns, porous_returns
 from .beams import Beams, Grid
 from .ground import heights_above_ceiling, heights_above_ground
 from .obstacles import LOWEST, Band
@@ -28,11 +28,11 @@ class Echoes(NamedTuple):
     is_planar: bool = False
 
 
-def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise, backend: str) -> Echoes:
-    """Of a 3-D sweep. Only the `allowed` returns can be obstacles."""
+def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise | None, backend: str) -> Echoes:
+    """Of a 3-D sweep. Only the `allowed` returns can be obstacles. Without a `noise`, none is taken to be airborne."""
     grid = Grid.of(beams, is_planar=False)
     ranges = grid.nearest(beams.distance)
-    loose = loose_returns(beams, grid, ranges, noise)
+    loose = NONE_LOOSE if noise is None else loose_returns(beams, grid, ranges, noise)
     heights, on_ceiling = _heights(beams, loose.particles, backend)
     solid = allowed.copy() if heights is None else allowed & band.holds(heights, beams.distance)
     solid[on_ceiling] = False

@@ -10,7 +10,7 @@ from ..filters.linalg import Array
 from ..sensing.locator import SweepPath
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
-from ..settings import SensorSettings
+from ..settings import Auto, SensorSettings
 from ..tracking.core.geometry import Displacement
 from ..tracking.sources.outlines.sweep import Sweep, carried
 from .beams import FARTHEST, Beams, real_returns
@@ -19,12 +19,12 @@ from .crop import Census, is_wanted
 from .deskew import deskew
 from .floor import Floor
 from .free_space import FreeSpace, RangeImage
-from .objects import outlines_of, without_walls
+from .objects import FEWEST_RETURNS, outlines_of, without_walls
 from .obstacles import PATCH, PLANAR_PATCH, Band, Obstacles, thin
 from .scenery.jumps import Jumps, JumpWatch
 from .scenery.landmarks import sample_of
 from .scenery.stillness import Departure, StillnessWatch
-from .scenery.timing import DESKEWED, POINTS, Timing
+from .scenery.timing import POINTS, Timing
 from .surfaces import Echoes, sort_echoes
 
 FLAT = 0.02  # m within which the returns of a 2-D laser lie in its own plane
@@ -78,7 +78,8 @@ class SweepDetector:
 
         # Check the pose and the timing against the standing world.
         jump = self._jump(returns.stamp, pose, obstacles)
-        self.departure = self._stillness.check(returns, pose, obstacles.place, patch)
+        known = carried(expected(), jump)
+        self.departure = self._stillness.check(returns, pose, obstacles.place, patch, known)
         if path and sensor.deskew == "auto" and self._timing.is_due(returns.stamp):
             self._try_timings(returns, obstacles, pose, path)
 
@@ -91,7 +92,7 @@ class SweepDetector:
         change = self._free_space.compare(view, obstacles.place, obstacles.z - VERTICAL_MARGIN * is_low)
         change = change.without(echoes.on_sheet.take(obstacles.beam))
         self._free_space.remember(view)
-        outlines = outlines_of(obstacles, change, view, carried(expected(), jump), sensor)
+        outlines = outlines_of(obstacles, change, view, known, sensor)
         return Sweep(
             without_walls(outlines, sensor, self._census),
             view,
@@ -108,8 +109,7 @@ class SweepDetector:
         lags = returns.lags
         if lags is not None and sensor.deskew == "auto":
             lags = self._timing.true_lags(lags, returns.beam_span)
-        is_deskewed = self._timing.name == DESKEWED if sensor.deskew == "auto" else sensor.deskew == "never"
-        points = deskew(returns.points, lags, pose, None if is_deskewed else path)
+        points = deskew(returns.points, lags, pose, None if self._timing.is_deskewed(sensor) else path)
         if any(returns.eye):
             points -= np.array(pose.rotate(returns.eye), np.float32)[:, None]
         return Beams.of(points), lags
@@ -118,7 +118,9 @@ class SweepDetector:
         above_crop = beams.z >= sensor.min_height - sensor_z
         if self.is_planar:
             return self._floor.echoes(stamp, beams, above_crop)
-        return sort_echoes(beams, Band.of(sensor), above_crop, self._free_space.noise, self._backend)
+        wants_specks = not isinstance(sensor.min_points, Auto) and sensor.min_points < FEWEST_RETURNS
+        noise = None if wants_specks else self._free_space.noise
+        return sort_echoes(beams, Band.of(sensor), above_crop, noise, self._backend)
 
     def _jump(self, stamp: int, pose: Transform, obstacles: Obstacles) -> Displacement | None:
         """Carry the free space through any jump of the pose. Returns one that the tracks have yet to follow."""
@@ -138,7 +140,7 @@ class SweepDetector:
 
 
 def _wanted(returns: Returns, beams: Beams, pose: Transform, sensor: SensorSettings) -> Array:
-    """Tell which returns pass the crops. Those of range count from the message's frame, wherever the rays start."""
+    """Tell which returns pass the crops. Those of range count from the origin of their frame, and not from `eye`."""
     if not sensor.crops:
         return np.ones(len(beams.z), bool)
     east, north, up = pose.rotate(returns.eye)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from ..detection import odometry
-from ..detection.ray_origin import BODIES
 from ..detection.scenery.timing import AS_SENT
 from ..pipeline import DEPARTURES, Pipeline
 from ..tracking.checks.commotion import Commotion
@@ -32,8 +31,8 @@ def pose_warnings(pipeline: Pipeline, name: str, events: Mapping[str, int]) -> I
 
 def frame_warnings(pipeline: Pipeline) -> Iterator[str]:
     """For the node, whose listeners take a frame's name at its word."""
-    name, world = pipeline.own_pose.lidar, pipeline.tracker.settings.world_frame.lstrip("/")
-    if name and (BODIES.search(world) or world == pipeline.detectors[name].frame.lstrip("/")):
+    world = pipeline.tracker.settings.world_frame
+    if pipeline.locator.world_rides:
         yield (
             f"tracks are given from where the robot began, but world_frame is {world}, which moves with it: "
             "set world_frame to a name of its own, such as odom"

@@ -11,8 +11,9 @@ from ..filters.linalg import Array
 from .transform import ORIGIN, Transform, Vector
 
 UNKNOWN = math.nan, math.nan, math.nan
-FLAT = 0.011  # m; depthai-ros gives the box in the image, in pixels, and a height of 0.01
-FEWEST_PIXELS = 5.0  # on each side of such a box, while no flat object has that many metres
+TOKEN_HEIGHT = 0.01
+FEWEST_PIXELS = 5.0  # on each side of a box in an image
+SAME_PLACE = 1.0  # m
 
 
 class Boxes(NamedTuple):
@@ -29,26 +30,35 @@ def read_boxes(message: Any) -> tuple[Array, Array, Boxes]:
     for detection in message.detections:
         best = max(detection.results, key=_rank, default=None)
         pose, size = _pose_and_size(detection.bbox, best.pose.pose if best else None)
-        turn = Transform.of_message(ORIGIN, pose.orientation)
-        heading = turn.rotate((1.0, 0.0, 0.0)) if turn else UNKNOWN
-        place = pose.position.x, pose.position.y, pose.position.z if math.isfinite(pose.position.z) else 0.0
-        rows.append((*(place if size else UNKNOWN), *(size or UNKNOWN), *heading, _score(best)))
+        place, heading = _place_and_heading(pose) if pose else (UNKNOWN, UNKNOWN)
+        rows.append((*place, *size, *heading, _score(best)))
         classes.append(best.hypothesis.class_id if best else "")
     centres, sizes, headings, (scores,) = np.split(np.array(rows, float).reshape(-1, 10).T, (3, 6, 9))
     return centres, scores, Boxes(sizes, headings, classes)
 
 
-def _pose_and_size(box: Any, guessed: Any) -> tuple[Any, Vector | None]:
-    """The box's, unless it is blank or of an image: then the hypothesis has the pose. No size means no place."""
+def _place_and_heading(pose: Any) -> tuple[Vector, Vector]:
+    x, y, z = _vector(pose.position)
+    turn = Transform.of_message(ORIGIN, pose.orientation)
+    return (x, y, z if math.isfinite(z) else 0.0), turn.rotate((1.0, 0.0, 0.0)) if turn else UNKNOWN
+
+
+def _pose_and_size(box: Any, guessed: Any) -> tuple[Any, Vector]:
+    """The box's, unless it is blank or of an image. Then the hypothesis has the pose, or else it is None."""
     centre, size = _vector(box.center.position), _vector(box.size)
-    place = _vector(guessed.position) if guessed else (0.0, 0.0, 0.0)
-    is_flat = centre[2] == 0 and size[2] <= FLAT
-    if not any(place):  # a depth camera that finds no depth leaves the pose blank
-        return box.center, None if is_flat and size[2] > 0 and min(size[:2]) > FEWEST_PIXELS else size
-    if not any(centre):
+    has_guess = guessed is not None and any(_vector(guessed.position))
+    if has_guess and not any(centre):
         return guessed, size
-    is_elsewhere = math.dist(centre, place) > math.hypot(*size) / 2 or min(size[:2]) > FEWEST_PIXELS
-    return (guessed, UNKNOWN) if is_flat and is_elsewhere else (box.center, size)
+    if _is_in_pixels(centre, size) and not (has_guess and math.dist(centre, _vector(guessed.position)) < SAME_PLACE):
+        return guessed if has_guess else None, UNKNOWN  # a camera that finds no depth leaves the pose blank
+    return box.center, size
+
+
+def _is_in_pixels(centre: Vector, size: Vector) -> bool:
+    """Tell whether a box is as depthai-ros makes it: in the image, whose corner is at 0, and of a token height."""
+    (x, y, z), (width, height, depth) = centre, size
+    is_in_image = x >= 0 and y >= 0 and z == 0
+    return is_in_image and math.isclose(depth, TOKEN_HEIGHT, rel_tol=1e-3) and min(width, height) > FEWEST_PIXELS
 
 
 def _vector(value: Any) -> Vector:

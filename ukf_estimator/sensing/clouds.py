@@ -56,7 +56,7 @@ def doppler_fields(layout: Layout, wanted: str) -> tuple[str, ...]:
     return (names["vx"], names["vy"]) if "vx" in names and "vy" in names else ()
 
 
-def read_columns(cloud: Cloud, names: tuple[str, ...]) -> Array:
+def read_columns(cloud: Cloud, names: tuple[str, ...], keep_single: bool = True) -> Array:
     """The named fields as floats (names, points). A missing z reads as 0."""
     height, width, step = cloud.height, cloud.width, cloud.point_step
     if height * width == 0:
@@ -69,7 +69,9 @@ def read_columns(cloud: Cloud, names: tuple[str, ...]) -> Array:
     points = np.ndarray((height, width), dtype, cloud.data, strides=(row_step, step))
     if height * width == 1 and len(dtype.names or ()) == len(names):
         return np.array([points.item()], dtype=float).T
-    is_single = height * width >= MANY and all(dtype[name].str[1:] == "f4" for name in dtype.names or ())
+    is_single = (
+        keep_single and height * width >= MANY and all(dtype[name].str[1:] == "f4" for name in dtype.names or ())
+    )
     table = np.zeros((len(names), height, width), np.float32 if is_single else float)
     with np.errstate(invalid="ignore"):  # signalling NaNs
         for index, name in enumerate(names):

@@ -95,9 +95,11 @@ class FrameTree:
         up, down, _ = self._path(one, other)
         return all(self._edges[child].static for child in up + down)
 
-    @property
-    def has_motion(self) -> bool:
-        return not all(edge.static for edge in self._edges.values())
+    def moves_joints_only(self, frame: str) -> bool:
+        """Tell whether all that moves is on the body that carries a frame, as a wheel is."""
+        chain = self._ancestry(frame.lstrip("/"))
+        moving = (child for child, edge in self._edges.items() if not edge.static)
+        return all(child not in chain and self.root(child) == chain[-1] for child in moving)
 
     def remove(self, child: str) -> None:
         self._edges.pop(child, None)

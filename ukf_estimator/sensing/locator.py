@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ _POWERS = np.vander(np.array([0, *FIT_AGES]) * -1e-9, 3, increasing=True)
 _FIT = np.linalg.pinv(_POWERS)
 SWEEP_POSES = 5
 UNMOUNTED = SensorSettings()
+BODIES = re.compile("base_link$|base_footprint$")  # a robot's own frames, by REP-105
 RIG = "the robot, by its lidar"  # the frame that its own pose moves; no name that TF could have
 
 
@@ -50,6 +52,7 @@ class Locator:
         self._frames = FrameTree()
         self._robot: str | None = None  # the frame that the odometry moves
         self._rig: str | None = None  # the frame that a lidar's own pose moves, with all that is fixed to it
+        self.world_rides = False  # meanwhile, the frame that is called the world is one of the robot's own
 
     def add_transforms(self, message: Any, static: bool) -> None:
         """Take in a TFMessage."""
@@ -69,13 +72,14 @@ class Locator:
     def begin_own_pose(self, frame: str, sensor: SensorSettings, stamp: int) -> None:
         """From this stamp on, a sensor that stood moves by `add_own_pose`, with all that is fixed to it."""
         self._rig = self._frames.root(frame) if self.is_adrift(frame, sensor) else self._world
+        self.world_rides = frame.lstrip("/") == self._world or bool(BODIES.search(self._world))
         self.add_own_pose(stamp, IDENTITY)
 
     def add_own_pose(self, stamp: int, motion: Transform) -> None:
         self._frames.add(self._world, RIG, stamp, motion)
 
     def end_own_pose(self) -> None:
-        self._rig = None
+        self._rig, self.world_rides = None, False
         self._frames.remove(RIG)
 
     @property
@@ -90,7 +94,7 @@ class Locator:
 
     def is_adrift(self, frame: str, sensor: SensorSettings) -> bool:
         """Tell whether nothing links a sensor to the world, and nothing is heard of that moves the robot."""
-        is_expected = sensor.mount or self._odometry_topic or self._frames.has_motion
+        is_expected = sensor.mount or self._odometry_topic or not self._frames.moves_joints_only(frame)
         return not is_expected and not self.is_world(frame) and not self._frames.is_rigid(self._world, frame)
 
     def standing_pose(self, frame: str, sensor: SensorSettings) -> Transform:
@@ -160,7 +164,11 @@ class Locator:
             if self._odometry_topic and self._robot is None:
                 raise UnusableMessageError("no_transform", f"no odometry has come on {self._odometry_topic}")
             frame = self._robot or "" if self._odometry_topic else ""
-        if self._rig is not None and self.is_rigid(self._rig, frame):
+        if (
+            self._rig is not None
+            and self.is_rigid(self._rig, frame)
+            and (self.world_rides or frame.lstrip("/") != self._world)
+        ):
             return RIG, self.relative(self._rig, frame, 0, extrapolate=False) @ offset
         return None if self.is_world(frame) else frame, offset
 

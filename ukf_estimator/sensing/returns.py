@@ -93,7 +93,7 @@ def _cloud(cloud: Cloud, sensor: SensorSettings) -> Returns:
     score = (sensor.score_field,) if sensor.score_field else ()
     timed = time_field(cloud.layout) if sensor.type == "lidar" and cloud.width * cloud.height > 1 else None
     table = read_columns(cloud, ("x", "y", "z", *doppler, *score))
-    lags = lags_of(read_columns(cloud, timed[:1])[0].astype(float), *timed, cloud.stamp) if timed else None
+    lags = lags_of(read_columns(cloud, timed[:1], keep_single=False)[0], *timed, cloud.stamp) if timed else None
     rates = table[3] if doppler else None
     if len(doppler) == 2:
         with np.errstate(all="ignore"):

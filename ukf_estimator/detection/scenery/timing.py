@@ -13,6 +13,7 @@ import numpy as np
 from ...filters.linalg import Array
 from ...sensing.locator import SweepPath
 from ...sensing.transform import Transform
+from ...settings import SensorSettings
 from ..deskew import deskew
 from .landmarks import FEWEST, Landmarks, sample_of
 
@@ -45,6 +46,9 @@ class Timing:
     def true_lags(self, lags: Array, span: Span) -> Array:
         """When each point was measured."""
         return _reordered(self.name, lags, span)
+
+    def is_deskewed(self, sensor: SensorSettings) -> bool:
+        return self.name == DESKEWED if sensor.deskew == "auto" else sensor.deskew == "never"
 
     def is_due(self, stamp: int) -> bool:
         return not self._is_settled and abs(stamp - self._stamp) >= INTERVAL
