@@ -154,7 +154,7 @@ def test_a_crowd_round_a_lidar_that_stands_is_no_fault():
     assert drive.status().warnings == []
 
 
-@pytest.mark.parametrize(("mount", "warns"), [([], True), ([5.0, 2.0, 0.0], False)])
+@pytest.mark.parametrize(("mount", "warns"), [([0.0, 0.0, 0.0], True), ([], False), ([5.0, 2.0, 0.0], False)])
 def test_detections_that_all_stream_past_an_unplaced_sensor(mount, warns):
     pipeline = Pipeline(load_settings(None, {"lidar.mount": mount}))
     for time in np.arange(80) * 0.1:

@@ -21,6 +21,7 @@ CLOCK = "rosgraph_msgs/msg/Clock"
 CLOCK_STEP = 10**7  # ns
 LONGEST_PAUSE = 300 * 10**9  # ns; a longer jump is a wrong stamp, and is not waited for
 GRACE = 2.0  # s for further subscribers, once there is one
+SLOW_MATCH = 10.0  # s more, while one is known of that has yet to be matched
 
 Timed = tuple[int, str, Any]  # nanoseconds, topic, and a message or its serialised bytes
 
@@ -73,10 +74,9 @@ class Player(ExitStack):
             if len(topics) - len(unheard) > heard:
                 deadline, heard = time.monotonic() + GRACE, len(topics) - len(unheard)
             # Whoever is known to subscribe, to poses for one, has to be matched as well.
-            ready = not unheard and all(
-                counts[t] >= self._node.count_subscribers(p.topic_name) for t, p in self._publishers.items()
-            )
-            if ready or time.monotonic() > deadline:
+            matched = all(counts[t] >= self._node.count_subscribers(p.topic_name) for t, p in self._publishers.items())
+            # A topic with a participant of its own finds its subscribers later than the rest.
+            if (matched and not unheard) or time.monotonic() > deadline + (heard and not matched) * SLOW_MATCH:
                 break
             time.sleep(0.02)
         if not heard:

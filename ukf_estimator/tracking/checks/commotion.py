@@ -34,7 +34,9 @@ class CommotionCheck:
 
     def add(self, step: Step) -> Commotion | None:
         scan, sensor = step.observation.scan, step.scene.sensors[step.observation.number]
-        if not scan.sweep and any(scan.pose[:3]):  # something has placed this sensor
+        mount = step.observation.sensor.mount
+        is_unplaced = mount and not any(mount) and not any(scan.pose[:3])  # as `replay` assumes for want of a pose
+        if not scan.sweep and not is_unplaced:
             return None
         tracks = step.scene.tracks
         counts = (tracks["detection"] != NO_DETECTION) & (tracks["handicap"] == 0) & (tracks["hits"] >= SETTLED)
