@@ -38,6 +38,10 @@ class Jittery(Pipeline):
 class Thinned(Pipeline):
     """Every fourth ring. The clouds list ring after ring, each once round."""
 
+    def __init__(self, settings, first):
+        super().__init__(settings)
+        self.first = first
+
     def submit(self, name, returns, receipt):
         x, y, z = returns.points
         turns = np.diff(np.arctan2(y, x) % (2 * np.pi), prepend=0) < -np.pi
@@ -46,7 +50,7 @@ class Thinned(Pipeline):
         else:  # column after column: tell the rings by their elevation
             elevation = np.arctan2(z, np.hypot(x, y))
             ring = np.searchsorted(np.quantile(elevation, np.linspace(0, 1, 64, endpoint=False)), elevation)
-        return super().submit(name, returns._replace(points=returns.points[:, ring % 4 == 0]), receipt)
+        return super().submit(name, returns._replace(points=returns.points[:, ring % 4 == self.first]), receipt)
 
 
 class Unposed(Pipeline):
@@ -122,8 +126,9 @@ def _in_sector(rows, view):
 def main():
     if bags := data("bags"):
         for name in ("kitti-0005", "lyft-a005"):
+            thinned = [partial(Thinned, first=first) for first in range(4)]
             jittery = [partial(Jittery, seed=seed) for seed in range(4)]
-            runs = {"": [Pipeline], "a quarter of the rings": [Thinned], "pose jitter": jittery, "no TF": [Unposed]}
+            runs = {"": [Pipeline], "a quarter of the rings": thinned, "pose jitter": jittery, "no TF": [Unposed]}
             for label, pipelines in runs.items():
                 found = [score_street(bags / name, pipeline) for pipeline in pipelines]
                 show(
