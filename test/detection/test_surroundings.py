@@ -5,6 +5,7 @@ import pytest
 from rays import CROSSING, CYCLIST, ROOM, STREET, Drive, first_hits, rings, straight, unit
 
 from ukf_estimator.detection.beams import COLUMN_WIDTH, column_of
+from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.simulation.street import WALKER, Body
 
 
@@ -35,12 +36,15 @@ def test_a_lidar_is_not_taken_for_noisy():
 
 def test_a_laser_that_nods_into_the_floor():
     def nodding(time):
-        return 0.4 * time, 0.0, 0.0, 0.02 * np.sin(3 * time), 0.06 * np.sin(2 * time), 0.0
+        return 0.4 * time, 0.0, 0.0, 0.02 * np.sin(3 * time), 0.06 * np.sin(3.5 * time), 0.0
 
     drive = Drive([Body(1.5 - 1.5j, WALKER, 0.8 + 0j), *ROOM], nodding, height=0.22, rays=rings(1, 0, 0), seconds=5)
     drive.track().assert_followed()
     x, y = np.concatenate([one.scan.sweep.obstacles for one in drive.reports]).view(float).reshape(-1, 2).T
     assert not ((abs(x) < 6.5) & (y > -1) & (y < 2.5)).any()
+    assert drive.status().warnings == []
+    (warning,) = drive.track(told=lambda time: Transform((0.4 * time, 0.0, 0.22))).status().warnings
+    assert "roll and pitch" in warning
 
 
 @pytest.mark.parametrize("share", [0.01, 0.05], ids=["rain", "snow"])

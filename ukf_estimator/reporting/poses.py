@@ -22,6 +22,11 @@ def pose_warnings(pipeline: Pipeline, name: str, events: Mapping[str, int]) -> I
         yield f"the sensor {MOVES}, as all the scenery shifts while its pose stands: {_remedy(pipeline, name)}"
     elif events.get(Commotion.SCENERY.value, 0) >= FEWEST_SCANS:
         yield f"the scene {MOSTLY_MOVING}: unless that is a crowd, {_remedy(pipeline, name)}"
+    elif events.get(Commotion.LINES.value, 0) >= FEWEST_SCANS:
+        yield (
+            "long lines keep appearing where the laser saw through: if it nods into the floor, "
+            "its pose needs the roll and pitch, or else lower its max_range"
+        )
     elif events.get(Commotion.STREAM.value, 0) >= FEWEST_SCANS:
         yield (
             f"the scene {MOSTLY_MOVING}, and all one way: if it is the sensor that moves, "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from enum import Enum
 
+from ...rows import Table
 from ..core.step import Step
 from ..core.tables import NO_DETECTION
 
@@ -19,10 +20,14 @@ LONG_MEMORY = 5.0  # s
 STREAM_SHARE, STREAM_ALIKE = 0.7, 0.85  # the movers' share; and their mean velocity, over their mean speed
 STREAM_SPEED = 2.5  # m/s
 
+# Of a 2-D laser that nods into the floor unknown to its pose. A vehicle's side comes bit by bit, and that line at once.
+LINE_LENGTH, LINE_WIDTH, LINE_APPEARED = 4.0, 0.5, 0.8  # m, m, and a share
+
 
 class Commotion(Enum):
     SCENERY = "scenery_moves"
     STREAM = "all_move_alike"
+    LINES = "lines_appear"
 
 
 class CommotionCheck:
@@ -48,7 +53,15 @@ class CommotionCheck:
         self._speeds += weight * (abs(velocities).sum() - self._speeds)
         self._velocities += weight * (velocities.sum() - self._velocities)
         if scan.sweep:
-            return Commotion.SCENERY if self._movers > max(MOVERS, SHARE * self._tracks) else None
+            if self._movers > max(MOVERS, SHARE * self._tracks):
+                return Commotion.SCENERY
+            return Commotion.LINES if scan.sweep.view.is_planar and _has_new_line(scan.sweep.outlines) else None
         is_most = self._movers > max(FEWEST, STREAM_SHARE * self._tracks)
         is_stream = abs(self._velocities) > max(STREAM_ALIKE * self._speeds, STREAM_SPEED * self._movers)
         return Commotion.STREAM if is_most and is_stream else None
+
+
+def _has_new_line(outlines: Table) -> bool:
+    extent = outlines["extent"]
+    is_line = (extent.max(axis=1) > LINE_LENGTH) & (extent.min(axis=1) < LINE_WIDTH)
+    return bool((is_line & (outlines["appeared"] > LINE_APPEARED)).any())
