@@ -145,7 +145,7 @@ class Pipeline:
         sensor, detector = self.tracker.settings.sensor[name], self.detectors[name]
         if not detector.is_raw or not (departure := detector.sweeps.departure):
             return False
-        has_no_pose = self.locator.stands(returns.frame, sensor) or self.locator.is_adrift(returns.frame, sensor)
+        has_no_pose = self.locator.lacks_motion(returns.frame, sensor)
         if not (has_no_pose and sensor.estimate_pose == "auto" and not detector.sweeps.is_planar and is_available()):
             self.tracker.health[name].events[DEPARTURES] += 1
             return False

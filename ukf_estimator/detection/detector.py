@@ -63,7 +63,7 @@ class Detector:
         scan = Scan(returns.stamp, self.name, [], _pose_of(placement))
         self.is_raw = allows_outlines(sensor) and _is_raw(returns, self.is_raw)
         if self.is_raw:
-            sweep = self.sweeps.detect(returns, placement.pose, path, expected, sensor)
+            sweep = self.sweeps.detect(returns, placement.pose, path, expected(), sensor)
             local = (sweep.outlines["position"] - complex(scan.pose.x, scan.pose.y)) * np.exp(-1j * scan.pose.yaw)
             scan = scan._replace(detections=as_pairs(local).tolist(), sweep=sweep)
         else:

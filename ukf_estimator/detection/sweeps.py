@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..filters.linalg import Array
@@ -58,10 +56,10 @@ class SweepDetector:
         returns: Returns,
         pose: Transform,
         path: SweepPath | None,
-        expected: Callable[[], Array],
+        expected: Array,
         sensor: SensorSettings,
     ) -> Sweep:
-        """Outline the objects in one sweep. `expected` gives a table of EXPECTED, for the sweep's stamp."""
+        """Outline the objects in one sweep. `expected` is a table of EXPECTED, for the sweep's stamp."""
         returns = real_returns(returns)
         self.is_planar = _is_planar(returns.points)
         patch = PLANAR_PATCH if self.is_planar else PATCH
@@ -78,7 +76,7 @@ class SweepDetector:
 
         # Check the pose and the timing against the standing world.
         jump = self._jump(returns.stamp, pose, obstacles)
-        known = carried(expected(), jump)
+        known = carried(expected, jump)
         self.departure = self._stillness.check(returns, pose, obstacles.place, patch, known)
         if path and sensor.deskew == "auto" and self._timing.is_due(returns.stamp):
             self._try_timings(returns, obstacles, pose, path)

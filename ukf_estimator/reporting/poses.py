@@ -76,7 +76,7 @@ def _remedy(pipeline: Pipeline, name: str) -> str:
     give_pose = GIVE_POSE.format(name=name)
     if name == pipeline.own_pose.lidar:
         return f"its own pose has lost its hold, as in a tunnel or an open field; {give_pose}"
-    if not pipeline.locator.stands(detector.frame, sensor) and not pipeline.locator.is_adrift(detector.frame, sensor):
+    if not pipeline.locator.lacks_motion(detector.frame, sensor):
         return CHECK_POSE.format(name=name)
     if detector.sweeps.is_planar:
         return f"{give_pose}, since a 2-D laser cannot find its own here"

@@ -87,10 +87,10 @@ class Locator:
         """Whether TF has come to link the sensors that were adrift to the world."""
         return self._rig not in (None, self._world) and self._frames.root(self._rig) == self._frames.root(self._world)
 
-    def stands(self, frame: str, sensor: SensorSettings) -> bool:
-        """Tell whether a sensor's pose in the world is one for all time."""
+    def lacks_motion(self, frame: str, sensor: SensorSettings) -> bool:
+        """Tell whether nothing gives a sensor's motion: its pose in the world is one for all time, or it is adrift."""
         anchor, _ = self._anchor(frame, sensor)
-        return anchor is None or self._frames.is_rigid(self._world, anchor)
+        return anchor is None or self._frames.is_rigid(self._world, anchor) or self.is_adrift(frame, sensor)
 
     def is_adrift(self, frame: str, sensor: SensorSettings) -> bool:
         """Tell whether nothing links a sensor to the world, and nothing is heard of that moves the robot."""

@@ -93,8 +93,9 @@ def _common_motion(landmarks: Landmarks, places: Array, patch: float) -> Displac
     gaps = landmarks.gaps(sample)
     guesses = UNMOVED, Displacement(shift=_likeliest_shift(landmarks.places, sample[gaps > OFF]))
     fits = [landmarks.fit(sample, guess) for guess in guesses]
-    best = min(fits, key=lambda fit: landmarks.gaps(fit.apply(sample)).mean())
-    left = landmarks.gaps(best.apply(sample))
+    gaps_after = {fit: landmarks.gaps(fit.apply(sample)) for fit in fits}
+    best = min(fits, key=lambda fit: gaps_after[fit].mean())
+    left = gaps_after[best]
     gained, lost = sample[(gaps > OFF) & (left < ON)], sample[(gaps < ON) & (left > OFF)]
     is_enough = len(gained) * patch * len(places) / len(sample) >= LEAST_SURFACE and is_scenery(gained)
     # A lamp post has few returns beside a lorry's, and yet says as much.
