@@ -12,7 +12,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 # No test may be heard beyond this machine, or by another test run on it.
-os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(1 + os.getpid() % 29))
+# The workers of one run count on from their parent's id, so no two share a domain, and with it /clock.
+WORKER = os.environ.get("PYTEST_XDIST_WORKER")
+SERIAL = os.getppid() + int(WORKER.removeprefix("gw")) if WORKER else os.getpid()
+os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(1 + SERIAL % 29))
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 

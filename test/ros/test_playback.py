@@ -20,6 +20,7 @@ def assert_matches_replay(node, cli, tmp_path, path, *options, rate=5):
     expected, player = table(tmp_path / "replay.csv"), node.command("play", path, "--rate", rate)
     node.until(lambda: player.poll() is not None)
     assert player.returncode == 0, node.log
+    assert "nothing subscribes" not in node.log
     node.until(lambda: len(node.odometry) >= len(expected))
     found = [
         (o.pose.pose.position.x, o.pose.pose.position.y, o.twist.twist.linear.x, o.pose.covariance[7] ** 0.5)

@@ -58,6 +58,7 @@ class Player(ExitStack):
                 topic: stack.enter_context(running_node(f"{name}_{number}", ros_arguments, Context()))
                 for number, topic in enumerate(bulky)
             }
+            self._nodes = [self._node, *nodes.values()]
             self._publishers = {
                 topic: _publisher(nodes.get(topic, self._node), topic, kind) for topic, kind in types.items()
             }
@@ -69,13 +70,11 @@ class Player(ExitStack):
         """Wait until all these topics are heard, or some are and no more follow. Returns the unheard."""
         deadline, heard = time.monotonic() + timeout, 0
         while True:
-            counts = {topic: publisher.get_subscription_count() for topic, publisher in self._publishers.items()}
-            unheard = [self._publishers[topic].topic_name for topic in topics if not counts[topic]]
+            awaited = [self._publishers[topic] for topic in topics]
+            unheard = [publisher.topic_name for publisher in awaited if not publisher.get_subscription_count()]
             if len(topics) - len(unheard) > heard:
                 deadline, heard = time.monotonic() + GRACE, len(topics) - len(unheard)
-            # Whoever is known to subscribe, to poses for one, has to be matched as well.
-            matched = all(counts[t] >= self._node.count_subscribers(p.topic_name) for t, p in self._publishers.items())
-            # A topic with a participant of its own finds its subscribers later than the rest.
+            matched = all(map(self._is_matched, filter(None, [*self._publishers.values(), self._clock])))
             if (matched and not unheard) or time.monotonic() > deadline + (heard and not matched) * SLOW_MATCH:
                 break
             time.sleep(0.02)
@@ -102,6 +101,15 @@ class Player(ExitStack):
         for publisher in self._publishers.values():
             publisher.wait_for_all_acked(Duration(seconds=5))
         return sent
+
+    def _is_matched(self, publisher: Any) -> bool:
+        """Whether all who subscribe to this topic will hear it.
+
+        Each participant discovers a subscriber by itself, and one may do so seconds before another. So all are asked,
+        and must agree.
+        """
+        known = {node.count_subscribers(publisher.topic_name) for node in self._nodes}
+        return len(known) == 1 and publisher.get_subscription_count() >= max(known)
 
     def _publish_clock(self, stamp: int) -> None:
         if self._clock:
