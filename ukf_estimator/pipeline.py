@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import deque
 from typing import Any
 
-from .detection.detector import Detector, allows_outlines, nothing_expected
-from .detection.odometry import is_available
+from .detection.detector import Detector
 from .detection.own_pose import OwnPose
 from .detection.scenery.jumps import Jumps
 from .errors import UnusableMessageError
-from .sensing.locator import Locator, Placement
+from .sensing.locator import Locator
 from .sensing.returns import Returns, decode
-from .settings import SensorSettings, Settings
+from .settings import Settings
 from .tracking.scan import Scan
 from .tracking.tracker import Report, Tracker
 
@@ -107,61 +106,32 @@ class Pipeline:
 
     def detect(self, name: str, returns: Returns, overdue: bool) -> Scan:
         """Raises UnusableMessageError if the sensor's pose is not known; unless `overdue`, it may yet be."""
-        sensor, own_pose = self.tracker.settings.sensor[name], self.own_pose
-        returns = self._from_origin(name, returns, overdue)
-        if self.locator.own_pose_is_obsolete:  # the tracks are in another world than the one that TF now gives
-            own_pose.end()
-            self._start_over()
-        if (
-            own_pose.lidar is None
-            and overdue
-            and self._watches_adrift
-            and self.locator.is_adrift(returns.frame, sensor)
-        ):
-            self._watch_adrift(name, returns)
-        elif own_pose.lidar is None:
-            scan = self._detect_at_pose(name, returns, overdue)
-            if not self._begins_own_pose(name, returns):
-                return scan
-        if name == own_pose.lidar:
-            own_pose.follow(self._for_odometry(name, returns), sensor)
-        return self._detect_at_pose(name, returns, overdue or name == own_pose.lidar)
-
-    def _from_origin(self, name: str, returns: Returns, overdue: bool) -> Returns:
-        sensor = self.tracker.settings.sensor[name]
-        if returns.fan or returns.is_fix or returns.points.shape[1] == 1 or not allows_outlines(sensor):
-            return returns
-        return self.detectors[name].origin.applied(returns, _stamp(returns, sensor), self.locator, sensor, overdue)
-
-    def _watch_adrift(self, name: str, returns: Returns) -> None:
-        """A sensor that has no place in the world cannot be tracked with. But its scenery shows whether it moves."""
-        sensor = self.tracker.settings.sensor[name]
-        placement = Placement(self.locator.standing_pose(returns.frame, sensor))
-        self.detectors[name].detect(returns, placement, None, nothing_expected, sensor)
-        self._begins_own_pose(name, returns)
-
-    def _begins_own_pose(self, name: str, returns: Returns) -> bool:
-        """If the sweep that was just detected shows that the sensor moves, begin its own pose; or count that."""
         sensor, detector = self.tracker.settings.sensor[name], self.detectors[name]
-        if not detector.is_raw or not (departure := detector.sweeps.departure):
-            return False
-        has_no_pose = self.locator.lacks_motion(returns.frame, sensor)
-        if not (has_no_pose and sensor.estimate_pose == "auto" and not detector.sweeps.is_planar and is_available()):
-            self.tracker.health[name].events[DEPARTURES] += 1
-            return False
-        start = self._for_odometry(name, departure.start)
-        self.own_pose.begin(name, departure._replace(start=start), self._for_odometry(name, returns), sensor)
-        detector.forget()
-        return True
+        returns = detector.from_origin(returns, self.locator, sensor, overdue)
+        if self.own_pose.gives_way():  # the tracks are in another world than the one that TF now gives
+            self._start_over()
+        if self.own_pose.lidar is None and (scan := self._detect_unless_departed(name, returns, overdue)):
+            return scan
+        if name == self.own_pose.lidar:
+            self.own_pose.follow(detector, returns, sensor)
+        return self._detect_at_pose(name, returns, overdue or name == self.own_pose.lidar)
 
-    def _for_odometry(self, name: str, returns: Returns) -> Returns:
-        """A cloud that is de-skewed already is all of one moment."""
-        is_deskewed = self.detectors[name].timing.is_deskewed(self.tracker.settings.sensor[name])
-        return returns._replace(lags=None) if is_deskewed else returns
+    def _detect_unless_departed(self, name: str, returns: Returns, overdue: bool) -> Scan | None:
+        """While no lidar gives the pose. None if this one begins to do so, or if the sensor has no place at all."""
+        sensor, detector, scan = self.tracker.settings.sensor[name], self.detectors[name], None
+        if overdue and self._watches_adrift and self.locator.is_adrift(returns.frame, sensor):
+            self.own_pose.watch(detector, returns, sensor)
+        else:
+            scan = self._detect_at_pose(name, returns, overdue)
+        if self.own_pose.begins(detector, returns, sensor):
+            return None
+        if detector.departure:
+            self.tracker.health[name].events[DEPARTURES] += 1
+        return scan
 
     def _detect_at_pose(self, name: str, returns: Returns, overdue: bool) -> Scan:
         sensor = self.tracker.settings.sensor[name]
-        stamp, path = _stamp(returns, sensor), None
+        stamp, path = sensor.true_time(returns.stamp), None
         placement = self.locator.place(returns.frame, stamp, sensor, extrapolate=overdue)
         if (span := returns.span) and not returns.is_registered:
             path = self.locator.follow_sweep(returns.frame, stamp, span, sensor, overdue)
@@ -171,7 +141,3 @@ class Pipeline:
         self.tracker.reset()
         for detector in self.detectors.values():
             detector.forget()
-
-
-def _stamp(returns: Returns, sensor: SensorSettings) -> int:
-    return returns.stamp + round(sensor.time_offset * 1e9)

@@ -162,3 +162,14 @@ def test_detections_that_all_stream_past_an_unplaced_sensor(mount, warns):
         pipeline.submit("lidar", Returns(stamp_at(time), "", points), None)
     health = pipeline.tracker.health["lidar"]
     assert ("all one way" in sensor_status(pipeline, "lidar", health.nis.overall(), {}).message) == warns
+
+
+@pytest.mark.parametrize(
+    ("parent", "child", "is_adrift"),
+    [("lidar", "rotor", True), ("base_link", "wheel", True), ("map", "base_link", False), ("map", "lidar", False)],
+)
+def test_a_joint_that_turns_is_no_pose_to_wait_for(parent, child, is_adrift):
+    settings = load_settings()
+    locator = Pipeline(settings).locator
+    locator.add_robot_pose(parent, child, stamp_at(0), Transform())
+    assert locator.is_adrift("lidar", settings.sensor["lidar"]) == is_adrift

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
-from ..sensing.locator import AT_ORIGIN, Placement, SweepPath
+from ..sensing.locator import AT_ORIGIN, Locator, Placement, SweepPath
 from ..sensing.returns import Returns
 from ..settings import SensorSettings
 from ..tracking.core.geometry import as_pairs
@@ -20,6 +20,7 @@ from .crop import Census
 from .points import PointDetector
 from .ray_origin import RayOrigin
 from .scenery.jumps import Jumps
+from .scenery.stillness import Departure
 from .scenery.timing import Timing
 from .spacing import is_scene
 from .sweeps import SweepDetector
@@ -50,6 +51,17 @@ class Detector:
         self._points = PointDetector(self.census, background)
         self.sweeps = SweepDetector(self.census, self.timing, self._jumps, self._backend)
 
+    @property
+    def departure(self) -> Departure | None:
+        """Set while the latest scan shows that the sensor moves, though its pose stands."""
+        return self.sweeps.departure if self.is_raw else None
+
+    def from_origin(self, returns: Returns, locator: Locator, sensor: SensorSettings, overdue: bool) -> Returns:
+        """Add to what may be a raw cloud where its rays start."""
+        if returns.fan or returns.is_fix or returns.points.shape[1] == 1 or not _allows_outlines(sensor):
+            return returns
+        return self.origin.applied(returns, locator, sensor, overdue)
+
     def detect(
         self,
         returns: Returns,
@@ -61,7 +73,7 @@ class Detector:
         """Turn one message's returns into a scan. `expected` gives the tracker's table of EXPECTED objects."""
         self.frame = returns.frame
         scan = Scan(returns.stamp, self.name, [], _pose_of(placement))
-        self.is_raw = allows_outlines(sensor) and _is_raw(returns, self.is_raw)
+        self.is_raw = _allows_outlines(sensor) and _is_raw(returns, self.is_raw)
         if self.is_raw:
             sweep = self.sweeps.detect(returns, placement.pose, path, expected(), sensor)
             local = (sweep.outlines["position"] - complex(scan.pose.x, scan.pose.y)) * np.exp(-1j * scan.pose.yaw)
@@ -85,7 +97,7 @@ def _pose_of(placement: Placement) -> SensorPose:
     return SensorPose(x, y, placement.pose.yaw, vx, vy)
 
 
-def allows_outlines(sensor: SensorSettings) -> bool:
+def _allows_outlines(sensor: SensorSettings) -> bool:
     """Tell whether a lidar has none of the settings that say how a detection is made of points."""
     return (
         sensor.type == "lidar"

@@ -8,6 +8,7 @@ nearest ground found so far, be that behind it or beside it.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,12 +35,27 @@ _SECTOR_OF_COLUMN = np.arange(COLUMNS) * SECTORS // COLUMNS
 _DIRECTIONS = -np.exp((np.arange(SECTORS) + 0.5) * (2j * np.pi / SECTORS))
 
 
-def heights_above_ground(beams: Beams, doubtful: Array, backend: str) -> Array | None:
+class PolarGrid(NamedTuple):
+    """Where a sweep's returns fall among rings and sectors."""
+
+    cell: Array  # each return's index in the flattened grid
+    radii: Array  # m of each ring
+
+    @classmethod
+    def of(cls, beams: Beams) -> PolarGrid:
+        ring = (np.sqrt(beams.distance) * RINGS_PER_ROOT_METRE).astype(np.intp)
+        radii = ((np.arange(ring.max() + 1) + 0.5) / RINGS_PER_ROOT_METRE) ** 2
+        ring *= SECTORS
+        ring += _SECTOR_OF_COLUMN.take(beams.column)
+        return cls(ring, radii)
+
+
+def heights_above_ground(beams: Beams, polar: PolarGrid, doubtful: Array, backend: str) -> Array | None:
     """Return the height of each return above the ground in m, or None for a cloud without ground.
 
     The returns with the indices `doubtful` have no say in where the ground is.
     """
-    cell, radii = _cells(beams.distance, beams.column)
+    cell, radii = polar
     z = beams.z.copy()
     z[doubtful] = np.inf
     lowest, upright = _grid(z, cell, len(radii))
@@ -51,12 +67,12 @@ def heights_above_ground(beams: Beams, doubtful: Array, backend: str) -> Array |
     return beams.z - (plane + rise).astype(np.float32).take(cell)
 
 
-def heights_above_ceiling(beams: Beams) -> Array | None:
+def heights_above_ceiling(beams: Beams, polar: PolarGrid) -> Array | None:
     """The same for a ceiling, which is a plane that would be the ground if the world were upside down."""
     (high,) = (beams.z > OVERHEAD + OVERHEAD_SLOPE * beams.distance).nonzero()
     if len(high) < FEWEST_CELLS:
         return None
-    cell, radii = _cells(beams.distance, beams.column)
+    cell, radii = polar
     (above,) = (beams.z > 0).nonzero()
     plane = _nearest_plane(*_grid(-beams.z.take(above), cell.take(above), len(radii)), radii)
     if plane is None or plane[0, 0] > -OVERHEAD:
@@ -68,15 +84,6 @@ def rehearse_ground(backend: str) -> None:
     """Load or compile the loop."""
     nothing = np.zeros((0, SECTORS))
     _follow_outwards[backend](nothing, nothing > 0, np.zeros(0), nothing, np.zeros(SECTORS), blank(SECTORS, _SEEN))
-
-
-def _cells(distance: Array, column: Array) -> tuple[Array, Array]:
-    """Each return's index in the flattened polar grid, and the radius of each of its rings."""
-    ring = (np.sqrt(distance) * RINGS_PER_ROOT_METRE).astype(np.intp)
-    radii = ((np.arange(ring.max() + 1) + 0.5) / RINGS_PER_ROOT_METRE) ** 2
-    ring *= SECTORS
-    ring += _SECTOR_OF_COLUMN.take(column)
-    return ring, radii
 
 
 def _grid(z: Array, cell: Array, rings: int) -> tuple[Array, Array]:

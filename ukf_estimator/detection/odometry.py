@@ -14,7 +14,7 @@ from ..sensing.transform import IDENTITY, Transform
 from .airborne import neighbours
 from .beams import Beams, Grid, real_returns
 from .deskew import deskew
-from .ground import heights_above_ground
+from .ground import PolarGrid, heights_above_ground
 from .obstacles import LOWEST
 from .range_noise import RangeNoise
 
@@ -93,7 +93,7 @@ def _fixed_spots(beams: Beams, backend: str) -> Array:
     grid = Grid.of(beams, is_planar=False)
     support, _ = neighbours(grid.nearest(beams.distance), RangeNoise())
     usable = (support > 0).take(grid.cells)
-    if (heights := heights_above_ground(beams, np.zeros(0, int), backend)) is not None:
+    if (heights := heights_above_ground(beams, PolarGrid.of(beams), np.zeros(0, int), backend)) is not None:
         usable &= heights > LOWEST
     return np.flatnonzero(usable) if np.count_nonzero(usable) >= FEWEST else np.arange(len(usable))
 

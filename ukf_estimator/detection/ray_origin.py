@@ -14,7 +14,8 @@ import numpy as np
 
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
-from ..sensing.locator import BODIES, Locator
+from ..sensing.frames import is_body
+from ..sensing.locator import Locator
 from ..sensing.returns import Returns
 from ..sensing.transform import Vector
 from ..settings import SensorSettings
@@ -50,9 +51,9 @@ class RayOrigin:
         self._stamp = 0  # of the latest check
         self._offered: set[Viewpoint] = set()  # those among which it was last chosen
 
-    def applied(self, returns: Returns, stamp: int, locator: Locator, sensor: SensorSettings, overdue: bool) -> Returns:
+    def applied(self, returns: Returns, locator: Locator, sensor: SensorSettings, overdue: bool) -> Returns:
         """The returns with their `eye`; or in the lidar's own frame, if that moves in theirs."""
-        is_auto = sensor.origin_frame == "auto"
+        stamp, is_auto = sensor.true_time(returns.stamp), sensor.origin_frame == "auto"
         if not is_auto:
             self.viewpoint = Viewpoint(sensor.origin_frame)
         elif returns.points.shape[1] >= FEWEST and not sensor.mount:
@@ -94,7 +95,7 @@ class RayOrigin:
 
     def _doubt(self, viewpoint: Viewpoint, returns: Returns, locator: Locator) -> float:
         """From higher up fewer returns seem hidden, so a place needs a clear lead over one that is named as a lidar."""
-        if viewpoint == OWN and not (BODIES.search(returns.frame) or locator.is_world(returns.frame)):
+        if viewpoint == OWN and not (is_body(returns.frame) or locator.is_world(returns.frame)):
             return 1 / DOUBT
         is_favoured = LIDARS.search(viewpoint.frame) or viewpoint == self.viewpoint != OWN
         return 1.0 if is_favoured else DOUBT * (1 + viewpoint.height / 10)
@@ -107,7 +108,7 @@ def _candidates(points: Array, own: str, stamp: int, locator: Locator) -> dict[V
     for frame in ("", *frames):
         with suppress(UnusableMessageError):
             pose = locator.relative(own, frame or own, stamp, extrapolate=True)
-            may_be_low = BODIES.search(frame or own) or (frames and locator.is_world(frame or own))
+            may_be_low = is_body(frame or own) or (frames and locator.is_world(frame or own))
             heights = (0.0, *HEIGHTS) if may_be_low and _is_on_ground(points, pose.translation) else (0.0,)
             found |= {Viewpoint(frame, height): pose.apply((0.0, 0.0, height)) for height in heights}
     return found

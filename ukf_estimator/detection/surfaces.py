@@ -9,7 +9,7 @@ import numpy as np
 from ..filters.linalg import Array
 from .airborne import NONE_LOOSE, loose_returns, porous_returns
 from .beams import Beams, Grid
-from .ground import heights_above_ceiling, heights_above_ground
+from .ground import PolarGrid, heights_above_ceiling, heights_above_ground
 from .obstacles import LOWEST, Band
 from .range_noise import RangeNoise
 
@@ -47,11 +47,12 @@ def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise | No
 
 def _heights(beams: Beams, doubtful: Array, backend: str) -> tuple[Array | None, Array]:
     """Each return's height above the ground, if that is known; and the indices of those on the ceiling."""
-    overhead = heights_above_ceiling(beams)
+    polar = PolarGrid.of(beams)
+    overhead = heights_above_ceiling(beams, polar)
     if overhead is None:
-        return heights_above_ground(beams, doubtful, backend), doubtful[:0]
+        return heights_above_ground(beams, polar, doubtful, backend), doubtful[:0]
     (on_ceiling,) = (abs(overhead) < LOWEST).nonzero()
-    heights = heights_above_ground(beams, np.concatenate([doubtful, on_ceiling]), backend)
+    heights = heights_above_ground(beams, polar, np.concatenate([doubtful, on_ceiling]), backend)
     if heights is None:  # indoors the floor is level, and no higher than the lowest returns
         heights = beams.z - np.float32(min(np.quantile(beams.z, STRAYS), 0.0))
     return heights, on_ceiling

@@ -12,7 +12,7 @@ from rosbags.typesys.store import Typestore
 
 from ..sensing.wire import READ_IN_PLACE
 from ..settings import MESSAGE_TYPES
-from .bag_types import blank, typestore
+from .bag_types import typestore
 from .salvage import Record, zstd
 
 BOXES = MESSAGE_TYPES["Detection3DArray"]
@@ -90,13 +90,19 @@ def _store_with(definition: str, is_ros1: bool) -> Typestore:
 
 def _current_boxes(message: Any) -> Any:
     types = typestore().types
-    current: Any = types[BOXES](blank("std_msgs/msg/Header"), [])
-    current.header.stamp, current.header.frame_id = message.header.stamp, message.header.frame_id
+    current: Any = types[BOXES](_current_header(message.header), [])
     for one in message.detections:
         results = list(map(_current_result, one.results))
         name = getattr(one, "id", getattr(one, "tracking_id", ""))
-        current.detections.append(types["vision_msgs/msg/Detection3D"](current.header, results, one.bbox, name))
+        current.detections.append(
+            types["vision_msgs/msg/Detection3D"](_current_header(one.header), results, one.bbox, name)
+        )
     return current
+
+
+def _current_header(header: Any) -> Any:
+    """Without ROS 1's sequence number."""
+    return typestore().types["std_msgs/msg/Header"](header.stamp, header.frame_id)
 
 
 def _current_result(result: Any) -> Any:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..reporting.messages import ODOMETRY
 from ..sensing.clouds import Cloud
+from ..sensing.frames import is_body_of, moves_joints_only
 from ..settings import Settings
 from ..settings.parameter_files import format_value
 from ..settings.parameters import changed
@@ -19,7 +20,6 @@ from .bags import Bag, absolute
 from .survey import Survey, Tree, namespace_of
 from .topics import choose_sensors
 
-ROBOT_FRAMES = ("base_link", "base_footprint")
 MOST_OBJECTS = 1000  # points in a cloud that can be a list of objects
 OTHER_CLOCK = 2 * 10**9  # ns between two clocks' offsets from the time of recording
 
@@ -165,23 +165,9 @@ def _poses(
     if odometry and alone:
         other_world = {"world_frame": odometry.world} if odometry.world not in ("", world) else {}
         yield Assumption("no TF gives the robot's pose", {"odometry_topic": odometry.topic, **other_world, **mounts})
-    elif _moves_joints_only(tree, ancestry[-1]) and (mounts or alone):
+    elif moves_joints_only(tree.moving, tree.ancestry, ancestry[0]) and (mounts or alone):
         parameters: dict[str, Any] = mounts or {"world_frame": ancestry[-1]}
         yield Assumption(f"no TF moves the sensors, so they are taken to be fixed{_doubt(odometries)}", parameters)
-
-
-def _moves_joints_only(tree: Tree, root: str) -> bool:
-    """Tell whether all that TF moves is on the sensors' or a robot's body, such as a wheel.
-
-    Anything else may be the robot itself, to which only the sensors' link is missing.
-    """
-    return all(top == root or _is_robot(top, root) for top in map(tree.root, tree.moving))
-
-
-def _is_robot(frame: str, sensor_frame: str) -> bool:
-    """Tell whether a frame is named as a robot's body, with no prefix or with that of the sensor's frame."""
-    prefix, _, name = frame.rpartition("/")
-    return name in ROBOT_FRAMES and (not prefix or sensor_frame.startswith(f"{prefix}/"))
 
 
 def _odometries(survey: Survey, truth_topic: str | None) -> list[Odometry]:
@@ -195,7 +181,7 @@ def _odometries(survey: Survey, truth_topic: str | None) -> list[Odometry]:
 
 def _robots_odometry(odometries: list[Odometry], ancestry: list[str]) -> Odometry | None:
     """Find the one that has the pose of the robot which carries these frames."""
-    found = [one for one in odometries if one.body in ancestry or _is_robot(one.body, ancestry[-1])]
+    found = [one for one in odometries if one.body in ancestry or is_body_of(one.body, ancestry[-1])]
     if len(found) > 1:
         choices = " or ".join(one.topic for one in found)
         raise InputError(f"no TF gives the robot's pose; choose with -p odometry_topic:={choices}")

@@ -92,7 +92,7 @@ class LogRecording(Recording):
                 continue
             in_degrees += row.kind == "radar" and abs(row.values[1]) > 2 * math.tau
             if row.truth:
-                scorer.add_truth(row.stamp + round(sensors[name].time_offset * 1e9), row.truth)
+                scorer.add_truth(sensors[name].true_time(row.stamp), row.truth)
             if name in direct:
                 yield from pipeline.take(Scan(row.stamp, name, (row.values,)), None)
             else:

@@ -11,7 +11,7 @@ from std_srvs.srv import Trigger
 
 from ..errors import UnusableMessageError
 from ..pipeline import Pipeline
-from ..sensing.transform import IDENTITY, Transform
+from ..sensing.transform import Transform
 
 
 class Controls:
@@ -37,7 +37,7 @@ class Controls:
     def _on_target(self, message: Any) -> None:
         point, log = message.point, self._node.get_logger()
         try:
-            frame = self._pose_of(message.header.frame_id)
+            frame = self._pipeline.locator.pose_of(message.header.frame_id, self._newest_stamp())
         except UnusableMessageError as error:
             log.warning(f"~/target is ignored: {error}")
             return
@@ -48,9 +48,3 @@ class Controls:
             log.info(f"following the track nearest ({x:.2f}, {y:.2f})")
         else:
             log.warning("~/target is ignored: there is no track")
-
-    def _pose_of(self, frame: str) -> Transform:
-        locator = self._pipeline.locator
-        return (
-            IDENTITY if locator.is_world(frame) else locator.place(frame, self._newest_stamp(), extrapolate=True).pose
-        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from ..errors import UnusableMessageError
@@ -17,6 +17,31 @@ LATE_SAMPLES = 3  # and so many in a row mean that time went back
 OTHER_CLOCK = 10 * 10**9  # ns between a scan and all poses, that no delay explains
 OTHER_CLOCK_HINT = "so the sensor stamps by another clock, or the poses have stopped"
 SLACK = 10**8  # ns by which a pose may be extrapolated
+BODY_FRAMES = ("base_link", "base_footprint")  # a robot's own, by REP-105
+
+
+def is_body(frame: str) -> bool:
+    """Tell whether a frame is named as a robot's body, with any prefix."""
+    return frame.endswith(BODY_FRAMES)
+
+
+def is_body_of(frame: str, sensor_frame: str) -> bool:
+    """The same for the robot that carries a sensor: the name has no prefix, or that of the sensor's frame."""
+    prefix, _, name = frame.rpartition("/")
+    return name in BODY_FRAMES and (not prefix or sensor_frame.startswith(f"{prefix}/"))
+
+
+def moves_joints_only(moving: Iterable[str], ancestry: Callable[[str], list[str]], sensor_frame: str) -> bool:
+    """Tell whether the `moving` frames are all parts of the robot that carries a sensor, as its wheels are.
+
+    Anything else may be the robot itself, to which only the sensor's link is missing. `ancestry` gives a frame, its
+    parent, and so on up to the root.
+    """
+    carriers = ancestry(sensor_frame)
+    tops = {child: ancestry(child)[-1] for child in moving}
+    return all(
+        child not in carriers and (top == carriers[-1] or is_body_of(top, carriers[-1])) for child, top in tops.items()
+    )
 
 
 @dataclass
@@ -96,10 +121,8 @@ class FrameTree:
         return all(self._edges[child].static for child in up + down)
 
     def moves_joints_only(self, frame: str) -> bool:
-        """Tell whether all that moves is on the body that carries a frame, as a wheel is."""
-        chain = self._ancestry(frame.lstrip("/"))
         moving = (child for child, edge in self._edges.items() if not edge.static)
-        return all(child not in chain and self.root(child) == chain[-1] for child in moving)
+        return moves_joints_only(moving, self._ancestry, frame.lstrip("/"))
 
     def remove(self, child: str) -> None:
         self._edges.pop(child, None)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
 from ..settings import SensorSettings, Settings
-from .frames import FrameTree
+from .frames import FrameTree, is_body
 from .returns import stamp_of
 from .transform import IDENTITY, Transform, Vector
 
@@ -23,7 +22,6 @@ _POWERS = np.vander(np.array([0, *FIT_AGES]) * -1e-9, 3, increasing=True)
 _FIT = np.linalg.pinv(_POWERS)
 SWEEP_POSES = 5
 UNMOUNTED = SensorSettings()
-BODIES = re.compile("base_link$|base_footprint$")  # a robot's own frames, by REP-105
 RIG = "the robot, by its lidar"  # the frame that its own pose moves; no name that TF could have
 
 
@@ -72,7 +70,7 @@ class Locator:
     def begin_own_pose(self, frame: str, sensor: SensorSettings, stamp: int) -> None:
         """From this stamp on, a sensor that stood moves by `add_own_pose`, with all that is fixed to it."""
         self._rig = self._frames.root(frame) if self.is_adrift(frame, sensor) else self._world
-        self.world_rides = frame.lstrip("/") == self._world or bool(BODIES.search(self._world))
+        self.world_rides = frame.lstrip("/") == self._world or is_body(self._world)
         self.add_own_pose(stamp, IDENTITY)
 
     def add_own_pose(self, stamp: int, motion: Transform) -> None:
@@ -136,6 +134,10 @@ class Locator:
             return Placement(pose, velocity_std=UNKNOWN_SPEED)
         x, y, z = ((a - b) * 1e9 / VELOCITY_SPAN for a, b in zip(pose.translation, before.translation, strict=True))
         return Placement(pose, (x, y, z), ROUGH_SHARE * math.hypot(x, y, z))
+
+    def pose_of(self, frame: str, stamp: int) -> Transform:
+        """Of a frame that a user names. The world's name means the tracks' frame, even while `world_rides`."""
+        return IDENTITY if self.is_world(frame) else self.place(frame, stamp, extrapolate=True).pose
 
     def follow_sweep(
         self, frame: str, stamp: int, span: tuple[float, float], sensor: SensorSettings, extrapolate: bool

@@ -230,6 +230,10 @@ class SensorSettings:
         """Whether all of its noise is left to the data."""
         return all(isinstance(getattr(self, key), Auto) for key in NOISE_KEYS[self.type])
 
+    def true_time(self, stamp: int) -> int:
+        """One of its stamps with `time_offset` added, in ns."""
+        return stamp + round(self.time_offset * 1e9)
+
     @cached_property
     def crops(self) -> bool:
         """Whether any limit of range or height, or the robot's body, is set."""

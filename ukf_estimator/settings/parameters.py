@@ -16,7 +16,7 @@ from .definitions import SensorSettings, Settings, default_sensor
 
 GROUPS = ("filter", "process_noise", "maneuver", "tracks", "time", "output")
 ROS_OWNED = ("use_sim_time", "start_type_description_service", "qos_overrides")
-ROBOT_FRAMES = ("base_link", "base_footprint", "odom", "map")
+TAKEN_FRAMES = ("base_link", "base_footprint", "odom", "map")  # by REP-105, so none can name the target
 MAX_SENSORS = 64
 
 
@@ -85,7 +85,7 @@ def conflicts(settings: Settings) -> dict[str, str]:
     found = {}
     if not settings.world_frame.strip("/"):
         found["world_frame"] = "world_frame must not be empty"
-    if settings.target_frame.strip("/") in ("", settings.world_frame.strip("/"), *ROBOT_FRAMES):
+    if settings.target_frame.strip("/") in ("", settings.world_frame.strip("/"), *TAKEN_FRAMES):
         found["target_frame"] = "target_frame must be a frame of the target's own, not the world's or the robot's"
     for name, sensor in settings.sensor.items():
         if not sensor.topic:

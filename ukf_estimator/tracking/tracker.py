@@ -81,7 +81,7 @@ class Tracker:
         if isinstance(scan.detections, np.ndarray):
             scan = scan._replace(detections=scan.detections.tolist())  # the caller may use its buffer again
         if sensor.time_offset or type(stamp) is not int:
-            stamp = operator.index(stamp) + round(sensor.time_offset * 1e9)
+            stamp = sensor.true_time(operator.index(stamp))
             scan = scan._replace(stamp=stamp)
         if not 0 <= stamp < END_OF_TIME:
             health.drop("bad_stamp", "a stamp lies outside the range of ROS time, 1970 to 2038")

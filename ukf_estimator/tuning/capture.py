@@ -121,7 +121,7 @@ class _Capturing(Pipeline):
         scan = super().detect(name, returns, overdue)
         sensor = self.tracker.settings.sensor[name]
         if sensor.type == "radar":
-            stamp = returns.stamp + round(sensor.time_offset * 1e9)
+            stamp = sensor.true_time(returns.stamp)
             self._radar = returns._replace(lags=None), self.locator.place(returns.frame, stamp, sensor, overdue)
         return scan
 
