@@ -133,5 +133,5 @@ def test_a_merged_cloud_is_not_seen_from_the_ground_and_keeps_its_crops():
         merged = front._replace(points=np.hstack([front.points, rear.points]))
         drive.reports += pipeline.submit("lidar", in_frame(merged, Transform((0.0, 0.0, 1.8)), "base_link"), None)
     sweep = drive.assert_followed().reports[-1].scan.sweep
-    assert sweep.view.origin[2] > 1
+    assert sweep.view.images[0].origin[2] > 1
     assert abs(sweep.obstacles - 4 * time).max() == pytest.approx(20, abs=0.2)

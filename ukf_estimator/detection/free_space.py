@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,7 @@ SPACING = 0.08  # s between the kept sweeps of one sector, at least
 SAME_SECTOR = 0.3  # share of a sweep's columns that another must cover too
 MOST_VIEWS = 64
 NOISE_INTERVAL = 5  # sweeps between measurements of the noise, once it is known
+_TELLS = np.argsort([Sight.OUT_OF_VIEW, Sight.HIDDEN, Sight.BLANK, Sight.OCCUPIED, Sight.EMPTY])  # each one's rank
 
 
 class RangeImage(NamedTuple):
@@ -92,6 +95,30 @@ class RangeImage(NamedTuple):
         return in_view * (np.int8(Sight.HIDDEN) + (beyond > -margin) + is_clear + (is_clear & empty))
 
 
+class Views(NamedTuple):
+    """One sweep as each of its lidars saw it. Only a merged cloud has more than one."""
+
+    images: Sequence[RangeImage]
+
+    @property
+    def sensor(self) -> complex:
+        """The middle of the lidars, as x + iy in the world."""
+        return sum(image.sensor for image in self.images) / len(self.images)
+
+    @property
+    def is_planar(self) -> bool:
+        return self.images[0].is_planar
+
+    @property
+    def noise(self) -> RangeNoise:
+        """That of the first, as lidars that are merged are much alike."""
+        return self.images[0].noise
+
+    def look(self, places: Array, z: Array) -> Array:
+        """The most telling `Sight` that any lidar has of each place (x + iy) at its height."""
+        return reduce(_more_telling, (image.look(places, z) for image in self.images))
+
+
 class Change(NamedTuple):
     """How each return of a sweep compares with the earlier sweeps."""
 
@@ -107,6 +134,9 @@ class FreeSpace:
     """One lidar's recent sweeps."""
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
         self.noise = RangeNoise()
         self._sweeps = 0
         self._views: deque[RangeImage] = deque(maxlen=MOST_VIEWS)
@@ -148,6 +178,10 @@ class FreeSpace:
         if not any(abs(_age(one, view)) < SPACING and _share_a_sector(one, view) for one in kept):
             kept.append(view)
         self._views = deque(kept, maxlen=MOST_VIEWS)
+
+
+def _more_telling(one: Array, other: Array) -> Array:
+    return np.where(_TELLS.take(one) > _TELLS.take(other), one, other)
 
 
 def _age(view: RangeImage, now: RangeImage) -> float:

@@ -13,7 +13,7 @@ from ..tracking.sources.outlines.sweep import Sight
 from ..tracking.sources.road_users import RIDER_LENGTH, SMALLEST_VEHICLE, WALKING
 from .beams import COLUMN_WIDTH
 from .clustering import cluster_by_range, pool
-from .free_space import Change, RangeImage
+from .free_space import Change, Views
 from .obstacles import Obstacles
 
 NOBODY, SLIVER = -1, -2  # a sliver is of a flank, or of something all but hidden: too doubtful to be used
@@ -129,7 +129,7 @@ def _best_owners(pairs: Candidates, wanted: Array, count: int) -> Array:
     return owners
 
 
-def release_strays(owners: Array, obstacles: Obstacles, clusters: Array, view: RangeImage) -> Array:
+def release_strays(owners: Array, obstacles: Obstacles, clusters: Array, view: Views) -> Array:
     """Take from each owner the clusters that the sweep shows to be apart from its largest one."""
     (owned,) = (owners >= 0).nonzero()
     if not len(owned):

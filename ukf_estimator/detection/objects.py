@@ -12,7 +12,7 @@ from ..tracking.sources.outlines.sweep import OUTLINE
 from ..tracking.sources.road_users import LONGEST_VEHICLE, WALKING
 from .clustering import NEAREST_LINK, STRIDE, cluster, cluster_by_range
 from .crop import Census
-from .free_space import Change, RangeImage
+from .free_space import Change, Views
 from .grouping import NOBODY, SLIVER, claim, cut_knots, release_strays
 from .obstacles import Band, Obstacles
 from .shapes import Groups, outline
@@ -25,9 +25,7 @@ ASTRAY = 0.35  # rad by which the course of a track that is faster than a walker
 _HUGE = 1e9  # m; stands for infinity where differences must stay numbers
 
 
-def outlines_of(
-    obstacles: Obstacles, change: Change, view: RangeImage, expected: Array, sensor: SensorSettings
-) -> Array:
+def outlines_of(obstacles: Obstacles, change: Change, view: Views, expected: Array, sensor: SensorSettings) -> Array:
     """Group the obstacles, and make a table of OUTLINE of the groups that can be objects."""
     if not len(obstacles.place):
         return np.zeros(0, OUTLINE)
@@ -64,7 +62,7 @@ def _clusters(offsets: Array, is_planar: bool, sensor: SensorSettings) -> Array:
     return cluster(np.array([offsets.real, offsets.imag]), sensor.cluster_distance)
 
 
-def _are_objects(obstacles: Obstacles, labels: Array, known: int, view: RangeImage, sensor: SensorSettings) -> Array:
+def _are_objects(obstacles: Obstacles, labels: Array, known: int, view: Views, sensor: SensorSettings) -> Array:
     """Tell for each label whether it is an object's, as the first `known` are.
 
     Kerbs, branches and slivers of the robot's own body are no objects.

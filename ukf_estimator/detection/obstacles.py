@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,10 @@ class Obstacles(NamedTuple):
 
     def take(self, rows: Array) -> Obstacles:
         return Obstacles(*(column.take(rows) for column in self))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Obstacles]) -> Obstacles:
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def thin(

@@ -2,10 +2,12 @@
 
 Merged clouds come in `base_link`, and registered ones in the world frame. Free space and shadows only make sense
 from the lidar itself. It is found among the frames of TF: seen from the lidar, no return lies behind another.
+Where TF has several lidars, they are passed on too, so that `merged.py` can give each its own points.
 """
 
 from __future__ import annotations
 
+import math
 import re
 from contextlib import suppress
 from typing import NamedTuple
@@ -16,7 +18,7 @@ from ..errors import UnusableMessageError
 from ..filters.linalg import Array
 from ..sensing.frames import is_body
 from ..sensing.locator import Locator
-from ..sensing.returns import Returns
+from ..sensing.returns import Lidars, Returns
 from ..sensing.transform import Vector
 from ..settings import SensorSettings
 from ..tracking.scan import LARGEST_VALUE
@@ -32,6 +34,7 @@ FEW = 0.002  # share of the returns that are hidden by chance, from anywhere
 DOUBT = 2.0  # factor on the hidden share of a viewpoint that has no name to speak for it
 TOO_MANY = 0.05  # the share beyond which a better viewpoint is looked for
 AXLE = 0.6  # m above the ground that a body's frame is at most
+APART = 1.0  # m between two lidars, under which one viewpoint serves both
 INTERVAL = 10**9  # ns between checks
 
 
@@ -48,6 +51,7 @@ class RayOrigin:
 
     def __init__(self) -> None:
         self.viewpoint = OWN
+        self._lidars: Lidars = ()
         self._stamp = 0  # of the latest check
         self._offered: set[Viewpoint] = set()  # those among which it was last chosen
 
@@ -61,7 +65,7 @@ class RayOrigin:
         frame, height = self.viewpoint
         eye = 0.0, 0.0, height
         if not frame:
-            return returns._replace(eye=eye) if height else returns
+            return returns._replace(eye=eye, lidars=self._lidars) if height or self._lidars else returns
         try:
             pose = locator.relative(returns.frame, frame, stamp, overdue)
         except UnusableMessageError:
@@ -69,7 +73,7 @@ class RayOrigin:
                 return returns
             raise
         if locator.is_rigid(returns.frame, frame):
-            return returns._replace(eye=pose.apply(eye))
+            return returns._replace(eye=pose.apply(eye), lidars=self._lidars)
         with np.errstate(all="ignore"):
             points = pose.matrix.T @ (returns.points - np.array(pose.translation)[:, None]) * returns.points.any(axis=0)
         return returns._replace(frame=frame, points=points, eye=eye, is_registered=True)
@@ -92,6 +96,17 @@ class RayOrigin:
                 for one, eye in eyes.items()
             }
             self.viewpoint = min(costs, key=costs.__getitem__)
+        self._lidars = self._fixed_lidars(eyes, returns.frame, locator)
+
+    def _fixed_lidars(self, eyes: dict[Viewpoint, Vector], own: str, locator: Locator) -> Lidars:
+        """Those that a cloud may be merged of: the frames that are named as lidars, and the viewpoint itself."""
+        named = [one for one in eyes if LIDARS.search(one.frame or own) and not one.height]
+        found: dict[str, Vector] = {}
+        for one in [*named, *eyes.keys() & {self.viewpoint}]:
+            is_apart = all(math.dist(eyes[one][:2], other[:2]) >= APART for other in found.values())
+            if is_apart and locator.is_rigid(own, one.frame or own):
+                found[one.frame or own] = eyes[one]
+        return tuple(found.items()) if len(found) > 1 else ()
 
     def _doubt(self, viewpoint: Viewpoint, returns: Returns, locator: Locator) -> float:
         """From higher up fewer returns seem hidden, so a place needs a clear lead over one that is named as a lidar."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..tracking.core.geometry import QUARTER_TURN, nearest_equivalent
-from ..tracking.sources.outlines.sweep import OUTLINE, TRACE_POINTS
-from .free_space import Change, RangeImage
+from ..tracking.sources.outlines.sweep import OUTLINE, TRACE_POINTS, Sight
+from .free_space import Change, RangeImage, Views
 from .obstacles import Obstacles
 
 SAMPLES = 24  # returns per group, to which its axis is fitted
@@ -47,7 +47,15 @@ class Groups(NamedTuple):
         return self.starts[:, None] + ((np.arange(count) + 0.5) / count * self.sizes[:, None]).astype(np.intp)
 
 
-def outline(groups: Groups, change: Change, expected_axis: Array, view: RangeImage) -> Array:
+class Ends(NamedTuple):
+    """What one lidar shows of the boxes' ends, each (groups, 2, 2)."""
+
+    is_face: Array
+    trust: Array
+    is_open: Array  # nothing else hides what lies just past it
+
+
+def outline(groups: Groups, change: Change, expected_axis: Array, view: Views) -> Array:
     """Make a table of OUTLINE with a row per group. `expected_axis` is NaN for one of which nothing is expected."""
     obstacles = groups.obstacles
     outlines = np.zeros(len(groups.starts), OUTLINE)
@@ -110,7 +118,25 @@ def _farthest(groups: Groups, values: Array) -> Array:
     return groups.reduce(np.maximum, np.arange(len(values)) * is_largest)
 
 
-def _judge_ends(outlines: Array, groups: Groups, ends: Array, view: RangeImage) -> None:
+def _judge_ends(outlines: Array, groups: Groups, ends: Array, view: Views) -> None:
+    """Fill in how far each end is the object's, by the lidar that has the best sight of it."""
+    is_open = np.zeros(ends.shape, bool)
+    for image in view.images:
+        seen = _ends_from(image, outlines, groups, ends)
+        sees_it = len(view.images) == 1 or _is_seen(image, groups)[:, None, None]
+        outlines["is_face"] |= seen.is_face & sees_it
+        outlines["trust"] = np.maximum(outlines["trust"], seen.trust * sees_it)
+        is_open |= seen.is_open & sees_it
+    outlines["whole"] = is_open.all(axis=(1, 2))
+
+
+def _is_seen(image: RangeImage, groups: Groups) -> Array:
+    """Tell for each group whether a lidar has returns from it."""
+    rows = groups.sample(TRACE_POINTS)
+    return (image.look(groups.obstacles.place.take(rows), groups.obstacles.z.take(rows)) == Sight.OCCUPIED).any(axis=1)
+
+
+def _ends_from(view: RangeImage, outlines: Array, groups: Groups, ends: Array) -> Ends:
     """Look just past each end (groups, 2, 2). If the sweep is blocked before that, the object may go on."""
     obstacles = groups.obstacles
     outwards = np.exp(1j * outlines["axis"])[:, None, None] * _OUTWARDS
@@ -125,7 +151,6 @@ def _judge_ends(outlines: Array, groups: Groups, ends: Array, view: RangeImage) 
     cut = ~in_view | (blocker_range < np.minimum(own_range, probe_range) - IN_FRONT)
     faces_sensor = (((view.sensor - tips) / outwards).real > 0) & ~is_compact
     behind_itself = (blocker_range < probe_range + IN_FRONT) & ~is_compact & ~faces_sensor
-    outlines["is_face"] = faces_sensor & is_broad
+    is_face = faces_sensor & is_broad
     trust_if_open = np.where(faces_sensor, 1.0, SILHOUETTE)
-    outlines["trust"] = np.where(cut | behind_itself, GLIMPSE * outlines["is_face"], trust_if_open)
-    outlines["whole"] = ~cut.any(axis=(1, 2))
+    return Ends(is_face, np.where(cut | behind_itself, GLIMPSE * is_face, trust_if_open), ~cut)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from typing import NamedTuple
+
 import numpy as np
 
 from ..filters.linalg import Array
@@ -16,9 +19,11 @@ from .coverage import coverage
 from .crop import Census, is_wanted
 from .deskew import deskew
 from .floor import Floor
-from .free_space import FreeSpace, RangeImage
+from .free_space import Change, FreeSpace, RangeImage, Views
+from .merged import split
 from .objects import FEWEST_RETURNS, outlines_of, without_walls
 from .obstacles import PATCH, PLANAR_PATCH, Band, Obstacles, thin
+from .range_noise import RangeNoise
 from .scenery.jumps import Jumps, JumpWatch
 from .scenery.landmarks import sample_of
 from .scenery.stillness import Departure, StillnessWatch
@@ -33,20 +38,33 @@ LEVEL_SAMPLE = 200  # obstacles from which their usual z is taken
 USUAL_DROP = 1.0  # m under the sensor at which that z is put if there are none
 
 
+class Part(NamedTuple):
+    """What one lidar adds to a sweep: all of it, unless the cloud is merged."""
+
+    returns: Returns
+    beams: Beams
+    echoes: Echoes
+    obstacles: Obstacles
+    free_space: FreeSpace  # of its earlier sweeps
+    uncropped: int  # returns that pass the crops
+
+
 class SweepDetector:
     """Finds the objects in one lidar's raw sweeps, and remembers the free space that they showed.
 
     Attributes:
         departure: set while the latest sweep shows that the sensor moves, though its pose stands.
         is_planar: whether that sweep was a 2-D laser's.
+        lidars: the frames of the lidars of which it was merged, if they could be told apart.
     """
 
     def __init__(self, census: Census, timing: Timing, jumps: Jumps, backend: str) -> None:
         self.departure: Departure | None = None
         self.is_planar = False
+        self.lidars: list[str] = []
         self._census, self._timing, self._jumps = census, timing, jumps
         self._backend = backend
-        self._free_space = FreeSpace()
+        self._free_spaces = defaultdict[str, FreeSpace](FreeSpace)  # by lidar
         self._floor = Floor()
         self._jump_watch = JumpWatch()
         self._stillness = StillnessWatch()
@@ -63,42 +81,53 @@ class SweepDetector:
         returns = real_returns(returns)
         self.is_planar = _is_planar(returns.points)
         patch = PLANAR_PATCH if self.is_planar else PATCH
-        _, _, sensor_z = origin = pose.apply(returns.eye)
+        by_lidar = {} if self.is_planar else split(returns)
+        self.lidars = list(by_lidar)
 
         # Level the returns, and find the obstacles among them.
-        beams, lags = self._levelled(returns, pose, path, sensor)
-        echoes = self._sorted(returns.stamp, beams, sensor_z, sensor)
-        wanted = _wanted(returns, beams, pose, sensor)
-        self._census.count_crop(len(wanted), int(np.count_nonzero(wanted)))
-        obstacles = thin(
-            beams, np.flatnonzero(echoes.solid & wanted), echoes.heights, lags, origin, patch, Band.of(sensor)
-        )
+        parts = [
+            self._sifted(one, self._free_spaces[lidar], pose, path, patch, sensor)
+            for lidar, one in (by_lidar or {"": returns}).items()
+        ]
+        obstacles = Obstacles.joined([part.obstacles for part in parts])
+        self._census.count_crop(returns.points.shape[1], sum(part.uncropped for part in parts))
 
         # Check the pose and the timing against the standing world.
         jump = self._jump(returns.stamp, pose, obstacles)
         known = carried(expected, jump)
         self.departure = self._stillness.check(returns, pose, obstacles.place, patch, known)
         if path and sensor.deskew == "auto" and self._timing.is_due(returns.stamp):
-            self._try_timings(returns, obstacles, pose, path)
+            self._try_timings(parts[0].returns, parts[0].obstacles, pose, path)
 
         # Compare with the earlier sweeps, and group.
-        covered = coverage(returns, echoes, pose, sensor)
-        max_range = returns.fan.max_range if returns.fan else FARTHEST
-        noise = self._free_space.measure_noise(beams, echoes, origin)
-        view = RangeImage.of(returns.stamp, origin, echoes, covered, max_range, noise)
-        is_low = obstacles.z - obstacles.ground < LOW
-        change = self._free_space.compare(view, obstacles.place, obstacles.z - VERTICAL_MARGIN * is_low)
-        change = change.without(echoes.on_sheet.take(obstacles.beam))
-        self._free_space.remember(view)
+        images, changes = zip(*(_compared(part, pose, sensor) for part in parts), strict=True)
+        view, change = Views(images), Change(*map(np.concatenate, zip(*changes, strict=True)))
         outlines = outlines_of(obstacles, change, view, known, sensor)
         return Sweep(
             without_walls(outlines, sensor, self._census),
             view,
-            _level(obstacles, sensor_z),
+            _level(obstacles, images[0].origin[2]),
             obstacles.place,
             jump,
             self._stillness.is_at_rest,
         )
+
+    def _sifted(
+        self,
+        returns: Returns,
+        free_space: FreeSpace,
+        pose: Transform,
+        path: SweepPath | None,
+        patch: float,
+        sensor: SensorSettings,
+    ) -> Part:
+        _, _, sensor_z = origin = pose.apply(returns.eye)
+        beams, lags = self._levelled(returns, pose, path, sensor)
+        echoes = self._sorted(returns.stamp, beams, sensor_z, free_space.noise, sensor)
+        wanted = _wanted(returns, beams, pose, sensor)
+        chosen = np.flatnonzero(echoes.solid & wanted)
+        obstacles = thin(beams, chosen, echoes.heights, lags, origin, patch, Band.of(sensor))
+        return Part(returns, beams, echoes, obstacles, free_space, int(np.count_nonzero(wanted)))
 
     def _levelled(
         self, returns: Returns, pose: Transform, path: SweepPath | None, sensor: SensorSettings
@@ -112,20 +141,20 @@ class SweepDetector:
             points -= np.array(pose.rotate(returns.eye), np.float32)[:, None]
         return Beams.of(points), lags
 
-    def _sorted(self, stamp: int, beams: Beams, sensor_z: float, sensor: SensorSettings) -> Echoes:
+    def _sorted(self, stamp: int, beams: Beams, sensor_z: float, noise: RangeNoise, sensor: SensorSettings) -> Echoes:
         above_crop = beams.z >= sensor.min_height - sensor_z
         if self.is_planar:
             return self._floor.echoes(stamp, beams, above_crop)
         wants_specks = not isinstance(sensor.min_points, Auto) and sensor.min_points < FEWEST_RETURNS
-        noise = None if wants_specks else self._free_space.noise
-        return sort_echoes(beams, Band.of(sensor), above_crop, noise, self._backend)
+        return sort_echoes(beams, Band.of(sensor), above_crop, None if wants_specks else noise, self._backend)
 
     def _jump(self, stamp: int, pose: Transform, obstacles: Obstacles) -> Displacement | None:
         """Carry the free space through any jump of the pose. Returns one that the tracks have yet to follow."""
         x, y, _ = pose.translation
         jump = self._jump_watch.check(stamp, Displacement(np.exp(1j * pose.yaw), complex(x, y)), obstacles.place)
         if jump:
-            self._free_space.carry(jump)
+            for free_space in self._free_spaces.values():
+                free_space.carry(jump)
         return jump if jump and self._jumps.is_new(self._jump_watch, stamp) else None
 
     def _try_timings(self, returns: Returns, obstacles: Obstacles, pose: Transform, path: SweepPath) -> None:
@@ -134,7 +163,20 @@ class SweepDetector:
         points, lags = returns.points.take(chosen, 1), returns.lags.take(chosen)
         self._timing.learn(returns.stamp, points, lags, returns.beam_span, pose, path)
         if self._timing.name != before:  # the earlier sweeps were bent
-            self._free_space = FreeSpace()
+            for free_space in self._free_spaces.values():
+                free_space.forget()
+
+
+def _compared(part: Part, pose: Transform, sensor: SensorSettings) -> tuple[RangeImage, Change]:
+    """One lidar's image of this sweep, which it then remembers; and how its obstacles differ from the earlier ones."""
+    returns, beams, echoes, obstacles, free_space, _ = part
+    origin, max_range = pose.apply(returns.eye), returns.fan.max_range if returns.fan else FARTHEST
+    noise = free_space.measure_noise(beams, echoes, origin)
+    image = RangeImage.of(returns.stamp, origin, echoes, coverage(returns, echoes, pose, sensor), max_range, noise)
+    is_low = obstacles.z - obstacles.ground < LOW
+    change = free_space.compare(image, obstacles.place, obstacles.z - VERTICAL_MARGIN * is_low)
+    free_space.remember(image)
+    return image, change.without(echoes.on_sheet.take(obstacles.beam))
 
 
 def _wanted(returns: Returns, beams: Beams, pose: Transform, sensor: SensorSettings) -> Array:

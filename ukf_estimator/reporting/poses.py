@@ -52,7 +52,9 @@ def pose_values(pipeline: Pipeline, name: str) -> dict[str, str]:
         values["pose"] = "own"
     if detector.timing.name != AS_SENT:
         values["point_times"] = detector.timing.name
-    if detector.is_raw and (frame or height):
+    if detector.is_raw and detector.sweeps.lidars:
+        values["ray_origin"] = ", ".join(detector.sweeps.lidars)
+    elif detector.is_raw and (frame or height):
         values["ray_origin"] = f"{height:g} m above {frame or 'the frame'}" if height else frame
     return values
 

@@ -18,6 +18,7 @@ SUITABLE = {
     "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped", "Detection3DArray", "CustomMsg"),
     "radar": ("PointCloud2", "RadarScan"),
 }
+Lidars = tuple[tuple[str, Vector], ...]  # each one's frame, and its place in a cloud's
 
 
 class Fan(NamedTuple):
@@ -44,6 +45,7 @@ class Returns(NamedTuple):
     boxes: Boxes | None = None
     beam_span: tuple[float, float] | None = None  # the lags of a laser's first and last beam, with an echo or not
     eye: Vector = (0.0, 0.0, 0.0)  # where in the frame the rays start
+    lidars: Lidars = ()  # those of which it may be merged
     is_registered: bool = False  # it came in the world frame, so it is de-skewed already
 
     @property
