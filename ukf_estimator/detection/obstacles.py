@@ -59,7 +59,7 @@ class Obstacles(NamedTuple):
     top: Array  # z of the highest
     returns: Array  # how many there were
     lag: Array  # s after the scan's stamp
-    beam: Array  # the index of the return that stands for it
+    beam: Array  # the index of the return that stands for it, among its own lidar's
 
     def take(self, rows: Array) -> Obstacles:
         return Obstacles(*(column.take(rows) for column in self))

@@ -7,7 +7,6 @@ Where TF has several lidars, they are passed on too, so that `merged.py` can giv
 
 from __future__ import annotations
 
-import math
 import re
 from contextlib import suppress
 from typing import NamedTuple
@@ -34,7 +33,6 @@ FEW = 0.002  # share of the returns that are hidden by chance, from anywhere
 DOUBT = 2.0  # factor on the hidden share of a viewpoint that has no name to speak for it
 TOO_MANY = 0.05  # the share beyond which a better viewpoint is looked for
 AXLE = 0.6  # m above the ground that a body's frame is at most
-APART = 1.0  # m between two lidars, under which one viewpoint serves both
 INTERVAL = 10**9  # ns between checks
 
 
@@ -96,17 +94,16 @@ class RayOrigin:
                 for one, eye in eyes.items()
             }
             self.viewpoint = min(costs, key=costs.__getitem__)
-        self._lidars = self._fixed_lidars(eyes, returns.frame, locator)
+        self._lidars = self._fixed_lidars(eyes, returns.frame, locator) if len(self._offered) > 1 else ()
 
     def _fixed_lidars(self, eyes: dict[Viewpoint, Vector], own: str, locator: Locator) -> Lidars:
         """Those that a cloud may be merged of: the frames that are named as lidars, and the viewpoint itself."""
-        named = [one for one in eyes if LIDARS.search(one.frame or own) and not one.height]
-        found: dict[str, Vector] = {}
-        for one in [*named, *eyes.keys() & {self.viewpoint}]:
-            is_apart = all(math.dist(eyes[one][:2], other[:2]) >= APART for other in found.values())
-            if is_apart and locator.is_rigid(own, one.frame or own):
-                found[one.frame or own] = eyes[one]
-        return tuple(found.items()) if len(found) > 1 else ()
+        return tuple(
+            (one.frame or own, eye)
+            for one, eye in eyes.items()
+            if (one == self.viewpoint or (LIDARS.search(one.frame or own) and not one.height))
+            and locator.is_rigid(own, one.frame or own)
+        )
 
     def _doubt(self, viewpoint: Viewpoint, returns: Returns, locator: Locator) -> float:
         """From higher up fewer returns seem hidden, so a place needs a clear lead over one that is named as a lidar."""

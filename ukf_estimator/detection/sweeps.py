@@ -97,7 +97,7 @@ class SweepDetector:
         known = carried(expected, jump)
         self.departure = self._stillness.check(returns, pose, obstacles.place, patch, known)
         if path and sensor.deskew == "auto" and self._timing.is_due(returns.stamp):
-            self._try_timings(parts[0].returns, parts[0].obstacles, pose, path)
+            self._try_timings(returns, parts, pose, path)
 
         # Compare with the earlier sweeps, and group.
         images, changes = zip(*(_compared(part, pose, sensor) for part in parts), strict=True)
@@ -157,10 +157,11 @@ class SweepDetector:
                 free_space.carry(jump)
         return jump if jump and self._jumps.is_new(self._jump_watch, stamp) else None
 
-    def _try_timings(self, returns: Returns, obstacles: Obstacles, pose: Transform, path: SweepPath) -> None:
-        assert returns.lags is not None
-        chosen, before = sample_of(obstacles.beam, POINTS), self._timing.name
-        points, lags = returns.points.take(chosen, 1), returns.lags.take(chosen)
+    def _try_timings(self, returns: Returns, parts: list[Part], pose: Transform, path: SweepPath) -> None:
+        points = np.hstack([part.returns.points.take(part.obstacles.beam, 1) for part in parts])
+        lags = np.hstack([np.asarray(part.returns.lags).take(part.obstacles.beam) for part in parts])
+        chosen, before = sample_of(np.arange(len(lags)), POINTS), self._timing.name
+        points, lags = points.take(chosen, 1), lags.take(chosen)
         self._timing.learn(returns.stamp, points, lags, returns.beam_span, pose, path)
         if self._timing.name != before:  # the earlier sweeps were bent
             for free_space in self._free_spaces.values():
