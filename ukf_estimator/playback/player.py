@@ -74,7 +74,7 @@ class Player(ExitStack):
             unheard = [publisher.topic_name for publisher in awaited if not publisher.get_subscription_count()]
             if len(topics) - len(unheard) > heard:
                 deadline, heard = time.monotonic() + GRACE, len(topics) - len(unheard)
-            matched = all(map(self._is_matched, filter(None, [*self._publishers.values(), self._clock])))
+            matched = all(map(self._is_matched, self._publishers.values()))
             if (matched and not unheard) or time.monotonic() > deadline + (heard and not matched) * SLOW_MATCH:
                 break
             time.sleep(0.02)
