@@ -6,10 +6,12 @@ import numpy as np
 from support import SECOND
 
 from ukf_estimator import load_settings
+from ukf_estimator.detection.deskew import deskew
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.reporting.diagnosis import sensor_status
+from ukf_estimator.sensing.locator import SweepPath
 from ukf_estimator.sensing.returns import Fan, Returns
-from ukf_estimator.sensing.transform import Transform
+from ukf_estimator.sensing.transform import IDENTITY, Transform
 from ukf_estimator.simulation.street import CAR, WALKER, Body
 
 START, PERIOD = 1_700_000_000 * SECOND, 0.1
@@ -88,6 +90,12 @@ class Drive:
         ranges = np.where(ranges < 60, ranges, np.nan) + self.random.normal(0, 0.012, len(ranges))
         fan = None if local[2].any() else Fan(0.0, 2 * np.pi, len(ranges), 60.0)
         return Returns(stamp_at(time), "lidar", local * ranges + np.c_[list(offset)], lags=lags, fan=fan)
+
+    def deskewed(self, time, lags, **options):
+        """A sweep from a driver that has undone the robot's motion, and kept the points' times."""
+        returns, pose = self.sweep(time, lags, **options), self.pose(time)
+        path = SweepPath(0.0, 0.1, [pose.inverse() @ self.pose(time + lag) for lag in (0, 0.05, 0.1)])
+        return returns._replace(points=deskew(returns.points, lags, IDENTITY, path))
 
     def track(self, sweep=None, told=True, overrides=None, **options):
         """`told` gives the lidar's pose as the tracker hears it: by default the true one, and with None none."""

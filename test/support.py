@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import yaml
 
 from ukf_estimator import Scan, load_settings
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import sensor_status
+from ukf_estimator.reporting.messages import TRANSFORMS, set_header
 from ukf_estimator.simulation import simulator
 from ukf_estimator.simulation.recording import SimulatedRecording
 
@@ -89,3 +91,16 @@ def seconds(report):
 
 def table(path):
     return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True, encoding="utf-8"))
+
+
+def link(stamp, parent, child, x=0.0, y=0.0, z=0.0):
+    """A TFMessage, in a bag's types, that puts one frame at a place in another."""
+    pytest.importorskip("rosbags")
+    from ukf_estimator.recordings.bag_types import blank  # noqa: PLC0415
+
+    one, message = blank("geometry_msgs/msg/TransformStamped"), blank(TRANSFORMS)
+    set_header(one.header, stamp, parent)
+    place = one.transform.translation
+    one.child_frame_id, place.x, place.y, place.z, one.transform.rotation.w = child, x, y, z, 1.0
+    message.transforms.append(one)
+    return message

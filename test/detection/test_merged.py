@@ -5,15 +5,14 @@ from itertools import islice
 import numpy as np
 import pytest
 from rays import CYCLIST, STREET, Drive, rings, stamp_at, straight, swerving
+from support import link
 
 from ukf_estimator import load_settings
 from ukf_estimator.detection.beams import real_returns
-from ukf_estimator.detection.deskew import deskew
 from ukf_estimator.detection.merged import split
 from ukf_estimator.pipeline import Pipeline
-from ukf_estimator.sensing.locator import SweepPath
 from ukf_estimator.sensing.returns import Returns, decode
-from ukf_estimator.sensing.transform import IDENTITY, Transform
+from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.settings import SensorSettings
 from ukf_estimator.simulation.street import CAR, Body
 
@@ -87,7 +86,8 @@ def along_a_lorry(overrides=None):
     drive = Drive([OVERTAKING, *STREET[:10]], straight(6), height=0.0, seconds=5)
     drive.pipeline, drive.reports = Pipeline(load_settings(None, overrides)), []
     locator = drive.pipeline.locator
-    locator.add_transforms(static_transforms(LORRY), static=True)
+    for frame, eye in LORRY.items():
+        locator.add_transforms(link(0, "base_link", frame, *eye), static=True)
     for time in drive.times:
         locator.add_robot_pose("odom", "base_link", stamp_at(time), Transform.of_mount(drive.route(time)))
         parts = []
@@ -96,18 +96,6 @@ def along_a_lorry(overrides=None):
             parts.append(drive.sweep(time, offset=eye).points)
         drive.reports += drive.pipeline.submit("lidar", Returns(stamp_at(time), "base_link", np.hstack(parts)), None)
     return drive
-
-
-def static_transforms(frames):
-    pytest.importorskip("rosbags")
-    from ukf_estimator.recordings.bag_types import blank  # noqa: PLC0415
-
-    message = blank("tf2_msgs/msg/TFMessage")
-    message.transforms = [blank("geometry_msgs/msg/TransformStamped") for _ in frames]
-    for link, (frame, place) in zip(message.transforms, frames.items(), strict=True):
-        link.header.frame_id, link.child_frame_id, link.transform.rotation.w = "base_link", frame, 1.0
-        link.transform.translation.x, link.transform.translation.y, link.transform.translation.z = place
-    return message
 
 
 def test_a_car_is_followed_past_a_lorry_from_lidar_to_lidar():
@@ -126,12 +114,12 @@ def test_point_times_are_judged_by_all_the_lidars():
     lags = np.tile(np.linspace(0, 0.1, 720), 16)
 
     def deskewed(time, eye, rays):
-        drive.rays, pose = rays, drive.pose(time)
-        path = SweepPath(0.0, 0.1, [pose.inverse() @ drive.pose(time + lag) for lag in (0, 0.05, 0.1)])
-        return deskew(drive.sweep(time, lags, offset=eye).points, lags, IDENTITY, path)
+        drive.rays = rays
+        return drive.deskewed(time, lags, offset=eye).points
 
     drive.pipeline = Pipeline(load_settings())
-    drive.pipeline.locator.add_transforms(static_transforms({k: eye for k, (eye, _) in lidars.items()}), static=True)
+    for frame, (eye, _) in lidars.items():
+        drive.pipeline.locator.add_transforms(link(0, "base_link", frame, *eye), static=True)
     for time in drive.times:
         for moment in time + np.arange(0, 0.11, 0.02):
             drive.pipeline.locator.add_robot_pose("odom", "base_link", stamp_at(moment), drive.pose(moment))

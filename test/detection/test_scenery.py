@@ -7,11 +7,9 @@ from rays import CROSSING, CYCLIST, ROOM, STREET, Drive, rings, stamp_at, straig
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.replay import settled_steps
 from ukf_estimator.analysis.smoothing import smoothed_reports
-from ukf_estimator.detection.deskew import deskew
 from ukf_estimator.detection.scenery.landmarks import Landmarks
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.reporting.diagnosis import filter_status
-from ukf_estimator.sensing.locator import SweepPath
 from ukf_estimator.sensing.transform import IDENTITY, Transform
 from ukf_estimator.tracking.core.geometry import UNMOVED, Displacement
 
@@ -82,9 +80,7 @@ def test_a_cloud_is_deskewed_once(is_deskewed):
     lags = np.tile(np.linspace(0, 0.1, 720), 16)
 
     def sweep(time):
-        returns, pose = drive.sweep(time, lags), drive.pose(time)
-        path = SweepPath(0.0, 0.1, [pose.inverse() @ drive.pose(time + lag) for lag in (0, 0.05, 0.1)])
-        return returns._replace(points=deskew(returns.points, lags, IDENTITY, path)) if is_deskewed else returns
+        return drive.deskewed(time, lags) if is_deskewed else drive.sweep(time, lags)
 
     drive.track(sweep).assert_followed()
     assert drive.status().values.get("point_times") == ("already de-skewed" if is_deskewed else None)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import SECOND, table
+from support import SECOND, link, table
 
 pytest.importorskip("rosbags")
 from rosbags.typesys import get_types_from_msg
@@ -15,7 +15,7 @@ from ukf_estimator.recordings.bag_writer import writing_bag
 from ukf_estimator.recordings.readings import message_of
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.salvage import Record
-from ukf_estimator.reporting.messages import TRANSFORMS, set_header
+from ukf_estimator.reporting.messages import set_header
 from ukf_estimator.sensing.boxes import read_boxes
 from ukf_estimator.sensing.returns import Returns, decode
 from ukf_estimator.sensing.wire import parse_livox
@@ -150,14 +150,6 @@ def test_doppler_alone_makes_no_radar(tmp_path, topic, field, count, kind):
     with writing_bag(tmp_path / "run.mcap") as bag:
         bag.write(topic, START, message)
     assert open_recording(tmp_path / "run.mcap", load_settings()).assumed[f"{kind}.topic"] == topic
-
-
-def link(stamp, parent, child, x=0.0):
-    one, message = blank("geometry_msgs/msg/TransformStamped"), blank(TRANSFORMS)
-    set_header(one.header, stamp, parent)
-    one.child_frame_id, one.transform.translation.x, one.transform.rotation.w = child, x, 1.0
-    message.transforms.append(one)
-    return message
 
 
 @pytest.mark.parametrize("fault", ["a link without a parent", "wheels before odometry"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import SECOND, table
+from support import SECOND, link, table
 
 pytest.importorskip("rosbags")
 from ukf_estimator import InputError, load_settings
@@ -18,7 +18,7 @@ from ukf_estimator.recordings.bags import Bag
 from ukf_estimator.recordings.readings import Motion, message_of
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
-from ukf_estimator.reporting.messages import ODOMETRY, TRANSFORMS, set_header
+from ukf_estimator.reporting.messages import ODOMETRY, TRANSFORMS
 from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.settings import MESSAGE_TYPES
 
@@ -125,14 +125,6 @@ def point(stamp, frame):
     return message_of(Returns(stamp, frame, np.array([[5.0], [0.0], [0.0]])), blank, "")
 
 
-def transform(stamp, parent, child, x):
-    one, message = blank("geometry_msgs/msg/TransformStamped"), blank(TRANSFORMS)
-    set_header(one.header, stamp, parent)
-    one.child_frame_id, one.transform.translation.x, one.transform.rotation.w = child, x, 1.0
-    message.transforms.append(one)
-    return message
-
-
 @pytest.fixture
 def track(cli, tmp_path):
     """Replay a bag with no options, from a function of the stamp that gives its topics and messages."""
@@ -150,8 +142,8 @@ def track(cli, tmp_path):
 
 def test_two_robots_tf_is_not_merged(track):
     def messages(stamp):
-        yield "robot1/tf", transform(stamp, "odom", "laser", 100.0)
-        yield "robot2/tf", transform(stamp, "odom", "laser", 200.0)
+        yield "robot1/tf", link(stamp, "odom", "laser", 100.0)
+        yield "robot2/tf", link(stamp, "odom", "laser", 200.0)
         yield "robot2/points", point(stamp, "laser")
 
     places, notes = track(messages)
@@ -161,10 +153,10 @@ def test_two_robots_tf_is_not_merged(track):
 
 def test_a_self_transform_is_ignored_and_a_late_one_inserted(track):
     def messages(stamp):
-        yield "tf", transform(stamp, "map", "laser", 100.0)
+        yield "tf", link(stamp, "map", "laser", 100.0)
         if stamp == START + 3 * SECOND:
-            yield "tf_static", transform(stamp, "laser", "laser", 0.0)
-            yield "tf", transform(stamp - 2 * SECOND - 1, "map", "laser", 100.0)
+            yield "tf_static", link(stamp, "laser", "laser", 0.0)
+            yield "tf", link(stamp - 2 * SECOND - 1, "map", "laser", 100.0)
         yield "points", point(max(stamp - SECOND // 2, START), "laser")
 
     places, notes = track(messages)
@@ -175,7 +167,7 @@ def test_a_self_transform_is_ignored_and_a_late_one_inserted(track):
 @pytest.mark.parametrize("clock", [lambda stamp: stamp - START + 500 * SECOND, lambda _: 0], ids=["uptime", "zero"])
 def test_stamps_on_another_clock_give_way_to_the_time_of_recording(track, clock):
     places, notes = track(
-        lambda stamp: [("tf", transform(stamp, "odom", "laser", 1.0)), ("lidar", point(clock(stamp), "laser"))]
+        lambda stamp: [("tf", link(stamp, "odom", "laser", 1.0)), ("lidar", point(clock(stamp), "laser"))]
     )
     assert places == pytest.approx([6] * 40)
     assert "lidar.stamp_source" in notes
@@ -189,8 +181,8 @@ def test_without_tf_the_sensor_is_taken_as_fixed(track):
 
 def test_a_turning_wheel_does_not_move_the_sensor(track):
     def messages(stamp):
-        yield "tf_static", transform(stamp, "base_link", "laser", 1.0)
-        yield "tf", transform(stamp, "base_link", "wheel", 0.3)
+        yield "tf_static", link(stamp, "base_link", "laser", 1.0)
+        yield "tf", link(stamp, "base_link", "wheel", 0.3)
         yield "lidar", point(stamp, "laser")
 
     assert track(messages)[0] == pytest.approx([6] * 40)

@@ -134,9 +134,6 @@ class FreeSpace:
     """One lidar's recent sweeps."""
 
     def __init__(self) -> None:
-        self.forget()
-
-    def forget(self) -> None:
         self.noise = RangeNoise()
         self._sweeps = 0
         self._views: deque[RangeImage] = deque(maxlen=MOST_VIEWS)

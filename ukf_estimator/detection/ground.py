@@ -69,8 +69,7 @@ def heights_above_ground(beams: Beams, polar: PolarGrid, doubtful: Array, backen
 
 def heights_above_ceiling(beams: Beams, polar: PolarGrid) -> Array | None:
     """The same for a ceiling, which is a plane that would be the ground if the world were upside down."""
-    (high,) = (beams.z > OVERHEAD + OVERHEAD_SLOPE * beams.distance).nonzero()
-    if len(high) < FEWEST_CELLS:
+    if np.count_nonzero(beams.z > OVERHEAD + OVERHEAD_SLOPE * beams.distance) < FEWEST_CELLS:
         return None
     cell, radii = polar
     (above,) = (beams.z > 0).nonzero()

@@ -26,7 +26,7 @@ from .spacing import is_scene
 
 FEWEST, MOST = 200, 40_000  # points by which a viewpoint is judged
 MOST_FRAMES = 40  # that are tried
-LIDARS = re.compile("lidar|laser|scan|velodyne|livox|ouster|os_|hesai|pandar|rslidar", re.IGNORECASE)
+LIDARS = re.compile("lidar|laser|scan|velodyne|livox|ouster|os_|hesai|pandar", re.IGNORECASE)
 HEIGHTS = (0.3, 0.6, 1.2, 2.0)  # m above a frame on the ground that are tried too, since TF may lack the lidar
 BEHIND, BEHIND_SHARE = 0.5, 0.05  # m, and share of the range, by which a return is behind another
 FEW = 0.002  # share of the returns that are hidden by chance, from anywhere
@@ -63,7 +63,7 @@ class RayOrigin:
         frame, height = self.viewpoint
         eye = 0.0, 0.0, height
         if not frame:
-            return returns._replace(eye=eye, lidars=self._lidars) if height or self._lidars else returns
+            return returns._replace(eye=eye, lidars=self._lidars)
         try:
             pose = locator.relative(returns.frame, frame, stamp, overdue)
         except UnusableMessageError:

@@ -33,15 +33,16 @@ def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise | No
     grid = Grid.of(beams, is_planar=False)
     ranges = grid.nearest(beams.distance)
     loose = NONE_LOOSE if noise is None else loose_returns(beams, grid, ranges, noise)
-    heights, on_ceiling = _heights(beams, loose.particles, backend)
+    particles = loose.particles
+    heights, on_ceiling = _heights(beams, particles, backend)
     solid = allowed.copy() if heights is None else allowed & band.holds(heights, beams.distance)
     solid[on_ceiling] = False
     porous = porous_returns(beams, loose, solid)
-    solid[porous.clouds] = solid[loose.particles] = False
+    solid[porous.clouds] = solid[particles] = False
     on_sheet = np.zeros(len(solid), bool)
     on_sheet[porous.sheets] = True
     # A beam that a particle stopped tells nothing. The rest of a cloud may be leaves, and the space in it is not free.
-    ranges.put(grid.cells.take(loose.particles), np.inf)
+    ranges.put(grid.cells.take(particles), np.inf)
     return Echoes(solid, on_sheet, heights, ranges, grid.nearest(beams.distance, solid.nonzero()[0]), grid.bottom)
 
 

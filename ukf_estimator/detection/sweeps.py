@@ -41,11 +41,11 @@ USUAL_DROP = 1.0  # m under the sensor at which that z is put if there are none
 class Part(NamedTuple):
     """What one lidar adds to a sweep: all of it, unless the cloud is merged."""
 
+    lidar: str  # its frame; empty for a cloud that is left whole
     returns: Returns
     beams: Beams
     echoes: Echoes
     obstacles: Obstacles
-    free_space: FreeSpace  # of its earlier sweeps
     uncropped: int  # returns that pass the crops
 
 
@@ -80,27 +80,23 @@ class SweepDetector:
         """Outline the objects in one sweep. `expected` is a table of EXPECTED, for the sweep's stamp."""
         returns = real_returns(returns)
         self.is_planar = _is_planar(returns.points)
-        patch = PLANAR_PATCH if self.is_planar else PATCH
         by_lidar = {} if self.is_planar else split(returns)
         self.lidars = list(by_lidar)
 
         # Level the returns, and find the obstacles among them.
-        parts = [
-            self._sifted(one, self._free_spaces[lidar], pose, path, patch, sensor)
-            for lidar, one in (by_lidar or {"": returns}).items()
-        ]
+        parts = [self._sifted(lidar, one, pose, path, sensor) for lidar, one in (by_lidar or {"": returns}).items()]
         obstacles = Obstacles.joined([part.obstacles for part in parts])
         self._census.count_crop(returns.points.shape[1], sum(part.uncropped for part in parts))
 
         # Check the pose and the timing against the standing world.
         jump = self._jump(returns.stamp, pose, obstacles)
         known = carried(expected, jump)
-        self.departure = self._stillness.check(returns, pose, obstacles.place, patch, known)
+        self.departure = self._stillness.check(returns, pose, obstacles.place, self._patch, known)
         if path and sensor.deskew == "auto" and self._timing.is_due(returns.stamp):
             self._try_timings(returns, parts, pose, path)
 
         # Compare with the earlier sweeps, and group.
-        images, changes = zip(*(_compared(part, pose, sensor) for part in parts), strict=True)
+        images, changes = zip(*(self._compared(part, pose, sensor) for part in parts), strict=True)
         view, change = Views(images), Change(*map(np.concatenate, zip(*changes, strict=True)))
         outlines = outlines_of(obstacles, change, view, known, sensor)
         return Sweep(
@@ -112,22 +108,20 @@ class SweepDetector:
             self._stillness.is_at_rest,
         )
 
+    @property
+    def _patch(self) -> float:
+        return PLANAR_PATCH if self.is_planar else PATCH
+
     def _sifted(
-        self,
-        returns: Returns,
-        free_space: FreeSpace,
-        pose: Transform,
-        path: SweepPath | None,
-        patch: float,
-        sensor: SensorSettings,
+        self, lidar: str, returns: Returns, pose: Transform, path: SweepPath | None, sensor: SensorSettings
     ) -> Part:
         _, _, sensor_z = origin = pose.apply(returns.eye)
         beams, lags = self._levelled(returns, pose, path, sensor)
-        echoes = self._sorted(returns.stamp, beams, sensor_z, free_space.noise, sensor)
+        echoes = self._sorted(returns.stamp, beams, sensor_z, self._free_spaces[lidar].noise, sensor)
         wanted = _wanted(returns, beams, pose, sensor)
         chosen = np.flatnonzero(echoes.solid & wanted)
-        obstacles = thin(beams, chosen, echoes.heights, lags, origin, patch, Band.of(sensor))
-        return Part(returns, beams, echoes, obstacles, free_space, int(np.count_nonzero(wanted)))
+        obstacles = thin(beams, chosen, echoes.heights, lags, origin, self._patch, Band.of(sensor))
+        return Part(lidar, returns, beams, echoes, obstacles, int(np.count_nonzero(wanted)))
 
     def _levelled(
         self, returns: Returns, pose: Transform, path: SweepPath | None, sensor: SensorSettings
@@ -164,20 +158,19 @@ class SweepDetector:
         points, lags = points.take(chosen, 1), lags.take(chosen)
         self._timing.learn(returns.stamp, points, lags, returns.beam_span, pose, path)
         if self._timing.name != before:  # the earlier sweeps were bent
-            for free_space in self._free_spaces.values():
-                free_space.forget()
+            self._free_spaces.clear()
 
-
-def _compared(part: Part, pose: Transform, sensor: SensorSettings) -> tuple[RangeImage, Change]:
-    """One lidar's image of this sweep, which it then remembers; and how its obstacles differ from the earlier ones."""
-    returns, beams, echoes, obstacles, free_space, _ = part
-    origin, max_range = pose.apply(returns.eye), returns.fan.max_range if returns.fan else FARTHEST
-    noise = free_space.measure_noise(beams, echoes, origin)
-    image = RangeImage.of(returns.stamp, origin, echoes, coverage(returns, echoes, pose, sensor), max_range, noise)
-    is_low = obstacles.z - obstacles.ground < LOW
-    change = free_space.compare(image, obstacles.place, obstacles.z - VERTICAL_MARGIN * is_low)
-    free_space.remember(image)
-    return image, change.without(echoes.on_sheet.take(obstacles.beam))
+    def _compared(self, part: Part, pose: Transform, sensor: SensorSettings) -> tuple[RangeImage, Change]:
+        """One lidar's image of this sweep, which it then remembers; and how its obstacles have changed."""
+        lidar, returns, beams, echoes, obstacles, _ = part
+        free_space = self._free_spaces[lidar]
+        origin, max_range = pose.apply(returns.eye), returns.fan.max_range if returns.fan else FARTHEST
+        noise = free_space.measure_noise(beams, echoes, origin)
+        image = RangeImage.of(returns.stamp, origin, echoes, coverage(returns, echoes, pose, sensor), max_range, noise)
+        is_low = obstacles.z - obstacles.ground < LOW
+        change = free_space.compare(image, obstacles.place, obstacles.z - VERTICAL_MARGIN * is_low)
+        free_space.remember(image)
+        return image, change.without(echoes.on_sheet.take(obstacles.beam))
 
 
 def _wanted(returns: Returns, beams: Beams, pose: Transform, sensor: SensorSettings) -> Array:

@@ -69,8 +69,8 @@ class Player(ExitStack):
     def wait_for_subscribers(self, topics: Collection[str], timeout: float) -> list[str]:
         """Wait until all these topics are heard, or some are and no more follow. Returns the unheard."""
         deadline, heard = time.monotonic() + timeout, 0
+        awaited = [self._publishers[topic] for topic in topics]
         while True:
-            awaited = [self._publishers[topic] for topic in topics]
             unheard = [publisher.topic_name for publisher in awaited if not publisher.get_subscription_count()]
             if len(topics) - len(unheard) > heard:
                 deadline, heard = time.monotonic() + GRACE, len(topics) - len(unheard)

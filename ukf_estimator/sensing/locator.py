@@ -92,8 +92,9 @@ class Locator:
 
     def is_adrift(self, frame: str, sensor: SensorSettings) -> bool:
         """Tell whether nothing links a sensor to the world, and nothing is heard of that moves the robot."""
-        is_expected = sensor.mount or self._odometry_topic or not self._frames.moves_joints_only(frame)
-        return not is_expected and not self.is_world(frame) and not self._frames.is_rigid(self._world, frame)
+        if sensor.mount or self._odometry_topic or self.is_world(frame) or self._frames.is_rigid(self._world, frame):
+            return False
+        return self._frames.moves_joints_only(frame)
 
     def standing_pose(self, frame: str, sensor: SensorSettings) -> Transform:
         """Of a sensor that stands, in the world; or of one that is adrift, in the root of its own frames."""
