@@ -45,8 +45,12 @@
       transform_timeout: 0.25        # How long a scan may wait for its sensor's pose [s]
 
     output:
-      rate: 0.0                      # Odometry, objects and boxes at this fixed rate; 0 publishes per measurement [Hz]
+      rate: 0.0                      # Odometry and all objects' topics at this fixed rate; 0 publishes per measurement [Hz]
       publish_tf: false              # Broadcast world_frame -> target_frame on /tf
+
+    prediction:
+      horizon: 3.0                   # How far ahead paths and obstacles reach [s]
+      step: 0.5                      # Time between the points of a path [s]
 
     lidar:
       type: "lidar"                  # What it measures; radar by default if the name says so

@@ -15,7 +15,7 @@ from launch import Action, LaunchContext, LaunchDescription
 from ukf_estimator.settings.presets import file_or_preset
 
 ARGUMENTS = {
-    "params_file": ("default", "YAML parameter file, or a preset: detector, harbour, people, road"),
+    "params_file": ("default", "YAML parameter file, or a preset: autoware, detector, harbour, people, road, robot"),
     "namespace": ("", "Namespace of the node and its topics"),
     "lidar_topic": ("", "Topic of the sensor called lidar"),
     "radar_topic": ("", "Topic of the sensor called radar"),

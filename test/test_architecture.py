@@ -23,7 +23,7 @@ LAYERS = [
         "detection",
         "pipeline",
     ),
-    *("warm_up", "reporting", "recordings", "simulation", "analysis", "tuning", "ros", "playback", "cli", "__main__"),
+    *("reporting", "warm_up", "recordings", "simulation", "analysis", "tuning", "ros", "playback", "cli", "__main__"),
 ]
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 

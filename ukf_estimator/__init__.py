@@ -9,15 +9,27 @@ if TYPE_CHECKING:
     from .errors import InputError
     from .settings import Settings
     from .settings.parameter_files import load_settings
+    from .tracking.prediction.paths import PredictedPath
     from .tracking.reports.target import Target
     from .tracking.scan import Scan, SensorPose
     from .tracking.tracker import Report, Tracker
 
 __version__ = "1.1.0"
-__all__ = ["InputError", "Report", "Scan", "SensorPose", "Settings", "Target", "Tracker", "load_settings"]
+__all__ = [
+    "InputError",
+    "PredictedPath",
+    "Report",
+    "Scan",
+    "SensorPose",
+    "Settings",
+    "Target",
+    "Tracker",
+    "load_settings",
+]
 
 _HOMES = {
     "InputError": "errors",
+    "PredictedPath": "tracking.prediction.paths",
     "Report": "tracking.tracker",
     "Scan": "tracking.scan",
     "SensorPose": "tracking.scan",

@@ -26,7 +26,8 @@ def columns(fields: list[Any], parts: Mapping[str, tuple[Any, int]] | None = Non
     whole = np.dtype(fields, align=True)
     named = dict(whole.fields or {}) | {name: (kind, 8 * index) for name, (kind, index) in (parts or {}).items()}
     formats, offsets = zip(*named.values(), strict=True)
-    return np.dtype({"names": list(named), "formats": formats, "offsets": offsets, "itemsize": whole.itemsize})
+    layout: Any = {"names": list(named), "formats": formats, "offsets": offsets, "itemsize": whole.itemsize}
+    return np.dtype(layout, align=True)
 
 
 def blank(count: int, kind: Columns) -> Table:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from importlib import import_module
 
 from .detection.ground import rehearse_ground
+from .reporting.autoware import tracked_table
 from .settings import Settings
 from .tracking.rehearsal import rehearse
 from .tracking.tracker import Tracker
@@ -15,7 +16,9 @@ def warm_up(settings: Settings) -> str:
         import_module(f"scipy.{part}")
     backend = Tracker(settings).engine.backend
     if backend == "numba":
-        rehearse(Tracker(replace(Settings(), filter=settings.filter)))
+        tracker = Tracker(replace(Settings(), filter=settings.filter))
+        rehearse(tracker)
+        tracked_table(tracker.predictor.forecast([]))
         rehearse_ground(backend)
     return backend
 

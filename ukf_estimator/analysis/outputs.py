@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from ..errors import InputError
 from ..recordings.files import ending, replacing, require
 from ..reporting.markers import Markers
-from ..reporting.messages import ODOMETRY, OutputMessages
-from ..reporting.objects import OBJECTS, boxes_message, objects_cloud
+from ..reporting.messages import CLOUD, ODOMETRY, OutputMessages
+from ..reporting.objects import boxes_message, objects_cloud
+from ..reporting.predictions import obstacles_cloud, predictions_cloud
 from ..settings import Settings
 from ..settings.parameter_files import NODE_NAME
+from ..tracking.prediction.paths import PredictedPath, Predictor
 from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
 from .pacing import Pacer
 
 Sink = Callable[[Report], None]
 COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
+PREDICTION_COLUMNS = "stamp,track_id,horizon,x,y,cov_xx,cov_xy,cov_yy"
 MARKER_PERIOD = 10**8  # ns
 _ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%s,%s,%d,%.9g\n"
+_PREDICTION_ROW = "%d.%09d,%d" + ",%.12g" * 6 + "\n"
 
 
 def names_a_bag(path: Path) -> bool:
@@ -35,30 +39,35 @@ def names_a_bag(path: Path) -> bool:
 
 
 @contextmanager
-def followed_output(path: Path, settings: Settings) -> Iterator[Sink]:
+def followed_output(path: Path, settings: Settings, predictor: Predictor) -> Iterator[Sink]:
     """Write what the name's ending asks for: a bag of the node's topics, a TUM trajectory, or else CSV."""
     if names_a_bag(path):
-        output = _bag(path, settings)
+        output = _bag(path, settings, predictor)
     elif ending(path) == ".tum":
         output = _trajectory(path)
     else:
-        output = _table(path, lambda report: [report.target] if report.fused and report.target else [])
+        output = _table(
+            path, COLUMNS, lambda report: [_csv_row(report.target)] if report.fused and report.target else []
+        )
     with output as sink:
         yield sink
 
 
-@contextmanager
-def tracks_output(path: Path) -> Iterator[Sink]:
+def tracks_output(path: Path) -> AbstractContextManager[Sink]:
     """Write every reported track as CSV."""
-    with _table(path, lambda report: report.tracks) as sink:
-        yield sink
+    return _table(path, COLUMNS, lambda report: map(_csv_row, report.tracks))
+
+
+def predictions_output(path: Path, predictor: Predictor) -> AbstractContextManager[Sink]:
+    """Write every step of every moving track's path as CSV."""
+    return _table(path, PREDICTION_COLUMNS, lambda report: map(_csv_steps, predictor.paths(report.tracks)))
 
 
 @contextmanager
-def _table(path: Path, targets_of: Callable[[Report], Iterable[Target]]) -> Iterator[Sink]:
+def _table(path: Path, columns: str, rows_of: Callable[[Report], Iterable[str]]) -> Iterator[Sink]:
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        file.write(COLUMNS + "\n")
-        yield lambda report: file.writelines(map(_csv_row, targets_of(report)))
+        file.write(columns + "\n")
+        yield lambda report: file.writelines(rows_of(report))
 
 
 @contextmanager
@@ -86,6 +95,12 @@ def _csv_row(target: Target) -> str:
     return _ROW % (*divmod(target.stamp, 10**9), target.track_id, *motion, target.x_std, target.y_std, *rest)
 
 
+def _csv_steps(path: PredictedPath) -> str:
+    start = *divmod(path.stamp, 10**9), path.track_id
+    steps = zip(path.horizons.tolist(), path.positions.tolist(), path.covariances.tolist(), strict=True)
+    return "".join(_PREDICTION_ROW % (*start, time, x, y, xx, xy, yy) for time, (x, y), ((xx, xy), (_, yy)) in steps)
+
+
 def _plain_text(text: str) -> str:
     """As a CSV cell that a spreadsheet shows as text, and does not run as a formula."""
     if text.lstrip().startswith(("=", "+", "-", "@")):
@@ -100,7 +115,7 @@ def _tum_row(target: Target) -> str:
 
 
 @contextmanager
-def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
+def _bag(path: Path, settings: Settings, predictor: Predictor) -> Iterator[Sink]:
     from ..recordings.bag_types import blank  # noqa: PLC0415 - rosbags is optional
     from ..recordings.bag_writer import writing_bag  # noqa: PLC0415
 
@@ -123,12 +138,15 @@ def _bag(path: Path, settings: Settings) -> Iterator[Sink]:
             for track in report.tracks:
                 bag.write_serialised(f"{NODE_NAME}/tracks", stamp, ODOMETRY, messages.odometry(track, as_track=True))
             for due, tracks, followed in pacer.frames(report):
-                bag.write_serialised(f"{NODE_NAME}/objects", due, OBJECTS, objects_cloud(due, frame, tracks, followed))
+                bag.write_serialised(f"{NODE_NAME}/objects", due, CLOUD, objects_cloud(due, frame, tracks, followed))
                 bag.write(f"{NODE_NAME}/boxes", due, boxes_message(blank, due, frame, tracks))
+                forecast = predictor.forecast(tracks)
+                bag.write_serialised(f"{NODE_NAME}/predictions", due, CLOUD, predictions_cloud(due, frame, forecast))
+                bag.write_serialised(f"{NODE_NAME}/obstacles", due, CLOUD, obstacles_cloud(due, frame, forecast))
             for value in report.nis:
                 bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
             if abs(stamp - last_markers) >= MARKER_PERIOD:
-                bag.write(f"{NODE_NAME}/markers", stamp, markers.draw(stamp, report.target, report.tracks))
+                bag.write(f"{NODE_NAME}/markers", stamp, markers.draw(stamp, report.target, report.tracks, predictor))
                 last_markers = stamp
 
         yield write

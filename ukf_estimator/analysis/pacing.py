@@ -21,7 +21,7 @@ class ObjectFrame(NamedTuple):
 
 
 class Pacer:
-    """Turns a run's reports into the frames of `~/objects` and `~/boxes`."""
+    """Turns a run's reports into the frames of `~/objects` and the topics that go with it."""
 
     def __init__(self, settings: Settings) -> None:
         rate = settings.output.rate

@@ -17,9 +17,10 @@ from scipy.special import chdtri
 from ..errors import InputError
 from ..filters.linalg import Array, wrap
 from ..recordings.truth import Scorer
-from ..reporting.markers import ellipse
+from ..reporting.markers import ellipse, path_line
 from ..settings import Settings
 from ..tracking.checks.consistency import BOUND_95
+from ..tracking.prediction.paths import Predictor
 from ..tracking.reports.target import Target
 from ..tracking.scan import Scan
 from ..tracking.tracker import Report
@@ -71,10 +72,12 @@ class Plot:
         self.detections: dict[str, list[complex]] = defaultdict(list)
         self.platform: list[tuple[float, float]] = []
         self._settings = settings
+        self._last_tracks: list[Target] = []
 
     def add(self, report: Report) -> None:
         scan = report.scan
         pose = report.scan.pose
+        self._last_tracks = report.tracks
         if report.target:
             self.followed.append(report.target)
         for track in report.tracks:
@@ -128,6 +131,7 @@ class Plot:
             axes.plot(points.real, points.imag, ".", ms=3.5, alpha=0.4, mew=0, color=self._colour(name))
             axes.plot([], [], ".", color=self._colour(name), label=name)  # a legend entry that is not faint
         self._draw_tracks(axes)
+        self._draw_predictions(axes)
         if self.platform:
             axes.plot(*np.array(self.platform).T, "-^", lw=1, ms=7, markevery=[-1], color=PLATFORM, label="sensor")
         if self.followed:
@@ -150,6 +154,14 @@ class Plot:
                 axes.annotate(
                     str(number), path[-1], xytext=(3, 3), textcoords="offset points", color=colour, fontsize=9
                 )
+
+    def _draw_predictions(self, axes: Any) -> None:
+        """Draw where the tracks that move at the end of the run will go."""
+        lines = predicted_lines(self._last_tracks, self._settings)
+        for number, line in lines.items():
+            axes.plot(*line.T, ":", lw=1, color=TRACK_COLOURS[number % len(TRACK_COLOURS)])
+        if lines:
+            axes.plot([], [], ":", lw=1, color=TRUTH, label=f"next {self._settings.prediction.horizon:g} s, 95%")
 
     def _draw_followed(self, axes: Any) -> None:
         path = _broken(np.array([(target.x, target.y) for target in self.followed]), _id_changes(self.followed))
@@ -203,6 +215,13 @@ def places_of(scan: Scan, settings: Settings) -> list[complex]:
     origin = complex(scan.pose.x, scan.pose.y)
     facing = cmath.rect(1, scan.pose.yaw)
     return [origin + facing * place(first, second) for first, second, *_ in scan.detections]
+
+
+def predicted_lines(tracks: Sequence[Target], settings: Settings) -> dict[int, Array]:
+    """The path and the last ellipse of each moving track, by id. A picture has too few to be worth compiling for."""
+    moving = [track for track in tracks if track.moving]
+    paths = Predictor(settings.prediction, "numpy").paths(moving)
+    return {track.track_id: path_line(track, path) for track, path in zip(moving, paths, strict=True)}
 
 
 def _draw_band(axes: Any, time: Array, values: Array, band: Array, breaks: Array) -> None:

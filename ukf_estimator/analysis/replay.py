@@ -14,6 +14,8 @@ from ..reporting.diagnosis import filter_status, sensor_status
 from ..reporting.poses import pose_notes
 from ..settings import Settings
 from ..tracking.core.step import Step
+from ..tracking.filtering.compiled import make_engine
+from ..tracking.prediction.paths import Predictor
 from ..tracking.sources.outlines.sweep import BLIND
 from ..tracking.tracker import Report
 from .outputs import Sink
@@ -27,8 +29,7 @@ SMALL = 10**6  # and the bytes within which they hold few detections each
 
 def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: bool, progress: Progress) -> Summary:
     """Track a recording, and hand each report to the sinks. Raises InputError if nothing in it could be tracked."""
-    settings = recording.settings
-    pipeline = Pipeline(without_kernel(settings) if _is_brief(recording) else settings)
+    pipeline = Pipeline(_quickest_settings(recording))
     reports = run(recording, pipeline, scorer, progress)
     if smooth:
         steps = settled_steps(pipeline, reports)
@@ -79,6 +80,15 @@ def settled_steps(pipeline: Pipeline, reports: Iterator[Report]) -> list[Step]:
     for _ in reports:
         pass
     return steps
+
+
+def predictor_for(recording: Recording) -> Predictor:
+    """For the sinks of a replay. It runs on the same backend."""
+    return Predictor(recording.settings.prediction, make_engine(_quickest_settings(recording)).backend)
+
+
+def _quickest_settings(recording: Recording) -> Settings:
+    return without_kernel(recording.settings) if _is_brief(recording) else recording.settings
 
 
 def _is_brief(recording: Recording) -> bool:

@@ -14,7 +14,7 @@ from ..filters.linalg import Array
 from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
 from ..rows import put, rows_of, select
-from ..tracking.core.motion import judge_motion
+from ..tracking.core.motion import judge_motion, note_acceleration
 from ..tracking.core.scene import Rules, Scene
 from ..tracking.core.step import Step
 from ..tracking.core.tables import MOVES, NO_DETECTION
@@ -56,7 +56,7 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> Ite
         _smooth_shape(life)
         _smooth_axis(times, life)
         _revise(life, times, rules, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
-        _judge_motion(life)
+        _judge_motion(life, times)
         put(tracks, rows, life)
 
     start = 0
@@ -65,13 +65,15 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> Ite
         start += len(step.scene.tracks)
 
 
-def _judge_motion(life: Array) -> None:
+def _judge_motion(life: Array, times: Array) -> None:
     """Again, from the smoothed states."""
     rows = rows_of(life)
     before = rows[0]
-    for track in rows:
+    for track, elapsed in zip(rows, np.diff(times, prepend=times[0]).tolist(), strict=True):
         track.moving, track.course, track.waypoint = before.moving, before.course, before.waypoint
+        track.speed, track.acceleration = before.speed, before.acceleration
         judge_motion(track)
+        note_acceleration(track, elapsed)
         before = track
 
 
@@ -107,6 +109,7 @@ def _smooth_shape(life: Array) -> None:
         flips = np.cos(np.diff(life["axis"])) < 0
         backwards = np.cumsum(flips[::-1])[::-1] % 2
         life["axis"][:-1] += np.pi * backwards
+        life["has_front"] = life["has_front"][-1]
 
 
 def _smooth_axis(times: Array, life: Array) -> None:

@@ -50,7 +50,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--params",
         type=Path,
         metavar="FILE",
-        help="the node's YAML file, or a preset: detector, harbour, people, road",
+        help="the node's YAML file, or a preset: autoware, detector, harbour, people, road, robot",
     )
     settings.add_argument(
         "-p", action="append", default=[], metavar="NAME:=VALUE", help="set a parameter; wins over --params"
@@ -88,6 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="the followed target as .csv or .tum; or a bag: .mcap, .db3 or a folder name",
     )
     replay.add_argument("--tracks", type=Path, metavar="FILE", help="every confirmed track, as CSV")
+    replay.add_argument("--predictions", type=Path, metavar="FILE", help="every moving track's path ahead, as CSV")
     replay.add_argument(
         "--plot",
         type=Path,

@@ -79,7 +79,7 @@ class PointDetector:
 
     def _needs_clustering(self, returns: Returns, columns: Columns, sensor: SensorSettings) -> bool:
         """Unless the user has said how to cluster, points may be objects already, or Doppler returns for the tracks."""
-        if not sensor.cluster_distance or returns.is_fix:
+        if not sensor.cluster_distance or returns.is_fix or returns.boxes:
             return False
         if not (isinstance(sensor.cluster_distance, Auto) and isinstance(sensor.min_points, Auto)):
             return True
@@ -163,7 +163,8 @@ def _with_boxes(scan: Scan, boxes: Boxes, columns: Columns, level: Array) -> Sca
     rows = columns["row"]
     forwards, left, _ = level @ boxes.headings[:, rows]
     table = np.column_stack([*boxes.sizes[:, rows], np.arctan2(left, forwards), columns["z"]])
-    return scan._replace(boxes=table.tolist(), classes=[boxes.classes[row] for row in rows])
+    has_fronts = None if boxes.has_fronts is None else [boxes.has_fronts[row] for row in rows]
+    return scan._replace(boxes=table.tolist(), classes=[boxes.classes[row] for row in rows], has_fronts=has_fronts)
 
 
 def _covariances(returns: Returns, level: Array) -> list[list[list[float]]] | None:

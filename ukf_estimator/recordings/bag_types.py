@@ -10,6 +10,7 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+_AUTOWARE = "autoware_perception_msgs/msg"
 EXTRA_TYPES = {
     "tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms",
     "tf/msg/tfMessage": "geometry_msgs/TransformStamped[] transforms",
@@ -17,6 +18,11 @@ EXTRA_TYPES = {
         f"float32 {name}" for name in ("range", "azimuth", "elevation", "doppler_velocity", "amplitude")
     ),
     "radar_msgs/msg/RadarScan": "std_msgs/Header header\nradar_msgs/RadarReturn[] returns",
+    "radar_msgs/msg/RadarTrack": "unique_identifier_msgs/UUID uuid\ngeometry_msgs/Point position\n"
+    + "".join(f"geometry_msgs/Vector3 {name}\n" for name in ("velocity", "acceleration", "size"))
+    + "uint16 classification\n"
+    + "".join(f"float32[6] {name}_covariance\n" for name in ("position", "velocity", "acceleration", "size")),
+    "radar_msgs/msg/RadarTracks": "std_msgs/Header header\nradar_msgs/RadarTrack[] tracks",
     "livox_ros_driver2/msg/CustomPoint": "uint32 offset_time\nfloat32 x\nfloat32 y\nfloat32 z\n"
     "uint8 reflectivity\nuint8 tag\nuint8 line",
     "livox_ros_driver2/msg/CustomMsg": "std_msgs/Header header\nuint64 timebase\nuint32 point_num\nuint8 lidar_id\n"
@@ -29,6 +35,14 @@ EXTRA_TYPES = {
     "vision_msgs/msg/Detection3D": "std_msgs/Header header\nvision_msgs/ObjectHypothesisWithPose[] results\n"
     "vision_msgs/BoundingBox3D bbox\nstring id",
     "vision_msgs/msg/Detection3DArray": "std_msgs/Header header\nvision_msgs/Detection3D[] detections",
+    f"{_AUTOWARE}/ObjectClassification": "uint8 label\nfloat32 probability",
+    f"{_AUTOWARE}/Shape": "uint8 type\ngeometry_msgs/Polygon footprint\ngeometry_msgs/Vector3 dimensions",
+    f"{_AUTOWARE}/DetectedObjectKinematics": "geometry_msgs/PoseWithCovariance pose_with_covariance\n"
+    "bool has_position_covariance\nuint8 orientation_availability\n"
+    "geometry_msgs/TwistWithCovariance twist_with_covariance\nbool has_twist\nbool has_twist_covariance",
+    f"{_AUTOWARE}/DetectedObject": "float32 existence_probability\nObjectClassification[] classification\n"
+    "DetectedObjectKinematics kinematics\nShape shape",
+    f"{_AUTOWARE}/DetectedObjects": "std_msgs/Header header\nDetectedObject[] objects",
 }
 _EMPTY = {"string": "", "bool": False, "float32": 0.0, "float64": 0.0}
 

@@ -120,7 +120,7 @@ def _kind(survey: Survey, topic: str) -> str | None:
     """Lidar or radar, by the topic's type, name and fields."""
     if topic in NOT_SENSORS or f"/{NODE_NAME}/" in topic:
         return None
-    if survey.types[topic] == MESSAGE_TYPES["RadarScan"] or "radar" in topic.lower():
+    if survey.types[topic].startswith("radar_msgs/") or "radar" in topic.lower():
         return "radar"
     if survey.types[topic] == MESSAGE_TYPES["PointCloud2"]:
         return next(("radar" if _is_radars(one, topic) else "lidar" for one in survey.messages(topic)), None)

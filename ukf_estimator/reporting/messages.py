@@ -9,16 +9,19 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
+from ..rows import Columns, Table
+from ..sensing.clouds import DATATYPES
 from ..sensing.transform import Transform
 from ..settings import Settings
 from ..tracking.reports.target import Target
 from .diagnosis import Status
 
+CLOUD = "sensor_msgs/msg/PointCloud2"
 ODOMETRY = "nav_msgs/msg/Odometry"
 FLOAT = "std_msgs/msg/Float64"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
@@ -57,6 +60,25 @@ def cdr_strings(alignment: int, *names: str) -> bytes:
     for name in map(str.encode, names):
         data += bytes(-len(data) % 4) + struct.pack("<I", len(name) + 1) + name + b"\0"
     return data + bytes(-len(data) % alignment)
+
+
+def cloud(stamp: int, frame: str, table: Table) -> bytes:
+    """A serialised PointCloud2 with a point per row of a contiguous table, and a field per column."""
+    shape = struct.pack("<II", 1, len(table))
+    sizes = struct.pack("<?xxxIII", False, table.itemsize, table.nbytes, table.nbytes)
+    header = cdr_start(stamp) + cdr_strings(4, frame)
+    return b"".join([header, shape, _fields(table.dtype), sizes, table.view(np.uint8).data, b"\1"])
+
+
+@cache
+def _fields(columns: Columns) -> bytes:
+    codes = {np.dtype(kind): code for code, kind in DATATYPES.items()}
+    fields: Any = columns.fields
+    entries = (
+        cdr_strings(4, name) + struct.pack("<IBxxxI", offset, codes[kind], 1)
+        for name, (kind, offset, *_) in fields.items()
+    )
+    return struct.pack("<I", len(fields)) + b"".join(entries)
 
 
 class OutputMessages:

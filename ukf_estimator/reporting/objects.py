@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import struct
 import zlib
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..sensing.clouds import DATATYPES
 from ..tracking.reports.target import Target
-from .messages import Factory, cdr_start, cdr_strings, set_header, set_pose
+from .messages import Factory, cloud, set_header, set_pose
 
-OBJECTS = "sensor_msgs/msg/PointCloud2"
 BOXES = "vision_msgs/msg/Detection3DArray"
 
 _COPIED = "x", "y", "z", "vx", "vy", "yaw", "yaw_rate", "length", "width", "height", "unseen", "existence"
@@ -65,23 +61,7 @@ def objects_cloud(stamp: int, frame: str, tracks: Sequence[Target], followed: Ta
     table["moving"] = [track.moving for track in tracks]
     table["class_id"] = [class_id(track.class_name) for track in tracks]
     table["followed"] = followed is not None and table["id"] == followed.track_id % 2**32
-    layout = (
-        struct.pack("<II", 1, len(table))
-        + _fields()
-        + struct.pack("<?xxxIII", False, OBJECT.itemsize, table.nbytes, table.nbytes)
-    )
-    return cdr_start(stamp) + cdr_strings(4, frame) + layout + table.tobytes() + b"\1"
-
-
-@cache
-def _fields() -> bytes:
-    codes = {np.dtype(kind): code for code, kind in DATATYPES.items()}
-    fields: Any = OBJECT.fields
-    entries = (
-        cdr_strings(4, name) + struct.pack("<IBxxxI", offset, codes[kind], 1)
-        for name, (kind, offset, *_) in fields.items()
-    )
-    return struct.pack("<I", len(fields)) + b"".join(entries)
+    return cloud(stamp, frame, table)
 
 
 def boxes_message(new: Factory, stamp: int, frame: str, tracks: Sequence[Target]) -> Any:

@@ -42,7 +42,8 @@ class Inlet:
         self.mismatch = ""  # why the publishers cannot be heard
         self._node, self._wake, self._reliability = node, wake, reliability
         self._durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
-        self._types = [name for name in types if message_class(name)]
+        self._absent = {name for name in types if not message_class(name)}
+        self._types = [name for name in types if name not in self._absent]
         if not self._types:
             raise InputError(f"cannot subscribe to {topic}: {types[0].partition('/')[0]} is not installed")
         self._arrived: list[tuple[bytes, int]] = []
@@ -76,7 +77,9 @@ class Inlet:
         ]
         reliable = all(offers) if offers and self._reliability == "auto" else self._reliable
         self.publishers, self.mismatch = len(found), ""
-        if found and not offers:
+        if found and not offers and (theirs := found[0].topic_type) in self._absent:
+            self.mismatch = f"its type is {theirs}, and {theirs.partition('/')[0]} is not installed or not sourced"
+        elif found and not offers:
             self.mismatch = f"its type is {found[0].topic_type}, and this input takes {', '.join(self._types)}"
         elif reliable and not all(offers):
             self.mismatch = "a publisher is best effort, and the subscription is set to reliable"

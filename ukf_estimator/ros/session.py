@@ -96,7 +96,7 @@ class Session:
         node = self._node
         locator = self.pipeline.locator
         on_close = self._resources.callback
-        self._outlets = Outlets(node, settings)
+        self._outlets = Outlets(node, self.pipeline.tracker)
         on_close(self._outlets.close)
         on_close(Controls(node, self.pipeline, lambda: self._anchor[0], self._reset).close)
         for name, sensor in settings.sensor.items():

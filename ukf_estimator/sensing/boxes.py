@@ -22,6 +22,7 @@ class Boxes(NamedTuple):
     sizes: Array  # (3, n): length, width, height
     headings: Array  # (3, n): the direction of the length, in the sensor's frame
     classes: list[str]
+    has_fronts: list[bool] | None = None  # whether each heading tells the front from the back; None if all do
 
 
 def read_boxes(message: Any) -> tuple[Array, Array, Boxes]:
@@ -30,26 +31,26 @@ def read_boxes(message: Any) -> tuple[Array, Array, Boxes]:
     for detection in message.detections:
         best = max(detection.results, key=_rank, default=None)
         pose, size = _pose_and_size(detection.bbox, best.pose.pose if best else None)
-        place, heading = _place_and_heading(pose) if pose else (UNKNOWN, UNKNOWN)
+        place, heading = place_and_heading(pose) if pose else (UNKNOWN, UNKNOWN)
         rows.append((*place, *size, *heading, _score(best)))
         classes.append(best.hypothesis.class_id if best else "")
     centres, sizes, headings, (scores,) = np.split(np.array(rows, float).reshape(-1, 10).T, (3, 6, 9))
     return centres, scores, Boxes(sizes, headings, classes)
 
 
-def _place_and_heading(pose: Any) -> tuple[Vector, Vector]:
-    x, y, z = _vector(pose.position)
+def place_and_heading(pose: Any) -> tuple[Vector, Vector]:
+    x, y, z = vector_of(pose.position)
     turn = Transform.of_message(ORIGIN, pose.orientation)
     return (x, y, z if math.isfinite(z) else 0.0), turn.rotate((1.0, 0.0, 0.0)) if turn else UNKNOWN
 
 
 def _pose_and_size(box: Any, guessed: Any) -> tuple[Any, Vector]:
     """The box's, unless it is blank or of an image. Then the hypothesis has the pose, or else it is None."""
-    centre, size = _vector(box.center.position), _vector(box.size)
-    has_guess = guessed is not None and any(_vector(guessed.position))
+    centre, size = vector_of(box.center.position), vector_of(box.size)
+    has_guess = guessed is not None and any(vector_of(guessed.position))
     if has_guess and not any(centre):
         return guessed, size
-    if _is_in_pixels(centre, size) and not (has_guess and math.dist(centre, _vector(guessed.position)) < SAME_PLACE):
+    if _is_in_pixels(centre, size) and not (has_guess and math.dist(centre, vector_of(guessed.position)) < SAME_PLACE):
         return guessed if has_guess else None, UNKNOWN  # a camera that finds no depth leaves the pose blank
     return box.center, size
 
@@ -61,7 +62,7 @@ def _is_in_pixels(centre: Vector, size: Vector) -> bool:
     return is_in_image and math.isclose(depth, TOKEN_HEIGHT, rel_tol=1e-3) and min(width, height) > FEWEST_PIXELS
 
 
-def _vector(value: Any) -> Vector:
+def vector_of(value: Any) -> Vector:
     return value.x, value.y, value.z
 
 

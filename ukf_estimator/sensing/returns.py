@@ -11,12 +11,16 @@ from ..filters.linalg import Array
 from ..settings import SensorSettings
 from .boxes import Boxes, read_boxes
 from .clouds import Cloud, check_size, doppler_fields, read_columns
+from .object_lists import read_detected_objects, read_radar_tracks
 from .point_times import LONGEST_SWEEP, lags_of, time_field
 from .transform import Vector
 
 SUITABLE = {
-    "lidar": ("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped", "Detection3DArray", "CustomMsg"),
-    "radar": ("PointCloud2", "RadarScan"),
+    "lidar": (
+        *("PointCloud2", "LaserScan", "PointStamped", "PoseWithCovarianceStamped"),
+        *("Detection3DArray", "DetectedObjects", "CustomMsg"),
+    ),
+    "radar": ("PointCloud2", "RadarScan", "RadarTracks"),
 }
 Lidars = tuple[tuple[str, Vector], ...]  # each one's frame, and its place in a cloud's
 
@@ -76,9 +80,12 @@ def decode(message: Any, sensor: SensorSettings) -> Returns:
     stamp, frame = stamp_of(message), message.header.frame_id
     if hasattr(message, "ranges"):
         return _laser_scan(message)
-    if hasattr(message, "detections"):
-        centres, scores, boxes = read_boxes(message)
+    if hasattr(message, "detections") or hasattr(message, "objects"):
+        centres, scores, boxes = (read_detected_objects if hasattr(message, "objects") else read_boxes)(message)
         return Returns(stamp, frame, centres, scores=scores, is_fix=True, boxes=boxes)
+    if hasattr(message, "tracks"):
+        centres, rates, boxes = read_radar_tracks(message)
+        return Returns(stamp, frame, centres, None if sensor.doppler_field == "none" else rates, boxes=boxes)
     if hasattr(message, "returns"):
         return Returns(stamp, frame, *_radar_scan(message, sensor))
     point, covariance = getattr(message, "point", None), None

@@ -1,6 +1,6 @@
 """Declaring, naming, reading and writing parameters."""
 
 from .declaration import Auto
-from .definitions import MESSAGE_TYPES, SensorSettings, Settings, TrackSettings
+from .definitions import MESSAGE_TYPES, PredictionSettings, SensorSettings, Settings, TrackSettings
 
-__all__ = ["MESSAGE_TYPES", "Auto", "SensorSettings", "Settings", "TrackSettings"]
+__all__ = ["MESSAGE_TYPES", "Auto", "PredictionSettings", "SensorSettings", "Settings", "TrackSettings"]

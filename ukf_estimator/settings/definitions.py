@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,6 +18,8 @@ MESSAGE_TYPES = {
     "Detection3DArray": "vision_msgs/msg/Detection3DArray",
     "CustomMsg": "livox_ros_driver2/msg/CustomMsg",
     "RadarScan": "radar_msgs/msg/RadarScan",
+    "DetectedObjects": "autoware_perception_msgs/msg/DetectedObjects",
+    "RadarTracks": "radar_msgs/msg/RadarTracks",
 }
 NOISE_KEYS = {"lidar": ("position_std",), "radar": ("range_std", "bearing_std", "range_rate_std")}
 STD = (1e-9, 1e4)
@@ -104,9 +107,20 @@ class TimeSettings:
 @dataclass(frozen=True)
 class OutputSettings:
     rate: float = setting(
-        0.0, "Odometry, objects and boxes at this fixed rate; 0 publishes per measurement", "Hz", (0.0, 1000.0)
+        0.0, "Odometry and all objects' topics at this fixed rate; 0 publishes per measurement", "Hz", (0.0, 1000.0)
     )
     publish_tf: bool = setting(False, "Broadcast world_frame -> target_frame on /tf")
+
+
+@dataclass(frozen=True)
+class PredictionSettings:
+    horizon: float = setting(3.0, "How far ahead paths and obstacles reach", "s", (0.01, 60.0), live=True)
+    step: float = setting(0.5, "Time between the points of a path", "s", (0.01, 60.0), live=True)
+
+    @property
+    def steps(self) -> int:
+        """How many a path has. The last is shorter if the horizon is no multiple of the step."""
+        return math.ceil(self.horizon / self.step - 1e-6)
 
 
 @dataclass(frozen=True)
@@ -283,6 +297,7 @@ class Settings:
     tracks: TrackSettings = TrackSettings()
     time: TimeSettings = TimeSettings()
     output: OutputSettings = OutputSettings()
+    prediction: PredictionSettings = PredictionSettings()
     sensor: dict[str, SensorSettings] = field(
         default_factory=lambda: {name: default_sensor(name) for name in Settings.sensors}
     )

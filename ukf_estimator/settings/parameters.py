@@ -14,10 +14,12 @@ from ..errors import InputError
 from .declaration import Declaration
 from .definitions import SensorSettings, Settings, default_sensor
 
-GROUPS = ("filter", "process_noise", "maneuver", "tracks", "time", "output")
+GROUPS = ("filter", "process_noise", "maneuver", "tracks", "time", "output", "prediction")
+SHARED_GROUPS = ("prediction",)  # newer than release 1.1, whose files may have a sensor of the same name
 ROS_OWNED = ("use_sim_time", "start_type_description_service", "qos_overrides")
 TAKEN_FRAMES = ("base_link", "base_footprint", "odom", "map")  # by REP-105, so none can name the target
 MAX_SENSORS = 64
+MOST_STEPS = 300  # of a predicted path
 
 
 class Entry(NamedTuple):
@@ -28,8 +30,8 @@ class Entry(NamedTuple):
 
 def entries(settings: Settings) -> Iterator[Entry]:
     """Every parameter that exists under these settings."""
-    groups = {"": settings, **{name: getattr(settings, name) for name in GROUPS}, **settings.sensor}
-    for prefix, group in groups.items():
+    groups = [("", settings), *((name, getattr(settings, name)) for name in GROUPS), *settings.sensor.items()]
+    for prefix, group in groups:
         for key, declaration in _declarations(group).items():
             if declaration.only is None or declaration.only == getattr(group, "type", None):
                 yield Entry(f"{prefix}.{key}" if prefix else key, declaration, getattr(group, key))
@@ -87,6 +89,11 @@ def conflicts(settings: Settings) -> dict[str, str]:
         found["world_frame"] = "world_frame must not be empty"
     if settings.target_frame.strip("/") in ("", settings.world_frame.strip("/"), *TAKEN_FRAMES):
         found["target_frame"] = "target_frame must be a frame of the target's own, not the world's or the robot's"
+    if (prediction := settings.prediction).step > prediction.horizon or prediction.steps > MOST_STEPS:
+        found["prediction.step"] = (
+            f"prediction.horizon must be 1 to {MOST_STEPS} times prediction.step "
+            f"(got {prediction.horizon:g} s and {prediction.step:g} s)"
+        )
     for name, sensor in settings.sensor.items():
         if not sensor.topic:
             found[f"{name}.topic"] = f"{name}.topic must not be empty"
@@ -102,7 +109,7 @@ def _declarations(group: Any) -> dict[str, Declaration]:
 
 def _with(settings: Settings, name: str, value: Any) -> Settings:
     prefix, _, key = name.rpartition(".")
-    if prefix in GROUPS:
+    if prefix in GROUPS and key in _declarations(getattr(settings, prefix)):
         return replace(settings, **{prefix: _set(getattr(settings, prefix), key, value)})
     if prefix:
         sensor = _set(settings.sensor[prefix], key, value)
@@ -135,7 +142,7 @@ def _check_lists(sensor: SensorSettings) -> None:
 def _check_sensor_names(names: tuple[str, ...]) -> None:
     if not 0 < len(names) <= MAX_SENSORS or len(set(names)) < len(names):
         raise ValueError(f"must list 1 to {MAX_SENSORS} different names")
-    taken = {*GROUPS, *ROS_OWNED, *_declarations(Settings())}
+    taken = {*GROUPS, *ROS_OWNED, *_declarations(Settings())}.difference(SHARED_GROUPS)
     for name in names:
         if name in taken or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
             raise ValueError(f"cannot hold {name!r}: use letters, digits and _, and no parameter's name")

@@ -22,6 +22,7 @@ from ..rows import blank, rows_of
 from .core.noise import scale_noise
 from .core.tables import DETECTION
 from .filtering import compiled
+from .prediction.cover import covered_ground
 from .scan import Scan
 
 if TYPE_CHECKING:
@@ -39,7 +40,8 @@ def rehearse(tracker: Tracker) -> None:
     tracker.process(Scan(3, "radar", [(7, 0, 0), (40, 2, 0)]))
     tracker.process(Scan(4, "lidar", [(7, 0), (9, 9)], boxes=[(4, 2, 2, 0)] * 2))
     tracker.process(Scan(5, "radar", [(30, 1, 5)] * 10))
-    tracker.tracks_at(6)
+    tracker.process(Scan(6, "radar", [(30, 1, 5)], boxes=[(4, 2, 2, 0)]))
+    covered_ground(tracker.predictor.forecast(tracker.tracks_at(7)))
     scale_noise[tracker.engine.backend](blank(1, DETECTION), 1.0)
 
 

@@ -39,6 +39,7 @@ class Scan(NamedTuple):
             it is known, the z of the centre in the world frame as a fifth.
         classes: a name per detection, or "".
         sweep: internal: what else is known when the detections come from a lidar's raw returns.
+        has_fronts: internal: whether each box's yaw tells its front from its back; None if all do.
     """
 
     stamp: int
@@ -50,6 +51,7 @@ class Scan(NamedTuple):
     boxes: Sequence[Sequence[float]] | None = None
     classes: Sequence[str] | None = None
     sweep: Sweep | None = None
+    has_fronts: Sequence[bool] | None = None
 
     def copied(self) -> Scan:
         """With sequences of its own."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from .core.source import Observation
 from .core.step import Step, advance, extrapolate, make_rules
 from .core.tables import NO_DETECTION
 from .filtering.compiled import make_engine
+from .prediction.paths import PredictedPath, Predictor
 from .rehearsal import fill_cache
 from .reports.identities import Frame, Identities
 from .reports.target import Target
@@ -113,6 +115,10 @@ class Tracker:
         """Every track that would be reported at a stamp, extrapolated to it. Changes nothing."""
         return self._frame_at(stamp).tracks
 
+    def predict(self, tracks: Iterable[Target]) -> list[PredictedPath]:
+        """The path of each of these tracks that moves, by the parameters `prediction.*`. Changes nothing."""
+        return self.predictor.paths(tracks)
+
     def state_at(self, stamp: int) -> str:
         """Of the followed target: waiting, tracking, coasting or lost."""
         if target := self.target_at(stamp):
@@ -153,6 +159,7 @@ class Tracker:
         if self.engine.backend == "numba":
             fill_cache()
         self.rules = make_rules(settings.tracks, self.engine)
+        self.predictor = Predictor(settings.prediction, self.engine.backend)
         self._observers = {
             name: Observer(settings.sensor[name], number, self.engine.backend)
             for number, name in enumerate(settings.sensors)

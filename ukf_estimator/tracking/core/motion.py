@@ -1,6 +1,8 @@
-"""Whether a track moves, and which way it last went."""
+"""Whether a track moves, which way it last went, and whether it gains speed."""
 
 from __future__ import annotations
+
+import math
 
 from ...rows import Row
 from .geometry import angle_of, misfit, squared
@@ -11,6 +13,7 @@ SLOWEST = 0.25  # m/s; slower motion is lost in the drift of a robot's own pose
 BRISK = 1.0  # m/s, or its length in 1.5 s, which is more than the jitter of its detections feigns
 STOPPED = 3.0  # squared standard deviations of velocity; far less than it takes to start, which prevents chatter
 SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, among the many that clutter offers
+TREND_TIME = 0.5  # s over which acceleration is averaged
 
 
 def judge_motion(track: Row) -> None:
@@ -30,3 +33,17 @@ def judge_motion(track: Row) -> None:
     if track.moving or squared(step) > WILD * (track.var_x + track.var_y):
         track.course = angle_of(velocity if track.moving else step)
         track.waypoint = track.position
+
+
+def note_acceleration(track: Row, elapsed: float) -> None:
+    """Average in the change of speed since the detection `elapsed` seconds before.
+
+    The filter has no acceleration in its state. Only predicted paths use this one; tracking does not.
+    """
+    speed = abs(track.velocity) if track.moving and track.confirmed else 0.0
+    if speed and track.speed:
+        elapsed = max(elapsed, 1e-9)  # two sensors may have one stamp
+        track.acceleration -= math.expm1(-elapsed / TREND_TIME) * ((speed - track.speed) / elapsed - track.acceleration)
+    else:
+        track.acceleration = 0.0
+    track.speed = speed

@@ -17,7 +17,7 @@ from . import candidates, existence, habits
 from .association import DOUBT, assign, is_guest, slack
 from .geometry import TINY
 from .merging import merge
-from .motion import judge_motion
+from .motion import judge_motion, note_acceleration
 from .noise import learn_noise, note_error
 from .scene import Draft, Rules, Scene
 from .sensors import begin_scan, covers, end_scan
@@ -179,5 +179,6 @@ def _judge(tracks: Table, detections: Table, strays: int, sensors: Table, number
             if is_detected:
                 judge_motion(track)
                 candidates.promote(track, rule)
+                note_acceleration(track, (track.seen - track.previous) * 1e-9)
         ended += track.ended
     return ended

@@ -80,11 +80,14 @@ _TRACK = [
     ("support", "f8"),  # evidence that its detections are of one thing in motion, and no chance chain
     ("course", "f8"),  # the direction of the last clear motion
     ("waypoint", "c16"),  # where that was
+    ("speed", "f8"),  # at its last detection; 0 unless it was confirmed and moved
+    ("acceleration", "f8"),  # the recent trend of that speed
     ("bias", "f8"),  # variance, along each axis, of the errors of position that persist from scan to scan
     # What sources have learnt of the object
     ("agility", "f8", (3,)),  # factors on the variances of acceleration: calm, calm in yaw, and in a maneuver
     ("axis", "f8"),  # the direction of the length
     ("axis_variance", "f8"),  # 0 unless the axis is the object's heading
+    ("has_front", "?"),  # that heading tells the front from the back
     ("length", "f8"),  # 0 if unknown, as are the width and height
     ("width", "f8"),
     ("height", "f8"),

@@ -51,6 +51,9 @@ class Target(NamedTuple):
     existence: float = 1.0  # the probability that the object is there
     z: float = 0.0  # of the box's centre
     axis_variance: float = 0.0  # of a detector's heading, if there is one; not for users
+    acceleration: float = 0.0  # the recent change of speed, in m/s^2
+    agility: float = 1.0  # from 0 among slow objects to 1 among fast ones; not for users
+    has_front: bool = False  # a detector's heading tells its front from its back; not for users
 
     @property
     def course(self) -> float:
@@ -90,11 +93,14 @@ REPORTED = columns(
         *((name, "f8") for name in ("x", "y", "speed", "yaw", "yaw_rate", "vx", "vy", "x_std", "y_std")),
         ("covariance", "f8", (25,)),
         ("moving", "?"),
+        ("has_front", "?"),
+        ("acceleration", "f8"),
+        ("agility", "f8"),
         *((name, "f8") for name in ("unseen", "existence", "z", "axis_variance", "length", "width", "height")),
         ("label", LABEL),
     ]
 )
-_ROW = struct.Struct("qqd9d200s?7dq64s")
+_ROW = struct.Struct("qqd9d200s??9dq64s")
 
 
 class Describer:
@@ -119,11 +125,13 @@ def target_of(row: tuple[Any, ...], stamp: int, track_id: int) -> Target:
     """This is done for every track and scan, so it goes past the checks of a named tuple's constructor."""
     # fmt: off
     (_, _, _, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, covariance,
-     moving, unseen, existence, z, axis_variance, length, width, height, code, name) = row
+     moving, has_front, acceleration, agility, unseen, existence, z, axis_variance,
+     length, width, height, code, name) = row
     name = name.rstrip(b"\0").decode(errors="ignore") if code else ""
     return tuple.__new__(Target, (
         stamp, track_id, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, covariance,
         length or None, width or None, height or None, name, moving, unseen, existence, z, axis_variance,
+        acceleration, agility, has_front,
     ))
     # fmt: on
 
@@ -147,7 +155,8 @@ def _describe(tracks: Table, stamp: int, followed: int, rules: Table, table: Tab
         row.x_std, row.y_std = math.sqrt(row.covariance[0]), math.sqrt(row.covariance[6])
         row.length, row.width, row.height, row.label = track.length, track.width, track.height, track.label
         row.unseen, row.existence = (stamp - track.seen) * 1e-9, probability(track)
-        row.axis_variance = track.axis_variance
+        row.axis_variance, row.has_front = track.axis_variance, track.has_front
+        row.acceleration, row.agility = track.acceleration, track.agility[2]
         count += 1
     return count
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+import zlib
+from functools import lru_cache
 
 import numpy as np
 
-from ...errors import UnusableMessageError
+from ...errors import InputError, UnusableMessageError
 from ...filters.linalg import Array
 from ...rows import Row, Table, select
 from ..core.geometry import squared
 from ..core.source import Converted
+from ..core.tables import LABEL
 from ..scan import LARGEST_VALUE, Scan
 
 # A detection that cannot be used has one of these in place of its `kind`.
@@ -23,6 +26,14 @@ _FAULTS = {
     BAD_BOX: ("malformed", "a box is (length, width, height, yaw), and perhaps z"),
 }
 SUREST_SCORE = 1 - 1e-7  # the last step below 1 in single precision; it keeps the log odds finite
+LARGEST_SIZE = 1000.0  # m; no ship is longer
+
+# What a sensor may say of an object besides its place. A size of 0 is unknown, as is an axis or z that is NaN.
+DESCRIPTION = [
+    *((name, "f8") for name in ("length", "width", "height", "axis", "z")),
+    ("has_front", "?"),  # the axis points to it, and not to either end
+    ("label", LABEL),
+]
 
 
 def values_of(scan: Scan, sizes: tuple[int, ...]) -> tuple[Array, list[int]]:
@@ -60,6 +71,39 @@ def without_faults(detections: Table, malformed: list[int], details: Table | Non
 
 def refusal(fault: int) -> UnusableMessageError:
     return UnusableMessageError(*_FAULTS[fault])
+
+
+def describe_objects(scan: Scan, table: Table) -> list[int]:
+    """Fill in the columns of DESCRIPTION from a scan's boxes and classes. Returns the indices of malformed boxes."""
+    if any(column is not None and len(column) != len(scan.detections) for column in (scan.boxes, scan.classes)):
+        raise InputError("a scan's boxes and classes, if given, must be one per detection")
+    table["axis"] = table["z"] = math.nan
+    table["has_front"] = True if scan.has_fronts is None else scan.has_fronts
+    if scan.classes is not None:
+        names = ("" if name is None else str(name) for name in scan.classes)
+        table["label"] = np.frombuffer(b"".join(map(_label, names)), LABEL)
+    return [] if scan.boxes is None else _read_shapes(scan, table)
+
+
+@lru_cache(maxsize=256)
+def _label(name: str) -> bytes:
+    """A row of LABEL."""
+    text = name.encode(errors="replace")[: LABEL["name"].itemsize]
+    return np.array((zlib.crc32(text) + bool(text), text), LABEL).tobytes()
+
+
+def _read_shapes(scan: Scan, boxes: Table) -> list[int]:
+    """A value that makes no sense is left unknown, and the rest used. Returns the indices of malformed boxes."""
+    assert scan.boxes is not None
+    given = [(None,) * 4 if box is None else box for box in scan.boxes]
+    bad = [index for index, box in enumerate(given) if len(box) not in (4, 5)]
+    values = np.array([(*box, *(None,) * 5)[:5] for box in given], float).reshape(-1, 5).T
+    sizes, yaw, z = values[:3], values[3], values[4]
+    length, width, boxes["height"] = np.where((sizes > 1e-3) & (sizes < LARGEST_SIZE), sizes, 0.0)
+    boxes["length"], boxes["width"] = length * (width > 0), width * (length > 0)
+    boxes["axis"] = np.where(abs(yaw) < LARGEST_SIZE, yaw, math.nan) + scan.pose.yaw
+    boxes["z"] = np.where(abs(z) < LARGEST_VALUE, z, math.nan)
+    return bad
 
 
 def log_odds_of(scan: Scan) -> Array:

@@ -15,3 +15,13 @@ DRIVING = 4.0  # m/s from which something is most likely on wheels
 FASTEST = 45.0  # m/s; no road traffic is faster
 
 VEHICLE_AGILITY = 9.0, 0.1  # factors on the calm variances: traffic changes its speed briskly, and its course gently
+
+
+def wheeled_share(speed: float) -> float:
+    """From 0 at a walker's speed to 1 at a vehicle's."""
+    return min(max((speed - WALKING) / (DRIVING - WALKING), 0.0), 1.0)
+
+
+def size_at(speed: float) -> complex:
+    """The size that suits a speed."""
+    return WALKER_SIZE + wheeled_share(speed) * (CAR_SIZE - WALKER_SIZE)

@@ -5,21 +5,16 @@ from __future__ import annotations
 import math
 
 from ....rows import Row, columns
-from ...core.geometry import squared, unit, wrapped
+from ...core.geometry import angle_of, squared, unit, wrapped
 from ...core.motion import SLOWEST
 from ...core.surprise import NOTABLE
-from ...core.tables import LABEL
+from ..conversion import DESCRIPTION
 from ..road_users import SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 
-# What the detector says of each detection. A size of 0 is unknown, as is an axis, z or score that is NaN.
+# What the detector says of each detection. A score that is unknown is NaN.
 BOX = columns(
     [
-        ("length", "f8"),
-        ("width", "f8"),
-        ("height", "f8"),
-        ("axis", "f8"),
-        ("z", "f8"),
-        ("label", LABEL),
+        *DESCRIPTION,
         ("score", "f8"),  # as log odds
         ("merit", "f8"),  # what that is worth before any allowance for range: how well the object was seen
         ("doubt", "f8"),  # the factor on a sure detection's noise
@@ -73,7 +68,7 @@ def skid(track: Row, box: Row, reading: Row) -> float:
 def forget(track: Row) -> None:
     track.length = track.width = track.height = track.axis_variance = 0.0
     track.box.size_weight = track.box.class_votes = 0.0
-    track.label.code, track.distinct = 0, False
+    track.label.code, track.distinct, track.has_front = 0, False, False
 
 
 def learn_class(track: Row, box: Row) -> bool:
@@ -110,10 +105,11 @@ def predict_axis(track: Row, elapsed: float) -> tuple[float, float]:
 
 
 def learn_axis(track: Row, box: Row, elapsed: float) -> None:
-    """A Kalman filter on the axis, which a box that is back to front measures too. The front is a matter of votes."""
+    """A Kalman filter on the axis, which a box that is back to front measures too."""
     noise = (AXIS_STD * box.doubt / max(box.length, WALKER_SIZE.real)) ** 2
     if not track.axis_variance:
-        track.axis, track.axis_variance, track.box.front_votes = wrapped(box.axis, math.tau), noise, 1 / box.doubt
+        track.axis, track.axis_variance, track.box.front_votes = wrapped(box.axis, math.tau), noise, 0.0
+        _vote_on_front(track, box)
         return
     axis, variance = predict_axis(track, elapsed)
     error = wrapped(box.axis - axis, math.pi)
@@ -123,9 +119,19 @@ def learn_axis(track: Row, box: Row, elapsed: float) -> None:
         variance = max(variance, error**2 * min(variance / noise, 1.0))
         noise *= excess
     gain = variance / (variance + noise)
-    votes = track.box.front_votes + (-1.0 if math.cos(box.axis - axis) < 0 else 1.0) / box.doubt
-    track.axis = wrapped(axis + gain * error + (math.pi if votes < 0 else 0.0), math.tau)
-    track.axis_variance, track.box.front_votes = gain * noise, min(abs(votes), MOST_VOTES)
+    track.axis, track.axis_variance = axis + gain * error, gain * noise
+    _vote_on_front(track, box)
+
+
+def _vote_on_front(track: Row, box: Row) -> None:
+    """Where a box does not say which end is the front, it is taken to be the one that leads."""
+    votes = track.box.front_votes
+    if box.has_front or track.moving:
+        front = box.axis if box.has_front else angle_of(track.velocity)
+        votes += (-1.0 if math.cos(front - track.axis) < 0 else 1.0) / box.doubt
+        track.has_front = True
+    track.axis = wrapped(track.axis + (math.pi if votes < 0 else 0.0), math.tau)
+    track.box.front_votes = min(abs(votes), MOST_VOTES)
 
 
 def creeps(track: Row, elapsed: float) -> bool:

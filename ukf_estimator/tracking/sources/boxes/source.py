@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import math
-import zlib
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
-from ....errors import InputError
 from ....filters.linalg import Array
 from ....loops import loop
 from ....rows import Row, Table, blank, copied, select
@@ -21,9 +18,9 @@ from ...core.motion import SUPPORTED
 from ...core.noise import apply_noise
 from ...core.scene import Draft
 from ...core.source import Converted, Memory
-from ...core.tables import LABEL, MOVES, NO_DETECTION, NOBODY
-from ...scan import LARGEST_VALUE, Scan
-from ..conversion import BAD_BOX, evidence_at_face_value, log_odds_of, without_faults
+from ...core.tables import MOVES, NO_DETECTION, NOBODY
+from ...scan import Scan
+from ..conversion import BAD_BOX, describe_objects, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
 from ..road_users import DRIVING, FASTEST, RIDER_LENGTH, SMALLEST_VEHICLE, VEHICLE_AGILITY
 from . import shape
@@ -31,7 +28,6 @@ from .scores import REPETITION, Curves, learn_curves, likeness, weigh_scores
 from .shape import BOX
 from .traffic import guess_velocity, is_duplicate, is_hidden, is_on_a_vehicle
 
-LARGEST_SIZE = 1000.0  # m; no ship is longer
 CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of its size, by which a good detector's sure box is off
 SURE = 20.0  # log odds: the merit of a sure box. Its noise is three times as large at a merit of 0.
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
@@ -51,18 +47,13 @@ class Boxes(Points):
         return scan.scores is not None or scan.boxes is not None or scan.classes is not None
 
     def convert(self, scan: Scan, sensor: SensorSettings, look: Table, backend: str) -> Converted:
-        if any(column is not None and len(column) != len(scan.detections) for column in (scan.boxes, scan.classes)):
-            raise InputError("a scan's boxes and classes, if given, must be one per detection")
         detections, malformed, may_have_faults = points_of(scan, sensor, look, backend)
         boxes = blank(len(detections), BOX)
-        boxes["score"], boxes["axis"], boxes["z"] = log_odds_of(scan), math.nan, math.nan
+        boxes["score"] = log_odds_of(scan)
         if scan.scores is not None:  # a detector misjudges one object in the same way scan after scan
             with np.errstate(all="ignore"):  # bad covariances are refused below
                 detections["bias"] += (detections["var_x"] + detections["var_y"]) / 2
-        if scan.classes is not None:
-            names = ("" if name is None else str(name) for name in scan.classes)
-            boxes["label"] = np.frombuffer(b"".join(map(_label, names)), LABEL)
-        if scan.boxes is not None and (bad := _read_shapes(scan, boxes)):
+        if bad := describe_objects(scan, boxes):
             detections["kind"][bad], may_have_faults = BAD_BOX, True
         return without_faults(detections, malformed, boxes) if may_have_faults else (detections, (), boxes)
 
@@ -105,27 +96,6 @@ def _memory(draft: Draft) -> DetectorMemory:
 
 def _has_shapes(scan: Scan) -> bool:
     return scan.boxes is not None or scan.classes is not None
-
-
-@lru_cache(maxsize=256)
-def _label(name: str) -> bytes:
-    """A row of LABEL."""
-    text = name.encode(errors="replace")[: LABEL["name"].itemsize]
-    return np.array((zlib.crc32(text) + bool(text), text), LABEL).tobytes()
-
-
-def _read_shapes(scan: Scan, boxes: Table) -> list[int]:
-    """A value that makes no sense is left unknown, and the rest used. Returns the indices of malformed boxes."""
-    assert scan.boxes is not None
-    given = [(None,) * 4 if box is None else box for box in scan.boxes]
-    bad = [index for index, box in enumerate(given) if len(box) not in (4, 5)]
-    values = np.array([(*box, *(None,) * 5)[:5] for box in given], float).reshape(-1, 5).T
-    sizes, yaw, z = values[:3], values[3], values[4]
-    length, width, boxes["height"] = np.where((sizes > 1e-3) & (sizes < LARGEST_SIZE), sizes, 0.0)
-    boxes["length"], boxes["width"] = length * (width > 0), width * (length > 0)
-    boxes["axis"] = np.where(abs(yaw) < LARGEST_SIZE, yaw, math.nan) + scan.pose.yaw
-    boxes["z"] = np.where(abs(z) < LARGEST_VALUE, z, math.nan)
-    return bad
 
 
 @loop

@@ -7,7 +7,7 @@ import math
 from ....models import layout
 from ....rows import Row
 from ...core.geometry import angle_of, squared, unit
-from ..road_users import CAR_SIZE, DRIVING, WALKER_SIZE, WALKING
+from ..road_users import size_at
 
 SIBLING_DISTANCE = 2.0  # m within which two returns may be of one object,
 SIBLING_RATE = 0.6  # and m/s, as a walker's arms and legs swing
@@ -25,12 +25,8 @@ def assumed_box(track: Row) -> tuple[complex, complex]:
     return unit(angle_of(track.velocity)), size_at(math.sqrt(squared(track.velocity)))
 
 
-def size_at(speed: float) -> complex:
-    return WALKER_SIZE + min(max((speed - WALKING) / (DRIVING - WALKING), 0.0), 1.0) * (CAR_SIZE - WALKER_SIZE)
-
-
 def move_to_centre(reading: Row, towards: complex, heading: complex, size: complex) -> complex:
-    """Make a return's position and covariance those of its object's centre. Returns by how much it has moved.
+    """Make a return's position and covariance those of its object's centre. Returns the offset between the two.
 
     Returns spread evenly over the width that a box presents to the radar: on its near end, and on its near side.
     `towards` is the direction from the radar to the box, and `heading` that of the box; both are unit vectors.
@@ -45,7 +41,8 @@ def move_to_centre(reading: Row, towards: complex, heading: complex, size: compl
     middle = (lengthways + crossways) / 2
     uneven = complex((lengthways - crossways) / 2, -mixing * end * side) * heading * heading
     shift = -complex(on_end * end, (1 - on_end) * side) * heading
-    reading.position += shift
+    if not reading.distinct:  # a whole object is listed at its centre, as far as the radar can tell
+        reading.position += shift
     reading.var_x += middle + uneven.real
     reading.var_y += middle - uneven.real
     reading.cov_xy += uneven.imag

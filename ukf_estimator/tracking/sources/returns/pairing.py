@@ -41,7 +41,7 @@ def adapt(tracks: Table, pairs: Table, max_doppler: float) -> None:
             reading.speed_variance = reading.measurement[layout.NOISE + 8] = CLUTTER_SPEEDS**2
             reading.affinity = math.log(WRONG_RATE)
         reading.measurement[layout.VALUES + 2] = reading.speed
-        if track.length or track.is_rough:
+        if (track.length or track.is_rough) and not reading.distinct:
             _from_outline(reading, track)
             _measure(reading, track, 1.0)
 

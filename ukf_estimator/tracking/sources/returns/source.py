@@ -13,7 +13,7 @@ from ....filters import Model
 from ....filters.linalg import Array
 from ....loops import loop
 from ....models import cartesian, layout
-from ....rows import Row, Table, blank, select
+from ....rows import Row, Table, blank, columns, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate
 from ...core.existence import account_of
@@ -26,8 +26,10 @@ from ...core.source import Converted, Memory, Source, sights
 from ...core.tables import DETECTION, MOVES, NO_DETECTION, NOBODY
 from ...scan import Scan
 from ..conversion import (
+    DESCRIPTION,
     NOT_FINITE,
     ZERO_RANGE,
+    describe_objects,
     evidence_at_face_value,
     is_finite,
     log_odds_of,
@@ -35,8 +37,8 @@ from ..conversion import (
     values_of,
     without_faults,
 )
-from ..road_users import CAR_SIZE, DRIVING, FASTEST, VEHICLE_AGILITY
-from .extent import CLUTTER_SPEEDS, SIBLING_DISTANCE, SIBLING_RATE, assumed_box, move_to_centre, size_at
+from ..road_users import CAR_SIZE, DRIVING, FASTEST, VEHICLE_AGILITY, size_at
+from .extent import CLUTTER_SPEEDS, SIBLING_DISTANCE, SIBLING_RATE, assumed_box, move_to_centre
 from .ghosts import screen
 from .pairing import MANY, adapt, gather, stands
 
@@ -47,6 +49,7 @@ TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds 
 _HAS_EXTENT = attrgetter("has_extent")
 UNRESOLVED = 3.0  # m within which a radar cannot tell a second object from the stray returns of a first
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
+LISTED = columns(DESCRIPTION)  # an object of a radar that makes objects of its returns itself
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,11 @@ class Returns(Source):
         )
         if scan.scores is not None:
             detections["evidence"] = evidence_at_face_value(log_odds_of(scan), sensor.score_weight)
-        return without_faults(detections, malformed) if faults else (detections, (), None)
+        listed = None
+        if scan.boxes is not None and len(scan.boxes) == len(detections):
+            describe_objects(scan, listed := blank(len(detections), LISTED))
+            detections["distinct"] = 1
+        return without_faults(detections, malformed, listed) if faults else (detections, (), listed)
 
     def model(self, detections: Table) -> Model:
         size = 2 + has_doppler(detections)
@@ -81,7 +88,9 @@ class Returns(Source):
 
     def pair(self, draft: Draft) -> Table:
         sensor, detections = draft.observation.sensor, draft.detections
-        if len(detections) > 1 and not draft.memory.has_extent and has_doppler(detections) and not sensor.object_radius:
+        lists_objects = draft.observation.details is not None or sensor.object_radius
+        draft.details = None  # from here on: the track that owns each return, if they come from all over the objects
+        if len(detections) > 1 and not draft.memory.has_extent and has_doppler(detections) and not lists_objects:
             draft.memory = _with_siblings(draft.memory, detections)
         if not _is_extended(draft):
             apply_noise(draft)
@@ -116,6 +125,8 @@ class Returns(Source):
 
     def learn(self, draft: Draft) -> None:
         _learn[draft.backend](draft.tracks, draft.detections, draft.sensors, draft.stamp, draft.details is not None)
+        if draft.observation.details is not None:
+            _take_descriptions[draft.backend](draft.tracks, draft.observation.details)
 
 
 def has_doppler(detections: Table) -> bool:
@@ -216,6 +227,20 @@ def _learn(tracks: Table, detections: Table, sensors: Table, stamp: int, is_exte
                 track.axis = angle_of(track.velocity)
                 if squared(track.velocity) > DRIVING**2:
                     track.agility[0], track.agility[1] = VEHICLE_AGILITY
+
+
+@loop
+def _take_descriptions(tracks: Table, listed: Table) -> None:
+    """A radar's idea of an object's class and size is rough, so it only serves where no other sensor has one."""
+    for track in tracks:
+        if track.detection == NO_DETECTION:
+            continue
+        one = listed[track.detection]
+        if one.label.code and not (track.label.code and track.located):
+            track.label = one.label
+        if one.length and not (track.located or track.axis_variance):
+            track.length, track.width, track.height, track.z = one.length, one.width, one.height, one.z
+            track.axis = track.course
 
 
 def _is_beside_located(track: Row, tracks: Table) -> bool:

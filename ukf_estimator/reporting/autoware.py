@@ -1,0 +1,171 @@
+"""A forecast as Autoware's TrackedObjects and PredictedObjects.
+
+They are serialised here, from tables whose rows are laid out as CDR lays out an object. Message objects for a street
+full of traffic would take ten times as long as tracking it. The layouts are those of autoware_perception_msgs 1.12.
+"""
+
+from __future__ import annotations
+
+import os
+import struct
+from functools import lru_cache
+
+import numpy as np
+
+from ..loops import loop
+from ..rows import Columns, Row, Table, blank, columns
+from ..sensing.object_lists import AVAILABLE, BOUNDING_BOX, CYLINDER, LABELS, SIGN_UNKNOWN, UNAVAILABLE
+from ..tracking.core.geometry import angle_of, squared, unit
+from ..tracking.prediction.paths import Forecast, surprise
+from ..tracking.reports.target import UNKNOWN_YAW_VARIANCE
+from .messages import cdr_start, cdr_strings
+from .objects import CLASS_IDS
+
+TRACKED_OBJECTS = "autoware_perception_msgs/msg/TrackedObjects"
+PREDICTED_OBJECTS = "autoware_perception_msgs/msg/PredictedObjects"
+
+PEDESTRIAN = CLASS_IDS["pedestrian"]
+USUAL_HEIGHT = 1.7  # m, of a walker or a car
+UNESTIMATED = 0.1**2  # variance of what planar tracking leaves out. Autoware inverts these matrices.
+
+_RUN = int.from_bytes(os.urandom(7), "little")  # in each UUID, so that a restarted node repeats none
+
+# Each covariance is 6 x 6, over x, y, z, roll, pitch and yaw.
+_HEAD = columns(
+    [
+        ("track_id", "i8"),  # with `run`, the UUID. RViz labels an object with its first bytes.
+        ("run", "i8"),
+        ("existence", "f4"),
+        ("class_count", "u4"),
+        ("label", "u1"),
+        ("label_probability", "f4"),
+    ]
+)
+_KINEMATICS = columns(
+    [
+        ("pose", "f8", (7,)),  # a position and a quaternion
+        ("pose_covariance", "f8", (36,)),
+        ("twist", "f8", (6,)),
+        ("twist_covariance", "f8", (36,)),
+        ("acceleration", "f8", (6,)),
+        ("acceleration_covariance", "f8", (36,)),
+    ]
+)
+_SHAPE = [("shape", "u1"), ("corner_count", "u4"), ("dimensions", "f8", (3,))]
+_TRACKED = columns(
+    [("head", _HEAD), ("kinematics", _KINEMATICS), ("orientation", "u1"), ("is_stationary", "?"), *_SHAPE]
+)
+
+
+@lru_cache(maxsize=8)
+def _predicted_columns(poses: int) -> Columns:
+    path = [("pose_count", "u4"), ("path", "f8", (7 * poses,)), ("step", "i4", (2,)), ("confidence", "f4")]
+    return columns([("head", _HEAD), ("kinematics", _KINEMATICS), ("path_count", "u4"), *path, *_SHAPE])
+
+
+def tracked_table(forecast: Forecast) -> Table:
+    """What both messages say of each object."""
+    table = blank(len(forecast.tracks), _TRACKED)
+    table["head"]["label"] = [_label(track.class_name) for track in forecast.tracks]
+    _describe[forecast.backend](forecast.bodies, _RUN, table)
+    return table
+
+
+def tracked_objects(stamp: int, frame: str, tracked: Table) -> bytes:
+    return _serialised(stamp, frame, tracked)
+
+
+def predicted_objects(stamp: int, frame: str, tracked: Table, forecast: Forecast) -> bytes:
+    """Each object has one path, from now on. Its steps must be even, so a short last one is left out."""
+    horizons = forecast.horizons
+    step, last_step = horizons[1], horizons[-1] - horizons[-2]
+    poses = forecast.poses[:, : None if last_step > step * (1 - 1e-6) else -1]
+    table = blank(len(tracked), _predicted_columns(poses.shape[1]))
+    shared = _HEAD.itemsize + _KINEMATICS.itemsize
+    table[:, None].view(np.uint8)[:, :shared] = tracked[:, None].view(np.uint8)[:, :shared]
+    table["shape"], table["dimensions"] = tracked["shape"], tracked["dimensions"]
+    table["path_count"], table["pose_count"], table["confidence"] = 1, poses.shape[1], 1.0
+    table["step"] = divmod(round(step * 1e9), 10**9)
+    path, half_yaw = table["path"], (forecast.bodies["yaw"][:, None] + poses["turn"]) / 2
+    path[:, 0::7], path[:, 1::7], path[:, 2::7] = poses["x"], poses["y"], forecast.bodies["z"][:, None]
+    path[:, 5::7], path[:, 6::7] = np.sin(half_yaw), np.cos(half_yaw)
+    return _serialised(stamp, frame, table)
+
+
+def _serialised(stamp: int, frame: str, table: Table) -> bytes:
+    """Doubles start at a multiple of 8, so the first object may need padding after its head. The rest then fit."""
+    start, rows = cdr_start(stamp) + cdr_strings(4, frame) + struct.pack("<I", len(table)), table.view(np.uint8).data
+    padding = bytes(
+        (4 - len(start)) % 8 if len(table) else 0
+    )  # the first four bytes give the encoding, and do not count
+    return b"".join([start, rows[: _HEAD.itemsize], padding, rows[_HEAD.itemsize :]])
+
+
+@lru_cache(maxsize=256)
+def _label(name: str) -> int:
+    return LABELS.index(name) if name in LABELS else CLASS_IDS.get(name.lower(), 0)
+
+
+@loop
+def _describe(bodies: Table, run: int, table: Table) -> None:
+    for row in range(len(bodies)):
+        body, one = bodies[row], table[row]
+        head = one.head
+        head.track_id, head.run, head.existence = body.track_id, run, body.existence
+        head.class_count, head.label_probability = 1, 1.0
+        one.orientation, one.is_stationary = _orientation(body), not body.moving
+        _set_shape(one, body)
+        _set_pose(one.kinematics, body)
+        _set_motion(one.kinematics, body)
+
+
+def _orientation(body: Row) -> int:
+    """Without a detector's heading, the yaw is the course of what moves, and else an axis of its outline."""
+    if body.has_front or (body.moving and not body.axis_variance):
+        return AVAILABLE
+    return SIGN_UNKNOWN if body.has_size or body.axis_variance else UNAVAILABLE
+
+
+def _set_shape(one: Row, body: Row) -> None:
+    is_round = one.head.label == PEDESTRIAN or (not body.has_size and body.length == body.width)
+    one.shape = CYLINDER if is_round else BOUNDING_BOX
+    one.dimensions[0] = max(body.length, body.width) if is_round else body.length
+    one.dimensions[1] = one.dimensions[0] if is_round else body.width
+    one.dimensions[2] = body.height if body.height else USUAL_HEIGHT
+
+
+def _set_pose(kinematics: Row, body: Row) -> None:
+    """In the world's axes."""
+    pose, covariance, half = kinematics.pose, kinematics.pose_covariance, unit(body.yaw / 2)
+    pose[0], pose[1], pose[2], pose[5], pose[6] = body.position.real, body.position.imag, body.z, half.imag, half.real
+    yaw_variance = body.axis_variance
+    if not yaw_variance:  # as in `Target.covariance`
+        _, _, across = _in_axes(body, unit(angle_of(body.velocity)))
+        yaw_variance = across / (squared(body.velocity) + across / UNKNOWN_YAW_VARIANCE + 1e-30)
+    _set_covariance(covariance, body.covariance[0], body.covariance[1], body.covariance[6], yaw_variance)
+
+
+def _set_motion(kinematics: Row, body: Row) -> None:
+    """In the object's own axes, x forwards. One that reverses has a negative x."""
+    facing, speed = unit(body.yaw), abs(body.velocity)
+    velocity = body.velocity * facing.conjugate()
+    kinematics.twist[0], kinematics.twist[1], kinematics.twist[5] = velocity.real, velocity.imag, body.yaw_rate
+    xx, xy, yy = _in_axes(body, facing)
+    _set_covariance(kinematics.twist_covariance, xx, xy, yy, body.covariance[24])
+    if body.moving:
+        acceleration = complex(body.acceleration, speed * body.yaw_rate) * unit(angle_of(velocity))
+        kinematics.acceleration[0], kinematics.acceleration[1] = acceleration.real, acceleration.imag
+    along, across = surprise(body)
+    _set_covariance(kinematics.acceleration_covariance, along, 0.0, across, UNESTIMATED)
+
+
+def _in_axes(body: Row, facing: complex) -> tuple[float, float, float]:
+    """The covariance of the velocity, in axes whose x is this unit vector."""
+    xx, xy, yy = body.covariance[12], body.covariance[13], body.covariance[18]
+    uneven = complex((xx - yy) / 2, xy) * (facing * facing).conjugate()
+    return (xx + yy) / 2 + uneven.real, uneven.imag, (xx + yy) / 2 - uneven.real
+
+
+def _set_covariance(covariance: Row, xx: float, xy: float, yy: float, yaw: float) -> None:
+    covariance[0], covariance[1], covariance[6], covariance[7], covariance[35] = xx, xy, xy, yy, yaw
+    covariance[14] = covariance[21] = covariance[28] = UNESTIMATED

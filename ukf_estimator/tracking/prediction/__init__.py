@@ -1,0 +1,1 @@
+"""Where moving objects will go, and the ground that they will cover."""

@@ -1,0 +1,199 @@
+"""Predicted paths: a vehicle's acceleration and turn fade, and a walker's are partly undone.
+
+Vectors in the plane are complex numbers x + iy in the world frame. The constants were chosen on the recordings that
+docs/accuracy.md names.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...filters.linalg import Array
+from ...loops import loop
+from ...rows import Row, Table, blank, columns
+from ...settings import PredictionSettings
+from ..core.geometry import angle_of, turned, unit
+from ..core.habits import TOWN_PACE
+from ..reports.target import Target
+from ..sources.road_users import SHORTEST_CAR, size_at, wheeled_share
+
+ACCELERATION_FADE, TURN_FADE = 2.0, 0.8  # s in which each falls to 1/e
+SWAY = -0.25  # the share of a walker's acceleration and turn that goes on; people return to their pace and course
+WALKER_SURPRISE = 0.1 + 0.1j  # m/s^2: deviation of the acceleration to come, along the path (real) and across it
+VEHICLE_SURPRISE = 0.9 + 0.6j  # the same
+MANEUVER_DOUBT = 0.8  # share of the present acceleration, along and across, by which that is less sure still
+LONGEST_SLICE = 0.25  # s over which a path is taken to be straight
+
+# A reported track. Its length and width are guessed from its speed if no sensor has told them.
+BODY = columns(
+    [
+        ("track_id", "i8"),
+        ("position", "c16"),
+        ("velocity", "c16"),
+        *((name, "f8") for name in ("z", "yaw", "yaw_rate", "acceleration", "length", "width", "height")),
+        *((name, "f8") for name in ("existence", "agility", "axis_variance")),
+        ("covariance", "f8", (25,)),  # of (x, y, vx, vy, yaw rate)
+        *((name, "?") for name in ("moving", "has_size", "has_front")),
+    ]
+)
+_BODY = struct.Struct("q14d200s3?5x")
+
+# An object at one moment of its path
+POSE = columns(
+    [("position", "c16"), ("turn", "f8"), *((name, "f8") for name in ("cov_xx", "cov_xy", "cov_yy"))],
+    {"x": ("f8", 0), "y": ("f8", 1)},
+)
+
+# A short stretch of time, which is the same for all objects
+_SLICE = columns(
+    [
+        ("duration", "f8"),
+        ("speed_gain", "f8"),  # m/s gained by its middle, per m/s^2 of acceleration now
+        ("turn_gain", "f8"),  # rad turned by its middle, per rad/s of yaw rate now
+        ("end", "f8"),  # s from now
+        ("final_turn_gain", "f8"),  # by its end
+        ("distance_gain", "f8"),  # m gained by its end, per m/s^2
+        ("ends_step", "?"),
+    ]
+)
+
+
+class PredictedPath(NamedTuple):
+    """Where one moving track will be, in the world frame.
+
+    Attributes:
+        track_id: as in its `Target`.
+        stamp: the nanoseconds from which the horizons count.
+        horizons: (n,) seconds.
+        positions: (n, 2) x and y in metres.
+        covariances: (n, 2, 2) of those positions.
+    """
+
+    track_id: int
+    stamp: int
+    horizons: Array
+    positions: Array
+    covariances: Array
+
+
+class Forecast(NamedTuple):
+    """The future of all tracks of one frame. One that stands stays where it is."""
+
+    tracks: Sequence[Target]
+    bodies: Table  # of BODY, a row per track
+    horizons: Array  # (steps + 1,) s, from 0
+    poses: Table  # of POSE, (tracks, steps + 1). `turn` is the change of direction since now.
+    backend: str
+
+
+class Predictor:
+    """It keeps nothing from frame to frame, so it serves live, extrapolated and smoothed tracks alike."""
+
+    def __init__(self, settings: PredictionSettings, backend: str) -> None:
+        self._backend = backend
+        self._horizons, self._slices = _timetable(settings)
+
+    def forecast(self, tracks: Sequence[Target]) -> Forecast:
+        bodies = np.ndarray(len(tracks), BODY, bytearray().join(map(_body_of, tracks)))
+        poses = blank(len(tracks) * len(self._horizons), POSE)
+        _predict[self._backend](bodies, self._slices, poses)
+        return Forecast(tracks, bodies, self._horizons, poses.reshape(len(tracks), len(self._horizons)), self._backend)
+
+    def paths(self, tracks: Iterable[Target]) -> list[PredictedPath]:
+        """Those of the tracks that move."""
+        moving = [track for track in tracks if track.moving]
+        ahead = self.forecast(moving).poses[:, 1:]
+        positions = np.stack([ahead["x"], ahead["y"]], axis=-1)
+        entries = [ahead[name] for name in ("cov_xx", "cov_xy", "cov_xy", "cov_yy")]
+        covariances = np.stack(entries, axis=-1).reshape(*ahead.shape, 2, 2)
+        return [
+            PredictedPath(track.track_id, track.stamp, self._horizons[1:].copy(), positions[row], covariances[row])
+            for row, track in enumerate(moving)
+        ]
+
+
+def _body_of(track: Target) -> bytes:
+    # fmt: off
+    return _BODY.pack(
+        track.track_id, track.x, track.y, track.vx, track.vy,
+        track.z, track.yaw, track.yaw_rate, track.acceleration,
+        track.length or 0.0, track.width or 0.0, track.height or 0.0,
+        track.existence, track.agility, track.axis_variance, track.state_covariance,
+        track.moving, track.length, track.has_front,
+    )
+    # fmt: on
+
+
+def _timetable(settings: PredictionSettings) -> tuple[Array, Table]:
+    """The horizons from 0, and the slices into which their steps are cut. The last step may be a short one."""
+    horizons = np.append((np.arange(settings.steps) * settings.step).round(9), settings.horizon)
+    per_step = math.ceil(settings.step / LONGEST_SLICE)
+    ends = np.linspace(horizons[:-1], horizons[1:], per_step + 1, axis=1)[:, 1:].ravel()
+    slices = blank(len(ends), _SLICE)
+    slices["end"], slices["duration"] = ends, np.diff(ends, prepend=0.0)
+    middles = ends - slices["duration"] / 2
+    slices["speed_gain"], slices["turn_gain"] = _faded(middles, ACCELERATION_FADE), _faded(middles, TURN_FADE)
+    slices["final_turn_gain"] = _faded(ends, TURN_FADE)
+    slices["distance_gain"] = ACCELERATION_FADE * (ends - _faded(ends, ACCELERATION_FADE))
+    slices["ends_step"][per_step - 1 :: per_step] = True
+    return horizons, slices
+
+
+def _faded(times: Array, fade: float) -> Array:
+    """The integral, up to each time, of a rate that starts at 1 and fades."""
+    return -fade * np.expm1(-times / fade)
+
+
+@loop
+def _predict(bodies: Table, slices: Table, poses: Table) -> None:
+    row = 0
+    for body in bodies:
+        speed = abs(body.velocity) if body.moving else 0.0
+        if not body.has_size:
+            size = size_at(speed)
+            body.length, body.width = size.real, size.imag
+        persistence = SWAY + (1 - SWAY) * _wheeled(body) if body.moving else 0.0
+        acceleration, yaw_rate = persistence * body.acceleration, persistence * body.yaw_rate
+        along, across = surprise(body)
+        course, position = angle_of(body.velocity), body.position
+        poses[row].position = position
+        row += 1
+        for part in slices:
+            pace = max(speed + acceleration * part.speed_gain, 0.0)  # what brakes comes to rest, and does not reverse
+            heading = unit(course + yaw_rate * part.turn_gain)
+            position += pace * part.duration * heading
+            if part.ends_step:
+                pose = poses[row]
+                pose.position, pose.turn = position, yaw_rate * part.final_turn_gain
+                spread = part.distance_gain**2
+                xx, xy, yy = turned(along * spread, across * spread, unit(course + pose.turn / 2))
+                pose.cov_xx = xx + _carried(body, 0, 0, part.end)
+                pose.cov_xy = xy + _carried(body, 0, 1, part.end)
+                pose.cov_yy = yy + _carried(body, 1, 1, part.end)
+                row += 1
+
+
+def _wheeled(body: Row) -> float:
+    """From 0 for a walker to 1 for a vehicle."""
+    return 1.0 if body.has_size and body.length >= SHORTEST_CAR else wheeled_share(abs(body.velocity))
+
+
+def surprise(body: Row) -> tuple[float, float]:
+    """The variances, along and across its path, of the acceleration that cannot be foreseen."""
+    speed, wheeled = abs(body.velocity), _wheeled(body)
+    if not body.has_size:  # a slow point among fast ones may be a car that is about to pull away
+        wheeled = max(wheeled, wheeled_share(math.sqrt(2 * TOWN_PACE * body.agility)))
+    along = (1 - wheeled) * WALKER_SURPRISE.real**2 + wheeled * VEHICLE_SURPRISE.real**2
+    across = (1 - wheeled) * WALKER_SURPRISE.imag**2 + wheeled * VEHICLE_SURPRISE.imag**2
+    return along + (MANEUVER_DOUBT * body.acceleration) ** 2, across + (MANEUVER_DOUBT * body.yaw_rate * speed) ** 2
+
+
+def _carried(body: Row, row: int, column: int, seconds: float) -> float:
+    """An entry of the position's covariance, as the errors of today's position and velocity make it by then."""
+    covariance, at = body.covariance, 5 * row + column
+    return covariance[at] + seconds * (covariance[at + 2] + covariance[at + 10] + seconds * covariance[at + 12])
