@@ -70,17 +70,23 @@ class Link:
 
 
 @contextmanager
-def linked(node, module, namespace):
+def started(module, namespace):
     command = [sys.executable, "-m", module, "--ros-args", "-r", f"__ns:=/{namespace}"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
-            yield Link(node, namespace, process)
+            yield process
         finally:
             process.send_signal(signal.SIGINT)
             try:
                 process.wait(10)
             finally:
                 process.kill()
+
+
+def stay_local():
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="93")
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 
 def latency(links, pause, label):
@@ -107,13 +113,12 @@ def highest_rate(link):
 
 
 def main():
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="93")
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    stay_local()
     with running_node("benchmark") as node, ExitStack() as stack:
         rclpy.get_global_executor().add_node(node)
         links = {
-            name: stack.enter_context(linked(node, module, name)) for name, module in (("node", NODE), ("relay", RELAY))
+            name: Link(node, name, stack.enter_context(started(module, name)))
+            for name, module in (("node", NODE), ("relay", RELAY))
         }
         latency(links, 0.0, "back to back")
         latency(links, 0.005, "with 5 ms pauses")
