@@ -38,29 +38,29 @@ def blank(count: int, kind: Columns) -> Table:
 def copied(table: Table) -> Table:
     data: Any = table.base
     is_whole = type(data) is bytearray and len(data) == table.nbytes
-    return np.ndarray(len(table), table.dtype, bytearray(data if is_whole else _as_bytes(table)))
+    return np.ndarray(len(table), table.dtype, bytearray(data if is_whole else as_bytes(table)))
 
 
 def stack(*tables: Table) -> Table:
     """A new table with the rows of all these."""
     data = np.empty((sum(map(len, tables)), tables[0].itemsize), np.uint8)
-    return np.ndarray(len(data), tables[0].dtype, np.concatenate(list(map(_as_bytes, tables)), out=data))
+    return np.ndarray(len(data), tables[0].dtype, np.concatenate(list(map(as_bytes, tables)), out=data))
 
 
 def select(table: Table, rows: Table | Sequence[int]) -> Table:
     """A new table of the rows with these indices."""
-    taken = _as_bytes(table).take(rows, 0)
+    taken = as_bytes(table).take(rows, 0)
     return np.ndarray(taken.shape[:-1], table.dtype, taken)
 
 
 def put(table: Table, rows: Table, values: Table) -> None:
     """The reverse of `select`."""
-    _as_bytes(table)[rows] = _as_bytes(values)
+    as_bytes(table)[rows] = as_bytes(values)
 
 
 def numbers(table: Table) -> Table:
     """A table of floats seen as a plain matrix."""
-    return _as_bytes(table).view(_FLOAT)
+    return as_bytes(table).view(_FLOAT)
 
 
 def rows_of(table: Table) -> Any:
@@ -68,11 +68,12 @@ def rows_of(table: Table) -> Any:
     count = len(table)
     data: Any = table.base
     if type(data) is not bytearray or len(data) != table.nbytes:
-        data = _as_bytes(table)
+        data = as_bytes(table)
     return _sequence_type(_row_type(table.dtype), count).from_buffer(data)
 
 
-def _as_bytes(table: Table) -> Table:
+def as_bytes(table: Table) -> Table:
+    """A table seen as a matrix of bytes."""
     return table[:, None].view(np.uint8)
 
 

@@ -4,8 +4,10 @@ from dataclasses import replace
 from importlib import import_module
 
 from .detection.ground import rehearse_ground
-from .reporting.autoware import tracked_table
+from .reporting.autoware import predicted_objects, tracked_table
+from .reporting.predictions import predictions_cloud
 from .settings import Settings
+from .tracking.prediction.paths import Forecast
 from .tracking.rehearsal import rehearse
 from .tracking.tracker import Tracker
 
@@ -18,9 +20,14 @@ def warm_up(settings: Settings) -> str:
     if backend == "numba":
         tracker = Tracker(replace(Settings(), filter=settings.filter))
         rehearse(tracker)
-        tracked_table(tracker.predictor.forecast([]))
+        _rehearse_messages(tracker.predictor.forecast([]))
         rehearse_ground(backend)
     return backend
+
+
+def _rehearse_messages(forecast: Forecast) -> None:
+    predictions_cloud(0, "", forecast)
+    predicted_objects(0, "", tracked_table(forecast), forecast)
 
 
 if __name__ == "__main__":

@@ -147,7 +147,10 @@ def test_the_output_bag_holds_the_nodes_topics(cli, log, tmp_path):
         cli("replay", log, "--output", tmp_path / "out", "-p", "output.publish_tf:=true")
     output = Bag(tmp_path / "out")
     names = {topic.removeprefix("/ukf_estimator/") for topic, _ in output.counts}
-    assert names == {"odometry", "tracks", "objects", "boxes", "markers", "nis/lidar", "nis/radar", "/tf"}
+    assert names == {
+        *("odometry", "tracks", "objects", "boxes", "predictions", "obstacles"),
+        *("markers", "nis/lidar", "nis/radar", "/tf"),
+    }
     xs = [deserialize(record).pose.pose.position.x for record in output.records({"/ukf_estimator/odometry"})]
     np.testing.assert_allclose(xs, table(tmp_path / "out.csv")["x"], atol=1e-9)
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from importlib.util import find_spec
 
 import pytest
 from probe import cloud
@@ -77,3 +78,18 @@ def test_a_missing_rviz_is_refused_before_anything_starts(probe):
     assert node.process.wait(60) != 0
     assert "rviz2" in node.log
     assert "process started" not in node.log
+
+
+@pytest.mark.skipif(not find_spec("autoware_perception_msgs"), reason="autoware_perception_msgs is absent")
+def test_in_place_of_autowares_tracker(probe):
+    node = launch(probe, "autoware", "predicted_topic:=paths")
+    assert node.status("lidar")["topic"] == "/perception/object_recognition/detection/objects"
+    assert node.until(lambda: node.node.count_publishers("/perception/object_recognition/tracking/objects"))
+    assert node.until(lambda: node.node.count_publishers(f"/{node.namespace}/paths"))
+
+
+@pytest.mark.skipif(bool(find_spec("autoware_perception_msgs")), reason="autoware_perception_msgs is installed")
+def test_autoware_without_its_messages_is_refused(probe):
+    node = launch(probe, "autoware")
+    assert node.process.wait(60) != 0
+    assert "needs autoware_perception_msgs" in node.log

@@ -43,7 +43,8 @@ def test_a_target_going_north_fills_every_output(start):
     node.until(lambda: len(nis) == 30 and len(tracks) == 58 and markers)
     assert_allclose([one.data for one in nis], [report.nis[0] for report in run.reports[1::2]], atol=1e-8)
     assert tracks[-1].child_frame_id == "1"
-    assert {marker.ns for marker in markers[0].markers[1:]} == {"covariance", "velocity", "trail", "id"}
+    drawn = {"covariance", "velocity", "trail", "id", "prediction"}
+    node.until(lambda: {marker.ns for marker in markers[-1].markers[1:]} == drawn)
     status = node.status("radar")
     assert (status["nis_verdict"], status["doppler"], status["dropped"]) == ("consistent", "yes", "0")
     assert float(status["rate"]) > 0 <= float(status["age"])

@@ -17,7 +17,7 @@ from ..recordings.truth import Scorer
 from ..settings import Settings
 from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
-from .plots import FOLLOWED, MOST_POINTS, SENSOR_COLOURS, places_of, predicted_lines
+from .plots import FOLLOWED, MOST_POINTS, SENSOR_COLOURS, lines_ahead, places_of
 
 MOVING = "#5f3dc4"
 STANDING = "#adb5bd"
@@ -99,7 +99,7 @@ class Film:
             colour = SENSOR_COLOURS[self._settings.sensors.index(name) % len(SENSOR_COLOURS)]
             axes.plot(points.real, points.imag, ".", ms=3 if len(points) > MANY_POINTS else 6, mew=0, color=colour)
         axes.plot(frame.sensor.real, frame.sensor.imag, "o", ms=8, color=PLATFORM)
-        paths = predicted_lines(frame.tracks, self._settings)
+        paths = lines_ahead(frame.tracks, self._settings)
         colours = [FOLLOWED if number == frame.followed else MOVING for number in paths]
         axes.add_collection(LineCollection(list(paths.values()), colors=colours, lw=0.7, alpha=0.4), autolim=False)
         _draw_tracks(axes, frame)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..recordings.files import ending, replacing, require
-from ..reporting.markers import Markers
+from ..reporting.markers import MARKERS, Markers
 from ..reporting.messages import CLOUD, ODOMETRY, OutputMessages
-from ..reporting.objects import boxes_message, objects_cloud
+from ..reporting.objects import BOXES, boxes_message, objects_cloud
 from ..reporting.predictions import obstacles_cloud, predictions_cloud
 from ..settings import Settings
 from ..settings.parameter_files import NODE_NAME
@@ -123,7 +123,7 @@ def _bag(path: Path, settings: Settings, predictor: Predictor) -> Iterator[Sink]
     last_markers = -MARKER_PERIOD
     last_transform = -1
     frame = settings.world_frame.lstrip("/")
-    markers = Markers(blank, frame, settings.tracks.timeout)
+    markers = Markers(frame, settings.tracks.timeout)
     pacer = Pacer(settings)
     with writing_bag(path) as bag:
 
@@ -139,14 +139,15 @@ def _bag(path: Path, settings: Settings, predictor: Predictor) -> Iterator[Sink]
                 bag.write_serialised(f"{NODE_NAME}/tracks", stamp, ODOMETRY, messages.odometry(track, as_track=True))
             for due, tracks, followed in pacer.frames(report):
                 bag.write_serialised(f"{NODE_NAME}/objects", due, CLOUD, objects_cloud(due, frame, tracks, followed))
-                bag.write(f"{NODE_NAME}/boxes", due, boxes_message(blank, due, frame, tracks))
+                bag.write_serialised(f"{NODE_NAME}/boxes", due, BOXES, boxes_message(due, frame, tracks))
                 forecast = predictor.forecast(tracks)
                 bag.write_serialised(f"{NODE_NAME}/predictions", due, CLOUD, predictions_cloud(due, frame, forecast))
                 bag.write_serialised(f"{NODE_NAME}/obstacles", due, CLOUD, obstacles_cloud(due, frame, forecast))
             for value in report.nis:
                 bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
             if abs(stamp - last_markers) >= MARKER_PERIOD:
-                bag.write(f"{NODE_NAME}/markers", stamp, markers.draw(stamp, report.target, report.tracks, predictor))
+                drawn = markers.draw(stamp, report.target, report.tracks, predictor)
+                bag.write_serialised(f"{NODE_NAME}/markers", stamp, MARKERS, drawn)
                 last_markers = stamp
 
         yield write

@@ -17,7 +17,7 @@ from scipy.special import chdtri
 from ..errors import InputError
 from ..filters.linalg import Array, wrap
 from ..recordings.truth import Scorer
-from ..reporting.markers import ellipse, path_line
+from ..reporting.markers import ellipse, predicted_lines
 from ..settings import Settings
 from ..tracking.checks.consistency import BOUND_95
 from ..tracking.prediction.paths import Predictor
@@ -157,7 +157,7 @@ class Plot:
 
     def _draw_predictions(self, axes: Any) -> None:
         """Draw where the tracks that move at the end of the run will go."""
-        lines = predicted_lines(self._last_tracks, self._settings)
+        lines = lines_ahead(self._last_tracks, self._settings)
         for number, line in lines.items():
             axes.plot(*line.T, ":", lw=1, color=TRACK_COLOURS[number % len(TRACK_COLOURS)])
         if lines:
@@ -217,11 +217,10 @@ def places_of(scan: Scan, settings: Settings) -> list[complex]:
     return [origin + facing * place(first, second) for first, second, *_ in scan.detections]
 
 
-def predicted_lines(tracks: Sequence[Target], settings: Settings) -> dict[int, Array]:
-    """The path and the last ellipse of each moving track, by id. A picture has too few to be worth compiling for."""
-    moving = [track for track in tracks if track.moving]
-    paths = Predictor(settings.prediction, "numpy").paths(moving)
-    return {track.track_id: path_line(track, path) for track, path in zip(moving, paths, strict=True)}
+def lines_ahead(tracks: Sequence[Target], settings: Settings) -> dict[int, Array]:
+    """Each moving track's path and last ellipse (n, 2), by id. A picture has too few to be worth compiling for."""
+    lines = predicted_lines(tracks, Predictor(settings.prediction, "numpy"))
+    return {number: line[:, :2] for number, line in lines.items()}
 
 
 def _draw_band(axes: Any, time: Array, values: Array, band: Array, breaks: Array) -> None:

@@ -7,18 +7,18 @@ full of traffic would take ten times as long as tracking it. The layouts are tho
 from __future__ import annotations
 
 import os
-import struct
 from functools import lru_cache
 
 import numpy as np
 
+from ..filters.linalg import Array
 from ..loops import loop
-from ..rows import Columns, Row, Table, blank, columns
+from ..rows import Row, Table, as_bytes, blank, columns
 from ..sensing.object_lists import AVAILABLE, BOUNDING_BOX, CYLINDER, LABELS, SIGN_UNKNOWN, UNAVAILABLE
 from ..tracking.core.geometry import angle_of, squared, unit
 from ..tracking.prediction.paths import Forecast, surprise
 from ..tracking.reports.target import UNKNOWN_YAW_VARIANCE
-from .messages import cdr_start, cdr_strings
+from . import cdr
 from .objects import CLASS_IDS
 
 TRACKED_OBJECTS = "autoware_perception_msgs/msg/TrackedObjects"
@@ -51,16 +51,13 @@ _KINEMATICS = columns(
         ("acceleration_covariance", "f8", (36,)),
     ]
 )
-_SHAPE = [("shape", "u1"), ("corner_count", "u4"), ("dimensions", "f8", (3,))]
+_SHAPE = [("shape_type", "u1"), ("corner_count", "u4"), ("dimensions", "f8", (3,))]
 _TRACKED = columns(
     [("head", _HEAD), ("kinematics", _KINEMATICS), ("orientation", "u1"), ("is_stationary", "?"), *_SHAPE]
 )
-
-
-@lru_cache(maxsize=8)
-def _predicted_columns(poses: int) -> Columns:
-    path = [("pose_count", "u4"), ("path", "f8", (7 * poses,)), ("step", "i4", (2,)), ("confidence", "f4")]
-    return columns([("head", _HEAD), ("kinematics", _KINEMATICS), ("path_count", "u4"), *path, *_SHAPE])
+# A predicted object has the same head and kinematics, and then these, with the poses of its path in between.
+_PATH_START = columns([("path_count", "u4"), ("pose_count", "u4")])
+_PATH_END = columns([("seconds", "i4"), ("nanoseconds", "u4"), ("confidence", "f4"), *_SHAPE])
 
 
 def tracked_table(forecast: Forecast) -> Table:
@@ -72,33 +69,26 @@ def tracked_table(forecast: Forecast) -> Table:
 
 
 def tracked_objects(stamp: int, frame: str, tracked: Table) -> bytes:
-    return _serialised(stamp, frame, tracked)
+    return _serialised(stamp, frame, as_bytes(tracked))
 
 
 def predicted_objects(stamp: int, frame: str, tracked: Table, forecast: Forecast) -> bytes:
     """Each object has one path, from now on. Its steps must be even, so a short last one is left out."""
-    horizons = forecast.horizons
+    horizons = forecast.horizons.tolist()
     step, last_step = horizons[1], horizons[-1] - horizons[-2]
-    poses = forecast.poses[:, : None if last_step > step * (1 - 1e-6) else -1]
-    table = blank(len(tracked), _predicted_columns(poses.shape[1]))
-    shared = _HEAD.itemsize + _KINEMATICS.itemsize
-    table[:, None].view(np.uint8)[:, :shared] = tracked[:, None].view(np.uint8)[:, :shared]
-    table["shape"], table["dimensions"] = tracked["shape"], tracked["dimensions"]
-    table["path_count"], table["pose_count"], table["confidence"] = 1, poses.shape[1], 1.0
-    table["step"] = divmod(round(step * 1e9), 10**9)
-    path, half_yaw = table["path"], (forecast.bodies["yaw"][:, None] + poses["turn"]) / 2
-    path[:, 0::7], path[:, 1::7], path[:, 2::7] = poses["x"], poses["y"], forecast.bodies["z"][:, None]
-    path[:, 5::7], path[:, 6::7] = np.sin(half_yaw), np.cos(half_yaw)
-    return _serialised(stamp, frame, table)
+    paths = np.zeros((len(tracked), len(horizons) - (last_step < step * (1 - 1e-6)), 7))
+    starts, ends = blank(len(tracked), _PATH_START), blank(len(tracked), _PATH_END)
+    _set_paths[forecast.backend](tracked, forecast.bodies, forecast.poses, round(step * 1e9), starts, paths, ends)
+    shared = as_bytes(tracked)[:, : _HEAD.itemsize + _KINEMATICS.itemsize]
+    poses = paths.reshape(len(tracked), 7 * paths.shape[1]).view(np.uint8)
+    return _serialised(stamp, frame, np.concatenate([shared, as_bytes(starts), poses, as_bytes(ends)], axis=1))
 
 
-def _serialised(stamp: int, frame: str, table: Table) -> bytes:
-    """Doubles start at a multiple of 8, so the first object may need padding after its head. The rest then fit."""
-    start, rows = cdr_start(stamp) + cdr_strings(4, frame) + struct.pack("<I", len(table)), table.view(np.uint8).data
-    padding = bytes(
-        (4 - len(start)) % 8 if len(table) else 0
-    )  # the first four bytes give the encoding, and do not count
-    return b"".join([start, rows[: _HEAD.itemsize], padding, rows[_HEAD.itemsize :]])
+def _serialised(stamp: int, frame: str, objects: Array) -> bytes:
+    """From a row of bytes per object. The first may need padding before its doubles, and then the rest fit."""
+    rows = objects.ravel().data
+    start = cdr.ENCODING + cdr.header(stamp, frame) + cdr.COUNT.pack(len(objects)) + rows[: _HEAD.itemsize]
+    return b"".join([start, cdr.padding(start, 8), rows[_HEAD.itemsize :]]) if len(objects) else start
 
 
 @lru_cache(maxsize=256)
@@ -119,6 +109,24 @@ def _describe(bodies: Table, run: int, table: Table) -> None:
         _set_motion(one.kinematics, body)
 
 
+@loop
+def _set_paths(
+    tracked: Table, bodies: Table, poses: Table, step: int, starts: Table, paths: Array, ends: Table
+) -> None:
+    for row in range(len(bodies)):
+        body, end = bodies[row], ends[row]
+        starts[row].path_count, starts[row].pose_count = 1, paths.shape[1]
+        end.seconds, end.nanoseconds, end.confidence = step // 10**9, step % 10**9, 1.0
+        end.shape_type = tracked[row].shape_type
+        for axis in range(3):
+            end.dimensions[axis] = tracked[row].dimensions[axis]
+        for index in range(paths.shape[1]):
+            pose = poses[row * (len(poses) // len(bodies)) + index]
+            half = unit((body.yaw + pose.turn) / 2)
+            paths[row, index, 0], paths[row, index, 1] = pose.position.real, pose.position.imag
+            paths[row, index, 2], paths[row, index, 5], paths[row, index, 6] = body.z, half.imag, half.real
+
+
 def _orientation(body: Row) -> int:
     """Without a detector's heading, the yaw is the course of what moves, and else an axis of its outline."""
     if body.has_front or (body.moving and not body.axis_variance):
@@ -128,7 +136,7 @@ def _orientation(body: Row) -> int:
 
 def _set_shape(one: Row, body: Row) -> None:
     is_round = one.head.label == PEDESTRIAN or (not body.has_size and body.length == body.width)
-    one.shape = CYLINDER if is_round else BOUNDING_BOX
+    one.shape_type = CYLINDER if is_round else BOUNDING_BOX
     one.dimensions[0] = max(body.length, body.width) if is_round else body.length
     one.dimensions[1] = one.dimensions[0] if is_round else body.width
     one.dimensions[2] = body.height if body.height else USUAL_HEIGHT

@@ -7,18 +7,15 @@ node, one of rosbags' offline.
 from __future__ import annotations
 
 import math
-import struct
 from collections.abc import Callable, Iterable
-from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..rows import Columns, Table
-from ..sensing.clouds import DATATYPES
 from ..sensing.transform import Transform
 from ..settings import Settings
 from ..tracking.reports.target import Target
+from . import cdr
 from .diagnosis import Status
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
@@ -35,7 +32,6 @@ Factory = Callable[[str], Any]
 _FROM = np.array([0, 1, 3, 5, 6, 8, 15, 16, 18, 12, 14, 22, 24])
 _TO = np.concatenate([7 + np.array([0, 1, 5, 6, 7, 11, 30, 31, 35]), 49 + np.array([0, 5, 30, 35])])
 _MEANS = np.array([0, 1, 5, 6, 43, 48])  # x, y, the quaternion's z and w, speed, yaw rate
-_START = struct.Struct("<4siI")  # little-endian CDR, and the stamp
 
 
 def set_header(header: Any, stamp: int, frame: str) -> None:
@@ -46,39 +42,6 @@ def set_header(header: Any, stamp: int, frame: str) -> None:
 def set_pose(point: Any, rotation: Any, x: float, y: float, yaw: float) -> None:
     point.x, point.y = x, y
     rotation.z, rotation.w = math.sin(yaw / 2), math.cos(yaw / 2)
-
-
-def cdr_start(stamp: int) -> bytes:
-    """Of a serialised message that begins with a header."""
-    return _START.pack(b"\0\1\0\0", *divmod(stamp, 10**9))
-
-
-@lru_cache(maxsize=4096)
-def cdr_strings(alignment: int, *names: str) -> bytes:
-    """Strings in CDR, padded for numbers of that size to follow."""
-    data = b""
-    for name in map(str.encode, names):
-        data += bytes(-len(data) % 4) + struct.pack("<I", len(name) + 1) + name + b"\0"
-    return data + bytes(-len(data) % alignment)
-
-
-def cloud(stamp: int, frame: str, table: Table) -> bytes:
-    """A serialised PointCloud2 with a point per row of a contiguous table, and a field per column."""
-    shape = struct.pack("<II", 1, len(table))
-    sizes = struct.pack("<?xxxIII", False, table.itemsize, table.nbytes, table.nbytes)
-    header = cdr_start(stamp) + cdr_strings(4, frame)
-    return b"".join([header, shape, _fields(table.dtype), sizes, table.view(np.uint8).data, b"\1"])
-
-
-@cache
-def _fields(columns: Columns) -> bytes:
-    codes = {np.dtype(kind): code for code, kind in DATATYPES.items()}
-    fields: Any = columns.fields
-    entries = (
-        cdr_strings(4, name) + struct.pack("<IBxxxI", offset, codes[kind], 1)
-        for name, (kind, offset, *_) in fields.items()
-    )
-    return struct.pack("<I", len(fields)) + b"".join(entries)
 
 
 class OutputMessages:
@@ -95,8 +58,8 @@ class OutputMessages:
         numbers, half = np.zeros(85, "<f8"), target.course / 2
         numbers[_MEANS] = target.x, target.y, math.sin(half), math.cos(half), target.speed, target.yaw_rate
         numbers[_TO] = target.covariance.take(_FROM)
-        names = cdr_strings(8, self._world, str(target.track_id) if as_track else self._target_frame)
-        return cdr_start(target.stamp) + names + numbers.tobytes()
+        names = cdr.strings(8, self._world, str(target.track_id) if as_track else self._target_frame)
+        return cdr.ENCODING + cdr.stamp_of(target.stamp) + names + numbers.tobytes()
 
     def nis(self, value: float) -> Any:
         self._nis.data = value

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
+import struct
 import zlib
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..tracking.reports.target import Target
-from .messages import Factory, cloud, set_header, set_pose
+from . import cdr
 
 BOXES = "vision_msgs/msg/Detection3DArray"
 
@@ -27,6 +28,9 @@ OBJECT = np.dtype(
     + [("id", "<u4"), ("class_id", "<i4"), ("moving", "u1"), ("followed", "u1")],
     align=True,
 )
+
+_POSE = struct.Struct("<7d")
+_POSE_COVARIANCE = struct.Struct("<2d32x2d216xd")  # of the 6 x 6 entries, those of x and y, and the variance of yaw
 
 NO_CLASS, OTHER_CLASSES = -1, 1000
 CLASS_IDS = {
@@ -61,28 +65,19 @@ def objects_cloud(stamp: int, frame: str, tracks: Sequence[Target], followed: Ta
     table["moving"] = [track.moving for track in tracks]
     table["class_id"] = [class_id(track.class_name) for track in tracks]
     table["followed"] = followed is not None and table["id"] == followed.track_id % 2**32
-    return cloud(stamp, frame, table)
+    return cdr.cloud(stamp, frame, table)
 
 
-def boxes_message(new: Factory, stamp: int, frame: str, tracks: Sequence[Target]) -> Any:
-    """Each box has one hypothesis: the track's class, its existence as the score, and its pose with covariance."""
-    message = new(BOXES)
-    set_header(message.header, stamp, frame)
+def boxes_message(stamp: int, frame: str, tracks: Sequence[Target]) -> bytes:
+    """Serialised. Each box has one hypothesis: the track's class, its existence as the score, and its pose."""
+    header = cdr.header(stamp, frame)
+    message = bytearray(cdr.ENCODING + header + cdr.COUNT.pack(len(tracks)))
     for track in tracks:
-        box = new("vision_msgs/msg/Detection3D")
-        result = new("vision_msgs/msg/ObjectHypothesisWithPose")
-        box.header = message.header
-        box.id = str(track.track_id)
-        box.results = [result]
-        centre, size = box.bbox.center, box.bbox.size
-        set_pose(centre.position, centre.orientation, track.x, track.y, track.yaw)
-        size.x = track.length or 0.0
-        size.y = track.width or 0.0
-        size.z = track.height or 0.0
-        centre.position.z, result.pose.pose = track.z, centre
-        result.hypothesis.class_id = track.class_name
-        result.hypothesis.score = track.existence
-        result.pose.covariance.reshape(6, 6)[:2, :2] = track.cartesian_covariance[:2, :2]
-        result.pose.covariance.reshape(6, 6)[5, 5] = track.axis_variance or track.covariance[3, 3]
-        message.detections.append(box)
-    return message
+        pose = _POSE.pack(track.x, track.y, track.z, 0, 0, math.sin(track.yaw / 2), math.cos(track.yaw / 2))
+        (xx, xy), (_, yy) = track.cartesian_covariance[:2, :2].tolist()
+        covariance = _POSE_COVARIANCE.pack(xx, xy, xy, yy, track.axis_variance or track.covariance[3, 3])
+        size = struct.pack("<3d", track.length or 0.0, track.width or 0.0, track.height or 0.0)
+        message += header + cdr.COUNT.pack(1) + cdr.strings(4, track.class_name)
+        message += cdr.padding(message, 8) + struct.pack("<d", track.existence) + pose + covariance
+        message += pose + size + cdr.strings(4, str(track.track_id))
+    return bytes(message)

@@ -39,7 +39,7 @@ class Outlets:
         self._tracked_objects = self._create_if_installed(TRACKED_OBJECTS, "~/tracked_objects")
         self._predicted_objects = self._create_if_installed(PREDICTED_OBJECTS, "~/predicted_objects")
         self._frame = settings.world_frame.lstrip("/")
-        self._drawing = Markers(new_message, self._frame, settings.tracks.timeout)
+        self._drawing = Markers(self._frame, settings.tracks.timeout)
         self._nis = {name: self._create(FLOAT, f"~/nis/{name}") for name in settings.sensors}
         self._own_pose = self._create(POSE, "~/own_pose", 100)
         self._markers = self._create(MARKERS, "~/markers", 5)
@@ -66,7 +66,7 @@ class Outlets:
         if self._objects.get_subscription_count():
             self._objects.publish(objects_cloud(stamp, self._frame, tracks, followed))
         if _is_heard(self._boxes):
-            self._boxes.publish(boxes_message(new_message, stamp, self._frame, tracks))
+            self._boxes.publish(boxes_message(stamp, self._frame, tracks))
         self._future(stamp, tracks)
 
     def _future(self, stamp: int, tracks: Sequence[Target]) -> None:

@@ -24,7 +24,7 @@ def covered_ground(forecast: Forecast) -> Array:
     moving = int(np.count_nonzero(forecast.bodies["moving"]))
     share = max(MOST_POINTS // max(moving, 1), FEWEST_EACH)
     points = np.empty((moving * share, 3), np.float32)
-    count = _cover[forecast.backend](forecast.bodies, forecast.poses.ravel(), len(forecast.horizons), share, points)
+    count = _cover[forecast.backend](forecast.bodies, forecast.poses, len(forecast.horizons), share, points)
     return points[:count]
 
 

@@ -45,8 +45,11 @@ _BODY = struct.Struct("q14d200s3?5x")
 
 # An object at one moment of its path
 POSE = columns(
-    [("position", "c16"), ("turn", "f8"), *((name, "f8") for name in ("cov_xx", "cov_xy", "cov_yy"))],
-    {"x": ("f8", 0), "y": ("f8", 1)},
+    [
+        ("position", "c16"),
+        ("turn", "f8"),  # the change of direction since now
+        *((name, "f8") for name in ("cov_xx", "cov_xy", "cov_yy")),
+    ]
 )
 
 # A short stretch of time, which is the same for all objects
@@ -87,8 +90,13 @@ class Forecast(NamedTuple):
     tracks: Sequence[Target]
     bodies: Table  # of BODY, a row per track
     horizons: Array  # (steps + 1,) s, from 0
-    poses: Table  # of POSE, (tracks, steps + 1). `turn` is the change of direction since now.
+    poses: Table  # of POSE, a row per horizon for one track after another
     backend: str
+
+    @property
+    def poses_by_track(self) -> Table:
+        """(tracks, steps + 1)."""
+        return self.poses.reshape(len(self.tracks), len(self.horizons))
 
 
 class Predictor:
@@ -102,13 +110,13 @@ class Predictor:
         bodies = np.ndarray(len(tracks), BODY, bytearray().join(map(_body_of, tracks)))
         poses = blank(len(tracks) * len(self._horizons), POSE)
         _predict[self._backend](bodies, self._slices, poses)
-        return Forecast(tracks, bodies, self._horizons, poses.reshape(len(tracks), len(self._horizons)), self._backend)
+        return Forecast(tracks, bodies, self._horizons, poses, self._backend)
 
     def paths(self, tracks: Iterable[Target]) -> list[PredictedPath]:
         """Those of the tracks that move."""
         moving = [track for track in tracks if track.moving]
-        ahead = self.forecast(moving).poses[:, 1:]
-        positions = np.stack([ahead["x"], ahead["y"]], axis=-1)
+        ahead = self.forecast(moving).poses_by_track[:, 1:]
+        positions = np.stack([ahead["position"].real, ahead["position"].imag], axis=-1)
         entries = [ahead[name] for name in ("cov_xx", "cov_xy", "cov_xy", "cov_yy")]
         covariances = np.stack(entries, axis=-1).reshape(*ahead.shape, 2, 2)
         return [

@@ -1,0 +1,120 @@
+"""Autoware's DetectedObjects and a radar's RadarTracks, from bags and as single messages."""
+
+import math
+
+import numpy as np
+import pytest
+from support import SECOND
+
+pytest.importorskip("rosbags")
+from ukf_estimator import Scan, load_settings
+from ukf_estimator.analysis.replay import run
+from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.recordings.bag_types import blank
+from ukf_estimator.recordings.bag_writer import writing_bag
+from ukf_estimator.recordings.recording import open_recording
+from ukf_estimator.recordings.truth import Scorer
+from ukf_estimator.reporting.messages import set_header, set_pose
+from ukf_estimator.sensing.object_lists import AVAILABLE, CYLINDER, POLYGON, SIGN_UNKNOWN, UNAVAILABLE
+
+AUTOWARE = "autoware_perception_msgs/msg"
+CAR = 4.5, 1.8, 1.5
+
+
+def detected(x, y, yaw=0.0, orientation=AVAILABLE, labels=((1, 1.0),), size=CAR, shape=0, footprint=(), score=0.9):
+    one = blank(f"{AUTOWARE}/DetectedObject")
+    pose, dimensions = one.kinematics.pose_with_covariance.pose, one.shape.dimensions
+    set_pose(pose.position, pose.orientation, x, y, yaw)
+    one.existence_probability, one.kinematics.orientation_availability, one.shape.type = score, orientation, shape
+    dimensions.x, dimensions.y, dimensions.z = size
+    one.classification = [type(blank(f"{AUTOWARE}/ObjectClassification"))(*label) for label in labels]
+    one.shape.footprint.points = [type(blank("geometry_msgs/msg/Point32"))(c.real, c.imag, 0.0) for c in footprint]
+    return one
+
+
+def radar_track(x, y, vx, label=32001, size=CAR):
+    one = blank("radar_msgs/msg/RadarTrack")
+    one.position.x, one.position.y, one.velocity.x, one.classification = x, y, vx, label
+    one.size.x, one.size.y, one.size.z = size
+    return one
+
+
+def listing(k, items):
+    is_radars = hasattr(items[0], "uuid")
+    message = blank("radar_msgs/msg/RadarTracks" if is_radars else f"{AUTOWARE}/DetectedObjects")
+    set_header(message.header, (k + 10) * SECOND // 10, "odom")
+    (message.tracks if is_radars else message.objects).extend(items)
+    return message
+
+
+def replayed(folder, items_at):
+    """The last tracks, from west to east, of a bag whose topic's name says nothing."""
+    with writing_bag(folder / "in.mcap") as bag:
+        for k in range(30):
+            bag.write("objects", (k + 10) * SECOND // 10, listing(k, items_at(k / 10)))
+    recording = open_recording(folder / "in.mcap", load_settings())
+    *_, last = run(recording, Pipeline(recording.settings), Scorer(), lambda _: None)
+    return sorted(last.tracks, key=lambda track: track.x)
+
+
+def test_boxes_cylinders_and_polygons(tmp_path):
+    corners = (np.array([-1 - 1j, 3 - 1j, 3 + 0j, -1 + 0j]) * np.exp(0.5j)).tolist()
+    car, walker, heap = replayed(
+        tmp_path,
+        lambda t: [
+            detected(10, 5 * t, math.pi / 2, labels=((2, 0.2), (1, 0.8))),
+            detected(20, t, 0, UNAVAILABLE, ((7, 1.0),), (0.5, 0, 1.7), CYLINDER),
+            detected(30, 0, 0, UNAVAILABLE, ((0, 1.0),), (0, 0, 1), POLYGON, corners, score=0.0),
+        ],
+    )
+    assert [one.class_name for one in (car, walker, heap)] == ["car", "pedestrian", ""]
+    assert (car.length, car.width, car.yaw, car.vy) == pytest.approx((4.5, 1.8, math.pi / 2, 5), abs=0.05)
+    assert (walker.length, walker.width, walker.yaw) == pytest.approx((0.5, 0.5, math.pi / 2), abs=0.05)
+    assert (heap.length, heap.width, heap.yaw % math.pi) == pytest.approx((4, 1, 0.5), abs=0.01)
+    assert complex(heap.x, heap.y) == pytest.approx(30 + np.mean(corners), abs=0.01)
+
+
+@pytest.mark.parametrize(("orientation", "yaw"), [(AVAILABLE, 0.3), (SIGN_UNKNOWN, 0.3 - math.pi)])
+def test_a_box_whose_sign_is_unknown_faces_the_way_that_it_goes(tmp_path, orientation, yaw):
+    way = -2 * np.exp(0.3j)
+    going, parked = replayed(
+        tmp_path,
+        lambda t: [detected(way.real * t, way.imag * t + 9, 0.3, orientation), detected(30, 0, 1, orientation)],
+    )
+    assert (going.yaw, going.has_front) == (pytest.approx(yaw, abs=0.02), True)
+    assert (parked.yaw, parked.has_front) == (pytest.approx(1, abs=0.02), orientation == AVAILABLE)
+
+
+def test_a_radars_objects_keep_their_centres_classes_and_sizes_though_they_go_abreast(tmp_path):
+    tracks = replayed(tmp_path, lambda t: [radar_track(20 + 8 * t, 1.9 * n, 8, 32005, (2, 0.8, 1.5)) for n in range(3)])
+    assert [(one.class_name, one.length) for one in tracks] == [("motorcycle", 2)] * 3
+    assert [(one.x, one.vx) for one in tracks] == [pytest.approx((43.2, 8), abs=0.1)] * 3
+
+
+def test_a_radars_object_joins_a_lidars_box_and_changes_neither_its_class_nor_its_size():
+    pipeline = Pipeline(load_settings())
+    for k in range(40):
+        stamp, x = (k + 10) * SECOND // 10, 20 + 0.8 * k
+        pipeline.take(Scan(stamp, "lidar", [(x, 3)], boxes=[(*CAR, 0)], classes=["car"]), stamp)
+        (report,) = pipeline.receive("radar", listing(k, [radar_track(x, 3, 8, 32002, (9, 2.5, 3))]), stamp)
+    (car,) = report.tracks
+    assert (car.class_name, len(report.nis)) == ("car", 1)
+    assert (car.x, car.length) == pytest.approx((x, 4.5), abs=0.03)
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf, -1e30])
+@pytest.mark.parametrize("sensor", ["lidar", "radar"])
+def test_a_broken_object_costs_no_other(sensor, bad):
+    pipeline = Pipeline(load_settings())
+    for k in range(20):
+        if sensor == "lidar":
+            outline = [complex(bad, 0), 1j, 1 + 0j]
+            odd = [detected(9, 9, labels=((200, bad),), size=(bad,) * 3, score=bad), detected(20, 9, labels=())]
+            items = [detected(5, 0), detected(bad, 0), detected(30, 9, shape=POLYGON, footprint=outline), *odd]
+        else:
+            odd = radar_track(9, 9, 0, 65535, (bad,) * 3)
+            items = [radar_track(5, 0, 0), radar_track(bad, 0, 0), radar_track(20, 9, bad), radar_track(0, 0, 0), odd]
+        (report,) = pipeline.receive(sensor, listing(k, items), (k + 10) * SECOND // 10)
+    places = {(round(one.x), round(one.y)) for one in report.tracks}
+    assert (5, 0) in places
+    assert places <= {(5, 0), (9, 9), (20, 9), (30, 9)}
