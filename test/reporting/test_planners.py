@@ -123,6 +123,7 @@ def test_markers_show_each_path_and_its_last_ellipse(distribution, frame):
     for line, path in zip(lines, tracker.predict(tracks), strict=True):
         points = np.array([(point.x, point.y) for point in line.points])
         offsets = points[7:] - path.positions[-1]
+        assert np.angle(complex(*offsets[0]) / complex(*(points[5] - points[6]))) == pytest.approx(0, abs=1e-9)
         assert line.id == path.track_id
         assert_allclose(points[1:7], path.positions)
         assert_allclose((offsets @ np.linalg.inv(path.covariances[-1]) * offsets).sum(axis=1), 5.99, atol=0.01)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
+from ..rows import Table
 from ..sensing.transform import ORIGIN, Vector
 from ..tracking.checks.consistency import BOUND_95
 from ..tracking.prediction.paths import Predictor
@@ -24,7 +25,7 @@ ADD, DELETE_ALL = 0, 3
 LINE = 0.04, 0.0, 0.0  # the scale of a strip, of which only the width counts
 TRAIL_LENGTH = 60
 STANDING = 0.6, 0.6, 0.6
-_CIRCLE = math.sqrt(BOUND_95[2]) * np.exp(1j * np.linspace(0, math.tau, 17))
+_CIRCLE = math.sqrt(BOUND_95[2]) * np.exp(1j * np.linspace(0, math.tau, 25))
 
 # The parts of a serialised marker
 _IDENTITY = struct.Struct("<3i")  # id, type and action
@@ -66,16 +67,22 @@ def predicted_lines(tracks: Sequence[Target], predictor: Predictor) -> dict[int,
     """By id, points (n, 3) from each moving track along its path, and once round the 95% ellipse at its end."""
     moving = [track for track in tracks if track.moving]
     poses = predictor.forecast(moving).poses_by_track
-    last = poses[:, -1:]
-    # The Cholesky factor of a covariance takes a circle to its ellipse.
-    x_std = np.sqrt(last["cov_xx"])
-    shared = last["cov_xy"] / x_std
-    own = np.sqrt(np.maximum(last["cov_yy"] - shared**2, 0.0))
-    around = (x_std + 1j * shared) * _CIRCLE.real + 1j * own * _CIRCLE.imag
-    places = np.concatenate([poses["position"], last["position"] + around], axis=1)
+    places = np.concatenate([poses["position"], _last_ellipses(poses)], axis=1)
     feet = np.broadcast_to(np.reshape(list(map(_foot, moving)), (-1, 1)), places.shape)
     lines = np.stack([places.real, places.imag, feet], axis=-1)
     return {track.track_id: line for track, line in zip(moving, lines, strict=True)}
+
+
+def _last_ellipses(poses: Table) -> Array:
+    """Points x + iy round the end of each path. They begin where the path comes in, so that one line draws both."""
+    last = poses[:, -1:]
+    back = poses["position"][:, -2:-1] - last["position"]
+    # The Cholesky factor [[x_std, 0], [shared, own]] of a covariance takes a circle to its ellipse.
+    x_std = np.sqrt(last["cov_xx"])
+    shared = last["cov_xy"] / x_std
+    own = np.sqrt(np.maximum(last["cov_yy"] - shared**2, 0.0))
+    circle = _CIRCLE * np.exp(1j * np.arctan2(x_std * back.imag - shared * back.real, own * back.real))
+    return last["position"] + (x_std + 1j * shared) * circle.real + 1j * own * circle.imag
 
 
 class Markers:

@@ -35,8 +35,9 @@ class Scan(NamedTuple):
         pose: the sensor's, at the stamp.
         covariances: for lidar, a 2 x 2 matrix per detection that replaces `position_std`.
         scores: a detector's confidence in each detection, from 0 to 1.
-        boxes: for lidar, (length, width, height, yaw) per detection, the yaw in the sensor's frame; and if
-            it is known, the z of the centre in the world frame as a fifth.
+        boxes: (length, width, height, yaw) per detection, the yaw in the sensor's frame; and if it is known,
+            the z of the centre in the world frame as a fifth. For radar they say that each detection is the
+            centre of a whole object, and their yaw is not used.
         classes: a name per detection, or "".
         sweep: internal: what else is known when the detections come from a lidar's raw returns.
         has_fronts: internal: whether each box's yaw tells its front from its back; None if all do.
