@@ -70,8 +70,8 @@ class Link:
 
 
 @contextmanager
-def started(module, namespace):
-    command = [sys.executable, "-m", module, "--ros-args", "-r", f"__ns:=/{namespace}"]
+def started(module, namespace, *options):
+    command = [sys.executable, "-m", module, "--ros-args", "-r", f"__ns:=/{namespace}", *options]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
             yield process

@@ -92,17 +92,17 @@ class Subject:
         return sum(int(thread.read_text().split()[0]) for thread in threads) * 1e-9
 
 
-def compare(node, label, encode):
+def compare(node, label, encode, backend="auto", audiences=tuple(AUDIENCES)):
     with ExitStack() as stack:
         subjects = {}
-        for name, topics in AUDIENCES.items():
-            process = stack.enter_context(started(NODE, f"{label}_{name}"))
-            subjects[name] = Subject(node, f"{label}_{name}", process, topics, encode)
+        for name in audiences:
+            process = stack.enter_context(started(NODE, f"{label}_{name}", "-p", f"filter.backend:={backend}"))
+            subjects[name] = Subject(node, f"{label}_{name}", process, AUDIENCES[name], encode)
         rounds = [[subject.cost() for subject in subjects.values()] for _ in range(ROUNDS)]
     costs = dict(zip(subjects, np.median(rounds, axis=0) * 1e3, strict=True))
-    for name, base in (("clouds", "none"), ("planners", "none"), ("all", "others"), ("all", "none")):
-        figure = f"{costs[name]:.1f} ms against {costs[base]:.1f} ms, x{costs[name] / costs[base]:.2f}"
-        show(f"from {label}: {name} subscribed, against {base}", figure)
+    for name, cost in costs.items():
+        base = "others" if name == "all" else "none"
+        show(f"from {label}, subscribed: {name}", f"{cost:.1f} ms, x{cost / costs[base]:.2f} of {base}")
 
 
 def main():
@@ -110,6 +110,7 @@ def main():
     with running_node("benchmark") as node:
         rclpy.get_global_executor().add_node(node)
         compare(node, "points", as_points)
+        compare(node, "points_on_numpy", as_points, "numpy", ("none", "planners"))
         if message_class(TRACKED_OBJECTS):
             compare(node, "boxes", as_detected_objects)
         else:

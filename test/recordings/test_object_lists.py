@@ -12,10 +12,13 @@ from ukf_estimator.analysis.replay import run
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.bag_types import blank
 from ukf_estimator.recordings.bag_writer import writing_bag
+from ukf_estimator.recordings.readings import message_of
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.messages import set_header, set_pose
-from ukf_estimator.sensing.object_lists import AVAILABLE, CYLINDER, POLYGON, SIGN_UNKNOWN, UNAVAILABLE
+from ukf_estimator.sensing.object_lists import CYLINDER, POLYGON
+from ukf_estimator.sensing.returns import Returns
+from ukf_estimator.tracking.scan import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
 
 AUTOWARE = "autoware_perception_msgs/msg"
 CAR = 4.5, 1.8, 1.5
@@ -85,21 +88,60 @@ def test_a_box_whose_sign_is_unknown_faces_the_way_that_it_goes(tmp_path, orient
     assert (parked.yaw, parked.has_front) == (pytest.approx(1, abs=0.02), orientation == AVAILABLE)
 
 
+@pytest.mark.parametrize("size", [0.4 + 1.8j, 4.5 + 1.8j], ids=["its rear", "all of it"])
+def test_a_polygon_without_an_orientation_faces_the_way_that_it_goes(tmp_path, size):
+    corners = [complex(x * size.real, y * size.imag) / 2 for x, y in ((1, 1), (-1, 1), (-1, -1), (1, -1))]
+    (car,) = replayed(tmp_path, lambda t: [detected(8 * t, 5, 0, UNAVAILABLE, (), (0, 0, 1), POLYGON, corners)])
+    assert (car.yaw, car.length, car.width) == pytest.approx((0, size.real, size.imag), abs=0.02)
+
+
+@pytest.mark.parametrize("topic", ["objects", "radar/objects"])
+def test_a_list_of_objects_is_found_by_its_type_and_gives_way_to_a_cloud(tmp_path, topic):
+    for has_cloud in (False, True):
+        with writing_bag(tmp_path / "in.mcap") as bag:
+            bag.write(topic, SECOND, listing(0, [detected(1, 2)]))
+            if has_cloud:
+                bag.write("points", SECOND, message_of(Returns(SECOND, "odom", np.ones((3, 1))), blank, ""))
+        chosen = open_recording(tmp_path / "in.mcap", load_settings()).settings.sensor["lidar"].topic
+        assert chosen == ("/points" if has_cloud else f"/{topic}")
+
+
+def test_a_radar_that_lists_the_scenery_gives_only_what_moves(tmp_path):
+    random = np.random.default_rng(0)
+
+    def street(t):
+        rail = [radar_track(x, 6.0, random.normal(0, 0.1), 1, (0, 0, 0)) for x in random.uniform(5, 80, 25)]
+        return [radar_track(20 + 8 * t, 0, 8), *rail]
+
+    (car,) = replayed(tmp_path, street)
+    assert (car.x, car.vx, car.class_name) == (pytest.approx(43.2, abs=0.3), pytest.approx(8, abs=0.2), "car")
+
+
+def test_a_radars_parked_car_lies_along_the_radars_axis():
+    pipeline = Pipeline(load_settings(None, {"radar.mount": [0, 0, 1.0]}))
+    for k in range(20):
+        message = listing(k, [radar_track(20, 3, 0)])
+        message.header.frame_id = "radar"
+        (report,) = pipeline.receive("radar", message, (k + 10) * SECOND // 10)
+    assert [one.yaw % math.pi for one in report.tracks] == [pytest.approx(1)]
+
+
 def test_a_radars_objects_keep_their_centres_classes_and_sizes_though_they_go_abreast(tmp_path):
     tracks = replayed(tmp_path, lambda t: [radar_track(20 + 8 * t, 1.9 * n, 8, 32005, (2, 0.8, 1.5)) for n in range(3)])
     assert [(one.class_name, one.length) for one in tracks] == [("motorcycle", 2)] * 3
     assert [(one.x, one.vx) for one in tracks] == [pytest.approx((43.2, 8), abs=0.1)] * 3
 
 
-def test_a_radars_object_joins_a_lidars_box_and_changes_neither_its_class_nor_its_size():
+@pytest.mark.parametrize("short", [0, 2.2], ids=["centre", "near face"])
+def test_a_radars_object_joins_a_lidars_box_and_changes_neither_its_class_nor_its_size(short):
     pipeline = Pipeline(load_settings())
     for k in range(40):
         stamp, x = (k + 10) * SECOND // 10, 20 + 0.8 * k
         pipeline.take(Scan(stamp, "lidar", [(x, 3)], boxes=[(*CAR, 0)], classes=["car"]), stamp)
-        (report,) = pipeline.receive("radar", listing(k, [radar_track(x, 3, 8, 32002, (9, 2.5, 3))]), stamp)
+        (report,) = pipeline.receive("radar", listing(k, [radar_track(x - short, 3, 8, 32002, (9, 2.5, 3))]), stamp)
     (car,) = report.tracks
     assert (car.class_name, len(report.nis)) == ("car", 1)
-    assert (car.x, car.length) == pytest.approx((x, 4.5), abs=0.03)
+    assert (car.x, car.length) == pytest.approx((x, 4.5), abs=0.05)
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -1e30])

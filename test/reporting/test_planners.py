@@ -83,6 +83,15 @@ def test_tracked_objects(store, frame, backend):
             assert np.linalg.eigvalsh(part.covariance.reshape(6, 6)).min() > 0
 
 
+@pytest.mark.parametrize(
+    ("name", "speed", "shape"), [("truck", 0, (0, 8)), ("person", 3.9, (1, 0.6)), ("", 9, (0, 4.4))]
+)
+def test_an_unknown_size_suits_the_class_or_else_the_speed(store, name, speed, shape):
+    tracker, (*_, point) = street()
+    (one,), _ = as_autoware(store, tracker, [point._replace(class_name=name, vx=speed, moving=speed > 0)])
+    assert (one.shape.type, one.shape.dimensions.x, one.orientation) == (*shape, 2 * (speed > 0))
+
+
 def test_each_track_keeps_a_uuid_of_its_own(store):
     tracker, tracks = street()
     tracked, predicted = as_autoware(store, tracker, tracks)

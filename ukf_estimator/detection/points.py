@@ -163,8 +163,8 @@ def _with_boxes(scan: Scan, boxes: Boxes, columns: Columns, level: Array) -> Sca
     rows = columns["row"]
     forwards, left, _ = level @ boxes.headings[:, rows]
     table = np.column_stack([*boxes.sizes[:, rows], np.arctan2(left, forwards), columns["z"]])
-    has_fronts = None if boxes.has_fronts is None else [boxes.has_fronts[row] for row in rows]
-    return scan._replace(boxes=table.tolist(), classes=[boxes.classes[row] for row in rows], has_fronts=has_fronts)
+    orientations = None if boxes.orientations is None else [boxes.orientations[row] for row in rows]
+    return scan._replace(boxes=table.tolist(), classes=[boxes.classes[row] for row in rows], orientations=orientations)
 
 
 def _covariances(returns: Returns, level: Array) -> list[list[list[float]]] | None:

@@ -16,6 +16,7 @@ from .bags import Bag, absolute
 from .survey import Survey
 
 NOT_SENSORS = ("/initialpose", "/clicked_point", "/amcl_pose")  # the robot's own, or RViz's
+OBJECT_LISTS = MESSAGE_TYPES["DetectedObjects"], MESSAGE_TYPES["RadarTracks"]
 LIDAR_FIELDS = {"ring", "channel", "line", "line_index", "reflectivity"}
 RADAR_FIELDS = {"rcs", "snr", "power"}
 MOST_RETURNS = 5000  # in a radar's scan, unless it says that it is one
@@ -35,9 +36,7 @@ def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tupl
     chosen: dict[str, Any] = {}
     unclear, offered = [], set[str]()
     for name, sensor in absent.items():
-        options = [
-            topic for topic in free if _suits(survey.types[topic], sensor) and _kind(survey, topic) == sensor.type
-        ]
+        options = _options(survey, free, sensor)
         # A file is written for the robot, and a bag's topic may have been renamed; -p is meant for this bag.
         is_fixed = f"{name}.topic" in settings.origin.overridden
         may_choose = not is_fixed and sum(one.type == sensor.type for one in absent.values()) == 1
@@ -59,6 +58,12 @@ def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tupl
     settings = changed(settings, chosen)
     notes += unclear + _unread(survey, settings, offered)
     return settings, chosen
+
+
+def _options(survey: Survey, topics: list[str], sensor: SensorSettings) -> list[str]:
+    """The topics that could be this sensor's. A list of objects gives way to the raw data behind it."""
+    options = [topic for topic in topics if _suits(survey.types[topic], sensor) and _kind(survey, topic) == sensor.type]
+    return [topic for topic in options if survey.types[topic] not in OBJECT_LISTS] or options
 
 
 def _unread(survey: Survey, settings: Settings, offered: set[str]) -> list[str]:
@@ -120,6 +125,8 @@ def _kind(survey: Survey, topic: str) -> str | None:
     """Lidar or radar, by the topic's type, name and fields."""
     if topic in NOT_SENSORS or f"/{NODE_NAME}/" in topic:
         return None
+    if survey.types[topic] == MESSAGE_TYPES["DetectedObjects"]:  # even a radar's are read as boxes
+        return "lidar"
     if survey.types[topic].startswith("radar_msgs/") or "radar" in topic.lower():
         return "radar"
     if survey.types[topic] == MESSAGE_TYPES["PointCloud2"]:

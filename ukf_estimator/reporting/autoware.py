@@ -14,10 +14,12 @@ import numpy as np
 from ..filters.linalg import Array
 from ..loops import loop
 from ..rows import Row, Table, as_bytes, blank, columns
-from ..sensing.object_lists import AVAILABLE, BOUNDING_BOX, CYLINDER, LABELS, SIGN_UNKNOWN, UNAVAILABLE
+from ..sensing.object_lists import BOUNDING_BOX, CYLINDER, LABELS
 from ..tracking.core.geometry import angle_of, squared, unit
-from ..tracking.prediction.paths import Forecast, surprise
+from ..tracking.prediction.paths import VX, VY, YAW_RATE, Forecast, X, Y, covariance_of, surprise
 from ..tracking.reports.target import UNKNOWN_YAW_VARIANCE
+from ..tracking.scan import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
+from ..tracking.sources.road_users import SMALLEST_VEHICLE
 from . import cdr
 from .objects import CLASS_IDS
 
@@ -30,7 +32,6 @@ UNESTIMATED = 0.1**2  # variance of what planar tracking leaves out. Autoware in
 
 _RUN = int.from_bytes(os.urandom(7), "little")  # in each UUID, so that a restarted node repeats none
 
-# Each covariance is 6 x 6, over x, y, z, roll, pitch and yaw.
 _HEAD = columns(
     [
         ("track_id", "i8"),  # with `run`, the UUID. RViz labels an object with its first bytes.
@@ -131,11 +132,11 @@ def _orientation(body: Row) -> int:
     """Without a detector's heading, the yaw is the course of what moves, and else an axis of its outline."""
     if body.has_front or (body.moving and not body.axis_variance):
         return AVAILABLE
-    return SIGN_UNKNOWN if body.has_size or body.axis_variance else UNAVAILABLE
+    return SIGN_UNKNOWN if body.axis_variance or (body.has_box and body.length != body.width) else UNAVAILABLE
 
 
 def _set_shape(one: Row, body: Row) -> None:
-    is_round = one.head.label == PEDESTRIAN or (not body.has_size and body.length == body.width)
+    is_round = body.length < SMALLEST_VEHICLE and (one.head.label == PEDESTRIAN or not body.has_size)
     one.shape_type = CYLINDER if is_round else BOUNDING_BOX
     one.dimensions[0] = max(body.length, body.width) if is_round else body.length
     one.dimensions[1] = one.dimensions[0] if is_round else body.width
@@ -144,13 +145,14 @@ def _set_shape(one: Row, body: Row) -> None:
 
 def _set_pose(kinematics: Row, body: Row) -> None:
     """In the world's axes."""
-    pose, covariance, half = kinematics.pose, kinematics.pose_covariance, unit(body.yaw / 2)
+    pose, half = kinematics.pose, unit(body.yaw / 2)
     pose[0], pose[1], pose[2], pose[5], pose[6] = body.position.real, body.position.imag, body.z, half.imag, half.real
     yaw_variance = body.axis_variance
     if not yaw_variance:  # as in `Target.covariance`
         _, _, across = _in_axes(body, unit(angle_of(body.velocity)))
         yaw_variance = across / (squared(body.velocity) + across / UNKNOWN_YAW_VARIANCE + 1e-30)
-    _set_covariance(covariance, body.covariance[0], body.covariance[1], body.covariance[6], yaw_variance)
+    xx, xy, yy = covariance_of(body, X, X), covariance_of(body, X, Y), covariance_of(body, Y, Y)
+    _set_covariance(kinematics.pose_covariance, xx, xy, yy, yaw_variance)
 
 
 def _set_motion(kinematics: Row, body: Row) -> None:
@@ -159,7 +161,7 @@ def _set_motion(kinematics: Row, body: Row) -> None:
     velocity = body.velocity * facing.conjugate()
     kinematics.twist[0], kinematics.twist[1], kinematics.twist[5] = velocity.real, velocity.imag, body.yaw_rate
     xx, xy, yy = _in_axes(body, facing)
-    _set_covariance(kinematics.twist_covariance, xx, xy, yy, body.covariance[24])
+    _set_covariance(kinematics.twist_covariance, xx, xy, yy, covariance_of(body, YAW_RATE, YAW_RATE))
     if body.moving:
         acceleration = complex(body.acceleration, speed * body.yaw_rate) * unit(angle_of(velocity))
         kinematics.acceleration[0], kinematics.acceleration[1] = acceleration.real, acceleration.imag
@@ -169,11 +171,13 @@ def _set_motion(kinematics: Row, body: Row) -> None:
 
 def _in_axes(body: Row, facing: complex) -> tuple[float, float, float]:
     """The covariance of the velocity, in axes whose x is this unit vector."""
-    xx, xy, yy = body.covariance[12], body.covariance[13], body.covariance[18]
+    xx, xy, yy = covariance_of(body, VX, VX), covariance_of(body, VX, VY), covariance_of(body, VY, VY)
     uneven = complex((xx - yy) / 2, xy) * (facing * facing).conjugate()
     return (xx + yy) / 2 + uneven.real, uneven.imag, (xx + yy) / 2 - uneven.real
 
 
 def _set_covariance(covariance: Row, xx: float, xy: float, yy: float, yaw: float) -> None:
-    covariance[0], covariance[1], covariance[6], covariance[7], covariance[35] = xx, xy, xy, yy, yaw
-    covariance[14] = covariance[21] = covariance[28] = UNESTIMATED
+    """Of the 6 x 6 entries over x, y, z, roll, pitch and yaw, row after row."""
+    for axis, variance in enumerate((xx, yy, UNESTIMATED, UNESTIMATED, UNESTIMATED, yaw)):
+        covariance[6 * axis + axis] = variance
+    covariance[1] = covariance[6] = xy

@@ -22,7 +22,7 @@ class Boxes(NamedTuple):
     sizes: Array  # (3, n): length, width, height
     headings: Array  # (3, n): the direction of the length, in the sensor's frame
     classes: list[str]
-    has_fronts: list[bool] | None = None  # whether each heading tells the front from the back; None if all do
+    orientations: list[int] | None = None  # as in a Scan
 
 
 def read_boxes(message: Any) -> tuple[Array, Array, Boxes]:

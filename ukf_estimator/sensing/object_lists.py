@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..filters.linalg import Array
+from ..tracking.scan import UNAVAILABLE
 from .boxes import UNKNOWN, Boxes, place_and_heading, vector_of
 from .clouds import check_size
 from .transform import Vector
@@ -18,23 +19,22 @@ LABELS = (
     *("animal", "hazard", "over_drivable", "under_drivable"),
 )
 RADAR_LABELS_FROM = 32000  # radar_msgs leaves the classes from here on to vendors, and Autoware's drivers add its own
-UNAVAILABLE, SIGN_UNKNOWN, AVAILABLE = 0, 1, 2  # an object's orientation
-BOUNDING_BOX, CYLINDER, POLYGON = 0, 1, 2  # its shape
+BOUNDING_BOX, CYLINDER, POLYGON = 0, 1, 2  # an object's shape
 MOST_SIDES = 64  # of a polygon, along which a box is tried
 
 
 def read_detected_objects(message: Any) -> tuple[Array, Array, Boxes]:
     """The centres (3, n), the probabilities of existence, and the rest. A probability of 0 is one that was not set."""
     check_size(len(message.objects))
-    rows, classes, has_fronts = [], [], []
+    rows, classes, orientations = [], [], []
     for one in message.objects:
         place, size, heading = _box_of(one.kinematics, one.shape)
         rows.append((*place, *size, *heading, one.existence_probability or math.nan))
         best = max(one.classification, key=lambda guess: guess.probability, default=None)
         classes.append(_class_of(best.label) if best else "")
-        has_fronts.append(one.kinematics.orientation_availability == AVAILABLE)
+        orientations.append(one.kinematics.orientation_availability)
     centres, sizes, headings, (scores,) = np.split(np.array(rows, float).reshape(-1, 10).T, (3, 6, 9))
-    return centres, scores, Boxes(sizes, headings, classes, has_fronts)
+    return centres, scores, Boxes(sizes, headings, classes, orientations)
 
 
 def read_radar_tracks(message: Any) -> tuple[Array, Array, Boxes]:
@@ -47,7 +47,8 @@ def read_radar_tracks(message: Any) -> tuple[Array, Array, Boxes]:
             vectors[2, ~np.isfinite(vectors[2])] = 0.0
         rates = (centres * velocities).sum(axis=0) / np.linalg.norm(centres, axis=0)
     classes = [_class_of(one.classification - RADAR_LABELS_FROM) for one in message.tracks]
-    return centres, rates, Boxes(sizes, np.full_like(sizes, math.nan), classes)
+    headings = np.broadcast_to([[1.0], [0.0], [0.0]], sizes.shape)  # sizes are along the radar's own axes
+    return centres, rates, Boxes(sizes, headings, classes)
 
 
 def _class_of(label: int) -> str:
@@ -55,15 +56,19 @@ def _class_of(label: int) -> str:
 
 
 def _box_of(kinematics: Any, shape: Any) -> tuple[Vector, Vector, Vector]:
-    """An object's centre, size and heading. A box that is turned has an axis, whatever its flag says."""
+    """An object's centre, size and heading."""
     pose = kinematics.pose_with_covariance.pose
     place, heading = place_and_heading(pose)
     length, width, height = vector_of(shape.dimensions)
     if shape.type == POLYGON and len(shape.footprint.points) > 2:
         return _box_round(shape.footprint.points, place, heading, height, kinematics.orientation_availability)
-    if kinematics.orientation_availability == UNAVAILABLE and (shape.type != BOUNDING_BOX or not pose.orientation.z):
-        heading = UNKNOWN
-    return place, (length, length if shape.type == CYLINDER else width, height), heading
+    if shape.type == CYLINDER:
+        return (
+            place,
+            (length, length, height),
+            UNKNOWN if kinematics.orientation_availability == UNAVAILABLE else heading,
+        )
+    return place, (length, width, height), heading
 
 
 def _box_round(

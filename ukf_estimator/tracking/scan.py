@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 LARGEST_VALUE = 1e9  # m or m/s; anything larger is a fault, not a measurement
 END_OF_TIME = 2**31 * 10**9  # ns; ROS stamps end in 2038
+# What a box's yaw tells, in Autoware's words: only how the box lies; the object's axis too; and which end is the front
+UNAVAILABLE, SIGN_UNKNOWN, AVAILABLE = 0, 1, 2
 
 
 class SensorPose(NamedTuple):
@@ -40,7 +42,7 @@ class Scan(NamedTuple):
             centre of a whole object, and their yaw is not used.
         classes: a name per detection, or "".
         sweep: internal: what else is known when the detections come from a lidar's raw returns.
-        has_fronts: internal: whether each box's yaw tells its front from its back; None if all do.
+        orientations: internal: what each box's yaw tells; None if all are AVAILABLE.
     """
 
     stamp: int
@@ -52,7 +54,7 @@ class Scan(NamedTuple):
     boxes: Sequence[Sequence[float]] | None = None
     classes: Sequence[str] | None = None
     sweep: Sweep | None = None
-    has_fronts: Sequence[bool] | None = None
+    orientations: Sequence[int] | None = None
 
     def copied(self) -> Scan:
         """With sequences of its own."""

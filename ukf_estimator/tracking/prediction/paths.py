@@ -20,7 +20,7 @@ from ...settings import PredictionSettings
 from ..core.geometry import angle_of, turned, unit
 from ..core.habits import TOWN_PACE
 from ..reports.target import Target
-from ..sources.road_users import SHORTEST_CAR, size_at, wheeled_share
+from ..sources.road_users import SHORTEST_CAR, SIZE_OF_CLASS, size_at, wheeled_share
 
 ACCELERATION_FADE, TURN_FADE = 2.0, 0.8  # s in which each falls to 1/e
 SWAY = -0.25  # the share of a walker's acceleration and turn that goes on; people return to their pace and course
@@ -29,7 +29,9 @@ VEHICLE_SURPRISE = 0.9 + 0.6j  # the same
 MANEUVER_DOUBT = 0.8  # share of the present acceleration, along and across, by which that is less sure still
 LONGEST_SLICE = 0.25  # s over which a path is taken to be straight
 
-# A reported track. Its length and width are guessed from its speed if no sensor has told them.
+X, Y, VX, VY, YAW_RATE = range(5)  # the rows of a track's covariance
+
+# A reported track, for loops
 BODY = columns(
     [
         ("track_id", "i8"),
@@ -38,10 +40,13 @@ BODY = columns(
         *((name, "f8") for name in ("z", "yaw", "yaw_rate", "acceleration", "length", "width", "height")),
         *((name, "f8") for name in ("existence", "agility", "axis_variance")),
         ("covariance", "f8", (25,)),  # of (x, y, vx, vy, yaw rate)
-        *((name, "?") for name in ("moving", "has_size", "has_front")),
+        ("moving", "?"),
+        ("has_front", "?"),
+        ("has_box", "?"),  # a sensor has measured its length and width
+        ("has_size", "?"),  # or its class tells them. Otherwise they suit its speed.
     ]
 )
-_BODY = struct.Struct("q14d200s3?5x")
+_BODY = struct.Struct("q14d200s4?4x")  # packs a row, many times faster than NumPy does
 
 # An object at one moment of its path
 POSE = columns(
@@ -126,13 +131,16 @@ class Predictor:
 
 
 def _body_of(track: Target) -> bytes:
+    size = (
+        complex(track.length, track.width or 0.0) if track.length else SIZE_OF_CLASS.get(track.class_name.lower(), 0j)
+    )
     # fmt: off
     return _BODY.pack(
         track.track_id, track.x, track.y, track.vx, track.vy,
         track.z, track.yaw, track.yaw_rate, track.acceleration,
-        track.length or 0.0, track.width or 0.0, track.height or 0.0,
+        size.real, size.imag, track.height or 0.0,
         track.existence, track.agility, track.axis_variance, track.state_covariance,
-        track.moving, track.length, track.has_front,
+        track.moving, track.has_front, bool(track.length), bool(size),
     )
     # fmt: on
 
@@ -159,12 +167,12 @@ def _faded(times: Array, fade: float) -> Array:
 
 @loop
 def _predict(bodies: Table, slices: Table, poses: Table) -> None:
+    """Fill in the poses, and the size of each body that has none."""
     row = 0
     for body in bodies:
         speed = abs(body.velocity) if body.moving else 0.0
         if not body.has_size:
-            size = size_at(speed)
-            body.length, body.width = size.real, size.imag
+            body.length, body.width = size_at(speed).real, size_at(speed).imag
         persistence = SWAY + (1 - SWAY) * _wheeled(body) if body.moving else 0.0
         acceleration, yaw_rate = persistence * body.acceleration, persistence * body.yaw_rate
         along, across = surprise(body)
@@ -180,9 +188,9 @@ def _predict(bodies: Table, slices: Table, poses: Table) -> None:
                 pose.position, pose.turn = position, yaw_rate * part.final_turn_gain
                 spread = part.distance_gain**2
                 xx, xy, yy = turned(along * spread, across * spread, unit(course + pose.turn / 2))
-                pose.cov_xx = xx + _carried(body, 0, 0, part.end)
-                pose.cov_xy = xy + _carried(body, 0, 1, part.end)
-                pose.cov_yy = yy + _carried(body, 1, 1, part.end)
+                pose.cov_xx = xx + _carried(body, X, X, part.end)
+                pose.cov_xy = xy + _carried(body, X, Y, part.end)
+                pose.cov_yy = yy + _carried(body, Y, Y, part.end)
                 row += 1
 
 
@@ -201,7 +209,11 @@ def surprise(body: Row) -> tuple[float, float]:
     return along + (MANEUVER_DOUBT * body.acceleration) ** 2, across + (MANEUVER_DOUBT * body.yaw_rate * speed) ** 2
 
 
+def covariance_of(body: Row, row: int, column: int) -> float:
+    return body.covariance[5 * row + column]
+
+
 def _carried(body: Row, row: int, column: int, seconds: float) -> float:
     """An entry of the position's covariance, as the errors of today's position and velocity make it by then."""
-    covariance, at = body.covariance, 5 * row + column
-    return covariance[at] + seconds * (covariance[at + 2] + covariance[at + 10] + seconds * covariance[at + 12])
+    mixed = covariance_of(body, row, VX + column) + covariance_of(body, VX + row, column)
+    return covariance_of(body, row, column) + seconds * (mixed + seconds * covariance_of(body, VX + row, VX + column))

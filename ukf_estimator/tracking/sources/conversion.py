@@ -14,7 +14,7 @@ from ...rows import Row, Table, select
 from ..core.geometry import squared
 from ..core.source import Converted
 from ..core.tables import LABEL
-from ..scan import LARGEST_VALUE, Scan
+from ..scan import AVAILABLE, LARGEST_VALUE, Scan
 
 # A detection that cannot be used has one of these in place of its `kind`.
 MALFORMED, NOT_FINITE, ZERO_RANGE, BAD_COVARIANCE, BAD_BOX = range(-1, -6, -1)
@@ -31,7 +31,7 @@ LARGEST_SIZE = 1000.0  # m; no ship is longer
 # What a sensor may say of an object besides its place. A size of 0 is unknown, as is an axis or z that is NaN.
 DESCRIPTION = [
     *((name, "f8") for name in ("length", "width", "height", "axis", "z")),
-    ("has_front", "?"),  # the axis points to it, and not to either end
+    ("orientation", "i8"),  # what that axis tells, as in a Scan
     ("label", LABEL),
 ]
 
@@ -78,7 +78,7 @@ def describe_objects(scan: Scan, table: Table) -> list[int]:
     if any(column is not None and len(column) != len(scan.detections) for column in (scan.boxes, scan.classes)):
         raise InputError("a scan's boxes and classes, if given, must be one per detection")
     table["axis"] = table["z"] = math.nan
-    table["has_front"] = True if scan.has_fronts is None else scan.has_fronts
+    table["orientation"] = AVAILABLE if scan.orientations is None else scan.orientations
     if scan.classes is not None:
         names = ("" if name is None else str(name) for name in scan.classes)
         table["label"] = np.frombuffer(b"".join(map(_label, names)), LABEL)

@@ -4,6 +4,13 @@
 WALKER_SIZE = 0.6 + 0.6j
 CAR_SIZE = 4.4 + 1.8j
 RIDER_LENGTH = 1.8  # m: a bicycle's
+SIZE_OF_CLASS = {
+    "car": CAR_SIZE,
+    **dict.fromkeys(("truck", "trailer"), 8.0 + 2.5j),
+    "bus": 12.0 + 2.5j,
+    **dict.fromkeys(("motorcycle", "bicycle", "cyclist"), RIDER_LENGTH + 0.7j),
+    **dict.fromkeys(("pedestrian", "person"), WALKER_SIZE),
+}
 
 SMALLEST_VEHICLE = 1.3  # m each way; what is narrower is on foot or on two wheels, and what is shorter is on foot
 SHORTEST_CAR = 3.0  # m: a city car's length

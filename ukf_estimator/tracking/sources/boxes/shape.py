@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from ....rows import Row, columns
-from ...core.geometry import angle_of, squared, unit, wrapped
+from ...core.geometry import QUARTER_TURN, angle_of, squared, unit, wrapped
 from ...core.motion import SLOWEST
 from ...core.surprise import NOTABLE
+from ...scan import AVAILABLE
 from ..conversion import DESCRIPTION
 from ..road_users import SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 
@@ -126,12 +127,31 @@ def learn_axis(track: Row, box: Row, elapsed: float) -> None:
 def _vote_on_front(track: Row, box: Row) -> None:
     """Where a box does not say which end is the front, it is taken to be the one that leads."""
     votes = track.box.front_votes
-    if box.has_front or track.moving:
-        front = box.axis if box.has_front else angle_of(track.velocity)
+    if box.orientation == AVAILABLE or track.moving:
+        front = box.axis if box.orientation == AVAILABLE else angle_of(track.velocity)
         votes += (-1.0 if math.cos(front - track.axis) < 0 else 1.0) / box.doubt
         track.has_front = True
     track.axis = wrapped(track.axis + (math.pi if votes < 0 else 0.0), math.tau)
     track.box.front_votes = min(abs(votes), MOST_VOTES)
+
+
+def lay_along(track: Row, box: Row) -> None:
+    """For a box that only outlines its object, so that any side may be the front.
+
+    The track's length is then the side along which it moves, and the box's is the side nearest to that.
+    """
+    if track.moving and not track.axis_variance:
+        _turn_towards(track, angle_of(track.velocity))
+    if track.length:
+        _turn_towards(box, track.axis)
+    if not track.axis_variance:
+        track.axis = box.axis
+
+
+def _turn_towards(shape: Row, direction: float) -> None:
+    """Swap the length and width of a track or box, if it lies across this direction."""
+    if abs(wrapped(shape.axis - direction, math.pi)) > QUARTER_TURN / 2:
+        shape.axis, shape.length, shape.width = shape.axis + QUARTER_TURN, shape.width, shape.length
 
 
 def creeps(track: Row, elapsed: float) -> bool:

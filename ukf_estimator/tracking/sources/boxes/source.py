@@ -19,7 +19,7 @@ from ...core.noise import apply_noise
 from ...core.scene import Draft
 from ...core.source import Converted, Memory
 from ...core.tables import MOVES, NO_DETECTION, NOBODY
-from ...scan import Scan
+from ...scan import UNAVAILABLE, Scan
 from ..conversion import BAD_BOX, describe_objects, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
 from ..road_users import DRIVING, FASTEST, RIDER_LENGTH, SMALLEST_VEHICLE, VEHICLE_AGILITY
@@ -190,7 +190,10 @@ def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
     elapsed = (stamp - track.box.stamp) * 1e-9
     if shape.learn_class(track, box):
         if not math.isnan(box.axis):
-            shape.learn_axis(track, box, elapsed)
+            if box.orientation == UNAVAILABLE:
+                shape.lay_along(track, box)
+            else:
+                shape.learn_axis(track, box, elapsed)
         shape.learn_size(track, box)
     if track.box.size_weight:
         is_vehicle = track.length >= SMALLEST_VEHICLE

@@ -41,7 +41,9 @@ def move_to_centre(reading: Row, towards: complex, heading: complex, size: compl
     middle = (lengthways + crossways) / 2
     uneven = complex((lengthways - crossways) / 2, -mixing * end * side) * heading * heading
     shift = -complex(on_end * end, (1 - on_end) * side) * heading
-    if not reading.distinct:  # a whole object is listed at its centre, as far as the radar can tell
+    if reading.distinct:  # a listed object should be at its centre already, but many radars give its near face
+        middle, uneven = middle + squared(shift) / 2, uneven + shift * shift * 0.5
+    else:
         reading.position += shift
     reading.var_x += middle + uneven.real
     reading.var_y += middle - uneven.real

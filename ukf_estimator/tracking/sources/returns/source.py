@@ -13,7 +13,7 @@ from ....filters import Model
 from ....filters.linalg import Array
 from ....loops import loop
 from ....models import cartesian, layout
-from ....rows import Row, Table, blank, columns, select
+from ....rows import Row, Table, blank, columns, rows_of, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate
 from ...core.existence import account_of
@@ -49,6 +49,7 @@ TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds 
 _HAS_EXTENT = attrgetter("has_extent")
 UNRESOLVED = 3.0  # m within which a radar cannot tell a second object from the stray returns of a first
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
+FEWEST_PIECES = 10  # standing objects in one list, from which they are scenery
 LISTED = columns(DESCRIPTION)  # an object of a radar that makes objects of its returns itself
 
 
@@ -88,11 +89,10 @@ class Returns(Source):
 
     def pair(self, draft: Draft) -> Table:
         sensor, detections = draft.observation.sensor, draft.detections
-        lists_objects = draft.observation.details is not None or sensor.object_radius
-        draft.details = None  # from here on: the track that owns each return, if they come from all over the objects
-        if len(detections) > 1 and not draft.memory.has_extent and has_doppler(detections) and not lists_objects:
-            draft.memory = _with_siblings(draft.memory, detections)
+        if len(detections) > 1 and not draft.memory.has_extent and has_doppler(detections) and not sensor.object_radius:
+            draft.memory = (_with_scenery if _lists_objects(draft) else _with_siblings)(draft.memory, detections)
         if not _is_extended(draft):
+            draft.details = None
             apply_noise(draft)
             pairs = gate(draft, 0.0)
             adapt[draft.backend](draft.tracks, pairs, sensor.max_doppler)
@@ -125,17 +125,27 @@ class Returns(Source):
 
     def learn(self, draft: Draft) -> None:
         _learn[draft.backend](draft.tracks, draft.detections, draft.sensors, draft.stamp, draft.details is not None)
-        if draft.observation.details is not None:
-            _take_descriptions[draft.backend](draft.tracks, draft.observation.details)
+        if (listed := draft.observation.details) is not None:
+            _take_descriptions[draft.backend](draft.tracks, listed)
 
 
 def has_doppler(detections: Table) -> bool:
     return len(detections) > 0 and detections["kind"].item(0) == layout.POLAR_WITH_RATE
 
 
+def _lists_objects(draft: Draft) -> bool:
+    """The observation's details are then a table of LISTED. The draft's own are the owners that `gather` finds."""
+    return draft.observation.details is not None
+
+
 def _is_extended(draft: Draft) -> bool:
     """Whether returns come from all over the objects: this radar has shown so, or another sensor has."""
     return any(map(_HAS_EXTENT, draft.memories))
+
+
+def _with_scenery(_: Memory, detections: Table) -> RadarMemory:
+    """A radar that lists the standing world lists pieces of kerbs and walls, and so is no better than its returns."""
+    return RadarMemory(has_extent=sum(map(stands, rows_of(detections))) >= FEWEST_PIECES)
 
 
 def _with_siblings(memory: Memory, detections: Table) -> RadarMemory:
@@ -239,8 +249,9 @@ def _take_descriptions(tracks: Table, listed: Table) -> None:
         if one.label.code and not (track.label.code and track.located):
             track.label = one.label
         if one.length and not (track.located or track.axis_variance):
+            if track.moving or not (track.length or math.isnan(one.axis)):
+                track.axis = track.course if track.moving else one.axis
             track.length, track.width, track.height, track.z = one.length, one.width, one.height, one.z
-            track.axis = track.course
 
 
 def _is_beside_located(track: Row, tracks: Table) -> bool:
