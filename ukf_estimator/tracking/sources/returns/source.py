@@ -49,7 +49,6 @@ TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds 
 _HAS_EXTENT = attrgetter("has_extent")
 UNRESOLVED = 3.0  # m within which a radar cannot tell a second object from the stray returns of a first
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
-FEWEST_PIECES = 10  # standing objects in one list, from which they are scenery
 LISTED = columns(DESCRIPTION)  # an object of a radar that makes objects of its returns itself
 
 
@@ -90,9 +89,9 @@ class Returns(Source):
     def pair(self, draft: Draft) -> Table:
         sensor, detections = draft.observation.sensor, draft.detections
         if len(detections) > 1 and not draft.memory.has_extent and has_doppler(detections) and not sensor.object_radius:
-            draft.memory = (_with_scenery if _lists_objects(draft) else _with_siblings)(draft.memory, detections)
+            draft.memory = _with_siblings(draft.memory, detections)
         if not _is_extended(draft):
-            draft.details = None
+            draft.details = None  # the draft's are the owners that `gather` finds; LISTED stays with the observation
             apply_noise(draft)
             pairs = gate(draft, 0.0)
             adapt[draft.backend](draft.tracks, pairs, sensor.max_doppler)
@@ -133,19 +132,9 @@ def has_doppler(detections: Table) -> bool:
     return len(detections) > 0 and detections["kind"].item(0) == layout.POLAR_WITH_RATE
 
 
-def _lists_objects(draft: Draft) -> bool:
-    """The observation's details are then a table of LISTED. The draft's own are the owners that `gather` finds."""
-    return draft.observation.details is not None
-
-
 def _is_extended(draft: Draft) -> bool:
     """Whether returns come from all over the objects: this radar has shown so, or another sensor has."""
     return any(map(_HAS_EXTENT, draft.memories))
-
-
-def _with_scenery(_: Memory, detections: Table) -> RadarMemory:
-    """A radar that lists the standing world lists pieces of kerbs and walls, and so is no better than its returns."""
-    return RadarMemory(has_extent=sum(map(stands, rows_of(detections))) >= FEWEST_PIECES)
 
 
 def _with_siblings(memory: Memory, detections: Table) -> RadarMemory:
@@ -157,7 +146,12 @@ def _with_siblings(memory: Memory, detections: Table) -> RadarMemory:
     share = float(np.mean(alike.sum(axis=1) > 1))
     is_clear = len(places) >= MANY and before.scans < SIBLING_MEMORY and share > EXTENDED
     siblings = share if is_clear else before.siblings + (share - before.siblings) / SIBLING_MEMORY
-    return RadarMemory(siblings, before.scans + 1, siblings > EXTENDED)
+    return RadarMemory(siblings, before.scans + 1, siblings > EXTENDED or _lists_scenery(detections))
+
+
+def _lists_scenery(detections: Table) -> bool:
+    """Pieces of kerbs and walls are no better than returns, though a radar lists them as objects."""
+    return bool(detections["distinct"][0]) and sum(map(stands, rows_of(detections))) >= MANY
 
 
 @loop
