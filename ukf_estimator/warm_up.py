@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from importlib import import_module
+from importlib.util import find_spec
 
 from .detection.ground import rehearse_ground
 from .reporting.autoware import predicted_objects, tracked_table
@@ -27,7 +28,8 @@ def warm_up(settings: Settings) -> str:
 
 def _rehearse_messages(forecast: Forecast) -> None:
     predictions_cloud(0, "", forecast)
-    predicted_objects(0, "", tracked_table(forecast), forecast)
+    if find_spec("autoware_perception_msgs"):
+        predicted_objects(0, "", tracked_table(forecast), forecast)
 
 
 if __name__ == "__main__":

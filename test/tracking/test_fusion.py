@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -144,4 +145,5 @@ def test_warming_up_leaves_no_loop_to_be_compiled_by_a_scan():
         "print(*(one.function.__name__ for one in loops.Loop.every if one.forms['numba'] == one.compile_and_call))"
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True, timeout=300)
-    assert result.stdout.split() == ["_run"]  # which only `tune` calls
+    autowares = [] if find_spec("autoware_perception_msgs") else ["_describe", "_set_paths"]
+    assert result.stdout.split() == ["_run", *autowares]  # only `tune` calls the first
