@@ -7,6 +7,7 @@ from support import OBJ_POSE, Run, table, turned
 from benchmarks.advice import FAULTS, advice_on
 from benchmarks.crowd_accuracy import CROWDS, score_crowd
 from benchmarks.fusion_accuracy import MOTORWAY, SENSORS, TOWNS, score_fusion
+from benchmarks.path_accuracy import score_paths
 from benchmarks.scene_accuracy import HARBOURS, NO_LIDAR, score
 from benchmarks.street_accuracy import Unposed, score_street
 from ukf_estimator.filters import FILTER_TYPES, SigmaPoints, make_filter
@@ -178,3 +179,11 @@ def test_a_crowd_with_no_parameters(bags, name, mark):
 def test_the_advice_on_a_real_radar_names_its_fault_and_nothing_else(bags, key):
     fault = {f"radar_left.{key}": FAULTS[key]} if key else {}
     assert advice_on(bags / "road-0103", fault).keys() == fault.keys()
+
+
+@pytest.mark.parametrize(("name", "ratio"), [("av2a", 0.92), ("av2b", 0.85), ("hotel", 1.0)])
+def test_predicted_paths_beat_constant_velocity_and_are_honest(bags, name, ratio):
+    found = score_paths(bags / f"paths-{name}")
+    assert found["ratio"] <= ratio
+    assert 0.88 <= found["inside"] <= 0.99
+    assert found["predicted"] >= 0.95

@@ -27,7 +27,7 @@ def columns(fields: list[Any], parts: Mapping[str, tuple[Any, int]] | None = Non
     named = dict(whole.fields or {}) | {name: (kind, 8 * index) for name, (kind, index) in (parts or {}).items()}
     formats, offsets = zip(*named.values(), strict=True)
     layout: Any = {"names": list(named), "formats": formats, "offsets": offsets, "itemsize": whole.itemsize}
-    return np.dtype(layout, align=True)
+    return np.dtype(layout, align=True)  # or, within another table, NumPy and `rows_of` would place it differently
 
 
 def blank(count: int, kind: Columns) -> Table:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import SECOND
+from support import SECOND, table
 
 pytest.importorskip("rosbags")
 from ukf_estimator import Scan, load_settings
@@ -104,6 +104,12 @@ def test_a_list_of_objects_is_found_by_its_type_and_gives_way_to_a_cloud(tmp_pat
                 bag.write("points", SECOND, message_of(Returns(SECOND, "odom", np.ones((3, 1))), blank, ""))
         chosen = open_recording(tmp_path / "in.mcap", load_settings()).settings.sensor["lidar"].topic
         assert chosen == ("/points" if has_cloud else f"/{topic}")
+
+
+def test_smoothing_gives_a_box_one_size(cli, tmp_path):
+    replayed(tmp_path, lambda t: [detected(5 * t, 3, size=(4 + t / 5, 1.8, 1.5))])
+    cli("replay", tmp_path / "in.mcap", "--smooth", "--tracks", tmp_path / "tracks.csv")
+    assert np.unique(table(tmp_path / "tracks.csv")["length"]) == pytest.approx([4.3], abs=0.05)
 
 
 def test_a_radar_that_lists_the_scenery_gives_only_what_moves(tmp_path):
