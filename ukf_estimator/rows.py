@@ -10,14 +10,14 @@ import ctypes
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Table = NDArray[Any]
 Row = Any  # of a table, with an attribute per column
-Columns = np.dtype[Any]
+Columns: TypeAlias = "np.dtype[Any]"  # as text, since NumPy 1.21 cannot subscript it
 _FLOAT = np.dtype(float)
 
 

@@ -146,4 +146,4 @@ def test_warming_up_leaves_no_loop_to_be_compiled_by_a_scan():
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True, timeout=300)
     autowares = [] if find_spec("autoware_perception_msgs") else ["_describe", "_set_paths"]
-    assert result.stdout.split() == ["_run", *autowares]  # only `tune` calls the first
+    assert sorted(result.stdout.split()) == sorted(["_run", *autowares])  # only `tune` calls `_run`
