@@ -19,8 +19,8 @@ ENCODING = b"\0\1\0\0"  # little-endian
 _STAMP = struct.Struct("<iI")
 
 
-def stamp_of(nanoseconds: int) -> bytes:
-    """A time, or a duration."""
+def time(nanoseconds: int) -> bytes:
+    """A stamp, or a duration."""
     return _STAMP.pack(*divmod(nanoseconds, 10**9))
 
 
@@ -34,7 +34,7 @@ def strings(alignment: int, *names: str) -> bytes:
 
 
 def header(stamp: int, frame: str) -> bytes:
-    return stamp_of(stamp) + strings(4, frame)
+    return time(stamp) + strings(4, frame)
 
 
 def padding(message: bytes | bytearray, alignment: int) -> bytes:

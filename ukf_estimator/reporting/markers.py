@@ -90,7 +90,7 @@ class Markers:
 
     def __init__(self, frame: str, lifetime: float) -> None:
         self._frame = frame
-        self._lifetime = cdr.stamp_of(round(lifetime * 1e9))
+        self._lifetime = cdr.time(round(lifetime * 1e9))
         self._trails: dict[int, deque[bytes]] = {}
 
     def draw(self, stamp: int, followed: Target | None, tracks: Sequence[Target], predictor: Predictor) -> bytes:
@@ -109,10 +109,6 @@ class Markers:
                 shapes.append(Shape("prediction", LINE_STRIP, LINE, opacity=0.6, points=lines[number].tobytes()))
             drawn += [(number, colour, shape) for shape in shapes]
         return self._serialised(stamp, drawn)
-
-    def wipe(self, stamp: int) -> bytes:
-        self._trails = {}
-        return self._serialised(stamp, [])
 
     def _motion(self, target: Target) -> list[Shape]:
         """The 95% ellipse, one second of velocity, the trail and the id."""

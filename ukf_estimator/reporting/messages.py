@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from ..sensing.transform import Transform
-from ..settings import Settings
+from ..settings import MESSAGE_TYPES, Settings
 from ..tracking.reports.target import Target
 from . import cdr
 from .diagnosis import Status
 
-CLOUD = "sensor_msgs/msg/PointCloud2"
+CLOUD = MESSAGE_TYPES["PointCloud2"]
 ODOMETRY = "nav_msgs/msg/Odometry"
 FLOAT = "std_msgs/msg/Float64"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
@@ -59,7 +59,7 @@ class OutputMessages:
         numbers[_MEANS] = target.x, target.y, math.sin(half), math.cos(half), target.speed, target.yaw_rate
         numbers[_TO] = target.covariance.take(_FROM)
         names = cdr.strings(8, self._world, str(target.track_id) if as_track else self._target_frame)
-        return cdr.ENCODING + cdr.stamp_of(target.stamp) + names + numbers.tobytes()
+        return cdr.ENCODING + cdr.time(target.stamp) + names + numbers.tobytes()
 
     def nis(self, value: float) -> Any:
         self._nis.data = value

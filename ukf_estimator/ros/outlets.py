@@ -109,7 +109,7 @@ class Outlets:
 
     def wipe_markers(self, stamp: int) -> None:
         if self._drawn:
-            self._markers.publish(self._drawing.wipe(stamp))
+            self._markers.publish(self._drawing.draw(stamp, None, [], self._tracker.predictor))
         self._undrawn, self._drawn = None, False
 
     def diagnostics(self, stamp: int, statuses: Iterable[Status]) -> None:

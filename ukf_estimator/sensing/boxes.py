@@ -27,15 +27,23 @@ class Boxes(NamedTuple):
 
 def read_boxes(message: Any) -> tuple[Array, Array, Boxes]:
     """The centres (3, n), the score of each one's likeliest class, and the rest."""
-    rows, classes = [], []
+    rows: list[tuple[float, ...]] = []
+    classes = []
     for detection in message.detections:
         best = max(detection.results, key=_rank, default=None)
         pose, size = _pose_and_size(detection.bbox, best.pose.pose if best else None)
         place, heading = place_and_heading(pose) if pose else (UNKNOWN, UNKNOWN)
         rows.append((*place, *size, *heading, _score(best)))
         classes.append(best.hypothesis.class_id if best else "")
+    return split_rows(rows, classes)
+
+
+def split_rows(
+    rows: list[tuple[float, ...]], classes: list[str], orientations: list[int] | None = None
+) -> tuple[Array, Array, Boxes]:
+    """The same from a row per object: its centre, size, heading and score."""
     centres, sizes, headings, (scores,) = np.split(np.array(rows, float).reshape(-1, 10).T, (3, 6, 9))
-    return centres, scores, Boxes(sizes, headings, classes)
+    return centres, scores, Boxes(sizes, headings, classes, orientations)
 
 
 def place_and_heading(pose: Any) -> tuple[Vector, Vector]:

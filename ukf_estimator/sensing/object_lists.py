@@ -9,7 +9,7 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..tracking.scan import UNAVAILABLE
-from .boxes import UNKNOWN, Boxes, place_and_heading, vector_of
+from .boxes import UNKNOWN, Boxes, place_and_heading, split_rows, vector_of
 from .clouds import check_size
 from .transform import Vector
 
@@ -26,15 +26,15 @@ MOST_SIDES = 64  # of a polygon, along which a box is tried
 def read_detected_objects(message: Any) -> tuple[Array, Array, Boxes]:
     """The centres (3, n), the probabilities of existence, and the rest. A probability of 0 is one that was not set."""
     check_size(len(message.objects))
-    rows, classes, orientations = [], [], []
+    rows: list[tuple[float, ...]] = []
+    classes, orientations = [], []
     for one in message.objects:
         place, size, heading = _box_of(one.kinematics, one.shape)
         rows.append((*place, *size, *heading, one.existence_probability or math.nan))
         best = max(one.classification, key=lambda guess: guess.probability, default=None)
         classes.append(_class_of(best.label) if best else "")
         orientations.append(one.kinematics.orientation_availability)
-    centres, sizes, headings, (scores,) = np.split(np.array(rows, float).reshape(-1, 10).T, (3, 6, 9))
-    return centres, scores, Boxes(sizes, headings, classes, orientations)
+    return split_rows(rows, classes, orientations)
 
 
 def read_radar_tracks(message: Any) -> tuple[Array, Array, Boxes]:
@@ -57,17 +57,13 @@ def _class_of(label: int) -> str:
 
 def _box_of(kinematics: Any, shape: Any) -> tuple[Vector, Vector, Vector]:
     """An object's centre, size and heading."""
-    pose = kinematics.pose_with_covariance.pose
-    place, heading = place_and_heading(pose)
+    place, heading = place_and_heading(kinematics.pose_with_covariance.pose)
+    orientation = kinematics.orientation_availability
     length, width, height = vector_of(shape.dimensions)
     if shape.type == POLYGON and len(shape.footprint.points) > 2:
-        return _box_round(shape.footprint.points, place, heading, height, kinematics.orientation_availability)
+        return _box_round(shape.footprint.points, place, heading, height, orientation)
     if shape.type == CYLINDER:
-        return (
-            place,
-            (length, length, height),
-            UNKNOWN if kinematics.orientation_availability == UNAVAILABLE else heading,
-        )
+        return place, (length, length, height), UNKNOWN if orientation == UNAVAILABLE else heading
     return place, (length, width, height), heading
 
 

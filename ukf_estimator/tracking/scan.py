@@ -39,7 +39,7 @@ class Scan(NamedTuple):
         scores: a detector's confidence in each detection, from 0 to 1.
         boxes: (length, width, height, yaw) per detection, the yaw in the sensor's frame; and if it is known,
             the z of the centre in the world frame as a fifth. For radar they say that each detection is the
-            centre of a whole object, and their yaw is not used.
+            centre of a whole object, and their yaw serves only for one that has not moved.
         classes: a name per detection, or "".
         sweep: internal: what else is known when the detections come from a lidar's raw returns.
         orientations: internal: what each box's yaw tells; None if all are AVAILABLE.

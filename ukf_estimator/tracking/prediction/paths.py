@@ -172,7 +172,8 @@ def _predict(bodies: Table, slices: Table, poses: Table) -> None:
     for body in bodies:
         speed = abs(body.velocity) if body.moving else 0.0
         if not body.has_size:
-            body.length, body.width = size_at(speed).real, size_at(speed).imag
+            size = size_at(speed)
+            body.length, body.width = size.real, size.imag
         persistence = SWAY + (1 - SWAY) * _wheeled(body) if body.moving else 0.0
         acceleration, yaw_rate = persistence * body.acceleration, persistence * body.yaw_rate
         along, across = surprise(body)

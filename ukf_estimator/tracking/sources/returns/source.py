@@ -243,8 +243,10 @@ def _take_descriptions(tracks: Table, listed: Table) -> None:
         if one.label.code and not (track.label.code and track.located):
             track.label = one.label
         if one.length and not (track.located or track.axis_variance):
-            if track.moving or not (track.length or math.isnan(one.axis)):
-                track.axis = track.course if track.moving else one.axis
+            if track.moving:
+                track.axis = track.course
+            elif not (track.length or math.isnan(one.axis)):
+                track.axis = one.axis
             track.length, track.width, track.height, track.z = one.length, one.width, one.height, one.z
 
 
