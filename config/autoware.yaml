@@ -1,4 +1,4 @@
-# In place of Autoware's tracker: its detectors' merged objects, tracked in the map. See docs/autoware.md.
+# Replaces Autoware's tracker: tracks its detectors' merged objects in the map frame. See docs/autoware.md.
 /**:
   ros__parameters:
     world_frame: map
@@ -8,7 +8,7 @@
       follow: confirmed
 
     output:
-      rate: 10.0                    # Hz, and extrapolated to the present, as Autoware's own tracker is
+      rate: 10.0                    # Hz; tracks are extrapolated to the present, as in Autoware's own tracker
 
     lidar:
       topic: /perception/object_recognition/detection/objects

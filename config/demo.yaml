@@ -16,7 +16,7 @@
     lidar:
       mount: [0.2, 0.0, 0.0]        # m, m, rad
       position_std: 0.016           # m
-      object_radius: 0.235          # m: how far the mean of a round face lies from its centre
+      object_radius: 0.235          # m: from the mean of a round object's visible points to its centre
       cluster_distance: 0.5         # m
       min_points: 4
       max_size: 0.7                 # m

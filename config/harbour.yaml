@@ -15,7 +15,7 @@
     tracks:
       timeout: 10.0                 # s
       min_separation: 8.0           # m: a large boat's beam
-      max_length: 28.0              # m: bow and stern of one boat are detected apart
+      max_length: 28.0              # m: a boat's bow and stern may be detected separately
       min_travel: 8.0               # m: leaves out buoys and moored boats; 0 shows them
       follow: confirmed
 
@@ -24,7 +24,7 @@
       object_radius: 2.0            # m
       cluster_distance: 7.0         # m
       max_size: 30.0                # m
-      detection_probability: 0.25   # averaged over its range
+      detection_probability: 0.25   # averaged over the lidar's range
     radar:
       range_std: 4.0                # m
       bearing_std: 0.05             # rad

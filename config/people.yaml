@@ -1,4 +1,4 @@
-# People walking, from a 2-D laser at leg height that stands still. For a laser on a robot, remove
+# People walking, from a fixed 2-D laser at leg height. For a laser on a robot, remove
 # mount and let TF give its pose, or keep mount and set odometry_topic.
 /**:
   ros__parameters:
@@ -9,4 +9,4 @@
 
     lidar:
       topic: /scan
-      mount: [0.0, 0.0, 0.0]        # m, m, rad: the world's origin is the laser
+      mount: [0.0, 0.0, 0.0]        # m, m, rad: the laser is at the world's origin

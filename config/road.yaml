@@ -12,20 +12,20 @@
       score_field: score
       cluster_distance: 0.0         # each point is an object
       max_range: 55.0               # m: the area of interest
-      detection_probability: 0.97   # so sure that what only a radar sees within that range is not reported
+      detection_probability: 0.97   # 0.9 or more vetoes radar-only tracks within the lidar's range
 
     radar_front:
       topic: radar/front
-      max_range: 54.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's range
     radar_left:
       topic: radar/left
-      max_range: 54.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's range
     radar_right:
       topic: radar/right
-      max_range: 54.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's range
     radar_rear_left:
       topic: radar/rear_left
-      max_range: 54.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's range
     radar_rear_right:
       topic: radar/rear_right
-      max_range: 54.0               # m: within the lidar's
+      max_range: 54.0               # m: within the lidar's range

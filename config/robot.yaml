@@ -8,7 +8,7 @@
       follow: confirmed
 
     prediction:
-      horizon: 2.0                  # s: longer paths would close every corridor
+      horizon: 2.0                  # s: longer predicted paths would block every corridor
 
     lidar:
       topic: /scan
