@@ -15,11 +15,14 @@ extras = {
     "plot": ["matplotlib>=3.5"],
     "fast": ["numba>=0.59"],
     "pose": ["kiss-icp>=1.3,<1.4"],
+    "rerun": ["rerun-sdk>=0.47,<0.48"],
     "cluster": ["distributed>=2024.1"],
     "test": ["pytest", "hypothesis"],
 }
 # kiss-icp has no wheels for later Pythons, and building it needs a compiler.
 extras["all"] = [*extras["bags"], *extras["plot"], *extras["fast"], f"{extras['pose'][0]}; python_version < '3.14'"]
+# Rerun needs a newer NumPy than that of Ubuntu 22.04, which has Python 3.10.
+extras["all"].append(f"{extras['rerun'][0]}; python_version >= '3.11'")
 
 setup(
     name=NAME,

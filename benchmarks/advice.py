@@ -25,7 +25,7 @@ FAULTS = {"pose_correction": [0.0, 0.0, math.radians(8)], "time_offset": 0.3, "d
 
 
 def summary_of(bag, settings):
-    return replay(open_recording(bag, settings), [], Scorer(), False, lambda _: None)
+    return replay(open_recording(bag, settings), [], Scorer(), False)
 
 
 def advice_on(bag, fault):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ukf_estimator import load_settings
-from ukf_estimator.analysis.evaluation import tracked_rows
-from ukf_estimator.analysis.scores import Frame, Rules, closest_pairs, figures, tally
+from ukf_estimator.analysis.evaluation import listings_of
+from ukf_estimator.analysis.frames import Frame, Rules, closest_pairs, joined
+from ukf_estimator.analysis.scores import figures, tally
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth_tables import OBJECT_ROW, read_truth
 
@@ -83,6 +84,6 @@ def main():
         return
     bags, settings = [folder / f"boxes-{name}" for name in DRIVES], load_settings()
     for label, smooth in (("no parameters", False), ("smoothed", True)):
-        report(label, {bag: tracked_rows(open_recording(bag, settings), smooth) for bag in bags})
+        report(label, {bag: joined(listings_of(open_recording(bag, settings), smooth)) for bag in bags})
     scans = {bag: [one.scan for one in reports_of(bag, settings)] for bag in bags}
     report("norfair", {bag: run_norfair(scans[bag]) for bag in bags})

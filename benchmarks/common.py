@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from ukf_estimator import Scan, Tracker
+from ukf_estimator.analysis.frames import scored_frames
 from ukf_estimator.analysis.replay import run
+from ukf_estimator.analysis.scores import figures, tally
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.logs import read_log
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
-from ukf_estimator.recordings.truth_tables import OBJECT_ROW
+from ukf_estimator.recordings.truth_tables import read_truth, read_views
 from ukf_estimator.simulation import simulator
 
 CONFIG = Path(__file__).parents[1] / "config"
@@ -44,7 +46,7 @@ def scans_of(rows):
 
 def reports_of(bag, settings):
     recording = open_recording(bag, settings)
-    return run(recording, Pipeline(recording.settings), Scorer(), lambda _: None)
+    return run(recording, Pipeline(recording.settings), Scorer())
 
 
 def tracked(scans, settings):
@@ -52,8 +54,11 @@ def tracked(scans, settings):
     return (report for scan in scans for report in tracker.process(scan, scan.stamp))
 
 
-def joined(tables):
-    return np.concatenate([np.zeros(0, OBJECT_ROW), *tables])
+def scored(bag, listings, rules, uses_view=True):
+    """The figures that `evaluate` would give for these tracks."""
+    truth, view = read_truth(bag / "truth.csv", rules.min_points), bag / "view.csv"
+    views = read_views(view) if uses_view and view.exists() else None
+    return figures([tally(scored_frames(truth, list(listings), views, rules), rules)])
 
 
 def columns(path):

@@ -3,16 +3,15 @@
 import numpy as np
 
 from ukf_estimator import load_settings
-from ukf_estimator.analysis.scores import Rules, figures, tally
+from ukf_estimator.analysis.frames import Listing, Rules
 from ukf_estimator.recordings.truth_tables import read_truth
 
-from .common import data, reports_of, show, tracked
-from .fusion_accuracy import frames
+from .common import data, reports_of, scored, show, tracked
 
 CROWDS = ("paths-eth", "paths-hotel", "paths-univ3")
-RULES = Rules(cutoff=1.0, min_speed=0.5)
+RULES = Rules(cutoff=1.0, min_speed=0.5, rate=10.0, skip=1.0)
 NOISE, MISSED = 0.1, 0.1  # m, and share of the detections, for the spoilt run
-FORMAT = "recall {recall:.2f}, false {false_per_frame:.2f}, {id_switches} switches among {walkers} walkers"
+FORMAT = "recall {recall:.2f}, {false_per_frame:.2f} false per frame, {id_switches} id switches among {walkers} walkers"
 
 
 def spoilt(scans):
@@ -24,8 +23,7 @@ def spoilt(scans):
 
 def score_crowd(bag, spoil=iter):
     scans = spoil(one.scan for one in reports_of(bag, load_settings()))
-    reports = list(tracked(scans, load_settings()))
-    found = figures([tally([frame for _, frame in frames(bag, reports)], RULES)])
+    found = scored(bag, map(Listing.of, tracked(scans, load_settings())), RULES)
     return found | {"walkers": len(np.unique(read_truth(bag / "truth.csv")["id"]))}
 
 

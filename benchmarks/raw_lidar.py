@@ -48,7 +48,7 @@ def race_on(bag):
     for label, change in {"numba": lambda one: one, "NumPy alone": without_kernel, "its own pose": own_pose}.items():
         recording = open_recording(bag, load_settings())
         pipeline = Raced(change(recording.settings))
-        for _ in run(recording, pipeline, Scorer(), lambda _: None):
+        for _ in run(recording, pipeline, Scorer()):
             pass
         ours, theirs = np.mean(pipeline.ours), np.mean(pipeline.theirs)
         figures = f"{ours * 1e3:.0f} ms, 95% within {np.quantile(pipeline.ours, 0.95) * 1e3:.0f} ms"

@@ -22,14 +22,15 @@ warm_up(Settings())
 print(time.perf_counter() - start)
 """
 REPLAY = """
-import sys, timeit
+import inspect, sys, timeit
 from pathlib import Path
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.replay import replay
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 bag, settings = Path(sys.argv[1]), load_settings(*sys.argv[2:])
-run = lambda: replay(open_recording(bag, settings), [], Scorer(), False, lambda _: None)
+progress = [lambda _: None] * ("progress" in inspect.signature(replay).parameters)  # which release 1.1 asks for
+run = lambda: replay(open_recording(bag, settings), [], Scorer(), False, *progress)
 print(min(timeit.repeat(run, "import gc; gc.enable()", number=1, repeat=2)))
 """
 TUNE = """

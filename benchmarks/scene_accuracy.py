@@ -4,34 +4,35 @@ from itertools import count
 
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.evaluation import Task, evaluate
-from ukf_estimator.analysis.scores import Rules, figures, frames_of, rows_of, tally
-from ukf_estimator.recordings.truth_tables import read_truth
+from ukf_estimator.analysis.frames import Listing, Rules
+from ukf_estimator.analysis.scores import figures
 
-from .common import CONFIG, data, joined, reports_of, show, tracked
+from .common import CONFIG, data, reports_of, scored, show, tracked
 
 RULES = {"harbour": Rules(cutoff=20.0, stale=2.0), "road": Rules(cutoff=4.0, stale=0.6, min_speed=1.0)}
 HARBOURS = ("harbour-2", "harbour-4", "harbour-13", "harbour-16")
 LIDAR_ONLY, NO_LIDAR = {"sensors": ["lidar"]}, {"lidar.enabled": False}
 FORMAT = (
-    "GOSPA {gospa:.2f}, recall {recall:.2f}, false {false_per_frame:.2f}, {velocity_rmse:.2f} m/s, "
-    "{coverage:.0%} in ellipse"
+    "GOSPA {gospa:.2f} m, recall {recall:.2f}, {false_per_frame:.2f} false per frame, "
+    "velocity RMSE {velocity_rmse:.2f} m/s, {coverage:.0%} in ellipse"
 )
 
 
 def score(bag, preset, overrides=None):
-    return figures([evaluate(bag, load_settings(CONFIG / f"{preset}.yaml", overrides), Task(RULES[preset])).tally])
+    task = Task(RULES[preset], uses_view=False)
+    return figures([evaluate(bag, load_settings(CONFIG / f"{preset}.yaml", overrides), task).tally])
 
 
 def score_defaults(bag):
-    return figures([evaluate(bag, load_settings(), Task(RULES["harbour" if bag.name in HARBOURS else "road"])).tally])
+    task = Task(RULES["harbour" if bag.name in HARBOURS else "road"], uses_view=False)
+    return figures([evaluate(bag, load_settings(), task).tally])
 
 
 def score_with_dropouts(bag):
     """With lidar messages 6 to 9 of every ten left out."""
     settings, number = load_settings(CONFIG / "road.yaml"), count()
     scans = [one.scan for one in reports_of(bag, settings) if one.scan.sensor != "lidar" or next(number) % 10 < 6]
-    frames = frames_of(read_truth(bag / "truth.csv"), joined(map(rows_of, tracked(scans, settings))), RULES["road"])
-    return figures([tally(frames, RULES["road"])])
+    return scored(bag, map(Listing.of, tracked(scans, settings)), RULES["road"], uses_view=False)
 
 
 def main():

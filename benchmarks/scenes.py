@@ -51,7 +51,7 @@ def stone_soup(scans):
 
 def road(bag):
     reports, settings = [], load_settings(CONFIG / "road.yaml")
-    replay(open_recording(bag, settings), [reports.append], Scorer(), False, lambda _: None)
+    replay(open_recording(bag, settings), [reports.append], Scorer(), False)
     scans, span = (
         [one.scan for one in reports if one.scan.sensor == "lidar"],
         (reports[-1].stamp - reports[0].stamp) / 1e9,
@@ -70,7 +70,7 @@ def road(bag):
             Path(scratch, "t.csv"),
         ]
         contestants = {
-            "tracking": lambda: replay(open_recording(bag, settings), [], Scorer(), False, lambda _: None),
+            "tracking": lambda: replay(open_recording(bag, settings), [], Scorer(), False),
             "command": lambda: subprocess.run(command, check=True, capture_output=True, timeout=300),
             "Stone Soup": lambda: stone_soup(scans),
         }

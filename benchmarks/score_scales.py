@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ukf_estimator import load_settings
-from ukf_estimator.analysis.scores import figures, tally
+from ukf_estimator.analysis.frames import Listing
 
-from .common import data, show, tracked
-from .fusion_accuracy import RULES, TOWNS, frames_in_view, reports_with
+from .common import data, scored, show, tracked
+from .fusion_accuracy import RULES, TOWNS, reports_with
 
 SCALES = {
     "as they are": lambda scores: scores,
@@ -21,11 +21,11 @@ SCALES = {
 
 def gospa(bag, scans, scale):
     rescaled = (scan._replace(scores=scale(np.array(scan.scores)).tolist()) for scan in scans)
-    return figures([tally(list(frames_in_view(bag, list(tracked(rescaled, load_settings())))), RULES)])["gospa"]
+    return scored(bag, map(Listing.of, tracked(rescaled, load_settings())), RULES)["gospa"]
 
 
 def main():
     if bags := data("bags"):
         scans = {bags / name: [one.scan for one in reports_with(bags / name, "lidar")] for name in TOWNS}
         for label, scale in SCALES.items():
-            show(f"scores {label}", "GOSPA " + ", ".join(f"{gospa(*run, scale):.2f}" for run in scans.items()))
+            show(f"scores {label}", "GOSPA in m: " + ", ".join(f"{gospa(*run, scale):.2f}" for run in scans.items()))

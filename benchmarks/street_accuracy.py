@@ -5,21 +5,24 @@ from functools import partial
 import numpy as np
 
 from ukf_estimator import load_settings
+from ukf_estimator.analysis.frames import Listing, Rules
 from ukf_estimator.analysis.replay import run
-from ukf_estimator.analysis.scores import Frame, Rules, closest_pairs, figures, rows_of, tally
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
-from ukf_estimator.recordings.truth_tables import read_truth
 from ukf_estimator.sensing.locator import Locator
 from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.settings.parameters import changed
 from ukf_estimator.tracking.core.geometry import Displacement
 
-from .common import columns, data, joined, show
+from .common import data, scored, show
 
-CUTOFF, FEWEST_POINTS = 2.5, 5
-OBJECT_MOVES, TRACK_MOVES = 1.0, 1.5  # m/s; the labels of parked cars drift
+RULES = Rules(cutoff=2.5, stale=0.05, min_speed=1.0, min_points=5)
+FORMAT = (
+    "recall {recall:.2f}, {false_per_frame:.2f} false per scan, centre RMSE {position_rmse:.2f} m, "
+    "velocity RMSE {velocity_rmse:.2f} m/s, "
+)
+ELLIPSE, DRIFT = "{coverage:.0%} in ellipse", "drift {drift:.1f} m in {driven:.0f} m"
 
 
 class Jittery(Pipeline):
@@ -66,11 +69,12 @@ class Unposed(Pipeline):
         self.path.append((_planar(*true.translation[:2], true.yaw), _planar(*scan.pose[:3])))
         return super().take(scan, receipt)
 
-    def in_recorded_world(self, rows):
+    def in_recorded_world(self, listing):
+        rows = listing.tracks
         recorded, own = self.path[-1]
         correction = recorded @ own.inverse()
         rows["position"], rows["velocity"] = correction.apply(rows["position"]), rows["velocity"] * correction.turn
-        return rows
+        return listing
 
     def drift(self):
         """The m between the two poses at the end, if they agree at the start; and the m driven."""
@@ -84,43 +88,13 @@ def _planar(x, y, yaw):
 
 
 def score_street(bag, pipeline=Pipeline):
-    """Of the moving objects in the labelled sector that have enough points. `false` counts moving tracks per scan."""
     recording = open_recording(bag, load_settings())
     pipeline = pipeline(recording.settings)
-    rows = map(rows_of, run(recording, pipeline, Scorer(), lambda _: None))
-    is_unposed = isinstance(pipeline, Unposed)
-    tracks = joined(map(pipeline.in_recorded_world, rows) if is_unposed else rows)
-    truth, views = read_truth(bag / "truth.csv"), columns(bag / "view.csv")
-    speed = abs(truth["velocity"])
-    parked = [
-        one for one in set(truth["id"][np.isin(truth["class"], ("Car", "Van", "Truck"))])
-        if np.median(speed[truth["id"] == one]) < 0.5 and speed[truth["id"] == one].max() < 3
-    ]  # fmt: skip
-    counts = (
-        (speed >= OBJECT_MOVES)
-        & ~np.isin(truth["id"], parked)
-        & (columns(bag / "truth.csv")["points"] >= FEWEST_POINTS)
-    )
-    frames, false = [], 0
-    for view in views:
-        now, live = abs(truth["stamp"] - view["stamp"]) < 1e-3, tracks[abs(tracks["stamp"] - view["stamp"]) < 1e-3]
-        wanted, movers = truth[now & counts & _in_sector(truth, view)], truth[now & (speed >= OBJECT_MOVES / 2)]
-        frames.append(Frame(wanted, live[closest_pairs(Frame(wanted, live), CUTOFF)[1]]))
-        fast = live[(abs(live["velocity"]) > TRACK_MOVES) & _in_sector(live, view)]
-        false += np.sum(abs(fast["position"][:, None] - movers["position"]).min(axis=1, initial=np.inf) >= CUTOFF)
-    found = figures([tally(frames, Rules(CUTOFF))])
-    errors = {"position": found["position_rmse"], "velocity": found["velocity_rmse"]}
-    rest = (
-        dict(zip(("drift", "driven"), pipeline.drift(), strict=True))
-        if is_unposed
-        else {"in ellipse": found["coverage"]}
-    )
-    return {"recall": found["recall"], "false": false / len(views), **errors, **rest}
-
-
-def _in_sector(rows, view):
-    seen = (rows["position"] - complex(view["x"], view["y"])) * np.exp(-1j * view["yaw"])
-    return (abs(seen) <= view["range"]) & (view["right"] <= np.angle(seen)) & (np.angle(seen) <= view["left"])
+    listings = map(Listing.of, run(recording, pipeline, Scorer()))
+    if not isinstance(pipeline, Unposed):
+        return scored(bag, listings, RULES)
+    found = scored(bag, map(pipeline.in_recorded_world, listings), RULES)
+    return found | dict(zip(("drift", "driven"), pipeline.drift(), strict=True))
 
 
 def main():
@@ -131,7 +105,5 @@ def main():
             runs = {"": [Pipeline], "a quarter of the rings": thinned, "pose jitter": jittery, "no TF": [Unposed]}
             for label, pipelines in runs.items():
                 found = [score_street(bags / name, pipeline) for pipeline in pipelines]
-                show(
-                    f"{name} {label}",
-                    ", ".join(f"{key} {np.mean([one[key] for one in found]):.2f}" for key in found[0]),
-                )
+                mean = {key: np.mean([one[key] for one in found]) for key in found[0]}
+                show(f"{name} {label}", (FORMAT + (DRIFT if "drift" in mean else ELLIPSE)).format(**mean))

@@ -1,11 +1,13 @@
 """The node, on a robot or in a simulator. An argument left empty leaves the parameter file's value."""
 
+import difflib
+import re
 import tempfile
 from pathlib import Path
 
 import yaml
 from ament_index_python import PackageNotFoundError, get_package_prefix
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch.substitutions import PathJoinSubstitution
 from launch_ros.actions import Node
@@ -19,6 +21,7 @@ ARGUMENTS = {
     "namespace": ("", "Namespace of the node and its topics"),
     "lidar_topic": ("", "Topic of the sensor called lidar"),
     "radar_topic": ("", "Topic of the sensor called radar"),
+    "disabled_sensors": ("", "Sensors that this robot lacks, such as radar; several are split by commas"),
     "tf_topic": ("", "Where the robot's TF is; `tf` for the one in the namespace"),
     "tf_static_topic": ("", "Likewise for its static TF"),
     "use_sim_time": ("", "true to follow /clock"),
@@ -69,6 +72,16 @@ def rviz(namespace: str, use_sim_time: bool) -> Node:
     )
 
 
+def misspelt(given: dict[str, str]) -> list[Action]:
+    """launch passes over an argument that nobody declared. It may be for a file that includes this one, though."""
+    nearest = {name: difflib.get_close_matches(name, ARGUMENTS, 1, 0.9) for name in given if name not in ARGUMENTS}
+    return [
+        LogInfo(msg=f"ukf_estimator has no launch argument {name}: did you mean {found[0]}?")
+        for name, found in nearest.items()
+        if found
+    ]
+
+
 def nodes(context: LaunchContext) -> list[Action]:
     """Everything is checked before anything starts."""
     given = context.launch_configurations
@@ -77,10 +90,13 @@ def nodes(context: LaunchContext) -> list[Action]:
     files = [file_or_preset(Path(given["params_file"]))]
     if not files[0].is_file():  # launch would only warn, and run on the defaults
         raise ValueError(f"params_file: there is no file {files[0]}")
-    if values := {**flags, **{name: given[argument] for argument, name in TOPICS.items() if given[argument]}}:
+    topics = {name: given[argument] for argument, name in TOPICS.items() if given[argument]}
+    disabled = {f"{name}.enabled": False for name in re.findall(r"\w+", given["disabled_sensors"])}
+    if values := {**flags, **topics, **disabled}:
         files.append(overriding(files[0], values))
         actions.append(RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: files[-1].unlink(missing_ok=True))))
     return [
+        *misspelt(given),
         *actions,
         Node(
             package="ukf_estimator",

@@ -82,7 +82,7 @@ def street_reports(scene, overrides=None, seed=0, keep=lambda topic, reading: re
             return ((topic, kept) for topic, one in scene.readings(random) if (kept := keep(topic, one)))
 
     settings = load_settings(None, {"odometry_topic": "odom", **(overrides or {})})
-    return list(SimulatedRecording(Changed(), settings, seed).feed(Pipeline(settings), Scorer(), lambda _: None))
+    return list(SimulatedRecording(Changed(), settings, seed).feed(Pipeline(settings), Scorer()))
 
 
 def seconds(report):

@@ -13,6 +13,8 @@ LAYERS = [
         "errors",
         "text",
         "threads",
+        "progress",
+        "terminal",
         "rows",
         "loops",
         "filters",
@@ -23,7 +25,8 @@ LAYERS = [
         "detection",
         "pipeline",
     ),
-    *("reporting", "warm_up", "recordings", "simulation", "analysis", "tuning", "ros", "playback", "cli", "__main__"),
+    *("reporting", "warm_up", "recordings", "simulation", "analysis", "viewing", "tuning"),
+    *("ros", "playback", "cli", "__main__"),
 ]
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 

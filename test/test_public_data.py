@@ -132,16 +132,16 @@ def test_road_with_all_sensors_and_with_radars_alone(bags):
 def test_a_raw_lidar_with_no_parameters(bags, name):
     found = score_street(bags / name)
     assert found["recall"] >= 0.9
-    assert found["false"] <= 0.15
-    assert found["position"] <= 0.45
-    assert found["velocity"] <= 0.65
+    assert found["false_per_frame"] <= 0.15
+    assert found["position_rmse"] <= 0.45
+    assert found["velocity_rmse"] <= 0.65
 
 
 def test_a_drive_without_tf(bags):
     pytest.importorskip("kiss_icp")
     found = score_street(bags / "kitti-0005", Unposed)
     assert found["recall"] >= 0.88
-    assert found["false"] <= 0.25
+    assert found["false_per_frame"] <= 0.25
     assert found["drift"] <= 0.05 * found["driven"]
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .tracking.scan import Scan, SensorPose
     from .tracking.tracker import Report, Tracker
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "InputError",
     "PredictedPath",

@@ -24,9 +24,11 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from .progress import working
 from .rows import rows_of
 
 F = TypeVar("F", bound=Callable[..., Any])
+COMPILING = "compiling, which only the first run has to do"
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _PLAIN = int, float, complex, tuple, list
 _MOST_RECENT = 32
@@ -54,7 +56,8 @@ class Loop:
             scalars.get(name) or numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
             for name, value in zip(self.function.__annotations__.values(), arguments, strict=False)
         )
-        self.forms["numba"] = self._dispatcher.compile(signature)
+        with working(COMPILING if self.awaits_cache() else "loading compiled code"):
+            self.forms["numba"] = self._dispatcher.compile(signature)
         return self.forms["numba"](*arguments)
 
     def awaits_cache(self) -> bool:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import deque
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from .detection.detector import Detector
 from .detection.own_pose import OwnPose
 from .detection.scenery.jumps import Jumps
+from .detection.sweeps import Part
 from .errors import UnusableMessageError
-from .sensing.locator import Locator
+from .sensing.locator import Locator, Placement, SweepPath
 from .sensing.returns import Returns, decode
 from .settings import Settings
 from .tracking.scan import Scan
@@ -17,6 +19,17 @@ from .tracking.tracker import Report, Tracker
 
 MOST_WAITING = 100  # scans per sensor
 DEPARTURES = "departures"  # a sensor's event: its scenery has moved, though its pose stands
+
+
+class Measured(NamedTuple):
+    """What a scan was made of, for the outputs that show it."""
+
+    sensor: str
+    stamp: int  # corrected by the sensor's `time_offset`
+    returns: Returns
+    placement: Placement
+    path: SweepPath | None
+    parts: Sequence[Part]  # of a raw sweep; else none
 
 
 class Pipeline:
@@ -35,6 +48,7 @@ class Pipeline:
         self.jumps = Jumps()
         self.detectors = {name: Detector(name, sensor, self.jumps, backend) for name, sensor in settings.sensor.items()}
         self.has_doppler: dict[str, bool] = {}
+        self.on_measured: Callable[[Measured], None] | None = None
         self._waiting: dict[str, deque[tuple[Returns, int | None]]] = {}  # for their sensor's pose
 
     def receive(self, name: str, message: Any, receipt: int) -> list[Report]:
@@ -135,7 +149,13 @@ class Pipeline:
         placement = self.locator.place(returns.frame, stamp, sensor, extrapolate=overdue)
         if (span := returns.span) and not returns.is_registered:
             path = self.locator.follow_sweep(returns.frame, stamp, span, sensor, overdue)
-        return self.detectors[name].detect(returns, placement, path, lambda: self.tracker.expected_at(stamp), sensor)
+        detector = self.detectors[name]
+        scan = detector.detect(returns, placement, path, lambda: self.tracker.expected_at(stamp), sensor)
+        if self.on_measured:
+            self.on_measured(
+                Measured(name, stamp, returns, placement, path, detector.sweeps.parts if scan.sweep else ())
+            )
+        return scan
 
     def _start_over(self) -> None:
         self.tracker.reset()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import re
 from pathlib import Path
 from typing import TextIO
 
@@ -15,6 +16,9 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+# What a spreadsheet saves in place of a value, in any language: #DIV/0!, #NAME?, #N/A, or ### if a column is narrow
+SPREADSHEET_ERROR = re.compile(r"#[^\s#,;|a-z]{2,15}[!?]|#\w/\w\b|#NV\b|#{3,}")
 
 
 def open_text(path: Path) -> TextIO:

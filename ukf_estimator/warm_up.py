@@ -8,8 +8,10 @@ from .detection.ground import rehearse_ground
 from .reporting.autoware import predicted_objects, tracked_table
 from .reporting.predictions import predictions_cloud
 from .settings import Settings
+from .terminal import print_result, showing_progress
+from .tracking.filtering.compiled import make_engine
 from .tracking.prediction.paths import Forecast
-from .tracking.rehearsal import rehearse
+from .tracking.rehearsal import is_first_start, rehearse
 from .tracking.tracker import Tracker
 
 
@@ -26,6 +28,11 @@ def warm_up(settings: Settings) -> str:
     return backend
 
 
+def must_compile(settings: Settings) -> bool:
+    """Tell whether `warm_up` will have to compile, which takes some seconds."""
+    return make_engine(settings).backend == "numba" and is_first_start()
+
+
 def _rehearse_messages(forecast: Forecast) -> None:
     predictions_cloud(0, "", forecast)
     if find_spec("autoware_perception_msgs"):
@@ -33,4 +40,5 @@ def _rehearse_messages(forecast: Forecast) -> None:
 
 
 if __name__ == "__main__":
-    print(f"filter backend: {warm_up(Settings())}")
+    with showing_progress():
+        print_result(f"filter backend: {warm_up(Settings())}")

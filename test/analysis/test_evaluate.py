@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from ukf_estimator import load_settings
-from ukf_estimator.analysis.scores import Rules, figures, frames_of, tally
+from ukf_estimator.analysis.frames import Rules, frames_of
+from ukf_estimator.analysis.scores import figures, tally
 from ukf_estimator.analysis.workers import Failure, Workers
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth_sources import truth_of
@@ -79,7 +80,7 @@ def test_results_are_the_same_anywhere_and_a_broken_input_costs_no_other(cli, lo
     (tmp_path / "broken.mcap").write_bytes(b"\x89MCAP0\r\n" + bytes(99))
     ways = ("--jobs", 1), ("--jobs", 2), ("--scheduler", scheduler)
     alone, *spread = (cli("evaluate", tmp_path / "broken.mcap", *logs, "--json", *way, status=1) for way in ways)
-    assert all(one.json == alone.json and "broken.mcap" in one.err and "[4/4]" in one.err for one in spread)
+    assert all(one.json == alone.json and "broken.mcap" in one.err for one in spread)
     assert ["error" in one for one in alone.json["runs"][0]["recordings"]] == [True, False, False, False]
     tuned = [cli("tune", *logs[:2], "--json", *way).json["parameters"] for way in ways[::2]]
     assert [one["after"] for one in tuned[0].values()] == [one["after"] for one in tuned[1].values()]
@@ -93,7 +94,7 @@ def test_a_killed_worker_costs_no_other_result(request, on_cluster):
         address, die = None, os._exit
     with Workers(2, address) as workers:
         jobs = [(abs, -1), (die, signal.SIGKILL), (abs, -2), (abs, -3)]
-        results = workers.map(eval, [("job(value)", {"job": job, "value": value}) for job, value in jobs])
+        results = workers.map(eval, [("job(value)", {"job": job, "value": value}) for job, value in jobs], "trying")
     assert results == [1, Failure("its worker was killed"), 2, 3]
 
 
@@ -107,7 +108,7 @@ def test_a_run_of_nonsense_is_not_called_consistent(cli, tmp_path):
     verdict = cli("replay", tmp_path / "noise.txt", *(word for one in wild for word in ("-p", one))).out.splitlines()[
         -1
     ]
-    assert verdict.startswith("Verdict:")
+    assert verdict.startswith("Verdict: Action needed.")
     assert "is consistent" not in verdict
 
 

@@ -31,7 +31,7 @@ def test_smoothing_a_run_that_begins_with_empty_scans(empty):
 def test_settled_steps_keep_no_range_image():
     settings = load_settings(None, {"odometry_topic": "odom", "filter.backend": "numpy"})
     pipeline = Pipeline(settings)
-    steps = settled_steps(pipeline, run(SimulatedRecording(street(0.4), settings), pipeline, Scorer(), lambda _: None))
+    steps = settled_steps(pipeline, run(SimulatedRecording(street(0.4), settings), pipeline, Scorer()))
     assert {step.observation.scan.sensor for step in steps} == {"lidar", "radar"}
     assert all(step.scene.memories[0].view is BLIND for step in steps)
 

@@ -32,7 +32,7 @@ def test_replay_writes_what_the_library_computes(cli, log, tmp_path):
 
 
 def test_the_summary_ends_with_a_verdict(cli, log):
-    assert cli("replay", log).out.splitlines()[-1].startswith("Verdict: NIS is consistent")
+    assert cli("replay", log).out.splitlines()[-1].startswith("Verdict: No action needed. The covariance matches")
     assert "trusts lidar too little" in cli("replay", log, "-p", "lidar.position_std:=2").out.splitlines()[-1]
 
 

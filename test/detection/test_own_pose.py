@@ -117,7 +117,7 @@ def test_a_bag_without_tf_needs_no_parameters(cli, tmp_path):
     assert "kiss-icp" in cli("replay", tmp_path / "run.mcap", "--output", tmp_path / "track.csv").out
     assert table(tmp_path / "track.csv")["vx"][-1] == pytest.approx(4.5, abs=0.3)
     refused = cli("replay", tmp_path / "run.mcap", "-p", "lidar.estimate_pose:=never", "--json").json
-    assert refused["verdict"].startswith("Do not trust")
+    assert refused["verdict"].startswith("Action needed. Do not trust")
     assert "lidar.estimate_pose to auto" in refused["warnings"][0]
 
 

@@ -56,7 +56,7 @@ def replayed(folder, items_at):
         for k in range(30):
             bag.write("objects", (k + 10) * SECOND // 10, listing(k, items_at(k / 10)))
     recording = open_recording(folder / "in.mcap", load_settings())
-    *_, last = run(recording, Pipeline(recording.settings), Scorer(), lambda _: None)
+    *_, last = run(recording, Pipeline(recording.settings), Scorer())
     return sorted(last.tracks, key=lambda track: track.x)
 
 

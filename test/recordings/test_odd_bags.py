@@ -99,7 +99,7 @@ def test_cut_and_flipped_bags_are_read_or_refused(source, options, flips, kept):
     path.write_bytes(data[: round(kept * len(data))])
     with suppress(InputError):
         recording = open_recording(path, load_settings())
-        assert len(list(recording.feed(Pipeline(recording.settings), Scorer(), lambda _: None))) <= 80
+        assert len(list(recording.feed(Pipeline(recording.settings), Scorer()))) <= 80
 
 
 @pytest.mark.parametrize("kind", [*MESSAGE_TYPES.values(), ODOMETRY, TRANSFORMS])

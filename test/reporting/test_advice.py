@@ -72,7 +72,7 @@ def test_tune_keeps_a_measured_mount_though_it_predicts_no_better():
         placement = Placement(Transform.of_mount(scan.pose[:3]), (scan.pose.vx, 0.0, 0.0))
         shots.append(Shot(scan, scan.stamp, returns, placement))
     with Workers(1, None) as workers:
-        tuned = Tuner([Capture(load_settings(), shots, {}, [], [], [], False)], [], workers, print).tune()
+        tuned = Tuner([Capture(load_settings(), shots, {}, [], [], [], False)], [], workers).tune()
     assert math.degrees(tuned.settings.sensor["radar"].pose_correction[2]) == pytest.approx(3, abs=0.3)
 
 

@@ -17,7 +17,7 @@ def warnings(scene, name, overrides, change=lambda reading: reading):
     pipeline = Pipeline(settings)
     submit = pipeline.submit
     pipeline.submit = lambda topic, reading, now: submit(topic, change(reading) if topic == name else reading, now)
-    list(SimulatedRecording(scene, settings).feed(pipeline, Scorer(), lambda _: None))
+    list(SimulatedRecording(scene, settings).feed(pipeline, Scorer()))
     health = pipeline.tracker.health[name]
     return " ".join(sensor_status(pipeline, name, health.nis.overall(), health.drops).warnings)
 

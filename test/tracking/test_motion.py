@@ -142,7 +142,7 @@ def test_wrong_noise_is_reported_in_either_direction(std, advice):
 
 def test_right_noise_draws_no_warning():
     run = Run(weave())
-    assert [run.status(name).message for name in ("lidar", "radar")] == ["NIS consistent"] * 2
+    assert all(run.status(name).message.startswith("no action needed: NIS consistent") for name in ("lidar", "radar"))
 
 
 @pytest.mark.parametrize("pattern", ["R", "LR"])

@@ -22,7 +22,7 @@ def scans(*routes, seed=0, clutter=0):
 
 def through_yard(scene, overrides=None, seed=0):
     reports, recording = [], SimulatedRecording(scene, load_settings(ROOT / "config/demo.yaml", overrides), seed)
-    return reports, replay(recording, [reports.append], Scorer(), False, lambda _: None)
+    return reports, replay(recording, [reports.append], Scorer(), False)
 
 
 CROSSING = drive(10, -10 - 5j, 0.46, lambda _: 2.2), drive(10, -10 + 5j, -0.46, lambda _: 2.2)

@@ -6,18 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from ..errors import InputError
 from ..filters.linalg import Array
+from ..progress import working
 from ..recordings.recording import Recording, open_recording
 from ..recordings.truth import Scorer
-from ..recordings.truth_sources import truth_of
-from ..recordings.truth_tables import OBJECT_ROW
+from ..recordings.truth_sources import VIEW_TABLE, truth_of, views_of
 from ..settings import Settings
-from .outputs import Sink
+from .frames import Frame, Listing, Rules, closest_pairs, scored_frames
 from .replay import replay
-from .scores import Rules, Tally, frames_of, rows_of, tally
+from .scores import Tally, tally
 
 STANDING = 0.5  # m/s
 OFTEN = 0.25  # share of the tracks' rows
@@ -30,11 +28,13 @@ class Task(NamedTuple):
     truth: Sequence[str] = ()  # the names of its table of truth, or of its Odometry topics
     smooth: bool = False
     time_unit: str | None = None
+    uses_view: bool = True
 
 
 class Evaluation(NamedTuple):
     tally: Tally
     classes: set[str]  # of the truth, in lower case
+    has_view: bool  # only its labelled region was scored
     notes: list[str]
     warnings: list[str]  # why the recording could not be read in full
     failed: bool
@@ -42,22 +42,24 @@ class Evaluation(NamedTuple):
 
 def evaluate(path: Path, settings: Settings, task: Task) -> Evaluation:
     """Raises InputError if the truth cannot be that of this recording."""
+    rules = task.rules
     recording = open_recording(path, settings, time_unit=task.time_unit)
-    truth = truth_of(recording, task.truth, task.time_unit)
-    stamps = list[float]()
-    tracks = tracked_rows(recording, task.smooth, [lambda report: stamps.append(report.stamp / 1e9)])
-    _check_stamps(truth, min(stamps), max(stamps))
-    frames = frames_of(truth, tracks, task.rules)
+    with working("reading the truth"):
+        truth = truth_of(recording, task.truth, task.time_unit, rules.min_points)
+        views = views_of(recording) if task.uses_view else None
+    _check_views(views, truth, rules)
+    listings = listings_of(recording, task.smooth)
+    _check_stamps(truth, min(one.stamp for one in listings), max(one.stamp for one in listings))
+    frames = scored_frames(truth, listings, views, rules)
     classes = {name.lower() for name in truth["class"]}
-    notes = recording.notes + _standing_notes(truth, tracks, task.rules)
-    return Evaluation(tally(frames, task.rules), classes, notes, recording.warnings, recording.failed)
+    notes = recording.notes + _notes_on(frames, rules)
+    return Evaluation(tally(frames, rules), classes, views is not None, notes, recording.warnings, recording.failed)
 
 
-def tracked_rows(recording: Recording, smooth: bool = False, sinks: Sequence[Sink] = ()) -> Array:
-    """The table of OBJECT_ROW that `replay --tracks` would write."""
-    tables = [np.zeros(0, OBJECT_ROW)]
-    replay(recording, [lambda report: tables.append(rows_of(report)), *sinks], Scorer(), smooth, lambda _: None)
-    return np.concatenate(tables)
+def listings_of(recording: Recording, smooth: bool = False) -> list[Listing]:
+    listings = list[Listing]()
+    replay(recording, [lambda report: listings.append(Listing.of(report))], Scorer(), smooth)
+    return listings
 
 
 def check_class(name: str, evaluations: Sequence[Evaluation]) -> None:
@@ -67,13 +69,29 @@ def check_class(name: str, evaluations: Sequence[Evaluation]) -> None:
         raise InputError(f"--class {name}: the truth has no such class; it has {', '.join(sorted(classes))[:200]}")
 
 
-def _standing_notes(truth: Array, tracks: Array, rules: Rules) -> list[str]:
-    """Truth often lists only what moves, while a raw lidar's tracks include all that stands."""
-    if rules.min_speed or not len(tracks) or not (abs(truth["velocity"]) >= STANDING).all():
+def _notes_on(frames: Sequence[Frame], rules: Rules) -> list[str]:
+    """Truth seldom lists walls and hedges, while a raw lidar's tracks include all that stands."""
+    if not frames:
+        return ["no moment was scored: the truth is too short for --skip or --rate, or has nothing of this --class"]
+    if rules.min_speed:
         return []
-    share = np.mean(abs(tracks["velocity"]) < STANDING)
+    unlisted = 0
+    for frame in frames:
+        stands = abs(frame.tracks["velocity"]) < STANDING
+        stands[closest_pairs(frame, rules.cutoff)[1]] = False
+        unlisted += stands.sum()
+    share = unlisted / max(sum(len(frame.tracks) for frame in frames), 1)
     advice = f"they count as false unless you pass --min-speed {STANDING}"
-    return [f"all true objects move, but {share:.0%} of the tracks stand: {advice}"] if share > OFTEN else []
+    return [f"{share:.0%} of the tracks are of standing things that the truth lacks: {advice}"] if share > OFTEN else []
+
+
+def _check_views(views: Array | None, truth: Array, rules: Rules) -> None:
+    if rules.one_way and (views is None or not (abs(views["yaw"]) < float("inf")).all()):
+        raise InputError(f"--one-way needs the column yaw of a {VIEW_TABLE}, which tells the direction of the traffic")
+    if views is None or len(views) == 1:  # a single row holds for all time
+        return
+    if views["stamp"].max() < truth["stamp"].min() or views["stamp"].min() > truth["stamp"].max():
+        raise InputError(f"the stamps of {VIEW_TABLE} miss those of the truth; correct them, or pass --no-view")
 
 
 def _check_stamps(truth: Array, start: float, end: float) -> None:

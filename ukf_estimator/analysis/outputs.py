@@ -1,4 +1,4 @@
-"""Where a replay's reports go: tables, trajectories and bags."""
+"""Where a replay's reports go: tables and trajectories."""
 
 from __future__ import annotations
 
@@ -9,21 +9,13 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..recordings.files import ending, replacing, require
-from ..reporting.markers import MARKERS, Markers
-from ..reporting.messages import CLOUD, ODOMETRY, OutputMessages
-from ..reporting.objects import BOXES, boxes_message, objects_cloud
-from ..reporting.predictions import obstacles_cloud, predictions_cloud
-from ..settings import Settings
-from ..settings.parameter_files import NODE_NAME
 from ..tracking.prediction.paths import PredictedPath, Predictor
 from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
-from .pacing import Pacer
 
 Sink = Callable[[Report], None]
 COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
 PREDICTION_COLUMNS = "stamp,track_id,horizon,x,y,cov_xx,cov_xy,cov_yy"
-MARKER_PERIOD = 10**8  # ns
 _ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%s,%s,%d,%.9g\n"
 _PREDICTION_ROW = "%d.%09d,%d" + ",%.12g" * 6 + "\n"
 
@@ -38,19 +30,11 @@ def names_a_bag(path: Path) -> bool:
     return is_bag
 
 
-@contextmanager
-def followed_output(path: Path, settings: Settings, predictor: Predictor) -> Iterator[Sink]:
-    """Write what the name's ending asks for: a bag of the node's topics, a TUM trajectory, or else CSV."""
-    if names_a_bag(path):
-        output = _bag(path, settings, predictor)
-    elif ending(path) == ".tum":
-        output = _trajectory(path)
-    else:
-        output = _table(
-            path, COLUMNS, lambda report: [_csv_row(report.target)] if report.fused and report.target else []
-        )
-    with output as sink:
-        yield sink
+def followed_output(path: Path) -> AbstractContextManager[Sink]:
+    """Write the followed target: as a TUM trajectory if the name's ending asks for it, or else as CSV."""
+    if ending(path) == ".tum":
+        return _trajectory(path)
+    return _table(path, COLUMNS, lambda report: [_csv_row(report.target)] if report.fused and report.target else [])
 
 
 def tracks_output(path: Path) -> AbstractContextManager[Sink]:
@@ -112,42 +96,3 @@ def _tum_row(target: Target) -> str:
     seconds, nanoseconds = divmod(target.stamp, 10**9)
     turn = f"{math.sin(target.yaw / 2):.9f} {math.cos(target.yaw / 2):.9f}"
     return f"{seconds}.{nanoseconds:09d} {target.x:.12g} {target.y:.12g} 0 0 0 {turn}\n"
-
-
-@contextmanager
-def _bag(path: Path, settings: Settings, predictor: Predictor) -> Iterator[Sink]:
-    from ..recordings.bag_types import blank  # noqa: PLC0415 - rosbags is optional
-    from ..recordings.bag_writer import writing_bag  # noqa: PLC0415
-
-    messages = OutputMessages(blank, settings)
-    last_markers = -MARKER_PERIOD
-    last_transform = -1
-    frame = settings.world_frame.lstrip("/")
-    markers = Markers(frame, settings.tracks.timeout)
-    pacer = Pacer(settings)
-    with writing_bag(path) as bag:
-
-        def write(report: Report) -> None:
-            nonlocal last_markers, last_transform
-            stamp = report.stamp
-            if report.fused and report.target:
-                bag.write_serialised(f"{NODE_NAME}/odometry", stamp, ODOMETRY, messages.odometry(report.target))
-                if settings.output.publish_tf and stamp != last_transform:
-                    bag.write("tf", stamp, messages.transform(report.target))
-                    last_transform = stamp
-            for track in report.tracks:
-                bag.write_serialised(f"{NODE_NAME}/tracks", stamp, ODOMETRY, messages.odometry(track, as_track=True))
-            for due, tracks, followed in pacer.frames(report):
-                bag.write_serialised(f"{NODE_NAME}/objects", due, CLOUD, objects_cloud(due, frame, tracks, followed))
-                bag.write_serialised(f"{NODE_NAME}/boxes", due, BOXES, boxes_message(due, frame, tracks))
-                forecast = predictor.forecast(tracks)
-                bag.write_serialised(f"{NODE_NAME}/predictions", due, CLOUD, predictions_cloud(due, frame, forecast))
-                bag.write_serialised(f"{NODE_NAME}/obstacles", due, CLOUD, obstacles_cloud(due, frame, forecast))
-            for value in report.nis:
-                bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
-            if abs(stamp - last_markers) >= MARKER_PERIOD:
-                drawn = markers.draw(stamp, report.target, report.tracks, predictor)
-                bag.write_serialised(f"{NODE_NAME}/markers", stamp, MARKERS, drawn)
-                last_markers = stamp
-
-        yield write

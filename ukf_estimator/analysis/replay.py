@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ..errors import InputError
 from ..pipeline import Pipeline
-from ..recordings.recording import Progress, Recording
+from ..recordings.recording import Recording
 from ..recordings.truth import Scorer
 from ..reporting.diagnosis import filter_status, sensor_status
 from ..reporting.poses import pose_notes
@@ -22,15 +22,20 @@ from .outputs import Sink
 from .plausibility import Plausibility
 from .smoothing import smoothed_reports
 from .summary import Summary
+from .watching import Watcher, watched
 
 SHORT = 1500  # messages that NumPy gets through in the time numba takes to load,
 SMALL = 10**6  # and the bytes within which they hold few detections each
 
 
-def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: bool, progress: Progress) -> Summary:
+def replay(
+    recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: bool, watchers: Sequence[Watcher] = ()
+) -> Summary:
     """Track a recording, and hand each report to the sinks. Raises InputError if nothing in it could be tracked."""
     pipeline = Pipeline(_quickest_settings(recording))
-    reports = run(recording, pipeline, scorer, progress)
+    reports = run(recording, pipeline, scorer)
+    if watchers:
+        reports = watched(pipeline, reports, watchers)
     if smooth:
         steps = settled_steps(pipeline, reports)
         reports = smoothed_reports(steps, pipeline.tracker.engine, pipeline.tracker.rules)
@@ -68,8 +73,8 @@ def replay(recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: 
     )
 
 
-def run(recording: Recording, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
-    yield from recording.feed(pipeline, scorer, progress)
+def run(recording: Recording, pipeline: Pipeline, scorer: Scorer) -> Iterator[Report]:
+    yield from recording.feed(pipeline, scorer)
     yield from pipeline.finish()
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -13,29 +12,12 @@ from ..filters.linalg import Array
 from ..recordings.truth_tables import OBJECT_ROW
 from ..tracking.checks.consistency import BOUND_95
 from ..tracking.core.geometry import nearest_equivalent
-from ..tracking.tracker import Report
-from .moments import at_common_moments
+from .frames import Frame, Rules, closest_pairs, distances
 
 THRESHOLDS = np.arange(1, 20) / 20  # of similarity, over which HOTA is averaged
-SAME_MOMENT = 1e-5  # s
 TINY = 1e-12
-POSITION_COVARIANCE = (0, 1, 6)  # where xx, xy and yy are in a state's flattened covariance (5, 5)
 
 Tally = dict[str, Any]  # sums, and arrays of them
-
-
-class Rules(NamedTuple):
-    cutoff: float = 4.0  # m; a track farther off is of another object
-    stale: float = 0.6  # s for which a track's last row stands for it
-    min_speed: float = 0.0  # m/s; slower objects are not missed, nor slower tracks false
-    class_name: str = ""
-
-
-class Frame(NamedTuple):
-    """The true objects and the tracks at one moment: tables of OBJECT_ROW."""
-
-    truth: Array
-    tracks: Array
 
 
 class Meeting(NamedTuple):
@@ -44,41 +26,6 @@ class Meeting(NamedTuple):
     objects: Array
     tracks: Array
     similarity: Array  # (objects, tracks), from 0 to 1
-
-
-def rows_of(report: Report) -> Array:
-    """Return a report's tracks as a table of OBJECT_ROW."""
-    rows = [
-        (
-            one.stamp / 1e9,
-            one.track_id,
-            complex(one.x, one.y),
-            complex(one.vx, one.vy),
-            one.yaw,
-            one.length or math.nan,
-            one.class_name,
-            False,
-            one.cartesian_covariance.take(POSITION_COVARIANCE),
-        )
-        for one in report.tracks
-    ]
-    return np.array(rows, OBJECT_ROW)
-
-
-def frames_of(truth: Array, tracks: Array, rules: Rules) -> list[Frame]:
-    """At each moment of the truth, every track's latest row, carried forward at constant velocity."""
-    truth = _by_stamp(at_common_moments(_of_class(truth, rules.class_name)))
-    tracks = _by_stamp(_of_class(tracks, rules.class_name))
-    stamps, starts = np.unique(truth["stamp"], return_index=True)
-    frames = []
-    for now, real in zip(stamps, np.split(truth, starts[1:]), strict=False):
-        first, last = np.searchsorted(tracks["stamp"], [now - rules.stale, now + SAME_MOMENT], side="right")
-        newest_first = tracks[first:last][::-1]
-        _, latest = np.unique(newest_first["id"], return_index=True)
-        live = newest_first[latest]
-        live["position"] += live["velocity"] * (now - live["stamp"])
-        frames.append(Frame(real, live))
-    return frames
 
 
 def tally(frames: Sequence[Frame], rules: Rules) -> Tally:
@@ -108,29 +55,6 @@ def figures(tallies: Iterable[Tally]) -> dict[str, float | None]:
         **{f"{name}_rmse": ratio(name, f"{name}_count", 0.5) for name in ("position", "velocity", "axis", "length")},
         "coverage": ratio("covered", "pairs"),
     }
-
-
-def closest_pairs(frame: Frame, cutoff: float) -> tuple[Array, Array]:
-    """The rows of objects and of tracks in the pairing of least squared distance."""
-    distances = _distances(frame)
-    objects, tracks = linear_sum_assignment(np.minimum(distances, cutoff) ** 2)
-    close = distances[objects, tracks] < cutoff
-    return objects[close], tracks[close]
-
-
-def _of_class(rows: Array, class_name: str) -> Array:
-    """Return the rows of this class, and those of none. An empty name takes all."""
-    if not class_name or not len(rows):
-        return rows
-    return rows[[name.lower() in (class_name.lower(), "") for name in rows["class"]]]
-
-
-def _by_stamp(rows: Array) -> Array:
-    return rows[np.argsort(rows["stamp"], kind="stable")]
-
-
-def _distances(frame: Frame) -> Array:
-    return abs(frame.truth["position"][:, None] - frame.tracks["position"])
 
 
 def _counted(frame: Frame, rules: Rules) -> Frame:
@@ -177,7 +101,7 @@ def _associations(frames: Sequence[Frame], cutoff: float) -> Tally:
     """HOTA's sums (Luiten et al., 2021), with a similarity that falls from 1 to 0 at the cutoff."""
     objects, object_lives = _numbered([frame.truth for frame in frames])
     tracks, track_lives = _numbered([frame.tracks for frame in frames])
-    similarities = [np.maximum(1 - _distances(frame) / cutoff, 0.0) for frame in frames]
+    similarities = [np.maximum(1 - distances(frame) / cutoff, 0.0) for frame in frames]
     meetings = list(map(Meeting, objects, tracks, similarities))
     lives = object_lives[:, None] + track_lives
     pair, quality = _matches(meetings, _kinship(meetings, lives))

@@ -13,6 +13,7 @@ from ..filters import Estimate, unscented_transform
 from ..filters.linalg import Array
 from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
+from ..progress import counted
 from ..rows import put, rows_of, select
 from ..tracking.core.motion import judge_motion, note_acceleration
 from ..tracking.core.scene import Rules, Scene
@@ -30,7 +31,8 @@ PROOF_DELAY = 1.0  # s by which proof of motion comes after the motion
 def smoothed_reports(steps: Sequence[Step], engine: Engine, rules: Rules) -> Iterator[Report]:
     """Reports in order of stamp. A track that is ever confirmed counts from its first detection to its last."""
     identities = Identities()
-    for k, (step, scene) in enumerate(zip(steps, _smoothed_scenes(steps, engine, rules), strict=True)):
+    scenes = _smoothed_scenes(steps, engine, rules)
+    for k, (step, scene) in enumerate(counted(zip(steps, scenes, strict=True), "reporting", len(steps))):
         if starts_over(steps, k):
             identities.forget()
         for gone, heir in step.merged:
@@ -41,12 +43,12 @@ def smoothed_reports(steps: Sequence[Step], engine: Engine, rules: Rules) -> Ite
         yield Report(step.observation.scan, scene.stamp, target, fused, targets, nis)
 
 
-def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> Iterator[Scene]:
+def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> list[Scene]:
     tracks, step_of, lives = lineages(steps)
     stamps = np.array([step.scene.stamp for step in steps], np.int64)[step_of]
     modes = _mode_probabilities(steps)
     has_jumped = np.array([bool((sweep := step.observation.scan.sweep) and sweep.jump) for step in steps], bool)
-    for rows in lives:
+    for rows in counted(lives, "smoothing", len(lives)):
         life = select(tracks, rows)
         times = (stamps[rows] - stamps[rows[0]]) * 1e-9
         # The states before a jump of the world frame are in other axes than those after it.
@@ -59,10 +61,11 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> Ite
         _judge_motion(life, times)
         put(tracks, rows, life)
 
-    start = 0
-    for step in steps:
-        yield replace(step.scene, tracks=tracks[start : start + len(step.scene.tracks)])
-        start += len(step.scene.tracks)
+    ends = accumulate(len(step.scene.tracks) for step in steps)
+    return [
+        replace(step.scene, tracks=tracks[end - len(step.scene.tracks) : end])
+        for step, end in zip(steps, ends, strict=True)
+    ]
 
 
 def _judge_motion(life: Array, times: Array) -> None:

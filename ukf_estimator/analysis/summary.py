@@ -8,13 +8,15 @@ from ..reporting.calibration import BY_DOPPLER, BY_OBJECTS, CONTRADICTS, DISAGRE
 from ..reporting.diagnosis import NO_TRACK, Status
 from ..reporting.poses import MOSTLY_MOVING, MOVES
 
-VERDICTS = {
+# Every verdict starts with one of these.
+NOTHING_TO_DO, TO_DO, UNCLEAR = "No action needed.", "Action needed.", "Cannot tell whether action is needed."
+COMPLAINTS = {
     "overconfident": "The filter trusts {} too much: errors are larger than the covariance says.",
     "underconfident": "The filter trusts {} too little: errors are smaller than the covariance says.",
 }
 SOUND = {
-    "consistent": "NIS is consistent for {}: the covariance matches the errors.",
-    "cautious": "NIS is low for {}, as it is where errors are small or persist from scan to scan.",
+    "consistent": "The covariance matches the errors of {} (the NIS is consistent).",
+    "cautious": "The covariance is on the safe side for {} (the NIS is low, which is usual on real objects).",
 }
 FAULTS = (CONTRADICTS, BY_DOPPLER, BY_OBJECTS, DISAGREES, MOVES, MOSTLY_MOVING)  # that NIS can hide
 
@@ -38,9 +40,10 @@ class Summary(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        """A few sentences on whether the tracks and their covariance can be trusted."""
+        """Whether anything needs doing; then a few sentences on how far the tracks and their covariance hold."""
+        lead, *reasons = self._judgement()
         caveat = ["The recording is incomplete."] if self.read_warnings else []
-        return " ".join(caveat + self._judgement())
+        return " ".join([TO_DO if self.warnings else lead, *caveat, *reasons])
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -70,17 +73,18 @@ class Summary(NamedTuple):
 
     def _judgement(self) -> list[str]:
         if self.doubts or any(fault in warning for warning in self.warnings for fault in FAULTS):
-            return ["Do not trust these tracks, whatever the NIS says: see the warnings."]
+            return [TO_DO, "Do not trust these tracks, whatever the NIS says: see the warnings."]
         barren = [sensor for sensor in self.sensors if NO_TRACK in sensor.message]
         if barren and all(sensor in barren for sensor in self.sensors if sensor.values["nis_count"]):
-            return ["The detections gave no track: see the warnings."]
-        if complaints := _sentences(VERDICTS, self.sensors):
+            return [TO_DO, "The detections gave no track: see the warnings."]
+        if complaints := _sentences(COMPLAINTS, self.sensors):
             is_noise = all("confident, NIS" in warning for warning in self.warnings)
             advice = "`ukf-estimator tune` finds better noise values." if is_noise else "See the warnings first."
-            return [*complaints, advice]
+            return [TO_DO, *complaints, advice]
+        pointer = ["See the warnings."] if self.warnings else []
         if praise := _sentences(SOUND, self.sensors):
-            return [*praise, "But see the warnings above."] if self.warnings else praise
-        return ["Too few measurements went to a track to judge the covariance."]
+            return [NOTHING_TO_DO, *pointer, *praise]
+        return [UNCLEAR, *pointer, "Too few measurements went to a track to judge the covariance."]
 
 
 def _sentences(texts: dict[str, str], sensors: list[Status]) -> list[str]:

@@ -3,44 +3,47 @@
 from __future__ import annotations
 
 import json
-import sys
-import time
 from argparse import Namespace
-from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
-from types import TracebackType
 from typing import TYPE_CHECKING
 
 from ..analysis.summary import Summary
 from ..errors import InputError
 from ..recordings.files import require
 from ..settings import Settings
-from ..settings.parameter_files import load_settings, parse_assignment
+from ..settings.parameter_files import load_with_pending, parse_assignment, with_pending
 from ..settings.presets import file_or_preset
+from ..terminal import print_result, say
+from ..warm_up import must_compile, warm_up
 
 if TYPE_CHECKING:
-    from ..analysis.film import Film
-    from ..analysis.plots import Plot
-
-BAR_WIDTH = 30
+    from ..viewing.film import Film
+    from ..viewing.plot import Plot
 
 
-def settings_from(arguments: Namespace, *assignments: str) -> Settings:
-    return settings_of(arguments.params, arguments, *assignments)
+def settings_from(arguments: Namespace) -> Settings:
+    return with_pending(recording_settings(arguments.params, arguments))
 
 
-def settings_of(path: Path | None, arguments: Namespace, *assignments: str) -> Settings:
+def recording_settings(path: Path | None, arguments: Namespace, *assignments: str) -> Settings:
+    """Settings for `open_recording`, which applies the values for sensors that only a bag can name."""
     overrides = dict(map(parse_assignment, [*arguments.p, *assignments]))
-    return load_settings(path and file_or_preset(path), overrides, arguments.node_name)
+    return load_with_pending(path and file_or_preset(path), overrides, arguments.node_name)
 
 
-def picture_of(settings: Settings, path: Path) -> Film | Plot:
+def compile_first(settings: Settings, arguments: Namespace) -> None:
+    """On the very first run, compile here. Otherwise each local worker would do all of it, and say nothing."""
+    if len(arguments.inputs) > 1 and not arguments.scheduler and must_compile(settings):
+        warm_up(settings)
+
+
+def picture_of(settings: Settings, path: Path, width: float | None) -> Film | Plot:
     """What collects a run for the picture of this name."""
     require("matplotlib", "--plot", "plot")
-    from ..analysis import film, plots  # noqa: PLC0415 - matplotlib is optional, and slow to import
+    from ..viewing import film, plot  # noqa: PLC0415 - matplotlib is optional, and slow to import
 
-    return film.Film(settings) if names_a_film(path) else plots.Plot(settings, path)
+    return film.Film(settings, width) if names_a_film(path) else plot.Plot(settings, path, width)
 
 
 def names_a_film(path: Path) -> bool:
@@ -64,46 +67,4 @@ def show(summary: Summary, as_json: bool) -> None:
     if as_json:
         for warning in summary.read_warnings:
             say(f"Warning: {warning}")
-    print(json.dumps(summary.as_json(), indent=2) if as_json else summary.as_text())
-
-
-def say(text: str) -> None:
-    """Progress and remarks go to standard error, which leaves the output to the result."""
-    print(text, file=sys.stderr, flush=True)
-
-
-class ProgressBar:
-    """Drawn on a terminal only, and wiped when done. Call it with how much is done."""
-
-    def __init__(self, total: float) -> None:
-        self._total = max(total, 1e-9)
-        self._visible = sys.stderr.isatty()
-        self._due = 0.0
-
-    def __call__(self, done: float) -> None:
-        if self._visible and time.monotonic() >= self._due:
-            share = min(max(done / self._total, 0.0), 1.0)
-            self._due = time.monotonic() + 0.1
-            print(
-                f"\r[{'#' * round(share * BAR_WIDTH):<{BAR_WIDTH}}] {share:4.0%}", end="", file=sys.stderr, flush=True
-            )
-
-    def __enter__(self) -> ProgressBar:
-        return self
-
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        if self._visible:
-            print("\r" + " " * (BAR_WIDTH + 8) + "\r", end="", file=sys.stderr, flush=True)
-
-
-class Counting:
-    """Says which of several jobs has just ended. Call it with that one's index."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names, self._done = names, 0
-
-    def __call__(self, index: int) -> None:
-        self._done += 1
-        say(f"[{self._done}/{len(self._names)}] {self._names[index]}")
+    print_result(json.dumps(summary.as_json(), indent=2) if as_json else summary.as_text())

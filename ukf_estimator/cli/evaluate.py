@@ -3,38 +3,50 @@
 from __future__ import annotations
 
 import json
+import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..analysis.evaluation import Evaluation, Task, check_class, evaluate
-from ..analysis.scores import Rules, figures
+from ..analysis.frames import Rules
+from ..analysis.scores import figures
 from ..analysis.workers import Failure, Workers
-from .common import Counting, say, settings_of
+from ..recordings.truth_sources import VIEW_TABLE
+from ..terminal import print_result, say
+from .common import compile_first, recording_settings
 
-# Each figure's heading and format
+
+class Column(NamedTuple):
+    heading: str
+    unit: str
+    form: str
+
+
 COLUMNS = {
-    "gospa": ("GOSPA", ".2f"),
-    "hota": ("HOTA", ".1f"),
-    "id_switches": ("switches", "d"),
-    "recall": ("recall", ".2f"),
-    "false_per_frame": ("false", ".2f"),
-    "position_rmse": ("position", ".3f"),
-    "velocity_rmse": ("velocity", ".3f"),
-    "coverage": ("in ellipse", ".0%"),
+    "gospa": Column("GOSPA", "m", ".2f"),
+    "hota": Column("HOTA", "%", ".1f"),
+    "id_switches": Column("id switches", "in all", "d"),
+    "recall": Column("recall", "share", ".2f"),
+    "false_per_frame": Column("false tracks", "per frame", ".2f"),
+    "position_rmse": Column("position", "RMSE, m", ".3f"),
+    "velocity_rmse": Column("velocity", "RMSE, m/s", ".3f"),
+    "coverage": Column("truth in 95%", "ellipse", ".0%"),
 }
 
 
 def run(arguments: Namespace) -> int:
     files = [arguments.params, *filter(None, [arguments.compare])]
-    rules = Rules(arguments.cutoff, arguments.stale, arguments.min_speed, arguments.class_name)
-    task = Task(rules, arguments.truth, arguments.smooth, arguments.time_unit)
+    rules = Rules(**{name: getattr(arguments, name) for name in Rules._fields})
+    task = Task(rules, arguments.truth, arguments.smooth, arguments.time_unit, not arguments.no_view)
     inputs = arguments.inputs
-    jobs = [(path.resolve(), settings_of(file, arguments), task) for file in files for path in inputs]
+    candidates = [recording_settings(file, arguments) for file in files]
+    compile_first(candidates[0], arguments)
+    jobs = [(path.resolve(), settings, task) for settings in candidates for path in inputs]
     with Workers(arguments.jobs, arguments.scheduler) as workers:
-        results = workers.map(evaluate, jobs, Counting(list(map(str, inputs)) * len(files)))
+        results = workers.map(evaluate, jobs, "evaluating")
     check_class(rules.class_name, [result for result in results if not isinstance(result, Failure)])
     runs = [_run(file, inputs, results[k * len(inputs) :][: len(inputs)]) for k, file in enumerate(files)]
     remarks = (
@@ -42,11 +54,10 @@ def run(arguments: Namespace) -> int:
     )
     for line in dict.fromkeys(chain.from_iterable(remarks)):
         say(line)
-    print(
-        json.dumps({"rules": rules._asdict(), "runs": runs}, indent=2)
-        if arguments.json
-        else "\n\n".join(map(_as_text, runs))
-    )
+    if arguments.json:
+        print_result(json.dumps({"rules": rules._asdict(), "runs": runs}, indent=2))
+    else:
+        print_result("\n\n".join([*map(_as_text, runs), _what_counts(rules, runs[0]["recordings"])]))
     return int(any(isinstance(result, Failure) or result.failed for result in results))
 
 
@@ -60,29 +71,48 @@ def _remarks(path: Path, result: Evaluation | Failure, as_json: bool) -> list[st
 
 def _run(file: Path | None, inputs: Sequence[Path], results: Sequence[Evaluation | Failure]) -> dict[str, Any]:
     """One parameter file's figures."""
-    recordings = [
-        {"input": str(path), "error": result.reason}
-        if isinstance(result, Failure)
-        else {"input": str(path), **figures([result.tally]), "complete": not result.warnings, "notes": result.notes}
-        for path, result in zip(inputs, results, strict=True)
-    ]
+    recordings = [{"input": str(path), **_entry(result)} for path, result in zip(inputs, results, strict=True)]
     tallies = [result.tally for result in results if not isinstance(result, Failure)]
     return {"params": file and str(file), "recordings": recordings, "pooled": figures(tallies) if tallies else None}
 
 
+def _entry(result: Evaluation | Failure) -> dict[str, Any]:
+    if isinstance(result, Failure):
+        return {"error": result.reason}
+    about = {"frames": result.tally["frames"], "view": result.has_view, "complete": not result.warnings}
+    return {**figures([result.tally]), **about, "notes": result.notes}
+
+
 def _as_text(run: dict[str, Any]) -> str:
-    rows = [
-        *run["recordings"],
-        *([{"input": "pooled", **run["pooled"]}] if run["pooled"] and len(run["recordings"]) > 1 else []),
+    pooled = [{"input": "pooled", **run["pooled"]}] if run["pooled"] and len(run["recordings"]) > 1 else []
+    lines = [
+        [run["params"] or "defaults", *(column.heading for column in COLUMNS.values())],
+        ["", *(column.unit for column in COLUMNS.values())],
+        *([row["input"], *_cells(row)] for row in run["recordings"] + pooled),
     ]
-    title = run["params"] or "defaults"
-    width = max(len(title), *(len(row["input"]) for row in rows))
-    lines = [f"{title:<{width}}" + "".join(f"{heading:>12}" for heading, _ in COLUMNS.values())]
-    for row in rows:
-        cells = (
-            ["failed"]
-            if "error" in row
-            else ["-" if row[name] is None else format(row[name], form) for name, (_, form) in COLUMNS.items()]
-        )
-        lines.append(f"{row['input']:<{width}}" + "".join(f"{cell:>12}" for cell in cells))
-    return "\n".join(lines)
+    first, *widths = (max(map(len, cells)) for cells in zip(*lines, strict=True))
+    return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip() for name, *cells in lines)
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    if "error" in row:
+        return ["failed"] + [""] * (len(COLUMNS) - 1)
+    return ["-" if row[name] is None else format(row[name], column.form) for name, column in COLUMNS.items()]
+
+
+def _what_counts(rules: Rules, recordings: Sequence[dict[str, Any]]) -> str:
+    """The rules of this run in words, to go under the table."""
+    moments = f"every {1 / rules.rate:.3g} s, with the newest report" if rules.rate else "at each stamp of the truth"
+    speed = f"that move at {rules.min_speed:g} m/s or more" if rules.min_speed else "whether they move or stand"
+    with_view = [row["input"] for row in recordings if row.get("view")]
+    which = "" if len(with_view) == len(recordings) else f"On {', '.join(with_view)}: "
+    sentences = {
+        f"A frame is taken {moments}{f', after the first {rules.skip:g} s' if rules.skip else ''}.": True,
+        f"It counts objects and tracks {speed}.": True,
+        f"They must be of the class {rules.class_name}, or of none.": rules.class_name,
+        f"An object with fewer than {rules.min_points} points is left out.": rules.min_points,
+        f"{which}Only the region of {VIEW_TABLE} counts{', less oncoming traffic' * rules.one_way}.": with_view,
+        f"A track finds an object within {rules.cutoff:g} m, and is false if it finds none.": True,
+        "Recall is the share of objects found. GOSPA adds up errors, misses and false tracks; lower is better.": True,
+    }
+    return textwrap.fill(" ".join(sentence for sentence, applies in sentences.items() if applies), width=110)

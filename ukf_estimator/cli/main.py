@@ -13,6 +13,7 @@ from pathlib import Path
 
 from .. import __version__
 from ..errors import InputError
+from ..terminal import showing_progress
 from ..threads import use_one_thread
 
 RECORDING = "an L/R log, a rosbag2 folder or file, or a ROS 1 bag"
@@ -24,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(50_000)  # tracking makes many small tuples and no cycles
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleaned up
     try:
-        status: int = import_module(f"{__package__}.{arguments.command}").run(arguments)
+        with showing_progress():
+            status: int = import_module(f"{__package__}.{arguments.command}").run(arguments)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
@@ -71,7 +73,15 @@ def build_parser() -> argparse.ArgumentParser:
         "--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers can read the same paths"
     )
 
-    demo = command("demo", "Run the node on a simulated scene, and draw the result.", as_json)
+    drawing = argparse.ArgumentParser(add_help=False)
+    drawing.add_argument(
+        "--width",
+        type=_positive,
+        metavar="METRES",
+        help="of the view from above in --plot; by default it fits the scene",
+    )
+
+    demo = command("demo", "Run the node on a simulated scene, and draw the result.", as_json, drawing)
     demo.add_argument(
         "--plot", type=Path, default=Path("demo.png"), metavar="FILE", help="a picture or a .gif (default: %(default)s)"
     )
@@ -79,13 +89,19 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument("--scene", choices=("street", "yard"), default="street", help="default: %(default)s")
     demo.add_argument("--offline", action="store_true", help="run the same scene without ROS")
 
-    replay = command("replay", "Track a recording, without ROS.", settings, reading, as_json)
+    replay = command("replay", "Track a recording, without ROS.", settings, reading, as_json, drawing)
     replay.add_argument("input", type=Path, metavar="INPUT", help=RECORDING)
     replay.add_argument(
         "--output",
         type=Path,
         metavar="FILE",
-        help="the followed target as .csv or .tum; or a bag: .mcap, .db3 or a folder name",
+        help="a Rerun recording: .rrd; a bag: .mcap, .db3 or a folder name; or the followed target: .csv or .tum",
+    )
+    replay.add_argument(
+        "--with-inputs", action="store_true", help="add the sensors' messages, TF and diagnostics to the written bag"
+    )
+    replay.add_argument(
+        "--rrd-size", type=_megabytes, metavar="MB", help="thin a Rerun recording to this size (default: 250)"
     )
     replay.add_argument("--tracks", type=Path, metavar="FILE", help="every confirmed track, as CSV")
     replay.add_argument("--predictions", type=Path, metavar="FILE", help="every moving track's path ahead, as CSV")
@@ -139,6 +155,25 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="M/S",
         help="slower objects are not missed, nor slower tracks false",
     )
+    evaluate.add_argument(
+        "--rate",
+        type=_rate,
+        default=0.0,
+        metavar="HZ",
+        help="score the newest report this often, as a planner would meet it, and not at the truth's stamps",
+    )
+    evaluate.add_argument(
+        "--skip", type=_not_negative, default=0.0, metavar="SECONDS", help="leave out the start of the truth"
+    )
+    evaluate.add_argument(
+        "--min-points",
+        type=_whole,
+        default=0,
+        metavar="N",
+        help="objects with fewer in the column points are not missed",
+    )
+    evaluate.add_argument("--no-view", action="store_true", help="score everywhere, even if there is a view.csv")
+    evaluate.add_argument("--one-way", action="store_true", help="the truth leaves out oncoming traffic")
     evaluate.add_argument("--class", dest="class_name", default="", metavar="NAME", help="score this class alone")
 
     play = command("play", "Publish a recording, with /clock, to a running node.", settings, reading)
@@ -171,6 +206,18 @@ def build_parser() -> argparse.ArgumentParser:
 def _positive(text: str) -> float:
     if not 0 < (value := _number(text)) <= 1e6:
         raise argparse.ArgumentTypeError(f"must be a number above 0 and at most 1e6, not {text!r}")
+    return value
+
+
+def _megabytes(text: str) -> float:
+    if not 2 <= (value := _number(text)) <= 1e6:
+        raise argparse.ArgumentTypeError(f"must be a number from 2 to 1e6, not {text!r}")
+    return value
+
+
+def _rate(text: str) -> float:
+    if not 0 < (value := _number(text)) <= 1000:
+        raise argparse.ArgumentTypeError(f"must be a number above 0 and at most 1000, not {text!r}")
     return value
 
 

@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError
+from ..progress import counted, working
 from ..recordings.logs import read_log
 from ..recordings.readings import TRUTH_TOPIC, message_of, readings_of
 from ..recordings.recording import is_bag, log_sensors, unused_rows
 from ..reporting.messages import ODOMETRY, TRANSFORMS
 from ..settings import MESSAGE_TYPES, Settings
+from ..terminal import say
 from ..tracking.scan import END_OF_TIME
-from .common import ProgressBar, require_ros, say, settings_from
+from .common import require_ros, settings_from
 
 if TYPE_CHECKING:
     from ..playback.player import Timed
@@ -47,11 +49,12 @@ def publish(programme: Programme, arguments: Namespace, with_clock: bool) -> Non
     types, awaited, size, messages, bulky = programme
     with Player(f"ukf_estimator_{arguments.command}", arguments.ros_args, types, bulky, with_clock) as player:
         say(f"Waiting for subscribers to {', '.join(awaited)} ...")
-        if unheard := player.wait_for_subscribers(awaited, arguments.wait):
+        with working("waiting for subscribers"):
+            unheard = player.wait_for_subscribers(awaited, arguments.wait)
+        if unheard:
             say(f"Note: nothing subscribes to {', '.join(unheard)}")
         while True:
-            with ProgressBar(size) as progress:
-                sent = player.play(messages(), arguments.rate, progress)
+            sent = player.play(counted(messages(), "publishing", size), arguments.rate)
             say(f"Published {sent} messages.")
             if not arguments.loop:
                 return

@@ -13,14 +13,16 @@ import numpy as np
 
 from ..analysis.outputs import names_a_bag
 from ..errors import InputError
-from ..recordings.files import replacing
+from ..progress import counted, working
+from ..recordings.files import check_ending, ending, replacing
 from ..recordings.logs import format_row
 from ..recordings.readings import OBJECTS_TRUTH_TOPIC, TRUTH_TOPIC, message_of, readings_of
 from ..reporting.messages import ODOMETRY, Factory
 from ..settings import MESSAGE_TYPES, Settings
 from ..simulation import simulator
 from ..simulation.recording import SCENES
-from .common import require_ros, say, settings_from
+from ..terminal import say
+from .common import require_ros, settings_from
 from .play import Programme, publish
 
 if TYPE_CHECKING:
@@ -37,22 +39,32 @@ def run(arguments: Namespace) -> int:
     if arguments.output is None:
         _publish(arguments, settings)
         return 0
-    if names_a_bag(arguments.output):
+    is_bag = names_a_bag(arguments.output)
+    check_ending(arguments.output, (".txt", ".tsv", ".csv", ".mcap", ".db3"))
+    if is_bag:
         from ..recordings.bag_types import blank  # noqa: PLC0415 - rosbags is optional
         from ..recordings.bag_writer import writing_bag  # noqa: PLC0415
 
-        with writing_bag(arguments.output) as bag:
+        with writing_bag(arguments.output) as bag, working("simulating", arguments.duration) as task:
             streams = _messages(arguments, settings, blank, simulator.START), _truths(arguments, settings, blank)
             for stamp, topic, message in heapq.merge(*streams, key=itemgetter(0)):
                 bag.write(topic, stamp, message)
+                task.done = (stamp - simulator.START) * 1e-9
     elif arguments.scene == "single":
-        with replacing(arguments.output) as draft, draft.open("w") as file:
-            random = np.random.default_rng(arguments.seed)
-            file.writelines(map(format_row, simulator.measure(simulator.weave(arguments.duration, random), random)))
+        _write_log(arguments)
     else:
         raise InputError(f"{arguments.output}: an L/R log cannot hold a whole scene; end the name in .mcap")
     say(f"Wrote {arguments.output}" + ADVICE.get(arguments.scene, ""))
     return 0
+
+
+def _write_log(arguments: Namespace) -> None:
+    random = np.random.default_rng(arguments.seed)
+    separator = "," if ending(arguments.output) == ".csv" else "\t"
+    rows = simulator.measure(simulator.weave(arguments.duration, random), random)
+    with replacing(arguments.output) as draft, draft.open("w") as file:
+        for row in counted(rows, "simulating", arguments.duration / simulator.PERIOD):
+            file.write(format_row(row, separator))
 
 
 def _topics(settings: Settings) -> dict[str, str]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from ..analysis.summary import NOTHING_TO_DO, TO_DO
 from ..analysis.workers import Failure, Workers
 from ..errors import InputError
 from ..recordings.files import check_ending, check_outputs, replacing
@@ -16,23 +17,25 @@ from ..reporting.calibration import DISAGREES
 from ..settings import Settings
 from ..settings.parameter_files import format_parameters, format_value
 from ..settings.parameters import changed, values
+from ..terminal import print_result, say
 from ..tuning.capture import Capture, capture
 from ..tuning.noise import CONFIRMED, Found
 from ..tuning.tuner import Tuned, Tuner
-from .common import Counting, say, settings_from
+from .common import compile_first, recording_settings
 
 
 def run(arguments: Namespace) -> int:
     check_outputs([arguments.output], [*arguments.inputs, arguments.params])
     check_ending(arguments.output, (".yaml", ".yml"))
-    settings = settings_from(arguments, *(pin for pin in arguments.pin if ":=" in pin))
+    settings = recording_settings(arguments.params, arguments, *(pin for pin in arguments.pin if ":=" in pin))
+    compile_first(settings, arguments)
     with ExitStack() as stack:
         draft = arguments.output and stack.enter_context(replacing(arguments.output))
         workers = stack.enter_context(Workers(arguments.jobs, arguments.scheduler))
         jobs = [(path.resolve(), settings, arguments.time_unit) for path in arguments.inputs]
-        captures, errors = _usable(arguments, workers.map(capture, jobs, Counting(list(map(str, arguments.inputs)))))
+        captures, errors = _usable(arguments, workers.map(capture, jobs, "reading"))
         pinned = [pin.partition(":=")[0].strip() for pin in arguments.pin]
-        tuned = Tuner(captures, pinned, workers, lambda stage: say(f"{stage} ...")).tune()
+        tuned = Tuner(captures, pinned, workers).tune()
         unused = _unused_sensors(captures)
         tuned = tuned._replace(warnings=[*_open_faults(captures, tuned), *tuned.warnings])
         if draft:
@@ -47,7 +50,7 @@ def run(arguments: Namespace) -> int:
     ):
         say(line)
     before = captures[0].settings
-    print(_as_json(before, tuned, errors) if arguments.json else _as_text(before, tuned))
+    print_result(_as_json(before, tuned, errors) if arguments.json else _as_text(before, tuned))
     say(f"Wrote {arguments.output}" if arguments.output else "Pass --output FILE to save these as a parameter file.")
     return int(bool(errors) or any(one.failed for one in captures))
 
@@ -130,6 +133,7 @@ def _as_json(settings: Settings, tuned: Tuned, errors: dict[str, str]) -> str:
             "prediction": score,
             "warnings": tuned.warnings,
             "errors": errors,
+            "verdict": _verdict(tuned),
         },
         indent=2,
     )
@@ -168,18 +172,20 @@ def _held_out(tuned: Tuned) -> Iterator[str]:
 
 
 def _verdict(tuned: Tuned) -> str:
-    if any(DISAGREES in one for one in tuned.warnings) and not (tuned.is_better or tuned.is_corrected):
-        return "Nothing is changed, as the sensors do not agree: see the warnings above."
+    has_changes = tuned.is_better or tuned.is_corrected
+    if any(DISAGREES in one for one in tuned.warnings) and not has_changes:
+        return f"{TO_DO} The sensors do not agree, so no value is changed: see the warnings above."
     if tuned.is_better:
-        verdict = "The tuned values predict the held-out data better."
+        verdict = "Use the tuned values: they predict the held-out data better."
     elif tuned.is_corrected:
-        verdict = "The errors that were measured in the set-up are corrected. No other value predicts the data better."
+        verdict = "Use the tuned values: they correct errors that were measured in the set-up."
     elif tuned.has_tried:
         verdict = "None of the values tried predicts the held-out data better, so nothing is changed."
     else:
         verdict = "The data suggest no other value to try, so nothing is changed."
     is_faulty = any("(done)" not in one for one in tuned.warnings)
-    return verdict + " But noise can hide a fault in the set-up: see the warnings above." * is_faulty
+    caveat = " See the warnings above, as noise can hide a fault in the set-up." * is_faulty
+    return f"{TO_DO if has_changes or is_faulty else NOTHING_TO_DO} {verdict}{caveat}"
 
 
 def _brief(value: Any) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from ..filters.linalg import Array
 from ..sensing.locator import SweepPath
 from ..sensing.returns import Returns
-from ..sensing.transform import Transform
+from ..sensing.transform import Transform, Vector
 from ..settings import Auto, SensorSettings
 from ..tracking.core.geometry import Displacement
 from ..tracking.sources.outlines.sweep import Sweep, carried
@@ -43,8 +43,11 @@ class Part(NamedTuple):
 
     lidar: str  # its frame; empty for a cloud that is left whole
     returns: Returns
+    origin: Vector  # of its beams, in the world
     beams: Beams
+    lags: Array | None  # s after the stamp at which each was measured
     echoes: Echoes
+    chosen: Array  # the indices of the beams that met an obstacle
     obstacles: Obstacles
     uncropped: int  # returns that pass the crops
 
@@ -56,12 +59,14 @@ class SweepDetector:
         departure: set while the latest sweep shows that the sensor moves, though its pose stands.
         is_planar: whether that sweep was a 2-D laser's.
         lidars: the frames of the lidars of which it was merged, if they could be told apart.
+        parts: what each added to it.
     """
 
     def __init__(self, census: Census, timing: Timing, jumps: Jumps, backend: str) -> None:
         self.departure: Departure | None = None
         self.is_planar = False
         self.lidars: list[str] = []
+        self.parts: list[Part] = []
         self._census, self._timing, self._jumps = census, timing, jumps
         self._backend = backend
         self._free_spaces = defaultdict[str, FreeSpace](FreeSpace)  # by lidar
@@ -85,6 +90,7 @@ class SweepDetector:
 
         # Level the returns, and find the obstacles among them.
         parts = [self._sifted(lidar, one, pose, path, sensor) for lidar, one in (by_lidar or {"": returns}).items()]
+        self.parts = parts
         obstacles = Obstacles.joined([part.obstacles for part in parts])
         self._census.count_crop(returns.points.shape[1], sum(part.uncropped for part in parts))
 
@@ -121,7 +127,7 @@ class SweepDetector:
         wanted = _wanted(returns, beams, pose, sensor)
         chosen = np.flatnonzero(echoes.solid & wanted)
         obstacles = thin(beams, chosen, echoes.heights, lags, origin, self._patch, Band.of(sensor))
-        return Part(lidar, returns, beams, echoes, obstacles, int(np.count_nonzero(wanted)))
+        return Part(lidar, returns, origin, beams, lags, echoes, chosen, obstacles, int(np.count_nonzero(wanted)))
 
     def _levelled(
         self, returns: Returns, pose: Transform, path: SweepPath | None, sensor: SensorSettings
@@ -162,10 +168,10 @@ class SweepDetector:
 
     def _compared(self, part: Part, pose: Transform, sensor: SensorSettings) -> tuple[RangeImage, Change]:
         """One lidar's image of this sweep, which it then remembers; and how its obstacles have changed."""
-        lidar, returns, beams, echoes, obstacles, _ = part
-        free_space = self._free_spaces[lidar]
-        origin, max_range = pose.apply(returns.eye), returns.fan.max_range if returns.fan else FARTHEST
-        noise = free_space.measure_noise(beams, echoes, origin)
+        returns, origin, echoes, obstacles = part.returns, part.origin, part.echoes, part.obstacles
+        free_space = self._free_spaces[part.lidar]
+        max_range = returns.fan.max_range if returns.fan else FARTHEST
+        noise = free_space.measure_noise(part.beams, echoes, origin)
         image = RangeImage.of(returns.stamp, origin, echoes, coverage(returns, echoes, pose, sensor), max_range, noise)
         is_low = obstacles.z - obstacles.ground < LOW
         change = free_space.compare(image, obstacles.place, obstacles.z - VERTICAL_MARGIN * is_low)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -53,18 +53,18 @@ class Player(ExitStack):
     ) -> None:
         super().__init__()
         with ExitStack() as stack:
-            self._node = stack.enter_context(running_node(name, ros_arguments))
+            self.node = stack.enter_context(running_node(name, ros_arguments))
             nodes = {
                 topic: stack.enter_context(running_node(f"{name}_{number}", ros_arguments, Context()))
                 for number, topic in enumerate(bulky)
             }
-            self._nodes = [self._node, *nodes.values()]
+            self._nodes = [self.node, *nodes.values()]
             self._publishers = {
-                topic: _publisher(nodes.get(topic, self._node), topic, kind) for topic, kind in types.items()
+                topic: _publisher(nodes.get(topic, self.node), topic, kind) for topic, kind in types.items()
             }
             self.push(stack.pop_all())
         self._tick = new_message(CLOCK)
-        self._clock = self._node.create_publisher(message_class(CLOCK), "/clock", 10) if with_clock else None
+        self._clock = self.node.create_publisher(message_class(CLOCK), "/clock", 10) if with_clock else None
 
     def wait_for_subscribers(self, topics: Collection[str], timeout: float) -> list[str]:
         """Wait until all these topics are heard, or some are and no more follow. Returns the unheard."""
@@ -84,23 +84,31 @@ class Player(ExitStack):
             )
         return unheard
 
-    def play(self, messages: Iterable[Timed], rate: float, progress: Callable[[int], None]) -> int:
+    def play(self, messages: Iterable[Timed], rate: float) -> int:
         """Returns how many messages were sent, once the subscribers have them all."""
         clock, due, sent = None, time.monotonic(), 0
-        for sent, (stamp, topic, message) in enumerate(messages, 1):
+        for stamp, topic, message in messages:
             if clock is None or not -(10**9) < stamp - clock < LONGEST_PAUSE:
-                self._publish_clock(clock := stamp)
+                self.publish_clock(clock := stamp)
             while clock < stamp:
                 step = min(stamp - clock, round(CLOCK_STEP * max(rate, 1)))
                 clock = clock + step
                 due = max(due + step * 1e-9 / rate, time.monotonic() - 0.05)
                 time.sleep(max(due - time.monotonic(), 0))
-                self._publish_clock(clock)
-            self._publishers[topic].publish(message)
-            progress(sent)
+                self.publish_clock(clock)
+            self.send(topic, message)
+            sent += 1
         for publisher in self._publishers.values():
             publisher.wait_for_all_acked(Duration(seconds=5))
         return sent
+
+    def send(self, topic: str, message: Any) -> None:
+        self._publishers[topic].publish(message)
+
+    def publish_clock(self, stamp: int) -> None:
+        if self._clock:
+            self._tick.clock.sec, self._tick.clock.nanosec = divmod(stamp, 10**9)
+            self._clock.publish(self._tick)
 
     def _is_matched(self, publisher: Any) -> bool:
         """Whether all who subscribe to this topic will hear it.
@@ -110,11 +118,6 @@ class Player(ExitStack):
         """
         known = {node.count_subscribers(publisher.topic_name) for node in self._nodes}
         return len(known) == 1 and publisher.get_subscription_count() >= max(known)
-
-    def _publish_clock(self, stamp: int) -> None:
-        if self._clock:
-            self._tick.clock.sec, self._tick.clock.nanosec = divmod(stamp, 10**9)
-            self._clock.publish(self._tick)
 
 
 def _publisher(node: Any, topic: str, kind: str) -> Any:

@@ -7,26 +7,43 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from .bag_types import typestore
 from .bags import absolute
 from .files import ending, replacing
 
+# A player publishes static TF as it was offered, and its listeners hear only a publisher that keeps its messages.
+LATCHED = Qos(
+    history=QosHistory.KEEP_LAST,
+    depth=100,
+    reliability=QosReliability.RELIABLE,
+    durability=QosDurability.TRANSIENT_LOCAL,
+    deadline=QosTime(0, 0),
+    lifespan=QosTime(0, 0),
+    liveliness=QosLiveliness.AUTOMATIC,
+    liveliness_lease_duration=QosTime(0, 0),
+    avoid_ros_namespace_conventions=False,
+)
+
 
 class BagWriter:
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
-        self._connections: dict[str, Any] = {}
+        self._connections: dict[tuple[str, str], Any] = {}
 
     def write(self, topic: str, time: int, message: Any) -> None:
         kind = message.__msgtype__
         self.write_serialised(topic, time, kind, typestore().serialize_cdr(message, kind))
 
     def write_serialised(self, topic: str, time: int, kind: str, data: bytes | memoryview) -> None:
-        if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(absolute(topic), kind, typestore=typestore())
-        self._writer.write(self._connections[topic], time, data)
+        if (key := (absolute(topic), kind)) not in self._connections:
+            offers = [LATCHED] if topic.endswith("tf_static") else []
+            self._connections[key] = self._writer.add_connection(
+                *key, typestore=typestore(), offered_qos_profiles=offers
+            )
+        self._writer.write(self._connections[key], time, data)
 
 
 @contextmanager

@@ -25,6 +25,7 @@ from .files import ending
 from .salvage import Record, has_open_log, salvage_mcap, salvage_ros1, salvage_sqlite, zstd
 
 SALVAGERS = {".mcap": salvage_mcap, ".db3": salvage_sqlite, ".bag": salvage_ros1}
+MOST_NAMED = 20  # of a folder's entries, in an error
 SORTED_BYTES, SORTED_RECORDS = 2**25, 20_000
 
 
@@ -84,8 +85,7 @@ class Bag:
         files = [file for file in files if file.suffix != ".zstd" or file.with_suffix("") not in files]
         files.sort(key=lambda file: [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", file.name)])
         if not files:
-            inside = ", ".join(sorted(file.name for file in folder.iterdir())[:8]) or "nothing"
-            raise InputError(f"{folder}: not a bag, as it has no .mcap or .db3 file; it holds {inside}")
+            raise InputError(_no_bag(folder))
         promised = 0
         if (metadata := folder / "metadata.yaml").exists():
             try:
@@ -158,6 +158,22 @@ class Bag:
 
 def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
+
+
+def _no_bag(folder: Path) -> str:
+    """Say what a folder holds that is no rosbag2, and above all which bags."""
+    entries = sorted(folder.iterdir())
+    bags = [one for one in entries if _storage(one) == ".bag" or _holds_storage(one)]
+    names = ", ".join(one.name for one in (bags or entries)[:MOST_NAMED]) + ", ..." * (
+        len(bags or entries) > MOST_NAMED
+    )
+    if bags:
+        return f"{folder} is a folder of bags, and not one itself. It holds {names}. Name one, such as {bags[0]}"
+    return f"{folder}: not a bag, as it has no .mcap, .db3 or .bag file; it holds {names or 'nothing'}"
+
+
+def _holds_storage(folder: Path) -> bool:
+    return any(_storage(file) in (".mcap", ".db3") for file in folder.glob("*"))
 
 
 def _renamed(record: Record) -> Record:

@@ -14,7 +14,7 @@ from ..reporting.messages import ODOMETRY
 from ..sensing.clouds import Cloud
 from ..sensing.frames import is_body_of, moves_joints_only
 from ..settings import Settings
-from ..settings.parameter_files import format_value
+from ..settings.parameter_files import format_value, with_pending
 from ..settings.parameters import changed
 from .bags import Bag, absolute
 from .survey import Survey, Tree, namespace_of
@@ -28,7 +28,7 @@ class Discovery(NamedTuple):
     settings: Settings
     notes: list[str]
     assumed: dict[str, Any]  # the parameters that were set for the user
-    transform_topics: dict[str, bool]  # and whether each is static
+    tree: Tree  # the TF that is read
 
 
 class Assumption(NamedTuple):
@@ -51,6 +51,7 @@ def discover(bag: Bag, settings: Settings, truth_topic: str | None = None) -> Di
     survey = Survey(bag)
     notes = list[str]()
     settings, assumed = choose_sensors(survey, settings, notes)
+    settings = with_pending(settings)
     frames = {
         name: survey.frame(absolute(one.topic))
         for name, one in settings.sensor.items()
@@ -75,7 +76,7 @@ def discover(bag: Bag, settings: Settings, truth_topic: str | None = None) -> Di
     settings = assume(_scores(survey, settings, frames))
     settings = assume(_poses(survey, settings, tree, frames, truth_topic))
     settings = assume(_clocks(survey, settings, tree, frames))
-    return Discovery(settings, notes, assumed, tree.topics)
+    return Discovery(settings, notes, assumed, tree)
 
 
 def _own_tree(survey: Survey, settings: Settings, frames: dict[str, str]) -> Tree:

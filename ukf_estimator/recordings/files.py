@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mimetypes
 import os
 import shutil
 import tempfile
@@ -12,13 +13,22 @@ from pathlib import Path
 
 from ..errors import InputError
 
-FORMATS = (".csv", ".tum", ".mcap", ".db3", ".yaml", ".yml", ".json", ".xlsx", ".png", ".svg", ".pdf")
+# Endings that name a format, besides those that have a media type
+FORMATS = {
+    *(".csv", ".tsv", ".tum", ".yaml", ".yml", ".toml", ".ini", ".jsonl", ".ndjson", ".md", ".xlsx", ".ods"),
+    *(".mcap", ".db3", ".bag", ".rrd", ".rbl", ".rviz", ".db", ".sqlite", ".sqlite3", ".pcap", ".ulg"),
+    *(".parquet", ".feather", ".arrow", ".hdf5", ".npy", ".npz", ".mat", ".pkl", ".pickle", ".pb"),
+    *(".pcd", ".ply", ".las", ".laz", ".xyz", ".gpx", ".kml", ".geojson", ".webp", ".mkv"),
+    *(".gz", ".bz2", ".xz", ".zst", ".zstd", ".lz4", ".7z", ".tgz"),
+}
 BAG_PARTS = (".mcap", ".db3", ".zstd", ".db3-wal", ".db3-shm")
 
 
-def require(module: str, purpose: str, extra: str) -> None:
+def require(module: str, purpose: str, extra: str, package: str = "") -> None:
+    """Raise InputError if an optional module is absent. `package` is its name for pip, where that differs."""
     if find_spec(module) is None:
-        raise InputError(f"{purpose} needs {module}: pip install {module}, or this package's [{extra}] extra")
+        package = package or module
+        raise InputError(f"{purpose} needs {package}: pip install {package}, or this package's [{extra}] extra")
 
 
 def ending(path: Path) -> str:
@@ -28,8 +38,14 @@ def ending(path: Path) -> str:
 
 def check_ending(path: Path | None, usual: tuple[str, ...]) -> None:
     """Refuse a name that promises another format than will be written. An unknown ending promises none."""
-    if path and (str(path) == "-" or ending(path) in set(FORMATS).difference(usual)):
+    if path and (str(path) == "-" or (ending(path) not in usual and _names_a_format(ending(path)))):
         raise InputError(f"{path}: this output is written as {' or '.join(usual)}")
+
+
+def _names_a_format(suffix: str) -> bool:
+    """Python's own table of media types is used, and not the system's, so the answer is the same everywhere."""
+    _, standard = mimetypes.MimeTypes().types_map
+    return suffix in FORMATS or standard.get(suffix, "text/plain") != "text/plain"
 
 
 def is_bag_part(path: Path) -> bool:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..text import open_text
+from ..text import SPREADSHEET_ERROR, open_text
 from .time_units import NANOSECONDS, infer_unit
 
 MAX_LINE = 10_000  # characters
@@ -21,6 +21,8 @@ SAMPLE = 200  # rows from which the unit of the stamps is inferred
 KINDS = {"L": ("lidar", 2), "R": ("radar", 3)}
 _SEPARATOR = re.compile(r"""\s*["']?\w+["']? *([,;|\t]?)""")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
+# A row whose first field is a spreadsheet's error, and which would pass for a comment
+_SPOILT_ROW = re.compile(rf"\s*(?:{SPREADSHEET_ERROR.pattern})(?<!##)[\s,;|](?=.*[\d#])[^a-df-z]*")
 
 
 class Row(NamedTuple):
@@ -51,9 +53,9 @@ def read_log(path: Path, unit: str | None, notes: list[str]) -> Iterator[Row]:
         yield Row(round(stamp * scale), kind, values, truth)
 
 
-def format_row(row: Row) -> str:
+def format_row(row: Row, separator: str = "\t") -> str:
     values, truth = ([f"{number:.6f}" for number in numbers] for numbers in (row.values, row.truth))
-    return "\t".join([row.kind[0].upper(), *values, str(row.stamp // 1000), *truth]) + "\n"
+    return separator.join([row.kind[0].upper(), *values, str(row.stamp // 1000), *truth]) + "\n"
 
 
 def _parse(path: Path, notes: list[str]) -> Iterator[_Parsed]:
@@ -65,6 +67,8 @@ def _parse(path: Path, notes: list[str]) -> Iterator[_Parsed]:
             try:
                 if len(line) > MAX_LINE or "\0" in line:
                     raise ValueError(f"binary, or longer than {MAX_LINE} characters: is this an L/R log?")
+                if _SPOILT_ROW.fullmatch(line):
+                    raise ValueError("a row starts with L or R")
                 fields = _split(line)
                 if not fields or line in titles:
                     continue
@@ -74,7 +78,9 @@ def _parse(path: Path, notes: list[str]) -> Iterator[_Parsed]:
                     continue
                 row, started = _row(number, fields), True
             except (ValueError, csv.Error) as error:
-                raise InputError(f"{path}, line {number}: {error}") from None
+                found = SPREADSHEET_ERROR.search(line)
+                hint = f"; is {found[0]!r} a spreadsheet's error?" if found else ""
+                raise InputError(f"{path}, line {number}: {error}{hint}") from None
             yield row
 
 

@@ -5,24 +5,38 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError, UnusableMessageError
 from ..pipeline import Pipeline
-from ..reporting.messages import ODOMETRY
+from ..progress import counted, working
+from ..reporting.messages import ODOMETRY, TRANSFORMS
+from ..sensing.returns import Returns
 from ..settings import Settings
-from ..tracking.scan import Scan
+from ..settings.parameter_files import with_pending
+from ..tracking.scan import END_OF_TIME, Scan
 from ..tracking.tracker import Report
 from .files import require
 from .logs import read_log
-from .readings import returns_of
+from .readings import message_of, readings_of, returns_of, type_of
 from .truth import Scorer
 
+T = TypeVar("T")
 BAG_ENDINGS = (".mcap", ".db3", ".bag", ".zstd", ".bag.active", "metadata.yaml")
-BYTES_PER_ROW = 80
-Progress = Callable[[int], None]
+BLOCK = 2**20  # bytes that are read at a time
+
+
+class Input(NamedTuple):
+    """One of a recording's messages, serialised as ROS 2 sends it."""
+
+    topic: str
+    type: str
+    time: int  # ns at which it was recorded
+    data: bytes
+    is_scan: bool
 
 
 class Recording(ABC):
@@ -42,8 +56,12 @@ class Recording(ABC):
         self.assumed: dict[str, Any] = {}
 
     @abstractmethod
-    def feed(self, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
+    def feed(self, pipeline: Pipeline, scorer: Scorer) -> Iterator[Report]:
         """Stream the recording from its start; `Pipeline.finish` is the caller's to call."""
+
+    def inputs(self) -> Iterator[Input]:
+        """Yield the messages that `feed` reads."""
+        raise NotImplementedError
 
     @property
     def warnings(self) -> list[str]:
@@ -55,6 +73,12 @@ class Recording(ABC):
         """Whether messages are missing for another reason than that the recording was cut off."""
         return False
 
+    def _counted(self, messages: Iterable[T]) -> Iterator[T]:
+        self.read = 0
+        for message in counted(messages, "tracking", self.size):
+            self.read += 1
+            yield message
+
 
 def log_sensors(settings: Settings) -> dict[str, str]:
     """L rows go to the first lidar in `sensors`, and R rows to the first radar."""
@@ -65,14 +89,24 @@ def unused_rows(counts: Mapping[str, int]) -> list[str]:
     return [f"{count} {kind} rows are unused: sensors has no {kind}" for kind, count in counts.items()]
 
 
+def _count_lines(path: Path) -> int:
+    """Whatever ends them. A pipe can be read only once, and counts as empty."""
+    feeds = returns = 0
+    if path.is_file():
+        with suppress(OSError), path.open("rb") as file:  # reading the rows will name the cause
+            while block := file.read(BLOCK):
+                feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+    return max(feeds, returns)
+
+
 class LogRecording(Recording):
     STUCK_ADVICE = "A log has no times of receipt, though. Did a spreadsheet round the stamps?"
 
     def __init__(self, path: Path, settings: Settings, time_unit: str | None) -> None:
         super().__init__(path, settings)
-        self.size, self._time_unit = path.stat().st_size // BYTES_PER_ROW, time_unit
+        self.size, self._time_unit = _count_lines(path), time_unit
 
-    def feed(self, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
+    def feed(self, pipeline: Pipeline, scorer: Scorer) -> Iterator[Report]:
         sensors = pipeline.tracker.settings.sensor
         names = log_sensors(pipeline.tracker.settings)
         direct = {
@@ -81,12 +115,9 @@ class LogRecording(Recording):
             if sensor.takes_points_as_they_are and sensor.doppler_field != "none"
         }
         self.notes = list(self.settings.origin.notes)
-        self.read = 0
         unused = Counter[str]()
         in_degrees = 0
-        for row in read_log(self.path, self._time_unit, self.notes):
-            self.read += 1
-            progress(self.read)
+        for row in self._counted(read_log(self.path, self._time_unit, self.notes)):
             if (name := names.get(row.kind)) is None:
                 unused[row.kind] += 1
                 continue
@@ -104,6 +135,20 @@ class LogRecording(Recording):
             self.notes.append(f"{in_degrees} bearings are beyond two turns: they must be radians, not degrees")
         self.notes += unused_rows(unused)
 
+    def inputs(self) -> Iterator[Input]:
+        """Each row as a cloud of one point, in the world frame."""
+        from .bag_types import blank, typestore  # noqa: PLC0415 - rosbags is optional
+
+        topics = {kind: self.settings.sensor[name].topic for kind, name in log_sensors(self.settings).items()}
+        for topic, reading in readings_of(read_log(self.path, self._time_unit, []), topics):
+            if 0 <= reading.stamp < END_OF_TIME:
+                is_scan = isinstance(reading, Returns)
+                reading = reading._replace(frame=self.settings.world_frame) if is_scan else reading
+                data = typestore().serialize_cdr(
+                    message_of(reading, blank, self.settings.world_frame), type_of(reading)
+                )
+                yield Input(topic, type_of(reading), reading.stamp, bytes(data), is_scan)
+
 
 class BagRecording(Recording):
     def __init__(self, path: Path, settings: Settings, truth_topic: str | None) -> None:
@@ -114,7 +159,8 @@ class BagRecording(Recording):
         super().__init__(path, settings)
         self.bag = bag = Bag(path)
         self.notes += bag.notes
-        settings, notes, self.assumed, self._transforms = discover(bag, settings, truth_topic)
+        settings, notes, self.assumed, self.tree = discover(bag, settings, truth_topic)
+        self._transforms = self.tree.topics
         self.settings, self.notes = settings, self.notes + notes
         self._sensors: dict[str, list[str]] = {}
         for name, sensor in settings.sensor.items():
@@ -128,13 +174,11 @@ class BagRecording(Recording):
         self.size = sum(count for (topic, _), count in bag.counts.items() if topic in self._topics)
         self._undecodable = 0
 
-    def feed(self, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
+    def feed(self, pipeline: Pipeline, scorer: Scorer) -> Iterator[Report]:
         from .decoding import deserialize  # noqa: PLC0415 - rosbags is optional
 
-        self.read = self._undecodable = 0
-        for record in self.bag.records(self._topics):
-            self.read += 1
-            progress(self.read)
+        self._undecodable = 0
+        for record in self._counted(self.bag.records(self._topics)):
             try:
                 message = deserialize(record)
             except ValueError as error:
@@ -155,6 +199,14 @@ class BagRecording(Recording):
                     yield from pipeline.receive(name, message, record.time)
                 continue
             yield from pipeline.poll(record.time)
+
+    def inputs(self) -> Iterator[Input]:
+        from .decoding import cdr  # noqa: PLC0415 - rosbags is optional
+
+        for record in self.bag.records(self._topics):
+            with suppress(ValueError):  # `feed` counts it
+                kind = TRANSFORMS if record.topic in self._transforms else record.type
+                yield Input(record.topic, kind, record.time, cdr(record), record.topic in self._sensors)
 
     def truth_messages(self, topic: str) -> Iterator[Any]:
         """Those of an Odometry topic that can be decoded."""
@@ -197,7 +249,8 @@ def open_recording(
     path: Path, settings: Settings, truth_topic: str | None = None, time_unit: str | None = None
 ) -> Recording:
     if is_bag(path):
-        return BagRecording(path, settings, truth_topic)
+        with working("opening the bag"):
+            return BagRecording(path, settings, truth_topic)
     if truth_topic:
         raise InputError(f"{path}: --truth names a topic of a bag; a log carries its truth in its rows")
-    return LogRecording(path, settings, time_unit)
+    return LogRecording(path, with_pending(settings), time_unit)

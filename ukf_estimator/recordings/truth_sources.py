@@ -16,19 +16,30 @@ from .logs import read_log
 from .readings import OBJECTS_TRUTH_TOPIC, TRUTH_TOPIC
 from .recording import BagRecording, Recording
 from .truth import Scorer
-from .truth_tables import OBJECT_ROW, read_truth
+from .truth_tables import OBJECT_ROW, read_truth, read_views
 
 DEFAULT_TABLE = "truth.csv"
+VIEW_TABLE = "view.csv"
 DEFAULT_TOPICS = (f"/{OBJECTS_TRUTH_TOPIC}", f"/{TRUTH_TOPIC}")
 
 
-def truth_of(recording: Recording, sources: Sequence[str], time_unit: str | None = None) -> Array:
+def truth_of(recording: Recording, sources: Sequence[str], time_unit: str | None = None, min_points: int = 0) -> Array:
     """Return a table of OBJECT_ROW. `sources` name tables or topics, each with objects of its own."""
     if not sources and not isinstance(recording, BagRecording):
         states = {row.stamp: row.truth for row in read_log(recording.path, time_unit, []) if row.truth}
         if states:
             return _of_states(states)
-    return _joined([_of_source(recording, source) for source in dict.fromkeys(sources or [_default(recording)])])
+    sources = list(dict.fromkeys(sources or [_default(recording)]))
+    return _joined([_of_source(recording, source, min_points) for source in sources])
+
+
+def views_of(recording: Recording) -> Array | None:
+    """Return a table of VIEW_ROW if the recording has one in or beside it."""
+    path = _folder(recording) / VIEW_TABLE
+    try:
+        return read_views(path) if path.is_file() else None
+    except InputError as error:
+        raise InputError(f"{error}. With --no-view it is not read") from None
 
 
 def _folder(recording: Recording) -> Path:
@@ -47,12 +58,12 @@ def _default(recording: Recording) -> str:
     )
 
 
-def _of_source(recording: Recording, source: str) -> Array:
+def _of_source(recording: Recording, source: str, min_points: int) -> Array:
     """A topic's name cannot have a dot, so one that has is a file's."""
     if "." not in source:
         return _of_topic(recording, source)
     beside = _folder(recording) / source
-    return read_truth(beside if beside.is_file() else Path(source))
+    return read_truth(beside if beside.is_file() else Path(source), min_points)
 
 
 def _of_topic(recording: Recording, topic: str) -> Array:

@@ -1,20 +1,16 @@
-"""The true objects as a table, and reading one from CSV."""
+"""The true objects and the labelled region as tables, and reading them from CSV."""
 
 from __future__ import annotations
 
-import csv
 import math
-from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..filters.linalg import Array
-from ..text import open_text
-from .logs import MAX_TITLES
+from ..text import SPREADSHEET_ERROR
+from .tables import TableRow, read_table
 
 # A row per object and moment, be it true or tracked. What is not known is NaN.
 OBJECT_ROW = np.dtype(
@@ -30,91 +26,64 @@ OBJECT_ROW = np.dtype(
         ("covariance", "f8", (3,)),  # of a track's position: xx, xy, yy
     ]
 )
-NEEDED = ("stamp", "id", "x", "y")
-COMMENTS = ("#", "//", "%")
+
+# The sector in which objects were labelled, at one moment
+VIEW_ROW = np.dtype(
+    [
+        ("stamp", "f8"),  # s
+        ("position", "c16"),  # of its tip
+        ("yaw", "f8"),
+        ("right", "f8"),  # rad from the yaw, anticlockwise, at which it begins
+        ("left", "f8"),  # and at which it ends
+        ("range", "f8"),
+    ]
+)
 FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y"), True) | dict.fromkeys(
     ("", "0", "0.0", "false", "no", "n"), False
 )
 
 
-class Header(NamedTuple):
-    names: list[str]
-    delimiter: str
-
-    @classmethod
-    def of(cls, line: str) -> Header:
-        delimiter = max(",;\t", key=line.count)
-        return cls([name.lower() for name in _cells(line.lstrip("#% "), delimiter)], delimiter)
-
-    @property
-    def missing(self) -> list[str]:
-        return [name for name in NEEDED if name not in self.names]
-
-
-def read_truth(path: Path) -> Array:
+def read_truth(path: Path, min_points: int = 0) -> Array:
     """Columns stamp (in seconds), id, x and y; and if they are known vx, vy, yaw, length, class and ignore.
 
-    The ids are numbered from 0.
+    The ids are numbered from 0. With `min_points`, an object is ignored while its column `points` has fewer.
     """
-    rows, ids = [], dict[str, int]()
-    with open_text(path) as file:
-        try:
-            for line, cells in _records(enumerate(file, 1), path):
-                rows.append(_row(cells, ids, f"{path}, line {line}"))
-        except csv.Error as error:
-            raise InputError(f"{path}: {error}") from None
-    if not rows:
-        raise InputError(f"{path}: the truth table has no rows")
-    return np.array(rows, OBJECT_ROW)
+    ids = dict[str, int]()
+    rows = read_table(path, "truth", ["stamp", "id", "x", "y"] + ["points"] * bool(min_points))
+    return np.array([_object(row, ids, min_points) for row in rows], OBJECT_ROW)
 
 
-def _records(lines: Iterator[tuple[int, str]], path: Path) -> Iterator[tuple[int, dict[str, str]]]:
-    """Yield each row's line number, and its cells by column."""
-    header = _find_header(lines, path)
-    for number, line in lines:
-        if not line.lstrip().startswith(COMMENTS) and any(cells := _cells(line, header.delimiter)):
-            yield number, dict(zip(header.names, cells, strict=False))
+def read_views(path: Path) -> Array:
+    """Columns stamp (in seconds), x, y and range; and yaw, right and left unless the view is all round."""
+    rows = read_table(path, "view", ("stamp", "x", "y", "range"))
+    return np.sort(np.array(list(map(_view, rows)), VIEW_ROW), order="stamp")
 
 
-def _find_header(lines: Iterator[tuple[int, str]], path: Path) -> Header:
-    """Read up to the line that names the columns. Those above it are titles."""
-    best = Header([], ",")
-    for _, line in islice(lines, MAX_TITLES):
-        header = Header.of(line)
-        if not header.missing:
-            return header
-        if not best.names or len(header.missing) < len(best.missing):
-            best = header
-    names = ", ".join(best.names)[:200] or "none"
-    raise InputError(f"{path}: a truth table needs the column {best.missing[0]}; it has {names}")
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
-
-
-def _row(cells: dict[str, str], ids: dict[str, int], where: str) -> tuple[object, ...]:
-    def number(name: str) -> float:
-        try:
-            value = float(cells.get(name, "").replace(",", ".") or "nan")
-        except ValueError:
-            raise InputError(f"{where}: {name} is {cells[name][:40]!r}, which is no number") from None
-        if name in NEEDED and not math.isfinite(value):
-            raise InputError(f"{where}: {name} is missing, or not finite")
-        return value
-
-    if not cells.get("id"):
-        raise InputError(f"{where}: id is missing; each object needs one of its own")
-    if (ignore := FLAGS.get(cells.get("ignore", "").lower())) is None:
-        raise InputError(f"{where}: ignore is {cells['ignore'][:40]!r}; write 1 or 0, true or false, yes or no")
+def _object(row: TableRow, ids: dict[str, int], min_points: int) -> tuple[object, ...]:
+    name, flag = row.cells.get("id"), row.cells.get("ignore", "")
+    if not name or SPREADSHEET_ERROR.fullmatch(name):
+        raise InputError(f"{row.where}: id is {repr(name) if name else 'missing'}; each object needs one of its own")
+    if (ignore := FLAGS.get(flag.lower())) is None:
+        raise InputError(f"{row.where}: ignore is {flag[:40]!r}; write 1 or 0, true or false, yes or no")
     return (
-        number("stamp"),
-        ids.setdefault(cells["id"], len(ids)),
-        complex(number("x"), number("y")),
-        complex(number("vx"), number("vy")),
-        number("yaw"),
-        number("length"),
-        cells.get("class", ""),
-        ignore,
+        row.finite("stamp"),
+        ids.setdefault(name, len(ids)),
+        complex(row.finite("x"), row.finite("y")),
+        complex(row.number("vx"), row.number("vy")),
+        row.number("yaw"),
+        row.number("length"),
+        row.cells.get("class", ""),
+        ignore or (min_points > 0 and row.number("points") < min_points),
         math.nan,
     )
+
+
+def _view(row: TableRow) -> tuple[object, ...]:
+    is_sector = bool(row.cells.get("right") or row.cells.get("left"))
+    yaw = row.finite("yaw") if is_sector else row.number("yaw")
+    right, left = (row.finite("right"), row.finite("left")) if is_sector else (-math.pi, math.pi)
+    if not -math.tau <= right < left <= math.tau + 1e-3:
+        raise InputError(f"{row.where}: right and left are radians from the yaw, and right must be the smaller")
+    if not row.number("range") > 0:
+        raise InputError(f"{row.where}: range must be above 0")
+    return row.finite("stamp"), complex(row.finite("x"), row.finite("y")), yaw, right, left, row.number("range")

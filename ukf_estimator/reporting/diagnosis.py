@@ -19,6 +19,14 @@ OK, WARN = 0, 1
 NO_TRACK = "given no track"
 LEARNT = {"detection_probability": "detection_probability", "clutter_density": "true_clutter", "noise_factor": "noise"}
 
+# What a sensor without a warning says, by the verdict on its NIS
+ALL_WELL = {
+    "unknown": "no action needed: NIS unknown, as few measurements have gone to a track",
+    "consistent": "no action needed: NIS consistent, so the covariance matches the errors",
+    "underconfident": "no action needed: NIS underconfident, so the covariance is on the safe side",
+    "overconfident": "NIS overconfident",  # which always comes with a warning
+}
+
 # What to do about each cause of a drop. Causes that are not here are routine, and only counted.
 REMEDIES = {
     "no_transform": "check world_frame and TF, or set {name}.mount (and odometry_topic on a robot); "
@@ -124,7 +132,7 @@ def sensor_status(
     values |= pose_values(pipeline, name)
     misplaced = list(pose_warnings(pipeline, name, health.events if events is None else events))
     warnings = [*fault_warnings(pipeline, name, drops), *(misplaced or _fit_warnings(pipeline, name, nis))]
-    return Status(name, f"NIS {nis.verdict}", warnings, values)
+    return Status(name, ALL_WELL[nis.verdict], warnings, values)
 
 
 def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> Iterator[str]:

@@ -73,11 +73,16 @@ class OutputMessages:
         return message
 
     def transform(self, target: Target) -> Any:
+        return self.link(target.stamp, self._target_frame, Transform.of_yaw(target.course, (target.x, target.y, 0.0)))
+
+    def link(self, stamp: int, frame: str, pose: Transform) -> Any:
+        """Make a TFMessage of a frame's pose in the world."""
         message = self._new(TRANSFORMS)
         one = self._new("geometry_msgs/msg/TransformStamped")
-        set_header(one.header, target.stamp, self._world)
-        one.child_frame_id = self._target_frame
-        set_pose(one.transform.translation, one.transform.rotation, target.x, target.y, target.course)
+        set_header(one.header, stamp, self._world)
+        one.child_frame_id = frame
+        point, turn = one.transform.translation, one.transform.rotation
+        (point.x, point.y, point.z), (turn.x, turn.y, turn.z, turn.w) = pose
         message.transforms = [one]
         return message
 

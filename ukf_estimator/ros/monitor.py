@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 import math
-import re
 import time
-from collections import Counter, deque
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..pipeline import Pipeline
-from ..reporting.diagnosis import Status, filter_status, sensor_status
+from ..reporting.diagnosis import Status
 from ..reporting.poses import frame_warnings
+from ..reporting.recent import MEMORY, NewWarnings, RecentStatuses
 from .inlets import Inlet
 
-MEMORY = 5  # reports over which rates are taken, and for which an event stays a warning
-QUIET = 60.0  # s for which a warning must have been gone, to be logged again
 OWN_DROPS = "overload", "queue_full"
 PATIENCE = 2.0  # s of silence before a warning, or the tracks' timeout if that is longer
-
-
-class _Counts(NamedTuple):
-    time: float
-    events: Counter[str]
-    received: dict[str, int]
-    drops: dict[str, Counter[str]]
-    sensor_events: dict[str, Counter[str]]
+SILENCE, STANDSTILL = "no messages on", "this node's own process stood still"  # how those warnings begin
 
 
 class Monitor:
@@ -36,12 +26,12 @@ class Monitor:
         self._pipeline = pipeline
         self._inlets = inlets
         self._standing = standing_warnings
-        self._logged: dict[str, float] = {}  # each warning, and when it last held
+        self._new_warnings = NewWarnings(standing_warnings)  # which were logged at start-up
         self.restart()
 
     def restart(self) -> None:
-        self._past = deque([self._counts()], maxlen=MEMORY)
         self._started = self._last_tick = time.monotonic()
+        self._recent = RecentStatuses(self._pipeline, self._started)
         self._pause = 0.0, -math.inf  # how long this process last stood still, and when that ended
 
     def tick(self) -> None:
@@ -52,37 +42,28 @@ class Monitor:
         self._last_tick = now
 
     def statuses(self, stamp: int) -> list[Status]:
-        tracker, then, now = self._pipeline.tracker, self._past[0], self._counts()
-        self._past.append(now)
-        overall = filter_status(self._pipeline, stamp, now.events - then.events)
+        now, (length, resumed) = time.monotonic(), self._pause
+        was_paused = now - resumed < MEMORY  # other drops are then no fault of the driver's
+        overall, *sensors = statuses = self._recent.at(now, stamp, OWN_DROPS if was_paused else None)
         overall.warnings.extend([*self._clock_warnings(), *frame_warnings(self._pipeline), *self._standing])
-        length, resumed = self._pause
-        if was_paused := now.time - resumed < MEMORY:
-            overall.warnings.append(
-                f"this node's own process stood still for {length:.0f} s: it was paused, or starved of processor time"
-            )
+        if was_paused:
+            overall.warnings.append(f"{STANDSTILL} for {length:.0f} s: it was paused, or starved of processor time")
         if overall.summary == "lost":
             overall.warnings.insert(0, "lost: nothing is published until there is a target again")
-        statuses = [overall]
-        for name, inlet in self._inlets.items():
-            drops = now.drops[name] - then.drops[name]
-            if was_paused:  # the others are then no fault of the driver's
-                drops = Counter({cause: drops[cause] for cause in OWN_DROPS})
-            events = now.sensor_events[name] - then.sensor_events[name]
-            status = sensor_status(self._pipeline, name, tracker.health[name].nis.recent(), drops, events)
-            age = now.time - (inlet.heard or self._started)
-            rate = (now.received[name] - then.received[name]) / max(now.time - then.time, 1e-3)
-            status.values.update(topic=inlet.name, rate=round(rate, 1), age=round(age, 2) if inlet.heard else "never")
-            if tracker.settings.sensor[name].enabled and (
-                inlet.mismatch or min(age, now.time - resumed) > max(PATIENCE, tracker.timeout)
-            ):
-                reason = inlet.mismatch or (
-                    "its publisher is silent" if inlet.publishers else f"nothing publishes it; check {name}.topic"
-                )
-                status.warnings.insert(0, f"no messages on {inlet.name} for {age:.0f} s: {reason}")
-            statuses.append(status)
-        self._log(statuses)
+        for status in sensors:
+            self._add_inlet(status, now, resumed)
+        for warning in self._new_warnings.among(statuses, now):
+            self._node.get_logger().warning(warning)
         return statuses
+
+    def _add_inlet(self, status: Status, now: float, resumed: float) -> None:
+        """Add to a sensor's status what its subscription knows."""
+        name, inlet, tracker = status.name, self._inlets[status.name], self._pipeline.tracker
+        age = now - (inlet.heard or self._started)
+        status.values.update(topic=inlet.name, age=round(age, 2) if inlet.heard else "never")
+        is_silent = min(age, now - resumed) > max(PATIENCE, tracker.timeout)
+        if tracker.settings.sensor[name].enabled and (inlet.mismatch or is_silent):
+            status.warnings.insert(0, f"{SILENCE} {inlet.name} for {age:.0f} s: {_why_silent(name, inlet)}")
 
     def _clock_warnings(self) -> Iterator[str]:
         if self._node.get_parameter("use_sim_time").value:
@@ -91,29 +72,11 @@ class Monitor:
         elif self._node.count_publishers("/clock"):
             yield "/clock is published but use_sim_time is false: set it to true"
 
-    def _log(self, statuses: list[Status]) -> None:
-        """Each warning once, for as long as only its figures change."""
-        lines = [
-            f"{status.name}: {warning}"
-            for status in statuses
-            for warning in status.warnings
-            if warning not in self._standing
-        ]
-        current = {re.sub(r"\b[\d.]+", "", line): line for line in lines}
-        now = time.monotonic()
-        self._logged = {key: then for key, then in self._logged.items() if now - then < QUIET}
-        for key in current.keys() - self._logged.keys():
-            self._node.get_logger().warning(current[key])
-        self._logged |= dict.fromkeys(current, now)
 
-    def _counts(self) -> _Counts:
-        tracker = self._pipeline.tracker
-        received = {name: health.received for name, health in tracker.health.items()}
-        drops = {name: health.drops.copy() for name, health in tracker.health.items()}
-        return _Counts(
-            time.monotonic(),
-            tracker.events + Counter(refused_transforms=self._pipeline.locator.refused),
-            received,
-            drops,
-            {name: health.events.copy() for name, health in tracker.health.items()},
-        )
+def _why_silent(name: str, inlet: Inlet) -> str:
+    if inlet.mismatch or inlet.publishers:
+        return inlet.mismatch or "its publisher is silent"
+    if inlet.heard:
+        return "nothing publishes it any more"
+    switch = f"launch with disabled_sensors:={name}, or set {name}.enabled to false"
+    return f"nothing publishes it; check {name}.topic. If there is no such sensor, {switch}"

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rcl_interfaces.srv import SetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter
 
 from ..errors import InputError
@@ -31,6 +34,9 @@ class ParameterServer:
         for warning in self.warnings:
             node.get_logger().warning(warning)
         node.add_on_set_parameters_callback(self._on_set)
+        for service in node.services:
+            if service.srv_type in (SetParameters, SetParametersAtomically):
+                service.callback = partial(self._naming_the_nearest, service.callback)
         if hasattr(node, "add_pre_set_parameters_callback"):  # not on Humble, which stores what was sent
             node.add_pre_set_parameters_callback(self._typed)
 
@@ -56,6 +62,15 @@ class ParameterServer:
                 if one.value is not None and (value := _for_ros(declarations[one.name].parse(one.value))) is not None:
                     typed[index] = Parameter(one.name, value=value)
         return typed
+
+    def _naming_the_nearest(self, serve: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+        """rclpy refuses an unknown name before it asks us, and does not even say which name it was."""
+        response, names = serve(request, response), [one.name for one in request.parameters]
+        is_atomic = hasattr(response, "result")
+        for name, result in zip(names, repeat(response.result) if is_atomic else response.results, strict=False):
+            if not result.successful and not self._node.has_parameter(name) and name not in values(self.current):
+                result.reason = unknown(self.current, name)
+        return response
 
     def _on_set(self, parameters: Sequence[Any]) -> SetParametersResult:
         if not self._declaring:

@@ -19,27 +19,33 @@ from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, Settings
 from ..tracking.scan import END_OF_TIME
 from ..tracking.tracker import Report
-from ..warm_up import warm_up
+from ..warm_up import must_compile, warm_up
 from .backlog import Waiting, take_backlog
 from .controls import Controls
 from .inlets import Inlet
 from .interfaces import message_class
+from .load import Load
 from .monitor import Monitor
 from .outlets import Outlets
 
 OVERLOAD = 0.25  # s of processor time on one backlog, after which only the newest messages count
-TICKS_PER_DIAGNOSTICS = 10
+DIAGNOSTICS_PERIOD = 1.0  # s on the wall clock
+CANNOT_KEEP_UP = "the node cannot keep up and skips old messages"
 POSE_DEPTH = 200
 STOPPED_CLOCK = 1.0  # s
 
 
 class Session:
     def __init__(self, node: Any, settings: Settings, standing_warnings: list[str], ids_used: int) -> None:
+        if must_compile(settings):
+            node.get_logger().info("compiling the tracker, which takes some seconds and only the first start has to do")
         warm_up(settings)
         self.pipeline = Pipeline(settings, watches_adrift=True)
         self.pipeline.tracker.identities.count = ids_used
         self._node, self._clock, self._active = node, node.get_clock(), False
-        self._ticks = self._last_timed = 0
+        self._last_timed = 0
+        self._next_diagnostics = self._next_survey = time.monotonic() + DIAGNOSTICS_PERIOD
+        self._load = Load()
         self._last_reading = 0, 0.0  # of the clock, and when on the monotonic clock it was new
         self._anchor = 0, 0  # the newest stamp, and the clock's reading when it came
         self._has_clock = False  # on simulated time, a /clock has come
@@ -64,33 +70,38 @@ class Session:
             inlet.overflows = 0
         self._active = active
         self._monitor.restart()
+        self._next_diagnostics = time.monotonic() + DIAGNOSTICS_PERIOD
         for publisher in self._outlets.publishers:
             (publisher.on_activate if active else publisher.on_deactivate)(None)
 
     def tick(self) -> None:
-        self._ticks += 1
-        is_second = self._ticks % TICKS_PER_DIAGNOSTICS == 0
+        if is_survey_due := time.monotonic() >= self._next_survey:
+            self._next_survey = time.monotonic() + DIAGNOSTICS_PERIOD
         for inlet in self.inlets:
-            if is_second or not inlet.publishers:
+            if is_survey_due or not inlet.publishers:
                 inlet.follow_publishers()
         if not self._active:
             return
         self._guarded(None, self._go_on)
-        self._monitor.tick()
         present, tracker = self._present(), self.pipeline.tracker
         self._outlets.markers(
             present, bool(tracker.tracks_at(present)) or tracker.state_at(present) in ("tracking", "coasting")
         )
-        if is_second:
-            for name, inlet in self._sensors.items():
-                if inlet.lost:
-                    tracker.health[name].drop("lost_in_transport", "messages were sent but never arrived", inlet.lost)
-                if inlet.overflows:
-                    tracker.health[name].drop(
-                        "queue_full", "the queue was full, and how many it lost is unknown", inlet.overflows
-                    )
-                inlet.lost = inlet.overflows = 0
-            self._outlets.diagnostics(self._clock.now().nanoseconds, self._monitor.statuses(present))
+        self._diagnose_if_due()
+
+    def _diagnose_if_due(self) -> None:
+        self._monitor.tick()
+        if (now := time.monotonic()) < self._next_diagnostics:
+            return
+        self._next_diagnostics = max(self._next_diagnostics, now - DIAGNOSTICS_PERIOD / 2) + DIAGNOSTICS_PERIOD
+        for name, inlet in self._sensors.items():
+            health = self.pipeline.tracker.health[name]
+            if inlet.lost:
+                health.drop("lost_in_transport", "messages were sent but never arrived", inlet.lost)
+            if inlet.overflows:
+                health.drop("queue_full", "the queue was full, and how many it lost is unknown", inlet.overflows)
+            inlet.lost = inlet.overflows = 0
+        self._outlets.diagnostics(self._clock.now().nanoseconds, self._monitor.statuses(self._present()))
 
     def _connect(self, settings: Settings) -> None:
         node = self._node
@@ -135,16 +146,20 @@ class Session:
             return
         if moved:
             self._guarded(None, self._go_on)
+        self._load.note_arrivals(backlog)
         remaining = Counter(one.sensor for one in backlog)
         deadline = time.thread_time() + OVERLOAD
         for one in backlog:
             remaining[one.sensor] -= 1
-            if remaining[one.sensor] and time.thread_time() > deadline:
-                self.pipeline.drop(
-                    one.sensor, UnusableMessageError("overload", "the node cannot keep up, and skips old messages")
-                )
+            if remaining[one.sensor] and (reason := self._why_to_skip(one.sensor, deadline)):
+                self.pipeline.drop(one.sensor, UnusableMessageError("overload", f"{CANNOT_KEEP_UP}, as {reason}"))
             else:
                 self._guarded(one.sensor, partial(self._receive, one))
+                self._diagnose_if_due()  # a timer would have to wait for the end of the backlog
+
+    def _why_to_skip(self, sensor: str, deadline: float) -> str:
+        """Of a message that is not its sensor's newest. Returns nothing if it is to be tracked."""
+        return self._load.excess(sensor) or ("too many were waiting" if time.thread_time() > deadline else "")
 
     def _take_poses(self) -> bool:
         taken = [(inlet, add, data) for inlet, add in self._poses for data, _ in inlet.take_all()]
@@ -158,9 +173,8 @@ class Session:
     def _receive(self, waiting: Waiting) -> None:
         self._notice_first_clock()
         now = waiting.arrival if waiting.arrival and not self._clock.ros_time_is_active else self._now()
-        self._publish(
-            self.pipeline.receive(waiting.sensor, self._sensors[waiting.sensor].deserialize(waiting.data), now), now
-        )
+        inlet = self._sensors[waiting.sensor]
+        self._track(lambda: self.pipeline.receive(waiting.sensor, inlet.deserialize(waiting.data), now), now)
 
     def _go_on(self) -> None:
         """With the scans that wait. When simulated time stands still, as at a bag's end, their poses will not come."""
@@ -171,7 +185,7 @@ class Session:
         has_stopped = time.monotonic() - self._last_reading[1] > max(
             STOPPED_CLOCK, tracker.settings.time.transform_timeout
         )
-        self._publish(self.pipeline.poll(None if has_stopped else now) + tracker.release_held(now), now)
+        self._track(lambda: self.pipeline.poll(None if has_stopped else now) + tracker.release_held(now), now)
 
     def _notice_first_clock(self) -> None:
         """Scans that came before it were timed on the steady clock, and would all seem overdue."""
@@ -189,6 +203,12 @@ class Session:
                 error = UnusableMessageError("internal_error", repr(error))
             if sensor:
                 self.pipeline.drop(sensor, error)
+
+    def _track(self, work: Callable[[], list[Report]], now: int) -> None:
+        started = time.monotonic()
+        reports = work()
+        self._publish(reports, now)
+        self._load.note_work(reports, time.monotonic() - started)
 
     def _publish(self, reports: list[Report], now: int) -> None:
         for report in reports:

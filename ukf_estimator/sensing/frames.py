@@ -107,11 +107,11 @@ class FrameTree:
         return places
 
     def root(self, frame: str) -> str:
-        return self._ancestry(frame.lstrip("/"))[-1]
+        return self.ancestry(frame.lstrip("/"))[-1]
 
     def under(self, frame: str) -> list[str]:
         """The frames that hang from this one, at any depth."""
-        return [child for child in sorted(self._edges) if frame.lstrip("/") in self._ancestry(child)[1:]]
+        return [child for child in sorted(self._edges) if frame.lstrip("/") in self.ancestry(child)[1:]]
 
     def is_rigid(self, one: str, other: str) -> bool:
         """Tell whether static transforms alone link two frames."""
@@ -122,15 +122,15 @@ class FrameTree:
 
     def moves_joints_only(self, frame: str) -> bool:
         moving = (child for child, edge in self._edges.items() if not edge.static)
-        return moves_joints_only(moving, self._ancestry, frame.lstrip("/"))
+        return moves_joints_only(moving, self.ancestry, frame.lstrip("/"))
 
     def remove(self, child: str) -> None:
         self._edges.pop(child, None)
 
     def _path(self, world: str, frame: str) -> tuple[list[str], list[str], str]:
         """The frames on the way up from the frame, and then down to the world; and how to name a gap in them."""
-        up = self._ancestry(frame.lstrip("/"))
-        down = self._ancestry(world.lstrip("/"))
+        up = self.ancestry(frame.lstrip("/"))
+        down = self.ancestry(world.lstrip("/"))
         problem = f"no transform from '{frame}' to '{world}'"
         if up[-1] != down[-1]:
             raise UnusableMessageError("no_transform", f"{problem}: the frames are not connected")
@@ -138,7 +138,7 @@ class FrameTree:
             del up[-1], down[-1]
         return up, down[::-1], problem
 
-    def _ancestry(self, frame: str) -> list[str]:
+    def ancestry(self, frame: str) -> list[str]:
         chain = [frame]
         while (edge := self._edges.get(chain[-1])) and edge.parent not in chain:
             chain.append(edge.parent)

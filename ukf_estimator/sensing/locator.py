@@ -140,6 +140,13 @@ class Locator:
         """Of a frame that a user names. The world's name means the tracks' frame, even while `world_rides`."""
         return IDENTITY if self.is_world(frame) else self.place(frame, stamp, extrapolate=True).pose
 
+    def robot_pose(self, frame: str, stamp: int) -> Transform | None:
+        """Of the robot that carries a frame. None unless the odometry or a frame's name tells which frame that is."""
+        if body := self._robot or next(filter(is_body, self._frames.ancestry(frame.lstrip("/"))), None):
+            with suppress(UnusableMessageError):
+                return self.place(body, stamp, extrapolate=True).pose
+        return None
+
     def follow_sweep(
         self, frame: str, stamp: int, span: tuple[float, float], sensor: SensorSettings, extrapolate: bool
     ) -> SweepPath | None:

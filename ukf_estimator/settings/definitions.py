@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from ..filters import FILTER_TYPES
 from ..filters.sigma_points import SQUARE_ROOTS
@@ -339,6 +340,7 @@ class Origin:
     stated: frozenset[str] = frozenset()  # names in the file
     overridden: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()  # about how the file was read
+    pending: tuple[tuple[str, Any], ...] = ()  # overrides for sensors that only a bag can name, by name
 
     def gives(self, name: str) -> bool:
         return name in self.stated or name in self.overridden

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,8 @@ from ..errors import InputError
 from ..text import open_text
 from . import ros_yaml
 from .declaration import Auto
-from .definitions import Origin, Settings
-from .parameters import applied, changed, entries, values
+from .definitions import Origin, SensorSettings, Settings
+from .parameters import GROUPS, applied, changed, entries, values
 
 NODE_NAME = "ukf_estimator"
 MAX_CHARACTERS = 262_144
@@ -31,11 +31,20 @@ def load_settings(
     the only node that the file can mean. Raises InputError, naming the file and line, for any value that the
     node would refuse.
     """
-    settings, overrides = Settings(), dict(overrides or {})
-    origin = Origin(overridden=frozenset(overrides))
+    return with_pending(load_with_pending(path, overrides or {}, node_name))
+
+
+def load_with_pending(
+    path: str | PathLike[str] | None, overrides: Mapping[str, Any], node_name: str | None
+) -> Settings:
+    """The same, but overrides for sensors that a bag may turn out to have wait in `origin.pending`."""
+    found, notes = read_parameters(Path(path), node_name) if path is not None else ({}, [])
+    is_open = "sensors" not in found and "sensors" not in overrides
+    pending = {name: value for name, value in overrides.items() if is_open and _is_of_further_sensor(name)}
+    settings, overrides = Settings(), {name: value for name, value in overrides.items() if name not in pending}
+    stated = {name: one.value for name, one in found.items() if name not in overrides}
+    origin = Origin(frozenset(stated), frozenset(overrides), tuple(notes), tuple(pending.items()))
     if path is not None:
-        found, notes = read_parameters(Path(path), node_name)
-        stated = {name: one.value for name, one in found.items() if name not in overrides}
         # A file may describe a sensor that only the overrides list, and the other way round.
         listed = [found["sensors"].value if "sensors" in found else (), overrides.get("sensors", ())]
         names = [str(name) for names in listed if isinstance(names, list | tuple) for name in names]
@@ -44,8 +53,19 @@ def load_settings(
         for name, problem in applied(settings, overrides)[1].items():
             if name in stated:
                 raise InputError(f"{path}, line {found[name].line}: {problem}")
-        origin = replace(origin, stated=frozenset(stated), notes=tuple(notes))
     return replace(changed(settings, overrides), origin=origin)
+
+
+def with_pending(settings: Settings) -> Settings:
+    """Apply the overrides that wait. Raises InputError if their sensor is still unknown."""
+    pending = dict(settings.origin.pending)
+    origin = replace(settings.origin, overridden=settings.origin.overridden.union(pending), pending=())
+    return replace(changed(settings, pending), origin=origin)
+
+
+def _is_of_further_sensor(name: str) -> bool:
+    sensor, _, key = name.partition(".")
+    return sensor not in (*Settings.sensors, *GROUPS) and any(key == one.name for one in fields(SensorSettings))
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -7,20 +7,23 @@ from pathlib import Path
 
 import numpy as np
 
-from ..filters.linalg import Array
 from ..pipeline import Pipeline
-from ..recordings.readings import TRUTH_TOPIC, Motion
-from ..recordings.recording import Progress, Recording
+from ..progress import counted
+from ..recordings.readings import TRUTH_TOPIC, Motion, Reading
+from ..recordings.recording import Recording
 from ..recordings.truth import Scorer
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import Settings
+from ..tracking.scan import Scan, SensorPose
 from ..tracking.tracker import Report
-from .simulator import ODOMETRY_TOPIC, Yard, yard
+from .simulator import Yard, yard
 from .street import Street, street
 
 SCENES: dict[str, Callable[[float], Street | Yard]] = {"street": street, "yard": yard}
 PRESETS = {"street": "street", "yard": "demo"}  # the parameter file that says how each scene's robot is wired
+READINGS_PER_SCAN = 3  # the robot's pose, the truth and the scan itself
+MOST_PICTURED = 1500  # returns of one scan
 BELOW_SENSOR = 1.2  # m; lower returns are left out of a picture, as they are mostly ground
 
 
@@ -29,12 +32,16 @@ class SimulatedRecording(Recording):
         super().__init__(Path(f"simulated {type(scene).__name__.lower()}"), settings)
         self.size, self.scene, self._seed = len(scene.robot), scene, seed
 
-    def feed(self, pipeline: Pipeline, scorer: Scorer, progress: Progress) -> Iterator[Report]:
+    def readings(self) -> Iterator[Reading]:
         self.read = 0
-        for topic, reading in self.scene.readings(np.random.default_rng(self._seed)):
+        readings = self.scene.readings(np.random.default_rng(self._seed))
+        for topic, reading in counted(readings, "tracking", READINGS_PER_SCAN * self.size):
+            self.read += isinstance(reading, Returns)
+            yield topic, reading
+
+    def feed(self, pipeline: Pipeline, scorer: Scorer) -> Iterator[Report]:
+        for topic, reading in self.readings():
             if isinstance(reading, Returns):
-                self.read += 1
-                progress(self.read)
                 if self.settings.sensor[topic].enabled:
                     yield from pipeline.submit(topic, reading, reading.stamp)
             elif topic == TRUTH_TOPIC:
@@ -43,15 +50,12 @@ class SimulatedRecording(Recording):
                 pose = Transform.of_mount((reading.x, reading.y, reading.z, 0.0, reading.pitch, reading.yaw))
                 pipeline.locator.add_robot_pose(self.settings.world_frame, reading.frame, reading.stamp, pose)
 
-    def raw_returns(self) -> dict[str, Array]:
-        """A sample of each sensor's returns in the world as x + iy, walls and clutter included, for the picture."""
-        found: dict[str, list[Array]] = {}
-        for topic, reading in self.scene.readings(np.random.default_rng(self._seed)):
-            if isinstance(reading, Motion):
-                if topic == ODOMETRY_TOPIC:
-                    place, facing = complex(reading.x, reading.y), np.exp(1j * reading.yaw)
-            else:
-                x, y, _ = reading.points[:, reading.points[2] > -BELOW_SENSOR]
-                on_robot = x + 1j * y + sum(self.settings.sensor[topic].mount[:1])
-                found.setdefault(topic, []).append(place + facing * on_robot[:: len(x) // 500 + 1])
-        return {name: np.concatenate(points) for name, points in found.items()}
+    def pictured(self, name: str, returns: Returns, robot: Motion) -> Scan:
+        """Return a scan whose detections are the returns above the ground, for a picture of what a node was sent."""
+        sensor = self.settings.sensor[name]
+        x, y, _ = returns.points[:, returns.points[2] > -BELOW_SENSOR]
+        rates = [] if returns.rates is None else [returns.rates]
+        columns = [np.hypot(x, y), np.arctan2(y, x), *rates] if sensor.type == "radar" else [x, y]
+        pose = Transform.of_mount((robot.x, robot.y, robot.yaw)) @ Transform.of_mount(sensor.mount or (0.0, 0.0, 0.0))
+        detections = np.transpose(columns)[:: len(x) // MOST_PICTURED + 1].tolist()
+        return Scan(returns.stamp, name, detections, SensorPose(*pose.translation[:2], pose.yaw, robot.vx, robot.vy))

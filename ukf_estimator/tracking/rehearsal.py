@@ -17,7 +17,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..loops import Loop
+from ..loops import COMPILING, Loop
+from ..progress import working
 from ..rows import blank, rows_of
 from .core.noise import scale_noise
 from .core.tables import DETECTION
@@ -45,13 +46,18 @@ def rehearse(tracker: Tracker) -> None:
     scale_noise[tracker.engine.backend](blank(1, DETECTION), 1.0)
 
 
+def is_first_start() -> bool:
+    """Tell whether most loops have yet to be compiled. It needs numba."""
+    return 2 * sum(loop.awaits_cache() for loop in Loop.every) >= len(Loop.every)
+
+
 @cache
 def fill_cache() -> None:
     """Whatever the workers fail to do is done when it is first needed."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cores < 2 or _SHARES in os.environ or 2 * sum(loop.awaits_cache() for loop in Loop.every) < len(Loop.every):
+    if cores < 2 or _SHARES in os.environ or not is_first_start():
         return
-    with suppress(OSError), tempfile.TemporaryDirectory() as shares:
+    with working(COMPILING), suppress(OSError), tempfile.TemporaryDirectory() as shares:
         environment = os.environ | {_SHARES: shares, "PYTHONPATH": os.pathsep.join(sys.path)}
         command = [sys.executable, "-c", f"import {__name__} as rehearsal, os; rehearsal.work(); os._exit(0)"]
         # Only the filter gains from the slowest optimisations. The first worker has them, and it compiles the filter.

@@ -74,7 +74,7 @@ def capture(path: Path, settings: Settings, time_unit: str | None) -> Capture:
     """Read and detect a recording. Raises InputError if it has no usable measurement."""
     recording = open_recording(path, settings, time_unit=time_unit)
     pipeline = _Capturing(recording.settings)
-    for _ in run(recording, pipeline, Scorer(), lambda _: None):
+    for _ in run(recording, pipeline, Scorer()):
         pass
     faults = [
         f"{name}: {one}"

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..analysis.lineages import lineages
 from ..filters.linalg import Array
+from ..progress import counted
 from ..reporting.calibration import disagreement_warning
 from ..rows import rows_of, select
 from ..settings import Settings
@@ -64,7 +65,7 @@ class Trial(NamedTuple):
 def try_settings(capture: Capture, settings: Settings) -> Trial:
     tracker, steps = Tracker(settings), list[Step]()
     tracker.history.on_settled = steps.append
-    for scan, receipt in capture.scans(settings):
+    for scan, receipt in counted(capture.scans(settings), "tracking", len(capture.shots)):
         tracker.process(scan, receipt)
     tracker.finish()
     split = round(len(steps) * (1 - HELD_OUT))

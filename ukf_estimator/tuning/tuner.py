@@ -8,7 +8,7 @@ clock that has been measured needs no such proof, and is kept either way.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -68,21 +68,17 @@ def tunable(settings: Settings) -> list[str]:
 class Tuner:
     """Improves the settings stage by stage. It holds the best so far, and the trials that they gave."""
 
-    def __init__(
-        self, captures: Sequence[Capture], pinned: Collection[str], workers: Workers, announce: Callable[[str], None]
-    ) -> None:
+    def __init__(self, captures: Sequence[Capture], pinned: Collection[str], workers: Workers) -> None:
         self._captures = captures
         self._pinned = pinned
         self._workers = workers
-        self._announce = announce
         self._original = captures[0].settings
         if unknown := [name for name in pinned if name not in tunable(self._original)]:
             raise InputError(
                 f"cannot pin {unknown[0]}; write NAME or NAME:=VALUE, with one of {', '.join(tunable(self._original))}"
             )
         self._has_tried = False
-        announce("tracking")
-        self._first = self._track(self._original)
+        self._first = self._track("the settings as given", self._original)
         self._best = Evidence(captures, pinned, self._original, self._first, {})
 
     def tune(self) -> Tuned:
@@ -120,10 +116,9 @@ class Tuner:
         proposal = {name: one for name, one in proposal.items() if name not in self._pinned}
         changes = {name: one.value for name, one in proposal.items() if not _is_close(name, one.value, current[name])}
         if changes:
-            self._announce(title)
             self._has_tried = True
             settings = changed(best.settings, changes)
-            trials = self._track(settings)
+            trials = self._track(title, settings)
             if not is_certain and _fitted_score(trials) <= _fitted_score(best.trials):
                 return False
             best = best._replace(settings=settings, trials=trials)
@@ -135,8 +130,8 @@ class Tuner:
         self._best = best._replace(found=best.found | news)
         return bool(changes)
 
-    def _track(self, settings: Settings) -> list[Trial]:
-        trials = self._workers.map(try_settings, [(capture, settings) for capture in self._captures])
+    def _track(self, title: str, settings: Settings) -> list[Trial]:
+        trials = self._workers.map(try_settings, [(capture, settings) for capture in self._captures], f"trying {title}")
         for trial in trials:
             if isinstance(trial, Failure):
                 raise InputError(f"tracking failed: {trial.reason}")

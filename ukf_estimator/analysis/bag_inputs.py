@@ -1,0 +1,68 @@
+"""Adding to a written bag all that a viewer needs beside the tracks: the inputs, TF and diagnostics."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from ..errors import UnusableMessageError
+from ..pipeline import Measured, Pipeline
+from ..recordings.bag_types import blank
+from ..recordings.bag_writer import BagWriter
+from ..recordings.recording import BagRecording, Recording
+from ..reporting.messages import OutputMessages
+from ..settings.parameter_files import NODE_NAME
+from ..tracking.tracker import Report
+from .watching import Moment
+
+DIAGNOSTICS_PERIOD = 10**9  # ns
+OTHER_CLOCK = 2 * 10**9  # ns between the stamps and the times of recording, beyond which the latter are shifted
+
+
+class BagInputs:
+    """Writes the recording's own messages in step with the reports. It is both a watcher and a sink."""
+
+    def __init__(self, bag: BagWriter, recording: Recording) -> None:
+        self._bag, self._recording = bag, recording
+        self._messages = OutputMessages(blank, recording.settings)
+        self._world = recording.settings.world_frame.lstrip("/")
+        self._inputs = recording.inputs()
+        self._next = next(self._inputs, None)
+        self._shift = 0  # ns from an input's time of recording to the clock of the stamps
+        self._last_diagnostics: int | None = None
+        self._placers: dict[str, str] = {}  # for each root frame that the bag's TF leaves loose, a sensor under it
+
+    def watch(self, moment: Moment) -> None:
+        stamp = moment.report.stamp
+        if self._last_diagnostics is None:
+            self._shift = self._clock_offset(stamp)
+        if self._last_diagnostics is None or abs(stamp - self._last_diagnostics) >= DIAGNOSTICS_PERIOD:
+            self._bag.write("/diagnostics", stamp, self._messages.diagnostics(stamp, NODE_NAME, moment.statuses))
+            self._last_diagnostics = stamp
+        if moment.measured and isinstance(self._recording, BagRecording):
+            with suppress(UnusableMessageError):
+                self._link(self._recording, moment.measured, moment.pipeline)
+
+    def add(self, report: Report) -> None:
+        self._copy_until(report.stamp)
+
+    def finish(self) -> None:
+        self._copy_until(float("inf"))
+
+    def _clock_offset(self, first_stamp: int) -> int:
+        """A viewer plays by the times of recording, and the tracks are written at their stamps."""
+        offset = first_stamp - next((one.time for one in self._recording.inputs() if one.is_scan), first_stamp)
+        return offset if abs(offset) > OTHER_CLOCK else 0
+
+    def _copy_until(self, stamp: float) -> None:
+        while self._next and (time := max(self._next.time + self._shift, 0)) <= stamp:
+            self._bag.write_serialised(self._next.topic, time, self._next.type, self._next.data)
+            self._next = next(self._inputs, None)
+
+    def _link(self, recording: BagRecording, measured: Measured, pipeline: Pipeline) -> None:
+        """Where the pose came from odometry, a mount or the lidar itself, write it as TF, which viewers go by."""
+        frame = measured.returns.frame.lstrip("/")
+        root = recording.tree.root(frame)
+        is_loose = frame and root != recording.tree.root(self._world)
+        if is_loose and self._placers.setdefault(root, measured.sensor) == measured.sensor:
+            pose = measured.placement.pose @ pipeline.locator.relative(frame, root, measured.stamp, extrapolate=True)
+            self._bag.write("/tf", measured.stamp, self._messages.link(measured.stamp, root, pose))

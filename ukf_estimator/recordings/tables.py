@@ -1,0 +1,89 @@
+"""Reading CSV tables as people and spreadsheets save them."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..text import SPREADSHEET_ERROR, open_text
+from .logs import MAX_TITLES
+
+COMMENTS = ("#", "//", "%")
+
+
+class Header(NamedTuple):
+    names: list[str]  # in lower case
+    delimiter: str
+
+    @classmethod
+    def of(cls, line: str) -> Header:
+        delimiter = max(",;\t", key=line.count)
+        return cls([name.lower() for name in _cells(line.lstrip("#% "), delimiter)], delimiter)
+
+    def missing(self, needed: Sequence[str]) -> list[str]:
+        return [name for name in needed if name not in self.names]
+
+
+class TableRow(NamedTuple):
+    cells: dict[str, str]  # by column
+    where: str  # the file and the line, for an error
+
+    def number(self, name: str) -> float:
+        """Return a cell's number, or NaN if it is empty or absent."""
+        try:
+            return float(self.cells.get(name, "").replace(",", ".") or "nan")
+        except ValueError:
+            raise InputError(f"{self.where}: {name} is {self.cells[name][:40]!r}, which is no number") from None
+
+    def finite(self, name: str) -> float:
+        if not math.isfinite(value := self.number(name)):
+            raise InputError(f"{self.where}: {name} is missing, or not finite")
+        return value
+
+
+def read_table(path: Path, kind: str, needed: Sequence[str]) -> Iterator[TableRow]:
+    """Yield the rows under the line that names the `needed` columns. `kind` names the table in an error."""
+    is_empty = True
+    with open_text(path) as file:
+        lines = enumerate(file, 1)
+        try:
+            header = _find_header(lines, needed)
+            if missing := header.missing(needed):
+                names = ", ".join(header.names)[:200] or "none"
+                raise InputError(f"{path}: a {kind} table needs the column {missing[0]}; it has {names}")
+            for number, line in lines:
+                if any(cells := _data_cells(line, header.delimiter)):
+                    is_empty = False
+                    yield TableRow(dict(zip(header.names, cells, strict=False)), f"{path}, line {number}")
+        except csv.Error as error:
+            raise InputError(f"{path}: {error}") from None
+    if is_empty:
+        raise InputError(f"{path}: the {kind} table has no rows")
+
+
+def _find_header(lines: Iterator[tuple[int, str]], needed: Sequence[str]) -> Header:
+    """Read up to the line that names the columns; those above it are titles. Failing that, return the nearest."""
+    best = Header([], ",")
+    for _, line in islice(lines, MAX_TITLES):
+        header = Header.of(line)
+        if not header.missing(needed):
+            return header
+        if not best.names or len(header.missing(needed)) < len(best.missing(needed)):
+            best = header
+    return best
+
+
+def _data_cells(line: str, delimiter: str) -> list[str]:
+    """A comment has none. A row that starts with a spreadsheet's error, such as #N/A, only looks like one."""
+    first, _, rest = line.strip().partition(delimiter)
+    is_spoilt_row = SPREADSHEET_ERROR.fullmatch(first.strip()) and rest.strip(f"{delimiter} ")
+    return _cells(line, delimiter) if is_spoilt_row or not first.startswith(COMMENTS) else []
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]

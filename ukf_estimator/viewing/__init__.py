@@ -1,0 +1,1 @@
+"""Showing a run: as a picture, a film, or a Rerun recording."""

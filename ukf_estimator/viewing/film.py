@@ -1,0 +1,73 @@
+"""A run seen from above, as an animated GIF."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from ..progress import counted, working
+from ..recordings.truth import Scorer
+from ..settings import Settings
+from ..tracking.tracker import Report
+from .camera import ASPECT
+from .labels import plain
+from .overhead import Overhead
+from .snapshots import PERIOD, Snapshots
+
+WIDTH, DPI = 10.0, 100  # inches, and pixels to each
+CAPTION, LEGEND_ROW = 0.32, 0.26  # inches above the view, and under it for each row of the legend
+LEGEND_COLUMNS = 8
+PALETTE = 64  # colours in a frame
+
+
+class Film:
+    """Collects a run, report by report, and then draws it. `width` is the view's, in metres."""
+
+    def __init__(self, settings: Settings, width: float | None = None) -> None:
+        self._settings, self._width = settings, width
+        self._snapshots = Snapshots(settings)
+
+    def add(self, report: Report) -> None:
+        self._snapshots.add(report)
+
+    def save(self, path: Path, title: str, scorer: Scorer) -> None:
+        snapshots = self._snapshots.taken
+        overhead = Overhead(self._settings, snapshots, self._width)
+        canvas, axes = _stage(overhead, title)
+        background = canvas.copy_from_bbox(canvas.figure.bbox)
+        pictures = []
+        for snapshot in counted(snapshots, "drawing the film", len(snapshots)):
+            overhead.draw(axes, snapshot)
+            seconds = (snapshot.stamp - snapshots[0].stamp) * 1e-9
+            axes.text(0.99, 1.015, f"{seconds:.1f} s", ha="right", va="bottom", transform=axes.transAxes)
+            canvas.restore_region(background)
+            for artist in sorted([*axes.lines, *axes.collections, *axes.texts], key=lambda one: one.get_zorder()):
+                axes.draw_artist(artist)
+                artist.remove()
+            pictures.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).quantize(PALETTE))
+        first, *rest = pictures
+        with working("saving the film"):
+            first.save(path, "GIF", save_all=True, append_images=rest, duration=round(PERIOD * 1e3), loop=0)
+
+
+def _stage(overhead: Overhead, title: str) -> tuple[Any, Any]:
+    """Draw what all frames share. Returns the canvas, and the axes of the view."""
+    entries = overhead.legend()
+    below = LEGEND_ROW * -(-len(entries) // LEGEND_COLUMNS) + 0.08
+    height = CAPTION + WIDTH * ASPECT + below
+    figure = Figure(figsize=(WIDTH, height), dpi=DPI)
+    axes = figure.add_axes((0, below / height, 1, WIDTH * ASPECT / height))
+    overhead.frame(axes)
+    axes.spines[:].set_color("#dee2e6")
+    figure.text(0.01, 1 - CAPTION / 2 / height, plain(title), va="center", fontweight="bold")
+    figure.legend(
+        handles=entries, loc="lower center", ncol=LEGEND_COLUMNS, frameon=False, fontsize=9, borderaxespad=0.1
+    )
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return canvas, axes

@@ -1,0 +1,65 @@
+"""Placing labels so that none hides another, or leaves the picture."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.transforms import Bbox
+
+from ..filters.linalg import Array
+
+FONT_SIZE = 9  # points
+CHARACTER = 0.62, 1.2  # the width and height of one, in font sizes
+GAP = 2.0  # pixels between a label and its object
+SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))  # of its object, the best first
+
+
+class Label(NamedTuple):
+    key: int
+    texts: Sequence[str]  # the one that is wanted, then shorter ones
+    outline: Array  # points x + iy of its object, in the axes' data
+    colour: str
+
+
+class Labeller:
+    """Remembers the side on which each label was, so that it stays there from one frame of a film to the next."""
+
+    def __init__(self) -> None:
+        self._sides: dict[int, tuple[int, int]] = {}
+
+    def draw(self, axes: Any, labels: Iterable[Label], keep_clear: Iterable[Bbox] = ()) -> None:
+        """The first labels have the first choice. One that fits nowhere is left out. The axes must be laid out."""
+        objects = [(one, _pixels_of(axes, one.outline)) for one in labels]
+        objects = [(one, box) for one, box in objects if axes.bbox.overlaps(box)]
+        taken = [*keep_clear, *(box for _, box in objects)]
+        for label, box in objects:
+            if found := self._free_place(axes, label, box, taken):
+                text, place = found
+                taken.append(place)
+                x, y = axes.transData.inverted().transform(place.get_points().mean(axis=0))
+                backing = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
+                style = {"fontsize": FONT_SIZE, "ha": "center", "va": "center", "bbox": backing, "in_layout": False}
+                axes.text(x, y, plain(text), color=label.colour, **style)
+
+    def _free_place(self, axes: Any, label: Label, box: Bbox, taken: list[Bbox]) -> tuple[str, Bbox] | None:
+        for text in label.texts:
+            size = np.multiply(CHARACTER, (len(text), 1)) * FONT_SIZE * axes.figure.dpi / 72
+            for side in (self._sides.get(label.key, SIDES[0]), *SIDES):
+                middle = box.get_points().mean(axis=0) + np.multiply(side, (box.size + size) / 2 + GAP)
+                place = Bbox([middle - size / 2, middle + size / 2])
+                if place.count_overlaps(taken) == 0 and axes.bbox.count_contains(place.corners()) == 4:
+                    self._sides[label.key] = side
+                    return text, place
+        return None
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading a name as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _pixels_of(axes: Any, places: Array) -> Bbox:
+    pixels = axes.transData.transform(np.column_stack([places.real, places.imag]))
+    return Bbox([pixels.min(axis=0), pixels.max(axis=0)])
