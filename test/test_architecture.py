@@ -68,3 +68,8 @@ def test_no_source_knows_another(source):
     parts = {name.split(".")[3] for name in names if name.startswith("ukf_estimator.tracking.sources.")}
     assert source in parts
     assert parts <= {source, "conversion", "points", "road_users"}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("launch/*.py")), ids=lambda path: path.name)
+def test_no_launch_file_evaluates_its_arguments(path):
+    assert not re.findall(r"PythonExpression|Command\b|\beval\(|shell=", path.read_text())

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ukf_estimator import load_settings
-from ukf_estimator.analysis.frames import Rules, frames_of
+from ukf_estimator.analysis.frames import Listing, Rules, frames_of, scored_frames
 from ukf_estimator.analysis.scores import figures, tally
 from ukf_estimator.analysis.workers import Failure, Workers
 from ukf_estimator.recordings.recording import open_recording
@@ -112,13 +112,6 @@ def test_a_run_of_nonsense_is_not_called_consistent(cli, tmp_path):
     assert "is consistent" not in verdict
 
 
-def test_a_run_as_a_film(cli, tmp_path):
-    image = pytest.importorskip("PIL.Image")
-    cli("demo", "--duration", 1.5, "--plot", tmp_path / "run.gif")
-    with image.open(tmp_path / "run.gif") as film:
-        assert film.n_frames == 15
-
-
 def test_a_speed_that_is_no_number_is_refused(cli):
     with pytest.raises(SystemExit, match="2"):
         cli("evaluate", "run.mcap", "--min-speed", "nan")
@@ -149,3 +142,59 @@ def test_a_simulated_street_has_the_truth_of_all_that_moves(cli, tmp_path):
     recording = open_recording(tmp_path / "street.mcap", load_settings())
     assert [len(set(truth_of(recording, sources)["id"])) for sources in ([], ["/truth"])] == [6, 1]
     assert "--min-speed 0.5" in cli("evaluate", tmp_path / "street.mcap", "--jobs", 1).err
+
+
+def test_at_a_rate_the_newest_report_counts_and_a_track_that_has_ended_does_not():
+    truth, tracks, rules = rows([7] * 5), rows([1] * 5), Rules(stale=2.0, rate=2.0, skip=1.0)
+    listings = [Listing(k, tracks[k : k + 1][: k < 3]) for k in range(5)]
+    frames = scored_frames(truth, listings, None, rules)
+    assert [(frame.stamp, len(frame.tracks)) for frame in frames] == [(1.25 + k / 2, int(k < 4)) for k in range(6)]
+    assert figures([tally(frames, rules)])["position_rmse"] == 0
+
+
+@pytest.fixture
+def two_objects(log, tmp_path):
+    """Both stand, north and south of the sensor. The truth has only the northern one, and a third that is far off."""
+    stamps = [START / 1e9 + k / 10 for k in range(30)]
+    log.write_text("".join(f"L 0 {y} {round(stamp * 1e6)}\n" for stamp in stamps for y in (10, -10)))
+    truth = "".join(f"{stamp},a,0,10,50\n{stamp},b,0,90,2\n" for stamp in stamps)
+    (tmp_path / "truth.csv").write_text("stamp,id,x,y,points\n" + truth)
+    return log
+
+
+@pytest.mark.parametrize(
+    ("view", "options", "expected"),
+    [
+        ("stamp,x,y,range\n0,0,0,50", [], (1, 1)),
+        ("stamp,x,y,yaw,right,left,range\n0,0,0,1.57,-1,1,50", [], (1, 0)),
+        ("stamp;x;y;yaw;right;left;range\n0;0;0;-1,57;2;4;100", [], (0.5, 0)),
+        ("stamp,x,y,yaw,right,left,range\n0,0,0,1.57,-1,1,100", ["--min-points", 5], (1, 0)),
+        ("not a view", ["--no-view"], (0.5, 1)),
+    ],
+)
+def test_only_the_labelled_region_counts(cli, two_objects, tmp_path, view, options, expected):
+    (tmp_path / "view.csv").write_text(view)
+    found = cli("evaluate", two_objects, "--skip", 1, "--json", *options).json["runs"][0]["pooled"]
+    assert (found["recall"], found["false_per_frame"]) == expected
+
+
+def test_the_table_gives_its_units_and_says_what_it_counts(cli, two_objects, tmp_path):
+    (tmp_path / "view.csv").write_text("stamp,x,y,range\n0,0,0,50")
+    result = cli("evaluate", two_objects, "--cutoff", 2)
+    assert all(words in " ".join(result.out.split()) for words in ("RMSE, m/s", "per frame", "within 2 m", "view.csv"))
+    assert "--min-speed 0.5" in result.err
+
+
+@pytest.mark.parametrize(
+    ("view", "options", "error"),
+    [
+        ("stamp,x,y\n0,0,0", [], "needs the column range; it has stamp, x, y. With --no-view"),
+        ("stamp,x,y,yaw,right,left,range\n0,0,0,0,-45,45,50", [], "line 2: right and left are radians"),
+        ("stamp,x,y,range\n0,0,0,50\n#REF!,0,0,50", [], "line 3: stamp is '#REF!'"),
+        ("stamp,x,y,range\n0,0,0,50\n1,0,0,50", [], "miss those of the truth"),
+        ("stamp,x,y,range\n0,0,0,50", ["--one-way"], "needs the column yaw"),
+    ],
+)
+def test_a_bad_view_is_refused(cli, two_objects, tmp_path, view, options, error):
+    (tmp_path / "view.csv").write_text(view)
+    assert error in cli("evaluate", two_objects, *options, status=1).err

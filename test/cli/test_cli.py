@@ -33,7 +33,10 @@ def test_replay_writes_what_the_library_computes(cli, log, tmp_path):
 
 def test_the_summary_ends_with_a_verdict(cli, log):
     assert cli("replay", log).out.splitlines()[-1].startswith("Verdict: No action needed. The covariance matches")
-    assert "trusts lidar too little" in cli("replay", log, "-p", "lidar.position_std:=2").out.splitlines()[-1]
+    verdict = cli("replay", log, "-p", "lidar.position_std:=2").out.splitlines()[-1]
+    assert verdict.startswith("Verdict: Action needed. The filter trusts lidar too little")
+    log.write_text("".join(log.read_text().splitlines(keepends=True)[:4]))
+    assert cli("replay", log, "--json").json["verdict"].startswith("Cannot tell whether action is needed.")
 
 
 def test_a_row_depends_on_earlier_input_only(cli, log, tmp_path):
@@ -57,6 +60,18 @@ def test_simulate_follows_its_seed(cli, log, tmp_path):
     for seed in (1, 2):
         cli("simulate", "--output", tmp_path / "again.txt", "--duration", 5, "--seed", seed)
         assert ((tmp_path / "again.txt").read_text() == log.read_text()) == (seed == 1)
+
+
+def test_simulate_writes_what_the_name_says(cli, log, tmp_path):
+    cli("simulate", "--output", tmp_path / "log.csv", "--duration", 5, "--seed", 1)
+    assert (tmp_path / "log.csv").read_text() == log.read_text().replace("\t", ",")
+    assert "written as" in cli("simulate", "--output", tmp_path / "log.rrd", status=1).err
+
+
+@pytest.mark.parametrize("name", ["out.txt", "out.dat", "out.1"])
+def test_an_ending_that_names_no_format_gives_csv(cli, log, tmp_path, name):
+    cli("replay", log, "--output", tmp_path / name)
+    assert len(table(tmp_path / name)) == 100
 
 
 def test_a_tum_trajectory_has_one_unit_pose_per_stamp(cli, log, tmp_path):
@@ -137,6 +152,12 @@ def test_an_output_never_overwrites_the_input(cli, log, tmp_path, command, optio
         (["--output", "/no/such/folder/out.csv"], "cannot write there"),
         (["--params", "rode"], "people, road"),
         (["--output", "out.json"], "written as .csv or .tum"),
+        *((["--output", f"out{ending}"], "written as") for ending in (".parquet", ".mp4", ".GIF", ".csv.gz", ".html")),
+        (["--tracks", "out.rrd"], "written as .csv"),
+        (["--output", "out.csv", "--with-inputs"], "is for a bag"),
+        (["--rrd-size", "50"], "is for a Rerun recording"),
+        (["--width", "50"], "add --plot"),
+        (["-p", "sonar.topic:=pings"], "list it in sensors"),
         (["--truth", "/truth"], "a log carries its truth"),
     ],
 )
@@ -155,4 +176,4 @@ def test_nothing_heavy_is_loaded_needlessly(log, arguments, unwanted):
         for line in subprocess.run(command, capture_output=True, text=True, timeout=60, check=True).stderr.splitlines()
     ]
     assert "argparse" in imported
-    assert not {unwanted, "rclpy", "matplotlib", "rosbags"}.intersection(imported)
+    assert not {unwanted, "rclpy", "matplotlib", "rosbags", "rerun"}.intersection(imported)

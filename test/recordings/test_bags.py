@@ -177,3 +177,22 @@ def test_a_scene_is_smoothed_track_by_track(cli, tmp_path):
     filtered, smoothed = (rmse(cli, tmp_path / "yard.mcap", *options, *flag) for flag in ([], ["--smooth"]))
     assert smoothed["vx"] < 0.7 * filtered["vx"]
     assert len(np.unique(table(tmp_path / "tracks.csv")["track_id"])) == 4
+
+
+def test_a_folder_of_bags_names_them(cli, bag, tmp_path):
+    rewrite(bag, tmp_path / "old.bag")
+    error = cli("replay", tmp_path, status=1).err
+    assert f"It holds old.bag, run. Name one, such as {tmp_path}/old.bag" in error
+
+
+def test_a_sensor_that_only_the_bag_names_can_be_set(cli, bag, tmp_path):
+    with writing_bag(tmp_path / "two.mcap") as writer:
+        for number, record in enumerate(one for one in records(bag) if one.topic == "/radar"):
+            message = typestore().deserialize_cdr(record.data, record.type)
+            message.header.frame_id = side = ("left", "right")[number % 2]
+            writer.write(f"/radar/{side}", record.time, message)
+    summary = cli("replay", tmp_path / "two.mcap", "--json", "-p", "radar_left.enabled:=false").json
+    assert [summary["sensors"][f"radar_{side}"]["received"] for side in ("left", "right")] == [0, 25]
+    assert "Nothing gave the pose of radar_right" in summary["verdict"]
+    error = cli("replay", tmp_path / "two.mcap", "-p", "radar_lft.enabled:=false", status=1).err
+    assert "did you mean radar_left.enabled" in error

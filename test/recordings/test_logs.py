@@ -92,3 +92,10 @@ def test_a_file_without_rows_is_refused(log):
     log.write_text("# nothing yet\n")
     with pytest.raises(InputError, match="holds no measurements"):
         rows(log)
+
+
+@pytest.mark.parametrize("row", ["#REF!\t1\t2\t3", "#N/A,#N/A,#N/A,#N/A", "L;1;#WERT!;3", "L 1 2 #NAME?"])
+def test_a_spreadsheets_error_is_named_and_not_taken_for_a_comment(tmp_path, row):
+    (path := tmp_path / "log.txt").write_text(f"### L 1 2 0\n#TODO! fix row 2\nL 1 2 1 #N/A #N/A #N/A #N/A\n{row}\n")
+    with pytest.raises(InputError, match=r"line 4: .*is '#.*' a spreadsheet's error"):
+        list(read_log(path, "s", []))

@@ -26,7 +26,10 @@ def test_each_table_has_objects_of_its_own(truth):
 
 @pytest.mark.parametrize("head", ["sep=;\nRun 7, by the quay\n\n# from GNSS\n", "# "])
 def test_titles_comments_and_flags_in_words(truth, head):
-    rows = truth(head + "stamp;id;x;y;ignore\n1;a;0,5;0;Yes\n# a gap\n2;a;1;0;no\n")
+    rows = truth(
+        head
+        + "stamp;id;x;y;ignore\n1;a;0,5;0;Yes\n# a gap\n2;a;1;0;no\n####;;;;\n#N/A rows are gone; all\n#3;a;2;0;no\n"
+    )
     assert (rows["position"].tolist(), rows["ignore"].tolist()) == ([0.5, 1], [True, False])
 
 
@@ -35,6 +38,10 @@ def test_titles_comments_and_flags_in_words(truth, head):
     [
         ("stamp,id,x,y\n1,,0,0", "line 2: id is missing"),
         ("stamp,id,x,y,ignore\n1,a,0,0,maybe", "line 2: ignore is 'maybe'"),
+        ("stamp,id,x,y\n1,a,0,0\n#DIV/0!,a,0,0", "line 3: stamp is '#DIV/0!'"),
+        ("stamp;id;x;y\n#NV;a;0;0", "line 2: stamp is '#NV'"),
+        ("stamp\tid\tx\ty\n########\ta\t0\t0", "line 2: stamp is '########'"),
+        ("id,stamp,x,y\n#N/A,1,0,0", "line 2: id is '#N/A'"),
         ("A title\nstamp,x,y\n1,0,0", "needs the column id; it has stamp, x, y"),
     ],
 )

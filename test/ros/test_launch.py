@@ -93,3 +93,16 @@ def test_autoware_without_its_messages_is_refused(probe):
     node = launch(probe, "autoware")
     assert node.process.wait(60) != 0
     assert "needs autoware_perception_msgs" in node.log
+
+
+def test_a_sensor_can_be_disabled_and_a_misspelt_argument_is_named(probe):
+    node = launch(probe, "ukf_estimator", "disabled_sensors:=radar", "lidar_topc:=points")
+    assert node.status("radar")["message"] == "disabled"
+    assert "did you mean lidar_topic?" in node.log
+
+
+@pytest.mark.parametrize("name", ['a"""+str(1/0)+"""b', "ends_in\\"])
+def test_an_argument_stays_text(probe, name):
+    node = launch(probe, "bag", f"bag:={name}")
+    node.until(lambda: "[ros2-2]" in node.log)  # the player was started, whether or not it is installed
+    assert "Error:" not in node.log.partition("[ros2-2]")[0]

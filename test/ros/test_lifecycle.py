@@ -2,8 +2,9 @@ import signal
 
 import pytest
 from probe import ACTIVATE, CLEANUP, CONFIGURE, DEACTIVATE, SHUTDOWN_ACTIVE, cloud
-from rcl_interfaces.srv import DescribeParameters
+from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.lifecycle import TransitionCallbackReturn
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 from support import ROOT, SECOND, weave
 
@@ -136,3 +137,12 @@ def test_an_unexpected_error_is_logged_and_leaves_the_node_configurable(context,
     node.finalize()
     node.destroy_node()
     assert "MemoryError: no room" in capfd.readouterr().err
+
+
+def test_a_misspelt_parameter_gets_the_nearest_name_and_a_missing_sensor_its_switch(start):
+    node = start()
+    assert "did you mean lidar.position_std" in node.set({"lidar.gate": 20.0, "lidar.postion_std": 0.1}).reason
+    parameters = [Parameter(name, value=1.0).to_parameter_msg() for name in ("tracks.timeout", "tracks.timout")]
+    good, bad = node.call("set_parameters", SetParameters, parameters=parameters).results
+    assert (good.successful, bad.reason) == (True, "unknown parameter tracks.timout: did you mean tracks.timeout?")
+    assert "disabled_sensors:=radar" in node.status("radar", lambda status: not status["ok"])["message"]

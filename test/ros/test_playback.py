@@ -1,8 +1,11 @@
 """Recordings played to the live node give what `replay` gives."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -60,13 +63,22 @@ def test_playing_to_nobody_is_an_error(probe, log):
     assert f"nothing subscribed to /{lonely.namespace}/lidar" in lonely.log
 
 
-def test_the_demo(tmp_path):
-    command = [sys.executable, "-m", "ukf_estimator", "demo", "--scene", "yard", "--duration", "3", "--json"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
-    assert result.returncode == 0, result.stderr
-    summary = json.loads(result.stdout)
-    assert (summary["input"], summary["messages"], summary["tracks"]) == ("live node", 60, 4)
-    assert summary["rmse"]["x"] < 0.05
+def test_the_demo_gives_the_offline_result_though_it_is_held_up(cli, tmp_path):
+    options = ["demo", "--duration", "3", "--json", "--plot", tmp_path / "demo.png"]
+    expected, command = cli(*options, "--offline").json, [sys.executable, "-m", "ukf_estimator", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as demo:
+        try:
+            for seconds in (2.5, 0.5, 2.5):  # pauses that a node takes for silence, spread over the start and the run
+                time.sleep(1.5)
+                os.killpg(demo.pid, signal.SIGSTOP)
+                time.sleep(seconds)
+                os.killpg(demo.pid, signal.SIGCONT)
+            summary = json.loads(demo.communicate(timeout=200)[0])
+        finally:
+            demo.terminate()
+    assert summary["input"] == "live node"
+    for key in ("messages", "tracks", "estimates", "rmse", "warnings", "verdict"):
+        assert summary[key] == pytest.approx(expected[key]), key
 
 
 def test_a_raw_lidar_gives_the_replays_objects(start, cli, tmp_path):

@@ -57,7 +57,11 @@ def test_a_fault_in_the_set_up_is_not_passed_off_as_noise(cli, log):
 def test_several_inputs_count_together_and_too_little_is_refused(cli, log):
     log.write_text("".join(map(format_row, weave(1.5))))
     assert "tuning needs" in cli("tune", log, status=1).err
-    assert cli("tune", log, log, log).out.splitlines()[-1].startswith("Verdict:")
+    assert (
+        cli("tune", log, log, log)
+        .out.splitlines()[-1]
+        .startswith(("Verdict: No action needed.", "Verdict: Action needed."))
+    )
 
 
 def test_a_scene_of_many_objects(cli, tmp_path):

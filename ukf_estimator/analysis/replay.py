@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ..errors import InputError
 from ..pipeline import Pipeline
-from ..recordings.recording import Recording
+from ..recordings.recording import BagRecording, Recording
 from ..recordings.truth import Scorer
 from ..reporting.diagnosis import filter_status, sensor_status
 from ..reporting.poses import pose_notes
@@ -70,7 +70,20 @@ def replay(
         notes=[*recording.notes, *pose_notes(pipeline)],
         read_warnings=recording.warnings,
         doubts=tuple(plausibility.doubts()),
+        unplaced=tuple(_unplaced(recording, pipeline)),
     )
+
+
+def _unplaced(recording: Recording, pipeline: Pipeline) -> Iterator[str]:
+    """Yield a bag's sensors that nothing places. A raw lidar is not among them, as its scenery tells if it moves."""
+    if not isinstance(recording, BagRecording) or recording.settings.odometry_topic:
+        return
+    for name, detector in pipeline.detectors.items():
+        has_no_pose = f"{name}.mount" in recording.assumed or not (
+            detector.frame or recording.settings.sensor[name].mount
+        )
+        if has_no_pose and not detector.is_raw and pipeline.tracker.health[name].fused:
+            yield name
 
 
 def run(recording: Recording, pipeline: Pipeline, scorer: Scorer) -> Iterator[Report]:

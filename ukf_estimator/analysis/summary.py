@@ -32,6 +32,7 @@ class Summary(NamedTuple):
     notes: list[str]
     read_warnings: list[str]
     doubts: tuple[str, ...] = ()  # about the tracks themselves
+    unplaced: tuple[str, ...] = ()  # the sensors that were taken to stand still, with nothing to check that by
 
     @property
     def warnings(self) -> list[str]:
@@ -43,7 +44,8 @@ class Summary(NamedTuple):
         """Whether anything needs doing; then a few sentences on how far the tracks and their covariance hold."""
         lead, *reasons = self._judgement()
         caveat = ["The recording is incomplete."] if self.read_warnings else []
-        return " ".join([TO_DO if self.warnings else lead, *caveat, *reasons])
+        proviso = [f"Nothing gave the pose of {name}: if it moved, its tracks are wrong." for name in self.unplaced]
+        return " ".join([TO_DO if self.warnings else lead, *caveat, *reasons, *proviso])
 
     def as_json(self) -> dict[str, Any]:
         return {

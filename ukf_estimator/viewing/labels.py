@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Bbox
 
 from ..filters.linalg import Array
 
 FONT_SIZE = 9  # points
-CHARACTER = 0.62, 1.2  # the width and height of one, in font sizes
+LINE_HEIGHT = 1.2  # font sizes
+PADDING = 3  # points beside a text
 GAP = 2.0  # pixels between a label and its object
 SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))  # of its object, the best first
 
@@ -45,7 +49,7 @@ class Labeller:
 
     def _free_place(self, axes: Any, label: Label, box: Bbox, taken: list[Bbox]) -> tuple[str, Bbox] | None:
         for text in label.texts:
-            size = np.multiply(CHARACTER, (len(text), 1)) * FONT_SIZE * axes.figure.dpi / 72
+            size = np.array([_width(text) + PADDING, LINE_HEIGHT * FONT_SIZE]) * axes.figure.dpi / 72
             for side in (self._sides.get(label.key, SIDES[0]), *SIDES):
                 middle = box.get_points().mean(axis=0) + np.multiply(side, (box.size + size) / 2 + GAP)
                 place = Bbox([middle - size / 2, middle + size / 2])
@@ -58,6 +62,12 @@ class Labeller:
 def plain(text: str) -> str:
     """Keep matplotlib from reading a name as mathematics."""
     return text.replace("$", r"\$")
+
+
+@lru_cache(maxsize=4096)
+def _width(text: str) -> float:
+    """In points."""
+    return text_to_path.get_text_width_height_descent(text, FontProperties(size=FONT_SIZE), ismath=False)[0]
 
 
 def _pixels_of(axes: Any, places: Array) -> Bbox:
