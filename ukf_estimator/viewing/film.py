@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,12 @@ from ..settings import Settings
 from ..tracking.tracker import Report
 from .camera import ASPECT
 from .labels import plain
-from .overhead import Overhead
+from .overhead import Overhead, columns_for
 from .snapshots import PERIOD, Snapshots
 
 WIDTH, DPI = 10.0, 100  # inches, and pixels to each
 CAPTION, LEGEND_ROW = 0.32, 0.26  # inches above the view, and under it for each row of the legend
-LEGEND_COLUMNS = 8
+LONGEST = 30.0  # s; a longer run plays faster than it was
 PALETTE = 64  # colours in a frame
 
 
@@ -51,23 +52,24 @@ class Film:
                 artist.remove()
             pictures.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).quantize(PALETTE))
         first, *rest = pictures
+        length = min(abs(snapshots[-1].stamp - snapshots[0].stamp) * 1e-9, LONGEST)
+        shown = max(length / len(pictures), PERIOD)  # s
         with working("saving the film"):
-            first.save(path, "GIF", save_all=True, append_images=rest, duration=round(PERIOD * 1e3), loop=0)
+            first.save(path, "GIF", save_all=True, append_images=rest, duration=round(shown * 1e3), loop=0)
 
 
 def _stage(overhead: Overhead, title: str) -> tuple[Any, Any]:
     """Draw what all frames share. Returns the canvas, and the axes of the view."""
     entries = overhead.legend()
-    below = LEGEND_ROW * -(-len(entries) // LEGEND_COLUMNS) + 0.08
+    columns = columns_for(entries)
+    below = LEGEND_ROW * math.ceil(len(entries) / columns) + 0.08
     height = CAPTION + WIDTH * ASPECT + below
     figure = Figure(figsize=(WIDTH, height), dpi=DPI)
     axes = figure.add_axes((0, below / height, 1, WIDTH * ASPECT / height))
     overhead.frame(axes)
     axes.spines[:].set_color("#dee2e6")
     figure.text(0.01, 1 - CAPTION / 2 / height, plain(title), va="center", fontweight="bold")
-    figure.legend(
-        handles=entries, loc="lower center", ncol=LEGEND_COLUMNS, frameon=False, fontsize=9, borderaxespad=0.1
-    )
+    figure.legend(handles=entries, loc="lower center", ncol=columns, frameon=False, fontsize=9, borderaxespad=0.1)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return canvas, axes

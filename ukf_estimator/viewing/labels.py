@@ -17,7 +17,8 @@ FONT_SIZE = 9  # points
 LINE_HEIGHT = 1.2  # font sizes
 PADDING = 3  # points beside a text
 GAP = 2.0  # pixels between a label and its object
-SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))  # of its object, the best first
+ABOVE, BELOW = (0, 1), (0, -1)
+SIDES = (ABOVE, BELOW, (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))  # of its object, the best first
 
 
 class Label(NamedTuple):
@@ -28,10 +29,10 @@ class Label(NamedTuple):
 
 
 class Labeller:
-    """Remembers the side on which each label was, so that it stays there from one frame of a film to the next."""
+    """Remembers which labels were below their objects, so that they do not hop from one frame of a film to the next."""
 
     def __init__(self) -> None:
-        self._sides: dict[int, tuple[int, int]] = {}
+        self._below: set[int] = set()
 
     def draw(self, axes: Any, labels: Iterable[Label], keep_clear: Iterable[Bbox] = ()) -> None:
         """The first labels have the first choice. One that fits nowhere is left out. The axes must be laid out."""
@@ -50,11 +51,11 @@ class Labeller:
     def _free_place(self, axes: Any, label: Label, box: Bbox, taken: list[Bbox]) -> tuple[str, Bbox] | None:
         for text in label.texts:
             size = np.array([_width(text) + PADDING, LINE_HEIGHT * FONT_SIZE]) * axes.figure.dpi / 72
-            for side in (self._sides.get(label.key, SIDES[0]), *SIDES):
+            for side in (BELOW if label.key in self._below else ABOVE, *SIDES):
                 middle = box.get_points().mean(axis=0) + np.multiply(side, (box.size + size) / 2 + GAP)
                 place = Bbox([middle - size / 2, middle + size / 2])
                 if place.count_overlaps(taken) == 0 and axes.bbox.count_contains(place.corners()) == 4:
-                    self._sides[label.key] = side
+                    (self._below.add if side == BELOW else self._below.discard)(label.key)
                     return text, place
         return None
 

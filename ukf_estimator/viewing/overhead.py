@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from .shapes import box_of, ellipse_of, label_of, paths_of
 from .snapshots import Snapshot
 
 MANY_POINTS = 300  # more are drawn smaller
+MOST_COLUMNS = 9  # of the legend
 DOT = 0.005  # of the view's width: the side of a track that has no size
 ARROWHEAD = np.array([1, -0.8 + 0.7j, -0.4, -0.8 - 0.7j, 1])
 SCALE_STEPS = np.outer(10.0 ** np.arange(-2, 7), (1, 2, 5)).ravel()  # m; the lengths that the scale bar may have
@@ -116,6 +118,11 @@ class Overhead:
         axes.plot([left, right], [0.03, 0.03], "-|", color=ROBOT, lw=1.2, transform=axes.transAxes)
         axes.text((left + right) / 2, 0.04, f"{length:g} m", ha="center", va="bottom", transform=axes.transAxes)
         return Bbox(axes.transAxes.transform([(0, 0), (right, 0.09)]))
+
+
+def columns_for(entries: Sequence[Line2D]) -> int:
+    """Spread a legend evenly over as few rows as it needs."""
+    return math.ceil(len(entries) / math.ceil(len(entries) / MOST_COLUMNS))
 
 
 def _active(snapshot: Snapshot) -> list[Target]:

@@ -19,7 +19,7 @@ from . import charts
 from .camera import ASPECT, Camera
 from .history import History, Series
 from .labels import plain
-from .overhead import Overhead
+from .overhead import Overhead, columns_for
 from .route import Route
 from .snapshots import Snapshot, Snapshots
 
@@ -76,7 +76,8 @@ class Plot:
         overhead.frame(axes)
         overhead.draw(axes, snapshot)
         axes.set_title(f"the busiest moment, at {(snapshot.stamp - start) * 1e-9:.1f} s", fontsize=10)
-        axes.legend(handles=overhead.legend(), loc="upper center", bbox_to_anchor=(0.5, 0), ncol=7, **LEGEND)
+        entries = overhead.legend()
+        axes.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, 0), ncol=columns_for(entries), **LEGEND)
 
     def _draw_charts(self, figure: Figure, truth: Series, scorer: Scorer) -> None:
         history, (start, _) = self._history, self._history.span
