@@ -57,6 +57,16 @@ def soak():
     return sizes
 
 
+def streets(scratch):
+    """A raw lidar's drive, and one ten times as long."""
+    bag, rrd = scratch / "street.mcap", scratch / "street.rrd"
+    for seconds in (20, 200):
+        command("simulate", "--scene", "street", "--duration", seconds, "--output", bag)
+        show(f"replay of {seconds} s of the street", "{:.1f} s, {:.0f} MB".format(*command("replay", bag)))
+        figures = command("replay", bag, "--output", rrd)
+        show("  with an .rrd", "{:.1f} s, {:.0f} MB; the file has {:.0f} MB".format(*figures, rrd.stat().st_size / 1e6))
+
+
 def main():
     times = race({count: partial(track, crowd(count)) for count in (10, 100, 1000)})
     for count, seconds in times.items():
@@ -75,6 +85,7 @@ def main():
             (short, small), (long, large) = figures
             show("  ten times as long: time", f"x{long / short:.1f}")
             show("  ten times as long: memory", f"x{large / small:.2f}")
+        streets(Path(scratch))
         command("simulate", "--duration", 25, "--output", Path(scratch, "short.txt"))
         show(
             "replay of 500 measurements, start to end",

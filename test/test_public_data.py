@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import OBJ_POSE, Run, table, turned
+from support import OBJ_POSE, ROOT, Run, table, turned
 
 from benchmarks.advice import FAULTS, advice_on
 from benchmarks.crowd_accuracy import CROWDS, score_crowd
@@ -187,3 +187,17 @@ def test_predicted_paths_beat_constant_velocity_and_are_honest(bags, name, ratio
     assert found["ratio"] <= ratio
     assert 0.88 <= found["inside"] <= 0.99
     assert found["predicted"] >= 0.95
+
+
+@pytest.mark.parametrize(("section", "name"), [("Traffic", "motorway-night"), ("Raw lidar", "lyft-a005")])
+def test_the_documented_command_gives_the_published_figures(cli, bags, monkeypatch, section, name):
+    text = (ROOT / "docs/accuracy.md").read_text().partition(f"## {section}")[2]
+    command = next(line for line in text.splitlines() if line.startswith("ukf-estimator evaluate") and name in line)
+    monkeypatch.chdir(bags)
+    found = cli("evaluate", name, *command[command.index(" --") :].split(), "--json").json["runs"][0]["pooled"]
+    row = next(line for line in text.splitlines() if line.startswith(f"| {name} |"))
+    published = [float(cell.split(",")[0]) for cell in row.split("|")[2:5]]
+    keys = (
+        ["gospa", "recall", "velocity_rmse"] if section == "Traffic" else ["recall", "false_per_frame", "position_rmse"]
+    )
+    assert [found[key] for key in keys] == pytest.approx(published, abs=0.02)

@@ -9,10 +9,10 @@ from ukf_estimator.ros.backlog import Waiting
 from ukf_estimator.ros.load import Load
 from ukf_estimator.sensing.returns import stamp_of
 
-# The node, on a machine where each scan takes 0.3 s of the wall clock and little of the processor's.
+# The node, on a machine where each scan takes 0.5 s of the wall clock and little of the processor's.
 STARVED = (
     "import time; from ukf_estimator import pipeline; from ukf_estimator.ros import main; "
-    "take = pipeline.Pipeline.take; pipeline.Pipeline.take = lambda *all: time.sleep(0.3) or take(*all); main.main()"
+    "take = pipeline.Pipeline.take; pipeline.Pipeline.take = lambda *all: time.sleep(0.5) or take(*all); main.main()"
 )
 
 
@@ -49,7 +49,7 @@ def test_a_starved_node_skips_to_the_newest_scan_and_goes_on_saying_so(start):
 
     diagnostics = node.heard["diagnostics"]
     before = len(diagnostics)
-    burst(10)  # three seconds of work, in which it finds out that it is too slow
+    burst(10)  # two seconds of work, in which it finds out that it is too slow
     assert len(diagnostics) > before
     answered = len(node.odometry)
     burst(20)

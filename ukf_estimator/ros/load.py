@@ -11,6 +11,7 @@ from ..tracking.tracker import Report
 from .backlog import Waiting
 
 SAMPLES = 5  # over which a median is taken, so that one stall or burst decides nothing
+FEWEST = 3  # of those
 CHEAP = 0.01  # s of work; to skip such a message would gain little
 
 
@@ -40,7 +41,7 @@ class Load:
     def excess(self, sensor: str) -> str:
         """If the node cannot catch up without skipping some of this sensor's messages, say why; else return nothing."""
         work = self._work[sensor]
-        if len(work) < SAMPLES or median(work) < CHEAP or not self._periods[sensor]:
+        if len(work) < FEWEST or median(work) < CHEAP or not self._periods[sensor]:
             return ""
         names = [name for name, periods in self._periods.items() if periods and self._work[name]]
         if sum(median(self._work[name]) / median(self._periods[name]) for name in names) <= 1:

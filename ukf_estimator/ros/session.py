@@ -155,7 +155,6 @@ class Session:
                 self.pipeline.drop(one.sensor, UnusableMessageError("overload", f"{CANNOT_KEEP_UP}, as {reason}"))
             else:
                 self._guarded(one.sensor, partial(self._receive, one))
-                self._diagnose_if_due()  # a timer would have to wait for the end of the backlog
 
     def _why_to_skip(self, sensor: str, deadline: float) -> str:
         """Of a message that is not its sensor's newest. Returns nothing if it is to be tracked."""
@@ -209,6 +208,7 @@ class Session:
         reports = work()
         self._publish(reports, now)
         self._load.note_work(reports, time.monotonic() - started)
+        self._diagnose_if_due()  # the timer would have to wait for the end of the backlog
 
     def _publish(self, reports: list[Report], now: int) -> None:
         for report in reports:
