@@ -12,7 +12,7 @@ SENSORS = {"all": {}, "lidar": {"sensors": ["lidar"]}, "radars": {"lidar.enabled
 RULES = Rules(cutoff=4.0, min_speed=1.0, rate=10.0, skip=1.0)
 FORMAT = (
     "GOSPA {gospa:.2f} m, recall {recall:.2f}, {false_per_frame:.2f} false per frame, "
-    "velocity RMSE {velocity_rmse:.2f} m/s, {id_switches} id switches"
+    "velocity RMSE {velocity_rmse:.2f} m/s, {id_switches} id switches, {coverage:.0%} in ellipse"
 )
 
 
