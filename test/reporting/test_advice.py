@@ -57,6 +57,11 @@ def test_a_late_radar_is_named_unless_the_drive_cannot_tell(late):
     assert "time_offset" not in advice(late=late, surge=0.0)
 
 
+def test_no_delay_is_named_on_evidence_that_a_sound_radar_could_give():
+    """At 0.2 m/s², this delay changes the Doppler by 6 cm/s, and real radars are that far off for seconds on end."""
+    assert "time_offset" not in advice(late=0.3, surge=0.4, seconds=8)
+
+
 def test_a_wrong_sign_is_not_taken_for_a_radar_that_faces_backwards():
     assert advice(sign=-1).endswith("set radar.doppler_sign to -1")
 

@@ -30,6 +30,7 @@ FIT_ROUNDS = 10
 KEPT_SCANS, MOST_RETURNS = 20, 200  # by which a wrong sign is told from a radar that faces backwards
 WRONG_SPEED = 0.2  # share of the speed; if the two velocities differ by more, what stands is not most of the scene
 LEAST_YAW_STD, LEAST_DELAY_STD = 2e-3, 0.03  # rad and s: what a radar's own optics and filters may add
+SPELL_ERROR = 0.05  # m/s by which a radar's Doppler and its poses may disagree for a whole spell, with no fault
 
 
 class Glimpse(NamedTuple):
@@ -96,7 +97,7 @@ def against_poses(glimpses: Collection[Glimpse]) -> Misalignment:
     """The yaw to add to the radar's pose, and how late its stamps are. Either is vague if the drive cannot tell."""
     drive = _drive_of(glimpses)
     spells = np.unique(drive.time // (SPELL * 1e-9), return_inverse=True)[1]
-    if spells.max(initial=0) + 1 < FEWEST_SPELLS:
+    if (spell_count := spells.max(initial=0) + 1) < FEWEST_SPELLS:
         return Misalignment()
     ratios = drive.by_poses * drive.by_doppler.conj()
     yaw, delay, scale = math.atan2(np.median(ratios.imag), np.median(ratios.real)), 0.0, 0.0
@@ -109,6 +110,7 @@ def against_poses(glimpses: Collection[Glimpse]) -> Misalignment:
         yaw, delay, scale = (np.array([yaw, delay, scale]) + steps).tolist()
     if not abs(scale) < WRONG_SPEED:
         return Misalignment()
+    delay_std = max(delay_std, SPELL_ERROR / max(_telling_change(drive) * math.sqrt(spell_count), 1e-9))
     return Misalignment(
         yaw=Measured(math.remainder(yaw, math.tau), math.hypot(yaw_std, LEAST_YAW_STD)),
         delay=Measured(delay, math.hypot(delay_std, LEAST_DELAY_STD)),
@@ -134,6 +136,15 @@ def _drive_of(glimpses: Collection[Glimpse]) -> _Drive:
     is_usable = np.zeros(len(time), bool)
     is_usable[2:-2] = time[4:] - time[:-4] < 8 * SPACING
     return _Drive(*(column[is_usable] for column in (time, by_doppler, by_poses, np.gradient(by_poses, time))))
+
+
+def _telling_change(drive: _Drive) -> float:
+    """The RMS acceleration that shows a delay, in m/s².
+
+    An acceleration that keeps in step with the velocity shows none, as a yaw or a scale would have the same effect.
+    """
+    in_step = drive.by_poses * np.vdot(drive.by_poses, drive.change) / np.vdot(drive.by_poses, drive.by_poses)
+    return math.sqrt(np.mean(abs(drive.change - in_step) ** 2))
 
 
 def _step(effects: Array, misses: Array, spells: Array) -> tuple[Array, Array]:
