@@ -6,7 +6,7 @@ from support import OBJ_POSE, ROOT, Run, table, turned
 
 from benchmarks.advice import FAULTS, advice_on
 from benchmarks.crowd_accuracy import CROWDS, score_crowd
-from benchmarks.fusion_accuracy import MOTORWAY, SENSORS, TOWNS, score_fusion
+from benchmarks.fusion_accuracy import MOTORWAY, SENSORS, TOWNS, reports_with, score_fusion
 from benchmarks.path_accuracy import score_paths
 from benchmarks.scene_accuracy import HARBOURS, NO_LIDAR, score
 from benchmarks.street_accuracy import Unposed, score_street
@@ -158,6 +158,15 @@ def test_the_motorway_is_tracked_better_by_both_sensors_than_by_either(bags):
     both, lidar_alone, radars_alone = (score_fusion(bags / MOTORWAY, sensors) for sensors in SENSORS)
     assert both["recall"] >= 0.85
     assert both["gospa"] < min(5.0, lidar_alone["gospa"], radars_alone["gospa"])
+
+
+def test_no_car_that_a_radar_has_seen_on_the_motorway_is_said_to_stop_dead(bags):
+    """Those are the ones that drive the robot's way, along x."""
+    speeds = {}
+    for track in (track for report in reports_with(bags / MOTORWAY, "all") for track in report.tracks):
+        assert track.moving or speeds.get(track.track_id, 0) < 10
+        speeds[track.track_id] = track.vx
+    assert max(speeds.values()) > 25
 
 
 @pytest.mark.parametrize(("name", "mark"), list(zip(TOWNS, (3.9, 4.0, 6.0, 3.4), strict=True)))

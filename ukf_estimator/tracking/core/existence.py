@@ -26,6 +26,7 @@ LONGEST_HIDDEN = 5  # timeouts; by then a hidden object could be anywhere
 LONG_RUN = 15  # detections in a row, which clutter does not feign
 LEAST_PRESENCE = 0.1  # with which a track competes for a detection, so that one that was missed can come back
 LIKELY = 0.5  # the probability above which an object is taken to be there
+FAST = 4.0  # m/s from which nothing stops between two scans, so an earlier word that it moves still holds
 
 
 def ceiling(rules: TrackSettings) -> float:
@@ -151,6 +152,7 @@ def sum_up(track: Row, sensors: Table, stamp: int, rules: Row) -> None:
     """Set what the accounts come to, and end the track if none has any credit left."""
     best, total, presence, streak = -math.inf, 0.0, 0.0, 0
     moves = stands = located = in_range = False
+    is_under_way = track.moving and squared(track.velocity) > FAST**2
     for account in range(ACCOUNTS):
         if track.witnesses[account] == NOBODY:
             continue
@@ -160,7 +162,7 @@ def sum_up(track: Row, sensors: Table, stamp: int, rules: Row) -> None:
         presence = max(presence, track.presences[account])
         streak = max(streak, track.streaks[account])
         is_current = track.presences[account] > LIKELY
-        moves |= is_current and track.testimonies[account] == MOVES
+        moves |= (is_current or is_under_way) and track.testimonies[account] == MOVES
         stands |= is_current and track.testimonies[account] == STANDS
         located |= witness.look.locates and track.streaks[account] > 0 and is_reporting(witness, stamp)
     for sensor in sensors:

@@ -217,10 +217,10 @@ def _learn(tracks: Table, detections: Table, sensors: Table, stamp: int, is_exte
             track.credits[track.account] = min(track.credits[track.account], 0.0)
         detection = detections[track.detection]
         is_witness = detection.speed_variance > 0 and not stands(detection) and track.credits[track.account] >= VOUCHED
+        if is_witness and track.length and (track.located or track.moving):  # a lidar's miss does not stop it
+            track.testimony = MOVES
         if track.located and track.length:
             track.eligible = is_witness
-            if is_witness:
-                track.testimony = MOVES
         elif is_extended and not track.located:
             track.eligible = track.support >= SUPPORTED  # Doppler is all that it has to show
             _, size = assumed_box(track)
