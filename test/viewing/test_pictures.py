@@ -14,7 +14,9 @@ from ukf_estimator.viewing.snapshots import MOST_SNAPSHOTS, Snapshots
 
 pytest.importorskip("matplotlib")
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
 
+from ukf_estimator.viewing.film import Film
 from ukf_estimator.viewing.plot import Plot
 
 
@@ -45,6 +47,25 @@ def test_the_robot_drives_to_the_right_however_its_sensor_is_mounted(course, mou
     assert all(abs(one.real) < camera.width / 2 and abs(one.imag) < camera.width * ASPECT / 2 for one in (robot, car))
 
 
+def test_a_distant_track_does_not_shrink_the_near_ones_to_specks():
+    starts = np.array([(5, 3), (10, -4), (-8, 6), (15, 0), (150, 0)])
+    scans = (Scan(SECOND + k * SECOND // 10, "lidar", starts + np.array([0.15 * k, 0])) for k in range(25))
+    snapshots = snapshots_of(Run(scans).reports)
+    assert (len(snapshots[-1].tracks), Camera.following(snapshots).width) == (5, 80)
+
+
+def test_a_legend_of_long_names_stays_in_the_film(tmp_path):
+    names = [f"a_radar_with_a_long_name_{side}" for side in ("front", "rear")]
+    overrides = {"sensors": names} | {f"{name}.type": "radar" for name in names}
+    film = Film(load_settings(None, overrides))
+    for report in Run([Scan(SECOND + k * SECOND // 10, names[k % 2], [(9, 0)]) for k in range(4)], overrides).reports:
+        film.add(report)
+    film.save(tmp_path / "run.gif", "", Scorer())
+    with Image.open(tmp_path / "run.gif") as picture:
+        (columns,) = (np.asarray(picture.convert("L"))[545:] < 200).any(axis=0).nonzero()
+        assert 5 < columns.min() < columns.max() < picture.width - 5
+
+
 def test_a_long_run_is_sampled_from_start_to_end():
     stamps = [shot.stamp for shot in snapshots_of(Run(convoy(0, 0, seconds=70)).reports)]
     assert MOST_SNAPSHOTS / 2 <= len(stamps) <= MOST_SNAPSHOTS
@@ -71,10 +92,10 @@ def test_no_label_hides_another_or_leaves_its_panel(tmp_path, reports, fewest):
 
 
 def test_a_film_has_a_frame_per_sweep_and_its_width_can_be_set(cli, tmp_path):
-    image, inks = pytest.importorskip("PIL.Image"), []
+    inks = []
     for options in ([], ["--width", 400]):
         cli("demo", "--duration", 1.5, "--plot", tmp_path / "run.gif", *options)
-        with image.open(tmp_path / "run.gif") as film:
+        with Image.open(tmp_path / "run.gif") as film:
             assert film.n_frames == 15
             film.seek(14)
             (columns,) = (np.asarray(film.convert("L"))[60:480] < 200).any(axis=0).nonzero()

@@ -124,3 +124,9 @@ def test_a_failed_run_leaves_the_old_file(cli, log, tmp_path):
     (out := tmp_path / "run.rrd").write_text("precious")
     cli("replay", log, "--output", out, status=1)
     assert (out.read_text(), sorted(tmp_path.iterdir())) == ("precious", [log, out])
+
+
+def test_a_full_disk_stops_the_run_and_is_named(cli, log, tmp_path, monkeypatch):
+    monkeypatch.setattr("ukf_estimator.viewing.rerun_file.LEAST_ROOM", float("inf"))
+    assert "run.rrd: the disk is nearly full" in cli("replay", log, "--output", tmp_path / "run.rrd", status=1).err
+    assert list(tmp_path.iterdir()) == [log]

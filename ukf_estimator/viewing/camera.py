@@ -16,6 +16,7 @@ ZOOM_OUT = 1.3  # its width over theirs
 NARROWEST = 8.0  # m
 STREET = 80.0  # m; in a wider view, the boxes of a street's cars and walkers would be specks
 BOXES_ACROSS = 20  # but it may be as wide as so many of the usual moving box, which suits ships
+DISTANCES_ACROSS = 4  # or, where tracks have no size, as so many times their usual distance
 OFF_CENTRE = 0.35  # share of the view by which the robot may be off its middle
 TRAVELS = 2.0  # m that the robot must go, for its way to tell which side is its front
 
@@ -35,7 +36,7 @@ class Camera(NamedTuple):
         (left, bottom), (right, top) = np.percentile([seen.real, seen.imag], IN_VIEW, axis=1)
         left, bottom, right, top = min(left, 0), min(bottom, 0), max(right, 0), max(top, 0)
         needed = max(ZOOM_OUT * max(right - left, (top - bottom) / ASPECT), NARROWEST)
-        width = width or min(needed, _widest(snapshots))
+        width = width or min(needed, max(STREET, _widest(snapshots)))
         reach = OFF_CENTRE * width * min(width / needed, 1.0) ** 2 if width < needed else width
         x, y = np.clip([(left + right) / 2, (bottom + top) / 2 / ASPECT], -reach, reach)
         return centred._replace(width=width, middle=complex(x, y * ASPECT))
@@ -66,5 +67,9 @@ def _of_interest(snapshots: Sequence[Snapshot], camera: Camera) -> Array:
 
 
 def _widest(snapshots: Sequence[Snapshot]) -> float:
-    lengths = [track.length for shot in snapshots for track in shot.tracks if track.moving and track.length]
-    return max(STREET, BOXES_ACROSS * float(np.median(lengths))) if lengths else np.inf
+    """The width in which the usual moving track can still be made out. A few distant ones are let go."""
+    moving = [(shot.robot, track) for shot in snapshots for track in shot.tracks if track.moving]
+    if lengths := [track.length for _, track in moving if track.length]:
+        return BOXES_ACROSS * float(np.median(lengths))
+    distances = [abs(complex(track.x, track.y) - robot) for robot, track in moving]
+    return DISTANCES_ACROSS * float(np.median(distances)) if distances else np.inf

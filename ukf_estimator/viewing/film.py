@@ -17,7 +17,7 @@ from ..settings import Settings
 from ..tracking.tracker import Report
 from .camera import ASPECT
 from .labels import plain
-from .overhead import Overhead, columns_for
+from .overhead import LEGEND, Overhead, columns_for
 from .snapshots import PERIOD, Snapshots
 
 WIDTH, DPI = 10.0, 100  # inches, and pixels to each
@@ -69,7 +69,7 @@ def _stage(overhead: Overhead, title: str) -> tuple[Any, Any]:
     overhead.frame(axes)
     axes.spines[:].set_color("#dee2e6")
     figure.text(0.01, 1 - CAPTION / 2 / height, plain(title), va="center", fontweight="bold")
-    figure.legend(handles=entries, loc="lower center", ncol=columns, frameon=False, fontsize=9, borderaxespad=0.1)
+    figure.legend(handles=entries, loc="lower center", ncol=columns, **LEGEND)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return canvas, axes

@@ -50,7 +50,7 @@ class Labeller:
 
     def _free_place(self, axes: Any, label: Label, box: Bbox, taken: list[Bbox]) -> tuple[str, Bbox] | None:
         for text in label.texts:
-            size = np.array([_width(text) + PADDING, LINE_HEIGHT * FONT_SIZE]) * axes.figure.dpi / 72
+            size = np.array([text_width(text) + PADDING, LINE_HEIGHT * FONT_SIZE]) * axes.figure.dpi / 72
             for side in (BELOW if label.key in self._below else ABOVE, *SIDES):
                 middle = box.get_points().mean(axis=0) + np.multiply(side, (box.size + size) / 2 + GAP)
                 place = Bbox([middle - size / 2, middle + size / 2])
@@ -66,7 +66,7 @@ def plain(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _width(text: str) -> float:
+def text_width(text: str) -> float:
     """In points."""
     return text_to_path.get_text_width_height_descent(text, FontProperties(size=FONT_SIZE), ismath=False)[0]
 

@@ -17,13 +17,14 @@ from ..tracking.core.geometry import as_pairs
 from ..tracking.prediction.paths import Predictor
 from ..tracking.reports.target import Target
 from .camera import ASPECT, Camera
-from .labels import Label, Labeller
+from .labels import FONT_SIZE, Label, Labeller, text_width
 from .palette import FOLLOWED, MOVING, ROBOT, STANDING, sensor_colour
 from .shapes import box_of, ellipse_of, label_of, paths_of
 from .snapshots import Snapshot
 
 MANY_POINTS = 300  # more are drawn smaller
-MOST_COLUMNS = 9  # of the legend
+LEGEND: dict[str, Any] = {"fontsize": FONT_SIZE, "frameon": False, "columnspacing": 1.2, "borderaxespad": 0.1}
+LEGEND_WIDTH, ENTRY_MARGIN = 700, 4 * FONT_SIZE  # points: the most, and what an entry takes besides its text
 DOT = 0.005  # of the view's width: the side of a track that has no size
 ARROWHEAD = np.array([1, -0.8 + 0.7j, -0.4, -0.8 - 0.7j, 1])
 SCALE_STEPS = np.outer(10.0 ** np.arange(-2, 7), (1, 2, 5)).ravel()  # m; the lengths that the scale bar may have
@@ -121,8 +122,10 @@ class Overhead:
 
 
 def columns_for(entries: Sequence[Line2D]) -> int:
-    """Spread a legend evenly over as few rows as it needs."""
-    return math.ceil(len(entries) / math.ceil(len(entries) / MOST_COLUMNS))
+    """Spread a legend evenly over as few rows as let it fit."""
+    widths = np.array([text_width(str(entry.get_label())) + ENTRY_MARGIN for entry in entries])
+    choices = (math.ceil(len(widths) / rows) for rows in range(1, len(widths)))
+    return next((count for count in choices if sum(map(max, np.array_split(widths, count))) <= LEGEND_WIDTH), 1)
 
 
 def _active(snapshot: Snapshot) -> list[Target]:

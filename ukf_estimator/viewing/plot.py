@@ -19,13 +19,12 @@ from . import charts
 from .camera import ASPECT, Camera
 from .history import History, Series
 from .labels import plain
-from .overhead import Overhead, columns_for
+from .overhead import LEGEND, Overhead, columns_for
 from .route import Route
 from .snapshots import Snapshot, Snapshots
 
 SIZE, DPI = (16, 10), 100  # inches, and pixels to each
 TRAVEL = 0.05  # of the view's width, that a track goes to make a moment busy
-LEGEND: dict[str, Any] = {"fontsize": 9, "frameon": False, "columnspacing": 1.2, "borderaxespad": 0.1}
 
 # Where the panels are, in shares of the figure: left, bottom, width and height. Labels are placed by their pixels, so
 # the layout is fixed.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,6 +33,8 @@ INPUT_SHARE, TRACK_SHARE, CHART_SHARE = 0.62, 0.3, 0.05  # of the file's size; t
 FEWEST_POINTS, MOST_POINTS = 10_000, 80_000  # of a scan. Rather than have fewer, scans are left out
 POINT_BYTES = 12
 BATCHES = rr.ChunkBatcherConfig(flush_tick=timedelta(seconds=5), flush_num_bytes=2**20)  # small chunks waste space
+# Once one of its writes has failed, Rerun may wait for ever. So the run stops before the disk is full.
+LEAST_ROOM, PATIENCE = 30e6, 30.0  # bytes that must be free, and s for the last write
 RANGE_SAMPLES = 2000  # of moving tracks' distances, from which the view is chosen
 NEAREST, USUAL = 4.0, 30.0  # m that the view reaches at least, and if nothing moved
 KEY = (
@@ -47,19 +50,21 @@ def rerun_file(path: Path, recording: Recording, predictor: Predictor, size: flo
         stream = rr.RecordingStream("ukf_estimator", batcher_config=BATCHES)
         try:
             stream.save(draft)
-            yield RerunFile(stream, recording, predictor, size)
-            stream.flush()
+            yield RerunFile(stream, draft, recording, predictor, size)
+            stream.flush(timeout_sec=PATIENCE)
         except RuntimeError as error:
             raise InputError(f"{path}: Rerun cannot write it: {error}") from error
-        finally:
-            stream.disconnect()
+        stream.disconnect()
 
 
 class RerunFile:
     """It watches a replay for the inputs and warnings, and is a sink for the tracks, which may be smoothed."""
 
-    def __init__(self, stream: rr.RecordingStream, recording: Recording, predictor: Predictor, size: float) -> None:
+    def __init__(
+        self, stream: rr.RecordingStream, draft: Path, recording: Recording, predictor: Predictor, size: float
+    ) -> None:
         self._stream, self._recording, self._settings = stream, recording, recording.settings
+        self._draft = draft
         self._scene = Scene(stream, predictor)
         self._inputs, self._tracks, self._charts = (
             Budget(size * one) for one in (INPUT_SHARE, TRACK_SHARE, CHART_SHARE)
@@ -76,6 +81,7 @@ class RerunFile:
 
     def watch(self, moment: Moment) -> None:
         scan, share = moment.report.scan, self._share_read()
+        self._check_room()
         self._watched += 1
         self._scene.set_time(scan.stamp)
         for warning in moment.new_warnings:
@@ -89,6 +95,7 @@ class RerunFile:
         self._added += 1
         if not self._tracks.allows(self._share_read() * self._added / self._watched):  # smoothed ones come afterwards
             return
+        self._check_room()
         self._scene.set_time(report.stamp)
         robot, moving = complex(report.scan.pose.x, report.scan.pose.y), [one for one in report.tracks if one.moving]
         self._ranges.extend(abs(complex(track.x, track.y) - robot) for track in moving)
@@ -124,6 +131,10 @@ class RerunFile:
         if self._scene.origin.any():
             origin = ", ".join(f"{value:.0f}" for value in self._scene.origin)
             yield f"The .rrd has its origin at ({origin}) m in {self._settings.world_frame}, to keep its precision."
+
+    def _check_room(self) -> None:
+        if self._draft.is_file() and shutil.disk_usage(self._draft).free < LEAST_ROOM:
+            raise InputError(f"{self._draft.name}: the disk is nearly full; make room, or pass a smaller --rrd-size")
 
     def _share_read(self) -> float:
         return self._recording.read / max(self._recording.size, 1)
