@@ -70,6 +70,14 @@ def test_recorded_tf_is_kept_and_all_is_put_on_the_clock_of_the_stamps(cli, tmp_
     assert yaml.safe_load(offers["/tf_static"]["offered_qos_profiles"])[0]["durability"] == 1  # transient local
 
 
+def test_a_written_pose_comes_no_later_than_a_scan_that_was_recorded_before_its_stamp(cli, tmp_path):
+    with writing_bag(tmp_path / "in.mcap") as bag:
+        for stamp in range(2 * SECOND, 4 * SECOND, SECOND // 10):
+            bag.write("/lidar", stamp - SECOND, message_of(Returns(stamp, "laser", np.c_[[3.0, 4, 0]]), blank, ""))
+    cli("replay", tmp_path / "in.mcap", "--output", tmp_path / "out.mcap", "--with-inputs")
+    assert cli("replay", tmp_path / "out.mcap", "--json").json["estimates"] == 20
+
+
 def test_a_log_gives_its_rows_as_clouds(cli, log, tmp_path):
     cli("replay", log, "--output", tmp_path / "out.db3", "--with-inputs")
     assert [one.frame for one in messages(Bag(tmp_path / "out.db3"), "/radar")] == ["odom"] * 50

@@ -28,13 +28,14 @@ class BagInputs:
         self._inputs = recording.inputs()
         self._next = next(self._inputs, None)
         self._shift = 0  # ns from an input's time of recording to the clock of the stamps
+        self._lead = 0  # ns by which the scans still come before their stamps, and so their poses must too
         self._last_diagnostics: int | None = None
         self._placers: dict[str, str] = {}  # for each root frame that the bag's TF leaves loose, a sensor under it
 
     def watch(self, moment: Moment) -> None:
         stamp = moment.report.stamp
         if self._last_diagnostics is None:
-            self._shift = self._clock_offset(stamp)
+            self._match_clocks(stamp)
         if self._last_diagnostics is None or abs(stamp - self._last_diagnostics) >= DIAGNOSTICS_PERIOD:
             self._bag.write("/diagnostics", stamp, self._messages.diagnostics(stamp, NODE_NAME, moment.statuses))
             self._last_diagnostics = stamp
@@ -48,10 +49,10 @@ class BagInputs:
     def finish(self) -> None:
         self._copy_until(float("inf"))
 
-    def _clock_offset(self, first_stamp: int) -> int:
+    def _match_clocks(self, first_stamp: int) -> None:
         """A viewer plays by the times of recording, and the tracks are written at their stamps."""
         offset = first_stamp - next((one.time for one in self._recording.inputs() if one.is_scan), first_stamp)
-        return offset if abs(offset) > OTHER_CLOCK else 0
+        self._shift, self._lead = (offset, 0) if abs(offset) > OTHER_CLOCK else (0, max(offset, 0))
 
     def _copy_until(self, stamp: float) -> None:
         while self._next and (time := max(self._next.time + self._shift, 0)) <= stamp:
@@ -65,4 +66,4 @@ class BagInputs:
         is_loose = frame and root != recording.tree.root(self._world)
         if is_loose and self._placers.setdefault(root, measured.sensor) == measured.sensor:
             pose = measured.placement.pose @ pipeline.locator.relative(frame, root, measured.stamp, extrapolate=True)
-            self._bag.write("/tf", measured.stamp, self._messages.link(measured.stamp, root, pose))
+            self._bag.write("/tf", max(measured.stamp - self._lead, 0), self._messages.link(measured.stamp, root, pose))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import StoragePlugin, Writer
 
+from ..errors import InputError
 from .bag_types import typestore
 from .bags import absolute
 from .files import ending, replacing
@@ -53,7 +55,10 @@ def writing_bag(path: Path) -> Iterator[BagWriter]:
     storage = StoragePlugin.SQLITE3 if ending(path) == ".db3" else StoragePlugin.MCAP
     with replacing(path, folder=not single) as draft:
         folder = draft.with_name("bag") if single else draft
-        with Writer(folder, version=8, storage_plugin=storage) as writer:
-            yield BagWriter(writer)
+        try:
+            with Writer(folder, version=8, storage_plugin=storage) as writer:
+                yield BagWriter(writer)
+        except sqlite3.Error as error:
+            raise InputError(f"{path}: cannot write it: {error}") from error
         if single:
             next(folder.glob(f"*{ending(path)}")).rename(draft)
