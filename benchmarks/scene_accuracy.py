@@ -46,3 +46,6 @@ def main():
     for name in ("road-0103", "radar-0655", "radar-0796", *HARBOURS):
         show(f"{name} with no parameters", FORMAT.format(**score_defaults(bags / name)))
     show("road-0103 with the lidar blind 40% of the time", FORMAT.format(**score_with_dropouts(bags / "road-0103")))
+    for name in ("road-0103", "radar-0655", "radar-0796", *HARBOURS):
+        empty = scored(bags / name, [], RULES["harbour" if name in HARBOURS else "road"], uses_view=False)
+        show(f"{name} with no tracks at all", f"GOSPA {empty['gospa']:.1f} m")

@@ -1,5 +1,6 @@
-"""Raw lidar on real streets, with no parameters."""
+"""Raw lidar on real streets, and a laser among walkers, with no parameters."""
 
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -15,13 +16,14 @@ from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.settings.parameters import changed
 from ukf_estimator.tracking.core.geometry import Displacement
 
-from .common import data, scored, show
+from .common import data, reports_of, scored, show
 
 RULES = Rules(cutoff=2.5, stale=0.05, min_speed=1.0, min_points=5)
 FORMAT = (
     "recall {recall:.2f}, {false_per_frame:.2f} false per scan, centre RMSE {position_rmse:.2f} m, "
     "velocity RMSE {velocity_rmse:.2f} m/s, "
 )
+WALKERS = {"demo_stationary_simple_environment": 3, "positive_1": 1}
 ELLIPSE, DRIFT = "{coverage:.0%} in ellipse", "drift {drift:.1f} m in {driven:.0f} m"
 
 
@@ -97,6 +99,14 @@ def score_street(bag, pipeline=Pipeline):
     return found | dict(zip(("drift", "driven"), pipeline.drift(), strict=True))
 
 
+def count_walkers(bag, walkers):
+    """These recordings have no truth, but the number of walkers is known."""
+    reports = [report for report in reports_of(bag, load_settings()) if report.tracks]
+    share = np.mean([len(report.tracks) == walkers for report in reports])
+    scans = Counter(track.track_id for report in reports for track in report.tracks)
+    return f"{share:.0%} of the scans with a track have {walkers}; scans per id: {list(scans.values())}"
+
+
 def main():
     if bags := data("bags"):
         for name in ("kitti-0005", "lyft-a005"):
@@ -107,3 +117,5 @@ def main():
                 found = [score_street(bags / name, pipeline) for pipeline in pipelines]
                 mean = {key: np.mean([one[key] for one in found]) for key in found[0]}
                 show(f"{name} {label}", (FORMAT + (DRIFT if "drift" in mean else ELLIPSE)).format(**mean))
+        for name, walkers in WALKERS.items():
+            show(name, count_walkers(bags / f"people/{name}.bag", walkers))
