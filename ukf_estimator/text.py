@@ -18,7 +18,7 @@ MARKS = (
 )
 
 # What a spreadsheet saves in place of a value, in any language: #DIV/0!, #NAME?, #N/A, or ### if a column is narrow
-SPREADSHEET_ERROR = re.compile(r"#[^\s#,;|a-z]{2,15}[!?]|#\w/\w\b|#NV\b|#{3,}")
+SPREADSHEET_ERROR = re.compile(r"#[^\s#,;|a-z]{2,15}[!?]|#\w/\w\b|#(NV|GETTING_DATA)\b|#{3,}")
 
 
 def open_text(path: Path) -> TextIO:

@@ -185,6 +185,11 @@ def test_the_table_gives_its_units_and_says_what_it_counts(cli, two_objects, tmp
     assert "--min-speed 0.5" in result.err
 
 
+def test_a_view_that_holds_no_object_is_remarked_on(cli, two_objects, tmp_path):
+    (tmp_path / "view.csv").write_text("stamp,x,y,range\n0,5000,5000,10")
+    assert "no true object counts in the region of view.csv" in cli("evaluate", two_objects).err
+
+
 @pytest.mark.parametrize(
     ("view", "options", "error"),
     [

@@ -194,5 +194,6 @@ def test_a_sensor_that_only_the_bag_names_can_be_set(cli, bag, tmp_path):
     summary = cli("replay", tmp_path / "two.mcap", "--json", "-p", "radar_left.enabled:=false").json
     assert [summary["sensors"][f"radar_{side}"]["received"] for side in ("left", "right")] == [0, 25]
     assert "Nothing gave the pose of radar_right" in summary["verdict"]
+    assert cli("replay", bag, "--json").json["verdict"].startswith("No action needed, if lidar and radar stood still.")
     error = cli("replay", tmp_path / "two.mcap", "-p", "radar_lft.enabled:=false", status=1).err
     assert "did you mean radar_left.enabled" in error

@@ -42,6 +42,8 @@ def test_titles_comments_and_flags_in_words(truth, head):
         ("stamp;id;x;y\n#NV;a;0;0", "line 2: stamp is '#NV'"),
         ("stamp\tid\tx\ty\n########\ta\t0\t0", "line 2: stamp is '########'"),
         ("id,stamp,x,y\n#N/A,1,0,0", "line 2: id is '#N/A'"),
+        ("stamp,id,x,y\n#GETTING_DATA,a,0,0", "line 2: stamp is '#GETTING_DATA'"),
+        ("stamp,id,x,y,class\n1,a,0,0,#N/A", "line 2: class is '#N/A'"),
         ("A title\nstamp,x,y\n1,0,0", "needs the column id; it has stamp, x, y"),
     ],
 )

@@ -52,7 +52,7 @@ def evaluate(path: Path, settings: Settings, task: Task) -> Evaluation:
     _check_stamps(truth, min(one.stamp for one in listings), max(one.stamp for one in listings))
     frames = scored_frames(truth, listings, views, rules)
     classes = {name.lower() for name in truth["class"]}
-    notes = recording.notes + _notes_on(frames, rules)
+    notes = recording.notes + _notes_on(frames, rules, views is not None)
     return Evaluation(tally(frames, rules), classes, views is not None, notes, recording.warnings, recording.failed)
 
 
@@ -69,10 +69,12 @@ def check_class(name: str, evaluations: Sequence[Evaluation]) -> None:
         raise InputError(f"--class {name}: the truth has no such class; it has {', '.join(sorted(classes))[:200]}")
 
 
-def _notes_on(frames: Sequence[Frame], rules: Rules) -> list[str]:
+def _notes_on(frames: Sequence[Frame], rules: Rules, has_view: bool) -> list[str]:
     """Truth seldom lists walls and hedges, while a raw lidar's tracks include all that stands."""
     if not frames:
         return ["no moment was scored: the truth is too short for --skip or --rate, or has nothing of this --class"]
+    if has_view and all(frame.truth["ignore"].all() for frame in frames):
+        return [f"no true object counts in the region of {VIEW_TABLE}: it must be in world_frame, metres and radians"]
     if rules.min_speed:
         return []
     unlisted = 0

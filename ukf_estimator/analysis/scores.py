@@ -51,7 +51,7 @@ def figures(tallies: Iterable[Tally]) -> dict[str, float | None]:
         "hota": float(100 * np.sqrt(detection * association).mean()) if objects + rows else None,
         "id_switches": int(total["switches"]),
         "recall": ratio("pairs", "objects"),
-        "false_per_frame": float((rows - total["pairs"]) / max(total["frames"], 1)),
+        "false_per_frame": float((rows - total["pairs"]) / total["frames"]) if total["frames"] else None,
         **{f"{name}_rmse": ratio(name, f"{name}_count", 0.5) for name in ("position", "velocity", "axis", "length")},
         "coverage": ratio("covered", "pairs"),
     }

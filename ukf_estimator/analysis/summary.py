@@ -44,8 +44,11 @@ class Summary(NamedTuple):
         """Whether anything needs doing; then a few sentences on how far the tracks and their covariance hold."""
         lead, *reasons = self._judgement()
         caveat = ["The recording is incomplete."] if self.read_warnings else []
-        proviso = [f"Nothing gave the pose of {name}: if it moved, its tracks are wrong." for name in self.unplaced]
-        return " ".join([TO_DO if self.warnings else lead, *caveat, *reasons, *proviso])
+        lead, names = TO_DO if self.warnings else lead, " and ".join(self.unplaced)
+        if names:
+            lead = f"{lead[:-1]}, if {names} stood still." if lead == NOTHING_TO_DO else lead
+            caveat.append(f"Nothing gave the pose of {names}, so any motion of the robot makes the tracks wrong.")
+        return " ".join([lead, *caveat, *reasons])
 
     def as_json(self) -> dict[str, Any]:
         return {

@@ -57,14 +57,15 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print_result(json.dumps({"rules": rules._asdict(), "runs": runs}, indent=2))
     else:
-        print_result("\n\n".join([*map(_as_text, runs), _what_counts(rules, runs[0]["recordings"])]))
+        legend = [_what_counts(rules, runs[0]["recordings"])] if runs[0]["pooled"] else []
+        print_result("\n\n".join([*map(_as_text, runs), *legend]))
     return int(any(isinstance(result, Failure) or result.failed for result in results))
 
 
 def _remarks(path: Path, result: Evaluation | Failure, as_json: bool) -> list[str]:
     """What to say of a recording beside the figures. JSON holds the notes itself."""
     if isinstance(result, Failure):
-        return [f"Error: {path}: {result.reason}"]
+        return [f"Error: {path}: {result.reason.removeprefix(f'{path.resolve()}: ')}"]
     notes = [] if as_json else [f"Note: {path}: {note}" for note in result.notes]
     return notes + [f"Warning: {warning}" for warning in result.warnings]
 

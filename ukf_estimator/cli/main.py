@@ -7,7 +7,8 @@ import gc
 import math
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -76,7 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
     drawing = argparse.ArgumentParser(add_help=False)
     drawing.add_argument(
         "--width",
-        type=_positive,
+        type=_between(0.1),
         metavar="METRES",
         help="of the view from above in --plot; by default it fits the scene",
     )
@@ -101,7 +102,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--with-inputs", action="store_true", help="add the sensors' messages, TF and diagnostics to the written bag"
     )
     replay.add_argument(
-        "--rrd-size", type=_megabytes, metavar="MB", help="thin a Rerun recording to this size (default: 250)"
+        "--rrd-size", type=_between(2), metavar="MB", help="thin a Rerun recording to this size (default: 250)"
     )
     replay.add_argument("--tracks", type=Path, metavar="FILE", help="every confirmed track, as CSV")
     replay.add_argument("--predictions", type=Path, metavar="FILE", help="every moving track's path ahead, as CSV")
@@ -150,20 +151,20 @@ def build_parser() -> argparse.ArgumentParser:
     )
     evaluate.add_argument(
         "--min-speed",
-        type=_not_negative,
+        type=_between(0),
         default=0.0,
         metavar="M/S",
         help="slower objects are not missed, nor slower tracks false",
     )
     evaluate.add_argument(
         "--rate",
-        type=_rate,
+        type=partial(_positive, most=1000),
         default=0.0,
         metavar="HZ",
         help="score the newest report this often, as a planner would meet it, and not at the truth's stamps",
     )
     evaluate.add_argument(
-        "--skip", type=_not_negative, default=0.0, metavar="SECONDS", help="leave out the start of the truth"
+        "--skip", type=_between(0), default=0.0, metavar="SECONDS", help="leave out the start of the truth"
     )
     evaluate.add_argument(
         "--min-points",
@@ -203,27 +204,18 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _positive(text: str) -> float:
-    if not 0 < (value := _number(text)) <= 1e6:
-        raise argparse.ArgumentTypeError(f"must be a number above 0 and at most 1e6, not {text!r}")
-    return value
+def _between(least: float, most: float = 1e6) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not least <= (value := _number(text)) <= most:
+            raise argparse.ArgumentTypeError(f"must be a number from {least:g} to {most:.0f}, not {text!r}")
+        return value
+
+    return number
 
 
-def _megabytes(text: str) -> float:
-    if not 2 <= (value := _number(text)) <= 1e6:
-        raise argparse.ArgumentTypeError(f"must be a number from 2 to 1e6, not {text!r}")
-    return value
-
-
-def _rate(text: str) -> float:
-    if not 0 < (value := _number(text)) <= 1000:
-        raise argparse.ArgumentTypeError(f"must be a number above 0 and at most 1000, not {text!r}")
-    return value
-
-
-def _not_negative(text: str) -> float:
-    if not 0 <= (value := _number(text)) <= 1e6:
-        raise argparse.ArgumentTypeError(f"must be a number from 0 to 1e6, not {text!r}")
+def _positive(text: str, most: float = 1e6) -> float:
+    if not 0 < (value := _number(text)) <= most:
+        raise argparse.ArgumentTypeError(f"must be a number above 0 and at most {most:.0f}, not {text!r}")
     return value
 
 

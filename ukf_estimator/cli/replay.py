@@ -19,6 +19,7 @@ from ..terminal import say
 from .common import picture_of, recording_settings, show
 
 RRD_SIZE = 250.0  # MB
+ENDINGS = ".csv", ".tum", ".mcap", ".db3", ".rrd"  # of --output
 
 
 def run(arguments: Namespace) -> int:
@@ -34,15 +35,22 @@ def run(arguments: Namespace) -> int:
         for finish in outputs.finishers:
             finish(summary)
     for path in filter(None, paths):
-        say(f"Wrote {path}" + f"; open it with `rerun {path}`" * (ending(path) == ".rrd"))
+        say(f"Wrote {path}{'' if path is arguments.plot else _about(path)}")
     show(summary, arguments.json)
     return int(recording.failed)
+
+
+def _about(path: Path) -> str:
+    """What to add to the name of an output. A misspelt ending gives a table, which must not go unnoticed."""
+    if ending(path) == ".rrd":
+        return f"; open it with `rerun {path}`"
+    return "" if ending(path) in ("", *ENDINGS) else ", as CSV"
 
 
 def _check_options(arguments: Namespace) -> None:
     output = arguments.output
     is_bag, is_rrd = output and names_a_bag(output), output and ending(output) == ".rrd"
-    check_ending(output, (".csv", ".tum", ".mcap", ".db3", ".rrd"))
+    check_ending(output, ENDINGS)
     check_ending(arguments.tracks, (".csv",))
     check_ending(arguments.predictions, (".csv",))
     if is_rrd:

@@ -63,6 +63,8 @@ def _object(row: TableRow, ids: dict[str, int], min_points: int) -> tuple[object
     name, flag = row.cells.get("id"), row.cells.get("ignore", "")
     if not name or SPREADSHEET_ERROR.fullmatch(name):
         raise InputError(f"{row.where}: id is {repr(name) if name else 'missing'}; each object needs one of its own")
+    if SPREADSHEET_ERROR.fullmatch(class_name := row.cells.get("class", "")):
+        raise InputError(f"{row.where}: class is {class_name!r}; leave it empty if it is not known")
     if (ignore := FLAGS.get(flag.lower())) is None:
         raise InputError(f"{row.where}: ignore is {flag[:40]!r}; write 1 or 0, true or false, yes or no")
     return (
@@ -72,7 +74,7 @@ def _object(row: TableRow, ids: dict[str, int], min_points: int) -> tuple[object
         complex(row.number("vx"), row.number("vy")),
         row.number("yaw"),
         row.number("length"),
-        row.cells.get("class", ""),
+        class_name,
         ignore or (min_points > 0 and row.number("points") < min_points),
         math.nan,
     )
