@@ -89,6 +89,7 @@ class _Exchange:
                 robot = reading
             elif robot:
                 self._wait(lambda stamp=reading.stamp: self._listener.has_answer(stamp), "the answer to a scan")
+                self._catch_up()
                 yield self._listener.report(self._recording.pictured(topic, reading, robot))
 
     def last_statuses(self) -> list[Status]:
@@ -97,6 +98,14 @@ class _Exchange:
 
         self._wait(count_all, "the last diagnostics")
         return self._listener.statuses
+
+    def _catch_up(self) -> None:
+        """A scan's NIS values are sent before its objects, but may still be queued behind each other."""
+        heard = None
+        while heard != self._listener.heard:
+            heard = self._listener.heard
+            for _ in range(2):  # one may only end the executor's last round, and take nothing
+                rclpy.spin_once(self._player.node, timeout_sec=0)
 
     def _wait(self, is_done: Callable[..., bool], what: str) -> None:
         deadline = time.monotonic() + PATIENCE

@@ -27,11 +27,12 @@ class Listener:
     """Attributes:
     statuses: those of the latest diagnostics.
     clock: the stamp of those diagnostics.
+    heard: how many messages have come in all.
     """
 
     def __init__(self, node: Any, sensors: tuple[str, ...]) -> None:
         self.statuses: list[Status] = []
-        self.clock = 0
+        self.clock = self.heard = 0
         self._objects: dict[int, Any] = {}  # tables of OBJECT, by stamp
         self._odometry: dict[int, Any] = {}  # by stamp
         self._nis: dict[str, list[float]] = {name: [] for name in sensors}
@@ -43,7 +44,7 @@ class Listener:
             "/diagnostics": (DIAGNOSTICS, self._on_diagnostics),
         }
         for topic, (kind, handler) in handlers.items():
-            node.create_subscription(message_class(kind), topic, handler, DEPTH)
+            node.create_subscription(message_class(kind), topic, partial(self._count, handler), DEPTH)
 
     def has_answer(self, stamp: int) -> bool:
         """Tell whether a scan's objects have come, and the odometry too if the followed target was detected."""
@@ -58,6 +59,10 @@ class Listener:
         target = next((track for track, row in zip(tracks, objects, strict=True) if row["followed"]), None)
         nis, self._nis[scan.sensor] = self._nis[scan.sensor], []
         return Report(scan, scan.stamp, target, bool(target and odometry), tracks, nis)
+
+    def _count(self, handler: Callable[[Any], None], message: Any) -> None:
+        self.heard += 1
+        handler(message)
 
     def _on_objects(self, message: Any) -> None:
         self._objects[stamp_of(message)] = np.frombuffer(bytes(message.data), OBJECT)
