@@ -1,6 +1,7 @@
 """Bags that can be viewed alone, and the layouts for RViz and Foxglove that show them."""
 
 import json
+import os
 import re
 
 import numpy as np
@@ -81,6 +82,11 @@ def test_a_written_pose_comes_no_later_than_a_scan_that_was_recorded_before_its_
 def test_a_log_gives_its_rows_as_clouds(cli, log, tmp_path):
     cli("replay", log, "--output", tmp_path / "out.db3", "--with-inputs")
     assert [one.frame for one in messages(Bag(tmp_path / "out.db3"), "/radar")] == ["odom"] * 50
+
+
+def test_a_pipe_is_refused_as_it_cannot_be_read_twice(cli, tmp_path):
+    os.mkfifo(pipe := tmp_path / "log")
+    assert "not a pipe" in cli("replay", pipe, "--output", tmp_path / "out.mcap", "--with-inputs", status=1).err
 
 
 def test_the_rviz_layout_shows_topics_that_are_there(viewable):

@@ -57,6 +57,8 @@ def _check_options(arguments: Namespace) -> None:
         require("rerun", "writing an .rrd", "rerun", package="rerun-sdk")
     if arguments.with_inputs and not (is_bag or is_rrd):
         raise InputError("--with-inputs is for a bag: add --output with a name that ends in .mcap or .db3, or a folder")
+    if arguments.with_inputs and is_bag and arguments.input.is_fifo():
+        raise InputError(f"{arguments.input}: --with-inputs reads the input twice, so it needs a file and not a pipe")
     if arguments.rrd_size and not is_rrd:
         raise InputError("--rrd-size is for a Rerun recording: add --output with a name that ends in .rrd")
     if arguments.width and not arguments.plot:
