@@ -4,9 +4,6 @@
     world_frame: map
     sensors: [lidar]
 
-    tracks:
-      follow: confirmed
-
     output:
       rate: 10.0                    # Hz; tracks are extrapolated to the present, as in Autoware's own tracker
 

@@ -5,6 +5,7 @@
     world_frame: "odom"            # Fixed frame in which objects are tracked; preferably one that does not jump
     target_frame: "target"         # Child frame id of the followed target
     odometry_topic: ""             # Topic of the robot's own Odometry, if its pose does not come from TF
+    # robot_box: [...]             # The robot's body as [min x, min y, max x, max y] in its own frame; guessed if unset [m]
     tf_topic: "/tf"                # Topic of the dynamic transforms
     tf_static_topic: "/tf_static"  # Topic of the static transforms
     sensors: ["lidar", "radar"]    # Names of the sensors; each has parameters under its name
@@ -38,7 +39,9 @@
       max_length: 0.0                # Tracks in line within this distance may be merged as the ends of one object; 0 is off [m]
       min_travel: auto               # Displacement needed to confirm a track; auto requires motion only with a 2-D laser [m]
       max_count: 1000                # Maximum number of tracks, including tentative ones
-      follow: "nearest"              # How a new followed target is chosen: nearest track, nearest confirmed track, or on request
+      follow: "auto"                 # How the followed target is chosen; auto takes the lead, else a mover, else the nearest track
+      follow_class: ""               # Follow only objects of this class; empty for any
+      # area: [...]                  # Polygon [x, y, x, y, ...] in world_frame; nothing outside it is reported [m]
 
     time:
       max_delay: 1.0                 # Out-of-order measurements up to this late are fused by rewinding the tracker [s]

@@ -3,8 +3,5 @@
   ros__parameters:
     sensors: [lidar]
 
-    tracks:
-      follow: confirmed
-
     lidar:
       topic: /detections

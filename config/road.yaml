@@ -6,7 +6,6 @@
 
     tracks:
       timeout: 2.6                  # s: the detector may drop out for two seconds
-      follow: confirmed
 
     lidar:
       score_field: score

@@ -4,9 +4,6 @@
     world_frame: odom
     sensors: [lidar]
 
-    tracks:
-      follow: confirmed
-
     prediction:
       horizon: 2.0                  # s: longer predicted paths would block every corridor
 

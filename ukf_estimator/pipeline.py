@@ -14,7 +14,7 @@ from .errors import UnusableMessageError
 from .sensing.locator import Locator, Placement, SweepPath
 from .sensing.returns import Returns, decode
 from .settings import Settings
-from .tracking.scan import Scan
+from .tracking.scan import RobotPose, Scan
 from .tracking.tracker import Report, Tracker
 
 MOST_WAITING = 100  # scans per sensor
@@ -155,7 +155,18 @@ class Pipeline:
             self.on_measured(
                 Measured(name, stamp, returns, placement, path, detector.sweeps.parts if scan.sweep else ())
             )
-        return scan
+        robot = self._robot_pose(scan, returns.frame, stamp)
+        return scan._replace(robot=robot) if robot else scan
+
+    def _robot_pose(self, scan: Scan, frame: str, stamp: int) -> RobotPose | None:
+        """Without a frame of the robot's own, the sensor stands for it. None if that is just the world's origin."""
+        sensor = self.tracker.settings.sensor[scan.sensor]
+        if body := self.locator.body(frame, stamp, sensor):
+            x, y, _ = body.pose.translation
+            return RobotPose(x, y, body.pose.yaw, body.frame, body.is_reported, body.carries_sensor)
+        if self.locator.is_world(frame):
+            return RobotPose(*scan.pose[:3], scan.sensor) if sensor.mount else None
+        return RobotPose(*scan.pose[:3], frame.lstrip("/"))
 
     def _start_over(self) -> None:
         self.tracker.reset()

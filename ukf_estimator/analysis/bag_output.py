@@ -10,6 +10,7 @@ from ..reporting.objects import BOXES, boxes_message, objects_cloud
 from ..reporting.predictions import obstacles_cloud, predictions_cloud
 from ..settings import Settings
 from ..settings.parameter_files import NODE_NAME
+from ..tracking.following.encounter import Encounters
 from ..tracking.prediction.paths import Predictor
 from ..tracking.tracker import Report
 from .outputs import Sink
@@ -24,26 +25,31 @@ def bag_sink(bag: BagWriter, settings: Settings, predictor: Predictor) -> Sink:
     last_transform = -1
     frame = settings.world_frame.lstrip("/")
     markers = Markers(frame, settings.tracks.timeout)
-    pacer = Pacer(settings)
+    pacer, encounters = Pacer(settings), Encounters(predictor.backend)
 
     def write(report: Report) -> None:
         nonlocal last_markers, last_transform
         stamp = report.stamp
         if report.fused and report.target:
             bag.write_serialised(f"{NODE_NAME}/odometry", stamp, ODOMETRY, messages.odometry(report.target))
+            bag.write_serialised(
+                f"{NODE_NAME}/relative", stamp, ODOMETRY, messages.relative(report.target, report.robot)
+            )
             if settings.output.publish_tf and stamp != last_transform:
                 bag.write("tf", stamp, messages.transform(report.target))
                 last_transform = stamp
         for track in report.tracks:
             bag.write_serialised(f"{NODE_NAME}/tracks", stamp, ODOMETRY, messages.odometry(track, as_track=True))
-        for due, tracks, followed in pacer.frames(report):
+        for due, tracks, followed, robot in pacer.frames(report):
             bag.write_serialised(f"{NODE_NAME}/objects", due, CLOUD, objects_cloud(due, frame, tracks, followed))
             bag.write_serialised(f"{NODE_NAME}/boxes", due, BOXES, boxes_message(due, frame, tracks))
+            seconds = encounters.time_to_collision(followed, robot)
+            bag.write(f"{NODE_NAME}/time_to_collision", due, messages.number(seconds))
             forecast = predictor.forecast(tracks)
             bag.write_serialised(f"{NODE_NAME}/predictions", due, CLOUD, predictions_cloud(due, frame, forecast))
             bag.write_serialised(f"{NODE_NAME}/obstacles", due, CLOUD, obstacles_cloud(due, frame, forecast))
         for value in report.nis:
-            bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.nis(value))
+            bag.write(f"{NODE_NAME}/nis/{report.scan.sensor}", stamp, messages.number(value))
         if abs(stamp - last_markers) >= MARKER_PERIOD:
             drawn = markers.draw(stamp, report.target, report.tracks, predictor)
             bag.write_serialised(f"{NODE_NAME}/markers", stamp, MARKERS, drawn)

@@ -9,14 +9,16 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..recordings.files import ending, replacing, require
+from ..tracking.following.encounter import Encounters
 from ..tracking.prediction.paths import PredictedPath, Predictor
 from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
 
 Sink = Callable[[Report], None]
 COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
+FOLLOWED_COLUMNS = f"{COLUMNS},gap,closing_speed,time_to_collision"
 PREDICTION_COLUMNS = "stamp,track_id,horizon,x,y,cov_xx,cov_xy,cov_yy"
-_ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%s,%s,%d,%.9g\n"
+_ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%s,%s,%d,%.9g"
 _PREDICTION_ROW = "%d.%09d,%d" + ",%.12g" * 6 + "\n"
 
 
@@ -30,16 +32,20 @@ def names_a_bag(path: Path) -> bool:
     return is_bag
 
 
-def followed_output(path: Path) -> AbstractContextManager[Sink]:
+def followed_output(path: Path, encounters: Encounters) -> AbstractContextManager[Sink]:
     """Write the followed target: as a TUM trajectory if the name's ending asks for it, or else as CSV."""
-    if ending(path) == ".tum":
-        return _trajectory(path)
-    return _table(path, COLUMNS, lambda report: [_csv_row(report.target)] if report.fused and report.target else [])
+
+    def rows(report: Report) -> Iterator[str]:
+        if report.fused and report.target:
+            gap, closing_speed, seconds = encounters.of(report.target, report.robot)
+            yield f"{_csv_row(report.target)},{gap:.6g},{closing_speed:.6g},{seconds:.6g}\n"
+
+    return _trajectory(path) if ending(path) == ".tum" else _table(path, FOLLOWED_COLUMNS, rows)
 
 
 def tracks_output(path: Path) -> AbstractContextManager[Sink]:
     """Write every reported track as CSV."""
-    return _table(path, COLUMNS, lambda report: map(_csv_row, report.tracks))
+    return _table(path, COLUMNS, lambda report: (f"{_csv_row(track)}\n" for track in report.tracks))
 
 
 def predictions_output(path: Path, predictor: Predictor) -> AbstractContextManager[Sink]:

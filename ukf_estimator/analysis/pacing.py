@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..settings import Settings
+from ..tracking.following.robot import Robot
+from ..tracking.reports.area import Area
 from ..tracking.reports.target import Target
 from ..tracking.scan import END_OF_TIME
 from ..tracking.tracker import Report
@@ -18,6 +20,7 @@ class ObjectFrame(NamedTuple):
     stamp: int
     tracks: list[Target]
     followed: Target | None
+    robot: Robot
 
 
 class Pacer:
@@ -27,21 +30,26 @@ class Pacer:
         rate = settings.output.rate
         self._period = round(min(1e9 / rate, END_OF_TIME)) if rate else 0  # ns
         self._timeout = settings.tracks.timeout
+        self._area = Area(settings.tracks.area)
         self._last: Report | None = None
 
     def frames(self, report: Report) -> Iterator[ObjectFrame]:
         """Return the frames that this report settles."""
         last, self._last = self._last, report
         if not self._period:
-            return iter([ObjectFrame(report.stamp, report.tracks, report.target)])
+            return iter([ObjectFrame(report.stamp, report.tracks, report.target, report.robot)])
         return self._timed(last, report.stamp) if last else iter([])
 
     def _timed(self, last: Report, until: int) -> Iterator[ObjectFrame]:
         """They stop in a long silence, as an empty frame would say that the road is clear."""
         first = last.stamp + -last.stamp % self._period
         for stamp in range(first, min(until, last.stamp + round(self._timeout * 1e9)), self._period):
-            tracks = (_carried(track, stamp) for track in last.tracks)
-            yield ObjectFrame(stamp, [track for track in tracks if track.unseen <= self._timeout], last.target)
+            followed = self._still_reported([last.target] if last.target else [], stamp)
+            yield ObjectFrame(stamp, self._still_reported(last.tracks, stamp), next(iter(followed), None), last.robot)
+
+    def _still_reported(self, tracks: list[Target], stamp: int) -> list[Target]:
+        carried = (_carried(track, stamp) for track in tracks)
+        return self._area.crop([track for track in carried if track.unseen <= self._timeout])
 
 
 def _carried(track: Target, stamp: int) -> Target:

@@ -18,6 +18,7 @@ from ..tracking.filtering.compiled import make_engine
 from ..tracking.prediction.paths import Predictor
 from ..tracking.sources.outlines.sweep import BLIND
 from ..tracking.tracker import Report
+from .chosen import following_id
 from .outputs import Sink
 from .plausibility import Plausibility
 from .smoothing import smoothed_reports
@@ -29,23 +30,35 @@ SMALL = 10**6  # and the bytes within which they hold few detections each
 
 
 def replay(
-    recording: Recording, sinks: Sequence[Sink], scorer: Scorer, smooth: bool, watchers: Sequence[Watcher] = ()
+    recording: Recording,
+    sinks: Sequence[Sink],
+    scorer: Scorer,
+    smooth: bool,
+    watchers: Sequence[Watcher] = (),
+    follow: int | None = None,
 ) -> Summary:
-    """Track a recording, and hand each report to the sinks. Raises InputError if nothing in it could be tracked."""
+    """Track a recording, and hand each report to the sinks. Raises InputError if nothing in it could be tracked.
+
+    `follow` is the id of the track to follow, in place of the one that the settings choose.
+    """
     pipeline = Pipeline(_quickest_settings(recording))
     reports = run(recording, pipeline, scorer)
     if watchers:
         reports = watched(pipeline, reports, watchers)
     if smooth:
         steps = settled_steps(pipeline, reports)
-        reports = smoothed_reports(steps, pipeline.tracker.engine, pipeline.tracker.rules)
+        reports = smoothed_reports(steps, pipeline.tracker.settings, pipeline.tracker.engine, pipeline.tracker.rules)
+    if follow is not None:
+        reports = following_id(reports, follow)
     scans = estimates = stamp = 0
-    plausibility = Plausibility()
+    plausibility, in_area = Plausibility(), set[int]()
     for report in reports:
         scans += 1
         estimates += report.fused
         stamp = report.stamp
         plausibility.add(report)
+        if recording.settings.tracks.area:
+            in_area.update(track.track_id for track in report.tracks)
         if report.target:
             scorer.add(report.target)
         for sink in sinks:
@@ -63,7 +76,7 @@ def replay(
         input=str(recording.path),
         messages=recording.read,
         estimates=estimates,
-        tracks=tracker.identities.count,
+        tracks=len(in_area) if recording.settings.tracks.area else tracker.identities.count,
         rmse=scorer.rmse(),
         filter=filter_status(pipeline, stamp, events),
         sensors=sensors,

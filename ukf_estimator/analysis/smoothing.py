@@ -15,11 +15,13 @@ from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
 from ..progress import counted
 from ..rows import put, rows_of, select
+from ..settings import Settings
 from ..tracking.core.motion import judge_motion, note_acceleration
 from ..tracking.core.scene import Rules, Scene
 from ..tracking.core.step import Step
 from ..tracking.core.tables import MOVES, NO_DETECTION
 from ..tracking.filtering.engine import Engine
+from ..tracking.following.follower import Follower
 from ..tracking.reports.identities import Identities
 from ..tracking.sources.boxes import predict_axis
 from ..tracking.tracker import Report
@@ -28,19 +30,20 @@ from .lineages import lineages, starts_over
 PROOF_DELAY = 1.0  # s by which proof of motion comes after the motion
 
 
-def smoothed_reports(steps: Sequence[Step], engine: Engine, rules: Rules) -> Iterator[Report]:
+def smoothed_reports(steps: Sequence[Step], settings: Settings, engine: Engine, rules: Rules) -> Iterator[Report]:
     """Reports in order of stamp. A track that is ever confirmed counts from its first detection to its last."""
     identities = Identities()
+    follower = Follower(identities, settings, rules, engine.backend)
     scenes = _smoothed_scenes(steps, engine, rules)
     for k, (step, scene) in enumerate(counted(zip(steps, scenes, strict=True), "reporting", len(steps))):
         if starts_over(steps, k):
-            identities.forget()
+            follower.forget()
         for gone, heir in step.merged:
             identities.hand_over(gone, heir)
-        target, targets, matches = identities.frame(scene, step.observation.scan.pose, rules, engine.backend)
+        target, targets, matches, *_ = follower.frame(scene, step.observation.scan)
         fused = target is not None and identities.followed in matches
         nis = [value for value in matches.values() if value < math.inf]
-        yield Report(step.observation.scan, scene.stamp, target, fused, targets, nis)
+        yield Report(step.observation.scan, scene.stamp, target, fused, targets, nis, follower.robot)
 
 
 def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> list[Scene]:

@@ -104,6 +104,7 @@ def build_parser() -> argparse.ArgumentParser:
     replay.add_argument(
         "--rrd-size", type=_between(2), metavar="MB", help="thin a Rerun recording to this size (default: 250)"
     )
+    replay.add_argument("--follow", type=_whole, metavar="ID", help="follow the track that has this id in --tracks")
     replay.add_argument("--tracks", type=Path, metavar="FILE", help="every confirmed track, as CSV")
     replay.add_argument("--predictions", type=Path, metavar="FILE", help="every moving track's path ahead, as CSV")
     replay.add_argument(

@@ -16,6 +16,7 @@ from ..recordings.files import check_ending, check_outputs, ending, replacing, r
 from ..recordings.recording import Recording, open_recording
 from ..recordings.truth import Scorer
 from ..terminal import say
+from ..tracking.following.encounter import Encounters
 from .common import picture_of, recording_settings, show
 
 RRD_SIZE = 250.0  # MB
@@ -31,7 +32,7 @@ def run(arguments: Namespace) -> int:
     scorer = Scorer(keep=arguments.smooth or bool(arguments.plot))
     with Outputs(recording, scorer) as outputs:
         outputs.open(arguments)
-        summary = replay(recording, outputs.sinks, scorer, arguments.smooth, outputs.watchers)
+        summary = replay(recording, outputs.sinks, scorer, arguments.smooth, outputs.watchers, arguments.follow)
         for finish in outputs.finishers:
             finish(summary)
     for path in filter(None, paths):
@@ -81,7 +82,8 @@ class Outputs(ExitStack):
         elif arguments.output and names_a_bag(arguments.output):
             self._open_bag(arguments.output, arguments.with_inputs)
         elif arguments.output:
-            self.sinks.append(self.enter_context(followed_output(arguments.output)))
+            encounters = Encounters(self._predictor.backend)
+            self.sinks.append(self.enter_context(followed_output(arguments.output, encounters)))
         if arguments.tracks:
             self.sinks.append(self.enter_context(tracks_output(arguments.tracks)))
         if arguments.predictions:

@@ -29,6 +29,7 @@ from ..ros.interfaces import new_message
 from ..ros.monitor import SILENCE, STANDSTILL
 from ..simulation.recording import SimulatedRecording
 from ..simulation.simulator import ODOMETRY_TOPIC, START
+from ..tracking.following.robot import RobotEstimator
 from ..tracking.tracker import Report
 from .listener import Listener
 from .player import Player
@@ -78,7 +79,7 @@ class _Exchange:
             self._wait(lambda: not self._player.wait_for_subscribers(topics, PATIENCE), "the node's subscriptions")
 
     def reports(self, scorer: Scorer) -> Iterator[Report]:
-        world, robot = self._recording.settings.world_frame, None
+        world, robot, estimator = self._recording.settings.world_frame, None, RobotEstimator()
         for topic, reading in self._recording.readings():
             if isinstance(reading, Motion) and topic == TRUTH_TOPIC:
                 scorer.add_truth(reading.stamp, (reading.x, reading.y, reading.vx, reading.vy))
@@ -90,7 +91,8 @@ class _Exchange:
             elif robot:
                 self._wait(lambda stamp=reading.stamp: self._listener.has_answer(stamp), "the answer to a scan")
                 self._catch_up()
-                yield self._listener.report(self._recording.pictured(topic, reading, robot))
+                scan = self._recording.pictured(topic, reading, robot)
+                yield self._listener.report(scan)._replace(robot=estimator.update(scan, self._recording.settings))
 
     def last_statuses(self) -> list[Status]:
         def count_all() -> bool:

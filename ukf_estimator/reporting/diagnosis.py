@@ -13,6 +13,7 @@ from ..tracking.checks.barren import Cause
 from ..tracking.checks.consistency import Verdict
 from ..tracking.checks.health import SensorHealth
 from .calibration import alignment_warnings, disagreement_warning, doppler_warnings
+from .following import following_values, following_warnings
 from .poses import pose_values, pose_warnings
 
 OK, WARN = 0, 1
@@ -89,13 +90,15 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
         )
     if events.get("time_resets"):
         warnings.append("time went back, as when a bag loops, so tracking started over")
+    warnings += following_warnings(tracker)
     state = tracker.state_at(stamp)
     values: dict[str, str | int | float] = {
         "state": state,
         "filter": tracker.settings.filter.type,
         "backend": tracker.engine.backend,
         "tracks": len(tracker.tracks_at(stamp)),
-        "acquisitions": tracker.identities.acquisitions,
+        "acquisitions": tracker.follower.acquisitions,
+        **following_values(tracker, tracker.target_at(stamp)),
         "refused_transforms": pipeline.locator.refused,
         "pose_jumps": pipeline.jumps.count,
         **{name: tracker.events[name] for name in ("time_resets", "track_limit", "covariance_repairs")},

@@ -14,6 +14,8 @@ import numpy as np
 
 from ..sensing.transform import Transform
 from ..settings import MESSAGE_TYPES, Settings
+from ..tracking.following.relative import relative_to
+from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
 from . import cdr
 from .diagnosis import Status
@@ -29,9 +31,11 @@ Factory = Callable[[str], Any]
 
 # After its two names, an Odometry is 85 doubles: a pose, its covariance, a twist and its covariance.
 # The entries of our 5 x 5 covariance go to these of the 6 x 6 ones over (x, y, z, roll, pitch, yaw).
+_PLANAR = np.array([0, 1, 5, 6, 7, 11, 30, 31, 35])  # those of x, y and yaw
 _FROM = np.array([0, 1, 3, 5, 6, 8, 15, 16, 18, 12, 14, 22, 24])
-_TO = np.concatenate([7 + np.array([0, 1, 5, 6, 7, 11, 30, 31, 35]), 49 + np.array([0, 5, 30, 35])])
+_TO = np.concatenate([7 + _PLANAR, 49 + np.array([0, 5, 30, 35])])
 _MEANS = np.array([0, 1, 5, 6, 43, 48])  # x, y, the quaternion's z and w, speed, yaw rate
+_RELATIVE_MEANS = np.array([0, 1, 5, 6, 43, 44, 48])  # the same, with vx and vy
 
 
 def set_header(header: Any, stamp: int, frame: str) -> None:
@@ -45,13 +49,13 @@ def set_pose(point: Any, rotation: Any, x: float, y: float, yaw: float) -> None:
 
 
 class OutputMessages:
-    """The messages of the node's topics. NIS reuses one object, so send each at once."""
+    """The messages of the node's topics. Numbers share one object, so send each at once."""
 
     def __init__(self, new: Factory, settings: Settings) -> None:
         self._new = new
         self._world = settings.world_frame.lstrip("/")
         self._target_frame = settings.target_frame.lstrip("/")
-        self._nis = new(FLOAT)
+        self._number = new(FLOAT)
 
     def odometry(self, target: Target, as_track: bool = False) -> bytes:
         """Serialised already: converting a message object would be the slowest step of the node."""
@@ -61,9 +65,18 @@ class OutputMessages:
         names = cdr.strings(8, self._world, str(target.track_id) if as_track else self._target_frame)
         return cdr.ENCODING + cdr.time(target.stamp) + names + numbers.tobytes()
 
-    def nis(self, value: float) -> Any:
-        self._nis.data = value
-        return self._nis
+    def relative(self, target: Target, robot: Robot) -> bytes:
+        """The same, as seen from the robot."""
+        (x, y, yaw), pose_covariance, twist, twist_covariance = relative_to(robot, target)
+        numbers = np.zeros(85, "<f8")
+        numbers[_RELATIVE_MEANS] = x, y, math.sin(yaw / 2), math.cos(yaw / 2), *twist
+        numbers[7 + _PLANAR], numbers[49 + _PLANAR] = pose_covariance.ravel(), twist_covariance.ravel()
+        names = cdr.strings(8, robot.frame or self._world, self._target_frame)
+        return cdr.ENCODING + cdr.time(target.stamp) + names + numbers.tobytes()
+
+    def number(self, value: float) -> Any:
+        self._number.data = value
+        return self._number
 
     def pose(self, stamp: int, pose: Transform) -> Any:
         message = self._new(POSE)

@@ -1,4 +1,4 @@
-"""The two ways to steer a running node: `~/reset` and `~/target`."""
+"""The ways to steer a running node: `~/reset`, `~/target` and `~/target_id`."""
 
 from __future__ import annotations
 
@@ -7,11 +7,15 @@ from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import PointStamped
+from std_msgs.msg import UInt32
 from std_srvs.srv import Trigger
 
 from ..errors import UnusableMessageError
 from ..pipeline import Pipeline
+from ..reporting.following import unknown_id
 from ..sensing.transform import Transform
+
+DEPTH = 10
 
 
 class Controls:
@@ -23,11 +27,15 @@ class Controls:
         self._newest_stamp = newest_stamp
         self._reset = reset
         self._service = node.create_service(Trigger, "~/reset", self._on_reset)
-        self._subscription = node.create_subscription(PointStamped, "~/target", self._on_target, 10)
+        self._subscriptions = [
+            node.create_subscription(PointStamped, "~/target", self._on_target, DEPTH),
+            node.create_subscription(UInt32, "~/target_id", self._on_target_id, DEPTH),
+        ]
 
     def close(self) -> None:
         self._node.destroy_service(self._service)
-        self._node.destroy_subscription(self._subscription)
+        for subscription in self._subscriptions:
+            self._node.destroy_subscription(subscription)
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._reset()
@@ -48,3 +56,11 @@ class Controls:
             log.info(f"following the track nearest ({x:.2f}, {y:.2f})")
         else:
             log.warning("~/target is ignored: there is no track")
+
+    def _on_target_id(self, message: UInt32) -> None:
+        tracker, log = self._pipeline.tracker, self._node.get_logger()
+        if tracker.follow_id(message.data):
+            log.info(f"following track {message.data}" if message.data else "tracks.follow chooses the target again")
+        else:
+            known = [track.track_id for track in tracker.tracks_at(self._newest_stamp())]
+            log.warning(f"~/target_id is ignored: {unknown_id(message.data, known)}")

@@ -13,6 +13,8 @@ from ..reporting.messages import CLOUD, DIAGNOSTICS, FLOAT, ODOMETRY, POSE, TRAN
 from ..reporting.objects import BOXES, boxes_message, objects_cloud
 from ..reporting.predictions import obstacles_cloud, predictions_cloud
 from ..sensing.transform import Transform
+from ..tracking.following.encounter import Encounters
+from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
 from ..tracking.tracker import Report, Tracker
 from .inlets import EVENTS
@@ -28,9 +30,12 @@ class Outlets:
         if settings.output.publish_tf and not message_class(TRANSFORMS):
             raise InputError("output.publish_tf needs tf2_msgs, which is not installed")
         self._node, self._messages = node, OutputMessages(new_message, settings)
+        self._encounters = Encounters(tracker.engine.backend)
         self._per_measurement = not settings.output.rate
         self.publishers: list[Any] = []
         self._odometry = self._create(ODOMETRY, "~/odometry")
+        self._relative = self._create(ODOMETRY, "~/relative")
+        self._time_to_collision = self._create(FLOAT, "~/time_to_collision", FRAME_DEPTH)
         self._tracks = self._create(ODOMETRY, "~/tracks")
         self._objects = self._create(CLOUD, "~/objects", FRAME_DEPTH)
         self._predictions = self._create(CLOUD, "~/predictions", FRAME_DEPTH)
@@ -51,22 +56,25 @@ class Outlets:
 
     def report(self, report: Report) -> None:
         if self._per_measurement and report.fused and report.target:
-            self.target(report.target)
+            self.target(report.target, report.robot)
         if (publisher := self._nis[report.scan.sensor]).get_subscription_count():
             for value in report.nis:
-                publisher.publish(self._messages.nis(value))
+                publisher.publish(self._messages.number(value))
         if report.tracks and self._tracks.get_subscription_count():
             for track in report.tracks:
                 self._tracks.publish(self._messages.odometry(track, as_track=True))
         if self._per_measurement:
-            self.objects(report.stamp, report.tracks, report.target)
+            self.objects(report.stamp, report.tracks, report.target, report.robot)
         self._undrawn = report
 
-    def objects(self, stamp: int, tracks: Sequence[Target], followed: Target | None) -> None:
+    def objects(self, stamp: int, tracks: Sequence[Target], followed: Target | None, robot: Robot) -> None:
         if self._objects.get_subscription_count():
             self._objects.publish(objects_cloud(stamp, self._frame, tracks, followed))
         if _is_heard(self._boxes):
             self._boxes.publish(boxes_message(stamp, self._frame, tracks))
+        if self._time_to_collision.get_subscription_count():
+            seconds = self._encounters.time_to_collision(followed, robot)
+            self._time_to_collision.publish(self._messages.number(seconds))
         self._future(stamp, tracks)
 
     def _future(self, stamp: int, tracks: Sequence[Target]) -> None:
@@ -87,8 +95,10 @@ class Outlets:
             if predicted:
                 self._predicted_objects.publish(predicted_objects(stamp, self._frame, table, forecast))
 
-    def target(self, target: Target) -> None:
+    def target(self, target: Target, robot: Robot) -> None:
         self._odometry.publish(self._messages.odometry(target))
+        if self._relative.get_subscription_count():
+            self._relative.publish(self._messages.relative(target, robot))
         if self._transforms and target.stamp > self.last_stamp:
             self._transforms.publish(self._messages.transform(target))
         self.last_stamp = target.stamp

@@ -233,10 +233,10 @@ class Session:
             return
         present, target = max(present, self._anchor[0]), tracker.target_at(present)
         if target and target.stamp > self._outlets.last_stamp:
-            self._outlets.target(target)
+            self._outlets.target(target, tracker.follower.robot)
         if present != self._last_timed:
             self._last_timed = present
-            self._outlets.objects(present, tracker.tracks_at(present), target)
+            self._outlets.objects(present, tracker.tracks_at(present), target, tracker.follower.robot)
 
     def _now(self) -> int:
         """The node's clock; or, while it waits for a /clock that does not come, a steady one."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from ..errors import UnusableMessageError
 from .transform import IDENTITY, Transform, Vector
@@ -112,6 +113,19 @@ class FrameTree:
     def under(self, frame: str) -> list[str]:
         """The frames that hang from this one, at any depth."""
         return [child for child in sorted(self._edges) if frame.lstrip("/") in self.ancestry(child)[1:]]
+
+    def body_of(self, frame: str, world: str) -> str | None:
+        """The frame of the robot that carries a sensor: by its name, or else the nearest that moves.
+
+        For data that come in the world frame, it is the one with REP-105's name.
+        """
+        carriers = self.ancestry(frame.lstrip("/") or world)
+        if named := next(filter(is_body, carriers), None):
+            return named
+        if carriers[0] == world:
+            return next((name for name in BODY_FRAMES if name in self._edges), None)
+        below = takewhile(lambda name: name != world and name in self._edges, carriers)
+        return next((name for name in below if not self._edges[name].static), None)
 
     def is_rigid(self, one: str, other: str) -> bool:
         """Tell whether static transforms alone link two frames."""

@@ -31,6 +31,15 @@ class Placement(NamedTuple):
     velocity_std: float = 0.0
 
 
+class Body(NamedTuple):
+    """The robot's own frame, and its pose in the world."""
+
+    frame: str
+    pose: Transform
+    is_reported: bool  # that pose is not one for all time
+    carries_sensor: bool
+
+
 class SweepPath(NamedTuple):
     """A sensor's poses at even steps through one sweep."""
 
@@ -140,12 +149,20 @@ class Locator:
         """Of a frame that a user names. The world's name means the tracks' frame, even while `world_rides`."""
         return IDENTITY if self.is_world(frame) else self.place(frame, stamp, extrapolate=True).pose
 
-    def robot_pose(self, frame: str, stamp: int) -> Transform | None:
-        """Of the robot that carries a frame. None unless the odometry or a frame's name tells which frame that is."""
-        if body := self._robot or next(filter(is_body, self._frames.ancestry(frame.lstrip("/"))), None):
-            with suppress(UnusableMessageError):
-                return self.place(body, stamp, extrapolate=True).pose
-        return None
+    def body(self, frame: str, stamp: int, sensor: SensorSettings) -> Body | None:
+        """The robot, as a sensor's message leads to it. None if nothing tells of one, or of its pose at this stamp."""
+        name = self._robot or (None if sensor.mount else self._frames.body_of(frame, self._world))
+        if name is None:
+            return None
+        carries = bool(sensor.mount) or (not self.is_world(frame) and name in self._frames.ancestry(frame.lstrip("/")))
+        anchor, offset = self._anchor(name, UNMOUNTED)
+        if anchor is None:
+            return Body(name, offset, False, carries)
+        try:
+            pose = self._frames.lookup(self._world, anchor, stamp, extrapolate=True) @ offset
+        except UnusableMessageError:
+            return None
+        return Body(name, pose, not self._frames.is_rigid(self._world, anchor), carries)
 
     def follow_sweep(
         self, frame: str, stamp: int, span: tuple[float, float], sensor: SensorSettings, extrapolate: bool

@@ -117,10 +117,14 @@ class TrackSettings:
     )
     max_count: int = setting(1000, "Maximum number of tracks, including tentative ones", limits=(1, 100_000), live=True)
     follow: str = setting(
-        "nearest",
-        "How a new followed target is chosen: nearest track, nearest confirmed track, or on request",
-        choices=("nearest", "confirmed", "manual"),
+        "auto",
+        "How the followed target is chosen; auto takes the lead, else a mover, else the nearest track",
+        choices=("auto", "lead", "moving", "nearest", "confirmed", "manual"),
         live=True,
+    )
+    follow_class: str = setting("", "Follow only objects of this class; empty for any", live=True)
+    area: tuple[float, ...] = setting(
+        (), "Polygon [x, y, x, y, ...] in world_frame; nothing outside it is reported", "m", (-FAR, FAR), live=True
     )
 
 
@@ -356,6 +360,13 @@ class Settings:
     world_frame: str = setting("odom", "Fixed frame in which objects are tracked; preferably one that does not jump")
     target_frame: str = setting("target", "Child frame id of the followed target")
     odometry_topic: str = setting("", "Topic of the robot's own Odometry, if its pose does not come from TF")
+    robot_box: tuple[float, ...] = setting(
+        (),
+        "The robot's body as [min x, min y, max x, max y] in its own frame; guessed if unset",
+        "m",
+        (-1e3, 1e3),
+        live=True,
+    )
     tf_topic: str = setting("/tf", "Topic of the dynamic transforms")
     tf_static_topic: str = setting("/tf_static", "Topic of the static transforms")
     sensors: tuple[str, ...] = setting(("lidar", "radar"), "Names of the sensors; each has parameters under its name")

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from .declaration import Declaration
 from .definitions import SensorSettings, Settings, default_sensor
+from .polygons import check_polygon
 
 GROUPS = ("filter", "process_noise", "maneuver", "tracks", "time", "output", "prediction")
-SHARED_GROUPS = ("prediction",)  # newer than release 1.1, whose files may have a sensor of the same name
+SHARED_NAMES = ("prediction", "robot_box")  # newer than release 1.1, whose files may have a sensor of the same name
 ROS_OWNED = ("use_sim_time", "start_type_description_service", "qos_overrides")
 TAKEN_FRAMES = ("base_link", "base_footprint", "odom", "map")  # by REP-105, so none can name the target
 MAX_SENSORS = 64
@@ -110,13 +111,17 @@ def _declarations(group: Any) -> dict[str, Declaration]:
 def _with(settings: Settings, name: str, value: Any) -> Settings:
     prefix, _, key = name.rpartition(".")
     if prefix in GROUPS and key in _declarations(getattr(settings, prefix)):
-        return replace(settings, **{prefix: _set(getattr(settings, prefix), key, value)})
+        settings = replace(settings, **{prefix: _set(getattr(settings, prefix), key, value)})
+        if name == "tracks.area":
+            check_polygon(settings.tracks.area)
+        return settings
     if prefix:
         sensor = _set(settings.sensor[prefix], key, value)
         _check_lists(sensor)
         return replace(settings, sensor={**settings.sensor, prefix: sensor})
     settings = _set(settings, key, value)
     _check_sensor_names(settings.sensors)
+    _check_box(settings.robot_box)
     return replace(settings, sensor={one: settings.sensor.get(one, default_sensor(one)) for one in settings.sensors})
 
 
@@ -134,7 +139,10 @@ def _check_lists(sensor: SensorSettings) -> None:
         raise ValueError("must have its angles in radians")
     if sensor.pose_correction and (len(sensor.pose_correction) != 3 or abs(sensor.pose_correction[2]) > math.tau):
         raise ValueError("must be [x, y, yaw], the yaw in radians")
-    box = sensor.exclude_box
+    _check_box(sensor.exclude_box)
+
+
+def _check_box(box: tuple[float, ...]) -> None:
     if box and (len(box) != 4 or box[0] > box[2] or box[1] > box[3]):
         raise ValueError("must be [min x, min y, max x, max y]")
 
@@ -142,7 +150,7 @@ def _check_lists(sensor: SensorSettings) -> None:
 def _check_sensor_names(names: tuple[str, ...]) -> None:
     if not 0 < len(names) <= MAX_SENSORS or len(set(names)) < len(names):
         raise ValueError(f"must list 1 to {MAX_SENSORS} different names")
-    taken = {*GROUPS, *ROS_OWNED, *_declarations(Settings())}.difference(SHARED_GROUPS)
+    taken = {*GROUPS, *ROS_OWNED, *_declarations(Settings())}.difference(SHARED_NAMES)
     for name in names:
         if name in taken or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
             raise ValueError(f"cannot hold {name!r}: use letters, digits and _, and no parameter's name")

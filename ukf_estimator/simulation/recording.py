@@ -15,7 +15,7 @@ from ..recordings.truth import Scorer
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import Settings
-from ..tracking.scan import Scan, SensorPose
+from ..tracking.scan import RobotPose, Scan, SensorPose
 from ..tracking.tracker import Report
 from .simulator import Yard, yard
 from .street import Street, street
@@ -58,4 +58,5 @@ class SimulatedRecording(Recording):
         columns = [np.hypot(x, y), np.arctan2(y, x), *rates] if sensor.type == "radar" else [x, y]
         pose = Transform.of_mount((robot.x, robot.y, robot.yaw)) @ Transform.of_mount(sensor.mount or (0.0, 0.0, 0.0))
         detections = np.transpose(columns)[:: len(x) // MOST_PICTURED + 1].tolist()
-        return Scan(returns.stamp, name, detections, SensorPose(*pose.translation[:2], pose.yaw, robot.vx, robot.vy))
+        scan = Scan(returns.stamp, name, detections, SensorPose(*pose.translation[:2], pose.yaw, robot.vx, robot.vy))
+        return scan._replace(robot=RobotPose(robot.x, robot.y, robot.yaw, robot.frame, is_reported=True))

@@ -43,6 +43,7 @@ def rehearse(tracker: Tracker) -> None:
     tracker.process(Scan(5, "radar", [(30, 1, 5)] * 10))
     tracker.process(Scan(6, "radar", [(30, 1, 5)], boxes=[(4, 2, 2, 0)]))
     covered_ground(tracker.predictor.forecast(tracker.tracks_at(7)))
+    tracker.encounter(tracker.tracks_at(7)[0])
     scale_noise[tracker.engine.backend](blank(1, DETECTION), 1.0)
 
 

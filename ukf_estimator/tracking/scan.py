@@ -26,6 +26,17 @@ class SensorPose(NamedTuple):
     velocity_std: float = 0.0
 
 
+class RobotPose(NamedTuple):
+    """Where the robot's own frame is in the world (m, rad)."""
+
+    x: float
+    y: float
+    yaw: float
+    frame: str = ""
+    is_reported: bool = False  # by TF, odometry or a lidar, so that the robot is known to stand when it does
+    carries_sensor: bool = True  # the scan's pose is a place on the robot
+
+
 class Scan(NamedTuple):
     """All that one sensor detected at one moment, which may be nothing.
 
@@ -43,6 +54,7 @@ class Scan(NamedTuple):
         classes: a name per detection, or "".
         sweep: internal: what else is known when the detections come from a lidar's raw returns.
         orientations: internal: what each box's yaw tells; None if all are AVAILABLE.
+        robot: internal: the robot's pose at the stamp; None if the sensor stands for the robot.
     """
 
     stamp: int
@@ -55,6 +67,7 @@ class Scan(NamedTuple):
     classes: Sequence[str] | None = None
     sweep: Sweep | None = None
     orientations: Sequence[int] | None = None
+    robot: RobotPose | None = None
 
     def copied(self) -> Scan:
         """With sequences of its own."""

@@ -21,6 +21,9 @@ from .core.source import Observation
 from .core.step import Step, advance, extrapolate, make_rules
 from .core.tables import NO_DETECTION
 from .filtering.compiled import make_engine
+from .following.encounter import Encounter, Encounters
+from .following.follower import Follower
+from .following.robot import Robot
 from .prediction.paths import PredictedPath, Predictor
 from .rehearsal import fill_cache
 from .reports.identities import Frame, Identities
@@ -44,6 +47,7 @@ class Report(NamedTuple):
         fused: whether that target took a detection of this scan.
         tracks: every confirmed track that is likely to be still there.
         nis: a value per detection that went to a reported track, or that the gate kept from the followed one.
+        robot: internal: the robot as of its latest pose.
     """
 
     scan: Scan
@@ -52,6 +56,7 @@ class Report(NamedTuple):
     fused: bool
     tracks: list[Target]
     nis: list[float]
+    robot: Robot = Robot()
 
 
 class Tracker:
@@ -62,6 +67,8 @@ class Tracker:
         self.health = {name: SensorHealth() for name in self.settings.sensors}
         self.events: Counter[str] = Counter()
         self.identities = Identities(self.settings.time.max_delay)
+        self.follower = Follower(self.identities, self.settings, self.rules, self.engine.backend)
+        self._encounters = Encounters(self.engine.backend)
         self._comparer = Comparer()
         self._timeline = Timeline(self.settings, self.health)
         self.history = History(Scene.empty(TRACK, len(self.health), self.engine), self.settings.time.max_delay)
@@ -115,6 +122,10 @@ class Tracker:
         """Every track that would be reported at a stamp, extrapolated to it. Changes nothing."""
         return self._frame_at(stamp).tracks
 
+    def encounter(self, target: Target) -> Encounter:
+        """How a track of the latest report, or one extrapolated from that, stands to the robot. Changes nothing."""
+        return self._encounters.of(target, self.follower.robot)
+
     def predict(self, tracks: Iterable[Target]) -> list[PredictedPath]:
         """The path of each of these tracks that moves, by the parameters `prediction.*`. Changes nothing."""
         return self.predictor.paths(tracks)
@@ -133,7 +144,11 @@ class Tracker:
 
     def follow(self, x: float, y: float) -> bool:
         """Follow the track nearest a point in the world frame. False if there is no track."""
-        return self.identities.follow_nearest(self.history.scene, x, y, self.rules, self.engine.backend)
+        return self.follower.request_nearest(self.history.scene, complex(x, y))
+
+    def follow_id(self, track_id: int) -> bool:
+        """Follow the track of this id. False if none that is reported has it. 0 leaves the choice to the rule."""
+        return self.follower.request(self.history.scene, track_id)
 
     def reconfigure(self, settings: Settings) -> None:
         """Change live parameters and keep the tracks. Any other change raises InputError."""
@@ -148,6 +163,7 @@ class Tracker:
                 health.forget_recent()
         self._configure(settings)
         self._timeline.configure(settings)
+        self.follower.configure(settings, self.rules)
 
     def reset(self) -> None:
         """Forget all tracks and the time. Ids are not used again."""
@@ -167,11 +183,11 @@ class Tracker:
 
     def _frame_at(self, stamp: int) -> Frame:
         scene = extrapolate(self.history.scene, stamp, self.engine, self.rules)
-        return self.identities.describe(scene, self.rules, self.engine.backend, names=False)[0]
+        return self.follower.peek(scene)
 
     def _start_over(self) -> None:
         self.history.clear()
-        self.identities.forget()
+        self.follower.forget()
 
     def _fuse_all(self, scans: list[Scan | None]) -> list[Report]:
         reports = []
@@ -222,17 +238,17 @@ class Tracker:
     def _report(self, step: Step) -> Report:
         scene, scan, identities = self.history.scene, step.observation.scan, self.identities
         before, health = identities.followed, self.health[scan.sensor]
-        target, tracks, matches = identities.frame(scene, scan.pose, self.rules, self.engine.backend)
+        target, tracks, matches, _, has_tracks = self.follower.frame(scene, scan)
         if scene is not step.scene:  # the scan was late
             matches = {key: nis for key, nis in _matches(step).items() if key in identities.ids}
         if step.unborn or step.repairs:
             self.events.update(track_limit=step.unborn, covariance_repairs=step.repairs)
         nis = []
         if len(step.observation.detections):
-            nis = health.count(step, matches, before, bool(tracks))
+            nis = health.count(step, matches, before, has_tracks)
             self._comparer.compare(step, health.sightings)
         fused = target is not None and identities.followed in matches
-        return tuple.__new__(Report, (scan, scene.stamp, target, fused, tracks, nis))
+        return tuple.__new__(Report, (scan, scene.stamp, target, fused, tracks, nis, self.follower.robot))
 
 
 def _matches(step: Step) -> dict[int, float]:

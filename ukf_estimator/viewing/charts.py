@@ -10,9 +10,11 @@ from scipy.special import chdtri
 
 from ..filters.linalg import Array, wrap
 from ..tracking.checks.consistency import BOUND_95
+from ..tracking.following.encounter import Encounters
 from ..tracking.reports.target import Target
 from .history import MOST_POINTS, History, Series, broken, id_changes, thinned
 from .palette import FOLLOWED, MOVING, STANDING, TRUTH, VELOCITY_ERROR, sensor_colour
+from .shapes import SOON
 
 BAND = 1.96  # standard deviations that hold 95%
 YAW_LIMIT = 3.4  # rad; a little over pi
@@ -47,6 +49,19 @@ def draw_motion(charts: Sequence[Any], followed: Sequence[Target], truth: Series
     speed_axes.set_title("the followed target, with 95% bands" + "; truth dashed" * bool(len(truth.time)), fontsize=10)
     if len(truth.time):
         _draw_true_motion(speed_axes, yaw_axes, truth.thinned())
+
+
+def draw_encounter(axes: Any, history: History, start: int) -> None:
+    """Draw the followed target's gap and closing speed, and its time to collision where that is short."""
+    stride, encounters = len(history.followed) // MOST_POINTS + 1, Encounters("numpy")
+    targets, robots = history.followed[::stride], history.robots[::stride]
+    rows = [((one.stamp - start) / 1e9, *encounters.of(one, robot)) for one, robot in zip(targets, robots, strict=True)]
+    time, gap, closing_speed, seconds = broken(np.array(rows), id_changes(targets)).T
+    axes.plot(time, gap, color=FOLLOWED, lw=1.1, label="gap [m]")
+    axes.plot(time, closing_speed, color=VELOCITY_ERROR, lw=1, label="closing [m/s]")
+    axes.plot(time, np.where(seconds < SOON, seconds, np.nan), ".", color=TRUTH, ms=3, mew=0, label="collision in [s]")
+    axes.set_ylabel("to the robot")
+    _legend_above(axes)
 
 
 def draw_nis(axes: Any, history: History, start: int) -> None:

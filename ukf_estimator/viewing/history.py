@@ -10,6 +10,7 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import Settings
+from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
 from ..tracking.tracker import Report
 from .snapshots import places_of
@@ -42,6 +43,7 @@ class History:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.followed: list[Target] = []
+        self.robots: list[Robot] = []  # one for each of those
         self.trails: dict[int, list[complex]] = defaultdict(list)  # by id, while the track moves
         self.counts: list[tuple[int, int, int]] = []  # a stamp, and how many tracks move and stand
         self.nis: dict[str, list[tuple[int, float]]] = defaultdict(list)
@@ -52,6 +54,7 @@ class History:
         scan, moving = report.scan, [track for track in report.tracks if track.moving]
         if report.target:
             self.followed.append(report.target)
+            self.robots.append(report.robot)
         for track in moving:
             self.trails[track.track_id].append(complex(track.x, track.y))
         self.counts.append((report.stamp, len(moving), len(report.tracks) - len(moving)))

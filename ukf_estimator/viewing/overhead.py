@@ -14,6 +14,7 @@ from matplotlib.transforms import Bbox
 from ..filters.linalg import Array
 from ..settings import Settings
 from ..tracking.core.geometry import as_pairs
+from ..tracking.following.encounter import Encounters
 from ..tracking.prediction.paths import Predictor
 from ..tracking.reports.target import Target
 from .camera import ASPECT, Camera
@@ -36,6 +37,7 @@ class Overhead:
         self._settings = settings
         self._sensors = [name for name in settings.sensors if any(name in shot.points for shot in snapshots)]
         self._predictor = Predictor(settings.prediction, "numpy")  # a picture has too few paths to compile for
+        self._encounters = Encounters("numpy")
         self._labeller = Labeller()
 
     def frame(self, axes: Any) -> None:
@@ -95,10 +97,16 @@ class Overhead:
         def rank(track: Target) -> tuple[bool, float]:
             return track.track_id != snapshot.followed, abs(complex(track.x, track.y) - snapshot.robot)
 
+        def texts(track: Target) -> list[str]:
+            short = [label_of(track), f"#{track.track_id}"]
+            if track.track_id != snapshot.followed:
+                return short
+            return [label_of(track, self._encounters.of(track, snapshot.body)), *short]
+
         return [
             Label(
                 track.track_id,
-                (label_of(track), f"#{track.track_id}"),
+                texts(track),
                 self.camera.view(snapshot, self._box(track)),
                 _colour(track, snapshot),
             )

@@ -80,12 +80,13 @@ class Plot:
 
     def _draw_charts(self, figure: Figure, truth: Series, scorer: Scorer) -> None:
         history, (start, _) = self._history, self._history.span
-        rows = 2 + 3 * bool(history.followed) + bool(scorer.errors)
+        rows = 2 + 4 * bool(history.followed) + bool(scorer.errors)
         counts, nis, *others = every = figure.subplots(rows, sharex=True, gridspec_kw=CHARTS)
         charts.draw_counts(counts, history, start)
         charts.draw_nis(nis, history, start)
         if history.followed:
             charts.draw_motion(others[:3], history.followed, truth, start)
+            charts.draw_encounter(others[3], history, start)
         if scorer.errors:
             charts.draw_errors(others[-1], Series.of(scorer.errors, start).thinned())
         every[-1].set_xlabel("time [s]")

@@ -19,14 +19,16 @@ from ..errors import InputError
 from ..recordings.files import replacing
 from ..recordings.recording import Recording
 from ..sensing.transform import Transform
+from ..tracking.following.encounter import Encounter, Encounters
 from ..tracking.prediction.paths import Predictor
 from ..tracking.tracker import Report
 from .budget import Budget
 from .camera import TRAVELS
 from .inputs import points_of, sorted_sweep
-from .palette import STANDING, rgb, sensor_colour
-from .rerun_layout import COUNTS, NIS, ROBOT, SUMMARY, WARNINGS, WORLD, layout
+from .palette import FOLLOWED, STANDING, rgb, sensor_colour
+from .rerun_layout import COUNTS, ENCOUNTER, NIS, ROBOT, SUMMARY, WARNINGS, WORLD, layout
 from .rerun_scene import MOVING, THICK, WHITE, Scene
+from .shapes import SOON
 from .snapshots import places_of
 
 INPUT_SHARE, TRACK_SHARE, CHART_SHARE = 0.62, 0.3, 0.05  # of the file's size; the rest is for text and the index
@@ -65,7 +67,7 @@ class RerunFile:
     ) -> None:
         self._stream, self._recording, self._settings = stream, recording, recording.settings
         self._draft = draft
-        self._scene = Scene(stream, predictor)
+        self._scene, self._encounters = Scene(stream, predictor), Encounters(predictor.backend)
         self._inputs, self._tracks, self._charts = (
             Budget(size * one) for one in (INPUT_SHARE, TRACK_SHARE, CHART_SHARE)
         )
@@ -99,7 +101,8 @@ class RerunFile:
         self._scene.set_time(report.stamp)
         robot, moving = complex(report.scan.pose.x, report.scan.pose.y), [one for one in report.tracks if one.moving]
         self._ranges.extend(abs(complex(track.x, track.y) - robot) for track in moving)
-        size = self._scene.tracks(report.tracks, report.target)
+        encounter = self._encounters.of(report.target, report.robot) if report.target else None
+        size = self._scene.tracks(report.tracks, report.target, encounter) + self._draw_encounter(encounter)
         for name, count, colour in (
             ("moving", len(moving), MOVING),
             ("standing", len(report.tracks) - len(moving), rgb(STANDING)),
@@ -142,7 +145,9 @@ class RerunFile:
     def _draw_robot(self, moment: Moment) -> int:
         scan, measured = moment.report.scan, moment.measured
         self._lead = self._lead or scan.sensor
-        pose = measured and moment.pipeline.locator.robot_pose(measured.returns.frame, measured.stamp)
+        sensor = self._settings.sensor[scan.sensor]
+        body = measured and moment.pipeline.locator.body(measured.returns.frame, measured.stamp, sensor)
+        pose = body.pose if body else None
         if not pose and scan.sensor != self._lead:
             return 0
         pose = pose or (measured.placement.pose if measured else Transform.of_mount(scan.pose[:3]))
@@ -150,6 +155,14 @@ class RerunFile:
         self._start = place if self._watched == 1 else self._start
         self._travel = max(self._travel, abs(place - self._start))
         return self._scene.robot(pose)
+
+    def _draw_encounter(self, encounter: Encounter | None) -> int:
+        """As points, since a line would bridge the times without a target."""
+        if encounter is None:
+            return 0
+        values = [("gap", encounter.gap, rgb(FOLLOWED)), ("closing_speed", encounter.closing_speed, MOVING)]
+        values += [("time_to_collision", encounter.time_to_collision, WHITE)] * (encounter.time_to_collision < SOON)
+        return sum(self._draw_value(f"{ENCOUNTER}/{name}", one, rr.SeriesPoints, tint) for name, one, tint in values)
 
     def _draw_nis(self, report: Report) -> int:
         sensor, colour = report.scan.sensor, rgb(sensor_colour(self._settings.sensors, report.scan.sensor))

@@ -9,6 +9,7 @@ import rerun.blueprint as rrb
 TIMELINE = "stamp"
 WORLD, ROBOT, INPUTS, TRACKS = "/world", "/world/robot", "/world/inputs", "/world/tracks"
 NIS, COUNTS, WARNINGS, SUMMARY = "/nis", "/counts", "/warnings", "/summary"
+ENCOUNTER = "/followed"
 BACKGROUND = 16, 18, 22
 
 
@@ -29,7 +30,8 @@ def layout(reach: float, robot_travels: bool) -> rrb.Blueprint:
         rrb.TextDocumentView(name="Summary", origin=SUMMARY),
         rrb.TimeSeriesView(name="Mean NIS of each scan: 2 is expected, or 3 with Doppler", origin=NIS),
         rrb.TimeSeriesView(name="Tracks", origin=COUNTS),
-        row_shares=[4, 4, 2],
+        rrb.TimeSeriesView(name="The followed target and the robot", origin=ENCOUNTER),
+        row_shares=[4, 3, 2, 3],
     )
     warnings = rrb.TextLogView(name="Warnings", origin=WARNINGS, columns=rrb.TextLogColumns(text_log_columns=["body"]))
     return rrb.Blueprint(

@@ -10,6 +10,7 @@ import rerun as rr
 
 from ..filters.linalg import Array
 from ..sensing.transform import Transform
+from ..tracking.following.encounter import Encounter
 from ..tracking.prediction.paths import Predictor
 from ..tracking.reports.target import Target
 from ..tracking.scan import Scan
@@ -88,14 +89,15 @@ class Scene:
         style = {"colors": rgb(colour), "radii": THIN, "labels": labels, "show_labels": False}
         return self._draw(entity, _boxes, in_space(places, boxes[:, 4]) - self.origin, **shapes, **style)
 
-    def tracks(self, tracks: Sequence[Target], followed: Target | None) -> int:
+    def tracks(self, tracks: Sequence[Target], followed: Target | None, encounter: Encounter | None) -> int:
         """What stands is a grey box. The followed target is orange."""
         others = [track for track in tracks if not followed or track.track_id != followed.track_id]
         active = ([followed] if followed else []) + [track for track in others if track.moving]
         colours = np.array([rgb(FOLLOWED) if track is followed else MOVING for track in active], np.uint8)
         standing = [track for track in others if not track.moving]
         size = self._bodies("standing", standing, np.full((len(standing), 3), rgb(STANDING), np.uint8), THIN)
-        return size + self._bodies("moving", active, colours, THICK) + self._motion(active, colours)
+        labels = [label_of(track, encounter if track is followed else None) for track in active]
+        return size + self._bodies("moving", active, colours, THICK) + self._motion(active, colours, labels)
 
     def _bodies(self, name: str, tracks: Sequence[Target], colours: Array, radius: float) -> int:
         """A track without a size is a spot."""
@@ -111,7 +113,7 @@ class Scene:
         spots = {"radii": 4 * radius, **style(~is_box)}
         return size + self._draw(f"{TRACKS}/{name}/points", rr.Points3D, centres[~is_box], **spots)
 
-    def _motion(self, tracks: Sequence[Target], colours: Array) -> int:
+    def _motion(self, tracks: Sequence[Target], colours: Array, labels: list[str]) -> int:
         """Labels, one second of velocity, the 95% ellipses, and the paths."""
         centres = self._centres(tracks)
         half_heights = np.outer([(track.height or 0.0) / 2 for track in tracks], (0, 0, 1))
@@ -123,7 +125,7 @@ class Scene:
             strips = np.array([in_space(line, feet[row]) - self.origin for line, row in zip(lines, rows, strict=True)])
             return self._draw(f"{TRACKS}/{name}", rr.LineStrips3D, strips, colors=colours[list(rows)], radii=THIN)
 
-        texts = {"labels": list(map(label_of, tracks)), "show_labels": True, "radii": 0.0}
+        texts = {"labels": labels, "show_labels": True, "radii": 0.0}
         velocities = np.reshape([(track.vx, track.vy, 0.0) for track in tracks], (-1, 3))
         ellipses = [ellipse_of(complex(one.x, one.y), one.cartesian_covariance) for one in tracks]
         return (

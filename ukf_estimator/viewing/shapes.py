@@ -9,9 +9,11 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..reporting.markers import ellipse
+from ..tracking.following.encounter import Encounter
 from ..tracking.prediction.paths import Predictor
 from ..tracking.reports.target import Target
 
+SOON = 10.0  # s within which a collision is shown
 _SQUARE = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j, 1 + 1j]) / 2  # once round it
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 25)) / 2
 
@@ -37,8 +39,12 @@ def paths_of(tracks: Sequence[Target], predictor: Predictor) -> dict[int, tuple[
     return found
 
 
-def label_of(track: Target) -> str:
-    return f"#{track.track_id} {track.class_name[:12]}".rstrip() + f": {track.speed:.1f} m/s"
+def label_of(track: Target, encounter: Encounter | None = None) -> str:
+    label = f"#{track.track_id} {track.class_name[:12]}".rstrip() + f": {track.speed:.1f} m/s"
+    if encounter is None:
+        return label
+    warning = f", collision in {encounter.time_to_collision:.1f} s" * (encounter.time_to_collision < SOON)
+    return f"{label}, gap {encounter.gap:.1f} m{warning}"
 
 
 def _placed(shape: Array, place: complex, length: float, width: float, yaw: float) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import Settings
+from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
 from ..tracking.scan import LARGEST_VALUE, Scan
 from ..tracking.tracker import Report
@@ -29,6 +30,7 @@ class Snapshot(NamedTuple):
     points: dict[str, Array]  # each sensor's latest
     tracks: list[Target]
     followed: int | None  # a track's id
+    body: Robot = Robot()  # the robot's own pose and box
 
 
 class Snapshots:
@@ -37,7 +39,7 @@ class Snapshots:
         self._settings = settings
         self._period = PERIOD * 1e9
         self._scans: dict[str, tuple[int, Array]] = {}  # each sensor's latest stamp and points
-        self._lead: Scan | None = None  # the latest scan of the sensor that stands for the robot
+        self._anchor: Scan | None = None  # the latest scan of the sensor that stands for the robot
         self._last_sweep = -SWEEP_WAIT
 
     def add(self, report: Report) -> None:
@@ -45,23 +47,23 @@ class Snapshots:
         points = scan.sweep.obstacles if scan.sweep else places_of(scan, self._settings)
         points = points[:: len(points) // MOST_POINTS + 1]
         self._scans[scan.sensor] = stamp, points[np.isfinite(points)]
-        if self._lead is None or self._lead.sensor == scan.sensor or abs(stamp - self._lead.stamp) > STALE:
-            self._lead = Scan(stamp, scan.sensor, (), scan.pose)
+        if self._anchor is None or self._anchor.sensor == scan.sensor or abs(stamp - self._anchor.stamp) > STALE:
+            self._anchor = Scan(stamp, scan.sensor, (), scan.pose)
         if scan.sweep:
             self._last_sweep = stamp
         elif abs(stamp - self._last_sweep) < SWEEP_WAIT:  # boxes are to lie on their points
             return
         if not self.taken or abs(stamp - self.taken[-1].stamp) >= EARLY * self._period:
-            self._take(report, self._lead)
+            self._take(report, self._anchor)
 
-    def _take(self, report: Report, lead: Scan) -> None:
-        pose, target, tracks = lead.pose, report.target, list(report.tracks)
+    def _take(self, report: Report, anchor: Scan) -> None:
+        pose, target, tracks = anchor.pose, report.target, list(report.tracks)
         if target and all(track.track_id != target.track_id for track in tracks):  # it is not yet confirmed
             tracks.append(target)
-        robot = complex(pose.x, pose.y) + complex(pose.vx, pose.vy) * (report.stamp - lead.stamp) * 1e-9
+        robot = complex(pose.x, pose.y) + complex(pose.vx, pose.vy) * (report.stamp - anchor.stamp) * 1e-9
         points = {name: one for name, (stamp, one) in self._scans.items() if abs(report.stamp - stamp) <= STALE}
         followed = target.track_id if target else None
-        self.taken.append(Snapshot(report.stamp, robot, np.exp(1j * pose.yaw), points, tracks, followed))
+        self.taken.append(Snapshot(report.stamp, robot, np.exp(1j * pose.yaw), points, tracks, followed, report.robot))
         if len(self.taken) > MOST_SNAPSHOTS:
             self.taken, self._period = self.taken[::2], 2 * self._period
 

@@ -108,14 +108,14 @@ class Predictor:
     """It keeps nothing from frame to frame, so it serves live, extrapolated and smoothed tracks alike."""
 
     def __init__(self, settings: PredictionSettings, backend: str) -> None:
-        self._backend = backend
+        self.backend = backend
         self._horizons, self._slices = _timetable(settings)
 
     def forecast(self, tracks: Sequence[Target]) -> Forecast:
         bodies = np.ndarray(len(tracks), BODY, bytearray().join(map(_body_of, tracks)))
         poses = blank(len(tracks) * len(self._horizons), POSE)
-        _predict[self._backend](bodies, self._slices, poses)
-        return Forecast(tracks, bodies, self._horizons, poses, self._backend)
+        _predict[self.backend](bodies, self._slices, poses)
+        return Forecast(tracks, bodies, self._horizons, poses, self.backend)
 
     def paths(self, tracks: Iterable[Target]) -> list[PredictedPath]:
         """Those of the tracks that move."""

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
-
-import numpy as np
 
 from ...filters.linalg import Array
 from ..core.scene import Rules, Scene
-from ..scan import SensorPose
 from .target import Describer, Target, target_of
 
 Key = int  # see the column `key` of a track
@@ -22,6 +18,8 @@ class Frame(NamedTuple):
     target: Target | None  # the followed one
     tracks: list[Target]
     nis: dict[Key, float]  # of the tracks with an id that took a detection; infinite for one that was born of it
+    named: int  # how many of the tracks with an id are in the scene
+    has_tracks: bool  # any is reported, or would be but for tracks.area
 
 
 class Lost(NamedTuple):
@@ -37,7 +35,7 @@ class Identities:
         self._memory = round(max_delay * 1e9)
         self.ids: dict[Key, int] = {}  # of the tracks that were ever confirmed or followed
         self.followed: Key | None = None
-        self.acquisitions = self.count = 0
+        self.count = 0
         self._lost: dict[Key, Lost] = {}
         self._describer = Describer()
 
@@ -59,26 +57,19 @@ class Identities:
     def forget(self) -> None:
         self.ids, self.followed, self._lost = {}, None, {}
 
-    def frame(self, scene: Scene, viewpoint: SensorPose, rules: Rules, backend: str) -> Frame:
-        """Give ids to the tracks that are reported, and choose one to follow if none is."""
-        before = self.followed
-        frame, named = self.describe(scene, rules, backend)
-        target, tracks, _ = frame
-        is_reported = tracks and tracks[0] is target  # a quick test, which spares the next
-        if not is_reported and rules.settings.follow != "manual" and (not target or self._is_poor_guess(scene, rules)):
-            self.followed = None if target else self.followed
-            allowed = _worth_following(scene, rules, backend)
-            if self._follow(scene, allowed, complex(viewpoint.x, viewpoint.y)) or target:
-                frame, named = self.describe(scene, rules, backend)
+    def key_of(self, number: int) -> Key:
+        return next(key for key, one in self.ids.items() if one == number)
+
+    def retire(self, scene: Scene, named: int, followed: Key | None) -> None:
+        """Take the ids from the tracks that have ended. `named` is a frame's count, and `followed` was so until now."""
         if named < len(self.ids):
             for key in self.ids.keys() - scene.tracks["key"].tolist():
-                self._lost[key] = Lost(self.ids.pop(key), scene.stamp, key == before)
+                self._lost[key] = Lost(self.ids.pop(key), scene.stamp, key == followed)
             while self._lost and self._lost[oldest := next(iter(self._lost))].stamp < scene.stamp - self._memory:
                 del self._lost[oldest]
-        return frame
 
-    def describe(self, scene: Scene, rules: Rules, backend: str, names: bool = True) -> tuple[Frame, int]:
-        """The frame, and how many of the tracks with an id it has come across. Only with `names` are new ids given."""
+    def describe(self, scene: Scene, rules: Rules, backend: str, names: bool) -> Frame:
+        """Only with `names` are new ids given."""
         ids, followed, stamp = self.ids, self.followed, scene.stamp
         target, tracks, nis, named = None, [], {}, 0
         for row in self._describer.rows(scene, NO_KEY if followed is None else followed, rules, backend):
@@ -96,27 +87,7 @@ class Identities:
                     tracks.append(one)
                 if key == followed:
                     target = one
-        return tuple.__new__(Frame, (target, tracks, nis)), named
-
-    def follow_nearest(self, scene: Scene, x: float, y: float, rules: Rules, backend: str) -> bool:
-        """Follow the reported track nearest a point; failing that, any other."""
-        return self._follow(scene, _reported_or_any(scene, rules, backend), complex(x, y))
-
-    def _is_poor_guess(self, scene: Scene, rules: Rules) -> bool:
-        """Whether the followed track was chosen before any sensor had shown that it may be a wall."""
-        if rules.settings.follow != "nearest" or not _sees_scenery(scene):
-            return False
-        return not scene.tracks["confirmed"][scene.tracks["key"] == self.followed].any()
-
-    def _follow(self, scene: Scene, allowed: Array, point: complex) -> bool:
-        if not allowed.any():
-            return False
-        self.followed = int(
-            scene.tracks["key"][np.where(allowed, abs(scene.tracks["position"] - point), math.inf).argmin()]
-        )
-        self.name(self.followed)
-        self.acquisitions += 1
-        return True
+        return tuple.__new__(Frame, (target, tracks, nis, named, bool(tracks)))
 
     def recall(self, scene: Scene) -> None:
         """After a late scan, give their ids back to the tracks that it has saved."""
@@ -132,19 +103,3 @@ def reported(scene: Scene, rules: Rules, backend: str) -> Array:
     mask = scene.tracks["confirmed"] & ~scene.tracks["ended"]
     mask[mask] = [row[1] for row in rows]
     return mask
-
-
-def _reported_or_any(scene: Scene, rules: Rules, backend: str) -> Array:
-    mask = reported(scene, rules, backend)
-    return mask if mask.any() else scene.tracks["handicap"] == 0
-
-
-def _worth_following(scene: Scene, rules: Rules, backend: str) -> Array:
-    """Where most tracks are of the scenery, only one that moves will do."""
-    if _sees_scenery(scene):
-        return reported(scene, rules, backend) & scene.tracks["moving"]
-    return (_reported_or_any if rules.settings.follow == "nearest" else reported)(scene, rules, backend)
-
-
-def _sees_scenery(scene: Scene) -> bool:
-    return any(scene.sensors["sees_scenery"].tolist())

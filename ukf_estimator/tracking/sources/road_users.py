@@ -12,6 +12,8 @@ SIZE_OF_CLASS = {
     **dict.fromkeys(("pedestrian", "person"), WALKER_SIZE),
 }
 
+SYNONYMS = {"person": "pedestrian", "cyclist": "bicycle"}
+
 SMALLEST_VEHICLE = 1.3  # m each way; what is narrower is on foot or on two wheels, and what is shorter is on foot
 SHORTEST_CAR = 3.0  # m: a city car's length
 LONGEST_VEHICLE = 22.0  # m: an articulated lorry
@@ -32,3 +34,8 @@ def wheeled_share(speed: float) -> float:
 def size_at(speed: float) -> complex:
     """The size that suits a speed."""
     return WALKER_SIZE + wheeled_share(speed) * (CAR_SIZE - WALKER_SIZE)
+
+
+def same_class(one: str, other: str) -> bool:
+    one, other = one.lower(), other.lower()
+    return SYNONYMS.get(one, one) == SYNONYMS.get(other, other)

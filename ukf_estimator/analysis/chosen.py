@@ -1,0 +1,22 @@
+"""`replay --follow`: the track of one id as the followed target."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ..errors import InputError
+from ..reporting.following import unknown_id
+from ..tracking.tracker import Report
+
+
+def following_id(reports: Iterator[Report], track_id: int) -> Iterator[Report]:
+    """Only the reports are changed, so ids are those of a run without this. Raises InputError if none has the id."""
+    seen = set[int]()
+    for report in reports:
+        tracks = {track.track_id: track for track in (report.target, *report.tracks) if track}
+        seen.update(tracks)
+        target = tracks.get(track_id)
+        fused = target is not None and abs(target.stamp - report.scan.stamp - target.unseen * 1e9) < 1
+        yield report._replace(target=target, fused=fused)
+    if track_id not in seen:
+        raise InputError(f"--follow: {unknown_id(track_id, list(seen))}")

@@ -1,0 +1,140 @@
+"""How a track stands to the robot: the gap between their boxes, and when those will touch.
+
+Vectors in the plane are complex numbers x + iy in the world's axes. Sizes are length + i width.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ...filters.linalg import Array
+from ...loops import loop
+from ...rows import Row, Table, blank, columns, rows_of
+from ...settings import PredictionSettings
+from ..core.geometry import TINY, squared, unit
+from ..core.surprise import CLEAR
+from ..prediction.paths import VX, VY, Predictor, covariance_of
+from ..reports.target import Target
+from .robot import Robot
+from .way import Way, reach_across
+
+PATHS = PredictionSettings(horizon=6.0, step=0.25)  # by then turns and acceleration have faded, and both go straight on
+
+Rectangle = tuple[complex, complex, complex]  # its centre, its size, and the unit vector along its length
+
+_ROBOT = columns(
+    [
+        *((name, "c16") for name in ("position", "velocity", "size")),
+        ("centre", "c16"),  # of its box, in its own axes
+        *((name, "f8") for name in ("yaw", "yaw_rate")),
+        ("turn_time", "f8"),  # s after which it goes straight on
+    ]
+)
+
+
+class Encounter(NamedTuple):
+    """A track and the robot.
+
+    Attributes:
+        gap: the m between their boxes; 0 if those touch.
+        closing_speed: the m/s by which that shrinks.
+        time_to_collision: the s until they touch, if the robot keeps its speed; infinite if they will not.
+    """
+
+    gap: float
+    closing_speed: float
+    time_to_collision: float
+
+
+class Encounters:
+    """Moves the robot along its way, and a track along its predicted path."""
+
+    def __init__(self, backend: str) -> None:
+        self._backend, self._predictor = backend, Predictor(PATHS, backend)
+
+    def of(self, target: Target, robot: Robot) -> Encounter:
+        robot, forecast, table = robot.at(target.stamp), self._predictor.forecast([target]), blank(1, _ROBOT)
+        row = rows_of(table)[0]
+        row.position, row.velocity, row.yaw, row.yaw_rate = robot.position, robot.velocity, robot.yaw, robot.yaw_rate
+        row.centre, row.size = robot.box.centre, robot.box.size
+        row.turn_time = Way(robot).turn / robot.yaw_rate if robot.yaw_rate else 0.0
+        return Encounter(*_meet[self._backend](table, forecast.bodies, forecast.poses, forecast.horizons))
+
+    def time_to_collision(self, target: Target | None, robot: Robot) -> float:
+        """Infinite without a target too."""
+        return self.of(target, robot).time_to_collision if target else math.inf
+
+
+@loop
+def _meet(robots: Table, bodies: Table, poses: Table, horizons: Array) -> tuple[float, float, float]:
+    robot, body = robots[0], bodies[0]
+    own, other = _robot_at(robot, 0.0), (body.position, complex(body.length, body.width), unit(body.yaw))
+    touches = _contact(own, other, 0j) == 0
+    near, far = (own[0], other[0]) if touches else _nearest_points(own, other)
+    closing = robot.velocity + 1j * robot.yaw_rate * (near - robot.position) - body.velocity
+    distance = abs(far - near)
+    closing_speed = (closing * (far - near).conjugate()).real / max(distance, TINY)
+    return 0.0 if touches else distance, closing_speed, _time_to_collision(robot, body, poses, horizons)
+
+
+def _time_to_collision(robot: Row, body: Row, poses: Table, horizons: Array) -> float:
+    """Within a step both boxes go straight. The last step goes on for ever, unless it may be only noise."""
+    size, last = complex(body.length, body.width), len(horizons) - 2
+    noise = (covariance_of(body, VX, VX) + covariance_of(body, VY, VY)) / 2
+    after, radii = _robot_at(robot, 0.0), (abs(size) + abs(robot.size)) / 2
+    for step in range(last + 1):
+        own, after, duration = after, _robot_at(robot, horizons[step + 1]), horizons[step + 1] - horizons[step]
+        place = poses[step].position
+        velocity = (poses[step + 1].position - place - after[0] + own[0]) / duration
+        if step < last and abs(place - own[0]) > radii + abs(velocity) * duration:
+            continue
+        time = _contact(own, (place, size, unit(body.yaw + poses[step].turn)), velocity)
+        if time <= duration or (step == last and squared(velocity) > CLEAR * noise):
+            return horizons[step] + time
+    return math.inf
+
+
+def _robot_at(robot: Row, time: float) -> Rectangle:
+    turning = min(time, robot.turn_time)
+    turn = robot.yaw_rate * turning
+    chord = turning * (math.sin(turn / 2) / (turn / 2) if abs(turn) > 1e-6 else 1.0)
+    position = robot.position + robot.velocity * (chord * unit(turn / 2) + (time - turning) * unit(turn))
+    facing = unit(robot.yaw + turn)
+    return position + robot.centre * facing, robot.size, facing
+
+
+def _contact(fixed: Rectangle, moving: Rectangle, velocity: complex) -> float:
+    """The s until two rectangles touch, or infinity. By the separating axis theorem, they then overlap on four axes."""
+    first, last = 0.0, math.inf
+    for side in (fixed[2], 1j * fixed[2], moving[2], 1j * moving[2]):
+        reach = reach_across(fixed[1], side / fixed[2]) + reach_across(moving[1], side / moving[2])
+        offset, rate = ((moving[0] - fixed[0]) / side).imag, (velocity / side).imag
+        if abs(rate) > 1e-9:
+            middle, half = -offset / rate, reach / abs(rate)
+            first, last = max(first, middle - half), min(last, middle + half)
+        elif abs(offset) > reach:
+            return math.inf
+    return first if first <= last else math.inf
+
+
+def _nearest_points(one: Rectangle, other: Rectangle) -> tuple[complex, complex]:
+    """One of each, for rectangles that are apart. At least one of the two is a corner."""
+    near, far = one[0], other[0]
+    for signs in (1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j):
+        for is_own in (True, False):
+            centre, size, facing = one if is_own else other
+            corner = centre + facing * complex(signs.real * size.real, signs.imag * size.imag) / 2
+            foot = _clamped(corner, other if is_own else one)
+            if abs(foot - corner) < abs(far - near):
+                near, far = (corner, foot) if is_own else (foot, corner)
+    return near, far
+
+
+def _clamped(point: complex, rectangle: Rectangle) -> complex:
+    """The rectangle's point that is nearest to another."""
+    centre, size, facing = rectangle
+    local, half = (point - centre) / facing, size / 2
+    return centre + facing * complex(
+        min(max(local.real, -half.real), half.real), min(max(local.imag, -half.imag), half.imag)
+    )
