@@ -39,6 +39,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.*")),
+        (f"share/{NAME}/config/gazebo", glob("config/gazebo/*")),
         (f"share/{NAME}/config/nav2", glob("config/nav2/*")),
     ],
     python_requires=">=3.10",

@@ -1,4 +1,4 @@
-# Replaces Autoware's tracker: tracks its detectors' merged objects in the map frame. See docs/autoware.md.
+# Replaces Autoware's tracker: tracks its default lidar detector's objects in the map frame. See docs/autoware.md.
 /**:
   ros__parameters:
     world_frame: map
@@ -7,5 +7,8 @@
     output:
       rate: 10.0                    # Hz; tracks are extrapolated to the present, as in Autoware's own tracker
 
+    prediction:
+      horizon: 10.0                 # s: as far ahead as its planners look
+
     lidar:
-      topic: /perception/object_recognition/detection/objects
+      topic: /perception/object_recognition/detection/centerpoint/objects

@@ -1,7 +1,5 @@
 """The node and the simulated street, on this machine only. Add rviz:=true to watch."""
 
-import os
-
 from launch.actions import (
     DeclareLaunchArgument,
     IncludeLaunchDescription,
@@ -14,11 +12,16 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration, ThisLaunchFileDir
 from launch_ros.actions import Node
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
+from ukf_estimator.isolation import apart
 
-IS_HUMBLE = os.environ.get("ROS_DISTRO") == "humble"
-LOCAL_ONLY = ("ROS_LOCALHOST_ONLY", "1") if IS_HUMBLE else ("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
 PRESETS = {"street": "street", "yard": "demo"}  # of each scene
+
+
+def keep_apart(context: LaunchContext) -> list[Action]:
+    variables = apart(context.launch_configurations["domain_id"]).items()
+    hint = "The demo runs apart: to listen, export " + " ".join(map("=".join, variables))
+    return [*(SetEnvironmentVariable(*variable) for variable in variables), LogInfo(msg=hint)]
 
 
 def choose_preset(context: LaunchContext) -> None:
@@ -33,15 +36,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("duration", default_value="300", description="Seconds until the demo ends"),
             DeclareLaunchArgument("domain_id", default_value="87", description="ROS_DOMAIN_ID, apart from any robot's"),
             DeclareLaunchArgument("scene", default_value="street", choices=list(PRESETS)),
-            SetEnvironmentVariable(*LOCAL_ONLY),
-            SetEnvironmentVariable("ROS_DOMAIN_ID", LaunchConfiguration("domain_id")),
-            LogInfo(
-                msg=[
-                    "The demo runs apart: to listen, export ROS_DOMAIN_ID=",
-                    LaunchConfiguration("domain_id"),
-                    " {}={}".format(*LOCAL_ONLY),
-                ]
-            ),
+            OpaqueFunction(function=keep_apart),
             OpaqueFunction(function=choose_preset),
             IncludeLaunchDescription(node),
             Node(

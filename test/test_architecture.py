@@ -13,6 +13,7 @@ LAYERS = [
         "errors",
         "text",
         "threads",
+        "isolation",
         "progress",
         "terminal",
         "rows",

@@ -89,7 +89,7 @@ def _bag(path: Path, settings: Settings) -> Programme:
     from ..recordings.bag_types import typestore  # noqa: PLC0415 - rosbags and ROS are optional
     from ..recordings.bags import Bag, absolute  # noqa: PLC0415
     from ..recordings.decoding import cdr  # noqa: PLC0415
-    from ..ros.interfaces import message_class  # noqa: PLC0415
+    from ..ros.interfaces import NO_TF, message_class  # noqa: PLC0415
 
     bag, types = Bag(path), {}
     is_ros1 = any(record.is_ros1 for record in islice(bag.records({topic for topic, _ in bag.counts}), 1))
@@ -98,6 +98,8 @@ def _bag(path: Path, settings: Settings) -> Programme:
         if count and topic != "/clock":
             if message_class(kind) and (not is_ros1 or recorded in typestore().types):
                 types[topic] = kind
+            elif kind == TRANSFORMS and not message_class(kind):
+                say(f"Warning: {topic} is left out: {NO_TF}")
             else:
                 say(f"Note: {topic} is left out, as {kind} is not installed")
     if not types:

@@ -20,6 +20,7 @@ import rclpy
 from ..analysis.outputs import Sink
 from ..analysis.summary import Summary
 from ..errors import InputError
+from ..isolation import apart
 from ..progress import working
 from ..recordings.readings import TRUTH_TOPIC, Motion, message_of
 from ..recordings.truth import Scorer
@@ -40,7 +41,7 @@ NODE_OPTIONS = "-p", "use_sim_time:=true", "-p", "time.transform_timeout:=10.0"
 
 def run_live(recording: SimulatedRecording, config: Path, sinks: Sequence[Sink], scorer: Scorer) -> Summary:
     """Send the scene to a node with this parameter file, and hand what it publishes to the sinks."""
-    _keep_apart()
+    os.environ.update(apart(30 + os.getpid() % 60))
     types = dict.fromkeys(recording.settings.sensors, CLOUD) | {ODOMETRY_TOPIC: ODOMETRY}
     arguments = "--ros-args", "--params-file", str(config), *NODE_OPTIONS
     track_ids, estimates = set[int](), 0
@@ -115,13 +116,6 @@ class _Exchange:
             if self._has_ended() or time.monotonic() > deadline:
                 raise InputError(f"the demo gave up waiting for {what}; try `ukf-estimator demo --offline`")
             rclpy.spin_once(self._player.node, timeout_sec=0.05)
-
-
-def _keep_apart() -> None:
-    """On this machine only, and in a domain of its own, so that no real robot hears the scene."""
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(30 + os.getpid() % 60))
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 
 def _without_pauses(status: Status) -> Status:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from typing import Any
 
 from ..errors import InputError
 from ..sensing.clouds import Cloud, doppler_fields
+from ..sensing.frames import is_body
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, SensorSettings, Settings
 from ..settings.parameter_files import NODE_NAME
-from ..settings.parameters import MAX_SENSORS, changed, values
+from ..settings.parameters import MAX_SENSORS, TAKEN_FRAMES, changed, values
 from .bags import Bag, absolute
 from .survey import Survey
 
@@ -46,7 +46,11 @@ def choose_sensors(survey: Survey, settings: Settings, notes: list[str]) -> tupl
                 f"the bag has no {absolute(sensor.topic)}, so {name} reads {options[0]}: "
                 f"assuming {name}.topic:={options[0]}"
             )
-        elif may_choose and not settings.origin.gives("sensors") and _are_different_sensors(survey, options):
+        elif (
+            may_choose
+            and not settings.origin.gives("sensors")
+            and _are_different_sensors(survey, options, settings.world_frame)
+        ):
             chosen |= _one_each(settings, chosen.get("sensors", settings.sensors), name, options, notes)
         else:
             offered.update(options)
@@ -83,14 +87,12 @@ def require_topic(bag: Bag, topic: str, kind: str, option: str) -> str:
     return absolute(topic)
 
 
-def _are_different_sensors(survey: Survey, topics: list[str]) -> bool:
-    """Topics in one frame, or of different types, may well be the same sensor's data twice."""
-    frames = Counter(map(survey.frame, topics))
-    return (
-        1 < len(topics) < MAX_SENSORS // 2
-        and max(frames.values()) == 1
-        and len({survey.types[one] for one in topics}) == 1
-    )
+def _are_different_sensors(survey: Survey, topics: list[str], world: str) -> bool:
+    """Topics in one frame are one sensor's data twice. So may be another type of topic without a frame of its own."""
+    frames = set(map(survey.frame, topics))
+    is_one_type = len({survey.types[one] for one in topics}) == 1
+    are_own = not any(is_body(frame) or frame in ("", world.lstrip("/"), *TAKEN_FRAMES) for frame in frames)
+    return 1 < len(topics) == len(frames) < MAX_SENSORS // 2 and (is_one_type or are_own)
 
 
 def _one_each(
@@ -103,7 +105,9 @@ def _one_each(
         "_".join(word for word in re.findall("[A-Za-z0-9]+", topic) if word not in (kind, "points"))[-50:]
         for topic in topics
     ]
-    names = [f"{kind}_{word}" for word in (words if len(set(words)) == len(words) else range(1, len(words) + 1))]
+    names = [
+        f"{kind}_{word}".rstrip("_") for word in (words if len(set(words)) == len(words) else range(1, len(words) + 1))
+    ]
     chosen: dict[str, Any] = {"sensors": (*(one for one in listed if one != name), *names)}
     for new, topic in zip(names, topics, strict=True):
         chosen |= {

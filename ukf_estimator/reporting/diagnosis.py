@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from ..pipeline import Pipeline
@@ -61,6 +61,9 @@ BARREN = {
 }
 
 
+PoseRemedy = Callable[[str, str], str]  # from why a pose is missing and the usual remedy, to a better one
+
+
 class Status(NamedTuple):
     name: str
     summary: str  # for when there is no warning
@@ -107,7 +110,12 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
 
 
 def sensor_status(
-    pipeline: Pipeline, name: str, nis: Verdict, drops: Mapping[str, int], events: Mapping[str, int] | None = None
+    pipeline: Pipeline,
+    name: str,
+    nis: Verdict,
+    drops: Mapping[str, int],
+    events: Mapping[str, int] | None = None,
+    pose_remedy: PoseRemedy | None = None,
 ) -> Status:
     """`drops` and `events` are the sensor's that are recent enough to warn of; of the latter, by default all."""
     health = pipeline.tracker.health[name]
@@ -134,11 +142,13 @@ def sensor_status(
         return Status(name, "disabled", [], values)
     values |= pose_values(pipeline, name)
     misplaced = list(pose_warnings(pipeline, name, health.events if events is None else events))
-    warnings = [*fault_warnings(pipeline, name, drops), *(misplaced or _fit_warnings(pipeline, name, nis))]
+    warnings = [*fault_warnings(pipeline, name, drops, pose_remedy), *(misplaced or _fit_warnings(pipeline, name, nis))]
     return Status(name, ALL_WELL[nis.verdict], warnings, values)
 
 
-def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> Iterator[str]:
+def fault_warnings(
+    pipeline: Pipeline, name: str, drops: Mapping[str, int], pose_remedy: PoseRemedy | None = None
+) -> Iterator[str]:
     """What is wrong with a sensor, whatever its noise is set to."""
     health = pipeline.tracker.health[name]
     sensor = pipeline.tracker.settings.sensor[name]
@@ -152,6 +162,8 @@ def fault_warnings(pipeline: Pipeline, name: str, drops: Mapping[str, int]) -> I
             remedy = f"{correction}; {remedy}"
         if OTHER_CLOCK_HINT in detail:
             remedy = f"set {name}.stamp_source to receipt, or have the driver stamp by ROS time"
+        elif cause == "no_transform" and pose_remedy:
+            remedy = pose_remedy(detail, remedy)
         amount = f"at least {count}" if cause == "queue_full" else count
         yield f"dropped {amount} on topic {sensor.topic} ({cause}): {detail}; {remedy}"
     yield from doppler_warnings(name, health, sensor)

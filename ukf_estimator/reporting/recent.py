@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from ..pipeline import Pipeline
-from .diagnosis import Status, filter_status, sensor_status
+from .diagnosis import PoseRemedy, Status, filter_status, sensor_status
 
 MEMORY = 5.0  # s over which rates are taken, and for which an event stays a warning
 QUIET = 60.0  # s for which a warning must have been gone, to count as new again
@@ -25,8 +25,8 @@ class _Counts(NamedTuple):
 class RecentStatuses:
     """`now` is in seconds, on any clock that does not go back."""
 
-    def __init__(self, pipeline: Pipeline, now: float) -> None:
-        self._pipeline = pipeline
+    def __init__(self, pipeline: Pipeline, now: float, pose_remedy: PoseRemedy | None = None) -> None:
+        self._pipeline, self._pose_remedy = pipeline, pose_remedy
         self._past = deque([self._counts(now)])
 
     def at(self, now: float, stamp: int, causes: Collection[str] | None = None) -> list[Status]:
@@ -40,7 +40,7 @@ class RecentStatuses:
             drops = latest.drops[name] - then.drops[name]
             drops = drops if causes is None else Counter({cause: drops[cause] for cause in causes})
             events = latest.sensor_events[name] - then.sensor_events[name]
-            status = sensor_status(self._pipeline, name, health.nis.recent(), drops, events)
+            status = sensor_status(self._pipeline, name, health.nis.recent(), drops, events, self._pose_remedy)
             status.values["rate"] = round((latest.received[name] - then.received[name]) / max(now - then.time, 1e-3), 1)
             statuses.append(status)
         return statuses

@@ -38,6 +38,7 @@ class Inlet:
     ) -> None:
         self.topic, self.depth = topic, depth
         self.lost = self.overflows = self.publishers = 0
+        self.largest = 0  # bytes of a message
         self.heard: float | None = None  # the last message, on the monotonic clock
         self.mismatch = ""  # why the publishers cannot be heard
         self._node, self._wake, self._reliability = node, wake, reliability
@@ -55,7 +56,7 @@ class Inlet:
         messages = self._arrived + take_waiting(self.subscription, 2 * self.depth)
         self._arrived = []
         if messages:
-            self.heard = time.monotonic()
+            self.heard, self.largest = time.monotonic(), max(self.largest, len(messages[-1][0]))
             self.overflows = self.overflows + (1 < self.depth <= len(messages))
         return messages
 

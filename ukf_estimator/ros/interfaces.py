@@ -9,6 +9,10 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+NO_TF = (
+    "tf2_msgs is not installed, so there is no TF: source a full ROS 2, as the extra `ros` lacks that package, "
+    "or track a bag with `ukf-estimator replay`, which needs no ROS"
+)
 
 
 @cache

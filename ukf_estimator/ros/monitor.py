@@ -12,34 +12,59 @@ from ..reporting.diagnosis import Status
 from ..reporting.poses import frame_warnings
 from ..reporting.recent import MEMORY, NewWarnings, RecentStatuses
 from .inlets import Inlet
+from .pose_inputs import PoseInputs
 
 OWN_DROPS = "overload", "queue_full"
 PATIENCE = 2.0  # s of silence before a warning, or the tracks' timeout if that is longer
+BULKY = 250_000  # bytes of a message that fill half of the shared memory that Fast DDS has by default
 SILENCE, STANDSTILL = "no messages on", "this node's own process stood still"  # how those warnings begin
 
 
 class Monitor:
     def __init__(
-        self, node: Any, pipeline: Pipeline, inlets: Mapping[str, Inlet], standing_warnings: list[str]
+        self,
+        node: Any,
+        pipeline: Pipeline,
+        inlets: Mapping[str, Inlet],
+        poses: PoseInputs,
+        standing_warnings: list[str],
     ) -> None:
         self._node = node
         self._pipeline = pipeline
-        self._inlets = inlets
+        self._inlets, self._poses = inlets, poses
         self._standing = standing_warnings
         self._new_warnings = NewWarnings(standing_warnings)  # which were logged at start-up
         self.restart()
 
     def restart(self) -> None:
         self._started = self._last_tick = time.monotonic()
-        self._recent = RecentStatuses(self._pipeline, self._started)
+        self._recent = RecentStatuses(self._pipeline, self._started, self._pose_remedy)
         self._pause = 0.0, -math.inf  # how long this process last stood still, and when that ended
+        self._simulated = self._node.get_clock().now().nanoseconds  # at the last tick
+        self._silences = dict.fromkeys(self._inlets, 0.0)  # s of simulated time since each was heard
 
     def tick(self) -> None:
         """Call many times a second."""
         now = time.monotonic()
         if now - self._last_tick > PATIENCE:
             self._pause = now - self._last_tick, now
+        self._count_silences()
         self._last_tick = now
+
+    def _count_silences(self) -> None:
+        """A jump of the clock, as at a bag's start, is no time that has passed."""
+        before, self._simulated = self._simulated, self._node.get_clock().now().nanoseconds
+        passed = (self._simulated - before) * 1e-9
+        for name, inlet in self._inlets.items():
+            is_heard = inlet.heard is not None and inlet.heard > self._last_tick
+            self._silences[name] = 0.0 if is_heard else self._silences[name] + passed * (0 < passed < PATIENCE)
+
+    def _pose_remedy(self, detail: str, usual: str) -> str:
+        return self._poses.remedy(detail, usual, any(inlet.largest > BULKY for inlet in self._inlets.values()))
+
+    def _is_simulated(self) -> bool:
+        """Whether a player or a simulator keeps the time. It may wait, pause or be slow, and its sensors with it."""
+        return self._node.get_parameter("use_sim_time").value and self._node.count_publishers("/clock") > 0
 
     def statuses(self, stamp: int) -> list[Status]:
         now, (length, resumed) = time.monotonic(), self._pause
@@ -61,13 +86,15 @@ class Monitor:
         name, inlet, tracker = status.name, self._inlets[status.name], self._pipeline.tracker
         age = now - (inlet.heard or self._started)
         status.values.update(topic=inlet.name, age=round(age, 2) if inlet.heard else "never")
-        is_silent = min(age, now - resumed) > max(PATIENCE, tracker.timeout)
+        silence = self._silences[name] if self._is_simulated() else age
+        is_silent = min(silence, now - resumed) > max(PATIENCE, tracker.timeout)
         if tracker.settings.sensor[name].enabled and (inlet.mismatch or is_silent):
             status.warnings.insert(0, f"{SILENCE} {inlet.name} for {age:.0f} s: {_why_silent(name, inlet)}")
 
     def _clock_warnings(self) -> Iterator[str]:
         if self._node.get_parameter("use_sim_time").value:
-            if not self._node.get_clock().now().nanoseconds:
+            has_waited = time.monotonic() - self._started > PATIENCE
+            if has_waited and not (self._node.get_clock().now().nanoseconds or self._is_simulated()):
                 yield "use_sim_time is true but no /clock has come: play with --clock, or set use_sim_time to false"
         elif self._node.count_publishers("/clock"):
             yield "/clock is published but use_sim_time is false: set it to true"

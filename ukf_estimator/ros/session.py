@@ -14,7 +14,7 @@ from rclpy.exceptions import InvalidTopicNameException
 
 from ..errors import InputError, UnusableMessageError
 from ..pipeline import Pipeline
-from ..reporting.messages import ODOMETRY, TRANSFORMS
+from ..reporting.messages import TRANSFORMS
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, Settings
 from ..tracking.scan import END_OF_TIME
@@ -27,11 +27,11 @@ from .interfaces import message_class
 from .load import Load
 from .monitor import Monitor
 from .outlets import Outlets
+from .pose_inputs import PoseInputs
 
 OVERLOAD = 0.25  # s of processor time on one backlog, after which only the newest messages count
 DIAGNOSTICS_PERIOD = 1.0  # s on the wall clock
 CANNOT_KEEP_UP = "the node cannot keep up and skips old messages"
-POSE_DEPTH = 200
 STOPPED_CLOCK = 1.0  # s
 
 
@@ -52,11 +52,10 @@ class Session:
         self._has_looked = False  # a scan has been tracked since the start, or the last reset
         self.inlets: list[Inlet] = []
         self._sensors: dict[str, Inlet] = {}
-        self._poses: list[tuple[Inlet, Callable[[Any], None]]] = []
         with ExitStack() as self._resources:  # so that a failed configure leaves nothing behind
             self._connect(settings)
             self._resources = self._resources.pop_all()
-        self._monitor = Monitor(node, self.pipeline, self._sensors, standing_warnings)
+        self._monitor = Monitor(node, self.pipeline, self._sensors, self._poses, standing_warnings)
 
     def close(self) -> None:
         self._outlets.wipe_markers(self._present())
@@ -105,7 +104,6 @@ class Session:
 
     def _connect(self, settings: Settings) -> None:
         node = self._node
-        locator = self.pipeline.locator
         on_close = self._resources.callback
         self._outlets = Outlets(node, self.pipeline.tracker)
         on_close(self._outlets.close)
@@ -114,15 +112,8 @@ class Session:
             kinds = SUITABLE[sensor.type] if sensor.message_type == "auto" else (sensor.message_type,)
             types = [MESSAGE_TYPES[kind] for kind in kinds]
             self._sensors[name] = self._inlet(sensor.topic, types, sensor.reliability, sensor.queue_depth)
-        if settings.odometry_topic:
-            self._poses.append(
-                (self._inlet(settings.odometry_topic, [ODOMETRY], "auto", POSE_DEPTH), locator.add_odometry)
-            )
-        if message_class(TRANSFORMS):
-            for topic, static in ((settings.tf_topic, False), (settings.tf_static_topic, True)):
-                inlet = self._inlet(topic, [TRANSFORMS], "reliable" if static else "auto", POSE_DEPTH, latched=static)
-                self._poses.append((inlet, partial(locator.add_transforms, static=static)))
-        else:
+        self._poses = PoseInputs(settings, self.pipeline.locator, self._inlet)
+        if not message_class(TRANSFORMS):
             node.get_logger().info(
                 "tf2_msgs is not installed: sensor poses can come from mounts and odometry_topic only"
             )
@@ -140,7 +131,7 @@ class Session:
 
     def drain(self) -> None:
         """Take in all that waits: poses first, then scans by stamp, whichever topic they are on."""
-        moved = self._take_poses()
+        moved = self._poses.take()
         backlog = take_backlog(self._sensors)
         if not self._active:
             return
@@ -159,15 +150,6 @@ class Session:
     def _why_to_skip(self, sensor: str, deadline: float) -> str:
         """Of a message that is not its sensor's newest. Returns nothing if it is to be tracked."""
         return self._load.excess(sensor) or ("too many were waiting" if time.thread_time() > deadline else "")
-
-    def _take_poses(self) -> bool:
-        taken = [(inlet, add, data) for inlet, add in self._poses for data, _ in inlet.take_all()]
-        for inlet, add, data in taken:
-            try:
-                add(inlet.deserialize(data))
-            except UnusableMessageError:
-                self.pipeline.locator.refused += 1
-        return bool(taken)
 
     def _receive(self, waiting: Waiting) -> None:
         self._notice_first_clock()
@@ -229,7 +211,8 @@ class Session:
         """Without a recent scan nothing is sent, as an empty message would say that the road is clear."""
         tracker, present = self.pipeline.tracker, self._present()
         is_silent = present - self._anchor[0] > tracker.timeout * 1e9
-        if not self._active or not self._has_looked or is_silent:
+        has_gone_back = self._now() < self._anchor[1]  # as when a bag loops; the tracks are then of the lap before
+        if not self._active or not self._has_looked or is_silent or has_gone_back:
             return
         present, target = max(present, self._anchor[0]), tracker.target_at(present)
         if target and target.stamp > self._outlets.last_stamp:

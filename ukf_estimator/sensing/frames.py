@@ -17,6 +17,7 @@ RESTART = 10**9  # ns; a sample this much older than the newest is late,
 LATE_SAMPLES = 3  # and so many in a row mean that time went back
 OTHER_CLOCK = 10 * 10**9  # ns between a scan and all poses, that no delay explains
 OTHER_CLOCK_HINT = "so the sensor stamps by another clock, or the poses have stopped"
+NOT_CONNECTED = "the frames are not connected"
 SLACK = 10**8  # ns by which a pose may be extrapolated
 BODY_FRAMES = ("base_link", "base_footprint")  # a robot's own, by REP-105
 
@@ -147,7 +148,9 @@ class FrameTree:
         down = self.ancestry(world.lstrip("/"))
         problem = f"no transform from '{frame}' to '{world}'"
         if up[-1] != down[-1]:
-            raise UnusableMessageError("no_transform", f"{problem}: the frames are not connected")
+            roots = [name for name in up[1:] if "odom" in name] or up[1:][-1:]
+            hint = f", and TF leads to '{roots[0]}' instead" if roots else ""
+            raise UnusableMessageError("no_transform", f"{problem}: {NOT_CONNECTED}{hint}")
         while up and down and up[-1] == down[-1]:
             del up[-1], down[-1]
         return up, down[::-1], problem

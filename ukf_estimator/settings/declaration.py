@@ -62,8 +62,11 @@ class Declaration:
 
 
 def _list_in(value: Any) -> Any:
-    """ROS has no empty list, and dumps one as null. `ros2 param set` sends a list of mixed types as text."""
-    if value is None or (isinstance(value, str) and value in ("null", "~")):
+    """ROS has no empty list, and dumps one as null, which `ros2 param load` sends as the text None.
+
+    `ros2 param set` sends a list of mixed types as text too.
+    """
+    if value is None or (isinstance(value, str) and value in ("null", "~", "None")):
         return ()
     if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
         return [item.strip(" '\"") for item in value[1:-1].split(",") if item.strip()]

@@ -13,9 +13,11 @@ from ...loops import loop
 from ...rows import Row, Table, blank, columns, rows_of
 from ...settings import PredictionSettings
 from ..core.geometry import TINY, squared, unit
+from ..core.motion import TREND_TIME
 from ..core.surprise import CLEAR
 from ..prediction.paths import VX, VY, Predictor, covariance_of
 from ..reports.target import Target
+from ..sources.road_users import DRIVING
 from .robot import Robot
 from .way import Way, reach_across
 
@@ -54,7 +56,7 @@ class Encounters:
         self._backend, self._predictor = backend, Predictor(PATHS, backend)
 
     def of(self, target: Target, robot: Robot) -> Encounter:
-        robot, forecast, table = robot.at(target.stamp), self._predictor.forecast([target]), blank(1, _ROBOT)
+        robot, forecast, table = robot.at(target.stamp), self._predictor.forecast([_steadied(target)]), blank(1, _ROBOT)
         row = rows_of(table)[0]
         row.position, row.velocity, row.yaw, row.yaw_rate = robot.position, robot.velocity, robot.yaw, robot.yaw_rate
         row.centre, row.size = robot.box.centre, robot.box.size
@@ -64,6 +66,19 @@ class Encounters:
     def time_to_collision(self, target: Target | None, robot: Robot) -> float:
         """Infinite without a target too."""
         return self.of(target, robot).time_to_collision if target else math.inf
+
+
+def _steadied(target: Target) -> Target:
+    """With its acceleration and yaw rate shrunk by their noise, as Wiener's filter does.
+
+    Seconds ahead, that noise is enough to carry a car into the next lane.
+    """
+    *_, var_vx, var_vy, var_yaw_rate = target.cartesian_covariance.diagonal().tolist()
+    acceleration, yaw_rate = target.acceleration, target.yaw_rate
+    return target._replace(
+        acceleration=acceleration**3 / (acceleration**2 + (var_vx + var_vy) / TREND_TIME**2 + TINY),
+        yaw_rate=yaw_rate**3 / (yaw_rate**2 + var_yaw_rate + TINY),
+    )
 
 
 @loop
@@ -82,6 +97,8 @@ def _time_to_collision(robot: Row, body: Row, poses: Table, horizons: Array) -> 
     """Within a step both boxes go straight. The last step goes on for ever, unless it may be only noise."""
     size, last = complex(body.length, body.width), len(horizons) - 2
     noise = (covariance_of(body, VX, VX) + covariance_of(body, VY, VY)) / 2
+    if not body.moving and noise > DRIVING**2:  # it is new, and reported as standing for want of a velocity
+        return math.inf
     after, radii = _robot_at(robot, 0.0), (abs(size) + abs(robot.size)) / 2
     for step in range(last + 1):
         own, after, duration = after, _robot_at(robot, horizons[step + 1]), horizons[step + 1] - horizons[step]
