@@ -22,6 +22,8 @@ def test_it_builds_and_runs(tmp_path, log, option):
         "test -f install/ukf_estimator/share/ukf_estimator/launch/ukf_estimator.launch.py",
         "test -f install/ukf_estimator/share/ukf_estimator/config/nav2/obstacles.yaml",
         "test -f install/ukf_estimator/share/ukf_estimator/config/ukf_estimator.foxglove.json",
+        "test -f install/ukf_estimator/share/ukf_estimator/config/gazebo/yard.sdf",
+        "test -f install/ukf_estimator/share/ukf_estimator/config/fastdds_large_clouds.xml",
         "test -x install/ukf_estimator/lib/ukf_estimator/ukf_node",
         "python3 -c 'import ukf_estimator; print(ukf_estimator.__file__)'",
         f"install/ukf_estimator/lib/ukf_estimator/ukf-estimator replay {log} --params default",

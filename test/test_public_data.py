@@ -7,6 +7,7 @@ from support import OBJ_POSE, ROOT, Run, table, turned
 from benchmarks.advice import FAULTS, advice_on
 from benchmarks.crowd_accuracy import CROWDS, score_crowd
 from benchmarks.fusion_accuracy import MOTORWAY, SENSORS, TOWNS, reports_with, score_fusion
+from benchmarks.lead_accuracy import score_lead
 from benchmarks.path_accuracy import score_paths
 from benchmarks.scene_accuracy import HARBOURS, NO_LIDAR, score
 from benchmarks.street_accuracy import Unposed, score_street
@@ -196,6 +197,22 @@ def test_predicted_paths_beat_constant_velocity_and_are_honest(bags, name, ratio
     assert found["ratio"] <= ratio
     assert 0.88 <= found["inside"] <= 0.99
     assert found["predicted"] >= 0.95
+
+
+def test_the_lead_is_the_object_on_the_way_that_the_robot_took(bags):
+    found = score_lead(bags, "six KITTI drives")
+    assert found["found"] >= 0.92 * found["leads"]
+    assert found["false"] <= 0.12 * found["empty"]
+
+
+def test_a_raw_lidars_lead_on_a_winding_street_raises_no_alarm(bags):
+    found = score_lead(bags, "kitti-0005")
+    assert found["found"] >= 0.7 * found["leads"]
+    assert not found["alarms"]
+
+
+def test_gazebos_frames_suit_the_robots_preset(cli, bags):
+    assert cli("replay", bags / "sim-cart", "--params", "robot", "--json").json["estimates"] > 300
 
 
 @pytest.mark.parametrize(("section", "name"), [("Traffic", "motorway-night"), ("Raw lidar", "lyft-a005")])

@@ -24,7 +24,7 @@ def test_smoothing_a_run_that_begins_with_empty_scans(empty):
             yield from pipeline.take(Scan(k * SECOND // 10, "lidar", [(5 + k / 5, 3)] * (k >= empty)), None)
         yield from pipeline.finish()
 
-    smoothed = smoothed_reports(settled_steps(pipeline, reports()), pipeline.tracker.engine, pipeline.tracker.rules)
+    smoothed = smoothed_reports(settled_steps(pipeline, reports()), pipeline.tracker)
     assert [len(report.tracks) for report in smoothed] == [0] * empty + [1] * (20 - empty)
 
 

@@ -23,10 +23,11 @@ def test_replay_writes_what_the_library_computes(cli, log, tmp_path):
     summary = cli("replay", log, "--output", out, "--tracks", tracks, "--json", "-p", "lidar.position_std:=0.2").json
     run = Run(list(read_log(log, None, [])), {"lidar.position_std": 0.2})
     header, _, second, *_ = out.read_text().splitlines()
-    assert header == "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
+    columns = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
+    assert (tracks.read_text().splitlines()[0], header) == (columns, f"{columns},gap,closing_speed,time_to_collision")
     assert second.startswith("1700000000.050000000,1,")
     np.testing.assert_allclose([row[1:11] for row in table(out).tolist()], [t[1:11] for t in run.targets], atol=1e-9)
-    assert tracks.read_text().splitlines()[1:] == out.read_text().splitlines()[3:]
+    assert tracks.read_text().splitlines()[1:] == [row.rsplit(",", 3)[0] for row in out.read_text().splitlines()[3:]]
     assert summary["rmse"]["x"] == pytest.approx(np.sqrt(np.mean(run.errors()[:, 0] ** 2)))
     assert summary["sensors"]["radar"]["nis_verdict"] == "consistent"
 

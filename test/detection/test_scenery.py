@@ -63,9 +63,7 @@ def test_smoothing_does_not_reach_across_a_jump():
             yield from pipeline.submit("lidar", drive.sweep(time), None)
         yield from pipeline.finish()
 
-    smoothed = list(
-        smoothed_reports(settled_steps(pipeline, reports()), pipeline.tracker.engine, pipeline.tracker.rules)
-    )
+    smoothed = list(smoothed_reports(settled_steps(pipeline, reports()), pipeline.tracker))
     assert [smoothed[step].target.vy for step in (20, 21)] == pytest.approx([0, 0.45], abs=0.1)
 
 

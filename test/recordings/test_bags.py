@@ -149,7 +149,7 @@ def test_the_output_bag_holds_the_nodes_topics(cli, log, tmp_path):
     names = {topic.removeprefix("/ukf_estimator/") for topic, _ in output.counts}
     assert names == {
         *("odometry", "tracks", "objects", "boxes", "predictions", "obstacles"),
-        *("markers", "nis/lidar", "nis/radar", "/tf"),
+        *("relative", "time_to_collision", "markers", "nis/lidar", "nis/radar", "/tf"),
     }
     xs = [deserialize(record).pose.pose.position.x for record in output.records({"/ukf_estimator/odometry"})]
     np.testing.assert_allclose(xs, table(tmp_path / "out.csv")["x"], atol=1e-9)

@@ -202,3 +202,22 @@ def test_odometry_with_a_prefix_is_used_or_named(track, robot, x):
 def test_a_topic_that_no_sensor_reads_is_named(track):
     _, notes = track(lambda stamp: [("lidar", point(stamp, "")), ("lidar_rear", point(stamp, ""))])
     assert "no sensor reads /lidar_rear" in notes
+
+
+@pytest.mark.parametrize(("frame", "status"), [("laser", 0), ("velodyne", 1), ("base_link", 1)])
+def test_a_laser_and_a_lidar_are_both_used_unless_one_may_be_made_of_the_other(cli, tmp_path, frame, status):
+    with writing_bag(tmp_path / "run.mcap") as bag:
+        scan = blank(MESSAGE_TYPES["LaserScan"])
+        scan.header, scan.ranges, scan.range_max = point(START, frame).header, np.array([5.0], "f4"), 9.0
+        bag.write("scan", START, scan)
+        bag.write("lidar/points", START, point(START, "velodyne"))
+    result = cli("replay", tmp_path / "run.mcap", status=status)
+    assert ("lidar.topic:=/lidar/points or /scan" if status else "lidar_scan.topic:=/scan") in result.out + result.err
+
+
+def test_a_world_frame_with_a_prefix_is_taken_for_the_preset_and_named_to_who_sets_another(cli, tmp_path):
+    with writing_bag(tmp_path / "run.mcap") as bag:
+        bag.write("tf", START, link(START, "robot/odom", "robot/laser"))
+        bag.write("scan", START, point(START, "robot/laser"))
+    assert 'world_frame:="robot/odom"' in cli("replay", tmp_path / "run.mcap", "--params", "robot").out
+    assert "TF leads to 'robot/odom'" in cli("replay", tmp_path / "run.mcap", "-p", "world_frame:=odom", status=1).err

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import re
 
 import numpy as np
 import pytest
@@ -59,10 +58,9 @@ def test_a_class_stays_plain_text_in_a_table(output, tmp_path):
         assert {row["class"] for row in csv.DictReader(file)} == {"car", "'=SUM(A1)", 'dog, "big"', ""}
 
 
-@pytest.mark.parametrize("page", ["docs/topics.md", "test/release_1_1/examples/collision.txt"])
-def test_the_documented_consumer(output, page):
-    names, text = {}, (ROOT / page).read_text()
-    exec(re.search(r"```py\n(.*?)```", text, re.DOTALL)[1] if page.endswith(".md") else text, names)
+def test_the_consumer_that_earlier_releases_documented(output):
+    names = {}
+    exec((ROOT / "test/release_1_1/examples/collision.txt").read_text(), names)
     first, *_, last = messages(output, "objects")
     assert names["times_to_collision"](first) == {}
     soonest, *others = sorted(names["times_to_collision"](last).values())

@@ -32,7 +32,7 @@ def probe(context, tmp_path):
     from probe import Probe  # noqa: PLC0415
 
     with ExitStack() as stack:
-        yield lambda: Probe(f"test_{next(NUMBERS)}", tmp_path, stack)
+        yield lambda namespace=None: Probe(f"test_{next(NUMBERS)}" if namespace is None else namespace, tmp_path, stack)
 
 
 @pytest.fixture

@@ -14,10 +14,11 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
+from rosgraph_msgs.msg import Clock
 
 from ukf_estimator.recordings.readings import message_of, returns_of
 from ukf_estimator.ros.interfaces import new_message
-from ukf_estimator.sensing.returns import Returns
+from ukf_estimator.sensing.returns import Returns, stamp_of
 
 CONFIGURE, CLEANUP, ACTIVATE, DEACTIVATE, SHUTDOWN_ACTIVE = 1, 2, 3, 4, 7
 DEADLINE = 60.0
@@ -107,6 +108,12 @@ class Probe:
             self.until(self.publishers[topic].get_subscription_count)
         self.publishers[topic].publish(message)
 
+    def set_clock(self, stamp):
+        """Publish a simulated time until the node has it."""
+        tick = Clock()
+        tick.clock.sec, tick.clock.nanosec = divmod(stamp, 10**9)
+        self.until(lambda: self.heard["clock"][-1:] == [stamp], lambda: self.publish("/clock", tick))
+
     def feed(self, rows):
         """Send rows one by one, each when the last has been answered."""
         for row in rows:
@@ -160,7 +167,8 @@ class Probe:
         )
 
     def _on_diagnostics(self, message):
-        if message.status[0].hardware_id == f"{self.namespace}/{self.name}":
+        if message.status[0].hardware_id == f"{self.namespace}/{self.name}".lstrip("/"):
+            self.heard["clock"].append(stamp_of(message))
             self.heard["diagnostics"].append(
                 {
                     one.name.split(": ")[1]: {"message": one.message, "ok": one.level == one.OK}

@@ -6,23 +6,11 @@ import subprocess
 from importlib.util import find_spec
 
 import pytest
+from launching import launch, needs_launch
 from probe import cloud
 from support import SECOND
 
-pytest.importorskip("launch_ros", reason="launch_ros is not installed")
-if (
-    not shutil.which("ros2")
-    or subprocess.run(["ros2", "pkg", "prefix", "ukf_estimator"], capture_output=True, timeout=60).returncode
-):
-    pytest.skip("needs ros2cli, and this package built and sourced", allow_module_level=True)
-
-
-def launch(probe, name, *arguments):
-    node = probe()
-    node.attach(
-        node.spawn("ros2", "launch", "ukf_estimator", f"{name}.launch.py", f"namespace:={node.namespace}", *arguments)
-    )
-    return node
+pytestmark = needs_launch
 
 
 def ros2(*arguments):
@@ -45,6 +33,16 @@ def test_on_a_robot_driven_by_the_ros2_command(probe):
     node.listen("odometry")
     node.publish("points", cloud(SECOND, (1, 2)))
     assert node.until(lambda: node.odometry)[0].pose.covariance[0] == pytest.approx(1e-6)
+
+
+def test_the_nodes_own_dump_loads(probe, tmp_path):
+    node = launch(probe, "ukf_estimator")
+    node.status("filter")
+    name = f"/{node.namespace}/ukf_estimator"
+    (tmp_path / "dump.yaml").write_text(ros2("param", "dump", name))
+    lines = ros2("param", "load", name, tmp_path / "dump.yaml").splitlines()
+    assert "Set parameter lidar.mount successful" in lines
+    assert [line for line in lines if "successful" not in line and "read-only" not in line] == []
 
 
 def test_for_a_bag(probe):
@@ -83,7 +81,7 @@ def test_a_missing_rviz_is_refused_before_anything_starts(probe):
 @pytest.mark.skipif(not find_spec("autoware_perception_msgs"), reason="autoware_perception_msgs is absent")
 def test_in_place_of_autowares_tracker(probe):
     node = launch(probe, "autoware", "predicted_topic:=paths")
-    assert node.status("lidar")["topic"] == "/perception/object_recognition/detection/objects"
+    assert node.status("lidar")["topic"] == "/perception/object_recognition/detection/centerpoint/objects"
     assert node.until(lambda: node.node.count_publishers("/perception/object_recognition/tracking/objects"))
     assert node.until(lambda: node.node.count_publishers(f"/{node.namespace}/paths"))
 

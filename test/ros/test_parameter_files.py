@@ -94,6 +94,10 @@ def test_a_dump_loads_again_in_the_node_and_in_replay(start, tmp_path):
     assert load_settings(tmp_path / "dump.yaml") == expected
 
 
+def test_an_empty_list_loads_as_ros2_param_load_sends_it(start):
+    assert start().set({"lidar.mount": "None", "tracks.area": "None"}).successful
+
+
 def test_what_ros2_param_set_sends_as_text_is_understood(start):
     node = start()
     assert node.set({"lidar.position_std": "1e-1"}).successful

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
 from probe import ACTIVATE, CLEANUP, CONFIGURE, DEACTIVATE, cloud
-from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
 from support import SECOND, weave
 from visualization_msgs.msg import Marker, MarkerArray
@@ -86,21 +85,19 @@ def test_a_paused_node_names_itself_and_a_full_queue_gives_a_lower_bound(start):
 
 
 def test_scans_do_not_wait_for_ever_when_the_clock_stops(start):
-    node, clock = start({"use_sim_time": "true", "odometry_topic": "odom"}), Clock()
-    clock.clock.sec = 5
-    node.publish("/clock", clock)
-    node.status("filter", lambda status: "no /clock" not in status["message"] or node.publish("/clock", clock))
+    node = start({"use_sim_time": "true", "odometry_topic": "odom"})
+    node.set_clock(5 * SECOND)
     node.publish("lidar", cloud(5 * SECOND, (2, 0), frame="base_link"))
     assert node.status("lidar", lambda status: status.get("dropped_no_transform") == "1")
 
 
 def test_a_scan_from_before_the_first_clock_still_waits_for_its_pose(start):
-    node, clock = start({"use_sim_time": "true", "odometry_topic": "odom", "time.transform_timeout": 10}), Clock()
-    clock.clock.sec = 1_700_000_000
-    node.publish("lidar", cloud(clock.clock.sec * SECOND, (2, 0), frame="base_link"))
+    node = start({"use_sim_time": "true", "odometry_topic": "odom", "time.transform_timeout": 10})
+    stamp = 1_700_000_000 * SECOND
+    node.publish("lidar", cloud(stamp, (2, 0), frame="base_link"))
     node.status("lidar", lambda status: status["age"] != "never")
-    node.status("filter", lambda status: "no /clock" not in status["message"] or node.publish("/clock", clock))
-    node.publish("odom", pose(clock.clock.sec * SECOND))
+    node.set_clock(stamp)
+    node.publish("odom", pose(stamp))
     assert node.status("lidar", lambda status: status["received"] == "1")["dropped"] == "0"
     assert node.until(lambda: node.odometry)[0].pose.pose.position.x == pytest.approx(12)
 

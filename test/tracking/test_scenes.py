@@ -43,7 +43,7 @@ def test_clutter_confirms_next_to_nothing():
 
 def test_the_followed_target_is_the_nearest_then_stays_until_another_is_asked_for():
     near, passing = drive(10, 5, 0, lambda _: 1.0), drive(10, -20 + 1j, 0, lambda _: 2.0)
-    tracker = Tracker()
+    tracker = Tracker(load_settings(None, {"tracks.follow": "nearest"}))
     targets = [tracker.process(scan)[0].target for scan in scans(near, passing)]
     assert {target.track_id for target in targets} == {1}
     assert targets[-1].x == pytest.approx(15, abs=0.5)

@@ -75,6 +75,7 @@ def test_a_street_has_its_inputs_tracks_and_layout(cli, street, tmp_path):
     assert 2 * rrd.last(f"{TRACKS}/moving/boxes", "Boxes3D:half_sizes")[0, 1] == pytest.approx(1.8, abs=0.3)
     assert len(rrd.last(f"{TRACKS}/standing/boxes", "Boxes3D:centers")) >= 3
     assert min(len(rrd.rows(f"/nis/{name}", "Scalars:scalars")) for name in ("lidar", "radar")) > 10
+    assert rrd.last("/followed/gap", "Scalars:scalars") == pytest.approx(5.5, abs=0.5)  # to the car ahead
     assert "No action needed" in rrd.rows("/summary", "TextDocument:text")[None][0]
     assert len(rrd.reader.blueprints()) == 1
 

@@ -47,7 +47,7 @@ def replay(
         reports = watched(pipeline, reports, watchers)
     if smooth:
         steps = settled_steps(pipeline, reports)
-        reports = smoothed_reports(steps, pipeline.tracker.settings, pipeline.tracker.engine, pipeline.tracker.rules)
+        reports = smoothed_reports(steps, pipeline.tracker)
     if follow is not None:
         reports = following_id(reports, follow)
     scans = estimates = stamp = 0

@@ -15,7 +15,6 @@ from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
 from ..progress import counted
 from ..rows import put, rows_of, select
-from ..settings import Settings
 from ..tracking.core.motion import judge_motion, note_acceleration
 from ..tracking.core.scene import Rules, Scene
 from ..tracking.core.step import Step
@@ -24,16 +23,16 @@ from ..tracking.filtering.engine import Engine
 from ..tracking.following.follower import Follower
 from ..tracking.reports.identities import Identities
 from ..tracking.sources.boxes import predict_axis
-from ..tracking.tracker import Report
+from ..tracking.tracker import Report, Tracker
 from .lineages import lineages, starts_over
 
 PROOF_DELAY = 1.0  # s by which proof of motion comes after the motion
 
 
-def smoothed_reports(steps: Sequence[Step], settings: Settings, engine: Engine, rules: Rules) -> Iterator[Report]:
+def smoothed_reports(steps: Sequence[Step], tracker: Tracker) -> Iterator[Report]:
     """Reports in order of stamp. A track that is ever confirmed counts from its first detection to its last."""
-    identities = Identities()
-    follower = Follower(identities, settings, rules, engine.backend)
+    identities, engine, rules = Identities(), tracker.engine, tracker.rules
+    follower = Follower(identities, tracker.settings, rules, engine.backend)
     scenes = _smoothed_scenes(steps, engine, rules)
     for k, (step, scene) in enumerate(counted(zip(steps, scenes, strict=True), "reporting", len(steps))):
         if starts_over(steps, k):

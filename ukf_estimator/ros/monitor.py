@@ -16,6 +16,7 @@ from .pose_inputs import PoseInputs
 
 OWN_DROPS = "overload", "queue_full"
 PATIENCE = 2.0  # s of silence before a warning, or the tracks' timeout if that is longer
+LONG_PAUSE = 30.0  # s for which simulated time may stand without a word, as before a bag begins
 BULKY = 250_000  # bytes of a message that fill half of the shared memory that Fast DDS has by default
 SILENCE, STANDSTILL = "no messages on", "this node's own process stood still"  # how those warnings begin
 
@@ -37,7 +38,7 @@ class Monitor:
         self.restart()
 
     def restart(self) -> None:
-        self._started = self._last_tick = time.monotonic()
+        self._started = self._last_tick = self._clock_moved = time.monotonic()
         self._recent = RecentStatuses(self._pipeline, self._started, self._pose_remedy)
         self._pause = 0.0, -math.inf  # how long this process last stood still, and when that ended
         self._simulated = self._node.get_clock().now().nanoseconds  # at the last tick
@@ -55,6 +56,7 @@ class Monitor:
         """A jump of the clock, as at a bag's start, is no time that has passed."""
         before, self._simulated = self._simulated, self._node.get_clock().now().nanoseconds
         passed = (self._simulated - before) * 1e-9
+        self._clock_moved = time.monotonic() if passed else self._clock_moved
         for name, inlet in self._inlets.items():
             is_heard = inlet.heard is not None and inlet.heard > self._last_tick
             self._silences[name] = 0.0 if is_heard else self._silences[name] + passed * (0 < passed < PATIENCE)
@@ -92,12 +94,14 @@ class Monitor:
             status.warnings.insert(0, f"{SILENCE} {inlet.name} for {age:.0f} s: {_why_silent(name, inlet)}")
 
     def _clock_warnings(self) -> Iterator[str]:
-        if self._node.get_parameter("use_sim_time").value:
-            has_waited = time.monotonic() - self._started > PATIENCE
-            if has_waited and not (self._node.get_clock().now().nanoseconds or self._is_simulated()):
-                yield "use_sim_time is true but no /clock has come: play with --clock, or set use_sim_time to false"
-        elif self._node.count_publishers("/clock"):
-            yield "/clock is published but use_sim_time is false: set it to true"
+        now, has_publisher = time.monotonic(), self._node.count_publishers("/clock")
+        if not self._node.get_parameter("use_sim_time").value:
+            if has_publisher:
+                yield "/clock is published but use_sim_time is false: set it to true"
+        elif now - self._clock_moved > LONG_PAUSE and has_publisher:
+            yield f"simulated time has stood for {now - self._clock_moved:.0f} s: its source is paused, or has ended"
+        elif not (self._simulated or has_publisher) and now - self._started > PATIENCE:
+            yield "use_sim_time is true but no /clock has come: play with --clock, or set use_sim_time to false"
 
 
 def _why_silent(name: str, inlet: Inlet) -> str:
