@@ -1,10 +1,11 @@
 """Autoware's DetectedObjects and a radar's RadarTracks, from bags and as single messages."""
 
 import math
+import re
 
 import numpy as np
 import pytest
-from support import SECOND, table
+from support import ROOT, SECOND, table
 
 pytest.importorskip("rosbags")
 from ukf_estimator import Scan, load_settings
@@ -18,6 +19,7 @@ from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.messages import set_header, set_pose
 from ukf_estimator.sensing.object_lists import CYLINDER, POLYGON
 from ukf_estimator.sensing.returns import Returns
+from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.tracking.scan import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
 
 AUTOWARE = "autoware_perception_msgs/msg"
@@ -166,3 +168,18 @@ def test_a_broken_object_costs_no_other(sensor, bad):
     places = {(round(one.x), round(one.y)) for one in report.tracks}
     assert (5, 0) in places
     assert places <= {(5, 0), (9, 9), (20, 9), (30, 9)}
+
+
+def test_the_documented_radar_sends_velocities_over_ground_and_parked_cars_stay_parked(tmp_path):
+    example = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/autoware.md").read_text(), re.DOTALL)[1]
+    (tmp_path / "example.yaml").write_text(example)
+    pipeline = Pipeline(load_settings(tmp_path / "example.yaml"))
+    for k in range(30):
+        stamp, parked = (k + 10) * SECOND // 10, 60.0 - k
+        pipeline.locator.add_robot_pose("map", "base_link", stamp, Transform((float(k), 0.0, 0.0)))
+        for name, item in (("lidar", detected(parked, 4)), ("radar", radar_track(parked, 4, 0))):
+            message = listing(k, [item])
+            message.header.frame_id = "base_link"
+            (report,) = pipeline.receive(name, message, stamp)
+    assert [(round(one.x), one.moving) for one in report.tracks] == [(60, False)]
+    assert pipeline.tracker.health["radar"].fused > 20

@@ -233,3 +233,12 @@ def test_an_unknown_frame_is_given_up_with_both_names():
     pipeline = Pipeline(load_settings())
     assert pipeline.receive("lidar", cloud(POINTS)._replace(frame="velodyne"), 0) == pipeline.poll(10**9) == []
     assert "'velodyne' to 'odom'" in pipeline.tracker.health["lidar"].details["no_transform"]
+
+
+def test_a_scan_that_a_reset_has_overtaken_is_counted_and_blames_no_clock():
+    pipeline = Pipeline(load_settings())
+    for tenths in (750, 751, 0, 1, 2):
+        pipeline.locator.add_robot_pose("odom", "base", tenths * 100 * MILLISECOND, Transform())
+    for tenths in (751, 1):
+        reports = pipeline.submit("lidar", Returns(tenths * 100 * MILLISECOND, "base", np.ones((3, 1))), 0)
+    assert (len(reports), dict(pipeline.tracker.health["lidar"].drops)) == (1, {"before_reset": 1})

@@ -51,6 +51,7 @@ class _Edge:
     parent: str
     static: bool
     late: int = 0
+    abandoned: int | None = None  # the newest stamp before time last went back
     stamps: list[int] = field(default_factory=list)
     transforms: list[Transform] = field(default_factory=list)
 
@@ -77,6 +78,7 @@ class FrameTree:
         index = bisect_left(edge.stamps, stamp)
         edge.late = edge.late + 1 if edge.stamps and stamp < edge.stamps[-1] - RESTART else 0
         if edge.late >= LATE_SAMPLES:
+            edge.abandoned = edge.stamps[-1]
             del edge.stamps[index:], edge.transforms[index:]
         place = slice(index, index + (edge.stamps[index : index + 1] == [stamp]))
         edge.stamps[place], edge.transforms[place] = [stamp], [transform]
@@ -167,6 +169,8 @@ class FrameTree:
         if edge.static:
             return edge.transforms[0]
         early, late = stamps[0] - stamp, stamp - stamps[-1]
+        if late > RESTART and edge.abandoned is not None and abs(stamp - edge.abandoned) < RESTART:
+            raise UnusableMessageError("before_reset", "a scan was still on its way when time went back")
         if early > SLACK or late > SLACK * extrapolate:
             when = f"starts {early / 1e9:.3f} s after" if early > 0 else f"ends {late / 1e9:.3f} s before"
             clock = f", {OTHER_CLOCK_HINT}" * (max(early, late) > OTHER_CLOCK)
