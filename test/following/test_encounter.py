@@ -11,6 +11,10 @@ from support import SECOND
 from traffic import ROBOT_BOX, WALKER, Thing, Traffic, bend, braking, line
 
 from ukf_estimator import Scan, SensorPose, Target, Tracker, load_settings
+from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.reporting.following import following_warnings
+from ukf_estimator.sensing.returns import Returns
+from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.simulation.street import CAR, Body
 from ukf_estimator.tracking.following.encounter import Encounters
 from ukf_estimator.tracking.following.relative import relative_to
@@ -131,3 +135,28 @@ def test_the_robots_size_is_guessed_from_its_speed_or_from_what_its_sensor_ignor
     assert guessed_box(lambda time: time + 50 * (time > 1.5)).size == pytest.approx(0.6 + 0.6j)  # a jump is no speed
     assert guessed_box(lambda time: 9 * min(time, 1.5)).size == pytest.approx(4.4 + 1.8j)
     assert guessed_box(lambda time: 9 * time, {"lidar.exclude_box": [-1, -0.2, 0.5, 0.2]}) == (-1, -0.2, 0.5, 0.2)
+
+
+def test_a_robot_that_turns_on_the_spot_sweeps_its_nose_round():
+    robot = Robot(yaw_rate=0.5, box=Box(-0.5, -0.3, 3.5, 0.3))
+    assert Encounters("numpy").of(box(4j, 0.0, 0j), robot).time_to_collision == pytest.approx(2.1, abs=0.3)
+
+
+def test_a_mount_is_on_the_robot_if_the_world_is_the_robots_frame():
+    overrides = {"world_frame": "base_link", "lidar.mount": [3.7, 0, 0], "robot_box": ROBOT_BOX}
+    pipeline = Pipeline(load_settings(None, overrides))
+    for step in range(10):
+        (report,) = pipeline.submit("lidar", Returns(step * SECOND // 10, "laser", np.c_[[4.0, 0, 0]]), None)
+    assert (report.robot.frame, pipeline.tracker.encounter(report.target).gap) == ("base_link", pytest.approx(3.9))
+
+
+def test_a_pose_that_stops_and_comes_back_is_missed_by_name_meanwhile():
+    pipeline, gaps, warnings = Pipeline(load_settings(None, {"robot_box": ROBOT_BOX})), [], []
+    for step in range(60):
+        if not 10 < step < 50:
+            pipeline.locator.add_robot_pose("odom", "base_link", step * SECOND // 10, Transform((step / 10, 0.0, 0.0)))
+        (report,) = pipeline.submit("lidar", Returns(step * SECOND // 10, "odom", np.c_[[30.0, 0, 0]]), None)
+        gaps.append(pipeline.tracker.encounter(report.target).gap)
+        warnings.append("".join(following_warnings(pipeline.tracker)))
+    assert (gaps[9], gaps[45], gaps[59]) == pytest.approx((25.3, math.nan, 20.3), nan_ok=True)
+    assert (warnings[9], "the pose of base_link has stopped" in warnings[45], warnings[59]) == ("", True, "")

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from support import table
+from support import SECOND, Run, table
 
 pytest.importorskip("rosbags")
+from ukf_estimator import Scan
+from ukf_estimator.analysis.chosen import following_id
 from ukf_estimator.cli.main import main
 from ukf_estimator.recordings.bags import Bag
 from ukf_estimator.recordings.decoding import deserialize
@@ -48,3 +50,11 @@ def test_a_written_bag_has_the_relative_motion_and_a_time_for_each_frame(cli, st
     assert (last.pose.pose.position.x, last.twist.twist.linear.x) == pytest.approx((10, 0), abs=0.5)
     assert len(seconds) == len(objects)
     assert np.isinf(seconds[-1].data)
+
+
+@pytest.mark.parametrize(("lag", "detections"), [(0, []), (SECOND // 20, [(5, 0)])], ids=["same stamp", "late"])
+def test_an_id_has_the_rows_that_it_would_have_as_the_rules_choice(lag, detections):
+    stamps = range(SECOND, 3 * SECOND, SECOND // 10)
+    scans = [one for at in stamps for one in (Scan(at, "lidar", [(5, 0)]), Scan(at - lag, "radar", detections))]
+    reports = Run(scans[:1] + scans[2:]).reports
+    assert list(following_id(iter(reports), 1)) == reports

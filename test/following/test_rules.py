@@ -140,3 +140,33 @@ def test_a_raw_lidars_scenery_is_never_the_lead(size):
 def test_a_car_that_a_raw_lidar_has_only_seen_standing_is_the_lead():
     leads = raw_leads(Body(25 + 0j, CAR), Body(18 - 3j, CAR))
     assert all(lead and abs(complex(lead.x, lead.y) - 25) < 2.5 for lead in leads)
+
+
+@pytest.mark.parametrize("rate", [2, 6])
+def test_the_lead_is_kept_while_the_robot_brakes_to_a_stop(rate):
+    things = [Thing(line(55)), Thing(braking(-12, 10, 2, rate))]
+    assert set(Traffic(braking(0, 10, 2, rate), things, 9, LEAD).followed(1.5)) == {0}
+
+
+@pytest.mark.parametrize(("speed", "jump"), [(0, -0.1), (0, 0.1j), (0.5, 0.1j), (10, 0.3j)])
+def test_a_pose_that_jitters_and_jumps_does_not_swing_the_way(speed, jump):
+    class Jittery(Traffic):
+        def scan(self, time):
+            scan, error = super().scan(time), complex(*self.random.normal(0, 0.015, 2)) + jump * (time > 4)
+            return scan._replace(pose=scan.pose._replace(x=scan.pose.x + error.real, y=scan.pose.y + error.imag))
+
+    things = [Thing(line(25, speed)), Thing(line(20 + 3.5j, speed))]
+    assert set(Jittery(line(0, speed), things, 12, LEAD).followed(1)) == {0}
+
+
+def test_auto_lets_go_of_a_mover_that_is_left_behind_and_moving_does_not():
+    things = [Thing(line(30 + 3.5j, -10)), Thing(line(70 - 3.5j, 8))]
+    assert [new for _, new in Traffic(line(0, 8), things, 6).changes()] == [1]
+    assert set(Traffic(line(0, 8), things, 6, {"tracks.follow": "moving"}).followed(1)) == {0}
+
+
+def test_the_lead_is_current_when_a_request_ends():
+    traffic = Traffic(line(0, 8), [Thing(changing_lane(20, 8, 7, when=2)), Thing(line(40, 8))], 1)
+    traffic.tracker.follow(28, 0)
+    traffic.go(5).tracker.follow_id(0)
+    assert traffic.go(0.1).followed()[-1] == 1

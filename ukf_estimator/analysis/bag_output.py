@@ -32,9 +32,9 @@ def bag_sink(bag: BagWriter, settings: Settings, predictor: Predictor) -> Sink:
         stamp = report.stamp
         if report.fused and report.target:
             bag.write_serialised(f"{NODE_NAME}/odometry", stamp, ODOMETRY, messages.odometry(report.target))
-            bag.write_serialised(
-                f"{NODE_NAME}/relative", stamp, ODOMETRY, messages.relative(report.target, report.robot)
-            )
+            if not report.robot.is_lost:
+                relative = messages.relative(report.target, report.robot)
+                bag.write_serialised(f"{NODE_NAME}/relative", stamp, ODOMETRY, relative)
             if settings.output.publish_tf and stamp != last_transform:
                 bag.write("tf", stamp, messages.transform(report.target))
                 last_transform = stamp

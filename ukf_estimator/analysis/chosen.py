@@ -16,7 +16,6 @@ def following_id(reports: Iterator[Report], track_id: int) -> Iterator[Report]:
         tracks = {track.track_id: track for track in (report.target, *report.tracks) if track}
         seen.update(tracks)
         target = tracks.get(track_id)
-        fused = target is not None and abs(target.stamp - report.scan.stamp - target.unseen * 1e9) < 1
-        yield report._replace(target=target, fused=fused)
+        yield report._replace(target=target, fused=target is not None and track_id in report.fused_ids)
     if track_id not in seen:
         raise InputError(f"--follow: {unknown_id(track_id, list(seen))}")

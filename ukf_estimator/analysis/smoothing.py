@@ -42,7 +42,8 @@ def smoothed_reports(steps: Sequence[Step], tracker: Tracker) -> Iterator[Report
         target, targets, matches, *_ = follower.frame(scene, step.observation.scan)
         fused = target is not None and identities.followed in matches
         nis = [value for value in matches.values() if value < math.inf]
-        yield Report(step.observation.scan, scene.stamp, target, fused, targets, nis, follower.robot)
+        fused_ids = [identities.ids[key] for key in matches]
+        yield Report(step.observation.scan, scene.stamp, target, fused, targets, nis, follower.robot, fused_ids)
 
 
 def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> list[Scene]:

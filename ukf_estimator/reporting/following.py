@@ -13,6 +13,11 @@ MOST_LISTED = 20  # ids in a message
 
 def following_warnings(tracker: Tracker) -> Iterator[str]:
     follower, tracks = tracker.follower, tracker.settings.tracks
+    if follower.robot.is_lost:
+        yield (
+            f"scans come, but the pose of {follower.robot.frame} has stopped, so there is no lead, relative motion "
+            "or time to collision: check TF or odometry_topic"
+        )
     if tracks.follow == "lead" and tracker.identities.count and not follower.robot.has_pose:
         yield (
             "tracks.follow is lead, but nothing gives the robot's pose, so its way is taken to be straight ahead "

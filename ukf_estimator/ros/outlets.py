@@ -97,7 +97,7 @@ class Outlets:
 
     def target(self, target: Target, robot: Robot) -> None:
         self._odometry.publish(self._messages.odometry(target))
-        if self._relative.get_subscription_count():
+        if self._relative.get_subscription_count() and not robot.is_lost:
             self._relative.publish(self._messages.relative(target, robot))
         if self._transforms and target.stamp > self.last_stamp:
             self._transforms.publish(self._messages.transform(target))

@@ -151,7 +151,10 @@ class Locator:
 
     def body(self, frame: str, stamp: int, sensor: SensorSettings) -> Body | None:
         """The robot, as a sensor's message leads to it. None if nothing tells of one, or of its pose at this stamp."""
-        name = self._robot or (None if sensor.mount else self._frames.body_of(frame, self._world))
+        if sensor.mount:  # on the odometry's robot, or else in the world, which may be named as a robot
+            name = self._robot or (self._world if is_body(self._world) else None)
+        else:
+            name = self._robot or self._frames.body_of(frame, self._world)
         if name is None:
             return None
         carries = bool(sensor.mount) or (not self.is_world(frame) and name in self._frames.ancestry(frame.lstrip("/")))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,7 @@ class Report(NamedTuple):
         tracks: every confirmed track that is likely to be still there.
         nis: a value per detection that went to a reported track, or that the gate kept from the followed one.
         robot: internal: the robot as of its latest pose.
+        fused_ids: internal: of all tracks that took a detection of this scan.
     """
 
     scan: Scan
@@ -57,6 +58,7 @@ class Report(NamedTuple):
     tracks: list[Target]
     nis: list[float]
     robot: Robot = Robot()
+    fused_ids: Collection[int] = ()
 
 
 class Tracker:
@@ -248,7 +250,8 @@ class Tracker:
             nis = health.count(step, matches, before, has_tracks)
             self._comparer.compare(step, health.sightings)
         fused = target is not None and identities.followed in matches
-        return tuple.__new__(Report, (scan, scene.stamp, target, fused, tracks, nis, self.follower.robot))
+        fused_ids = [identities.ids[key] for key in matches]
+        return tuple.__new__(Report, (scan, scene.stamp, target, fused, tracks, nis, self.follower.robot, fused_ids))
 
 
 def _matches(step: Step) -> dict[int, float]:

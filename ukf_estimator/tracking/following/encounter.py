@@ -19,7 +19,7 @@ from ..prediction.paths import VX, VY, Predictor, covariance_of
 from ..reports.target import Target
 from ..sources.road_users import DRIVING
 from .robot import Robot
-from .way import Way, reach_across
+from .way import reach_across
 
 PATHS = PredictionSettings(horizon=6.0, step=0.25)  # by then turns and acceleration have faded, and both go straight on
 
@@ -36,7 +36,7 @@ _ROBOT = columns(
 
 
 class Encounter(NamedTuple):
-    """A track and the robot.
+    """A track and the robot. All is NaN while the robot's pose is lost.
 
     Attributes:
         gap: the m between their boxes; 0 if those touch.
@@ -56,11 +56,12 @@ class Encounters:
         self._backend, self._predictor = backend, Predictor(PATHS, backend)
 
     def of(self, target: Target, robot: Robot) -> Encounter:
+        if robot.is_lost:
+            return Encounter(math.nan, math.nan, math.nan)
         robot, forecast, table = robot.at(target.stamp), self._predictor.forecast([_steadied(target)]), blank(1, _ROBOT)
         row = rows_of(table)[0]
         row.position, row.velocity, row.yaw, row.yaw_rate = robot.position, robot.velocity, robot.yaw, robot.yaw_rate
-        row.centre, row.size = robot.box.centre, robot.box.size
-        row.turn_time = Way(robot).turn / robot.yaw_rate if robot.yaw_rate else 0.0
+        row.centre, row.size, row.turn_time = robot.box.centre, robot.box.size, robot.turn_time
         return Encounter(*_meet[self._backend](table, forecast.bodies, forecast.poses, forecast.horizons))
 
     def time_to_collision(self, target: Target | None, robot: Robot) -> float:

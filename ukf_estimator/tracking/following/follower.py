@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -42,7 +41,7 @@ class Follower:
         """A change of the rule ends a request."""
         old, new = self._settings.tracks, settings.tracks
         if (old.follow, old.follow_class) != (new.follow, new.follow_class):
-            self._is_requested, self.classes = False, set()
+            self._is_requested, self.classes, self._leads = False, set(), LeadSelector()
         self._settings, self._rules = settings, rules
         self._area = Area(new.area)
 
@@ -60,8 +59,10 @@ class Follower:
         frame = self._describe(scene, names=True)
         self._movers.note(frame.tracks, identities.ids.values())
         self._is_requested &= frame.target is not None
-        if not self._is_requested:
-            self._choose(scene, frame, complex(scan.pose.x, scan.pose.y))
+        tracks = self._of_the_class(frame.tracks)
+        lead = self._lead(scene, tracks)  # during a request too, or it would be stale afterwards
+        if not self._is_requested and self._settings.tracks.follow != "manual":
+            self._choose(scene, frame.target, tracks, lead, complex(scan.pose.x, scan.pose.y))
         if identities.followed != before:
             frame = self._describe(scene, names=True)
         identities.retire(scene, frame.named, before)
@@ -96,46 +97,40 @@ class Follower:
         target = frame.target if frame.target and self._area.crop([frame.target]) else None
         return frame._replace(target=target, tracks=self._area.crop(frame.tracks))
 
-    def _choose(self, scene: Scene, frame: Frame, viewpoint: complex) -> None:
-        rule, wanted = self._settings.tracks.follow, self._settings.tracks.follow_class
-        target, tracks = frame.target, frame.tracks
-        if rule == "manual":
-            return
-        if wanted:
-            tracks = self._of_class(tracks, wanted)
-            if target and not same_class(target.class_name, wanted):
-                target = self.identities.followed = None
-        if rule == "lead" or (rule == "auto" and self.robot.has_pose):
-            movers = self._movers.travelled if _sees_scenery(scene) else None
-            lead = self._leads.select(scene.stamp, tracks, self.robot, movers)
-            if lead is not None or rule == "lead":
-                if not (target and target.track_id == lead):
-                    self._follow(None if lead is None else self.identities.key_of(lead))
-                return
-        if rule in ("auto", "moving") and self._follow_a_mover(target, tracks, viewpoint):
-            return
-        if rule == "moving":
-            self.identities.followed = None if target else self.identities.followed
-        elif not (tracks and tracks[0] is target):  # a quick test, which spares the next
-            self._follow_the_nearest(scene, target is not None, viewpoint, takes_tentative=rule != "confirmed")
-
-    def _of_class(self, tracks: list[Target], wanted: str) -> list[Target]:
-        found = [track for track in tracks if same_class(track.class_name, wanted)]
-        if found:
+    def _of_the_class(self, tracks: list[Target]) -> list[Target]:
+        if not (wanted := self._settings.tracks.follow_class):
+            return tracks
+        if found := [track for track in tracks if same_class(track.class_name, wanted)]:
             self.classes = None
         elif self.classes is not None and len(self.classes) < MOST_CLASSES:
             self.classes.update(track.class_name for track in tracks)
         return found
 
-    def _follow_a_mover(self, target: Target | None, tracks: Iterable[Target], viewpoint: complex) -> bool:
-        """Keep the target if it has moved, or else take the nearest track that has. False if there is none."""
-        if target and self._movers.includes(target):
-            return True
-        movers = list(filter(self._movers.includes, tracks))
-        if movers:
-            nearest = min(movers, key=lambda track: abs(complex(track.x, track.y) - viewpoint))
-            self._follow(self.identities.key_of(nearest.track_id))
-        return bool(movers)
+    def _lead(self, scene: Scene, tracks: list[Target]) -> int | None:
+        """Its id, if the rule asks for one."""
+        rule, robot = self._settings.tracks.follow, self.robot
+        if not (rule == "lead" or (rule == "auto" and robot.has_pose)):
+            return None
+        movers = self._movers.travelled if _sees_scenery(scene) else None
+        return self._leads.select(scene.stamp, [] if robot.is_lost else tracks, robot, movers)
+
+    def _choose(
+        self, scene: Scene, target: Target | None, tracks: list[Target], lead: int | None, viewpoint: complex
+    ) -> None:
+        rule, wanted = self._settings.tracks.follow, self._settings.tracks.follow_class
+        if wanted and target and not same_class(target.class_name, wanted):
+            target = self.identities.followed = None
+        chosen = lead
+        if chosen is None and rule in ("auto", "moving"):
+            robot = self.robot if rule == "auto" and self.robot.has_pose else None
+            chosen = self._movers.choose(target, tracks, viewpoint, robot)
+        if chosen is not None:
+            if not (target and target.track_id == chosen):
+                self._follow(self.identities.key_of(chosen))
+        elif rule == "lead" or (rule == "moving" and target):
+            self.identities.followed = None
+        elif rule != "moving" and not (tracks and tracks[0] is target):  # a quick test, which spares the next
+            self._follow_the_nearest(scene, target is not None, viewpoint, takes_tentative=rule != "confirmed")
 
     def _follow_the_nearest(self, scene: Scene, has_target: bool, viewpoint: complex, takes_tentative: bool) -> None:
         """Keep the target, unless it was chosen before any sensor had shown that it may be a wall."""
@@ -167,11 +162,10 @@ class Follower:
             distances = np.where(rows, abs(scene.tracks["position"] - point), math.inf)
             self._follow(int(scene.tracks["key"][distances.argmin()]))
 
-    def _follow(self, key: int | None) -> None:
+    def _follow(self, key: int) -> None:
         self.identities.followed = key
-        if key is not None:
-            self.identities.name(key)
-            self.acquisitions += 1
+        self.identities.name(key)
+        self.acquisitions += 1
 
 
 def _sees_scenery(scene: Scene) -> bool:

@@ -47,7 +47,7 @@ class LeadSelector:
     def _nearest(self, tracks: list[Target], robot: Robot, movers: Container[int] | None) -> int | None:
         way = Way(robot)
         # The robot's own box, along the way and across it. It need not go the way that it faces.
-        course, robot_size = way.course / unit(robot.yaw), robot.box.size
+        course, robot_size = robot.direction, robot.box.size
         centre = robot.box.centre / course
         nose, half_width = centre.real + reach_across(robot_size, 1j * course), reach_across(robot_size, course)
         nearest, least = None, max(LEAST_REACH, HEADWAY * way.speed)

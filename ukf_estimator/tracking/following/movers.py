@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from ..core.geometry import unit
 from ..reports.target import Target
 from ..sources.road_users import WALKER_SIZE
+from .robot import Robot
 
 
 class Movers:
@@ -17,7 +19,20 @@ class Movers:
         self.travelled: set[int] = set()
         self._starts: dict[int, complex] = {}  # by id
 
-    def includes(self, track: Target) -> bool:
+    def choose(self, target: Target | None, tracks: list[Target], place: complex, robot: Robot | None) -> int | None:
+        """The id of the target if that is a mover, or else of the one nearest a place; None if there is no mover.
+
+        With a `robot`, those before it come first, and replace a target that it has left well behind.
+        """
+        kept = target if target and self._includes(target) else None
+        if kept and not (robot and _ahead(kept, robot).real < -abs(_ahead(kept, robot).imag)):
+            return kept.track_id
+        movers = list(filter(self._includes, tracks))
+        ahead = [track for track in movers if _ahead(track, robot).real > 0] if robot else []
+        choices = ahead or ([kept] if kept else movers)
+        return min(choices, key=lambda track: abs(complex(track.x, track.y) - place)).track_id if choices else None
+
+    def _includes(self, track: Target) -> bool:
         """Whether it moves or has moved."""
         return track.moving or track.track_id in self.travelled
 
@@ -32,3 +47,8 @@ class Movers:
         if len(self._starts) > 2 * len(alive):
             self._starts = {number: self._starts[number] for number in alive if number in self._starts}
             self.travelled.intersection_update(alive)
+
+
+def _ahead(track: Target, robot: Robot) -> complex:
+    """Its place along the robot's direction of travel (real) and to the left (imaginary)."""
+    return (complex(track.x, track.y) - robot.position) * unit(-robot.yaw) / robot.direction

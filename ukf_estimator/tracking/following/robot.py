@@ -10,12 +10,15 @@ from collections import deque
 from typing import NamedTuple
 
 from ...settings import Settings
-from ..core.geometry import unit, wrapped
+from ..core.geometry import QUARTER_TURN, unit, wrapped
 from ..scan import LARGEST_VALUE, RobotPose, Scan
 from ..sources.road_users import WALKER_SIZE, size_at
 
 BASELINE = 0.55  # s over which poses are differenced; less is noisy, and more lags in a bend
+TURN_TIME = 3.0  # s for which a turn is expected to go on
+CREEP = 0.12  # m/s backwards or sideways, under which that may be the pose's noise
 SPEED_HALF_LIFE = 600.0  # s for the top speed, so that a car is still a car after a red light
+REPORTED = -1  # the rank of a pose from TF or odometry; a sensor's is its place in `sensors`
 
 
 class Box(NamedTuple):
@@ -57,9 +60,16 @@ class Robot(NamedTuple):
     yaw: float = 0.0
     velocity: complex = 0j
     yaw_rate: float = 0.0
+    direction: complex = 1 + 0j  # in which it goes, in its own axes; forwards unless it clearly does not
     box: Box = Box.centred(WALKER_SIZE)
     frame: str = ""  # its name in TF, if it has one
     has_pose: bool = False  # something reports its motion; otherwise it is only taken to stand
+    is_lost: bool = False  # scans have long been coming without that report
+
+    @property
+    def turn_time(self) -> float:
+        """The s for which it is expected to turn: a while, unless it comes to a right angle sooner."""
+        return min(TURN_TIME, QUARTER_TURN / abs(self.yaw_rate)) if self.yaw_rate else 0.0
 
     def at(self, stamp: int) -> Robot:
         """Carried on at its speed and yaw rate."""
@@ -95,21 +105,27 @@ class RobotEstimator:
             self._stamp = max(self._stamp, scan.stamp)
         elif (pose := self._pose_to_use(scan, settings)) and (scan.stamp > self._stamp or not self._fixes):
             self._add(_Fix(scan.stamp, complex(pose.x, pose.y), pose.yaw))
-            velocity, yaw_rate = self._motion()
+            velocity, yaw_rate, direction = self._motion()
             has_pose = pose.is_reported or self.robot.has_pose or bool(velocity or scan.pose.vx or scan.pose.vy)
             box = Box(*settings.robot_box) if settings.robot_box else self._guess_box(scan, settings)
-            self.robot = Robot(*self._fixes[-1], velocity, yaw_rate, box, pose.frame, has_pose)
+            self.robot = Robot(*self._fixes[-1], velocity, yaw_rate, direction, box, pose.frame, has_pose)
             self._latest = () if has_pose or yaw_rate else given
         return self.robot
 
     def _pose_to_use(self, scan: Scan, settings: Settings) -> RobotPose | None:
-        """A reported pose comes first, and then the sensors in their order. One that falls silent gives way."""
+        """A reported pose comes first, and then the sensors in their order. One that falls silent gives way.
+
+        But no sensor can stand for a robot that is known to move by itself.
+        """
         pose = scan.robot or RobotPose(*scan.pose[:3])
         if not abs(pose.x) + abs(pose.y) + abs(pose.yaw) < LARGEST_VALUE:
             return None
-        source, rank = pose.frame or scan.sensor, -1 if pose.is_reported else settings.sensors.index(scan.sensor)
+        source, rank = pose.frame or scan.sensor, REPORTED if pose.is_reported else settings.sensors.index(scan.sensor)
         if source != self._source:
             if rank >= self._rank and scan.stamp - self._stamp < settings.tracks.timeout * 1e9:
+                return None
+            if self._rank == REPORTED < rank:
+                self.robot = self.robot._replace(is_lost=True)
                 return None
             self._source, self._fixes, self._parts, self.robot = source, deque(), {}, Robot()
         self._rank = rank
@@ -126,17 +142,25 @@ class RobotEstimator:
         while len(fixes) > 3 and fix.stamp - fixes[1].stamp >= BASELINE * 1e9:
             fixes.popleft()
 
-    def _motion(self) -> tuple[complex, float]:
-        """Velocity and yaw rate, from parabolas through three poses, which do not lag behind a change."""
+    def _motion(self) -> tuple[complex, float, complex]:
+        """Velocity, yaw rate and direction, from the two halves of the baseline.
+
+        Speed and turn are extrapolated to the newest pose, so that they do not lag. A jump of the pose shows in one
+        half only, so the robot goes sideways or backwards no faster than both halves say.
+        """
         first, middle, last = self._fixes[0], self._fixes[len(self._fixes) // 2], self._fixes[-1]
         if first is last:
-            return 0j, 0.0
-        span, recent = (last.stamp - first.stamp) * 1e-9, (last.stamp - middle.stamp) * 1e-9
-        if not span / 4 < recent < span * 3 / 4:  # with poses so uneven, a curve would magnify their noise
-            return _rates(first, last)
-        (earlier, earlier_turn), (later, later_turn) = _rates(first, middle), _rates(middle, last)
-        self._top_speed = max(self._top_speed, min(abs(earlier), abs(later)))  # a jump of the pose shows in one only
-        return later + (later - earlier) * recent / span, later_turn + (later_turn - earlier_turn) * recent / span
+            return 0j, 0.0, 1 + 0j
+        share = (last.stamp - middle.stamp) / (last.stamp - first.stamp)
+        is_even = 1 / 4 < share < 3 / 4  # or else one half is too short, and mostly noise
+        halves = ((first, middle), (middle, last)) if is_even else ((first, last),) * 2
+        (earlier, earlier_turn), (later, later_turn) = (_rates(*half) for half in halves)
+        steady = complex(_minmod(earlier.real, later.real), _minmod(earlier.imag, later.imag))
+        self._top_speed = max(self._top_speed, abs(steady) * is_even)
+        forwards = later.real + (later.real - earlier.real) * share
+        velocity = complex(forwards if forwards * later.real > 0 else 0.0, steady.imag)  # braking ends at rest
+        clear = complex(*(part if abs(part) > CREEP else 0.0 for part in (steady.real, steady.imag))) or 1 + 0j
+        return velocity * unit(last.yaw), later_turn + (later_turn - earlier_turn) * share, clear / abs(clear)
 
     def _guess_box(self, scan: Scan, settings: Settings) -> Box:
         """What the sensors ignore as the robot's body, or else the size that suits its speed. It holds all sensors."""
@@ -153,6 +177,11 @@ class RobotEstimator:
 
 
 def _rates(before: _Fix, after: _Fix) -> tuple[complex, float]:
-    """The mean velocity and yaw rate between two poses."""
-    elapsed = (after.stamp - before.stamp) * 1e-9
-    return (after.position - before.position) / elapsed, wrapped(after.yaw - before.yaw, math.tau) / elapsed
+    """The mean velocity between two poses, in the robot's own axes; and the yaw rate."""
+    elapsed, turn = (after.stamp - before.stamp) * 1e-9, wrapped(after.yaw - before.yaw, math.tau)
+    return (after.position - before.position) * unit(-before.yaw - turn / 2) / elapsed, turn / elapsed
+
+
+def _minmod(one: float, other: float) -> float:
+    """The smaller in size, or 0 if their signs differ."""
+    return min(one, other, key=abs) if one * other > 0 else 0.0

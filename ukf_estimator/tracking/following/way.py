@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import cmath
 
-from ..core.geometry import QUARTER_TURN, unit
-from ..core.motion import SLOWEST
-from .robot import Robot
-
-TURN_TIME = 3.0  # s for which a turn goes on, unless it comes to a right angle sooner
+from ..core.geometry import unit
+from .robot import CREEP, Robot
 
 
 class Way:
@@ -17,16 +14,14 @@ class Way:
     Attributes:
         course: its first direction, as a unit vector x + iy in the world.
         speed: in m/s, at which the robot goes along it.
-        turn: its whole change of direction, in rad.
     """
 
     def __init__(self, robot: Robot) -> None:
         self.speed, self._origin = abs(robot.velocity), robot.position
-        is_under_way = self.speed > SLOWEST / 2  # a robot knows its own motion better than that of others
-        self.course = robot.velocity / self.speed if is_under_way else unit(robot.yaw)
-        self.turn = max(min(robot.yaw_rate * TURN_TIME, QUARTER_TURN), -QUARTER_TURN) * is_under_way
-        self._radius = self.speed / robot.yaw_rate if abs(self.turn) > 1e-6 else 0.0  # negative to the right
-        self._final = unit(self.turn)
+        self.course = robot.direction * unit(robot.yaw)
+        self._turn = robot.yaw_rate * robot.turn_time if self.speed > CREEP else 0.0
+        self._radius = self.speed / robot.yaw_rate if abs(self._turn) > 1e-6 else 0.0  # negative to the right
+        self._final = unit(self._turn)
         self._arc_end = 1j * self._radius * (1 - self._final)
 
     def locate(self, place: complex) -> tuple[float, float, float, complex]:
@@ -37,7 +32,7 @@ class Way:
         local = (place - self._origin) / self.course
         beyond = (local - self._arc_end) / self._final
         if beyond.real > 0 or not self._radius:
-            along, across, direction = self._radius * self.turn + beyond.real, beyond.imag, self._final
+            along, across, direction = self._radius * self._turn + beyond.real, beyond.imag, self._final
         else:
             size, angle = cmath.polar(1 + 1j * local / self._radius)
             along, across, direction = self._radius * angle, self._radius * (1 - size), unit(angle)
