@@ -9,20 +9,31 @@ from support import SECOND, link
 from ukf_estimator.recordings.readings import Motion, message_of
 from ukf_estimator.reporting.messages import TRANSFORMS, set_header
 from ukf_estimator.ros.interfaces import LATCHED, message_class, new_message
+from ukf_estimator.ros.silences import Silences
 from ukf_estimator.sensing.returns import Returns, stamp_of
 
 HAS_TF = bool(message_class(TRANSFORMS))
 needs_tf = pytest.mark.skipif(not HAS_TF, reason="tf2_msgs is not installed")
 
 
-def test_a_sensor_is_silent_only_while_simulated_time_runs(start):
-    node = start({"use_sim_time": "true", "sensors": "[lidar]"})
-    node.node.create_publisher(PointCloud2, "lidar", 1)
-    node.set_clock(100 * SECOND)
-    assert all(node.status("lidar")["ok"] for _ in range(3))
-    for seconds in (101.5, 103):
+def test_on_simulated_time_a_sensor_is_silent_only_while_other_inputs_go_on(start):
+    node = start({"use_sim_time": "true"})
+    node.node.create_publisher(PointCloud2, "radar", 1)
+    node.publish("lidar", cloud(100 * SECOND, (2, 0)))
+    for seconds in (100, 101.5, 103, 104.5):  # as during a player's delay
         node.set_clock(round(seconds * SECOND))
-    assert node.status("lidar", lambda status: "its publisher is silent" in status["message"])
+    assert node.status("radar")["ok"]
+    node.publish("lidar", cloud(100 * SECOND + SECOND // 10, (2, 0)))
+    assert node.status("radar", lambda status: "its publisher is silent" in status["message"])
+
+
+def test_a_long_silence_of_everything_counts_and_a_jump_of_the_clock_does_not():
+    silences = Silences(["lidar"])
+    for seconds in range(1000, 1040):
+        silences.note(seconds, [], has_poses=False)
+    assert silences.of("lidar") == 39
+    silences.note(1000, [], has_poses=True)
+    assert silences.of("lidar") == 0
 
 
 def test_timed_output_has_no_stale_frame_when_time_goes_back(start):

@@ -13,10 +13,10 @@ from ..reporting.poses import frame_warnings
 from ..reporting.recent import MEMORY, NewWarnings, RecentStatuses
 from .inlets import Inlet
 from .pose_inputs import PoseInputs
+from .silences import LONG_PAUSE, Silences
 
 OWN_DROPS = "overload", "queue_full"
 PATIENCE = 2.0  # s of silence before a warning, or the tracks' timeout if that is longer
-LONG_PAUSE = 30.0  # s for which simulated time may stand without a word, as before a bag begins
 BULKY = 250_000  # bytes of a message that fill half of the shared memory that Fast DDS has by default
 SILENCE, STANDSTILL = "no messages on", "this node's own process stood still"  # how those warnings begin
 
@@ -42,7 +42,7 @@ class Monitor:
         self._recent = RecentStatuses(self._pipeline, self._started, self._pose_remedy)
         self._pause = 0.0, -math.inf  # how long this process last stood still, and when that ended
         self._simulated = self._node.get_clock().now().nanoseconds  # at the last tick
-        self._silences = dict.fromkeys(self._inlets, 0.0)  # s of simulated time since each was heard
+        self._silences = Silences(self._inlets)
 
     def tick(self) -> None:
         """Call many times a second."""
@@ -53,19 +53,17 @@ class Monitor:
         self._last_tick = now
 
     def _count_silences(self) -> None:
-        """A jump of the clock, as at a bag's start, is no time that has passed."""
         before, self._simulated = self._simulated, self._node.get_clock().now().nanoseconds
-        passed = (self._simulated - before) * 1e-9
-        self._clock_moved = time.monotonic() if passed else self._clock_moved
-        for name, inlet in self._inlets.items():
-            is_heard = inlet.heard is not None and inlet.heard > self._last_tick
-            self._silences[name] = 0.0 if is_heard else self._silences[name] + passed * (0 < passed < PATIENCE)
+        if self._simulated != before:
+            self._clock_moved = time.monotonic()
+        heard = [name for name, inlet in self._inlets.items() if (inlet.heard or 0.0) > self._last_tick]
+        self._silences.note(self._simulated * 1e-9, heard, self._poses.heard > self._last_tick)
 
     def _pose_remedy(self, detail: str, usual: str) -> str:
         return self._poses.remedy(detail, usual, any(inlet.largest > BULKY for inlet in self._inlets.values()))
 
     def _is_simulated(self) -> bool:
-        """Whether a player or a simulator keeps the time. It may wait, pause or be slow, and its sensors with it."""
+        """Whether a player or a simulator keeps the time."""
         return self._node.get_parameter("use_sim_time").value and self._node.count_publishers("/clock") > 0
 
     def statuses(self, stamp: int) -> list[Status]:
@@ -88,7 +86,7 @@ class Monitor:
         name, inlet, tracker = status.name, self._inlets[status.name], self._pipeline.tracker
         age = now - (inlet.heard or self._started)
         status.values.update(topic=inlet.name, age=round(age, 2) if inlet.heard else "never")
-        silence = self._silences[name] if self._is_simulated() else age
+        silence = self._silences.of(name) if inlet.publishers and self._is_simulated() else age
         is_silent = min(silence, now - resumed) > max(PATIENCE, tracker.timeout)
         if tracker.settings.sensor[name].enabled and (inlet.mismatch or is_silent):
             status.warnings.insert(0, f"{SILENCE} {inlet.name} for {age:.0f} s: {_why_silent(name, inlet)}")

@@ -37,6 +37,11 @@ class PoseInputs:
             for inlet in (moving, *self._static):
                 self._inlets.append((inlet, partial(locator.add_transforms, static=inlet is not moving)))
 
+    @property
+    def heard(self) -> float:
+        """When the last pose came, on the monotonic clock; 0 if none has."""
+        return max((inlet.heard or 0.0 for inlet, _ in self._inlets), default=0.0)
+
     def take(self) -> bool:
         """Hand all that waits to the locator. Returns whether there was anything."""
         taken = [(inlet, add, data) for inlet, add in self._inlets for data, _ in inlet.take_all()]
