@@ -59,10 +59,8 @@ class Follower:
         frame = self._describe(scene, names=True)
         self._movers.note(frame.tracks, identities.ids.values())
         self._is_requested &= frame.target is not None
-        tracks = self._of_the_class(frame.tracks)
-        lead = self._lead(scene, tracks)  # during a request too, or it would be stale afterwards
-        if not self._is_requested and self._settings.tracks.follow != "manual":
-            self._choose(scene, frame.target, tracks, lead, complex(scan.pose.x, scan.pose.y))
+        if not self._is_lone(frame):
+            self._choose(scene, frame, complex(scan.pose.x, scan.pose.y))
         if identities.followed != before:
             frame = self._describe(scene, names=True)
         identities.retire(scene, frame.named, before)
@@ -114,13 +112,20 @@ class Follower:
         movers = self._movers.travelled if _sees_scenery(scene) else None
         return self._leads.select(scene.stamp, [] if robot.is_lost else tracks, robot, movers)
 
-    def _choose(
-        self, scene: Scene, target: Target | None, tracks: list[Target], lead: int | None, viewpoint: complex
-    ) -> None:
+    def _is_lone(self, frame: Frame) -> bool:
+        """A quick test of whether `auto` has nothing to choose from: one track, which is followed, and no way."""
+        tracks = self._settings.tracks
+        is_plain = tracks.follow == "auto" and not (tracks.follow_class or self.robot.has_pose)
+        return is_plain and len(frame.tracks) == 1 and frame.tracks[0] is frame.target
+
+    def _choose(self, scene: Scene, frame: Frame, viewpoint: complex) -> None:
         rule, wanted = self._settings.tracks.follow, self._settings.tracks.follow_class
+        target, tracks = frame.target, self._of_the_class(frame.tracks)
+        chosen = self._lead(scene, tracks)  # during a request too, or it would be stale afterwards
+        if self._is_requested or rule == "manual":
+            return
         if wanted and target and not same_class(target.class_name, wanted):
             target = self.identities.followed = None
-        chosen = lead
         if chosen is None and rule in ("auto", "moving"):
             robot = self.robot if rule == "auto" and self.robot.has_pose else None
             chosen = self._movers.choose(target, tracks, viewpoint, robot)

@@ -53,13 +53,14 @@ class LeadSelector:
         nearest, least = None, max(LEAST_REACH, HEADWAY * way.speed)
         for track in tracks:
             along, across, bend, direction = way.locate(complex(track.x, track.y))
-            if along <= nose:
+            size, offset = size_of(track), abs(across - centre.imag)
+            if along <= nose or offset > 2 * half_width + abs(size):  # beyond any doubt, which is most tracks
                 continue
-            size, own_direction = size_of(track), direction * unit(-track.yaw)
+            own_direction = direction * unit(-track.yaw)
             half_breadth, is_lead = reach_across(size, own_direction), track.track_id == self._lead
             touching = half_width + half_breadth
             doubt = min(COURSE_DOUBT * along + BEND_DOUBT * abs(bend), MOST_DOUBT * touching)
-            if abs(across - centre.imag) >= touching + doubt * (is_lead + _goes_along(track, direction) - 1):
+            if offset >= touching + doubt * (is_lead + _goes_along(track, direction) - 1):
                 continue
             distance = (along - nose - reach_across(size, 1j * own_direction)) * (NEARER if is_lead else 1)
             is_object = movers is None or track.track_id in movers or _is_vehicle(track, 2 * half_breadth)
