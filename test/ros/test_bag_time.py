@@ -48,7 +48,7 @@ def test_timed_output_has_no_stale_frame_when_time_goes_back(start):
 
 
 def test_a_pose_that_is_missing_behind_large_clouds_names_the_profile(start):
-    node = start({"odometry_topic": "odom"})
+    node = start({"odometry_topic": "odom", "time.transform_timeout": 5})
     node.publish("odom", message_of(Motion(SECOND, "base_link", *[0.0] * 6), new_message, "odom"))
     node.publish("lidar", cloud(2 * SECOND, *[(5, 0)] * 30_000, frame="base_link"))
     message = node.status("lidar", lambda status: "dropped_no_transform" in status)["message"]
