@@ -23,7 +23,8 @@ def play(probe, cli, tmp_path, bag, preset):
     node.until(lambda: objects)
     assert "[WARN]" not in "".join(line for line in node.log.splitlines() if line.startswith("[ukf_node"))
     node.until(lambda: "[ros2-2]: process has finished cleanly" in node.log)
-    node.status("filter")
+    for name, count in scans.items():  # the last scans wait a second for a pose that will not come
+        node.status(name, lambda status, count=count: status["received"] == count)
     last = node.heard["diagnostics"][-1]
     assert {name: (last[name]["received"], last[name]["dropped"]) for name in scans} == {
         name: (count, str(summary["sensors"][name]["dropped"])) for name, count in scans.items()
