@@ -13,6 +13,7 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import PointCloud2
 
+from ukf_estimator.isolation import apart
 from ukf_estimator.playback.player import running_node
 from ukf_estimator.recordings.readings import message_of
 from ukf_estimator.ros.interfaces import new_message
@@ -84,9 +85,7 @@ def started(module, namespace, *options):
 
 
 def stay_local():
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="93")
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    os.environ.update(apart(93))
 
 
 def latency(links, pause, label):

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from ukf_estimator.cli.main import main
+from ukf_estimator.isolation import apart
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
@@ -15,9 +16,7 @@ settings.load_profile("seeded")
 # The workers of one run count on from their parent's id, so no two share a domain, and with it /clock.
 WORKER = os.environ.get("PYTEST_XDIST_WORKER")
 SERIAL = os.getppid() + int(WORKER.removeprefix("gw")) if WORKER else os.getpid()
-os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(1 + SERIAL % 29))
-if os.environ.get("ROS_DISTRO") == "humble":
-    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+os.environ.update(apart(1 + SERIAL % 29))
 
 
 @pytest.fixture(scope="session")

@@ -38,7 +38,7 @@ def following_values(tracker: Tracker, target: Target | None) -> dict[str, str |
 
 def unknown_id(track_id: int, known: list[int]) -> str:
     """Why an id cannot be followed."""
-    ids = ", ".join(map(str, sorted(known)[:MOST_LISTED])) + f" and {len(known) - MOST_LISTED} more" * (
-        len(known) > MOST_LISTED
-    )
+    ids = ", ".join(map(str, sorted(known)[:MOST_LISTED]))
+    if len(known) > MOST_LISTED:
+        ids += f" and {len(known) - MOST_LISTED} more"
     return f"no track has the id {track_id}; " + (f"the ids are {ids}" if known else "there is no track")

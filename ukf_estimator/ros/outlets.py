@@ -13,7 +13,6 @@ from ..reporting.messages import CLOUD, DIAGNOSTICS, FLOAT, ODOMETRY, POSE, TRAN
 from ..reporting.objects import BOXES, boxes_message, objects_cloud
 from ..reporting.predictions import obstacles_cloud, predictions_cloud
 from ..sensing.transform import Transform
-from ..tracking.following.encounter import Encounters
 from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
 from ..tracking.tracker import Report, Tracker
@@ -30,7 +29,6 @@ class Outlets:
         if settings.output.publish_tf and not message_class(TRANSFORMS):
             raise InputError("output.publish_tf needs tf2_msgs, which is not installed")
         self._node, self._messages = node, OutputMessages(new_message, settings)
-        self._encounters = Encounters(tracker.engine.backend)
         self._per_measurement = not settings.output.rate
         self.publishers: list[Any] = []
         self._odometry = self._create(ODOMETRY, "~/odometry")
@@ -73,7 +71,7 @@ class Outlets:
         if _is_heard(self._boxes):
             self._boxes.publish(boxes_message(stamp, self._frame, tracks))
         if self._time_to_collision.get_subscription_count():
-            seconds = self._encounters.time_to_collision(followed, robot)
+            seconds = self._tracker.encounters.time_to_collision(followed, robot)
             self._time_to_collision.publish(self._messages.number(seconds))
         self._future(stamp, tracks)
 

@@ -70,7 +70,7 @@ class Tracker:
         self.events: Counter[str] = Counter()
         self.identities = Identities(self.settings.time.max_delay)
         self.follower = Follower(self.identities, self.settings, self.rules, self.engine.backend)
-        self._encounters = Encounters(self.engine.backend)
+        self.encounters = Encounters(self.engine.backend)
         self._comparer = Comparer()
         self._timeline = Timeline(self.settings, self.health)
         self.history = History(Scene.empty(TRACK, len(self.health), self.engine), self.settings.time.max_delay)
@@ -126,7 +126,7 @@ class Tracker:
 
     def encounter(self, target: Target) -> Encounter:
         """How a track of the latest report, or one extrapolated from that, stands to the robot. Changes nothing."""
-        return self._encounters.of(target, self.follower.robot)
+        return self.encounters.of(target, self.follower.robot)
 
     def predict(self, tracks: Iterable[Target]) -> list[PredictedPath]:
         """The path of each of these tracks that moves, by the parameters `prediction.*`. Changes nothing."""

@@ -10,8 +10,9 @@ from __future__ import annotations
 from collections.abc import Container
 
 from ..core.geometry import unit
+from ..prediction.paths import known_size
 from ..reports.target import Target
-from ..sources.road_users import SIZE_OF_CLASS, SMALLEST_VEHICLE, WIDEST_VEHICLE, size_at
+from ..sources.road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE, size_at
 from .robot import Robot
 from .way import Way, reach_across
 
@@ -26,8 +27,7 @@ NEARER = 0.9  # share of the lead's distance that another must be within, so tha
 class LeadSelector:
     def __init__(self) -> None:
         self._lead: int | None = None  # a track's id
-        self._since = 0  # the last stamp at which that was the best choice, or the first at which it was not
-        self._is_challenged = False
+        self._challenged: int | None = None  # the stamp since which that has not been the best choice
 
     def select(self, stamp: int, tracks: list[Target], robot: Robot, movers: Container[int] | None) -> int | None:
         """The id of the lead among these tracks, or None.
@@ -35,10 +35,11 @@ class LeadSelector:
         `movers` is for tracks that may be of scenery, and has the ids of those that have shown that they are not.
         """
         best = self._nearest(tracks, robot, movers)
-        if best == self._lead or not self._is_challenged:
-            self._since, self._is_challenged = stamp, best != self._lead
-        if self._is_challenged and (stamp - self._since >= DWELL * 1e9 or self._is_gone(tracks)):
-            self._lead, self._is_challenged = best, False
+        since = stamp if self._challenged is None else self._challenged
+        if best == self._lead or stamp - since >= DWELL * 1e9 or self._is_gone(tracks):
+            self._lead, self._challenged = best, None
+        else:
+            self._challenged = since
         return self._lead
 
     def _is_gone(self, tracks: list[Target]) -> bool:
@@ -53,7 +54,7 @@ class LeadSelector:
         nearest, least = None, max(LEAST_REACH, HEADWAY * way.speed)
         for track in tracks:
             along, across, bend, direction = way.locate(complex(track.x, track.y))
-            size, offset = size_of(track), abs(across - centre.imag)
+            size, offset = known_size(track) or size_at(track.speed * track.moving), abs(across - centre.imag)
             if along <= nose or offset > 2 * half_width + abs(size):  # beyond any doubt, which is most tracks
                 continue
             own_direction = direction * unit(-track.yaw)
@@ -67,13 +68,6 @@ class LeadSelector:
             if is_object and distance < least:
                 nearest, least = track.track_id, distance
         return nearest
-
-
-def size_of(track: Target) -> complex:
-    """Length + i width: as measured, or else as suits its class or its speed."""
-    if track.length:
-        return complex(track.length, track.width or 0.0)
-    return SIZE_OF_CLASS.get(track.class_name.lower()) or size_at(track.speed if track.moving else 0.0)
 
 
 def _goes_along(track: Target, direction: complex) -> bool:

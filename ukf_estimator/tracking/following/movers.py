@@ -25,7 +25,9 @@ class Movers:
         With a `robot`, those before it come first, and replace a target that it has left well behind.
         """
         kept = target if target and self._includes(target) else None
-        if kept and not (robot and _ahead(kept, robot).real < -abs(_ahead(kept, robot).imag)):
+        offset = _ahead(kept, robot) if kept and robot else 0j
+        is_left_behind = offset.real < -abs(offset.imag)
+        if kept and not is_left_behind:
             return kept.track_id
         movers = list(filter(self._includes, tracks))
         ahead = [track for track in movers if _ahead(track, robot).real > 0] if robot else []

@@ -130,10 +130,15 @@ class Predictor:
         ]
 
 
+def known_size(track: Target) -> complex:
+    """Length + i width, as measured or else as its class has it. 0 if neither tells."""
+    if track.length:
+        return complex(track.length, track.width or 0.0)
+    return SIZE_OF_CLASS.get(track.class_name.lower(), 0j)
+
+
 def _body_of(track: Target) -> bytes:
-    size = (
-        complex(track.length, track.width or 0.0) if track.length else SIZE_OF_CLASS.get(track.class_name.lower(), 0j)
-    )
+    size = known_size(track)
     # fmt: off
     return _BODY.pack(
         track.track_id, track.x, track.y, track.vx, track.vy,
