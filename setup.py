@@ -13,7 +13,7 @@ extras = {
     "ros": [f"ros-jazzy-rclpy[fastrtps]==7.1.6{WHEELS}", f"ros-jazzy-common-interfaces==5.3.6{WHEELS}"],
     "bags": ["rosbags>=0.11.9,<0.12"],
     "plot": ["matplotlib>=3.5"],
-    "fast": ["numba>=0.59"],
+    "fast": ["numba>=0.59,<0.69"],
     "pose": ["kiss-icp>=1.3,<1.4"],
     "rerun": ["rerun-sdk>=0.47,<0.48"],
     "cluster": ["distributed>=2024.1"],

@@ -17,6 +17,7 @@ settings.load_profile("seeded")
 WORKER = os.environ.get("PYTEST_XDIST_WORKER")
 SERIAL = os.getppid() + int(WORKER.removeprefix("gw")) if WORKER else os.getpid()
 os.environ.update(apart(1 + SERIAL % 29))
+os.environ["UKF_ESTIMATOR_CHECK_LOOPS"] = "1"  # no module with a loop has been imported yet
 
 
 @pytest.fixture(scope="session")

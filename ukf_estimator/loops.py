@@ -1,15 +1,19 @@
 """Loops over the rows of tables, written once. numba compiles them, and without it Python runs them as they stand.
 
     @loop
-    def _age(tracks: Table, seconds: float) -> None:
+    def _slow(tracks: Table[Track], factor: float) -> None:
         for track in tracks:
-            track.age += seconds
+            track.motion.speed *= factor
 
-    _age[backend](tracks, 0.1)  # the backend is "numba" or "numpy"
+    _slow[backend](tracks, 0.1)  # the backend is "numba" or "numpy"
 
 A loop may call plain functions, which are compiled with it. It allocates nothing, and each argument is a number or a
-contiguous array of the same type in every call: the machine code is entered without a check. Python raises where the
-machine gives NaN or infinity, so a loop guards its divisions, roots and logarithms.
+contiguous array of the same type in every call. The machine code is entered without a check of that, unless the
+environment has UKF_ESTIMATOR_CHECK_LOOPS, as in the tests. Python raises where the machine gives NaN or infinity, so
+a loop guards its divisions, roots and logarithms.
+
+For a quick first start, this module and `tracking.rehearsal` use private parts of numba. setup.py therefore names the
+newest numba that has been tested.
 """
 
 from __future__ import annotations
@@ -17,7 +21,9 @@ from __future__ import annotations
 import os
 import zlib
 from collections.abc import Callable
-from functools import cache, cached_property
+from contextlib import suppress
+from functools import cached_property
+from inspect import isfunction
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, ClassVar, TypeVar
@@ -30,6 +36,7 @@ from .rows import rows_of
 F = TypeVar("F", bound=Callable[..., Any])
 COMPILING = "compiling, which only the first run has to do"
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+_CHECKS = "UKF_ESTIMATOR_CHECK_LOOPS" in os.environ
 _PLAIN = int, float, complex, tuple, list
 _MOST_RECENT = 32
 _recent: dict[int, tuple[Any, Any]] = {}  # the loops of a step share their arrays; each is kept with its plain form
@@ -44,39 +51,81 @@ class Loop:
     def __init__(self, function: Any, **options: Any) -> None:
         self.function = function
         self.forms: dict[str, Any] = {"numpy": _interpreted(function), "numba": self.compile_and_call}
+        if _CHECKS:
+            self.forms["numpy"] = self._checked(self.forms["numpy"])
         self._options = _OPTIONS | options
+        self._arrays: dict[str, tuple[Any, int]] = {}  # the dtype and dimensions of each, in the first call
         Loop.every.append(self)
 
     def compile_and_call(self, *arguments: Any) -> Any:
         """Load the machine code for these arguments from numba's cache, or compile it."""
         import numba  # noqa: PLC0415 - optional, and slow to import
 
+        self._check(arguments)
         scalars = {"int": numba.int64, "float": numba.float64, "bool": numba.boolean}
         signature = tuple(
             scalars.get(name) or numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
             for name, value in zip(self.function.__annotations__.values(), arguments, strict=False)
         )
         with working(COMPILING if self.awaits_cache() else "loading compiled code"):
-            self.forms["numba"] = self._dispatcher.compile(signature)
-        return self.forms["numba"](*arguments)
+            code = self._compile(signature)
+        self.forms["numba"] = self._checked(code) if _CHECKS else code
+        return code(*arguments)
 
     def awaits_cache(self) -> bool:
         """Whether numba has a place to keep this loop's machine code, and has not done so yet."""
+        return self._dispatcher.stats.cache_path is not None and not self._cache_files()
+
+    def _compile(self, signature: tuple[Any, ...]) -> Any:
+        """A damaged file in the cache is replaced. A cache that cannot be written is done without."""
+        for _ in ("as the cache is", "without this loop's files"):
+            try:
+                return self._dispatcher.compile(signature)
+            except Exception:  # unpickling raises errors of any kind; one of the compiler's own comes again below
+                for file in self._cache_files():
+                    with suppress(OSError):
+                        file.unlink()
+        return self._jitted(cache=False).compile(signature)
+
+    def _cache_files(self) -> list[Path]:
         folder = self._dispatcher.stats.cache_path
-        return folder is not None and not any(Path(folder).glob(f"*.{self._dispatcher.py_func.__qualname__}-*.nbi"))
+        return list(Path(folder).glob(f"*.{self._dispatcher.py_func.__qualname__}-*.nb?")) if folder else []
 
     @cached_property
     def _dispatcher(self) -> Any:
+        try:
+            return self._jitted(cache=True)
+        except (RuntimeError, OSError):  # no writable place for a cache
+            return self._jitted(cache=False)
+
+    def _jitted(self, cache: bool) -> Any:
         import numba  # noqa: PLC0415
 
         # The cache notices changes to the loop's own file only. So its name there tells of all that it is made of.
         made_of = [numba.__version__, os.stat(self.function.__code__.co_filename).st_mtime, *_essence(self.function)]
         function = _for_numba(self.function, self._options)
         function.__qualname__ = f"{function.__name__}_{zlib.crc32(repr(made_of).encode()):08x}"
-        try:
-            return numba.njit(cache=True, **self._options)(function)
-        except (RuntimeError, OSError):  # no writable place for a cache
-            return numba.njit(**self._options)(function)
+        return numba.njit(cache=cache, **self._options)(function)
+
+    def _checked(self, form: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            self._check(arguments)
+            return form(*arguments)
+
+        return call
+
+    def _check(self, arguments: tuple[Any, ...]) -> None:
+        """Refuse a table of other rows than the annotation's, and an array that the machine code would misread."""
+        for (name, hint), value in zip(self.function.__annotations__.items(), arguments, strict=False):
+            if hint in ("int", "float", "bool"):
+                continue
+            kind = value.dtype, value.ndim
+            if hint.startswith("Table["):
+                expected = self.function.__globals__[hint.removeprefix("Table[").removesuffix("]")].dtype, 1
+            else:
+                expected = self._arrays.setdefault(name, kind)
+            if kind != expected or not value.flags.c_contiguous:
+                raise TypeError(f"{self.function.__name__} takes {name} as a contiguous {hint} of one layout")
 
 
 def loop(function: F, **options: Any) -> dict[str, F]:
@@ -110,6 +159,8 @@ def _for_numba(function: Any, options: dict[str, Any]) -> Any:
             module = ModuleType(value.__name__)
             vars(module).update({name: converted(part) for name, part in _used(function, vars(value))})
             return module
+        if value is function:  # only a column of the same name, as no loop calls itself
+            return value
         if isinstance(value, FunctionType) and value not in _helpers:
             _helpers[value] = _helper(value, options)
         return _helpers[value] if isinstance(value, FunctionType) else value
@@ -129,13 +180,16 @@ def _helper(function: Any, options: dict[str, Any]) -> Any:
     return helper
 
 
-@cache
 def _essence(function: Any) -> list[Any]:
     """The code and the constants of a function, and of all that it uses."""
-    code, used = function.__code__, [value for _, value in _used(function, function.__globals__)]
-    used += [part for value in used if isinstance(value, ModuleType) for _, part in _used(function, vars(value))]
-    parts = [_essence(one) if isinstance(one, FunctionType) else one for one in used]
-    return [code.co_code, code.co_consts, code.co_names, *(one for one in parts if isinstance(one, _PLAIN))]
+    functions, found = [function], []
+    for one in functions:
+        used = [value for _, value in _used(one, one.__globals__)]
+        used += [part for value in used if isinstance(value, ModuleType) for _, part in _used(one, vars(value))]
+        functions += [value for value in dict.fromkeys(filter(isfunction, used)) if value not in functions]
+        code = one.__code__
+        found += [code.co_code, code.co_consts, code.co_names, *(value for value in used if isinstance(value, _PLAIN))]
+    return found
 
 
 def _used(function: Any, namespace: dict[str, Any]) -> list[tuple[str, Any]]:

@@ -13,20 +13,21 @@ from support import Run, weave
 
 from ukf_estimator import InputError, Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.models import layout as at
-from ukf_estimator.rows import blank, numbers, stack
-from ukf_estimator.tracking.core.tables import PAIR
+from ukf_estimator.rows import as_array, blank, columns, numbers, stack
+from ukf_estimator.tracking.core.detections import Pair
+from ukf_estimator.tracking.core.track import Track
 from ukf_estimator.tracking.filtering.compiled import CompiledEngine
 from ukf_estimator.tracking.filtering.engine import Engine
-from ukf_estimator.tracking.sources import TRACK, Observer
+from ukf_estimator.tracking.sensor_models import Observer
 
 pytest.importorskip("numba")
 
 
 def one_step(engine, beliefs, gap, observation, agility):
-    tracks, pairs = blank(1, TRACK), blank(1, PAIR)
-    tracks["agility"], pairs["reading"] = agility, observation.detections
+    tracks, pairs = blank(1, Track), blank(1, Pair)
+    columns(tracks).motion.noise_scale[:], as_array(pairs)["adapted"] = agility, observation.detections
     fused = engine.update(engine.predict(tracks, beliefs, round(gap * 1e9)), pairs, observation.source)
-    return tracks["summary"], fused, pairs["summary"]
+    return columns(tracks).state.numbers, fused, columns(pairs).state.numbers
 
 
 def observe(scan, sensor):
@@ -81,7 +82,7 @@ def test_a_sequence_passes_over_what_its_gate_refuses():
     observations = [observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"]) for row in rows]
     table, sources = stack(*(one.detections for one in observations)), [one.source for one in observations]
     table["values"][30, 0] += 50
-    belief = Engine(settings).start(blank(1, TRACK), table[:1])
+    belief = Engine(settings).start(blank(1, Track), table[:1])
     sequence = belief, np.full(59, 0.05), sources[1:], table[1:], np.full(59, 25.0)
     plain, compiled = (numbers(kind(settings).run(*sequence)) for kind in (Engine, CompiledEngine))
     assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)

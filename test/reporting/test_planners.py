@@ -17,7 +17,7 @@ from ukf_estimator.recordings.bags import Bag
 from ukf_estimator.reporting import autoware
 from ukf_estimator.reporting.markers import MARKERS, Markers
 from ukf_estimator.reporting.objects import BOXES, boxes_message
-from ukf_estimator.reporting.predictions import PREDICTION
+from ukf_estimator.reporting.predictions import Prediction
 from ukf_estimator.tracking.prediction.cover import HEIGHT
 
 FRAMES = ["map", "odom", "frame_of_13_c"]  # each leaves the doubles another padding
@@ -162,7 +162,7 @@ def test_a_table_and_a_bag_hold_the_same_paths(cli, log, tmp_path, options):
     )
     assert rows.dtype.names == ("stamp", "track_id", "horizon", "x", "y", "cov_xx", "cov_xy", "cov_yy")
     assert 300 < len(rows) == 6 * tracks["moving"].sum()
-    points = np.concatenate([np.frombuffer(one.data, PREDICTION) for one in predictions])
+    points = np.concatenate([np.frombuffer(one.data, Prediction.dtype) for one in predictions])
     for name in rows.dtype.names[1:]:
         assert_allclose(points[name], rows[name], rtol=1e-9)
     assert [one.header for one in objects] == [one.header for one in predictions] == [one.header for one in obstacles]

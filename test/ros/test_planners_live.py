@@ -12,7 +12,7 @@ from support import ROOT, SECOND
 from ukf_estimator.recordings.readings import Motion, message_of
 from ukf_estimator.reporting.autoware import PREDICTED_OBJECTS, TRACKED_OBJECTS
 from ukf_estimator.reporting.messages import set_header, set_pose
-from ukf_estimator.reporting.predictions import PREDICTION
+from ukf_estimator.reporting.predictions import Prediction
 from ukf_estimator.ros.interfaces import message_class, new_message
 from ukf_estimator.sensing.returns import stamp_of
 from ukf_estimator.settings import MESSAGE_TYPES
@@ -65,7 +65,7 @@ def test_the_horizon_and_step_change_while_the_node_runs(start):
 
     def horizons_after(frames):
         last = [answered(node, heard, "lidar", cloud(k * SECOND // 10, (k / 5, 3))) for k in frames][-1]
-        return np.frombuffer(last.data, PREDICTION)["horizon"].tolist()
+        return np.frombuffer(last.data, Prediction.dtype)["horizon"].tolist()
 
     assert horizons_after(range(1, 20)) == [0.5, 1, 1.5, 2, 2.5, 3]
     for name in ("prediction.horizon", "prediction.step"):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import ROOT, SECOND, Run
 
 from ukf_estimator import Scan, SensorPose, Tracker, load_settings
+from ukf_estimator.rows import columns
 
 CAR, WALKER = (4.5, 1.8, 1.5), (0.6, 0.6, 1.7)
 
@@ -161,7 +162,7 @@ def test_a_walker_wholly_behind_a_van_is_hidden_at_any_bearing(bearing):
     van, walker = np.exp(1j * bearing) * np.array([6, 20 + 0.7j])
     objects = [(van.real, van.imag, (5.0, 2.2, 2.5), bearing, "van"), (walker.real, walker.imag, WALKER, 0, "walker")]
     tracks = Run([frame(k, *objects[: 1 + (k < 5)]) for k in range(6)]).tracker.history.scene.tracks
-    assert tracks["hidden"].tolist() == [False, True]
+    assert columns(tracks).match.is_occluded.tolist() == [False, True]
 
 
 def test_a_car_outlasts_one_miss_of_a_slow_detector_that_seldom_misses():

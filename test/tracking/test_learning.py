@@ -7,7 +7,7 @@ from support import SECOND, Run
 from ukf_estimator import Scan, load_settings
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.sensing.returns import Returns
-from ukf_estimator.tracking.sources.boxes.scores import Curve
+from ukf_estimator.tracking.sensor_models.boxes.scores import Curve
 
 CAR = (4.4, 1.8, 1.5, 0.0)
 

@@ -7,15 +7,15 @@ import pytest
 from support import ROOT, SECOND, Run
 
 from ukf_estimator import Scan, SensorPose
-from ukf_estimator.tracking.sources import SOURCES
+from ukf_estimator.tracking.sensor_models import SENSOR_MODELS
 
 
 @pytest.fixture
 def beacons():
-    page, before = (ROOT / "docs/architecture.md").read_text(), list(SOURCES)
+    page, before = (ROOT / "docs/architecture.md").read_text(), list(SENSOR_MODELS)
     exec(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1], {})
     yield
-    SOURCES[:] = before
+    SENSOR_MODELS[:] = before
 
 
 def test_beacons_carry_a_track_round_a_bend_once_the_lidar_is_gone(beacons):

@@ -16,7 +16,7 @@ from ..settings import Settings
 from ..tracking.core.step import Step
 from ..tracking.filtering.compiled import make_engine
 from ..tracking.prediction.paths import Predictor
-from ..tracking.sources.outlines.sweep import BLIND
+from ..tracking.sensor_models.outlines.sweep import BLIND
 from ..tracking.tracker import Report
 from .chosen import following_id
 from .outputs import Sink

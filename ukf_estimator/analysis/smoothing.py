@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -14,15 +14,15 @@ from ..filters.linalg import Array
 from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
 from ..progress import counted
-from ..rows import put, rows_of, select
+from ..rows import Table, columns, put, rows_of, select
 from ..tracking.core.motion import judge_motion, note_acceleration
 from ..tracking.core.scene import Rules, Scene
 from ..tracking.core.step import Step
-from ..tracking.core.tables import MOVES, NO_DETECTION
+from ..tracking.core.track import MOVES, NO_DETECTION, Track
 from ..tracking.filtering.engine import Engine
 from ..tracking.following.follower import Follower
 from ..tracking.reports.identities import Identities
-from ..tracking.sources.boxes import predict_axis
+from ..tracking.sensor_models.boxes import predict_axis
 from ..tracking.tracker import Report, Tracker
 from .lineages import lineages, starts_over
 
@@ -56,8 +56,8 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> lis
         times = (stamps[rows] - stamps[rows[0]]) * 1e-9
         # The states before a jump of the world frame are in other axes than those after it.
         cuts = np.flatnonzero(has_jumped[step_of[rows]])
-        for piece in zip(*(np.split(one, cuts) for one in (times, life, modes[rows])), strict=True):
-            _smooth(engine, *piece)
+        for start, stop in pairwise([0, *cuts, len(rows)]):
+            _smooth(engine, times[start:stop], life[start:stop], modes[rows[start:stop]])
         _smooth_shape(life)
         _smooth_axis(times, life)
         _revise(life, times, rules, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
@@ -71,13 +71,17 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> lis
     ]
 
 
-def _judge_motion(life: Array, times: Array) -> None:
+def _judge_motion(life: Table[Track], times: Array) -> None:
     """Again, from the smoothed states."""
     rows = rows_of(life)
     before = rows[0]
     for track, elapsed in zip(rows, np.diff(times, prepend=times[0]).tolist(), strict=True):
-        track.moving, track.course, track.waypoint = before.moving, before.course, before.waypoint
-        track.speed, track.acceleration = before.speed, before.acceleration
+        track.motion.moving, track.motion.course, track.motion.waypoint = (
+            before.motion.moving,
+            before.motion.course,
+            before.motion.waypoint,
+        )
+        track.motion.speed, track.motion.acceleration = before.motion.speed, before.motion.acceleration
         judge_motion(track)
         note_acceleration(track, elapsed)
         before = track
@@ -89,47 +93,48 @@ def _mode_probabilities(steps: Sequence[Step]) -> Array:
     return np.concatenate(tables or [np.zeros((0, 0))])
 
 
-def _revise(life: Array, times: Array, rules: Rules, outlasts_run: bool) -> None:
+def _revise(life: Table[Track], times: Array, rules: Rules, outlasts_run: bool) -> None:
     """What hindsight says of a track apart from its state."""
-    last = np.flatnonzero(life["detection"] != NO_DETECTION).max(initial=0)
+    last = np.flatnonzero(columns(life).match.detection != NO_DETECTION).max(initial=0)
     # Evidence gathers backwards as it does forwards, so a doubtful start or end of a good track is left out.
-    most = rules.table["ceiling"].item()
-    gains = life["gain"][last:0:-1].tolist()
+    most = columns(rules.table).ceiling.item()
+    gains = columns(life).existence.score_gain[last:0:-1].tolist()
     later = accumulate(gains, lambda total, gain: min(max(total + gain, -most), most), initial=0.0)
-    life["evidence"][: last + 1] += np.array(list(later))[::-1]
-    life["confirmed"] = life["evidence"] >= rules.settings.confirm_evidence
-    life["presence"][: last + 1] = 1.0
-    life["support"] = life["support"].max()
+    columns(life).existence.score[: last + 1] += np.array(list(later))[::-1]
+    columns(life).existence.confirmed[:] = columns(life).existence.score >= rules.settings.confirm_evidence
+    columns(life).existence.probability[: last + 1] = 1.0
+    columns(life).motion.support[:] = columns(life).motion.support.max()
     if not outlasts_run:
-        life["presence"][last + 1 :] = 0.0
+        columns(life).existence.probability[last + 1 :] = 0.0
     soon = np.searchsorted(times, times + PROOF_DELAY, side="right") - 1
-    life["verdict"][life["verdict"][soon] == MOVES] = MOVES
+    columns(life).motion.verdict[columns(life).motion.verdict[soon] == MOVES] = MOVES
 
 
-def _smooth_shape(life: Array) -> None:
+def _smooth_shape(life: Table[Track]) -> None:
     """A detector's boxes all measure one size and one class, of which the last estimate is the best."""
-    if life["box"]["size_weight"][-1]:
-        for column in ("length", "width", "height", "label"):
-            life[column] = life[column][-1]
-    if life["axis_variance"][-1]:  # the front is by now known; turn what came before to agree
-        flips = np.cos(np.diff(life["axis"])) < 0
+    if columns(life).shape.size_weight[-1]:
+        shape = columns(life).shape
+        for column in (shape.length, shape.width, shape.height, shape.label.code, shape.label.name):
+            column[:] = column[-1]
+    if columns(life).shape.axis_variance[-1]:  # the front is by now known; turn what came before to agree
+        flips = np.cos(np.diff(columns(life).shape.axis)) < 0
         backwards = np.cumsum(flips[::-1])[::-1] % 2
-        life["axis"][:-1] += np.pi * backwards
-        life["has_front"] = life["has_front"][-1]
+        columns(life).shape.axis[:-1] += np.pi * backwards
+        columns(life).shape.has_front[:] = columns(life).shape.has_front[-1]
 
 
-def _smooth_axis(times: Array, life: Array) -> None:
+def _smooth_axis(times: Array, life: Table[Track]) -> None:
     """The RTS smoother for a detector's axis, from each detection to the next; and evenly between them."""
-    hits = np.flatnonzero((life["detection"] != NO_DETECTION) & (life["axis_variance"] > 0))
+    hits = np.flatnonzero((columns(life).match.detection != NO_DETECTION) & (columns(life).shape.axis_variance > 0))
     if len(hits) < 2:
         return
     filtered = select(life, hits[:-1])
     predicted, variance = np.transpose(list(map(predict_axis, rows_of(filtered), np.diff(times[hits]))))
-    gains, axes = filtered["axis_variance"] / variance, life["axis"][hits]
+    gains, axes = columns(filtered).shape.axis_variance / variance, columns(life).shape.axis[hits]
     for k in reversed(range(len(gains))):
         axes[k] += gains[k] * math.remainder(axes[k + 1] - predicted[k], math.tau)
     span = slice(hits[0], hits[-1] + 1)
-    life["axis"][span] = np.interp(times[span], times[hits], np.unwrap(axes))
+    columns(life).shape.axis[span] = np.interp(times[span], times[hits], np.unwrap(axes))
 
 
 def _smooth_modes(modes: Array, hits: Array, switching: Array) -> None:
@@ -143,28 +148,28 @@ def _smooth_modes(modes: Array, hits: Array, switching: Array) -> None:
         modes[earlier] *= (modes[later] / (change @ modes[earlier])) @ change
 
 
-def _smooth(engine: Engine, times: Array, life: Array, modes: Array) -> None:
+def _smooth(engine: Engine, times: Array, life: Table[Track], modes: Array) -> None:
     """Smooth one track's states in place. Each looks ahead to the track's next detection.
 
     The process noise of each step is that of the modes, weighed by their smoothed probabilities.
     """
-    hits = np.flatnonzero(life["detection"] != NO_DETECTION)
+    hits = np.flatnonzero(columns(life).match.detection != NO_DETECTION)
     if len(hits) < 2:
         return
     last = hits[-1]
     following = hits[np.searchsorted(hits, np.arange(last), side="right")]
     _smooth_modes(modes, hits, engine.switching(np.diff(times[hits])))
 
-    life["position"] -= life["shifted"]  # a change of size is no motion
-    means = life["mean"]
-    covariances = life["covariance"]
+    columns(life).state.position[:] -= columns(life).centre.shifted  # a change of size is no motion
+    means = columns(life).state.mean
+    covariances = columns(life).state.covariance
     filtered = Estimate(means[:last].copy(), covariances[:last].copy())
     dt = times[following] - times[:last]
-    variances = (modes[following, None] @ engine.process_variances(life["agility"][:last]))[:, 0]
+    variances = (modes[following, None] @ engine.process_variances(columns(life).motion.noise_scale[:last]))[:, 0]
     motion, keep = cartesian.motion(filtered.mean, filtered.covariance, dt, variances)
     links = Hindsight.of(filtered.mean, unscented_transform(filtered, motion, dt, keep))
     for k in reversed(range(last)):
         later = Hindsight(*(part[k] for part in links)).given(Estimate(means[following[k]], covariances[following[k]]))
         means[k] = later.mean
         covariances[k] = later.covariance
-    life["position"] += life["shifted"]
+    columns(life).state.position[:] += columns(life).centre.shifted

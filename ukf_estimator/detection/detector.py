@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import UnusableMessageError
-from ..filters.linalg import Array
+from ..rows import Table, blank, columns
 from ..sensing.locator import AT_ORIGIN, Locator, Placement, SweepPath
 from ..sensing.returns import Returns
 from ..settings import SensorSettings
 from ..tracking.core.geometry import as_pairs
 from ..tracking.scan import Scan, SensorPose
-from ..tracking.sources.outlines.sweep import EXPECTED
+from ..tracking.sensor_models.outlines.sweep import Expected
 from .background import Background
 from .beams import FARTHEST
 from .crop import Census
@@ -67,16 +67,16 @@ class Detector:
         returns: Returns,
         placement: Placement,
         path: SweepPath | None,
-        expected: Callable[[], Array],
+        expected: Callable[[], Table[Expected]],
         sensor: SensorSettings,
     ) -> Scan:
-        """Turn one message's returns into a scan. `expected` gives the tracker's table of EXPECTED objects."""
+        """Turn one message's returns into a scan. `expected` gives the tracker's table of Expected objects."""
         self.frame = returns.frame
         scan = Scan(returns.stamp, self.name, [], _pose_of(placement))
         self.is_raw = _allows_outlines(sensor) and _is_raw(returns, self.is_raw)
         if self.is_raw:
             sweep = self.sweeps.detect(returns, placement.pose, path, expected(), sensor)
-            local = (sweep.outlines["position"] - complex(scan.pose.x, scan.pose.y)) * np.exp(-1j * scan.pose.yaw)
+            local = (columns(sweep.outlines).position - complex(scan.pose.x, scan.pose.y)) * np.exp(-1j * scan.pose.yaw)
             scan = scan._replace(detections=as_pairs(local).tolist(), sweep=sweep)
         else:
             scan = self._points.detect(scan, returns, placement, None if sensor.deskew == "never" else path, sensor)
@@ -85,8 +85,8 @@ class Detector:
         return scan
 
 
-def nothing_expected() -> Array:
-    return np.zeros(0, EXPECTED)
+def nothing_expected() -> Table[Expected]:
+    return blank(0, Expected)
 
 
 def _pose_of(placement: Placement) -> SensorPose:

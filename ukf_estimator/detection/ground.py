@@ -14,7 +14,7 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..loops import loop
-from ..rows import Table, blank, columns
+from ..rows import Float, Int, Row, Table, blank
 from .beams import COLUMNS, Beams
 
 SECTORS = 180
@@ -30,7 +30,17 @@ PLANE_SCALES = (0.5, 0.3, 0.2, 0.1, 0.07, 0.05)  # m off the plane at which a ce
 LEVEL_SHARE = 0.2  # of the nearest cells, that must be level and on the plane
 OVERHEAD = 0.3  # m above the sensor that a ceiling is at least,
 OVERHEAD_SLOPE = 0.1  # and m for each m of range, since beams that are nearly level meet none
-_SEEN = columns([("sector", "i8"), ("height", "f8"), ("floor", "f8"), ("limit", "f8")])  # a ring's cells of ground
+
+
+class _Cell(Row):
+    """One of a ring's cells of ground."""
+
+    sector: Int
+    height: Float
+    floor: Float
+    limit: Float
+
+
 _SECTOR_OF_COLUMN = np.arange(COLUMNS) * SECTORS // COLUMNS
 _DIRECTIONS = -np.exp((np.arange(SECTORS) + 0.5) * (2j * np.pi / SECTORS))
 
@@ -63,7 +73,7 @@ def heights_above_ground(beams: Beams, polar: PolarGrid, doubtful: Array, backen
     if plane is None:
         return None
     rise = np.empty(plane.shape)
-    _follow_outwards[backend](lowest - plane, upright, radii, rise, np.zeros(SECTORS), blank(SECTORS, _SEEN))
+    _follow_outwards[backend](lowest - plane, upright, radii, rise, np.zeros(SECTORS), blank(SECTORS, _Cell))
     return beams.z - (plane + rise).astype(np.float32).take(cell)
 
 
@@ -82,7 +92,7 @@ def heights_above_ceiling(beams: Beams, polar: PolarGrid) -> Array | None:
 def rehearse_ground(backend: str) -> None:
     """Load or compile the loop."""
     nothing = np.zeros((0, SECTORS))
-    _follow_outwards[backend](nothing, nothing > 0, np.zeros(0), nothing, np.zeros(SECTORS), blank(SECTORS, _SEEN))
+    _follow_outwards[backend](nothing, nothing > 0, np.zeros(0), nothing, np.zeros(SECTORS), blank(SECTORS, _Cell))
 
 
 def _grid(z: Array, cell: Array, rings: int) -> tuple[Array, Array]:
@@ -122,7 +132,9 @@ def _fit_plane(places: Array, z: Array) -> tuple[Array, Array]:
 
 
 @loop
-def _follow_outwards(lowest: Array, upright: Array, radii: Array, ground: Array, gap: Array, seen: Table) -> None:
+def _follow_outwards(
+    lowest: Array, upright: Array, radii: Array, ground: Array, gap: Array, seen: Table[_Cell]
+) -> None:
     """Fill in the `ground`'s height over the plane in each cell (rings, sectors).
 
     `gap` (sectors,) starts at 0, and holds the m to where each sector's height was seen. `seen` is room for a ring.
@@ -146,7 +158,7 @@ def _follow_outwards(lowest: Array, upright: Array, radii: Array, ground: Array,
             _spread_round(seen, _drop_bumps(seen, count, SLOPE * width), width, ground, ring, gap)
 
 
-def _drop_bumps(seen: Table, count: int, climb: float) -> int:
+def _drop_bumps(seen: Table[_Cell], count: int, climb: float) -> int:
     """Leave out what rises steeply over its neighbours in the ring, such as a car's roof beyond a shadow.
 
     The ground may `climb` so many m per sector. Returns how many of the first `count` rows are left.
@@ -170,7 +182,7 @@ def _drop_bumps(seen: Table, count: int, climb: float) -> int:
     return kept
 
 
-def _spread_round(seen: Table, count: int, width: float, ground: Array, ring: int, gap: Array) -> None:
+def _spread_round(seen: Table[_Cell], count: int, width: float, ground: Array, ring: int, gap: Array) -> None:
     """Between two cells of ground in a ring, take the height from them wherever they are nearer than what is behind."""
     for index in range(count):
         left, right = seen[index], seen[(index + 1) % count]

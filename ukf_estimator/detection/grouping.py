@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from ..rows import select
+from ..rows import Table, columns, select
 from ..tracking.core.geometry import beyond_box
-from ..tracking.sources.outlines.sweep import Sight
-from ..tracking.sources.road_users import RIDER_LENGTH, SMALLEST_VEHICLE, WALKING
+from ..tracking.sensor_models.outlines.sweep import Expected, Sight
+from ..tracking.sensor_models.road_users import RIDER_LENGTH, SMALLEST_VEHICLE, WALKING
 from .beams import COLUMN_WIDTH
 from .clustering import cluster_by_range, pool
 from .free_space import Change, Views
@@ -38,7 +38,7 @@ class Candidates(NamedTuple):
 
     owner: Array  # the object's row
     obstacle: Array  # the obstacle's row
-    box: Array  # of EXPECTED
+    box: Table[Expected]
     margin: Array  # m round the box
     growth: Array  # m by which the box may turn out longer
     local: Array  # the obstacle from the box's centre: real along the axis, imaginary across
@@ -46,10 +46,11 @@ class Candidates(NamedTuple):
     distance: Array  # m from the box; 0 inside
 
     def take(self, rows: Array) -> Candidates:
-        return Candidates(*(select(column, rows) if column is self.box else column.take(rows) for column in self))
+        owner, obstacle, box, *rest = self
+        return Candidates(owner.take(rows), obstacle.take(rows), select(box, rows), *(one.take(rows) for one in rest))
 
 
-def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array, sensor: complex) -> Array:
+def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Table[Expected], sensor: complex) -> Array:
     """For each obstacle, the row of `expected` to which it belongs; or else NOBODY, or SLIVER.
 
     An expected object takes the whole of each cluster that reaches into its box, if it could be that large.
@@ -59,11 +60,11 @@ def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array
     stayed = change.stayed.take(pairs.obstacle)
     inside = pairs.distance <= pairs.margin
     possible = _could_be_part(pairs, inside, stayed, change.appeared.take(pairs.obstacle))
-    waits = (abs(pairs.box["velocity"]) < WAITING) & (pairs.distance <= MARGIN / 2)
-    cut_out = pairs.box["has_moved"] & inside & (~stayed | waits)
+    waits = (abs(columns(pairs.box).velocity) < WAITING) & (pairs.distance <= MARGIN / 2)
+    cut_out = columns(pairs.box).has_moved & inside & (~stayed | waits)
     (wanted,) = np.where(_cluster_fits(pairs, clusters, possible, inside), possible, cut_out).nonzero()
     owners = _best_owners(pairs, wanted, len(clusters))
-    (fast,) = (abs(expected["velocity"]) > WALKING).take(pairs.owner).nonzero()
+    (fast,) = (abs(columns(expected).velocity) > WALKING).take(pairs.owner).nonzero()
     pairs = pairs.take(fast)
     on_flank = possible.take(fast) & _is_on_flank(pairs, sensor)
     slivers = pairs.obstacle[_cluster_fits(pairs, clusters, on_flank, on_flank)]
@@ -71,27 +72,27 @@ def claim(obstacles: Obstacles, clusters: Array, change: Change, expected: Array
     return owners
 
 
-def _candidates(obstacles: Obstacles, expected: Array) -> Candidates:
-    margins = np.minimum(MARGIN + expected["spread"], MOST_MARGIN)
-    growths = np.where(abs(expected["velocity"]) > WALKING, RIDER_LENGTH, LENGTHWAYS_GROWTH)
-    growths[expected["has_moved"] & (expected["width"] > SMALLEST_VEHICLE)] = VEHICLE_GROWTH
-    radii = np.hypot(expected["length"] / 2 + growths, expected["width"] / 2 + SIDEWAYS_GROWTH) + margins
-    rows, near = _nearby(expected["position"], radii, obstacles.place)
+def _candidates(obstacles: Obstacles, expected: Table[Expected]) -> Candidates:
+    margins = np.minimum(MARGIN + columns(expected).spread, MOST_MARGIN)
+    growths = np.where(abs(columns(expected).velocity) > WALKING, RIDER_LENGTH, LENGTHWAYS_GROWTH)
+    growths[columns(expected).has_moved & (columns(expected).width > SMALLEST_VEHICLE)] = VEHICLE_GROWTH
+    radii = np.hypot(columns(expected).length / 2 + growths, columns(expected).width / 2 + SIDEWAYS_GROWTH) + margins
+    rows, near = _nearby(columns(expected).position, radii, obstacles.place)
     box = select(expected, rows)
-    at_stamp = obstacles.place.take(near) - box["velocity"] * obstacles.lag.take(near)
-    local = (at_stamp - box["position"]) * np.exp(-1j * expected["axis"]).take(rows)
-    beyond = beyond_box(local, box["length"], box["width"])
+    at_stamp = obstacles.place.take(near) - columns(box).velocity * obstacles.lag.take(near)
+    local = (at_stamp - columns(box).position) * np.exp(-1j * columns(expected).axis).take(rows)
+    beyond = beyond_box(local, columns(box).length, columns(box).width)
     return Candidates(rows, near, box, margins.take(rows), growths.take(rows), local, beyond, abs(beyond))
 
 
 def _could_be_part(pairs: Candidates, inside: Array, stayed: Array, appeared: Array) -> Array:
     """Tell whether each object could reach as far as its obstacle, and free space says nothing against that."""
-    widening = np.clip(WIDEST - pairs.box["width"], 0.0, SIDEWAYS_GROWTH)
+    widening = np.clip(WIDEST - columns(pairs.box).width, 0.0, SIDEWAYS_GROWTH)
     in_reach = (pairs.beyond.real <= pairs.margin + pairs.growth) & (pairs.beyond.imag <= pairs.margin + widening)
     in_wake = (pairs.local.real < 0) & (pairs.beyond.imag <= pairs.margin)
     suits_moving = inside | in_wake | ~stayed
     suits_standing = (pairs.distance == 0) | ~appeared
-    return in_reach & np.where(pairs.box["has_moved"], suits_moving, suits_standing)
+    return in_reach & np.where(columns(pairs.box).has_moved, suits_moving, suits_standing)
 
 
 def _is_on_flank(pairs: Candidates, sensor: complex) -> Array:
@@ -100,8 +101,8 @@ def _is_on_flank(pairs: Candidates, sensor: complex) -> Array:
     Beams that graze a side strike it metres apart, so that it falls into slivers.
     """
     box = pairs.box
-    viewpoint = (sensor - box["position"]) * np.exp(-1j * box["axis"])
-    corner = (-np.sign(viewpoint.real) * box["length"] + 1j * np.sign(viewpoint.imag) * box["width"]) / 2
+    viewpoint = (sensor - columns(box).position) * np.exp(-1j * columns(box).axis)
+    corner = (-np.sign(viewpoint.real) * columns(box).length + 1j * np.sign(viewpoint.imag) * columns(box).width) / 2
     is_in_line = (abs(pairs.local.imag - corner.imag) < MARGIN) & (pairs.local.real * viewpoint.real < 0)
     is_next = abs(np.angle((pairs.local - viewpoint) * (corner - viewpoint).conj())) < GRAZING
     return is_in_line & is_next
@@ -118,8 +119,8 @@ def _cluster_fits(pairs: Candidates, clusters: Array, possible: Array, touches: 
 
 def _best_owners(pairs: Candidates, wanted: Array, count: int) -> Array:
     """Give each of `count` obstacles to the nearest object among the `wanted` pairs, favouring one that has moved."""
-    off_centre = OFF_CENTRE_COST * abs(pairs.local) / (1 + pairs.box["length"])
-    cost = (pairs.distance + off_centre + MARGIN * ~pairs.box["has_moved"]).take(wanted)
+    off_centre = OFF_CENTRE_COST * abs(pairs.local) / (1 + columns(pairs.box).length)
+    cost = (pairs.distance + off_centre + MARGIN * ~columns(pairs.box).has_moved).take(wanted)
     contested = pairs.obstacle.take(wanted)
     least = np.full(count, np.inf)
     np.minimum.at(least, contested, cost)

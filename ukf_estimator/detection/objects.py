@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..filters.linalg import Array
-from ..rows import select
+from ..rows import Table, blank, columns, select
 from ..settings import Auto, SensorSettings
 from ..tracking.core.geometry import nearest_equivalent
-from ..tracking.sources.outlines.sweep import OUTLINE
-from ..tracking.sources.road_users import LONGEST_VEHICLE, WALKING
+from ..tracking.sensor_models.outlines.sweep import Expected, Outline
+from ..tracking.sensor_models.road_users import LONGEST_VEHICLE, WALKING
 from .clustering import NEAREST_LINK, STRIDE, cluster, cluster_by_range
 from .crop import Census
 from .free_space import Change, Views
@@ -25,10 +25,12 @@ ASTRAY = 0.35  # rad by which the course of a track that is faster than a walker
 _HUGE = 1e9  # m; stands for infinity where differences must stay numbers
 
 
-def outlines_of(obstacles: Obstacles, change: Change, view: Views, expected: Array, sensor: SensorSettings) -> Array:
-    """Group the obstacles, and make a table of OUTLINE of the groups that can be objects."""
+def outlines_of(
+    obstacles: Obstacles, change: Change, view: Views, expected: Table[Expected], sensor: SensorSettings
+) -> Table[Outline]:
+    """Group the obstacles, and make a table of Outline of the groups that can be objects."""
     if not len(obstacles.place):
-        return np.zeros(0, OUTLINE)
+        return blank(0, Outline)
     clusters = _clusters(obstacles.place - view.sensor, view.is_planar, sensor)
     owners = claim(obstacles, clusters, change, expected, view.sensor)
     owners = release_strays(owners, obstacles, clusters, view)
@@ -37,7 +39,7 @@ def outlines_of(obstacles: Obstacles, change: Change, view: Views, expected: Arr
 
     (rows,) = (_are_objects(obstacles, labels, len(expected), view, sensor).take(labels) & (owners != SLIVER)).nonzero()
     if not len(rows):
-        return np.zeros(0, OUTLINE)
+        return blank(0, Outline)
     rows = rows[np.argsort(labels.take(rows), kind="stable")]
     groups, owners = _grouped(obstacles.take(rows), labels.take(rows), owners.take(rows), expected)
     change = Change(change.appeared.take(rows), change.stayed.take(rows))
@@ -45,14 +47,14 @@ def outlines_of(obstacles: Obstacles, change: Change, view: Views, expected: Arr
     return outline(groups, change, expected_axis, view)
 
 
-def without_walls(outlines: Array, sensor: SensorSettings, census: Census) -> Array:
+def without_walls(outlines: Table[Outline], sensor: SensorSettings, census: Census) -> Table[Outline]:
     """Leave out what is too large for an object."""
     longest, widest = (LONGEST_VEHICLE, WIDEST) if isinstance(sensor.max_size, Auto) else (sensor.max_size,) * 2
-    width, length = np.sort(outlines["extent"], axis=1).T
+    width, length = np.sort(columns(outlines).extent, axis=1).T
     small = (length <= longest) & (width <= widest)
     oversized = ~small & (length <= LONGEST_VEHICLE) & (width <= WIDEST)
     census.count_clusters(small)
-    census.count_oversized(outlines["position"][oversized], length[oversized])
+    census.count_oversized(columns(outlines).position[oversized], length[oversized])
     return select(outlines, small.nonzero()[0])
 
 
@@ -85,24 +87,24 @@ def _are_objects(obstacles: Obstacles, labels: Array, known: int, view: Views, s
     return upright & (np.bincount(labels, obstacles.returns) >= fewest)
 
 
-def _grouped(obstacles: Obstacles, labels: Array, owners: Array, expected: Array) -> tuple[Groups, Array]:
+def _grouped(obstacles: Obstacles, labels: Array, owners: Array, expected: Table[Expected]) -> tuple[Groups, Array]:
     """Return the groups of obstacles that are in order of label, and each group's owner.
 
     What has an owner is carried by that one's velocity to the stamp.
     """
     starts = np.flatnonzero(np.diff(labels, prepend=-1))
-    velocity = np.append(expected["velocity"], 0)[owners]  # NOBODY picks the last entry
+    velocity = np.append(columns(expected).velocity, 0)[owners]  # NOBODY picks the last entry
     place = obstacles.place - velocity * obstacles.lag
     obstacles = obstacles._replace(place=place, lag=obstacles.lag * (owners == NOBODY))
     return Groups(obstacles, starts, np.diff(starts, append=len(labels))), owners.take(starts)
 
 
-def _axes(expected: Array) -> Array:
+def _axes(expected: Table[Expected]) -> Array:
     """A track's own axis, unless it goes fast in quite another direction.
 
     The course must not simply be the axis: the axis places the centre, and the centre gives the course, so
     that a car seen from behind would swing ever more widely.
     """
-    course = np.angle(expected["velocity"])
-    astray = abs(nearest_equivalent(course - expected["axis"], np.pi)) > ASTRAY
-    return np.where((abs(expected["velocity"]) > WALKING) & astray, course, expected["axis"])
+    course = np.angle(columns(expected).velocity)
+    astray = abs(nearest_equivalent(course - columns(expected).axis, np.pi)) > ASTRAY
+    return np.where((abs(columns(expected).velocity) > WALKING) & astray, course, columns(expected).axis)

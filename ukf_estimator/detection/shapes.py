@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
+from ..rows import Table, blank, columns
 from ..tracking.core.geometry import QUARTER_TURN, nearest_equivalent
-from ..tracking.sources.outlines.sweep import OUTLINE, TRACE_POINTS, Sight
+from ..tracking.core.track import SAMPLE_POINTS
+from ..tracking.sensor_models.outlines.sweep import Outline, Sight
 from .free_space import Change, RangeImage, Views
 from .obstacles import Obstacles
 
@@ -55,29 +57,29 @@ class Ends(NamedTuple):
     is_open: Array  # nothing else hides what lies just past it
 
 
-def outline(groups: Groups, change: Change, expected_axis: Array, view: Views) -> Array:
-    """Make a table of OUTLINE with a row per group. `expected_axis` is NaN for one of which nothing is expected."""
+def outline(groups: Groups, change: Change, expected_axis: Array, view: Views) -> Table[Outline]:
+    """Make a table of Outline with a row per group. `expected_axis` is NaN for one of which nothing is expected."""
     obstacles = groups.obstacles
-    outlines = np.zeros(len(groups.starts), OUTLINE)
+    outlines = blank(len(groups.starts), Outline)
     ends = _fit_boxes(outlines, groups, expected_axis, view.sensor)
     _judge_ends(outlines, groups, ends, view)
 
     bottom = groups.reduce(np.minimum, np.fmin(obstacles.ground, obstacles.bottom))
     top = groups.reduce(np.maximum, obstacles.top)
-    outlines["height"] = (top - bottom) * (not view.is_planar)
-    outlines["z"] = (top + bottom) / 2
-    outlines["lag"] = groups.mean(obstacles.lag)
-    outlines["noise"] = view.noise.at(abs(outlines["position"] - view.sensor))
-    outlines["returns"] = groups.reduce(np.add, obstacles.returns)
-    outlines["appeared"] = groups.mean(change.appeared.astype(float))
-    outlines["stayed"] = groups.mean(change.stayed.astype(float))
-    trace = groups.sample(TRACE_POINTS)
+    columns(outlines).height[:] = (top - bottom) * (not view.is_planar)
+    columns(outlines).z[:] = (top + bottom) / 2
+    columns(outlines).lag[:] = groups.mean(obstacles.lag)
+    columns(outlines).noise[:] = view.noise.at(abs(columns(outlines).position - view.sensor))
+    columns(outlines).returns[:] = groups.reduce(np.add, obstacles.returns)
+    columns(outlines).appeared[:] = groups.mean(change.appeared.astype(float))
+    columns(outlines).stayed[:] = groups.mean(change.stayed.astype(float))
+    trace = groups.sample(SAMPLE_POINTS)
     coordinates = obstacles.place.real, obstacles.place.imag, obstacles.z
-    outlines["trace"] = np.stack([one.take(trace) for one in coordinates], axis=2)
+    columns(outlines).trace[:] = np.stack([one.take(trace) for one in coordinates], axis=2)
     return outlines
 
 
-def _fit_boxes(outlines: Array, groups: Groups, expected_axis: Array, sensor: complex) -> Array:
+def _fit_boxes(outlines: Table[Outline], groups: Groups, expected_axis: Array, sensor: complex) -> Array:
     """Fill in axis, position and extent. Returns the rows (groups, 2, 2) of the obstacles at the boxes' ends."""
     middle = groups.mean(groups.obstacles.place)
     offsets = groups.obstacles.place - middle.repeat(groups.sizes)
@@ -89,9 +91,9 @@ def _fit_boxes(outlines: Array, groups: Groups, expected_axis: Array, sensor: co
     along, across = ends = np.array([[_farthest(groups, (local / way).real) for way in pair] for pair in _OUTWARDS])
     back, front = local.real.take(along)
     right, left = local.imag.take(across)
-    outlines["axis"] = axis
-    outlines["position"] = middle + ((back + front) + 1j * (right + left)) / 2 * np.exp(1j * axis)
-    outlines["extent"] = np.column_stack([front - back, left - right])
+    columns(outlines).axis[:] = axis
+    columns(outlines).position[:] = middle + ((back + front) + 1j * (right + left)) / 2 * np.exp(1j * axis)
+    columns(outlines).extent[:] = np.column_stack([front - back, left - right])
     return ends.transpose(2, 0, 1)
 
 
@@ -118,36 +120,36 @@ def _farthest(groups: Groups, values: Array) -> Array:
     return groups.reduce(np.maximum, np.arange(len(values)) * is_largest)
 
 
-def _judge_ends(outlines: Array, groups: Groups, ends: Array, view: Views) -> None:
+def _judge_ends(outlines: Table[Outline], groups: Groups, ends: Array, view: Views) -> None:
     """Fill in how far each end is the object's, by the lidar that has the best sight of it."""
     is_open = np.zeros(ends.shape, bool)
     for image in view.images:
         seen = _ends_from(image, outlines, groups, ends)
         sees_it = len(view.images) == 1 or _is_seen(image, groups)[:, None, None]
-        outlines["is_face"] |= seen.is_face & sees_it
-        outlines["trust"] = np.maximum(outlines["trust"], seen.trust * sees_it)
+        columns(outlines).is_face[:] |= seen.is_face & sees_it
+        columns(outlines).trust[:] = np.maximum(columns(outlines).trust, seen.trust * sees_it)
         is_open |= seen.is_open & sees_it
-    outlines["whole"] = is_open.all(axis=(1, 2))
+    columns(outlines).whole[:] = is_open.all(axis=(1, 2))
 
 
 def _is_seen(image: RangeImage, groups: Groups) -> Array:
     """Tell for each group whether a lidar has returns from it."""
-    rows = groups.sample(TRACE_POINTS)
+    rows = groups.sample(SAMPLE_POINTS)
     return (image.look(groups.obstacles.place.take(rows), groups.obstacles.z.take(rows)) == Sight.OCCUPIED).any(axis=1)
 
 
-def _ends_from(view: RangeImage, outlines: Array, groups: Groups, ends: Array) -> Ends:
+def _ends_from(view: RangeImage, outlines: Table[Outline], groups: Groups, ends: Array) -> Ends:
     """Look just past each end (groups, 2, 2). If the sweep is blocked before that, the object may go on."""
     obstacles = groups.obstacles
-    outwards = np.exp(1j * outlines["axis"])[:, None, None] * _OUTWARDS
+    outwards = np.exp(1j * columns(outlines).axis)[:, None, None] * _OUTWARDS
     tips = obstacles.place.take(ends)
     probes = tips + outwards * (PROBE + PROBE_SHARE * abs(tips - view.sensor))
     cells, probe_range, in_view = view.locate(probes, groups.mean(obstacles.z)[:, None, None])
     blocker_range = view.nearest.take(cells)
     own_range = groups.reduce(np.minimum, abs(obstacles.place - view.sensor))[:, None, None]
 
-    is_compact = (outlines["extent"].max(axis=1) < COMPACT)[:, None, None]
-    is_broad = outlines["extent"][:, ::-1, None] > COMPACT
+    is_compact = (columns(outlines).extent.max(axis=1) < COMPACT)[:, None, None]
+    is_broad = columns(outlines).extent[:, ::-1, None] > COMPACT
     cut = ~in_view | (blocker_range < np.minimum(own_range, probe_range) - IN_FRONT)
     faces_sensor = (((view.sensor - tips) / outwards).real > 0) & ~is_compact
     behind_itself = (blocker_range < probe_range + IN_FRONT) & ~is_compact & ~faces_sensor

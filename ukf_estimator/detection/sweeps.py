@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
+from ..rows import Table
 from ..sensing.locator import SweepPath
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform, Vector
 from ..settings import Auto, SensorSettings
 from ..tracking.core.geometry import Displacement
-from ..tracking.sources.outlines.sweep import Sweep, carried
+from ..tracking.sensor_models.outlines.sweep import Expected, Sweep, carried
 from .beams import FARTHEST, Beams, real_returns
 from .coverage import coverage
 from .crop import Census, is_wanted
@@ -79,10 +80,10 @@ class SweepDetector:
         returns: Returns,
         pose: Transform,
         path: SweepPath | None,
-        expected: Array,
+        expected: Table[Expected],
         sensor: SensorSettings,
     ) -> Sweep:
-        """Outline the objects in one sweep. `expected` is a table of EXPECTED, for the sweep's stamp."""
+        """Outline the objects in one sweep. `expected` is a table of Expected, for the sweep's stamp."""
         returns = real_returns(returns)
         self.is_planar = _is_planar(returns.points)
         by_lidar = {} if self.is_planar else split(returns)

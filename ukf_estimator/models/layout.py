@@ -1,11 +1,12 @@
 """The rows of numbers in which the tracker's two engines exchange measurements and beliefs.
 
 Plain rows let a whole scene be copied, sliced or handed to compiled code in one call. The kernel reads
-them by these offsets; everything else goes by the column names of `tracking.core.tables`.
+them by these offsets; everything else goes by the column names of `tracking.core`.
 """
 
 # A measurement: its kind, up to 3 values, their 3 x 3 noise covariance, and the sensor's position.
 KIND, VALUES, NOISE, ORIGIN, MEASUREMENT_WIDTH = 0, 1, 4, 13, 15
+MOST_VALUES = NOISE - VALUES
 POSITION, POLAR, POLAR_WITH_RATE = 0, 2, 3  # the kinds that the kernel knows
 
 # One mode of a belief: its probability, mean and 5 x 5 covariance. Some filters append more.

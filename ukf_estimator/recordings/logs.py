@@ -25,7 +25,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 _SPOILT_ROW = re.compile(rf"\s*(?:{SPREADSHEET_ERROR.pattern})(?<!##)[\s,;|](?=.*[\d#])[^a-df-z]*")
 
 
-class Row(NamedTuple):
+class LogRow(NamedTuple):
     stamp: int  # nanoseconds
     kind: str  # lidar or radar
     values: list[float]
@@ -40,7 +40,7 @@ class _Parsed(NamedTuple):
     truth: list[float]
 
 
-def read_log(path: Path, unit: str | None, notes: list[str]) -> Iterator[Row]:
+def read_log(path: Path, unit: str | None, notes: list[str]) -> Iterator[LogRow]:
     """Stream a log's rows, or raise an InputError that names the line. Guesses go into `notes`."""
     rows = _parse(path, notes)
     sample = list(islice(rows, SAMPLE))
@@ -50,10 +50,10 @@ def read_log(path: Path, unit: str | None, notes: list[str]) -> Iterator[Row]:
         unit = infer_unit([row.stamp for row in sample], f"{path}, line {sample[0].line}", notes)
     scale = NANOSECONDS[unit]
     for _, stamp, kind, values, truth in chain(sample, rows):
-        yield Row(round(stamp * scale), kind, values, truth)
+        yield LogRow(round(stamp * scale), kind, values, truth)
 
 
-def format_row(row: Row, separator: str = "\t") -> str:
+def format_row(row: LogRow, separator: str = "\t") -> str:
     values, truth = ([f"{number:.6f}" for number in numbers] for numbers in (row.values, row.truth))
     return separator.join([row.kind[0].upper(), *values, str(row.stamp // 1000), *truth]) + "\n"
 

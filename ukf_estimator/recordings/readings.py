@@ -12,7 +12,7 @@ import numpy as np
 from ..reporting.messages import ODOMETRY, Factory, set_header, set_pose
 from ..sensing.returns import Returns
 from ..settings import MESSAGE_TYPES
-from .logs import Row
+from .logs import LogRow
 
 TRUTH_TOPIC = "truth"
 OBJECTS_TRUTH_TOPIC = "truth/objects"  # of a whole scene, with an object per child frame
@@ -37,7 +37,7 @@ class Motion(NamedTuple):
 Reading = tuple[str, Returns | Motion]  # with its topic
 
 
-def returns_of(row: Row) -> Returns:
+def returns_of(row: LogRow) -> Returns:
     """A row as a cloud of one point, from a sensor at the origin."""
     if row.kind == "lidar":
         x, y = row.values
@@ -50,7 +50,7 @@ def returns_of(row: Row) -> Returns:
     return Returns(row.stamp, "", points, np.array([rate]), is_fix=True)
 
 
-def readings_of(rows: Iterable[Row], topics: Mapping[str, str]) -> Iterator[Reading]:
+def readings_of(rows: Iterable[LogRow], topics: Mapping[str, str]) -> Iterator[Reading]:
     """`topics` has one for "lidar" and for "radar"; rows of a kind without one are left out."""
     for row in rows:
         if row.truth:

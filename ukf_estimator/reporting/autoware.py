@@ -13,13 +13,14 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..loops import loop
-from ..rows import Row, Table, as_bytes, blank, columns
+from ..rows import Bool, Float, Floats, Int, Part, Row, Table, as_bytes, blank, columns, layout
 from ..sensing.object_lists import BOUNDING_BOX, CYLINDER, LABELS
 from ..tracking.core.geometry import angle_of, squared, unit
-from ..tracking.prediction.paths import VX, VY, YAW_RATE, Forecast, X, Y, covariance_of, surprise
+from ..tracking.core.track import VX, VY, YAW_RATE, X, Y
+from ..tracking.prediction.paths import Body, Forecast, PathPoint, covariance_of, surprise
 from ..tracking.reports.target import UNKNOWN_YAW_VARIANCE
 from ..tracking.scan import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
-from ..tracking.sources.road_users import SMALLEST_VEHICLE
+from ..tracking.sensor_models.road_users import SMALLEST_VEHICLE
 from . import cdr
 from .objects import CLASS_IDS
 
@@ -32,55 +33,71 @@ UNESTIMATED = 0.1**2  # variance of what planar tracking leaves out. Autoware in
 
 _RUN = int.from_bytes(os.urandom(7), "little")  # in each UUID, so that a restarted node repeats none
 
-_HEAD = columns(
-    [
-        ("track_id", "i8"),  # with `run`, the UUID. RViz labels an object with its first bytes.
-        ("run", "i8"),
-        ("existence", "f4"),
-        ("class_count", "u4"),
-        ("label", "u1"),
-        ("label_probability", "f4"),
-    ]
-)
-_KINEMATICS = columns(
-    [
-        ("pose", "f8", (7,)),  # a position and a quaternion
-        ("pose_covariance", "f8", (36,)),
-        ("twist", "f8", (6,)),
-        ("twist_covariance", "f8", (36,)),
-        ("acceleration", "f8", (6,)),
-        ("acceleration_covariance", "f8", (36,)),
-    ]
-)
-_SHAPE = [("shape_type", "u1"), ("corner_count", "u4"), ("dimensions", "f8", (3,))]
-_TRACKED = columns(
-    [("head", _HEAD), ("kinematics", _KINEMATICS), ("orientation", "u1"), ("is_stationary", "?"), *_SHAPE]
-)
-# A predicted object has the same head and kinematics, and then these, with the poses of its path in between.
-_PATH_START = columns([("path_count", "u4"), ("pose_count", "u4")])
-_PATH_END = columns([("seconds", "i4"), ("nanoseconds", "u4"), ("confidence", "f4"), *_SHAPE])
+
+class _Head(Row):
+    track_id: Int  # with `run`, the UUID. RViz labels an object with its first bytes.
+    run: Int
+    existence: Float = layout(stored_as="f4")
+    class_count: Int = layout(stored_as="u4")
+    label: Int = layout(stored_as="u1")
+    label_probability: Float = layout(stored_as="f4")
 
 
-def tracked_table(forecast: Forecast) -> Table:
+class _Kinematics(Row):
+    pose: Floats = layout(7)  # a position and a quaternion
+    pose_covariance: Floats = layout(36)
+    twist: Floats = layout(6)
+    twist_covariance: Floats = layout(36)
+    acceleration: Floats = layout(6)
+    acceleration_covariance: Floats = layout(36)
+
+
+class _Tracked(Row):
+    head: Part[_Head]
+    kinematics: Part[_Kinematics]
+    orientation: Int = layout(stored_as="u1")
+    is_stationary: Bool
+    shape_type: Int = layout(stored_as="u1")
+    corner_count: Int = layout(stored_as="u4")
+    dimensions: Floats = layout(3)
+
+
+class _PathStart(Row):
+    """A predicted object has the same head and kinematics, then this, the poses of its path, and a `_PathEnd`."""
+
+    path_count: Int = layout(stored_as="u4")
+    pose_count: Int = layout(stored_as="u4")
+
+
+class _PathEnd(Row):
+    seconds: Int = layout(stored_as="i4")
+    nanoseconds: Int = layout(stored_as="u4")
+    confidence: Float = layout(stored_as="f4")
+    shape_type: Int = layout(stored_as="u1")
+    corner_count: Int = layout(stored_as="u4")
+    dimensions: Floats = layout(3)
+
+
+def tracked_table(forecast: Forecast) -> Table[_Tracked]:
     """What both messages say of each object."""
-    table = blank(len(forecast.tracks), _TRACKED)
-    table["head"]["label"] = [_label(track.class_name) for track in forecast.tracks]
+    table = blank(len(forecast.tracks), _Tracked)
+    columns(table).head.label[:] = [_label(track.class_name) for track in forecast.tracks]
     _describe[forecast.backend](forecast.bodies, _RUN, table)
     return table
 
 
-def tracked_objects(stamp: int, frame: str, tracked: Table) -> bytes:
+def tracked_objects(stamp: int, frame: str, tracked: Table[_Tracked]) -> bytes:
     return _serialised(stamp, frame, as_bytes(tracked))
 
 
-def predicted_objects(stamp: int, frame: str, tracked: Table, forecast: Forecast) -> bytes:
+def predicted_objects(stamp: int, frame: str, tracked: Table[_Tracked], forecast: Forecast) -> bytes:
     """Each object has one path, from now on. Its steps must be even, so a short last one is left out."""
     horizons = forecast.horizons.tolist()
     step, last_step = horizons[1], horizons[-1] - horizons[-2]
     paths = np.zeros((len(tracked), len(horizons) - (last_step < step * (1 - 1e-6)), 7))
-    starts, ends = blank(len(tracked), _PATH_START), blank(len(tracked), _PATH_END)
+    starts, ends = blank(len(tracked), _PathStart), blank(len(tracked), _PathEnd)
     _set_paths[forecast.backend](tracked, forecast.bodies, forecast.poses, round(step * 1e9), starts, paths, ends)
-    shared = as_bytes(tracked)[:, : _HEAD.itemsize + _KINEMATICS.itemsize]
+    shared = as_bytes(tracked)[:, : _Head.dtype.itemsize + _Kinematics.dtype.itemsize]
     poses = paths.reshape(len(tracked), 7 * paths.shape[1]).view(np.uint8)
     return _serialised(stamp, frame, np.concatenate([shared, as_bytes(starts), poses, as_bytes(ends)], axis=1))
 
@@ -88,8 +105,8 @@ def predicted_objects(stamp: int, frame: str, tracked: Table, forecast: Forecast
 def _serialised(stamp: int, frame: str, objects: Array) -> bytes:
     """From a row of bytes per object. The first may need padding before its doubles, and then the rest fit."""
     rows = objects.ravel().data
-    start = cdr.ENCODING + cdr.header(stamp, frame) + cdr.COUNT.pack(len(objects)) + rows[: _HEAD.itemsize]
-    return b"".join([start, cdr.padding(start, 8), rows[_HEAD.itemsize :]]) if len(objects) else start
+    start = cdr.ENCODING + cdr.header(stamp, frame) + cdr.COUNT.pack(len(objects)) + rows[: _Head.dtype.itemsize]
+    return b"".join([start, cdr.padding(start, 8), rows[_Head.dtype.itemsize :]]) if len(objects) else start
 
 
 @lru_cache(maxsize=256)
@@ -98,7 +115,7 @@ def _label(name: str) -> int:
 
 
 @loop
-def _describe(bodies: Table, run: int, table: Table) -> None:
+def _describe(bodies: Table[Body], run: int, table: Table[_Tracked]) -> None:
     for row in range(len(bodies)):
         body, one = bodies[row], table[row]
         head = one.head
@@ -112,7 +129,13 @@ def _describe(bodies: Table, run: int, table: Table) -> None:
 
 @loop
 def _set_paths(
-    tracked: Table, bodies: Table, poses: Table, step: int, starts: Table, paths: Array, ends: Table
+    tracked: Table[_Tracked],
+    bodies: Table[Body],
+    poses: Table[PathPoint],
+    step: int,
+    starts: Table[_PathStart],
+    paths: Array,
+    ends: Table[_PathEnd],
 ) -> None:
     for row in range(len(bodies)):
         body, end = bodies[row], ends[row]
@@ -128,14 +151,14 @@ def _set_paths(
             paths[row, index, 2], paths[row, index, 5], paths[row, index, 6] = body.z, half.imag, half.real
 
 
-def _orientation(body: Row) -> int:
+def _orientation(body: Body) -> int:
     """Without a detector's heading, the yaw is the course of what moves, and else an axis of its outline."""
     if body.has_front or (body.moving and not body.axis_variance):
         return AVAILABLE
     return SIGN_UNKNOWN if body.axis_variance or (body.has_box and body.length != body.width) else UNAVAILABLE
 
 
-def _set_shape(one: Row, body: Row) -> None:
+def _set_shape(one: _Tracked, body: Body) -> None:
     is_round = body.length < SMALLEST_VEHICLE and (one.head.label == PEDESTRIAN or not body.has_size)
     one.shape_type = CYLINDER if is_round else BOUNDING_BOX
     one.dimensions[0] = max(body.length, body.width) if is_round else body.length
@@ -143,7 +166,7 @@ def _set_shape(one: Row, body: Row) -> None:
     one.dimensions[2] = body.height if body.height else USUAL_HEIGHT
 
 
-def _set_pose(kinematics: Row, body: Row) -> None:
+def _set_pose(kinematics: _Kinematics, body: Body) -> None:
     """In the world's axes."""
     pose, half = kinematics.pose, unit(body.yaw / 2)
     pose[0], pose[1], pose[2], pose[5], pose[6] = body.position.real, body.position.imag, body.z, half.imag, half.real
@@ -155,7 +178,7 @@ def _set_pose(kinematics: Row, body: Row) -> None:
     _set_covariance(kinematics.pose_covariance, xx, xy, yy, yaw_variance)
 
 
-def _set_motion(kinematics: Row, body: Row) -> None:
+def _set_motion(kinematics: _Kinematics, body: Body) -> None:
     """In the object's own axes, x forwards. One that reverses has a negative x."""
     facing, speed = unit(body.yaw), abs(body.velocity)
     velocity = body.velocity * facing.conjugate()
@@ -169,14 +192,14 @@ def _set_motion(kinematics: Row, body: Row) -> None:
     _set_covariance(kinematics.acceleration_covariance, along, 0.0, across, UNESTIMATED)
 
 
-def _in_axes(body: Row, facing: complex) -> tuple[float, float, float]:
+def _in_axes(body: Body, facing: complex) -> tuple[float, float, float]:
     """The covariance of the velocity, in axes whose x is this unit vector."""
     xx, xy, yy = covariance_of(body, VX, VX), covariance_of(body, VX, VY), covariance_of(body, VY, VY)
     uneven = complex((xx - yy) / 2, xy) * (facing * facing).conjugate()
     return (xx + yy) / 2 + uneven.real, uneven.imag, (xx + yy) / 2 - uneven.real
 
 
-def _set_covariance(covariance: Row, xx: float, xy: float, yy: float, yaw: float) -> None:
+def _set_covariance(covariance: Array, xx: float, xy: float, yy: float, yaw: float) -> None:
     """Of the 6 x 6 entries over x, y, z, roll, pitch and yaw, row after row."""
     for axis, variance in enumerate((xx, yy, UNESTIMATED, UNESTIMATED, UNESTIMATED, yaw)):
         covariance[6 * axis + axis] = variance

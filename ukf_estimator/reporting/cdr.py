@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..rows import Columns, Table
+from ..filters.linalg import Array
 from ..sensing.clouds import DATATYPES
 
 COUNT = struct.Struct("<I")  # of the items of a sequence
@@ -42,7 +42,7 @@ def padding(message: bytes | bytearray, alignment: int) -> bytes:
     return bytes((len(ENCODING) - len(message)) % alignment)
 
 
-def cloud(stamp: int, frame: str, table: Table) -> bytes:
+def cloud(stamp: int, frame: str, table: Array) -> bytes:
     """A PointCloud2 with a point per row of a contiguous table, and a field per column."""
     shape = struct.pack("<II", 1, len(table))
     sizes = struct.pack("<?xxxIII", False, table.itemsize, table.nbytes, table.nbytes)
@@ -51,7 +51,7 @@ def cloud(stamp: int, frame: str, table: Table) -> bytes:
 
 
 @cache
-def _fields(columns: Columns) -> bytes:
+def _fields(columns: np.dtype[Any]) -> bytes:
     codes = {np.dtype(kind): code for code, kind in DATATYPES.items()}
     fields: Any = columns.fields
     entries = (

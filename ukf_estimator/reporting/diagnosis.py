@@ -134,8 +134,8 @@ def sensor_status(
         **{f"dropped_{cause}": count for cause, count in sorted(health.drops.items())},
     }
     learnt = pipeline.tracker.history.scene.sensors[pipeline.tracker.settings.sensors.index(name)]
-    if learnt["scans"]:
-        values |= {key: float(f"{learnt[column]:.2g}") for key, column in LEARNT.items()}
+    if learnt.scans:
+        values |= {key: float(f"{getattr(learnt, column):.2g}") for key, column in LEARNT.items()}
     if sensor.type == "radar" and name in pipeline.has_doppler:
         values["doppler"] = "yes" if pipeline.has_doppler[name] else "no"
     if not sensor.enabled:

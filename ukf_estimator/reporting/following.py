@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..tracking.reports.target import Target
-from ..tracking.sources.road_users import SIZE_OF_CLASS
+from ..tracking.sensor_models.road_users import SIZE_OF_CLASS
 from ..tracking.tracker import Tracker
 
 MOST_LISTED = 20  # ids in a message

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
-from ..rows import Table
+from ..rows import columns
 from ..sensing.transform import ORIGIN, Vector
 from ..tracking.checks.consistency import BOUND_95
-from ..tracking.prediction.paths import Predictor
+from ..tracking.prediction.paths import Forecast, Predictor
 from ..tracking.reports.target import Target
 from . import cdr
 
@@ -66,23 +66,26 @@ def ellipse(covariance: Array) -> tuple[float, float, float]:
 def predicted_lines(tracks: Sequence[Target], predictor: Predictor) -> dict[int, Array]:
     """By id, points (n, 3) from each moving track along its path, and once round the 95% ellipse at its end."""
     moving = [track for track in tracks if track.moving]
-    poses = predictor.forecast(moving).poses_by_track
-    places = np.concatenate([poses["position"], _last_ellipses(poses)], axis=1)
+    forecast = predictor.forecast(moving)
+    places = np.concatenate([forecast.by_track(columns(forecast.poses).position), _last_ellipses(forecast)], axis=1)
     feet = np.broadcast_to(np.reshape(list(map(_foot, moving)), (-1, 1)), places.shape)
     lines = np.stack([places.real, places.imag, feet], axis=-1)
     return {track.track_id: line for track, line in zip(moving, lines, strict=True)}
 
 
-def _last_ellipses(poses: Table) -> Array:
+def _last_ellipses(forecast: Forecast) -> Array:
     """Points x + iy round the end of each path. They begin where the path comes in, so that one line draws both."""
-    last = poses[:, -1:]
-    back = poses["position"][:, -2:-1] - last["position"]
+    poses = columns(forecast.poses)
+    end, xx, xy, yy = (
+        forecast.by_track(one)[:, -1:] for one in (poses.position, poses.cov_xx, poses.cov_xy, poses.cov_yy)
+    )
+    back = forecast.by_track(poses.position)[:, -2:-1] - end
     # The Cholesky factor [[x_std, 0], [shared, own]] of a covariance takes a circle to its ellipse.
-    x_std = np.sqrt(last["cov_xx"])
-    shared = last["cov_xy"] / x_std
-    own = np.sqrt(np.maximum(last["cov_yy"] - shared**2, 0.0))
+    x_std = np.sqrt(xx)
+    shared = xy / x_std
+    own = np.sqrt(np.maximum(yy - shared**2, 0.0))
     circle = _CIRCLE * np.exp(1j * np.arctan2(x_std * back.imag - shared * back.real, own * back.real))
-    return last["position"] + (x_std + 1j * shared) * circle.real + 1j * own * circle.imag
+    return end + (x_std + 1j * shared) * circle.real + 1j * own * circle.imag
 
 
 class Markers:

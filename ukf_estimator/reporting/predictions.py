@@ -2,24 +2,37 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..filters.linalg import Array
 from ..loops import loop
-from ..rows import Table, blank, columns
+from ..rows import Float, Int, Row, Table, as_array, blank, layout
 from ..tracking.prediction.cover import covered_ground
-from ..tracking.prediction.paths import Forecast
+from ..tracking.prediction.paths import Body, Forecast, PathPoint
 from .cdr import cloud
 
-PREDICTION = columns(
-    [*((name, "f8") for name in ("x", "y", "z", "horizon", "cov_xx", "cov_xy", "cov_yy")), ("track_id", "u4")]
-)
-OBSTACLE = columns([(name, "f4") for name in "xyz"])
+
+class Prediction(Row):
+    """A point of `~/predictions`."""
+
+    x: Float
+    y: Float
+    z: Float
+    horizon: Float
+    cov_xx: Float
+    cov_xy: Float
+    cov_yy: Float
+    track_id: Int = layout(stored_as="u4")
+
+
+OBSTACLE = np.dtype([(name, "f4") for name in "xyz"])
 
 
 def predictions_cloud(stamp: int, frame: str, forecast: Forecast) -> bytes:
     """A point per moving track and step, serialised."""
-    table = blank(len(forecast.poses), PREDICTION)
+    table = blank(len(forecast.poses), Prediction)
     count = _list_steps[forecast.backend](forecast.bodies, forecast.poses, forecast.horizons, table)
-    return cloud(stamp, frame, table[:count])
+    return cloud(stamp, frame, as_array(table)[:count])
 
 
 def obstacles_cloud(stamp: int, frame: str, forecast: Forecast) -> bytes:
@@ -28,7 +41,7 @@ def obstacles_cloud(stamp: int, frame: str, forecast: Forecast) -> bytes:
 
 
 @loop
-def _list_steps(bodies: Table, poses: Table, horizons: Array, table: Table) -> int:
+def _list_steps(bodies: Table[Body], poses: Table[PathPoint], horizons: Array, table: Table[Prediction]) -> int:
     count = 0
     for row in range(len(bodies)):
         for step in range(1, len(horizons) if bodies[row].moving else 0):

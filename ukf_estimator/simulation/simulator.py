@@ -10,7 +10,7 @@ import numpy as np
 
 from ..filters.linalg import Array, wrap
 from ..models.polar import ctrv, to_cartesian
-from ..recordings.logs import Row
+from ..recordings.logs import LogRow
 from ..recordings.readings import TRUTH_TOPIC, Motion, Reading
 from ..sensing.returns import Returns
 from ..settings import SensorSettings
@@ -36,7 +36,7 @@ def drive(duration: float, start: complex, heading: float, speed: Profile, turn:
     return np.column_stack([place.real, place.imag, velocity.real, velocity.imag, wrap(yaw), rate])[::SUBSTEPS]
 
 
-def measure(route: Array, random: np.random.Generator, pattern: str = "LR", start: int = START) -> Iterator[Row]:
+def measure(route: Array, random: np.random.Generator, pattern: str = "LR", start: int = START) -> Iterator[LogRow]:
     """A point target as sensors of default noise see it from the origin, in turns as `pattern` says."""
     for step, (truth, sensor) in enumerate(zip(route.tolist(), cycle(pattern))):
         x, y, vx, vy = truth[:4]
@@ -46,7 +46,7 @@ def measure(route: Array, random: np.random.Generator, pattern: str = "LR", star
             distance = max(np.hypot(x, y), 1e-9)
             values = random.normal((distance, np.arctan2(y, x), (x * vx + y * vy) / distance), RADAR_STD)
             values[:2] = abs(values[0]), wrap(values[1])
-        yield Row(start + round(step * PERIOD * 1e9), "lidar" if sensor == "L" else "radar", values.tolist(), truth)
+        yield LogRow(start + round(step * PERIOD * 1e9), "lidar" if sensor == "L" else "radar", values.tolist(), truth)
 
 
 def wander(duration: float, random: np.random.Generator, acceleration_std: float, yaw_acceleration_std: float) -> Array:

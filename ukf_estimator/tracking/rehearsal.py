@@ -20,8 +20,8 @@ from typing import TYPE_CHECKING, Any
 from ..loops import COMPILING, Loop
 from ..progress import working
 from ..rows import blank, rows_of
+from .core.detections import Detection
 from .core.noise import scale_noise
-from .core.tables import DETECTION
 from .filtering import compiled
 from .prediction.cover import covered_ground
 from .scan import Scan
@@ -44,7 +44,7 @@ def rehearse(tracker: Tracker) -> None:
     tracker.process(Scan(6, "radar", [(30, 1, 5)], boxes=[(4, 2, 2, 0)]))
     covered_ground(tracker.predictor.forecast(tracker.tracks_at(7)))
     tracker.encounter(tracker.tracks_at(7)[0])
-    scale_noise[tracker.engine.backend](blank(1, DETECTION), 1.0)
+    scale_noise[tracker.engine.backend](blank(1, Detection), 1.0)
 
 
 def is_first_start() -> bool:

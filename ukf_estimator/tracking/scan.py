@@ -7,7 +7,7 @@ from copy import deepcopy
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from .sources.outlines.sweep import Sweep
+    from .sensor_models.outlines.sweep import Sweep
 
 LARGEST_VALUE = 1e9  # m or m/s; anything larger is a fault, not a measurement
 END_OF_TIME = 2**31 * 10**9  # ns; ROS stamps end in 2038

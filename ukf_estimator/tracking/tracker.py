@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..rows import Table
+from ..rows import Table, columns
 from ..settings import Settings
 from ..settings.parameters import entries, values
 from .checks.alignment import Comparer
 from .checks.health import SensorHealth
 from .core.existence import LONGEST_HIDDEN
 from .core.scene import Scene
-from .core.source import Observation
+from .core.sensor_model import Observation
 from .core.step import Step, advance, extrapolate, make_rules
-from .core.tables import NO_DETECTION
+from .core.track import NO_DETECTION
 from .filtering.compiled import make_engine
 from .following.encounter import Encounter, Encounters
 from .following.follower import Follower
@@ -29,8 +29,8 @@ from .rehearsal import fill_cache
 from .reports.identities import Frame, Identities
 from .reports.target import Target
 from .scan import END_OF_TIME, Scan
-from .sources import TRACK, Observer
-from .sources.outlines.sweep import expect
+from .sensor_models import Observer
+from .sensor_models.outlines.sweep import Expected, expect
 from .timing.history import History
 from .timing.timeline import Timeline
 
@@ -73,7 +73,7 @@ class Tracker:
         self.encounters = Encounters(self.engine.backend)
         self._comparer = Comparer()
         self._timeline = Timeline(self.settings, self.health)
-        self.history = History(Scene.empty(TRACK, len(self.health), self.engine), self.settings.time.max_delay)
+        self.history = History(Scene.empty(len(self.health), self.engine), self.settings.time.max_delay)
 
     def process(self, scan: Scan, receipt: int | None = None) -> list[Report]:
         """Fuse a scan. Usually gives one report: none if the scan is dropped or held, then several.
@@ -113,7 +113,7 @@ class Tracker:
     def timeout(self) -> float:
         """The seconds that a track may go unseen: `tracks.timeout`, or more if that is auto and a sensor is slow."""
         rules, tracks = self.rules.table, self.history.scene.tracks
-        needed = int(tracks["timeout"].max(initial=0)) if rules["learns_timeout"][0] else 0
+        needed = int(columns(tracks).existence.timeout.max(initial=0)) if columns(rules).learns_timeout[0] else 0
         return min(max(needed * 1e-9, self.settings.tracks.timeout), LONGEST_HIDDEN * self.settings.tracks.timeout)
 
     def target_at(self, stamp: int) -> Target | None:
@@ -138,7 +138,7 @@ class Tracker:
             return "coasting" if target.unseen > COASTING_AFTER * self.timeout else "tracking"
         return "waiting" if self.identities.followed is None else "lost"
 
-    def expected_at(self, stamp: int) -> Table:
+    def expected_at(self, stamp: int) -> Table[Expected]:
         """A table of where raw tracks should be, for detection to tell their returns apart."""
         scene = self.history.scene
         elapsed = (stamp - scene.stamp) * 1e-9
@@ -222,9 +222,9 @@ class Tracker:
         step = self._advance(observation)
         for again in later:
             tracks = self._advance(again).scene.tracks
-            detected = (tracks["detection"] != NO_DETECTION) & (tracks["handicap"] == 0)
+            detected = (columns(tracks).match.detection != NO_DETECTION) & (columns(tracks).birth.score_deficit == 0)
             for index, heir in zip(
-                tracks["detection"][detected].tolist(), tracks["key"][detected].tolist(), strict=True
+                columns(tracks).match.detection[detected].tolist(), columns(tracks).key[detected].tolist(), strict=True
             ):
                 self.identities.hand_over(again.first_key + index, heir)  # if that detection no longer starts a track
         self.identities.recall(history.scene)
@@ -257,5 +257,5 @@ class Tracker:
 def _matches(step: Step) -> dict[int, float]:
     """The key of each track that took a detection, and the NIS."""
     tracks = step.scene.tracks
-    detected = tracks["detection"] != NO_DETECTION
-    return dict(zip(tracks["key"][detected].tolist(), tracks["nis"][detected].tolist(), strict=True))
+    detected = columns(tracks).match.detection != NO_DETECTION
+    return dict(zip(columns(tracks).key[detected].tolist(), columns(tracks).match.nis[detected].tolist(), strict=True))

@@ -12,22 +12,23 @@ import numpy as np
 
 from ..analysis.lineages import Lineages
 from ..filters.linalg import Array
-from ..rows import blank, numbers, select, stack
+from ..rows import Table, blank, columns, numbers, select, stack
 from ..settings import Settings
 from ..settings.definitions import NOISE_KEYS
 from ..settings.parameters import values
 from ..tracking.checks.consistency import CLIP
-from ..tracking.core.source import Observation, Source
+from ..tracking.core.detections import Detection
+from ..tracking.core.sensor_model import Observation, SensorModel
 from ..tracking.core.step import Step
-from ..tracking.core.tables import DETECTION, NO_DETECTION, SUMMARY
+from ..tracking.core.track import NO_DETECTION, State, Track
 from ..tracking.filtering.compiled import make_engine
-from ..tracking.sources import TRACK, Observer
+from ..tracking.sensor_models import Observer
 
 SHORTEST = 6  # detections of a track worth fitting
 MOST = 20_000  # detections per recording
 OUTLIER_NIS = 25.0
 
-# What the fit needs to know of a detection, besides its row of DETECTION.
+# What the fit needs to know of a detection, besides its row of Detection.
 PICK = np.dtype(
     [
         ("stamp", "i8"),
@@ -36,7 +37,7 @@ PICK = np.dtype(
         ("starts", "?"),  # it is its track's first
         ("held_out", "?"),
         ("floor", "f8"),  # the log likelihood of clutter
-        ("slopes", "f8", (3, DETECTION.itemsize // 8)),  # of its row, by each of the variances in NOISE_KEYS
+        ("slopes", "f8", (3, Detection.dtype.itemsize // 8)),  # of its row, by each of the variances in NOISE_KEYS
     ]
 )
 
@@ -44,7 +45,7 @@ PICK = np.dtype(
 class Sequences(NamedTuple):
     """The detections of lasting tracks, track after track."""
 
-    detections: Array
+    detections: Table[Detection]
     picks: Array  # of PICK
 
 
@@ -64,17 +65,19 @@ def sequences_of(steps: Sequence[Step], lineages: Lineages, split: int) -> Seque
     """
     tracks, step_of, lives = lineages
     is_point = np.array([not one.scene.memories[one.observation.number].has_extent for one in steps], bool)
-    is_usable = (tracks["detection"] != NO_DETECTION) & is_point[step_of] & ~tracks["is_rough"]
+    is_usable = (
+        (columns(tracks).match.detection != NO_DETECTION) & is_point[step_of] & ~columns(tracks).centre.is_approximate
+    )
     slopes: dict[int, Array] = {}  # by step
     picks: list[tuple[Any, ...]] = []
-    detections = [np.zeros(0, DETECTION)]
+    detections = [blank(0, Detection)]
     for rows in lives:
         hits = rows[is_usable[rows]]
         if len(hits) < SHORTEST or len(picks) >= MOST:
             continue
         for row in hits:
             k = step_of[row]
-            index = tracks["detection"][row]
+            index = columns(tracks).match.detection[row]
             observation = steps[k].observation
             scan = observation.scan
             if k not in slopes:
@@ -82,8 +85,8 @@ def sequences_of(steps: Sequence[Step], lineages: Lineages, split: int) -> Seque
             starts = row == hits[0]
             held_out = k >= split
             floor = (
-                math.log(steps[k].scene.sensors["clutter"][observation.number])
-                - observation.detections["log_volume"][index]
+                math.log(columns(steps[k].scene.sensors).clutter[observation.number])
+                - columns(observation.detections).log_volume[index]
             )
             detections.append(select(observation.detections, [index]))
             picks.append((scan.stamp, scan.sensor, observation.source, starts, held_out, floor, slopes[k][index]))
@@ -101,7 +104,7 @@ class Likelihood:
         self._base = values(settings)
         self._rows = stack(*(run.detections for run in runs))
         self._picks = np.concatenate([run.picks for run in runs])
-        self._sources: list[Source] = self._picks["source"].tolist()
+        self._sources: list[SensorModel] = self._picks["source"].tolist()
         self._gaps = np.diff(self._picks["stamp"], prepend=0) * 1e-9  # s since the detection before
         self._gates = np.full(len(self._picks), OUTLIER_NIS)
         self._starts = np.flatnonzero(self._picks["starts"])
@@ -124,7 +127,7 @@ class Likelihood:
         fits = {}
         for name in self._settings.sensors:
             if (chosen := self._held & (self._picks["sensor"] == name)).any():
-                degrees = np.count_nonzero(self._rows["noise"][chosen].diagonal(axis1=1, axis2=2), axis=1)
+                degrees = np.count_nonzero(columns(self._rows).noise[chosen].diagonal(axis1=1, axis2=2), axis=1)
                 fits[name] = Fit(
                     measurements=int(chosen.sum()),
                     mean_nis=float(np.fmin(nis[chosen], CLIP).mean()),
@@ -137,15 +140,17 @@ class Likelihood:
         """Filter every track with this noise. Returns each detection's NIS and log likelihood."""
         settings, rows = self._with_noise(noise)
         engine = make_engine(settings)
-        beliefs = engine.start(blank(len(self._starts), TRACK), select(rows, self._starts))
-        results = blank(len(rows), SUMMARY)
+        beliefs = engine.start(blank(len(self._starts), Track), select(rows, self._starts))
+        results = blank(len(rows), State)
         for belief, (start, stop) in zip(beliefs, pairwise([*self._starts, len(rows)]), strict=True):
             rest = slice(start + 1, stop)
             run = engine.run(belief[None], self._gaps[rest], self._sources[rest], rows[rest], self._gates[rest])
-            results["summary"][rest] = run["summary"]
-        return results["nis"], np.logaddexp(np.fmax(results["log_likelihood"], -1e300), self._picks["floor"])
+            columns(results).numbers[rest] = columns(run).numbers
+        return columns(results).nis, np.logaddexp(
+            np.fmax(columns(results).log_likelihood, -1e300), self._picks["floor"]
+        )
 
-    def _with_noise(self, noise: Mapping[str, float]) -> tuple[Settings, Array]:
+    def _with_noise(self, noise: Mapping[str, float]) -> tuple[Settings, Table[Detection]]:
         """Put the process noise into the settings, and the sensors' into a copy of the detections."""
         settings = self._settings
         rows = stack(self._rows)

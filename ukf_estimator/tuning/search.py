@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
+from ..rows import columns
 from ..settings import SensorSettings
 from ..tracking.checks.alignment import LONGEST_GAP
 from ..tracking.core.step import Step
-from ..tracking.core.tables import NO_DETECTION
+from ..tracking.core.track import NO_DETECTION
 
 # A detection that a confirmed track took, and the pose of its sensor. Vectors are x + iy in the world.
 SEEN = np.dtype([("time", "f8"), ("place", "c16"), ("velocity", "c16"), ("origin", "c16"), ("yaw", "f8")])
@@ -47,10 +48,10 @@ def seen_in(steps: Sequence[Step]) -> Array:
     tables = [np.zeros(0, SEEN)]
     for step in steps:
         tracks, pose = step.scene.tracks, step.observation.scan.pose
-        taken = (tracks["detection"] != NO_DETECTION) & tracks["confirmed"]
+        taken = (columns(tracks).match.detection != NO_DETECTION) & columns(tracks).existence.confirmed
         table = np.zeros(taken.sum(), SEEN)
-        table["place"] = tracks["measured"][taken]
-        table["velocity"] = tracks["velocity"][taken]
+        table["place"] = columns(tracks).match.measured[taken]
+        table["velocity"] = columns(tracks).state.velocity[taken]
         table["time"] = step.scene.stamp * 1e-9
         table["origin"] = complex(pose.x, pose.y)
         table["yaw"] = pose.yaw

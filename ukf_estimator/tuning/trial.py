@@ -14,7 +14,7 @@ from ..analysis.lineages import lineages
 from ..filters.linalg import Array
 from ..progress import counted
 from ..reporting.calibration import disagreement_warning
-from ..rows import rows_of, select
+from ..rows import Table, columns, rows_of, select
 from ..settings import Settings
 from ..tracking.checks.alignment import Comparer, Sightings
 from ..tracking.checks.doppler_check import Finding
@@ -22,7 +22,7 @@ from ..tracking.checks.standing_world import Glimpse
 from ..tracking.core.existence import LIKELY
 from ..tracking.core.sensors import spread_area
 from ..tracking.core.step import Step
-from ..tracking.core.tables import NO_DETECTION, NOBODY
+from ..tracking.core.track import NO_DETECTION, NOBODY, Track
 from ..tracking.tracker import Tracker
 from .capture import Capture
 from .likelihood import Sequences, sequences_of
@@ -83,19 +83,23 @@ def try_settings(capture: Capture, settings: Settings) -> Trial:
     for one in counts.values():
         one.sightings.all()  # so that the scenes are let go
     lives = lineages(steps)
-    hits = lives.tracks[(lives.tracks["detection"] != NO_DETECTION) & lives.tracks["confirmed"] & (lives.step < split)]
+    hits = lives.tracks[
+        (columns(lives.tracks).match.detection != NO_DETECTION)
+        & columns(lives.tracks).existence.confirmed
+        & (lives.step < split)
+    ]
     fitted, held_out = (
         np.array([block.sum() for block in np.array_split(part, BLOCKS)]) for part in (scores[:split], scores[split:])
     )
-    gaps = (hits["seen"] - hits["previous"]) * 1e-9
+    gaps = (columns(hits).existence.last_hit - columns(hits).existence.previous_hit) * 1e-9
     sample = steps[: split : split // SAMPLED_STEPS + 1]
     companions = np.concatenate([np.zeros(0), *(_companions(step.scene.tracks) for step in sample)])
     return Trial(fitted, held_out, dict(counts), gaps, companions, sequences_of(steps, lives, split))
 
 
-def _companions(tracks: Array) -> Array:
-    tracks = select(tracks, (_is_reported(tracks) & tracks["moving"]).nonzero()[0])
-    position, velocity = tracks["position"], tracks["velocity"]
+def _companions(tracks: Table[Track]) -> Array:
+    tracks = select(tracks, (_is_reported(tracks) & columns(tracks).motion.moving).nonzero()[0])
+    position, velocity = columns(tracks).state.position, columns(tracks).state.velocity
     alike = (abs(velocity[:, None] - velocity) < ALIKE * abs(velocity)) & ~np.eye(len(tracks), dtype=bool)
     return abs(position[:, None] - position).min(axis=0, where=alike, initial=np.inf)
 
@@ -114,14 +118,20 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
         observation, own = step.observation, counts[step.observation.scan.sensor]
         sensor = step.scene.sensors[observation.number]
         before = select(before, _is_reported(before).nonzero()[0])
-        _, then, now = np.intersect1d(before["key"], step.scene.tracks["key"], return_indices=True)
+        _, then, now = np.intersect1d(columns(before).key, columns(step.scene.tracks).key, return_indices=True)
         tracks = select(step.scene.tracks, now)
-        hit = tracks["detection"] != NO_DETECTION
-        visible = np.where(hit, 1.0, tracks["exposure"] * (~sensor["fitful"] | (tracks["account"] != NOBODY)))
+        hit = columns(tracks).match.detection != NO_DETECTION
+        visible = np.where(
+            hit,
+            1.0,
+            columns(tracks).match.visibility * ((not sensor.fitful) | (columns(tracks).existence.slot != NOBODY)),
+        )
         exists = _existence(before)[then]
-        chance = exists * sensor["detection_probability"] * visible
+        chance = exists * sensor.detection_probability * visible
         ratio = np.exp(
-            np.minimum(tracks["fit"] + math.log(sensor["clutter"] / densities[observation.scan.sensor]), 50.0)
+            np.minimum(
+                columns(tracks).match.log_ratio + math.log(sensor.clutter / densities[observation.scan.sensor]), 50.0
+            )
         )
         scores[k] = np.log(1 - chance + chance * ratio * hit).sum()
         own.has_scores |= observation.scan.scores is not None
@@ -129,16 +139,16 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
             own.scans = own.scans + 1
             own.hits = own.hits + int(hit.sum())
             own.chances = own.chances + float(visible.sum())
-            own.clutter.append(float(sensor["measured_clutter"]))
+            own.clutter.append(float(sensor.measured_clutter))
     return scores, counts
 
 
-def _existence(tracks: Array) -> Array:
-    return tracks["presence"] / (1 + np.exp(-tracks["evidence"]))
+def _existence(tracks: Table[Track]) -> Array:
+    return columns(tracks).existence.probability / (1 + np.exp(-columns(tracks).existence.score))
 
 
-def _is_reported(tracks: Array) -> Array:
-    return tracks["confirmed"] & (_existence(tracks) > LIKELY)
+def _is_reported(tracks: Table[Track]) -> Array:
+    return columns(tracks).existence.confirmed & (_existence(tracks) > LIKELY)
 
 
 def _densities(steps: Sequence[Step]) -> dict[str, float]:
@@ -146,7 +156,9 @@ def _densities(steps: Sequence[Step]) -> dict[str, float]:
     places: dict[str, list[Array]] = defaultdict(list)
     for step in steps:
         pose = step.observation.scan.pose
-        places[step.observation.scan.sensor].append(step.observation.detections["position"] - complex(pose.x, pose.y))
+        places[step.observation.scan.sensor].append(
+            columns(step.observation.detections).position - complex(pose.x, pose.y)
+        )
     pooled = {name: (np.concatenate(scans), len(scans)) for name, scans in places.items()}
     return {
         name: len(found) / scans / spread_area(rows_of(found.view(_PLACE))) if len(found) else 1.0

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
+from ...rows import Table, columns, rows_of, where
 from ...sensing.returns import Returns
 from ...sensing.transform import Transform
 from ...tracking.core.geometry import UNMOVED, Displacement, beyond_box
+from ...tracking.sensor_models.outlines.sweep import Expected
 from .landmarks import FEWEST, Landmarks, is_scenery, sample_of
 
 ON, OFF = 0.08, 0.15  # m from a surface within which a place is on it, and beyond which it is off
@@ -49,9 +51,9 @@ class StillnessWatch:
         self.is_at_rest = False  # the scenery shows that the sensor stands
 
     def check(
-        self, returns: Returns, pose: Transform, places: Array, patch: float, expected: Array
+        self, returns: Returns, pose: Transform, places: Array, patch: float, expected: Table[Expected]
     ) -> Departure | None:
-        """Take in a sweep's obstacles, each of which stands for `patch` m of surface, and the table of EXPECTED."""
+        """Take in a sweep's obstacles, each of which stands for `patch` m of surface, and the table of Expected."""
         anchor = self._anchor if pose == self._pose else None
         self._pose = pose
         self._anchor = Anchor(returns, Landmarks(places))
@@ -77,11 +79,11 @@ class StillnessWatch:
         return True
 
 
-def _outside_movers(places: Array, expected: Array) -> Array:
+def _outside_movers(places: Array, expected: Table[Expected]) -> Array:
     """Traffic may well outweigh the scenery, and all go one way. So what is known to move has no say."""
-    for box in expected[expected["has_moved"]]:
-        local = (places - box["position"]) * np.exp(-1j * box["axis"])
-        places = places[abs(beyond_box(local, box["length"], box["width"])) > MOVER_MARGIN]
+    for box in rows_of(where(expected, columns(expected).has_moved)):
+        local = (places - box.position) * np.exp(-1j * box.axis)
+        places = places[abs(beyond_box(local, box.length, box.width)) > MOVER_MARGIN]
     return places
 
 

@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
+from ...rows import columns
 from ..core.scene import Scene
 from ..core.step import Step
-from ..core.tables import NO_DETECTION
+from ..core.track import NO_DETECTION
 from ..scan import SensorPose
-from ..sources.road_users import CAR_SIZE
+from ..sensor_models.road_users import CAR_SIZE
 
 PER_SCAN = 6  # sightings, from the oldest tracks
 LONGEST_GAP = 0.55  # s over which the first sensor's detection is carried forward
@@ -175,8 +176,11 @@ def _sightings(first: Scene, scene: Scene, pose: SensorPose) -> Iterator[Sightin
 def _detected(scene: Scene) -> dict[int, tuple[complex, complex]]:
     """By key, for each confirmed track that took a detection: where that put it, and its velocity."""
     tracks = scene.tracks
-    rows = (tracks["detection"] != NO_DETECTION) & tracks["confirmed"]
-    keys, places, velocities = (tracks[name][rows].tolist() for name in ("key", "measured", "velocity"))
+    rows = (columns(tracks).match.detection != NO_DETECTION) & columns(tracks).existence.confirmed
+    keys, places, velocities = (
+        one[rows].tolist()
+        for one in (columns(tracks).key, columns(tracks).match.measured, columns(tracks).state.velocity)
+    )
     return dict(zip(keys, zip(places, velocities, strict=True), strict=True))
 
 

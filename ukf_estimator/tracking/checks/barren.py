@@ -6,11 +6,12 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ...rows import columns
 from ...settings import Auto, TrackSettings
-from ..core.habits import RUN
+from ..core.chi_square import CLEAR
+from ..core.estimates import RUN
 from ..core.step import Step
-from ..core.surprise import CLEAR
-from ..core.tables import NO_DETECTION
+from ..core.track import NO_DETECTION
 
 FEWEST_SCANS, SHORTEST = 10, 3.0  # scans and s, both of which any object's track takes far less than
 LONGEST_PATIENCE = 600  # scans; a sensor that has given tracks may have only clutter in view for as long again
@@ -41,7 +42,7 @@ class BarrenSpell:
 
     def add(self, step: Step, has_tracks: bool) -> None:
         """Take in a scan whose detections went to no reported track. `has_tracks` is whether there is any."""
-        may_be_ghosts = has_tracks and step.scene.sensors["sees_parts"][step.observation.number]
+        may_be_ghosts = has_tracks and columns(step.scene.sensors).sees_parts[step.observation.number]
         if not (may_be_ghosts or _is_of_scenery(step)):
             self._start = self._start if self.scans else step.scene.stamp
             self.scans, self._latest = self.scans + 1, step
@@ -56,11 +57,12 @@ class BarrenSpell:
         if self._latest is None or self.scans < patience or self.seconds < SHORTEST:
             return None
         observation, tracks = self._latest.observation, self._latest.scene.tracks
-        lasting = (tracks["detection"] != NO_DETECTION) & (tracks["hits"] > RUN)
+        lasting = (columns(tracks).match.detection != NO_DETECTION) & (columns(tracks).existence.hits > RUN)
         signs = {
             Cause.REFINES_ONLY: observation.sensor.refines_only,
             Cause.TIMEOUT: not isinstance(rules.timeout, Auto) and self.seconds / (self.scans - 1) > rules.timeout,
-            Cause.TRAVEL: rules.min_travel > 0 and (tracks["evidence"][lasting] >= rules.confirm_evidence).any(),
+            Cause.TRAVEL: rules.min_travel > 0
+            and (columns(tracks).existence.score[lasting] >= rules.confirm_evidence).any(),
             Cause.SCORES: max(observation.scan.scores or [1.0]) < 0.5,
             Cause.CLUTTER: not isinstance(observation.sensor.clutter_density, Auto) and not lasting.any(),
             Cause.EVIDENCE: lasting.any(),
@@ -73,5 +75,5 @@ def _is_of_scenery(step: Step) -> bool:
     if step.observation.scan.sweep is not None:
         return True
     detections = step.observation.detections
-    standing = np.count_nonzero(detections["speed"] ** 2 < CLEAR * detections["speed_variance"])
+    standing = np.count_nonzero(columns(detections).speed ** 2 < CLEAR * columns(detections).speed_variance)
     return bool(2 * standing > len(detections))

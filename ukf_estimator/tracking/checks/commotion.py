@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from enum import Enum
 
-from ...rows import Table
+from ...rows import Table, columns
 from ..core.step import Step
-from ..core.tables import NO_DETECTION
+from ..core.track import NO_DETECTION
+from ..sensor_models.outlines.sweep import Outline
 
 FEWEST = 3  # detections in a scan that says anything of the scene
 SETTLED = 3  # detections of a track that counts
@@ -44,10 +45,16 @@ class CommotionCheck:
         if not scan.sweep and not is_unplaced:
             return None
         tracks = step.scene.tracks
-        counts = (tracks["detection"] != NO_DETECTION) & (tracks["handicap"] == 0) & (tracks["hits"] >= SETTLED)
+        counts = (
+            (columns(tracks).match.detection != NO_DETECTION)
+            & (columns(tracks).birth.score_deficit == 0)
+            & (columns(tracks).existence.hits >= SETTLED)
+        )
         is_in_doubt = not (scan.sweep and scan.sweep.is_at_rest)
-        velocities = tracks["velocity"][counts & tracks["moving"] & tracks["confirmed"] & is_in_doubt]
-        weight = min(float(sensor["usual_interval"]) / (MEMORY if scan.sweep else LONG_MEMORY), 0.2)
+        velocities = columns(tracks).state.velocity[
+            counts & columns(tracks).motion.moving & columns(tracks).existence.confirmed & is_in_doubt
+        ]
+        weight = min(float(sensor.usual_interval) / (MEMORY if scan.sweep else LONG_MEMORY), 0.2)
         self._tracks += weight * (counts.sum() - self._tracks)
         self._movers += weight * (len(velocities) - self._movers)
         self._speeds += weight * (abs(velocities).sum() - self._speeds)
@@ -61,7 +68,7 @@ class CommotionCheck:
         return Commotion.STREAM if is_most and is_stream else None
 
 
-def _has_new_line(outlines: Table) -> bool:
-    extent = outlines["extent"]
+def _has_new_line(outlines: Table[Outline]) -> bool:
+    extent = columns(outlines).extent
     is_line = (extent.max(axis=1) > LINE_LENGTH) & (extent.min(axis=1) < LINE_WIDTH)
-    return bool((is_line & (outlines["appeared"] > LINE_APPEARED)).any())
+    return bool((is_line & (columns(outlines).appeared > LINE_APPEARED)).any())

@@ -15,7 +15,7 @@ from operator import mul
 from typing import NamedTuple
 
 from ..scan import Scan, SensorPose
-from ..sources.road_users import FASTEST
+from ..sensor_models.road_users import FASTEST
 
 CHAIN_TIME = 0.8  # s for which a return is followed
 LONGEST_GAP = 0.6  # s for which it may go missing

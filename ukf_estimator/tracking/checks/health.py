@@ -6,6 +6,7 @@ import math
 import statistics
 from collections import Counter, deque
 
+from ...rows import columns
 from ...settings import SensorSettings
 from ..core.step import Step
 from .alignment import Sightings
@@ -111,4 +112,7 @@ class SensorHealth:
 def _refused_nis(step: Step, key: int) -> float:
     """The NIS of a lone detection against a track that should have been detected; otherwise infinite."""
     tracks = step.scene.tracks
-    return min(tracks["nis"][(tracks["key"] == key) & (tracks["exposure"] > 0)].tolist(), default=math.inf)
+    return min(
+        columns(tracks).match.nis[(columns(tracks).key == key) & (columns(tracks).match.visibility > 0)].tolist(),
+        default=math.inf,
+    )

@@ -10,10 +10,12 @@ import numpy as np
 from ...filters.linalg import Array
 from ...loops import loop
 from ...models import layout
-from ...rows import Row, Table, blank
+from ...rows import Table, blank, columns
+from .detections import Detection, Pair
 from .existence import odds_of_detection
 from .geometry import first_east_of, misfit, squared, west_to_east
-from .tables import NOBODY, PAIR
+from .sensor import Sensor
+from .track import NOBODY, Track
 
 if TYPE_CHECKING:
     from .scene import Draft
@@ -24,52 +26,67 @@ DOUBT = 5.0  # log odds; a reading of the detections that trails the best by les
 LAST_CALL = 1e-3  # share of its gain with which a pair bids only for what nobody else wants
 
 
-def gate(draft: Draft, least_reach: float = -1.0) -> Table:
-    """The table of PAIR that are worth filtering, by position alone. This keeps the cost linear in the tracks.
+def gate(draft: Draft, least_reach: float = -1.0) -> Table[Pair]:
+    """The table of Pair that are worth filtering, by position alone. This keeps the cost linear in the tracks.
 
     With a `least_reach`, in m, detections may come from anywhere on an object, and from that far if it has no size.
     """
     tracks, detections = draft.tracks, draft.detections
-    order, room = west_to_east(detections), len(tracks) * len(detections)
+    (order, east), room = west_to_east(columns(detections).x), len(tracks) * len(detections)
     if room > ALL_PAIRS:  # a guess, which seldom needs a second round
-        room = min(room, ALL_PAIRS + len(detections) + 2 * draft.sensors["pairs"].item(draft.number))
+        room = min(room, ALL_PAIRS + len(detections) + 2 * columns(draft.sensors).pairs.item(draft.number))
     while True:
-        pairs = blank(room, PAIR)
-        count = _gate[draft.backend](tracks, detections, order, draft.sensors, draft.number, least_reach, pairs)
+        pairs = blank(room, Pair)
+        count = _gate[draft.backend](tracks, detections, order, east, draft.sensors, draft.number, least_reach, pairs)
         if count <= len(pairs):
             return pairs if count == room else pairs[:count]
         room = count
 
 
-def is_guest(track: Row, number: int) -> bool:
+def is_guest(track: Track, number: int) -> bool:
     """Whether it is another sensor's candidate."""
-    return track.owner != NOBODY and track.owner != number
+    return track.birth.owner != NOBODY and track.birth.owner != number
 
 
-def is_doubtful(track: Row, number: int) -> bool:
+def is_doubtful(track: Track, number: int) -> bool:
     """Whether a detection that this track takes may as well be another's."""
-    return track.hits == 1 or is_guest(track, number)
+    return track.existence.hits == 1 or is_guest(track, number)
 
 
-def is_unpaired(track: Row) -> bool:
+def is_unpaired(track: Track) -> bool:
     """Whether it has a single detection, from this sensor's last scan, and so no velocity yet."""
-    return track.hits == 1 and track.account != NOBODY and track.streaks[track.account] > 0
+    return (
+        track.existence.hits == 1
+        and track.existence.slot != NOBODY
+        and track.existence.by_sensor[track.existence.slot].streak > 0
+    )
 
 
-def slack(track: Row, sensor: Row) -> float:
+def slack(track: Track, sensor: Sensor) -> float:
     """The variance by which a track may be off without knowing it, as a sensor that locates it will find."""
-    return track.bias if sensor.look.locates and not track.located and track.is_rough else 0.0
+    return (
+        track.centre.variance
+        if sensor.setup.locates and not track.existence.is_located and track.centre.is_approximate
+        else 0.0
+    )
 
 
-def best_gain(track: Row, sensor: Row, loose: float) -> float:
+def best_gain(track: Track, sensor: Sensor, loose: float) -> float:
     """What a detection right at its predicted place would gain, by position alone. `loose` is its slack."""
-    _, peak = misfit(0j, track.var_x + loose / TAIL, track.cov_xy, track.var_y + loose / TAIL)
+    _, peak = misfit(0j, track.state.var_x + loose / TAIL, track.state.cov_xy, track.state.var_y + loose / TAIL)
     return odds_of_detection(track, sensor) + peak - math.log(sensor.clutter)
 
 
 @loop
 def _gate(
-    tracks: Table, detections: Table, order: Array, sensors: Table, number: int, least_reach: float, pairs: Table
+    tracks: Table[Track],
+    detections: Table[Detection],
+    order: Array,
+    east: Array,
+    sensors: Table[Sensor],
+    number: int,
+    least_reach: float,
+    pairs: Table[Pair],
 ) -> int:
     """Fill in as many pairs as there is room for, and return how many there are."""
     sensor, count, noise = sensors[number], 0, 0.0
@@ -78,20 +95,22 @@ def _gate(
         noise = max(noise, detection.var_x + detection.var_y)
     for row in range(len(tracks)):
         track = tracks[row]
-        if track.ended or (is_guest(track, number) and (track.handicap > 0 or track.scenery)):
+        if track.existence.ended or (
+            is_guest(track, number) and (track.birth.score_deficit > 0 or track.motion.is_scenery)
+        ):
             continue
-        x, y, loose = track.x, track.y, slack(track, sensor)
-        reach = max((track.length + track.width) / 2, least_reach) if least_reach >= 0 else 0.0
-        xx, xy, yy = TAIL * track.var_x + loose, TAIL * track.cov_xy, TAIL * track.var_y + loose
+        x, y, loose = track.state.x, track.state.y, slack(track, sensor)
+        reach = max((track.shape.length + track.shape.width) / 2, least_reach) if least_reach >= 0 else 0.0
+        xx, xy, yy = TAIL * track.state.var_x + loose, TAIL * track.state.cov_xy, TAIL * track.state.var_y + loose
         # Farther off than this, clutter is by far the better explanation.
-        limit = min(sensor.look.gate, 2 * max(best_gain(track, sensor, loose) + DOUBT * is_unpaired(track), 1.0))
+        limit = min(sensor.setup.gate, 2 * max(best_gain(track, sensor, loose) + DOUBT * is_unpaired(track), 1.0))
         width = math.inf if tries_all else reach + math.sqrt(limit * abs(xx + noise))
         height = math.inf if tries_all else reach + math.sqrt(limit * abs(yy + noise))
-        for rank in range(first_east_of(detections, order, x - width), len(order)):
+        for rank in range(first_east_of(east, x - width), len(order)):
             detection = detections[order[rank]]
             if detection.x - x > width:
                 break
-            if abs(detection.y - y) > height or detection.affinity == -math.inf:
+            if abs(detection.y - y) > height or detection.feature_log_ratio == -math.inf:
                 continue
             offset = complex(detection.x - x, detection.y - y)
             beyond = offset * max(1 - reach / math.sqrt(squared(offset) + 1e-12), 0.0)
@@ -99,15 +118,15 @@ def _gate(
             if tries_all or apart <= limit:
                 if count < len(pairs):
                     pairs[count].track, pairs[count].detection = row, order[rank]
-                    pairs[count].reading = detection
-                    pairs[count].reading.measurement[layout.NOISE] += loose
-                    pairs[count].reading.measurement[layout.NOISE + 4] += loose
+                    pairs[count].adapted = detection
+                    pairs[count].adapted.measurement[layout.NOISE] += loose
+                    pairs[count].adapted.measurement[layout.NOISE + 4] += loose
                 count += 1
     sensor.pairs = count
     return count
 
 
-def assign(draft: Draft, pairs: Table) -> Array | None:
+def assign(draft: Draft, pairs: Table[Pair]) -> Array | None:
     """Mark as chosen the pairs that together bid most.
 
     Returns for each detection the row of its pair, or NOBODY; but None if no track among the pairs is in doubt.
@@ -115,14 +134,16 @@ def assign(draft: Draft, pairs: Table) -> Array | None:
     takers = np.empty(len(draft.detections), np.int64)
     is_contested, has_doubts = _bid[draft.backend](draft.tracks, pairs, draft.sensors, draft.number, takers)
     if is_contested:
-        chosen = best_matching(pairs["track"], pairs["detection"], pairs["bid"])
-        pairs["chosen"], takers[:] = False, NOBODY
-        pairs["chosen"][chosen], takers[pairs["detection"][chosen]] = True, chosen
+        chosen = best_matching(columns(pairs).track, columns(pairs).detection, columns(pairs).weight)
+        columns(pairs).chosen[:], takers[:] = False, NOBODY
+        columns(pairs).chosen[chosen], takers[columns(pairs).detection[chosen]] = True, chosen
     return takers if has_doubts else None
 
 
 @loop
-def _bid(tracks: Table, pairs: Table, sensors: Table, number: int, takers: Array) -> tuple[bool, bool]:
+def _bid(
+    tracks: Table[Track], pairs: Table[Pair], sensors: Table[Sensor], number: int, takers: Array
+) -> tuple[bool, bool]:
     """Weigh each pair, and choose all that bid. Returns whether any clash, and whether any track is in doubt."""
     sensor, last_track, is_contested, has_doubts = sensors[number], NOBODY, False, False
     for index in range(len(takers)):
@@ -130,14 +151,25 @@ def _bid(tracks: Table, pairs: Table, sensors: Table, number: int, takers: Array
     for index in range(len(pairs)):
         pair = pairs[index]
         track = tracks[pair.track]
-        track.nis = pair.nis  # one that ends up without a detection keeps the NIS of a refused one
-        pair.fit = pair.log_likelihood + pair.reading.log_volume + pair.reading.affinity - math.log(sensor.clutter)
-        pair.gain = pair.fit + odds_of_detection(track, sensor) if pair.nis <= sensor.look.gate else -math.inf
-        pair.chosen = pair.gain > 0
+        track.match.nis = pair.state.nis  # one that ends up without a detection keeps the NIS of a refused one
+        pair.log_ratio = (
+            pair.state.log_likelihood
+            + pair.adapted.log_volume
+            + pair.adapted.feature_log_ratio
+            - math.log(sensor.clutter)
+        )
+        pair.log_odds = (
+            pair.log_ratio + odds_of_detection(track, sensor) if pair.state.nis <= sensor.setup.gate else -math.inf
+        )
+        pair.chosen = pair.log_odds > 0
         has_doubts |= is_doubtful(track, number)
         if pair.chosen:
             is_last = is_guest(track, number)
-            pair.bid = LAST_CALL**2 * pair.gain if is_last else max(pair.gain - track.handicap, LAST_CALL * pair.gain)
+            pair.weight = (
+                LAST_CALL**2 * pair.log_odds
+                if is_last
+                else max(pair.log_odds - track.birth.score_deficit, LAST_CALL * pair.log_odds)
+            )
             is_contested |= pair.track == last_track or takers[pair.detection] != NOBODY
             last_track, takers[pair.detection] = pair.track, index
     return is_contested, has_doubts

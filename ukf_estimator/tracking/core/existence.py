@@ -10,12 +10,14 @@ from __future__ import annotations
 
 import math
 
-from ...rows import Row, Table
+from ...rows import Table
 from ...settings import TrackSettings
+from .estimates import coasting_time
 from .geometry import squared
-from .habits import coasting_time
+from .limits import Limits
+from .sensor import Sensor
 from .sensors import covers, is_reporting
-from .tables import ACCOUNTS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED
+from .track import MOST_SENSORS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED, Track
 
 MOST_PER_HIT = 3.0  # log odds; real clutter repeats itself, so no single detection proves much
 GIVE_UP = -2.5  # log odds under which a track ends; a new one outlives its first miss
@@ -34,145 +36,166 @@ def ceiling(rules: TrackSettings) -> float:
     return max(rules.confirm_evidence, MOST_PER_HIT) + MOST_PER_HIT
 
 
-def probability(track: Row) -> float:
+def probability(track: Track) -> float:
     """That the track's object exists now."""
-    return track.presence / (1 + math.exp(-track.evidence))
+    return track.existence.probability / (1 + math.exp(-track.existence.score))
 
 
-def timeout_of(track: Row, rules: Row) -> int:
+def timeout_of(track: Track, rules: Limits) -> int:
     """In ns. Left at auto, it is longer for a track of a sensor that is slow, or misses much."""
     longest = LONGEST_HIDDEN * rules.timeout if rules.learns_timeout else rules.timeout
-    return min(max(track.timeout, rules.timeout), longest)
+    return min(max(track.existence.timeout, rules.timeout), longest)
 
 
-def is_reported(track: Row, stamp: int, rules: Row) -> bool:
+def is_reported(track: Track, stamp: int, rules: Limits) -> bool:
     """One that has long been hidden is remembered, but its place is too vague to be of use."""
-    is_recent = stamp - track.seen <= timeout_of(track, rules)
-    return track.confirmed and not track.ended and is_recent and probability(track) > LIKELY
+    is_recent = stamp - track.existence.last_hit <= timeout_of(track, rules)
+    return track.existence.confirmed and not track.existence.ended and is_recent and probability(track) > LIKELY
 
 
-def odds_of_detection(track: Row, sensor: Row) -> float:
+def odds_of_detection(track: Track, sensor: Sensor) -> float:
     """The log odds with which a track expects a detection, and so competes for one."""
-    is_real = 1 / (1 + math.exp(-max(track.evidence, sensor.least_evidence)))
-    is_there = 1.0 if sensor.sees_parts else max(track.presence, LEAST_PRESENCE)
+    is_real = 1 / (1 + math.exp(-max(track.existence.score, sensor.least_evidence)))
+    is_there = 1.0 if sensor.sees_parts else max(track.existence.probability, LEAST_PRESENCE)
     chance = is_real * is_there * sensor.detection_probability
     return math.log(chance / (1 - chance))
 
 
-def account_of(track: Row, number: int) -> int:
-    for account in range(ACCOUNTS):
-        if track.witnesses[account] == number:
+def account_of(track: Track, number: int) -> int:
+    for account in range(MOST_SENSORS):
+        if track.existence.by_sensor[account].sensor == number:
             return account
     return NOBODY
 
 
-def age(track: Row, stamp: int, elapsed: float, rules: Row) -> None:
+def age(track: Track, stamp: int, elapsed: float, rules: Limits) -> None:
     """Carry a track `elapsed` seconds on to a stamp. It ends if its time is up."""
-    track.ended = track.sustained < stamp - timeout_of(track, rules)
+    track.existence.ended = track.existence.timeout_start < stamp - timeout_of(track, rules)
     least = max(LIFETIMES * rules.timeout, timeout_of(track, rules)) * 1e-9
-    lifetime = min(max(track.stay, least), 2 * least)
-    stays = math.exp(-elapsed / (min(track.lifetime, lifetime) if track.lifetime else lifetime))
-    track.presence *= stays
-    for account in range(ACCOUNTS):
-        track.presences[account] *= stays
+    lifetime = min(max(track.existence.mean_lifetime, least), 2 * least)
+    stays = math.exp(
+        -elapsed / (min(track.existence.max_lifetime, lifetime) if track.existence.max_lifetime else lifetime)
+    )
+    track.existence.probability *= stays
+    for account in range(MOST_SENSORS):
+        track.existence.by_sensor[account].probability *= stays
 
 
-def credit(track: Row, gain: float, sensor: Row, rules: Row) -> None:
+def credit(track: Track, gain: float, sensor: Sensor, rules: Limits) -> None:
     """For a detection. However poor it is, the track lives to see whether better ones follow."""
-    if track.account == NOBODY:
-        track.account = least_convinced(track)
-        track.witnesses[track.account] = sensor.number
-        track.credits[track.account] = track.misses[track.account] = 0.0
-        track.streaks[track.account] = 0
-    own = track.account
-    track.gain = 0.0 if sensor.look.refines_only and track.confirmed else gain
-    track.credits[own] = min(max(track.credits[own] + track.gain, GIVE_UP), rules.ceiling)
-    track.presences[own] = 1.0
-    track.streaks[own] += 1
-    track.hits += 1
-    track.lifetime = 0.0
-    track.previous = track.seen
-    track.seen = sensor.stamp
-    if not sensor.look.refines_only:
-        track.sustained = track.seen
+    if track.existence.slot == NOBODY:
+        track.existence.slot = least_convinced(track)
+        track.existence.by_sensor[track.existence.slot].sensor = sensor.number
+        track.existence.by_sensor[track.existence.slot].score = track.existence.by_sensor[
+            track.existence.slot
+        ].misses = 0.0
+        track.existence.by_sensor[track.existence.slot].streak = 0
+    own = track.existence.slot
+    track.existence.score_gain = 0.0 if sensor.setup.refines_only and track.existence.confirmed else gain
+    track.existence.by_sensor[own].score = min(
+        max(track.existence.by_sensor[own].score + track.existence.score_gain, GIVE_UP), rules.ceiling
+    )
+    track.existence.by_sensor[own].probability = 1.0
+    track.existence.by_sensor[own].streak += 1
+    track.existence.hits += 1
+    track.existence.max_lifetime = 0.0
+    track.existence.previous_hit = track.existence.last_hit
+    track.existence.last_hit = sensor.stamp
+    if not sensor.setup.refines_only:
+        track.existence.timeout_start = track.existence.last_hit
         needed = int(min(1e9 * coasting_time(sensor), LONGEST_HIDDEN * rules.timeout))
-        track.timeout = max(needed, track.timeout - (track.seen - track.previous))
+        track.existence.timeout = max(
+            needed, track.existence.timeout - (track.existence.last_hit - track.existence.previous_hit)
+        )
 
 
-def least_convinced(track: Row) -> int:
+def least_convinced(track: Track) -> int:
     """An unused account, or else the one that says least for the track."""
     found = 0
-    for account in range(ACCOUNTS):
-        if track.witnesses[account] == NOBODY:
+    for account in range(MOST_SENSORS):
+        if track.existence.by_sensor[account].sensor == NOBODY:
             return account
-        if track.credits[account] < track.credits[found]:
+        if track.existence.by_sensor[account].score < track.existence.by_sensor[found].score:
             found = account
     return found
 
 
-def debit(track: Row, sensors: Table, sensor: Row, rules: Row) -> None:
+def debit(track: Track, sensors: Table[Sensor], sensor: Sensor, rules: Limits) -> None:
     """For a miss. It counts in the sensor's own account, and in those of sensors that are no longer looking.
 
     It counts in every account if the sensor has seen through the place.
     """
     stamp = sensor.stamp
-    if track.hidden and track.moving and rules.learns_timeout and stamp - track.seen < LONGEST_HIDDEN * rules.timeout:
-        track.sustained = min(track.sustained + int(sensor.interval * 1e9), stamp)
-    if track.hidden and track.account != NOBODY:
-        track.streaks[track.account] = 0
-    is_stranger = sensor.fitful and track.account == NOBODY
-    if not track.exposure or is_stranger or (sensor.look.refines_only and track.confirmed):
+    if (
+        track.match.is_occluded
+        and track.motion.moving
+        and rules.learns_timeout
+        and stamp - track.existence.last_hit < LONGEST_HIDDEN * rules.timeout
+    ):
+        track.existence.timeout_start = min(track.existence.timeout_start + int(sensor.interval * 1e9), stamp)
+    if track.match.is_occluded and track.existence.slot != NOBODY:
+        track.existence.by_sensor[track.existence.slot].streak = 0
+    is_stranger = sensor.fitful and track.existence.slot == NOBODY
+    if not track.match.visibility or is_stranger or (sensor.setup.refines_only and track.existence.confirmed):
         return
-    overlooked = 1 - sensor.detection_probability * track.exposure
-    if track.account != NOBODY:
-        track.misses[track.account] += track.exposure * min(sensor.interval / ONE_SCAN, 1.0)
+    overlooked = 1 - sensor.detection_probability * track.match.visibility
+    if track.existence.slot != NOBODY:
+        track.existence.by_sensor[track.existence.slot].misses += track.match.visibility * min(
+            sensor.interval / ONE_SCAN, 1.0
+        )
     # A young chain of points is most likely chance, and then each miss is news.
-    is_chain = not (track.confirmed or sensor.sees_parts or sensor.repeats_errors)
+    is_chain = not (track.existence.confirmed or sensor.sees_parts or sensor.repeats_errors)
     loss = math.log(overlooked) * min(sensor.interval / (ONE_SCAN if is_chain else MISS_TIME), 1.0)
     if not sensor.prompt:
         overlooked = math.exp(loss)
-    for account in range(ACCOUNTS):
-        if track.witnesses[account] == NOBODY:
+    for account in range(MOST_SENSORS):
+        if track.existence.by_sensor[account].sensor == NOBODY:
             continue
-        witness = sensors[track.witnesses[account]]
+        witness = sensors[track.existence.by_sensor[account].sensor]
         if (
-            account == track.account
-            or track.refuted
-            or not (is_reporting(witness, stamp) and covers(witness.look, track))
+            account == track.existence.slot
+            or track.match.in_free_space
+            or not (is_reporting(witness, stamp) and covers(witness.setup, track))
         ):
-            presence = track.presences[account]
-            track.presences[account] = presence * overlooked / (1 - presence + presence * overlooked)
-            if track.credits[account] >= min(track.evidence, track.evidence / 2):  # its word is the one that counts
-                track.gain = loss
-            track.credits[account] = max(track.credits[account] + loss, 2 * GIVE_UP)
-            track.streaks[account] = 0
+            presence = track.existence.by_sensor[account].probability
+            track.existence.by_sensor[account].probability = (
+                presence * overlooked / (1 - presence + presence * overlooked)
+            )
+            if track.existence.by_sensor[account].score >= min(
+                track.existence.score, track.existence.score / 2
+            ):  # its word is the one that counts
+                track.existence.score_gain = loss
+            track.existence.by_sensor[account].score = max(track.existence.by_sensor[account].score + loss, 2 * GIVE_UP)
+            track.existence.by_sensor[account].streak = 0
 
 
-def sum_up(track: Row, sensors: Table, stamp: int, rules: Row) -> None:
+def sum_up(track: Track, sensors: Table[Sensor], stamp: int, rules: Limits) -> None:
     """Set what the accounts come to, and end the track if none has any credit left."""
     best, total, presence, streak = -math.inf, 0.0, 0.0, 0
     moves = stands = located = in_range = False
-    is_under_way = track.moving and squared(track.velocity) > FAST**2
-    for account in range(ACCOUNTS):
-        if track.witnesses[account] == NOBODY:
+    is_under_way = track.motion.moving and squared(track.state.velocity) > FAST**2
+    for account in range(MOST_SENSORS):
+        if track.existence.by_sensor[account].sensor == NOBODY:
             continue
-        witness = sensors[track.witnesses[account]]
-        best = max(best, track.credits[account])
-        total += max(track.credits[account], 0.0)
-        presence = max(presence, track.presences[account])
-        streak = max(streak, track.streaks[account])
-        is_current = track.presences[account] > LIKELY
-        moves |= (is_current or is_under_way) and track.testimonies[account] == MOVES
-        stands |= is_current and track.testimonies[account] == STANDS
-        located |= witness.look.locates and track.streaks[account] > 0 and is_reporting(witness, stamp)
+        witness = sensors[track.existence.by_sensor[account].sensor]
+        best = max(best, track.existence.by_sensor[account].score)
+        total += max(track.existence.by_sensor[account].score, 0.0)
+        presence = max(presence, track.existence.by_sensor[account].probability)
+        streak = max(streak, track.existence.by_sensor[account].streak)
+        is_current = track.existence.by_sensor[account].probability > LIKELY
+        moves |= (is_current or is_under_way) and track.existence.by_sensor[account].motion == MOVES
+        stands |= is_current and track.existence.by_sensor[account].motion == STANDS
+        located |= (
+            witness.setup.locates and track.existence.by_sensor[account].streak > 0 and is_reporting(witness, stamp)
+        )
     for sensor in sensors:
-        origin = sensor.look.origin + sensor.look.velocity * ((stamp - sensor.stamp) * 1e-9)
-        in_range |= sensor.scans > 0 and squared(track.position - origin) <= sensor.look.max_range**2
+        origin = sensor.setup.origin + sensor.setup.velocity * ((stamp - sensor.stamp) * 1e-9)
+        in_range |= sensor.scans > 0 and squared(track.state.position - origin) <= sensor.setup.max_range**2
     # Neither what has left the area of interest is reported, nor a wild speed until a long run bears it out.
-    has_left = not in_range and track.detection == NO_DETECTION
-    is_wild = squared(track.velocity) > rules.fastest**2 and streak < LONG_RUN
-    track.presence = min(presence, LIKELY) if has_left or is_wild else presence
-    track.evidence = min(total, rules.ceiling) if best > 0 else best
-    track.verdict = MOVES if moves else STANDS if stands else UNDECIDED
-    track.located = located
-    track.ended |= best < GIVE_UP and not track.spared
+    has_left = not in_range and track.match.detection == NO_DETECTION
+    is_wild = squared(track.state.velocity) > rules.fastest**2 and streak < LONG_RUN
+    track.existence.probability = min(presence, LIKELY) if has_left or is_wild else presence
+    track.existence.score = min(total, rules.ceiling) if best > 0 else best
+    track.motion.verdict = MOVES if moves else STANDS if stands else UNDECIDED
+    track.existence.is_located = located
+    track.existence.ended |= best < GIVE_UP and not track.existence.is_spared

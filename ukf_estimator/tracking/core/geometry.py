@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
-from ...rows import Table
 
 QUARTER_TURN = np.pi / 2
 TINY = 1e-300  # keeps a divisor or the argument of a logarithm above 0
@@ -55,12 +54,11 @@ def as_pairs(vectors: Array) -> Array:
     return np.ascontiguousarray(vectors).view(float).reshape(-1, 2)
 
 
-def west_to_east(table: Table) -> Array:
-    """The indices of a table's rows, in order of their x."""
-    return table["x"].argsort(kind="stable") if len(table) != 1 else _FIRST
+def west_to_east(x: Array) -> tuple[Array, Array]:
+    """The indices of places in order of their x, and their x in that order."""
+    order = x.argsort(kind="stable")
+    return order, x.take(order)
 
-
-_FIRST = np.zeros(1, np.int64)
 
 # For single values, in loops
 
@@ -95,12 +93,12 @@ def misfit(vector: complex, xx: float, xy: float, yy: float) -> tuple[float, flo
     return (x * x * yy - 2 * x * y * xy + y * y * xx) / determinant, -math.log(math.tau * math.sqrt(determinant))
 
 
-def first_east_of(table: Table, order: Array, x: float) -> int:
-    """The first place in `order`, from `west_to_east`, whose row has at least this x."""
-    low, high = 0, len(order)
+def first_east_of(ordered_x: Array, x: float) -> int:
+    """The first place in a rising array that has at least this x."""
+    low, high = 0, len(ordered_x)
     while low < high:
         middle = (low + high) // 2
-        if table[order[middle]].x < x:
+        if ordered_x[middle] < x:
             low = middle + 1
         else:
             high = middle

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 
-from ...rows import Row
+from .chi_square import RARE, WILD
 from .geometry import angle_of, misfit, squared
-from .surprise import RARE, WILD
-from .tables import MOVES, UNDECIDED
+from .track import MOVES, UNDECIDED, Track
 
 SLOWEST = 0.25  # m/s; slower motion is lost in the drift of a robot's own pose
 BRISK = 1.0  # m/s, or its length in 1.5 s, which is more than the jitter of its detections feigns
@@ -16,34 +15,36 @@ SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, amon
 TREND_TIME = 0.5  # s over which acceleration is averaged
 
 
-def judge_motion(track: Row) -> None:
+def judge_motion(track: Track) -> None:
     """Set `moving` and `course`. The sources' verdict decides, and without one the velocity does.
 
     A track that is too slow for its velocity to show a direction shows one by where it gets to.
     """
-    velocity = track.velocity
-    if track.verdict == UNDECIDED:
-        significance, _ = misfit(velocity, track.var_vx, track.cov_vxy, track.var_vy)
-        is_brisk = squared(velocity) > max(BRISK, track.length / 1.5) ** 2
-        is_clear = is_brisk or significance > (STOPPED if track.moving else RARE)
-        track.moving = is_clear and track.support >= SUPPORTED
+    velocity = track.state.velocity
+    if track.motion.verdict == UNDECIDED:
+        significance, _ = misfit(velocity, track.state.var_vx, track.state.cov_vxy, track.state.var_vy)
+        is_brisk = squared(velocity) > max(BRISK, track.shape.length / 1.5) ** 2
+        is_clear = is_brisk or significance > (STOPPED if track.motion.moving else RARE)
+        track.motion.moving = is_clear and track.motion.support >= SUPPORTED
     else:
-        track.moving = track.verdict == MOVES and squared(velocity) > SLOWEST**2
-    step = track.position - track.waypoint
-    if track.moving or squared(step) > WILD * (track.var_x + track.var_y):
-        track.course = angle_of(velocity if track.moving else step)
-        track.waypoint = track.position
+        track.motion.moving = track.motion.verdict == MOVES and squared(velocity) > SLOWEST**2
+    step = track.state.position - track.motion.waypoint
+    if track.motion.moving or squared(step) > WILD * (track.state.var_x + track.state.var_y):
+        track.motion.course = angle_of(velocity if track.motion.moving else step)
+        track.motion.waypoint = track.state.position
 
 
-def note_acceleration(track: Row, elapsed: float) -> None:
+def note_acceleration(track: Track, elapsed: float) -> None:
     """Average in the change of speed since the detection `elapsed` seconds before.
 
     The filter has no acceleration in its state. Only predicted paths use this one; tracking does not.
     """
-    speed = abs(track.velocity) if track.moving and track.confirmed else 0.0
-    if speed and track.speed:
+    speed = abs(track.state.velocity) if track.motion.moving and track.existence.confirmed else 0.0
+    if speed and track.motion.speed:
         elapsed = max(elapsed, 1e-9)  # two sensors may have one stamp
-        track.acceleration -= math.expm1(-elapsed / TREND_TIME) * ((speed - track.speed) / elapsed - track.acceleration)
+        track.motion.acceleration -= math.expm1(-elapsed / TREND_TIME) * (
+            (speed - track.motion.speed) / elapsed - track.motion.acceleration
+        )
     else:
-        track.acceleration = 0.0
-    track.speed = speed
+        track.motion.acceleration = 0.0
+    track.motion.speed = speed

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING
 
 from ...loops import loop
 from ...models import layout
-from ...rows import Row, Table, copied
+from ...rows import Table, copied
+from .chi_square import NOTABLE
+from .detections import Detection
+from .estimates import MEMORY, RUN
 from .geometry import TINY, misfit, squared
-from .habits import MEMORY, RUN
-from .surprise import NOTABLE
-from .tables import NO_DETECTION, NOBODY
+from .sensor import Sensor
+from .track import NO_DETECTION, NOBODY, Track
 
 if TYPE_CHECKING:
     from .scene import Draft
@@ -30,32 +32,32 @@ PLAY = 0.3  # of that logarithm, which chance gives, and within which the noise 
 QUIETEST, NOISIEST = 0.3, 20.0  # times the default; more is a fault, which the NIS should show
 
 
-def noise_factor(sensor: Row) -> float:
-    if sensor.look.learns_noise and abs(sensor.excess) > PLAY:
+def noise_factor(sensor: Sensor) -> float:
+    if sensor.setup.learns_noise and abs(sensor.excess) > PLAY:
         return math.exp(sensor.excess - math.copysign(PLAY, sensor.excess))
     return 1.0
 
 
-def note_error(track: Row, error: complex, share: float) -> None:
+def note_error(track: Track, error: complex, share: float) -> None:
     """Of a track's prediction for its detection. `share` is the noise's in the variance of that."""
-    track.turned_back = (error * track.error.conjugate()).real < 0
-    track.error, track.share_of_noise = error, min(max(share, 0.0), 1.0)
+    track.match.is_reversal = (error * track.match.innovation.conjugate()).real < 0
+    track.match.innovation, track.match.noise_share = error, min(max(share, 0.0), 1.0)
 
 
-def learn_noise(tracks: Table, detections: Table, sensor: Row) -> None:
+def learn_noise(tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> None:
     """Widen or narrow it until as many tracks are surprised as should be."""
     count = surprised = 0.0
     for track in tracks:
-        if track.detection != NO_DETECTION and track.streaks[track.account] > RUN:
-            limit = SURPRISE[int(detections[track.detection].kind == layout.POLAR_WITH_RATE)]
-            count += track.share_of_noise
+        if track.match.detection != NO_DETECTION and track.existence.by_sensor[track.existence.slot].streak > RUN:
+            limit = SURPRISE[int(detections[track.match.detection].kind == layout.POLAR_WITH_RATE)]
+            count += track.match.noise_share
             # An error that goes the same way as the last may be the motion model's, and says nothing either way.
-            weight = 2 - SURPRISED if track.turned_back else SURPRISED
-            surprised += track.share_of_noise * weight * (track.nis > limit)
-        elif track.detection == NO_DETECTION and track.hits >= RUN and track.exposure:
-            if track.account != NOBODY and track.misses[track.account] < RUN:
+            weight = 2 - SURPRISED if track.match.is_reversal else SURPRISED
+            surprised += track.match.noise_share * weight * (track.match.nis > limit)
+        elif track.match.detection == NO_DETECTION and track.existence.hits >= RUN and track.match.visibility:
+            if track.existence.slot != NOBODY and track.existence.by_sensor[track.existence.slot].misses < RUN:
                 surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (sensor.excess > 0)
-            if track.located and track.moving and not sensor.look.locates:
+            if track.existence.is_located and track.motion.moving and not sensor.setup.locates:
                 surprised += _has_twin(track, tracks)
     fewest = min(max(1 / (sensor.usual_interval * LONE_STEPS + TINY), 0.5), 1 / SURPRISED)
     excess = sensor.excess + STEP * min((surprised - SURPRISED * count) / max(count, fewest), 2.0)
@@ -65,26 +67,38 @@ def learn_noise(tracks: Table, detections: Table, sensor: Row) -> None:
     sensor.excess = min(max(excess, least), math.log(NOISIEST) + PLAY)
 
 
-def _has_let_slip(track: Row, tracks: Table, detections: Table, sensor: Row) -> bool:
+def _has_let_slip(track: Track, tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> bool:
     """Whether a track that was missed has a stray closer by than chance would put one."""
     reach = min(CHANCE / (math.pi * sensor.true_clutter), LARGEST**2)  # m^2
     for row in range(len(tracks) - 1, -1, -1):  # this scan's new tracks are the last
         new = tracks[row]
-        if not new.is_new:
+        if not new.birth.is_new:
             break
-        is_stray = new.hits == 1 and new.detection != NO_DETECTION and detections[new.detection].evidence >= 0
-        if is_stray and squared(new.position - track.position) < reach:
+        is_stray = (
+            new.existence.hits == 1
+            and new.match.detection != NO_DETECTION
+            and detections[new.match.detection].score >= 0
+        )
+        if is_stray and squared(new.state.position - track.state.position) < reach:
             return True
     return False
 
 
-def _has_twin(track: Row, tracks: Table) -> bool:
+def _has_twin(track: Track, tracks: Table[Track]) -> bool:
     """Whether a sensor that has missed another's object has one of its own instead, which goes along with that."""
     for row in range(len(tracks)):
         twin = tracks[row]
-        if twin.detection != NO_DETECTION and not twin.located and squared(twin.position - track.position) < LARGEST**2:
-            xx, xy, yy = track.var_vx + twin.var_vx, track.cov_vxy + twin.cov_vxy, track.var_vy + twin.var_vy
-            unlike, _ = misfit(twin.velocity - track.velocity, xx, xy, yy)
+        if (
+            twin.match.detection != NO_DETECTION
+            and not twin.existence.is_located
+            and squared(twin.state.position - track.state.position) < LARGEST**2
+        ):
+            xx, xy, yy = (
+                track.state.var_vx + twin.state.var_vx,
+                track.state.cov_vxy + twin.state.cov_vxy,
+                track.state.var_vy + twin.state.var_vy,
+            )
+            unlike, _ = misfit(twin.state.velocity - track.state.velocity, xx, xy, yy)
             if unlike < NOTABLE:
                 return True
     return False
@@ -98,7 +112,7 @@ def apply_noise(draft: Draft) -> None:
 
 
 @loop
-def scale_noise(detections: Table, factor: float) -> None:
+def scale_noise(detections: Table[Detection], factor: float) -> None:
     """Multiply the variances. What widens a bare range is its object's size, which is as many metres across."""
     for detection in detections:
         values = detection.measurement

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...filters.linalg import Array
-from ...rows import Columns, Table, blank, copied, select, stack
+from ...rows import Table, blank, columns, copied, select, stack
 from ...settings import TrackSettings
 from .geometry import Displacement
-from .source import NO_MEMORY, Memory, Observation
-from .tables import SENSOR
+from .limits import Limits
+from .sensor import Sensor
+from .sensor_model import NO_MEMORY, Memory, Observation
+from .track import Track
 
 if TYPE_CHECKING:
     from ..filtering.engine import Engine
@@ -23,14 +25,14 @@ class Scene:
     """Never changed."""
 
     stamp: int
-    tracks: Table  # objects and candidates, at the stamp
+    tracks: Table[Track]  # objects and candidates, at the stamp
     beliefs: Array  # the filter's own form of each track, when it was last detected
-    sensors: Table  # of SENSOR, by number
+    sensors: Table[Sensor]  # of Sensor, by number
     memories: tuple[Memory, ...]  # the same
 
     @classmethod
-    def empty(cls, track_columns: Columns, sensors: int, engine: Engine) -> Scene:
-        return cls(-(2**62), blank(0, track_columns), engine.no_beliefs, blank(sensors, SENSOR), (NO_MEMORY,) * sensors)
+    def empty(cls, sensors: int, engine: Engine) -> Scene:
+        return cls(-(2**62), blank(0, Track), engine.no_beliefs, blank(sensors, Sensor), (NO_MEMORY,) * sensors)
 
 
 @dataclass(slots=True)
@@ -38,7 +40,7 @@ class Rules:
     """The parameters `tracks.*`."""
 
     settings: TrackSettings
-    table: Table  # one row of RULES, for loops
+    table: Table[Limits]  # one row of Limits, for loops
 
 
 class Draft:
@@ -74,7 +76,7 @@ class Draft:
     def memory(self, memory: Memory) -> None:
         self.memories = (*self.memories[: self.number], memory, *self.memories[self.number + 1 :])
 
-    def append(self, tracks: Table, beliefs: Array) -> None:
+    def append(self, tracks: Table[Track], beliefs: Array) -> None:
         self.tracks, self.beliefs = stack(self.tracks, tracks), np.concatenate([self.beliefs, beliefs])
 
     def keep(self, rows: Array) -> None:
@@ -82,15 +84,16 @@ class Draft:
 
     def shift(self, rows: Array, offsets: Array) -> None:
         """Move the centres of tracks by offsets x + iy, which is no motion of theirs."""
-        for column in ("position", "birthplace", "shifted"):
-            self.tracks[column][rows] += offsets
+        track = columns(self.tracks)
+        for column in (track.state.position, track.birth.position, track.centre.shifted):
+            column[rows] += offsets
         self.engine.shift(self.beliefs, rows, offsets)
 
     def carry(self, jump: Displacement) -> None:
         """Take all tracks along with a jump of the world frame."""
         tracks = self.tracks
-        self.shift(np.arange(len(tracks)), jump.apply(tracks["position"]) - tracks["position"])
+        self.shift(np.arange(len(tracks)), jump.apply(columns(tracks).state.position) - columns(tracks).state.position)
         self.engine.turn(self.beliefs, jump.turn)
-        tracks["waypoint"] = jump.apply(tracks["waypoint"])
-        for column in ("axis", "course"):
-            tracks[column] += np.angle(jump.turn)
+        columns(tracks).motion.waypoint[:] = jump.apply(columns(tracks).motion.waypoint)
+        for column in (columns(tracks).shape.axis, columns(tracks).motion.course):
+            column += np.angle(jump.turn)

@@ -1,55 +1,55 @@
-"""What a scene knows of each sensor: where it looks, its pace, and how much clutter it has."""
+"""What a scene knows of each sensor: where it setups, its pace, and how much clutter it has."""
 
 from __future__ import annotations
 
 import math
 import struct
 
-import numpy as np
-
-from ...rows import Row, Table
+from ...rows import Table, unpacked
 from ...settings import Auto, SensorSettings
 from ..scan import SensorPose
+from .detections import Detection
+from .estimates import TOWN_PACE, expect
 from .geometry import angle_of, squared, unit
-from .habits import TOWN_PACE, expect
 from .noise import noise_factor
-from .tables import LOOK
+from .sensor import Sensor, Setup
+from .track import Track
 
 CLUTTER_MEMORY = 30  # scans over which clutter is averaged: enough to smooth it, and seconds at any usual rate
 SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread, so that two strays together are no crowd
 DENSEST = 0.02  # per m^2; more is crowded into a few places, and assuming it everywhere would let no track form
 SILENT = 1.5  # periods after which a sensor has skipped a scan, and no longer speaks for its tracks
-_LOOK = struct.Struct("14d5?3x")
+_SETUP = struct.Struct("14d5?3x")
 
 
-def look_of(pose: SensorPose, sensor: SensorSettings, locates: bool, has_noise: bool) -> Table:
-    """One row of LOOK. `has_noise` is whether the detections come with covariances of their own."""
+def setup_of(pose: SensorPose, sensor: SensorSettings, locates: bool, has_noise: bool) -> Table[Setup]:
+    """One row of Setup. `has_noise` is whether the detections come with covariances of their own."""
     noise = sensor.gate, sensor.detection_probability, sensor.clutter_density
     view = sensor.min_range, sensor.max_range, sensor.field_of_view, sensor.min_speed, sensor.object_radius
     learns = isinstance(sensor.clutter_density, Auto), isinstance(sensor.detection_probability, Auto)
     flags = *learns, sensor.learns_noise and not has_noise, sensor.refines_only, locates
-    return np.ndarray(1, LOOK, bytearray(_LOOK.pack(*pose, *noise, *view, *flags)))
+    return unpacked(bytearray(_SETUP.pack(*pose, *noise, *view, *flags)), Setup)
 
 
-def begin_scan(sensor: Row, look: Row, stamp: int, number: int) -> None:
+def begin_scan(sensor: Sensor, setup: Setup, stamp: int, number: int) -> None:
     sensor.interval = (stamp - sensor.stamp) * 1e-9 if sensor.scans else 0.0
     if sensor.usual_interval:
         sensor.usual_interval *= min(max(sensor.interval / sensor.usual_interval, 0.5), 2.0) ** 0.25
     else:
         sensor.usual_interval = sensor.interval
-    sensor.look = look
+    sensor.setup = setup
     sensor.stamp, sensor.number = stamp, number
-    sensor.clutter = sensor.true_clutter = look.clutter_density
-    if look.learns_clutter:
-        sensor.true_clutter = max(sensor.measured_clutter, look.clutter_density)
-        sensor.clutter = max(min(sensor.measured_clutter, sensor.bearable_clutter), look.clutter_density)
+    sensor.clutter = sensor.true_clutter = setup.clutter_density
+    if setup.learns_clutter:
+        sensor.true_clutter = max(sensor.measured_clutter, setup.clutter_density)
+        sensor.clutter = max(min(sensor.measured_clutter, sensor.bearable_clutter), setup.clutter_density)
     sensor.noise = noise_factor(sensor)
     expect(sensor)
     sensor.least_evidence = -math.inf
     sensor.prompt = sensor.fitful = sensor.sees_scenery = sensor.sees_parts = sensor.repeats_errors = False
 
 
-def end_scan(sensor: Row, detections: Table, strays: int) -> None:
+def end_scan(sensor: Sensor, detections: Table[Detection], strays: int) -> None:
     """One detection in a scan is the target itself or an outlier, so it is never counted as clutter."""
     strays = max(min(strays, len(detections) - 1), 0)
     sensor.scans, sensor.found, sensor.last_strays = sensor.scans + 1, len(detections), strays
@@ -64,7 +64,7 @@ def end_scan(sensor: Row, detections: Table, strays: int) -> None:
         sensor.bearable_clutter = min(_bearable_clutter(sensor, detections), DENSEST)
 
 
-def _bearable_clutter(sensor: Row, detections: Table) -> float:
+def _bearable_clutter(sensor: Sensor, detections: Table[Detection]) -> float:
     """The density at which a candidate can still win its second detection, however slow or noisy the sensor is.
 
     Objects that have no track yet look like clutter too, and would otherwise never get one.
@@ -75,7 +75,7 @@ def _bearable_clutter(sensor: Row, detections: Table) -> float:
     return sensor.detection_probability / (2 * math.tau * variance)
 
 
-def spread_area(detections: Table) -> float:
+def spread_area(detections: Table[Detection]) -> float:
     """Of the even spread with the same covariance, so that a long road or one far stray does not inflate it."""
     share, first = 1 / len(detections), detections[0].position
     mean, square, power = 0j, 0j, 0.0
@@ -89,17 +89,17 @@ def spread_area(detections: Table) -> float:
     return max(long, SMALLEST_SIDE) * max(short, SMALLEST_SIDE)
 
 
-def is_reporting(sensor: Row, stamp: int) -> bool:
+def is_reporting(sensor: Sensor, stamp: int) -> bool:
     """Until its pace is known, a sensor gets a second."""
     return (stamp - sensor.stamp) * 1e-9 <= (SILENT * sensor.period if sensor.period else 1.0)
 
 
-def covers(look: Row, track: Row) -> bool:
+def covers(setup: Setup, track: Track) -> bool:
     """Whether a track is in a sensor's range and field of view, and fast enough to be kept."""
-    offset = track.position - look.origin
+    offset = track.state.position - setup.origin
     distance = math.sqrt(squared(offset))
-    if not look.min_range <= distance <= look.max_range:
+    if not setup.min_range <= distance <= setup.max_range:
         return False
-    if look.field_of_view < math.tau and abs(angle_of(offset * unit(-look.yaw))) > look.field_of_view / 2:
+    if setup.field_of_view < math.tau and abs(angle_of(offset * unit(-setup.yaw))) > setup.field_of_view / 2:
         return False
-    return abs((track.velocity * offset.conjugate()).real) >= look.min_speed * distance
+    return abs((track.state.velocity * offset.conjugate()).real) >= setup.min_speed * distance

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +18,10 @@ from ...models import kernel
 from ...models import layout as at
 from ...rows import Table, blank
 from ...settings import Settings
-from ..core.tables import SUMMARY
+from ..core.detections import Detection, Pair
+from ..core.sensor_model import SensorModel
+from ..core.track import State, Track
 from .engine import Engine
-
-if TYPE_CHECKING:
-    from ..core.source import Source
 
 # Not "nnan": a NaN must still fail the gate.
 _vectorised = partial(loop, fastmath={"contract", "reassoc", "arcp", "nsz"}, forceinline=True)
@@ -41,16 +40,16 @@ class CompiledEngine(Engine):
         self._modes = len(self.shares)
         self._work, self._belief = np.zeros(kernel.WORK_SHAPE), np.zeros(self.no_beliefs.shape[1:])
 
-    def start(self, tracks: Table, detections: Table, pace: float = np.inf) -> Array:
+    def start(self, tracks: Table[Track], detections: Table[Detection], pace: float = np.inf) -> Array:
         priors = self._priors(tracks, detections, pace)
         _forecast["numba"](self.constants, tracks, priors, 0, 0.0, self._belief, self._work)
         return priors
 
-    def predict(self, tracks: Table, beliefs: Array, stamp: int) -> Any:
+    def predict(self, tracks: Table[Track], beliefs: Array, stamp: int) -> Any:
         _forecast["numba"](self.constants, tracks, beliefs, stamp, self._longest_gap, self._belief, self._work)
         return tracks, beliefs, stamp
 
-    def update(self, prediction: Any, pairs: Table, source: Source) -> Array:
+    def update(self, prediction: Any, pairs: Table[Pair], source: SensorModel) -> Array:
         """The kernel predicts again, which costs it less than keeping the sigma points would."""
         tracks, beliefs, stamp = prediction
         if not source.suits_kernel:
@@ -59,38 +58,51 @@ class CompiledEngine(Engine):
         _fuse["numba"](self.constants, tracks, beliefs, stamp, pairs, updated, self._work)
         return updated
 
-    def adopt(self, beliefs: Array, updated: Array, pairs: Table) -> None:
+    def adopt(self, beliefs: Array, updated: Array, pairs: Table[Pair]) -> None:
         _adopt["numba"](beliefs, updated, pairs)
 
-    def run(self, belief: Array, gaps: Array, sources: Sequence[Source], detections: Table, gates: Array) -> Table:
+    def run(
+        self, belief: Array, gaps: Array, sources: Sequence[SensorModel], detections: Table[Detection], gates: Array
+    ) -> Table[State]:
         if not all(source.suits_kernel for source in set(sources)):
             return super().run(belief, gaps, sources, detections, gates)
-        summaries, both = blank(len(gaps), SUMMARY), np.concatenate([belief, belief])
+        summaries, both = blank(len(gaps), State), np.concatenate([belief, belief])
         _run["numba"](self.constants, both, gaps, np.ones(3), detections, gates, summaries, self._work)
         return summaries
 
 
 @_vectorised
 def _forecast(
-    constants: Array, tracks: Table, beliefs: Array, stamp: int, longest_gap: float, out: Array, work: Array
+    constants: Array, tracks: Table[Track], beliefs: Array, stamp: int, longest_gap: float, out: Array, work: Array
 ) -> None:
     for row in range(len(tracks)):
         track = tracks[row]
-        gap = min((stamp - track.seen) * 1e-9, longest_gap)
-        kernel.forecast(constants, beliefs[row], gap, track.agility, out, track.summary, work)
+        gap = min((stamp - track.existence.last_hit) * 1e-9, longest_gap)
+        kernel.forecast(constants, beliefs[row], gap, track.motion.noise_scale, out, track.state.numbers, work)
 
 
 @_vectorised
-def _fuse(constants: Array, tracks: Table, beliefs: Array, stamp: int, pairs: Table, out: Array, work: Array) -> None:
+def _fuse(
+    constants: Array, tracks: Table[Track], beliefs: Array, stamp: int, pairs: Table[Pair], out: Array, work: Array
+) -> None:
     for index in range(len(pairs)):
         pair = pairs[index]
         track, belief = tracks[pair.track], beliefs[pair.track]
-        gap = (stamp - track.seen) * 1e-9
-        kernel.fuse(constants, belief, gap, track.agility, pair.reading.measurement, out[index], pair.summary, work)
+        gap = (stamp - track.existence.last_hit) * 1e-9
+        kernel.fuse(
+            constants,
+            belief,
+            gap,
+            track.motion.noise_scale,
+            pair.adapted.measurement,
+            out[index],
+            pair.state.numbers,
+            work,
+        )
 
 
 @loop
-def _adopt(beliefs: Array, updated: Array, pairs: Table) -> None:
+def _adopt(beliefs: Array, updated: Array, pairs: Table[Pair]) -> None:
     for index in range(len(pairs)):
         for mode in range(updated.shape[1] if pairs[index].chosen else 0):
             for column in range(at.MODE_WIDTH):
@@ -103,16 +115,16 @@ def _run(
     both: Array,
     gaps: Array,
     agility: Array,
-    detections: Table,
+    detections: Table[Detection],
     gates: Array,
-    summaries: Table,
+    summaries: Table[State],
     work: Array,
 ) -> None:
     """`both` holds the belief twice. They take turns as the one before and the one after."""
     current, waited = 0, 0.0
     for k in range(len(gaps)):
         waited += gaps[k]
-        measurement, summary = detections[k].measurement, summaries[k].summary
+        measurement, summary = detections[k].measurement, summaries[k].numbers
         kernel.fuse(constants, both[current], waited, agility, measurement, both[1 - current], summary, work)
         if summary[at.NIS] <= gates[k]:
             current, waited = 1 - current, 0.0

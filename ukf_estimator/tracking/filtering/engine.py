@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +14,13 @@ from ...filters.linalg import Array
 from ...loops import loop
 from ...models import cartesian
 from ...models import layout as at
-from ...rows import Table, blank, select
+from ...rows import Table, blank, columns, part_of, select
 from ...settings import Auto, Settings
+from ..core.detections import Detection, Pair
 from ..core.existence import LONGEST_HIDDEN
 from ..core.geometry import as_pairs, turned
-from ..core.tables import SUMMARY
-
-if TYPE_CHECKING:
-    from ..core.source import Source
+from ..core.sensor_model import SensorModel
+from ..core.track import State, Track
 
 FAST_SHARE = 0.3  # of new tracks that start in the agile mode: a new target may well be a fast one
 INITIAL_YAW_RATE_STD = 0.3  # rad/s: a car in a town bend
@@ -66,7 +65,7 @@ class Engine:
         width = at.MODE_WIDTH + 25 * self._carries_factor + 6 * self._particles
         self.no_beliefs = np.zeros((0, len(modes), width))
 
-    def start(self, tracks: Table, detections: Table, pace: float = math.inf) -> Array:
+    def start(self, tracks: Table[Track], detections: Table[Detection], pace: float = math.inf) -> Array:
         """A new belief for each detection. Its summary goes to the track in the same row.
 
         `pace` is the most variance that the calm mode's velocity gets, unless the user has set that.
@@ -74,40 +73,44 @@ class Engine:
         priors = self._priors(tracks, detections, pace)
         mean, covariance = priors[..., at.MEAN : at.COVARIANCE], priors[..., at.COVARIANCE :]
         modes = priors[..., at.PROBABILITY], self.filter.start(mean, covariance.reshape(*mean.shape, 5))
-        tracks["summary"] = _summary(*modes)
+        columns(tracks).state.numbers[:] = _summary(*modes)
         return self._pack(*modes)
 
-    def predict(self, tracks: Table, beliefs: Array, stamp: int) -> Any:
+    def predict(self, tracks: Table[Track], beliefs: Array, stamp: int) -> Any:
         """Set each track's summary to its belief at the stamp. Returns what `update` needs."""
         if not len(beliefs):
             return None
         modes = self._predict_to(tracks, beliefs, stamp)
-        tracks["summary"] = _summary(*modes)
+        columns(tracks).state.numbers[:] = _summary(*modes)
         return modes
 
-    def update(self, prediction: Any, pairs: Table, source: Source) -> Array:
+    def update(self, prediction: Any, pairs: Table[Pair], source: SensorModel) -> Array:
         """Correct each pair's track with its reading. Sets the pairs' summaries, and returns their beliefs."""
         if not len(pairs):
             return self.no_beliefs
-        beliefs, pairs["summary"] = self._update(prediction, pairs["track"], source, pairs["reading"])
+        beliefs, columns(pairs).state.numbers[:] = self._update(
+            prediction, columns(pairs).track, source, part_of(columns(pairs).adapted)
+        )
         return beliefs
 
-    def adopt(self, beliefs: Array, updated: Array, pairs: Table) -> None:
+    def adopt(self, beliefs: Array, updated: Array, pairs: Table[Pair]) -> None:
         """Give the track of each chosen pair the belief that `update` made for it."""
-        chosen = pairs["chosen"]
-        beliefs[pairs["track"][chosen]] = updated[chosen]
+        chosen = columns(pairs).chosen
+        beliefs[columns(pairs).track[chosen]] = updated[chosen]
 
-    def run(self, belief: Array, gaps: Array, sources: Sequence[Source], detections: Table, gates: Array) -> Table:
-        """Take one belief (1, modes, width) through a sequence; a row of SUMMARY per detection.
+    def run(
+        self, belief: Array, gaps: Array, sources: Sequence[SensorModel], detections: Table[Detection], gates: Array
+    ) -> Table[State]:
+        """Take one belief (1, modes, width) through a sequence; a row of State per detection.
 
         A detection whose NIS is past its gate is weighed but not fused.
         """
-        summaries, waited, agility, first = blank(len(gaps), SUMMARY), 0.0, np.ones((1, 3)), np.zeros(1, int)
+        summaries, waited, agility, first = blank(len(gaps), State), 0.0, np.ones((1, 3)), np.zeros(1, int)
         for k, (gap, source) in enumerate(zip(gaps, sources, strict=True)):
             waited += gap
             modes = self._predict(belief, np.array([waited]), agility)
-            fused, summaries["summary"][k] = self._update(modes, first, source, select(detections, [k]))
-            if summaries["nis"][k] <= gates[k]:
+            fused, columns(summaries).numbers[k] = self._update(modes, first, source, select(detections, [k]))
+            if columns(summaries).nis[k] <= gates[k]:
                 belief, waited = fused, 0.0
         return summaries
 
@@ -143,17 +146,19 @@ class Engine:
         stay = np.exp(gaps * (-1 / at.MODE_MEMORY))[:, None, None]
         return self.shares[:, None] + stay * self._memory
 
-    def _priors(self, tracks: Table, detections: Table, pace: float) -> Array:
-        tracks["agility"] = 1.0
+    def _priors(self, tracks: Table[Track], detections: Table[Detection], pace: float) -> Array:
+        columns(tracks).motion.noise_scale[:] = 1.0
         priors = np.zeros((len(detections), len(self.shares), at.MODE_WIDTH))
         _set_priors[self.backend](detections, self._speed_variances, pace if self._learns_pace else math.inf, priors)
         return priors
 
-    def _update(self, modes: Modes, rows: Array, source: Source, detections: Table) -> tuple[Array, Array]:
+    def _update(
+        self, modes: Modes, rows: Array, source: SensorModel, detections: Table[Detection]
+    ) -> tuple[Array, Array]:
         probability, predicted = modes
         model = source.model(detections)
         assert model.noise is not None
-        values = detections["values"][:, None, : model.noise.shape[-1]]
+        values = columns(detections).values[:, None, : model.noise.shape[-1]]
         update = self.filter.update(self._take(predicted, rows), model, values)
         probability, log_likelihood = _reweigh(probability.take(rows, 0), update.log_likelihood)
         summaries = _summary(probability, update.estimate)
@@ -162,8 +167,12 @@ class Engine:
         summaries[:, at.LOG_LIKELIHOOD] = log_likelihood
         return self._pack(probability, update.estimate), summaries
 
-    def _predict_to(self, tracks: Table, beliefs: Array, stamp: int) -> Modes:
-        return self._predict(beliefs, np.minimum((stamp - tracks["seen"]) * 1e-9, self._longest_gap), tracks["agility"])
+    def _predict_to(self, tracks: Table[Track], beliefs: Array, stamp: int) -> Modes:
+        return self._predict(
+            beliefs,
+            np.minimum((stamp - columns(tracks).existence.last_hit) * 1e-9, self._longest_gap),
+            columns(tracks).motion.noise_scale,
+        )
 
     def _predict(self, beliefs: Array, gaps: Array, agility: Array) -> Modes:
         probability, estimate = beliefs[..., at.PROBABILITY], self._unpack(beliefs)
@@ -210,14 +219,14 @@ class Engine:
 
 
 @loop
-def _set_priors(detections: Table, speed_variances: Array, pace: float, priors: Array) -> None:
+def _set_priors(detections: Table[Detection], speed_variances: Array, pace: float, priors: Array) -> None:
     """Each mode starts with its own spread of velocity. A measured speed narrows that, and weighs the modes."""
     last = len(speed_variances) - 1
     for row in range(len(detections)):
         detection, agile_odds = detections[row], math.log(FAST_SHARE / (1 - FAST_SHARE))
         for mode in range(last + 1):
             speed, variance = detection.speed, speed_variances[mode]
-            along, across = variance * detection.pace.real**2, variance * detection.pace.imag**2
+            along, across = variance * detection.speed_scale.real**2, variance * detection.speed_scale.imag**2
             if mode == 0 and last:
                 along, across = min(along, pace), min(across, pace)
             if detection.speed_variance > 0:

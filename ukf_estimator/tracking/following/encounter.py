@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 from ...filters.linalg import Array
 from ...loops import loop
-from ...rows import Row, Table, blank, columns, rows_of
+from ...rows import Complex, Float, Row, Table, blank, rows_of
 from ...settings import PredictionSettings
+from ..core.chi_square import CLEAR
 from ..core.geometry import TINY, squared, unit
 from ..core.motion import TREND_TIME
-from ..core.surprise import CLEAR
-from ..prediction.paths import VX, VY, Predictor, covariance_of
+from ..core.track import VX, VY
+from ..prediction.paths import Body, PathPoint, Predictor, covariance_of
 from ..reports.target import Target
-from ..sources.road_users import DRIVING
+from ..sensor_models.road_users import DRIVING
 from .robot import Robot
 from .way import reach_across
 
@@ -25,14 +26,15 @@ PATHS = PredictionSettings(horizon=6.0, step=0.25)  # by then turns and accelera
 
 Rectangle = tuple[complex, complex, complex]  # its centre, its size, and the unit vector along its length
 
-_ROBOT = columns(
-    [
-        *((name, "c16") for name in ("position", "velocity", "size")),
-        ("centre", "c16"),  # of its box, in its own axes
-        *((name, "f8") for name in ("yaw", "yaw_rate")),
-        ("turn_time", "f8"),  # s after which it goes straight on
-    ]
-)
+
+class _RobotRow(Row):
+    position: Complex
+    velocity: Complex
+    size: Complex
+    centre: Complex  # of its box, in its own axes
+    yaw: Float
+    yaw_rate: Float
+    turn_time: Float  # s after which it goes straight on
 
 
 class Encounter(NamedTuple):
@@ -58,7 +60,11 @@ class Encounters:
     def of(self, target: Target, robot: Robot) -> Encounter:
         if robot.is_lost:
             return Encounter(math.nan, math.nan, math.nan)
-        robot, forecast, table = robot.at(target.stamp), self._predictor.forecast([_steadied(target)]), blank(1, _ROBOT)
+        robot, forecast, table = (
+            robot.at(target.stamp),
+            self._predictor.forecast([_steadied(target)]),
+            blank(1, _RobotRow),
+        )
         row = rows_of(table)[0]
         row.position, row.velocity, row.yaw, row.yaw_rate = robot.position, robot.velocity, robot.yaw, robot.yaw_rate
         row.centre, row.size, row.turn_time = robot.box.centre, robot.box.size, robot.turn_time
@@ -83,7 +89,9 @@ def _steadied(target: Target) -> Target:
 
 
 @loop
-def _meet(robots: Table, bodies: Table, poses: Table, horizons: Array) -> tuple[float, float, float]:
+def _meet(
+    robots: Table[_RobotRow], bodies: Table[Body], poses: Table[PathPoint], horizons: Array
+) -> tuple[float, float, float]:
     robot, body = robots[0], bodies[0]
     own, other = _robot_at(robot, 0.0), (body.position, complex(body.length, body.width), unit(body.yaw))
     touches = _contact(own, other, 0j) == 0
@@ -94,7 +102,7 @@ def _meet(robots: Table, bodies: Table, poses: Table, horizons: Array) -> tuple[
     return 0.0 if touches else distance, closing_speed, _time_to_collision(robot, body, poses, horizons)
 
 
-def _time_to_collision(robot: Row, body: Row, poses: Table, horizons: Array) -> float:
+def _time_to_collision(robot: _RobotRow, body: Body, poses: Table[PathPoint], horizons: Array) -> float:
     """Within a step both boxes go straight. The last step goes on for ever, unless it may be only noise."""
     size, last = complex(body.length, body.width), len(horizons) - 2
     noise = (covariance_of(body, VX, VX) + covariance_of(body, VY, VY)) / 2
@@ -113,7 +121,7 @@ def _time_to_collision(robot: Row, body: Row, poses: Table, horizons: Array) -> 
     return math.inf
 
 
-def _robot_at(robot: Row, time: float) -> Rectangle:
+def _robot_at(robot: _RobotRow, time: float) -> Rectangle:
     turning = min(time, robot.turn_time)
     turn = robot.yaw_rate * turning
     chord = turning * (math.sin(turn / 2) / (turn / 2) if abs(turn) > 1e-6 else 1.0)

@@ -7,13 +7,14 @@ import math
 import numpy as np
 
 from ...filters.linalg import Array
+from ...rows import columns
 from ...settings import Settings
 from ..core.scene import Rules, Scene
 from ..reports.area import Area
 from ..reports.identities import Frame, Identities, reported
 from ..reports.target import Target
 from ..scan import Scan
-from ..sources.road_users import same_class
+from ..sensor_models.road_users import same_class
 from .lead import LeadSelector
 from .movers import Movers
 from .robot import Robot, RobotEstimator
@@ -72,7 +73,7 @@ class Follower:
 
     def request_nearest(self, scene: Scene, point: complex) -> bool:
         """Follow the reported track nearest a point; failing that, any other. False if there is none."""
-        rows = self._reported_or_any(scene, self._area.contains(scene.tracks["position"]))
+        rows = self._reported_or_any(scene, self._area.contains(columns(scene.tracks).state.position))
         self._follow_nearest_row(scene, rows, point)
         self._is_requested |= bool(rows.any())
         return bool(rows.any())
@@ -141,16 +142,19 @@ class Follower:
         """Keep the target, unless it was chosen before any sensor had shown that it may be a wall."""
         tracks, sees_scenery = scene.tracks, _sees_scenery(scene)
         if has_target:
-            is_tentative = sees_scenery and not tracks["confirmed"][tracks["key"] == self.identities.followed].any()
+            is_tentative = (
+                sees_scenery
+                and not columns(tracks).existence.confirmed[columns(tracks).key == self.identities.followed].any()
+            )
             if not (takes_tentative and is_tentative):
                 return
             self.identities.followed = None
-        rows = self._area.contains(tracks["position"])
+        rows = self._area.contains(columns(tracks).state.position)
         if wanted := self._settings.tracks.follow_class:
-            names = tracks["label"]["name"].tolist()
+            names = columns(tracks).shape.label.name.tolist()
             rows &= np.array([same_class(name.decode(errors="ignore"), wanted) for name in names], bool)
         if sees_scenery:  # most tracks are of no interest, so only one that moves will do
-            rows &= tracks["moving"]
+            rows &= columns(tracks).motion.moving
         if takes_tentative and not sees_scenery:
             rows = self._reported_or_any(scene, rows)
         else:
@@ -160,12 +164,12 @@ class Follower:
     def _reported_or_any(self, scene: Scene, rows: Array) -> Array:
         """Of the rows that are marked."""
         preferred = rows & reported(scene, self._rules, self._backend)
-        return preferred if preferred.any() else rows & (scene.tracks["handicap"] == 0)
+        return preferred if preferred.any() else rows & (columns(scene.tracks).birth.score_deficit == 0)
 
     def _follow_nearest_row(self, scene: Scene, rows: Array, point: complex) -> None:
         if rows.any():
-            distances = np.where(rows, abs(scene.tracks["position"] - point), math.inf)
-            self._follow(int(scene.tracks["key"][distances.argmin()]))
+            distances = np.where(rows, abs(columns(scene.tracks).state.position - point), math.inf)
+            self._follow(int(columns(scene.tracks).key[distances.argmin()]))
 
     def _follow(self, key: int) -> None:
         self.identities.followed = key
@@ -174,4 +178,4 @@ class Follower:
 
 
 def _sees_scenery(scene: Scene) -> bool:
-    return any(scene.sensors["sees_scenery"].tolist())
+    return any(columns(scene.sensors).sees_scenery.tolist())

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from ..core.geometry import unit
 from ..reports.target import Target
-from ..sources.road_users import WALKER_SIZE
+from ..sensor_models.road_users import WALKER_SIZE
 from .robot import Robot
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...loops import loop
-from ...rows import Row, Table
+from ...rows import Table, columns
 from ..core.geometry import angle_of, unit
-from ..sources.road_users import WALKER_SIZE
-from .paths import Forecast
+from ..sensor_models.road_users import WALKER_SIZE
+from .paths import Body, Forecast, PathPoint
 
 SPACING = 0.2  # m between points, which no robot slips through
 HEIGHT = 0.3  # m above an object's foot, which is within the heights that Nav2 takes by default
@@ -21,7 +21,7 @@ FEWEST_EACH = 16  # points for an object, however many there are
 
 def covered_ground(forecast: Forecast) -> Array:
     """Points (n, 3) in single precision. They lie further apart where an object's share of them is too small."""
-    moving = int(np.count_nonzero(forecast.bodies["moving"]))
+    moving = int(np.count_nonzero(columns(forecast.bodies).moving))
     share = max(MOST_POINTS // max(moving, 1), FEWEST_EACH)
     points = np.empty((moving * share, 3), np.float32)
     count = _cover[forecast.backend](forecast.bodies, forecast.poses, len(forecast.horizons), share, points)
@@ -29,7 +29,7 @@ def covered_ground(forecast: Forecast) -> Array:
 
 
 @loop
-def _cover(bodies: Table, poses: Table, poses_each: int, share: int, points: Array) -> int:
+def _cover(bodies: Table[Body], poses: Table[PathPoint], poses_each: int, share: int, points: Array) -> int:
     count = 0
     for row in range(len(bodies)):
         if bodies[row].moving:
@@ -37,7 +37,9 @@ def _cover(bodies: Table, poses: Table, poses_each: int, share: int, points: Arr
     return count
 
 
-def _lay_strip(body: Row, poses: Table, first: int, last: int, share: int, points: Array, count: int) -> int:
+def _lay_strip(
+    body: Body, poses: Table[PathPoint], first: int, last: int, share: int, points: Array, count: int
+) -> int:
     """Fill a strip as wide as the object, from its tail now to its nose at the pose `last`. Returns the new count."""
     course, z = angle_of(body.velocity), body.z - body.height / 2 + HEIGHT
     length, width = _extent(body, course)
@@ -64,7 +66,7 @@ def _lay_strip(body: Row, poses: Table, first: int, last: int, share: int, point
     return count
 
 
-def _extent(body: Row, course: float) -> tuple[float, float]:
+def _extent(body: Body, course: float) -> tuple[float, float]:
     """An object's size along its course and across it. A laser sees only legs, so it is a walker's at least."""
     askew = unit(body.yaw - course)
     ahead, aside = abs(askew.real), abs(askew.imag)

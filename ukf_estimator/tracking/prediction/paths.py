@@ -15,60 +15,68 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...loops import loop
-from ...rows import Row, Table, blank, columns
+from ...rows import Bool, Complex, Float, Floats, Int, Row, Table, blank, columns, layout, unpacked
 from ...settings import PredictionSettings
+from ..core.estimates import TOWN_PACE
 from ..core.geometry import angle_of, turned, unit
-from ..core.habits import TOWN_PACE
+from ..core.track import VX, X, Y
 from ..reports.target import Target
-from ..sources.road_users import SHORTEST_CAR, SIZE_OF_CLASS, size_at, wheeled_share
+from ..sensor_models.road_users import SHORTEST_CAR, SIZE_OF_CLASS, size_at, wheeled_share
 
 ACCELERATION_FADE, TURN_FADE = 2.0, 0.8  # s in which each falls to 1/e
 SWAY = -0.25  # the share of a walker's acceleration and turn that goes on; people return to their pace and course
 WALKER_SURPRISE = 0.1 + 0.1j  # m/s^2: deviation of the acceleration to come, along the path (real) and across it
 VEHICLE_SURPRISE = 0.9 + 0.6j  # the same
 MANEUVER_DOUBT = 0.8  # share of the present acceleration, along and across, by which that is less sure still
-LONGEST_SLICE = 0.25  # s over which a path is taken to be straight
+LONGEST_Slice = 0.25  # s over which a path is taken to be straight
 
-X, Y, VX, VY, YAW_RATE = range(5)  # the rows of a track's covariance
 
-# A reported track, for loops
-BODY = columns(
-    [
-        ("track_id", "i8"),
-        ("position", "c16"),
-        ("velocity", "c16"),
-        *((name, "f8") for name in ("z", "yaw", "yaw_rate", "acceleration", "length", "width", "height")),
-        *((name, "f8") for name in ("existence", "agility", "axis_variance")),
-        ("covariance", "f8", (25,)),  # of (x, y, vx, vy, yaw rate)
-        ("moving", "?"),
-        ("has_front", "?"),
-        ("has_box", "?"),  # a sensor has measured its length and width
-        ("has_size", "?"),  # or its class tells them. Otherwise they suit its speed.
-    ]
-)
+class Body(Row):
+    """A reported track, for loops."""
+
+    track_id: Int
+    position: Complex
+    velocity: Complex
+    z: Float
+    yaw: Float
+    yaw_rate: Float
+    acceleration: Float
+    length: Float
+    width: Float
+    height: Float
+    existence: Float
+    agility: Float
+    axis_variance: Float
+    covariance: Floats = layout(25)  # of (x, y, vx, vy, yaw rate)
+    moving: Bool
+    has_front: Bool
+    has_box: Bool  # a sensor has measured its length and width
+    has_size: Bool  # or its class tells them. Otherwise they suit its speed.
+
+
 _BODY = struct.Struct("q14d200s4?4x")  # packs a row, many times faster than NumPy does
 
-# An object at one moment of its path
-POSE = columns(
-    [
-        ("position", "c16"),
-        ("turn", "f8"),  # the change of direction since now
-        *((name, "f8") for name in ("cov_xx", "cov_xy", "cov_yy")),
-    ]
-)
 
-# A short stretch of time, which is the same for all objects
-_SLICE = columns(
-    [
-        ("duration", "f8"),
-        ("speed_gain", "f8"),  # m/s gained by its middle, per m/s^2 of acceleration now
-        ("turn_gain", "f8"),  # rad turned by its middle, per rad/s of yaw rate now
-        ("end", "f8"),  # s from now
-        ("final_turn_gain", "f8"),  # by its end
-        ("distance_gain", "f8"),  # m gained by its end, per m/s^2
-        ("ends_step", "?"),
-    ]
-)
+class PathPoint(Row):
+    """An object at one moment of its path."""
+
+    position: Complex
+    turn: Float  # the change of direction since now
+    cov_xx: Float
+    cov_xy: Float
+    cov_yy: Float
+
+
+class _Slice(Row):
+    """A short stretch of time, which is the same for all objects."""
+
+    duration: Float
+    speed_gain: Float  # m/s gained by its middle, per m/s^2 of acceleration now
+    turn_gain: Float  # rad turned by its middle, per rad/s of yaw rate now
+    end: Float  # s from now
+    final_turn_gain: Float  # by its end
+    distance_gain: Float  # m gained by its end, per m/s^2
+    ends_step: Bool
 
 
 class PredictedPath(NamedTuple):
@@ -93,15 +101,14 @@ class Forecast(NamedTuple):
     """The future of all tracks of one frame. One that stands stays where it is."""
 
     tracks: Sequence[Target]
-    bodies: Table  # of BODY, a row per track
+    bodies: Table[Body]  # a row per track
     horizons: Array  # (steps + 1,) s, from 0
-    poses: Table  # of POSE, a row per horizon for one track after another
+    poses: Table[PathPoint]  # a row per horizon for one track after another
     backend: str
 
-    @property
-    def poses_by_track(self) -> Table:
-        """(tracks, steps + 1)."""
-        return self.poses.reshape(len(self.tracks), len(self.horizons))
+    def by_track(self, column: Array) -> Array:
+        """A column of the poses as (tracks, steps + 1)."""
+        return column.reshape(len(self.tracks), len(self.horizons))
 
 
 class Predictor:
@@ -112,18 +119,19 @@ class Predictor:
         self._horizons, self._slices = _timetable(settings)
 
     def forecast(self, tracks: Sequence[Target]) -> Forecast:
-        bodies = np.ndarray(len(tracks), BODY, bytearray().join(map(_body_of, tracks)))
-        poses = blank(len(tracks) * len(self._horizons), POSE)
+        bodies = unpacked(bytearray().join(map(_body_of, tracks)), Body)
+        poses = blank(len(tracks) * len(self._horizons), PathPoint)
         _predict[self.backend](bodies, self._slices, poses)
         return Forecast(tracks, bodies, self._horizons, poses, self.backend)
 
     def paths(self, tracks: Iterable[Target]) -> list[PredictedPath]:
         """Those of the tracks that move."""
         moving = [track for track in tracks if track.moving]
-        ahead = self.forecast(moving).poses_by_track[:, 1:]
-        positions = np.stack([ahead["position"].real, ahead["position"].imag], axis=-1)
-        entries = [ahead[name] for name in ("cov_xx", "cov_xy", "cov_xy", "cov_yy")]
-        covariances = np.stack(entries, axis=-1).reshape(*ahead.shape, 2, 2)
+        forecast = self.forecast(moving)
+        poses = columns(forecast.poses)
+        entries = [poses.position.real, poses.position.imag, poses.cov_xx, poses.cov_xy, poses.cov_xy, poses.cov_yy]
+        ahead = np.stack([forecast.by_track(entry)[:, 1:] for entry in entries], axis=-1)
+        positions, covariances = ahead[..., :2], ahead[..., 2:].reshape(*ahead.shape[:2], 2, 2)
         return [
             PredictedPath(track.track_id, track.stamp, self._horizons[1:].copy(), positions[row], covariances[row])
             for row, track in enumerate(moving)
@@ -150,18 +158,21 @@ def _body_of(track: Target) -> bytes:
     # fmt: on
 
 
-def _timetable(settings: PredictionSettings) -> tuple[Array, Table]:
+def _timetable(settings: PredictionSettings) -> tuple[Array, Table[_Slice]]:
     """The horizons from 0, and the slices into which their steps are cut. The last step may be a short one."""
     horizons = np.append((np.arange(settings.steps) * settings.step).round(9), settings.horizon)
-    per_step = math.ceil(settings.step / LONGEST_SLICE)
+    per_step = math.ceil(settings.step / LONGEST_Slice)
     ends = np.linspace(horizons[:-1], horizons[1:], per_step + 1, axis=1)[:, 1:].ravel()
-    slices = blank(len(ends), _SLICE)
-    slices["end"], slices["duration"] = ends, np.diff(ends, prepend=0.0)
-    middles = ends - slices["duration"] / 2
-    slices["speed_gain"], slices["turn_gain"] = _faded(middles, ACCELERATION_FADE), _faded(middles, TURN_FADE)
-    slices["final_turn_gain"] = _faded(ends, TURN_FADE)
-    slices["distance_gain"] = ACCELERATION_FADE * (ends - _faded(ends, ACCELERATION_FADE))
-    slices["ends_step"][per_step - 1 :: per_step] = True
+    slices = blank(len(ends), _Slice)
+    columns(slices).end[:], columns(slices).duration[:] = ends, np.diff(ends, prepend=0.0)
+    middles = ends - columns(slices).duration / 2
+    columns(slices).speed_gain[:], columns(slices).turn_gain[:] = (
+        _faded(middles, ACCELERATION_FADE),
+        _faded(middles, TURN_FADE),
+    )
+    columns(slices).final_turn_gain[:] = _faded(ends, TURN_FADE)
+    columns(slices).distance_gain[:] = ACCELERATION_FADE * (ends - _faded(ends, ACCELERATION_FADE))
+    columns(slices).ends_step[per_step - 1 :: per_step] = True
     return horizons, slices
 
 
@@ -171,7 +182,7 @@ def _faded(times: Array, fade: float) -> Array:
 
 
 @loop
-def _predict(bodies: Table, slices: Table, poses: Table) -> None:
+def _predict(bodies: Table[Body], slices: Table[_Slice], poses: Table[PathPoint]) -> None:
     """Fill in the poses, and the size of each body that has none."""
     row = 0
     for body in bodies:
@@ -200,12 +211,12 @@ def _predict(bodies: Table, slices: Table, poses: Table) -> None:
                 row += 1
 
 
-def _wheeled(body: Row) -> float:
+def _wheeled(body: Body) -> float:
     """From 0 for a walker to 1 for a vehicle."""
     return 1.0 if body.has_size and body.length >= SHORTEST_CAR else wheeled_share(abs(body.velocity))
 
 
-def surprise(body: Row) -> tuple[float, float]:
+def surprise(body: Body) -> tuple[float, float]:
     """The variances, along and across its path, of the acceleration that cannot be foreseen."""
     speed, wheeled = abs(body.velocity), _wheeled(body)
     if not body.has_size:  # a slow point among fast ones may be a car that is about to pull away
@@ -215,11 +226,11 @@ def surprise(body: Row) -> tuple[float, float]:
     return along + (MANEUVER_DOUBT * body.acceleration) ** 2, across + (MANEUVER_DOUBT * body.yaw_rate * speed) ** 2
 
 
-def covariance_of(body: Row, row: int, column: int) -> float:
+def covariance_of(body: Body, row: int, column: int) -> float:
     return body.covariance[5 * row + column]
 
 
-def _carried(body: Row, row: int, column: int, seconds: float) -> float:
+def _carried(body: Body, row: int, column: int, seconds: float) -> float:
     """An entry of the position's covariance, as the errors of today's position and velocity make it by then."""
     mixed = covariance_of(body, row, VX + column) + covariance_of(body, VX + row, column)
     return covariance_of(body, row, column) + seconds * (mixed + seconds * covariance_of(body, VX + row, VX + column))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...filters.linalg import Array
+from ...rows import columns
 from ..core.scene import Rules, Scene
 from .target import Describer, Target, target_of
 
@@ -63,7 +64,7 @@ class Identities:
     def retire(self, scene: Scene, named: int, followed: Key | None) -> None:
         """Take the ids from the tracks that have ended. `named` is a frame's count, and `followed` was so until now."""
         if named < len(self.ids):
-            for key in self.ids.keys() - scene.tracks["key"].tolist():
+            for key in self.ids.keys() - columns(scene.tracks).key.tolist():
                 self._lost[key] = Lost(self.ids.pop(key), scene.stamp, key == followed)
             while self._lost and self._lost[oldest := next(iter(self._lost))].stamp < scene.stamp - self._memory:
                 del self._lost[oldest]
@@ -91,7 +92,7 @@ class Identities:
 
     def recall(self, scene: Scene) -> None:
         """After a late scan, give their ids back to the tracks that it has saved."""
-        for key in self._lost.keys() & scene.tracks["key"].tolist():
+        for key in self._lost.keys() & columns(scene.tracks).key.tolist():
             lost = self._lost.pop(key)
             self.ids[key] = lost.number
             self.followed = key if lost.was_followed else self.followed
@@ -100,6 +101,6 @@ class Identities:
 def reported(scene: Scene, rules: Rules, backend: str) -> Array:
     """Whether each track is reported."""
     rows = Describer().rows(scene, NO_KEY, rules, backend)
-    mask = scene.tracks["confirmed"] & ~scene.tracks["ended"]
+    mask = columns(scene.tracks).existence.confirmed & ~columns(scene.tracks).existence.ended
     mask[mask] = [row[1] for row in rows]
     return mask

@@ -11,13 +11,14 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...loops import loop
-from ...models import layout
-from ...rows import Row, Table, columns
+from ...models.layout import SUMMARY_COVARIANCE
+from ...rows import Bool, Float, Floats, Int, Part, Row, Table, layout, unpacked
 from ..core.existence import is_reported, probability
 from ..core.geometry import angle_of, unit, wrapped
+from ..core.limits import Limits
 from ..core.motion import SUPPORTED
 from ..core.scene import Rules, Scene
-from ..core.tables import LABEL, NO_DETECTION
+from ..core.track import NO_DETECTION, Label, Track
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # rad^2, of a heading that could be any
 _IDENTITY = np.eye(5)
@@ -85,26 +86,39 @@ class Target(NamedTuple):
         return change.dot(cartesian).dot(change.T)
 
 
-REPORTED = columns(
-    [
-        ("key", "i8"),
-        ("is_reported", "i8"),
-        ("nis", "f8"),  # NaN if it took no detection, and infinite if it was born of one
-        *((name, "f8") for name in ("x", "y", "speed", "yaw", "yaw_rate", "vx", "vy", "x_std", "y_std")),
-        ("covariance", "f8", (25,)),
-        ("moving", "?"),
-        ("has_front", "?"),
-        ("acceleration", "f8"),
-        ("agility", "f8"),
-        *((name, "f8") for name in ("unseen", "existence", "z", "axis_variance", "length", "width", "height")),
-        ("label", LABEL),
-    ]
-)
+class Reported(Row):
+    key: Int
+    is_reported: Int
+    nis: Float  # NaN if it took no detection, and infinite if it was born of one
+    x: Float
+    y: Float
+    speed: Float
+    yaw: Float
+    yaw_rate: Float
+    vx: Float
+    vy: Float
+    x_std: Float
+    y_std: Float
+    covariance: Floats = layout(25)
+    moving: Bool
+    has_front: Bool
+    acceleration: Float
+    agility: Float
+    unseen: Float
+    existence: Float
+    z: Float
+    axis_variance: Float
+    length: Float
+    width: Float
+    height: Float
+    label: Part[Label]
+
+
 _ROW = struct.Struct("qqd9d200s??9dq64s")
 
 
 class Describer:
-    """Gives the confirmed tracks and the one with the key `followed`, each as the values of a row of REPORTED."""
+    """Gives the confirmed tracks and the one with the key `followed`, each as the values of a row of Reported."""
 
     def __init__(self) -> None:
         self._room = -1  # rows of a table that is kept, since making one takes longer than filling a small one
@@ -116,7 +130,7 @@ class Describer:
         if self._room < len(scene.tracks):
             self._room = 2 * len(scene.tracks)
             self._bytes = bytearray(self._room * _ROW.size)
-            self._table = np.ndarray(self._room, REPORTED, self._bytes)
+            self._table = unpacked(self._bytes, Reported)
         count = _describe[backend](scene.tracks, scene.stamp, followed, rules.table, self._table)
         return _ROW.iter_unpack(self._bytes[: count * _ROW.size])
 
@@ -137,39 +151,47 @@ def target_of(row: tuple[Any, ...], stamp: int, track_id: int) -> Target:
 
 
 @loop
-def _describe(tracks: Table, stamp: int, followed: int, rules: Table, table: Table) -> int:
+def _describe(tracks: Table[Track], stamp: int, followed: int, rules: Table[Limits], table: Table[Reported]) -> int:
     count = 0
     for track in tracks:
-        if track.ended or not (track.confirmed or track.key == followed):
+        if track.existence.ended or not (track.existence.confirmed or track.key == followed):
             continue
         row = table[count]
         row.key, row.is_reported = track.key, is_reported(track, stamp, rules[0])
-        row.nis = math.nan if track.detection == NO_DETECTION else track.nis
+        row.nis = math.nan if track.match.detection == NO_DETECTION else track.match.nis
         velocity, row.yaw, row.yaw_rate = _reported_motion(track)
-        row.x, row.y, row.z = track.position.real, track.position.imag, track.z
-        row.vx, row.vy, row.speed, row.moving = velocity.real, velocity.imag, abs(velocity), track.moving
+        row.x, row.y, row.z = track.state.position.real, track.state.position.imag, track.shape.z
+        row.vx, row.vy, row.speed, row.moving = velocity.real, velocity.imag, abs(velocity), track.motion.moving
         for index in range(25):
-            row.covariance[index] = track.summary[layout.SUMMARY_COVARIANCE + index]
+            row.covariance[index] = track.state.numbers[SUMMARY_COVARIANCE + index]
         # The errors of position that persist are not the filter's to know.
-        row.covariance[0], row.covariance[6] = track.var_x + track.bias, track.var_y + track.bias
+        row.covariance[0], row.covariance[6] = (
+            track.state.var_x + track.centre.variance,
+            track.state.var_y + track.centre.variance,
+        )
         row.x_std, row.y_std = math.sqrt(row.covariance[0]), math.sqrt(row.covariance[6])
-        row.length, row.width, row.height, row.label = track.length, track.width, track.height, track.label
-        row.unseen, row.existence = (stamp - track.seen) * 1e-9, probability(track)
-        row.axis_variance, row.has_front = track.axis_variance, track.has_front
-        row.acceleration, row.agility = track.acceleration, track.agility[2]
+        row.length, row.width, row.height, row.label = (
+            track.shape.length,
+            track.shape.width,
+            track.shape.height,
+            track.shape.label,
+        )
+        row.unseen, row.existence = (stamp - track.existence.last_hit) * 1e-9, probability(track)
+        row.axis_variance, row.has_front = track.shape.axis_variance, track.shape.has_front
+        row.acceleration, row.agility = track.motion.acceleration, track.motion.noise_scale[2]
         count += 1
     return count
 
 
-def _reported_motion(track: Row) -> tuple[complex, float, float]:
+def _reported_motion(track: Track) -> tuple[complex, float, float]:
     """Velocity, yaw and yaw rate. The direction of a velocity that is not clearly motion is noise, and would spin."""
-    velocity, yaw, yaw_rate = track.velocity, track.course, track.yaw_rate
-    if track.moving:
+    velocity, yaw, yaw_rate = track.state.velocity, track.motion.course, track.state.yaw_rate
+    if track.motion.moving:
         yaw = angle_of(velocity)
-    elif track.length:  # it stands, and faces the way that it last went
-        velocity, yaw, yaw_rate = 0j, yaw + wrapped(track.axis - yaw, math.pi), 0.0
+    elif track.shape.length:  # it stands, and faces the way that it last went
+        velocity, yaw, yaw_rate = 0j, yaw + wrapped(track.shape.axis - yaw, math.pi), 0.0
     else:  # a point may be creeping along its course
         speed = (velocity * unit(-yaw)).real
-        velocity = speed * unit(yaw) if speed > 0 and track.support >= SUPPORTED else 0j
-    yaw = track.axis if track.axis_variance else yaw
+        velocity = speed * unit(yaw) if speed > 0 and track.motion.support >= SUPPORTED else 0j
+    yaw = track.shape.axis if track.shape.axis_variance else yaw
     return velocity, yaw if abs(yaw) <= math.pi else wrapped(yaw, math.tau), yaw_rate

@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...rows import columns
 from ..core.scene import Scene
-from ..core.source import Observation
+from ..core.sensor_model import Observation
 from ..core.step import Step
 
 MOST_STEPS = 2000  # that are kept, which bounds the memory when stamps stand still
@@ -34,7 +35,7 @@ class History:
             if other.scan.stamp < scan.stamp:
                 break
             same_source = (other.scan.stamp, other.scan.sensor) == (scan.stamp, scan.sensor)
-            if same_source and np.array_equal(other.detections["values"], observation.detections["values"]):
+            if same_source and np.array_equal(columns(other.detections).values, columns(observation.detections).values):
                 return True
         return False
 

@@ -13,22 +13,24 @@ from ....filters import Model
 from ....filters.linalg import Array
 from ....loops import loop
 from ....models import cartesian, layout
-from ....rows import Row, Table, blank, columns, rows_of, select
+from ....rows import Table, as_array, blank, columns, rows_of, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate
+from ...core.detections import Detection, Pair
 from ...core.existence import account_of
 from ...core.geometry import angle_of, as_pairs, squared, turned, unit, wrapped
 from ...core.motion import SUPPORTED
 from ...core.noise import apply_noise
 from ...core.scene import Draft
+from ...core.sensor import Sensor, Setup
+from ...core.sensor_model import Converted, Memory, SensorModel, sights
 from ...core.sensors import covers, is_reporting
-from ...core.source import Converted, Memory, Source, sights
-from ...core.tables import DETECTION, MOVES, NO_DETECTION, NOBODY
+from ...core.track import MOVES, NO_DETECTION, NOBODY, Track
 from ...scan import Scan
 from ..conversion import (
-    DESCRIPTION,
     NOT_FINITE,
     ZERO_RANGE,
+    Description,
     describe_objects,
     evidence_at_face_value,
     is_finite,
@@ -49,7 +51,6 @@ TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds 
 _HAS_EXTENT = attrgetter("has_extent")
 UNRESOLVED = 3.0  # m within which a radar cannot tell a second object from the stray returns of a first
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
-LISTED = columns(DESCRIPTION)  # an object of a radar that makes objects of its returns itself
 
 
 @dataclass(frozen=True)
@@ -59,39 +60,41 @@ class RadarMemory(Memory):
     has_extent: bool = False  # it gives several returns per object. Once that is clear, it is not looked into again.
 
 
-class Returns(Source):
+class Radar(SensorModel):
     locates, suits_kernel = False, True
 
     def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
         return sensor.type == "radar"
 
-    def convert(self, scan: Scan, sensor: SensorSettings, look: Table, backend: str) -> Converted:
+    def convert(self, scan: Scan, sensor: SensorSettings, setup: Table[Setup], backend: str) -> Converted:
         values, malformed = values_of(scan, (2, 3))
-        detections = blank(len(values), DETECTION)
+        detections = blank(len(values), Detection)
         faults = _convert[backend](
-            values, look, sensor.range_std, sensor.bearing_std, sensor.range_rate_std, detections
+            values, setup, sensor.range_std, sensor.bearing_std, sensor.range_rate_std, detections
         )
         if scan.scores is not None:
-            detections["evidence"] = evidence_at_face_value(log_odds_of(scan), sensor.score_weight)
+            columns(detections).score[:] = evidence_at_face_value(log_odds_of(scan), sensor.score_weight)
         listed = None
         if scan.boxes is not None and len(scan.boxes) == len(detections):
-            describe_objects(scan, listed := blank(len(detections), LISTED))
-            detections["distinct"] = 1
+            describe_objects(scan, listed := blank(len(detections), Description))
+            columns(detections).is_whole[:] = 1
         return without_faults(detections, malformed, listed) if faults else (detections, (), listed)
 
-    def model(self, detections: Table) -> Model:
+    def model(self, detections: Table[Detection]) -> Model:
         size = 2 + has_doppler(detections)
-        origin = as_pairs(detections["origin"])[:, None]
+        origin = as_pairs(columns(detections).origin)[:, None]
         view = partial(cartesian.radar_view, origin=origin, size=size)
         slopes = partial(cartesian.radar_jacobian, origin=origin, size=size)
-        return Model(view, detections["noise"][:, None, :size, :size], True, (1,), slopes)
+        return Model(view, columns(detections).noise[:, None, :size, :size], True, (1,), slopes)
 
-    def pair(self, draft: Draft) -> Table:
+    def pair(self, draft: Draft) -> Table[Pair]:
         sensor, detections = draft.observation.sensor, draft.detections
         if len(detections) > 1 and not draft.memory.has_extent and has_doppler(detections) and not sensor.object_radius:
             draft.memory = _with_siblings(draft.memory, detections)
         if not _is_extended(draft):
-            draft.details = None  # the draft's are the owners that `gather` finds; LISTED stays with the observation
+            draft.details = (
+                None  # the draft's are the owners that `gather` finds; Description stays with the observation
+            )
             apply_noise(draft)
             pairs = gate(draft, 0.0)
             adapt[draft.backend](draft.tracks, pairs, sensor.max_doppler)
@@ -103,17 +106,17 @@ class Returns(Source):
             : gather[draft.backend](draft.tracks, pairs, detections, owners, draft.sensors, draft.number, *terms)
         ]
 
-    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
+    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table[Detection]]:
         sensor, is_extended = draft.observation.sensor, _is_extended(draft)
         if draft.details is not None:
-            indices = indices[draft.details[indices] == NOBODY]
+            indices = indices[as_array(draft.details)[indices] == NOBODY]
         terms = is_extended, is_extended and has_doppler(draft.detections), isinstance(sensor.min_speed, Auto)
         indices = indices[
-            : screen[draft.backend](draft.detections, indices, draft.tracks, draft.observation.look, *terms)
+            : screen[draft.backend](draft.detections, indices, draft.tracks, draft.observation.setup, *terms)
         ]
         if len(indices):
             # Where a lidar sees something, only Doppler can add anything.
-            is_empty, is_occupied = sights(draft, draft.detections["position"][indices])
+            is_empty, is_occupied = sights(draft, columns(draft.detections).position[indices])
             indices = indices[~(is_empty | (is_occupied & (not has_doppler(draft.detections))))]
         detections = select(draft.detections, indices)
         if sensor.max_doppler and has_doppler(detections):
@@ -128,8 +131,8 @@ class Returns(Source):
             _take_descriptions[draft.backend](draft.tracks, listed)
 
 
-def has_doppler(detections: Table) -> bool:
-    return len(detections) > 0 and detections["kind"].item(0) == layout.POLAR_WITH_RATE
+def has_doppler(detections: Table[Detection]) -> bool:
+    return len(detections) > 0 and columns(detections).kind.item(0) == layout.POLAR_WITH_RATE
 
 
 def _is_extended(draft: Draft) -> bool:
@@ -137,10 +140,10 @@ def _is_extended(draft: Draft) -> bool:
     return any(map(_HAS_EXTENT, draft.memories))
 
 
-def _with_siblings(memory: Memory, detections: Table) -> RadarMemory:
+def _with_siblings(memory: Memory, detections: Table[Detection]) -> RadarMemory:
     """A full scan decides at once, so that a radar's first scans do not make a track of every post."""
     before = memory if isinstance(memory, RadarMemory) else RadarMemory()
-    places, rates = detections["position"], detections["speed"]
+    places, rates = columns(detections).position, columns(detections).speed
     sample = slice(None, None, len(places) // MANY**2 + 1)
     alike = (abs(places[sample, None] - places) < SIBLING_DISTANCE) & (abs(rates[sample, None] - rates) < SIBLING_RATE)
     share = float(np.mean(alike.sum(axis=1) > 1))
@@ -149,58 +152,63 @@ def _with_siblings(memory: Memory, detections: Table) -> RadarMemory:
     return RadarMemory(siblings, before.scans + 1, siblings > EXTENDED or _lists_scenery(detections))
 
 
-def _lists_scenery(detections: Table) -> bool:
+def _lists_scenery(detections: Table[Detection]) -> bool:
     """Pieces of kerbs and walls are no better than returns, though a radar lists them as objects."""
-    return bool(detections["distinct"][0]) and sum(map(stands, rows_of(detections))) >= MANY
+    return bool(columns(detections).is_whole[0]) and sum(map(stands, rows_of(detections))) >= MANY
 
 
 @loop
 def _convert(
-    values: Array, looks: Table, range_std: float, bearing_std: float, rate_std: float, detections: Table
+    values: Array,
+    setups: Table[Setup],
+    range_std: float,
+    bearing_std: float,
+    rate_std: float,
+    detections: Table[Detection],
 ) -> int:
-    look, faults = looks[0], 0
+    setup, faults = setups[0], 0
     for index in range(len(detections)):
         detection, measurement = detections[index], detections[index].measurement
-        if not is_finite(values, index, look) or values[index, 0] < SHORTEST_RANGE:
-            detection.kind = ZERO_RANGE if is_finite(values, index, look) else NOT_FINITE
+        if not is_finite(values, index, setup) or values[index, 0] < SHORTEST_RANGE:
+            detection.kind = ZERO_RANGE if is_finite(values, index, setup) else NOT_FINITE
             faults += 1
             continue
-        distance, bearing = values[index, 0] + look.object_radius, wrapped(values[index, 1] + look.yaw, math.tau)
+        distance, bearing = values[index, 0] + setup.object_radius, wrapped(values[index, 1] + setup.yaw, math.tau)
         # Which part of an object reflects is a matter of chance, in range and across it.
-        extent, jitter, sight = persistent_variance(look), bearing_std**2, unit(bearing)
+        extent, jitter, sight = persistent_variance(setup), bearing_std**2, unit(bearing)
         along, bearing_variance = range_std**2 + extent, jitter + extent / distance**2
-        detection.kind, detection.log_volume, detection.bias = layout.POLAR, -math.log(distance), extent
-        detection.origin, detection.position = look.origin, look.origin + sight * distance
+        detection.kind, detection.log_volume, detection.bias_variance = layout.POLAR, -math.log(distance), extent
+        detection.origin, detection.position = setup.origin, setup.origin + sight * distance
         detection.var_x, detection.cov_xy, detection.var_y = turned(
             along, bearing_variance * (distance**2 + along), sight
         )
-        detection.heading, detection.heading_variance, detection.pace = sight, bearing_variance, 1 + 1j
+        detection.heading, detection.heading_variance, detection.speed_scale = sight, bearing_variance, 1 + 1j
         measurement[layout.VALUES], measurement[layout.VALUES + 1] = distance, bearing
         measurement[layout.NOISE], measurement[layout.NOISE + 4] = along, bearing_variance
         if values.shape[1] == 3:
             # The sensor's own motion is taken out along the measured line of sight, so that a standing
             # object reads zero wherever its centre lies. The bearing's noise comes along with that.
-            own = look.velocity * sight.conjugate()
+            own = setup.velocity * sight.conjugate()
             detection.kind, detection.log_volume = layout.POLAR_WITH_RATE, math.log(CLUTTER_SPEEDS / distance)
             detection.speed = measurement[layout.VALUES + 2] = values[index, 2] + own.real
-            detection.speed_variance = rate_std**2 + look.velocity_std**2 + own.imag**2 * jitter
+            detection.speed_variance = rate_std**2 + setup.velocity_std**2 + own.imag**2 * jitter
             measurement[layout.NOISE + 5] = measurement[layout.NOISE + 7] = own.imag * jitter
             measurement[layout.NOISE + 8] = detection.speed_variance
     return faults
 
 
-def _aliases(indices: Array, detections: Table, max_doppler: float) -> tuple[Array, Table]:
+def _aliases(indices: Array, detections: Table[Detection], max_doppler: float) -> tuple[Array, Table[Detection]]:
     """Each return as every speed that it could stand for. The wrong ones soon lose their tracks."""
     turns = np.arange(-2, 3) * 2 * max_doppler
-    rows, turn = np.nonzero((abs(detections["speed"][:, None] + turns) < FASTEST) | (turns == 0))
+    rows, turn = np.nonzero((abs(columns(detections).speed[:, None] + turns) < FASTEST) | (turns == 0))
     detections = select(detections, rows)
-    detections["speed"] += turns[turn]
-    detections["evidence"] -= turns[turn] != 0
+    columns(detections).speed[:] += turns[turn]
+    columns(detections).score[:] -= turns[turn] != 0
     return indices[rows], detections
 
 
 @loop
-def _start_behind_outline(detections: Table) -> None:
+def _start_behind_outline(detections: Table[Detection]) -> None:
     """What a return's speed suggests is there is taken to be seen end on."""
     for detection in detections:
         shift = move_to_centre(detection, detection.heading, detection.heading, size_at(abs(detection.speed)))
@@ -209,62 +217,81 @@ def _start_behind_outline(detections: Table) -> None:
 
 
 @loop
-def _learn(tracks: Table, detections: Table, sensors: Table, stamp: int, is_extended: bool) -> None:
+def _learn(
+    tracks: Table[Track], detections: Table[Detection], sensors: Table[Sensor], stamp: int, is_extended: bool
+) -> None:
     for track in tracks:
-        if track.detection == NO_DETECTION:
+        if track.match.detection == NO_DETECTION:
             continue
         if is_extended and (_is_overruled(track, sensors, stamp) or _is_beside_located(track, tracks)):
-            track.credits[track.account] = min(track.credits[track.account], 0.0)
-        detection = detections[track.detection]
-        is_witness = detection.speed_variance > 0 and not stands(detection) and track.credits[track.account] >= VOUCHED
-        if is_witness and track.length and (track.located or track.moving):  # a lidar's miss does not stop it
-            track.testimony = MOVES
-        if track.located and track.length:
-            track.eligible = is_witness
-        elif is_extended and not track.located:
-            track.eligible = track.support >= SUPPORTED  # Doppler is all that it has to show
+            track.existence.by_sensor[track.existence.slot].score = min(
+                track.existence.by_sensor[track.existence.slot].score, 0.0
+            )
+        detection = detections[track.match.detection]
+        is_witness = (
+            detection.speed_variance > 0
+            and not stands(detection)
+            and track.existence.by_sensor[track.existence.slot].score >= VOUCHED
+        )
+        if (
+            is_witness and track.shape.length and (track.existence.is_located or track.motion.moving)
+        ):  # a lidar's miss does not stop it
+            track.match.motion = MOVES
+        if track.existence.is_located and track.shape.length:
+            track.match.may_confirm = is_witness
+        elif is_extended and not track.existence.is_located:
+            track.match.may_confirm = track.motion.support >= SUPPORTED  # Doppler is all that it has to show
             _, size = assumed_box(track)
-            track.is_rough = True
+            track.centre.is_approximate = True
             # It may lie at either end, but hardly beside its object: the next lane is another's.
-            track.leeway = complex(0.8 * size.real, 0.35 * size.imag + 0.05)
-            if not track.length:
-                track.axis = angle_of(track.velocity)
-                if squared(track.velocity) > DRIVING**2:
-                    track.agility[0], track.agility[1] = VEHICLE_AGILITY
+            track.centre.tolerance = complex(0.8 * size.real, 0.35 * size.imag + 0.05)
+            if not track.shape.length:
+                track.shape.axis = angle_of(track.state.velocity)
+                if squared(track.state.velocity) > DRIVING**2:
+                    track.motion.noise_scale[0], track.motion.noise_scale[1] = VEHICLE_AGILITY
 
 
 @loop
-def _take_descriptions(tracks: Table, listed: Table) -> None:
+def _take_descriptions(tracks: Table[Track], listed: Table[Description]) -> None:
     """A radar's idea of an object's class and size is rough, so it only serves where no other sensor has one."""
     for track in tracks:
-        if track.detection == NO_DETECTION:
+        if track.match.detection == NO_DETECTION:
             continue
-        one = listed[track.detection]
-        if one.label.code and not (track.label.code and track.located):
-            track.label = one.label
-        if one.length and not (track.located or track.axis_variance):
-            if track.moving:
-                track.axis = track.course
-            elif not (track.length or math.isnan(one.axis)):
-                track.axis = one.axis
-            track.length, track.width, track.height, track.z = one.length, one.width, one.height, one.z
+        one = listed[track.match.detection]
+        if one.label.code and not (track.shape.label.code and track.existence.is_located):
+            track.shape.label = one.label
+        if one.length and not (track.existence.is_located or track.shape.axis_variance):
+            if track.motion.moving:
+                track.shape.axis = track.motion.course
+            elif not (track.shape.length or math.isnan(one.axis)):
+                track.shape.axis = one.axis
+            track.shape.length, track.shape.width, track.shape.height, track.shape.z = (
+                one.length,
+                one.width,
+                one.height,
+                one.z,
+            )
 
 
-def _is_beside_located(track: Row, tracks: Table) -> bool:
+def _is_beside_located(track: Track, tracks: Table[Track]) -> bool:
     """Whether it is radar's alone, right beside an object of a sensor that would have told the two apart."""
-    for row in range(0 if track.located else len(tracks)):
+    for row in range(0 if track.existence.is_located else len(tracks)):
         other = tracks[row]
-        if other.located and other.confirmed and squared(other.position - track.position) < UNRESOLVED**2:
+        if (
+            other.existence.is_located
+            and other.existence.confirmed
+            and squared(other.state.position - track.state.position) < UNRESOLVED**2
+        ):
             return True
     return False
 
 
-def _is_overruled(track: Row, sensors: Table, stamp: int) -> bool:
+def _is_overruled(track: Track, sensors: Table[Sensor], stamp: int) -> bool:
     """Whether a sensor that is set to miss next to nothing finds other things, and does not believe in this one."""
     for other in sensors:
-        is_trusted = other.look.locates and other.look.detection_probability >= TRUSTED
-        if is_trusted and other.found and is_reporting(other, stamp) and covers(other.look, track):
+        is_trusted = other.setup.locates and other.setup.detection_probability >= TRUSTED
+        if is_trusted and other.found and is_reporting(other, stamp) and covers(other.setup, track):
             account = account_of(track, other.number)
-            if account == NOBODY or track.credits[account] <= 0:
+            if account == NOBODY or track.existence.by_sensor[account].score <= 0:
                 return True
     return False

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from ....models import layout
-from ....rows import Row
+from ...core.detections import Detection
 from ...core.geometry import angle_of, squared, unit
+from ...core.track import Track
 from ..road_users import size_at
 
 SIBLING_DISTANCE = 2.0  # m within which two returns may be of one object,
@@ -18,14 +19,14 @@ CLUTTER_SPEEDS = 20.0  # m/s over which false Doppler values are taken to spread
 FAR_BACK = 1e4  # m from which all lines of sight to one object are parallel
 
 
-def assumed_box(track: Row) -> tuple[complex, complex]:
+def assumed_box(track: Track) -> tuple[complex, complex]:
     """A track's heading as a unit vector, and its length and width: its own, or what suits its speed."""
-    if track.length:
-        return unit(track.axis), complex(track.length, track.width)
-    return unit(angle_of(track.velocity)), size_at(math.sqrt(squared(track.velocity)))
+    if track.shape.length:
+        return unit(track.shape.axis), complex(track.shape.length, track.shape.width)
+    return unit(angle_of(track.state.velocity)), size_at(math.sqrt(squared(track.state.velocity)))
 
 
-def move_to_centre(reading: Row, towards: complex, heading: complex, size: complex) -> complex:
+def move_to_centre(reading: Detection, towards: complex, heading: complex, size: complex) -> complex:
     """Make a return's position and covariance those of its object's centre. Returns the offset between the two.
 
     Returns spread evenly over the width that a box presents to the radar: on its near end, and on its near side.
@@ -41,18 +42,18 @@ def move_to_centre(reading: Row, towards: complex, heading: complex, size: compl
     middle = (lengthways + crossways) / 2
     uneven = complex((lengthways - crossways) / 2, -mixing * end * side) * heading * heading
     shift = -complex(on_end * end, (1 - on_end) * side) * heading
-    if reading.distinct:  # a listed object should be at its centre already, but many radars give its near face
+    if reading.is_whole:  # a listed object should be at its centre already, but many radars give its near face
         middle, uneven = middle + squared(shift) / 2, uneven + shift * shift * 0.5
     else:
         reading.position += shift
     reading.var_x += middle + uneven.real
     reading.var_y += middle - uneven.real
     reading.cov_xy += uneven.imag
-    reading.bias = PERSISTENT * middle
+    reading.bias_variance = PERSISTENT * middle
     return shift
 
 
-def measure_centre(reading: Row, factor: float) -> None:
+def measure_centre(reading: Detection, factor: float) -> None:
     """Set the filter's measurement from a reading's position, heading and speed. `factor` widens the position.
 
     Doppler holds along the line to the return, not to the centre. So the radar is put so far back along that line

@@ -15,9 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....filters.linalg import Array
-from ....rows import Row, Table
+from ....rows import Table, columns
+from ...core.detections import Detection
 from ...core.existence import MISS_TIME
+from ...core.track import Track
 from ..road_users import SHORTEST_CAR
+from .shape import Box
 
 FORGETTING = 0.999  # per scan, so that the curve follows the weather and not one object
 MOST_CLASSES = 64  # with a curve of their own; it bounds the memory
@@ -77,37 +80,39 @@ Curves = Mapping[int, Curve]  # by the code of a class
 _FIRST_GUESS = Curve()
 
 
-def weigh_scores(curves: Curves, detections: Table, boxes: Table, interval: float) -> None:
+def weigh_scores(curves: Curves, detections: Table[Detection], boxes: Table[Box], interval: float) -> None:
     """Set each box's `merit`, and its detection's `evidence`. Without a score both stay 0.
 
     `interval` is the detector's usual time between scans, in s, or 0 at its first.
     """
-    distance = abs(detections["position"] - detections["origin"])
-    allowance = np.interp(distance, RANGES, ALLOWANCES) * np.minimum(boxes["length"] / SHORTEST_CAR, 1.0)
+    distance = abs(columns(detections).position - columns(detections).origin)
+    allowance = np.interp(distance, RANGES, ALLOWANCES) * np.minimum(columns(boxes).length / SHORTEST_CAR, 1.0)
     weight = min(max(interval or MISS_TIME, QUICK), MISS_TIME) / QUICK
     for code, rows in _by_class(boxes):
-        boxes["merit"][rows] = merit = GAIN * (curves.get(code) or _first_guess(boxes)).odds(boxes["score"][rows])
-        detections["evidence"][rows] = weight * merit + allowance[rows] - REPETITION
+        columns(boxes).merit[rows] = merit = GAIN * (curves.get(code) or _first_guess(boxes)).odds(
+            columns(boxes).score[rows]
+        )
+        columns(detections).score[rows] = weight * merit + allowance[rows] - REPETITION
 
 
-def learn_curves(curves: Curves, boxes: Table) -> Curves:
+def learn_curves(curves: Curves, boxes: Table[Box]) -> Curves:
     learnt = dict(curves)
     for code, rows in _by_class(boxes):
         if code in learnt or len(learnt) < MOST_CLASSES:
-            facts = (boxes[name][rows] for name in ("score", "continues", "travels"))
+            facts = (one[rows] for one in (columns(boxes).score, columns(boxes).continues, columns(boxes).travels))
             learnt[code] = (learnt.get(code) or _first_guess(boxes)).after(*facts)
     return learnt
 
 
-def likeness(track: Row, box: Row) -> float:
+def likeness(track: Track, box: Box) -> float:
     """For loops: the evidence against a poor box's being of a good track, or a good box's of a poor one."""
     ours, theirs = _belief(track.box.merit), _belief(box.merit)
     return GAIN * math.log((1 + ours * theirs) / (1 + (ours * ours + theirs * theirs) / 2))
 
 
-def _first_guess(boxes: Table) -> Curve:
+def _first_guess(boxes: Table[Box]) -> Curve:
     """If even a scan's better boxes score under 0.5, the detector is taken to be modest."""
-    scores = boxes["score"][~np.isnan(boxes["score"])]
+    scores = columns(boxes).score[~np.isnan(columns(boxes).score)]
     better = float(scores.mean() + 1.5 * scores.std()) if len(scores) else 0.0
     return Curve(intercept=-_FIRST_GUESS.slope * min(better, 0.0))
 
@@ -117,7 +122,7 @@ def _belief(merit: float) -> float:
     return math.tanh(min(max(merit / GAIN, -SURE), SURE) / 2)
 
 
-def _by_class(boxes: Table) -> Iterator[tuple[int, Array]]:
+def _by_class(boxes: Table[Box]) -> Iterator[tuple[int, Array]]:
     """The code of each class, and the indices of its boxes that have a score."""
-    codes, scored = boxes["label"]["code"], ~np.isnan(boxes["score"])
+    codes, scored = columns(boxes).label.code, ~np.isnan(columns(boxes).score)
     return ((code, (scored & (codes == code)).nonzero()[0]) for code in dict.fromkeys(codes.tolist()))

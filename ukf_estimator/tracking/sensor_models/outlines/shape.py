@@ -12,8 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....filters.linalg import Array
+from ....rows import Table, columns
 from ...core.geometry import QUARTER_TURN, nearest_equivalent
+from ...core.track import Track
 from ..road_users import CAR_SIZE, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
+from .sweep import Outline
 
 SURE = 0.3  # trust in an end, under which something may well hide the real one
 UNSURE_END_STD = 0.2  # m of further noise in such an end
@@ -43,16 +46,20 @@ class Aligned(NamedTuple):
         return (self.size - self.extent) / 2
 
 
-def align(outlines: Array, tracks: Array, predicted: Array) -> Aligned:
+def align(outlines: Table[Outline], tracks: Table[Track], predicted: Array) -> Aligned:
     """Turn each outline to its track's axis. `predicted` has the tracks' centres as x + iy."""
-    shaped = tracks["length"] > 0
-    turns = np.where(shaped, np.round((tracks["axis"] - outlines["axis"]) / QUARTER_TURN), 0).astype(int)
-    axis = outlines["axis"] + turns * QUARTER_TURN
+    shaped = columns(tracks).shape.length > 0
+    turns = np.where(shaped, np.round((columns(tracks).shape.axis - columns(outlines).axis) / QUARTER_TURN), 0).astype(
+        int
+    )
+    axis = columns(outlines).axis + turns * QUARTER_TURN
     odd = turns % 2 == 1
-    extent = np.where(odd[:, None], outlines["extent"][:, ::-1], outlines["extent"])
-    trust = _turned_ends(outlines["trust"], turns)
-    size = np.where(shaped[:, None], np.column_stack([tracks["length"], tracks["width"]]), extent)
-    position = outlines["position"] - tracks["outline"]["velocity"] * outlines["lag"]
+    extent = np.where(odd[:, None], columns(outlines).extent[:, ::-1], columns(outlines).extent)
+    trust = _turned_ends(columns(outlines).trust, turns)
+    size = np.where(
+        shaped[:, None], np.column_stack([columns(tracks).shape.length, columns(tracks).shape.width]), extent
+    )
+    position = columns(outlines).position - columns(tracks).surface.velocity * columns(outlines).lag
     local = (predicted - position) * np.exp(-1j * axis)
     return Aligned(axis, extent, size, trust, position, np.column_stack([local.real, local.imag]))
 
@@ -98,18 +105,20 @@ def size_affinity(aligned: Aligned) -> Array:
     return 2 * np.log(np.minimum(visible, 1.0)) - misfit
 
 
-def learn_height(tracks: Array, outlines: Array) -> None:
+def learn_height(tracks: Table[Track], outlines: Table[Outline]) -> None:
     """Move each height towards the outline's, and stand the box on the outline's foot. A first outline sets it."""
-    rate = np.where(outlines["height"] > tracks["height"], GROWTH, SHRINKAGE)
-    tracks["height"] += (outlines["height"] - tracks["height"]) * np.where(tracks["outline"]["outlines"] > 0, rate, 1.0)
-    tracks["z"] = outlines["z"] + (tracks["height"] - outlines["height"]) / 2
+    rate = np.where(columns(outlines).height > columns(tracks).shape.height, GROWTH, SHRINKAGE)
+    columns(tracks).shape.height[:] += (columns(outlines).height - columns(tracks).shape.height) * np.where(
+        columns(tracks).surface.outlines > 0, rate, 1.0
+    )
+    columns(tracks).shape.z[:] = columns(outlines).z + (columns(tracks).shape.height - columns(outlines).height) / 2
 
 
-def resized(aligned: Aligned, tracks: Array) -> Array:
+def resized(aligned: Aligned, tracks: Table[Track]) -> Array:
     """Each track's new size (n, 2), along the axis and across it. A vehicle has a car's until its far end is seen."""
     complete = aligned.trust.min(axis=2) > 0
     length, width = aligned.size.T
-    drives = (tracks["moving"] & _is_steered(tracks, aligned.axis))[:, None]
+    drives = (columns(tracks).motion.moving & _is_steered(tracks, aligned.axis))[:, None]
     typical = np.column_stack([CAR_SIZE.real * (width >= SMALLEST_VEHICLE), CAR_SIZE.imag * (length >= SHORTEST_CAR)])
     least = np.maximum(typical * (drives & ~complete), SMALLEST_SIZE)
     wanted = np.maximum(aligned.extent, least)
@@ -118,19 +127,21 @@ def resized(aligned: Aligned, tracks: Array) -> Array:
     return np.clip(aligned.size + rate * (wanted - aligned.size), least, most)
 
 
-def _is_steered(tracks: Array, axis: Array) -> Array:
+def _is_steered(tracks: Table[Track], axis: Array) -> Array:
     """Tell whether each track goes more along this axis, either way, than across it."""
-    return abs(nearest_equivalent(np.angle(tracks["velocity"]) - axis, np.pi)) < QUARTER_TURN / 2
+    return abs(nearest_equivalent(np.angle(columns(tracks).state.velocity) - axis, np.pi)) < QUARTER_TURN / 2
 
 
-def orient(tracks: Array, axis: Array, size: Array) -> None:
+def orient(tracks: Table[Track], axis: Array, size: Array) -> None:
     """The length lies along the course of what moves, and along the longer side of what never has."""
     length, width = size.T
-    goes_sideways = tracks["moving"] & ~_is_steered(tracks, axis) & (length < np.maximum(width, WIDEST_VEHICLE))
-    crosswise = np.where(tracks["outline"]["has_moved"], goes_sideways, width > length)
-    tracks["axis"] = nearest_equivalent(axis + QUARTER_TURN * crosswise, 2 * np.pi)
-    tracks["length"] = np.where(crosswise, width, length)
-    tracks["width"] = np.where(crosswise, length, width)
+    goes_sideways = (
+        columns(tracks).motion.moving & ~_is_steered(tracks, axis) & (length < np.maximum(width, WIDEST_VEHICLE))
+    )
+    crosswise = np.where(columns(tracks).surface.has_moved, goes_sideways, width > length)
+    columns(tracks).shape.axis[:] = nearest_equivalent(axis + QUARTER_TURN * crosswise, 2 * np.pi)
+    columns(tracks).shape.length[:] = np.where(crosswise, width, length)
+    columns(tracks).shape.width[:] = np.where(crosswise, length, width)
 
 
 def to_world(offsets: Array, axis: Array) -> Array:

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import math
 
-from ....rows import Row, Table
+from ....rows import Table
+from ...core.detections import Detection
 from ...core.existence import LIKELY
 from ...core.geometry import angle_of, squared, unit
+from ...core.track import Track
 from ..road_users import SMALLEST_VEHICLE
-from .shape import WILD_SIZE, size_ratio
+from .shape import WILD_SIZE, Box, size_ratio
 
 # The deviation of a new object's velocity, in initial_speed_std: real along its heading, imaginary across
 WALKER_PACE, VEHICLE_PACE = 0.2 + 0.2j, 1 + 0.08j
 
 
-def guess_velocity(detection: Row, box: Row) -> None:
+def guess_velocity(detection: Detection, box: Box) -> None:
     """A vehicle starts along its length, and a walker slowly."""
     if 0 < box.length < SMALLEST_VEHICLE:
-        detection.pace = WALKER_PACE
+        detection.speed_scale = WALKER_PACE
     elif box.length and not math.isnan(box.axis):
-        detection.heading, detection.pace = unit(box.axis), VEHICLE_PACE
+        detection.heading, detection.speed_scale = unit(box.axis), VEHICLE_PACE
 
 
-def is_duplicate(index: int, detections: Table, boxes: Table) -> bool:
+def is_duplicate(index: int, detections: Table[Detection], boxes: Table[Box]) -> bool:
     """Whether a box lies on a surer one of its size. Detectors often box one object once for each likely class."""
     box, place = boxes[index], detections[index].position
     for row in range(len(boxes) if box.length else 0):
@@ -33,24 +35,29 @@ def is_duplicate(index: int, detections: Table, boxes: Table) -> bool:
     return False
 
 
-def is_on_a_vehicle(detection: Row, box: Row, tracks: Table) -> bool:
+def is_on_a_vehicle(detection: Detection, box: Box, tracks: Table[Track]) -> bool:
     """Whether a box overlaps that of a vehicle of its size. Two cannot be in one place, so it is a poor box of that."""
     for track in tracks:
-        if track.confirmed and track.presence > LIKELY and track.length >= SMALLEST_VEHICLE and box.length:
-            local = (detection.position - track.position) * unit(-track.axis)
-            overlaps = abs(local.real) < track.length / 2 and abs(local.imag) < track.width
-            if overlaps and abs(size_ratio(track, box)) < WILD_SIZE:
+        if (
+            track.existence.confirmed
+            and track.existence.probability > LIKELY
+            and track.shape.length >= SMALLEST_VEHICLE
+            and box.length
+        ):
+            local = (detection.position - track.state.position) * unit(-track.shape.axis)
+            overlaps = abs(local.real) < track.shape.length / 2 and abs(local.imag) < track.shape.width
+            if overlaps and abs(size_ratio(track.shape, box)) < WILD_SIZE:
                 return True
     return False
 
 
-def is_hidden(track: Row, detections: Table, boxes: Table, origin: complex) -> bool:
+def is_hidden(track: Track, detections: Table[Detection], boxes: Table[Box], origin: complex) -> bool:
     """Whether all of a track lies behind boxes that are likely to be real."""
-    ours, hidden = track.position - origin, 0.0
-    own = _half_angle(ours, track.axis, track.length, track.width) + 1e-3
+    ours, hidden = track.state.position - origin, 0.0
+    own = _half_angle(ours, track.shape.axis, track.shape.length, track.shape.width) + 1e-3
     for index in range(len(boxes)):
         box, theirs = boxes[index], detections[index].position - origin
-        if box.length and detections[index].evidence >= 0 and squared(theirs) < squared(ours):
+        if box.length and detections[index].score >= 0 and squared(theirs) < squared(ours):
             other = _half_angle(theirs, 0.0 if math.isnan(box.axis) else box.axis, box.length, box.width)
             apart = angle_of(ours * theirs.conjugate())
             hidden += max(min(own, other - apart) - max(-own, -other - apart), 0.0)

@@ -9,23 +9,25 @@ import numpy as np
 
 from ....filters.linalg import Array
 from ....loops import loop
-from ....rows import Row, Table, blank, copied, select
+from ....rows import Table, blank, columns, copied, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate, is_guest
+from ...core.detections import Detection, Pair
+from ...core.estimates import RUN
 from ...core.geometry import squared, turned, unit
-from ...core.habits import RUN
 from ...core.motion import SUPPORTED
 from ...core.noise import apply_noise
 from ...core.scene import Draft
-from ...core.source import Converted, Memory
-from ...core.tables import MOVES, NO_DETECTION, NOBODY
+from ...core.sensor import Sensor, Setup
+from ...core.sensor_model import Converted, Memory
+from ...core.track import MOVES, NO_DETECTION, NOBODY, Track
 from ...scan import UNAVAILABLE, Scan
 from ..conversion import BAD_BOX, describe_objects, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
 from ..road_users import DRIVING, FASTEST, RIDER_LENGTH, SMALLEST_VEHICLE, VEHICLE_AGILITY
 from . import shape
 from .scores import REPETITION, Curves, learn_curves, likeness, weigh_scores
-from .shape import BOX
+from .shape import Box
 from .traffic import guess_velocity, is_duplicate, is_hidden, is_on_a_vehicle
 
 CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of its size, by which a good detector's sure box is off
@@ -46,18 +48,18 @@ class Boxes(Points):
     def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
         return scan.scores is not None or scan.boxes is not None or scan.classes is not None
 
-    def convert(self, scan: Scan, sensor: SensorSettings, look: Table, backend: str) -> Converted:
-        detections, malformed, may_have_faults = points_of(scan, sensor, look, backend)
-        boxes = blank(len(detections), BOX)
-        boxes["score"] = log_odds_of(scan)
+    def convert(self, scan: Scan, sensor: SensorSettings, setup: Table[Setup], backend: str) -> Converted:
+        detections, malformed, may_have_faults = points_of(scan, sensor, setup, backend)
+        boxes = blank(len(detections), Box)
+        columns(boxes).score[:] = log_odds_of(scan)
         if scan.scores is not None:  # a detector misjudges one object in the same way scan after scan
             with np.errstate(all="ignore"):  # bad covariances are refused below
-                detections["bias"] += (detections["var_x"] + detections["var_y"]) / 2
+                columns(detections).bias_variance[:] += (columns(detections).var_x + columns(detections).var_y) / 2
         if bad := describe_objects(scan, boxes):
-            detections["kind"][bad], may_have_faults = BAD_BOX, True
+            columns(detections).kind[bad], may_have_faults = BAD_BOX, True
         return without_faults(detections, malformed, boxes) if may_have_faults else (detections, (), boxes)
 
-    def pair(self, draft: Draft) -> Table:
+    def pair(self, draft: Draft) -> Table[Pair]:
         """The detections are first weighed by what has been learnt of the detector."""
         assert draft.details is not None
         scan, sensor, sensors, number = draft.observation.scan, draft.observation.sensor, draft.sensors, draft.number
@@ -65,17 +67,19 @@ class Boxes(Points):
         draft.detections, draft.details = detections, boxes = copied(draft.detections), copied(draft.details)
         learns_scores = isinstance(sensor.score_weight, Auto) and scan.scores is not None
         if learns_scores:
-            weigh_scores(_memory(draft).curves, detections, boxes, sensors["usual_interval"].item(number))
+            weigh_scores(_memory(draft).curves, detections, boxes, columns(sensors).usual_interval.item(number))
         else:
-            detections["evidence"] = boxes["merit"] = evidence_at_face_value(boxes["score"], sensor.score_weight)
+            columns(detections).score[:] = columns(boxes).merit[:] = evidence_at_face_value(
+                columns(boxes).score[:], sensor.score_weight
+            )
         _set_traits[draft.backend](sensors, number, scan.scores is not None, learns_scores, _has_shapes(scan))
-        learns_noise = draft.observation.look["learns_noise"].item(0)
+        learns_noise = columns(draft.observation.setup).learns_noise.item(0)
         _set_noise[draft.backend](detections, boxes, draft.noise * learns_noise)
         pairs = gate(draft)
         _compare[draft.backend](draft.tracks, pairs, boxes, learns_scores)
         return pairs
 
-    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
+    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table[Detection]]:
         assert draft.details is not None
         detections = select(draft.detections, indices)
         count = _screen[draft.backend](detections, indices, draft.detections, draft.details, draft.tracks)
@@ -85,7 +89,7 @@ class Boxes(Points):
         assert draft.details is not None
         scan, memory = draft.observation.scan, _memory(draft)
         _learn[draft.backend](draft.tracks, draft.detections, draft.details, draft.sensors, draft.number)
-        has_runs = scan.scores is not None and draft.sensors["scans"][draft.number] > RUN
+        has_runs = scan.scores is not None and columns(draft.sensors).scans[draft.number] > RUN
         curves = learn_curves(memory.curves, draft.details) if has_runs else memory.curves
         draft.memory = DetectorMemory(curves, _has_shapes(scan))
 
@@ -99,7 +103,7 @@ def _has_shapes(scan: Scan) -> bool:
 
 
 @loop
-def _set_noise(detections: Table, boxes: Table, factor: float) -> None:
+def _set_noise(detections: Table[Detection], boxes: Table[Box], factor: float) -> None:
     """A large box's centre is less well known along its length, and a doubtful one's every way.
 
     With a `factor` of 0, the detections keep the noise that the user has given.
@@ -116,7 +120,7 @@ def _set_noise(detections: Table, boxes: Table, factor: float) -> None:
 
 
 @loop
-def _set_traits(sensors: Table, number: int, has_scores: bool, learns_scores: bool, has_shapes: bool) -> None:
+def _set_traits(sensors: Table[Sensor], number: int, has_scores: bool, learns_scores: bool, has_shapes: bool) -> None:
     sensor = sensors[number]
     sensor.repeats_errors = True
     sensor.prompt = has_shapes  # without shapes, what is hidden cannot be told
@@ -127,26 +131,28 @@ def _set_traits(sensors: Table, number: int, has_scores: bool, learns_scores: bo
 
 
 @loop
-def _compare(tracks: Table, pairs: Table, boxes: Table, learns_scores: bool) -> None:
+def _compare(tracks: Table[Track], pairs: Table[Pair], boxes: Table[Box], learns_scores: bool) -> None:
     for pair in pairs:
         track, box = tracks[pair.track], boxes[pair.detection]
-        pair.reading.affinity = -2 * math.log(1 + (shape.size_ratio(track, box) / SIZE_STD) ** 2)
-        pair.reading.affinity -= shape.skid(track, box, pair.reading)
-        if box.label.code and track.label.code and box.label.code != track.label.code:
-            pair.reading.affinity += WRONG_CLASS
+        pair.adapted.feature_log_ratio = -2 * math.log(1 + (shape.size_ratio(track.shape, box) / SIZE_STD) ** 2)
+        pair.adapted.feature_log_ratio -= shape.skid(track, box, pair.adapted)
+        if box.label.code and track.shape.label.code and box.label.code != track.shape.label.code:
+            pair.adapted.feature_log_ratio += WRONG_CLASS
         if learns_scores and not math.isnan(box.score):
-            pair.reading.affinity += likeness(track, box) if track.box.stamp else 0.0
-            pair.reading.evidence += REPETITION * _is_under_way(track)  # false boxes repeat only on things that stand
+            pair.adapted.feature_log_ratio += likeness(track, box) if track.box.stamp else 0.0
+            pair.adapted.score += REPETITION * _is_under_way(track)  # false boxes repeat only on things that stand
 
 
-def _is_under_way(track: Row) -> bool:
+def _is_under_way(track: Track) -> bool:
     """Whether it has been seen to move. Walkers are so close together that only an unbroken run tells that."""
-    has_run = track.account != NOBODY and track.streaks[track.account] > 1
-    return track.moving and (has_run or (track.hits > 1 and track.length >= SMALLEST_VEHICLE))
+    has_run = track.existence.slot != NOBODY and track.existence.by_sensor[track.existence.slot].streak > 1
+    return track.motion.moving and (has_run or (track.existence.hits > 1 and track.shape.length >= SMALLEST_VEHICLE))
 
 
 @loop
-def _screen(starters: Table, indices: Array, detections: Table, boxes: Table, tracks: Table) -> int:
+def _screen(
+    starters: Table[Detection], indices: Array, detections: Table[Detection], boxes: Table[Box], tracks: Table[Track]
+) -> int:
     """Move the starters that are no duplicates to the start of their tables, with a velocity. Returns their count."""
     count = 0
     for index in indices:
@@ -158,35 +164,43 @@ def _screen(starters: Table, indices: Array, detections: Table, boxes: Table, tr
 
 
 @loop
-def _learn(tracks: Table, detections: Table, boxes: Table, sensors: Table, number: int) -> None:
+def _learn(
+    tracks: Table[Track], detections: Table[Detection], boxes: Table[Box], sensors: Table[Sensor], number: int
+) -> None:
     sensor = sensors[number]
     for track in tracks:
-        if track.detection != NO_DETECTION:
-            box = boxes[track.detection]
-            track.box.run += track.hits > 1 and not math.isnan(box.score)
-            box.continues |= track.box.run >= RUN and not track.is_new
+        if track.match.detection != NO_DETECTION:
+            box = boxes[track.match.detection]
+            track.box.run += track.existence.hits > 1 and not math.isnan(box.score)
+            box.continues |= track.box.run >= RUN and not track.birth.is_new
             box.travels |= _has_travelled(track)
             _learn_from_box(track, box, sensor.stamp)
-        elif track.exposure and not track.ended and not is_guest(track, number):
-            track.hidden = is_hidden(track, detections, boxes, sensor.look.origin)
-            track.exposure = OVER_A_BOX if track.hidden else VEHICLE_IN_VIEW if _is_driving(track) else 1.0
-            if track.is_rough and track.account != NOBODY and track.credits[track.account] < 0:
+        elif track.match.visibility and not track.existence.ended and not is_guest(track, number):
+            track.match.is_occluded = is_hidden(track, detections, boxes, sensor.setup.origin)
+            track.match.visibility = (
+                OVER_A_BOX if track.match.is_occluded else VEHICLE_IN_VIEW if _is_driving(track) else 1.0
+            )
+            if (
+                track.centre.is_approximate
+                and track.existence.slot != NOBODY
+                and track.existence.by_sensor[track.existence.slot].score < 0
+            ):
                 shape.forget(track)  # it lives by another sensor, and its boxes may have been of something else
             track.box.run //= 2  # or a detector that blinks is never believed
-        track.spared = track.box.run >= RUN - 1 or track.confirmed
+        track.existence.is_spared = track.box.run >= RUN - 1 or track.existence.confirmed
 
 
-def _is_driving(track: Row) -> bool:
-    return track.moving and track.length >= SMALLEST_VEHICLE and track.hits > RUN
+def _is_driving(track: Track) -> bool:
+    return track.motion.moving and track.shape.length >= SMALLEST_VEHICLE and track.existence.hits > RUN
 
 
-def _has_travelled(track: Row) -> bool:
+def _has_travelled(track: Track) -> bool:
     """Whether it has come farther, in an unbroken run, than a box slides about on something that stands."""
-    is_far = abs(track.position - track.birthplace) > max(track.length, RIDER_LENGTH)
-    return track.moving and track.streaks[track.account] > RUN and is_far
+    is_far = abs(track.state.position - track.birth.position) > max(track.shape.length, RIDER_LENGTH)
+    return track.motion.moving and track.existence.by_sensor[track.existence.slot].streak > RUN and is_far
 
 
-def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
+def _learn_from_box(track: Track, box: Box, stamp: int) -> None:
     elapsed = (stamp - track.box.stamp) * 1e-9
     if shape.learn_class(track, box):
         if not math.isnan(box.axis):
@@ -195,17 +209,19 @@ def _learn_from_box(track: Row, box: Row, stamp: int) -> None:
             else:
                 shape.learn_axis(track, box, elapsed)
         shape.learn_size(track, box)
-    if track.box.size_weight:
-        is_vehicle = track.length >= SMALLEST_VEHICLE
-        track.agility[0], track.agility[1] = VEHICLE_AGILITY if is_vehicle else (1.0, 1.0)
-        track.distinct = True
+    if track.shape.size_weight:
+        is_vehicle = track.shape.length >= SMALLEST_VEHICLE
+        track.motion.noise_scale[0], track.motion.noise_scale[1] = VEHICLE_AGILITY if is_vehicle else (1.0, 1.0)
+        track.shape.is_whole = True
         if is_vehicle:  # its size and heading vouch for the chain of detections, while walkers all look alike
-            track.support = max(track.support, SUPPORTED)
+            track.motion.support = max(track.motion.support, SUPPORTED)
         # A few cars that are parked in a row look like one that is too fast for the road.
-        is_credible = squared(track.velocity) < FASTEST**2 or track.streaks[track.account] > RUN
-        is_guess = track.var_vx + track.var_vy > DRIVING**2
-        track.eligible = is_credible and not is_guess
+        is_credible = (
+            squared(track.state.velocity) < FASTEST**2 or track.existence.by_sensor[track.existence.slot].streak > RUN
+        )
+        is_guess = track.state.var_vx + track.state.var_vy > DRIVING**2
+        track.match.may_confirm = is_credible and not is_guess
         if shape.creeps(track, elapsed):
-            track.testimony = MOVES
+            track.match.motion = MOVES
     track.box.merit += (box.merit - track.box.merit) / (RUN if track.box.stamp else 1)
-    track.box.stamp, track.box.place = stamp, track.measured
+    track.box.stamp, track.box.place = stamp, track.match.measured

@@ -7,9 +7,12 @@ import math
 from ....filters.linalg import Array
 from ....loops import loop
 from ....models import layout
-from ....rows import Row, Table
+from ....rows import Table
+from ...core.chi_square import CLEAR
+from ...core.detections import Detection
 from ...core.geometry import squared
-from ...core.surprise import CLEAR
+from ...core.sensor import Setup
+from ...core.track import Track
 from .extent import SIBLING_DISTANCE, SIBLING_RATE, assumed_box
 from .pairing import stands
 
@@ -20,10 +23,10 @@ LONGEST_LEG = 30.0  # m; from farther off a second bounce is too faint
 
 @loop
 def screen(
-    detections: Table,
+    detections: Table[Detection],
     indices: Array,
-    tracks: Table,
-    looks: Table,
+    tracks: Table[Track],
+    setups: Table[Setup],
     is_extended: bool,
     has_ghosts: bool,
     shuns_standing: bool,
@@ -32,7 +35,7 @@ def screen(
     count = 0
     for rank in range(len(indices)):
         detection = detections[indices[rank]]
-        if has_ghosts and ((shuns_standing and stands(detection)) or _is_echo(detection, detections, looks[0])):
+        if has_ghosts and ((shuns_standing and stands(detection)) or _is_echo(detection, detections, setups[0])):
             continue
         is_taken = False
         for earlier in range(count if is_extended else 0):
@@ -45,28 +48,35 @@ def screen(
     return count
 
 
-def are_siblings(one: Row, other: Row) -> bool:
+def are_siblings(one: Detection, other: Detection) -> bool:
     return squared(one.position - other.position) < SIBLING_DISTANCE**2 and abs(one.speed - other.speed) < SIBLING_RATE
 
 
-def _is_on(detection: Row, track: Row) -> bool:
+def _is_on(detection: Detection, track: Track) -> bool:
     """Whether a return comes from an object's box. One with the object's Doppler may stray by the bearing's noise."""
-    if not track.confirmed or track.ended or not (track.length or track.is_rough):
+    if (
+        not track.existence.confirmed
+        or track.existence.ended
+        or not (track.shape.length or track.centre.is_approximate)
+    ):
         return False
     heading, size = assumed_box(track)
-    local = (detection.position - track.position) * heading.conjugate()
+    local = (detection.position - track.state.position) * heading.conjugate()
     beyond = complex(max(abs(local.real) - size.real / 2, 0.0), max(abs(local.imag) - size.imag / 2, 0.0))
-    agrees = abs(detection.speed - (track.velocity * detection.heading.conjugate()).real) < 2 * SIBLING_RATE
+    agrees = abs(detection.speed - (track.state.velocity * detection.heading.conjugate()).real) < 2 * SIBLING_RATE
     stray = math.sqrt(CLEAR * detection.heading_variance) * detection.measurement[layout.VALUES]
-    return squared(beyond) < (BOX_MARGIN + (stray if agrees and track.moving and track.located else 0.0)) ** 2
+    return (
+        squared(beyond)
+        < (BOX_MARGIN + (stray if agrees and track.motion.moving and track.existence.is_located else 0.0)) ** 2
+    )
 
 
-def _is_echo(detection: Row, detections: Table, look: Row) -> bool:
+def _is_echo(detection: Detection, detections: Table[Detection], setup: Setup) -> bool:
     """An echo that goes to and fro between an object and the robot shows at a multiple of its range and Doppler."""
-    distance, rate = _as_measured(detection, look)
+    distance, rate = _as_measured(detection, setup)
     for mirror in detections:
         if squared(mirror.heading - detection.heading) < BEARING_TOLERANCE**2:
-            leg, leg_rate = _as_measured(mirror, look)
+            leg, leg_rate = _as_measured(mirror, setup)
             for bounces in range(2, 4 if 2 * RANGE_TOLERANCE < leg < LONGEST_LEG else 0):
                 is_in_step = abs(distance - bounces * leg) < bounces * RANGE_TOLERANCE
                 if is_in_step and abs(rate - bounces * leg_rate) < bounces * SIBLING_RATE * 2 / 3:
@@ -74,7 +84,7 @@ def _is_echo(detection: Row, detections: Table, look: Row) -> bool:
     return False
 
 
-def _as_measured(detection: Row, look: Row) -> tuple[float, float]:
+def _as_measured(detection: Detection, setup: Setup) -> tuple[float, float]:
     """Range and range rate, as the radar gave them."""
-    own = (look.velocity * detection.heading.conjugate()).real
-    return detection.measurement[layout.VALUES] - look.object_radius, detection.speed - own
+    own = (setup.velocity * detection.heading.conjugate()).real
+    return detection.measurement[layout.VALUES] - setup.object_radius, detection.speed - own

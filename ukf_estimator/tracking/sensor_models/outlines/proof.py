@@ -11,30 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....filters.linalg import Array
-from ....rows import columns
+from ....rows import Table, columns
+from ...core.chi_square import NOTABLE
 from ...core.motion import SLOWEST
-from ...core.surprise import NOTABLE
+from ...core.track import Track
 from ...scan import Scan, SensorPose
 from ..road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_SIZE, WIDEST_VEHICLE
-from .sweep import TRACE_POINTS, Sight, View
-
-# Kept with each track
-NOTES = columns(
-    [
-        ("outlines", "i8"),  # that it has taken
-        ("stamp", "i8"),  # of the last
-        ("returns", "f8"),  # in the last
-        ("velocity", "c16"),  # with which this scan's outlines were carried back to its stamp
-        ("steady", "i8"),  # scans in a row in which its outline came as expected
-        ("seen_whole", "i8"),  # scans in which nothing hid a part of it
-        ("proof", "f8"),  # recent scans in which free space showed that it moves
-        ("proven_for", "f8"),  # s for which it has done so in all
-        ("has_moved", "?"),
-        ("trace", "f8", (TRACE_POINTS, 3)),  # some of its returns of a while ago: x, y, z
-        ("trace_stamp", "i8"),
-        ("trace_position", "c16"),  # its centre at that time, less `shifted`
-    ]
-)
+from .sweep import Outline, Sight, View
 
 # Proof is counted in scans that show motion beyond doubt.
 SCAN_PERIOD = 0.1  # s; the scans of a faster sensor say much the same, and count for less
@@ -71,108 +54,120 @@ class Signs(NamedTuple):
     long: Array  # m; its longer side
 
 
-def weigh_proof(tracks: Array, outlines: Array, view: View, scan: Scan) -> None:
+def weigh_proof(tracks: Table[Track], outlines: Table[Outline], view: View, scan: Scan) -> None:
     """Update `proof`, `has_moved` and the trace of tracks, each from the outline that it has just taken."""
     stamp, signs = scan.stamp, _signs(tracks, outlines, view)
     drives = _drives(tracks, outlines, signs, scan.pose)
     displaced = _is_displaced(tracks, outlines, signs, view.is_planar) | drives
-    share = np.maximum(np.maximum(outlines["appeared"], signs.vacated), SHARE * displaced)
+    share = np.maximum(np.maximum(columns(outlines).appeared, signs.vacated), SHARE * displaced)
     refuted = _is_refuted(tracks, signs)
     shown = (share >= SHARE) & ~refuted & _suits_velocity(tracks, outlines, signs)
 
-    notes = tracks["outline"]
-    elapsed = (stamp - notes["stamp"]) * 1e-9 * (notes["outlines"] > 0)
-    worth = np.where(drives, 1.0, np.clip(share * outlines["returns"] / FULL_PROOF, LEAST_PROOF, 1.0))
+    notes = columns(tracks).surface
+    elapsed = (stamp - notes.stamp) * 1e-9 * (notes.outlines > 0)
+    worth = np.where(drives, 1.0, np.clip(share * columns(outlines).returns / FULL_PROOF, LEAST_PROOF, 1.0))
     gain = worth * elapsed / SCAN_PERIOD
     should_have_left = abs(signs.travel) > 2 * CLEAR_TRAVEL
-    doubt = np.where(refuted | (tracks["outline"]["steady"] == 0), 1.0, signs.remained * should_have_left)
+    doubt = np.where(refuted | (columns(tracks).surface.steady == 0), 1.0, signs.remained * should_have_left)
     loss = elapsed * FADING * (1 + 2 * doubt)
-    notes["proof"] = np.clip(notes["proof"] + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST)
-    notes["proven_for"] += elapsed * shown
-    notes["has_moved"] |= (notes["proof"] >= ENOUGH) | tracks["moving"]
+    notes.proof[:] = np.clip(notes.proof + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST)
+    notes.proven_for[:] += elapsed * shown
+    notes.has_moved[:] |= (notes.proof >= ENOUGH) | columns(tracks).motion.moving
     _renew_traces(tracks, outlines, signs, stamp)
 
 
-def _signs(tracks: Array, outlines: Array, view: View) -> Signs:
-    x, y, z = np.moveaxis(tracks["outline"]["trace"], 2, 0)
-    sight = np.where((tracks["outline"]["outlines"] > 0)[:, None], view.look(x + 1j * y, z), Sight.OUT_OF_VIEW)
+def _signs(tracks: Table[Track], outlines: Table[Outline], view: View) -> Signs:
+    x, y, z = np.moveaxis(columns(tracks).surface.trace, 2, 0)
+    sight = np.where((columns(tracks).surface.outlines > 0)[:, None], view.look(x + 1j * y, z), Sight.OUT_OF_VIEW)
     vacated, gone, remained = np.mean([sight == Sight.EMPTY, sight >= Sight.BLANK, sight == Sight.OCCUPIED], axis=2)
-    unchanged = np.maximum(remained, outlines["stayed"])
-    travel = tracks["position"] - tracks["shifted"] - tracks["outline"]["trace_position"]
-    speed = np.minimum(abs(tracks["velocity"]), abs(tracks["velocity"] - _drift(tracks, outlines)))
-    narrow, long = np.sort(outlines["extent"], axis=1).T
+    unchanged = np.maximum(remained, columns(outlines).stayed)
+    travel = columns(tracks).state.position - columns(tracks).centre.shifted - columns(tracks).surface.trace_position
+    speed = np.minimum(
+        abs(columns(tracks).state.velocity), abs(columns(tracks).state.velocity - _drift(tracks, outlines))
+    )
+    narrow, long = np.sort(columns(outlines).extent, axis=1).T
     return Signs(vacated, gone, remained, unchanged, travel, speed, narrow, long)
 
 
-def _is_displaced(tracks: Array, outlines: Array, signs: Signs, is_planar: bool) -> Array:
+def _is_displaced(tracks: Table[Track], outlines: Table[Outline], signs: Signs, is_planar: bool) -> Array:
     """Tell whether each has clearly changed its place, even if no beam has passed through the old or the new."""
     travelled = abs(signs.travel)
-    has_left = (signs.gone >= MAJORITY) & (travelled > CLEAR_TRAVEL) & outlines["whole"]
+    has_left = (signs.gone >= MAJORITY) & (travelled > CLEAR_TRAVEL) & columns(outlines).whole
     if not is_planar:  # a ring that slides along a guard rail leaves its old place between two rings
-        has_left &= (signs.narrow >= WALKER_SIZE.imag) | (signs.long <= RAIL) | (outlines["height"] >= RAIL)
+        has_left &= (signs.narrow >= WALKER_SIZE.imag) | (signs.long <= RAIL) | (columns(outlines).height >= RAIL)
     # Something small that has come a long way at a steady pace, all of it through places where nothing stayed.
-    is_walker = (signs.long < WALKER) & (tracks["outline"]["steady"] >= STEADY) & is_planar
+    is_walker = (signs.long < WALKER) & (columns(tracks).surface.steady >= STEADY) & is_planar
     has_walked = is_walker & (travelled > 1.5 * CLEAR_TRAVEL) & (signs.unchanged < SHARE)
     has_advanced = _face_has_advanced(tracks, outlines, signs.travel) & (signs.unchanged < 0.5)
     return has_left | has_walked | has_advanced
 
 
-def _drives(tracks: Array, outlines: Array, signs: Signs, pose: SensorPose) -> Array:
+def _drives(tracks: Table[Track], outlines: Table[Outline], signs: Signs, pose: SensorPose) -> Array:
     """Tell whether each goes fast and steadily, as a far car does with only sky behind it to be seen through.
 
     A ring that slides over the scenery does so too, but that keeps pace with the robot.
     """
-    velocity = tracks["velocity"]
+    velocity = columns(tracks).state.velocity
     is_fast = np.minimum(abs(velocity), abs(velocity - complex(pose.vx, pose.vy))) > DRIVING
-    is_regular = (tracks["streaks"].max(axis=1) > STEADY) & (tracks["nis"] < NOTABLE)
-    length, width = outlines["extent"].T
-    turn = np.angle(velocity) - outlines["axis"]
+    is_regular = (columns(tracks).existence.by_sensor.streak.max(axis=1) > STEADY) & (
+        columns(tracks).match.nis < NOTABLE
+    )
+    length, width = columns(outlines).extent.T
+    turn = np.angle(velocity) - columns(outlines).axis
     breadth = abs(np.sin(turn)) * length + abs(np.cos(turn)) * width
     is_vehicle = (breadth > SMALLEST_VEHICLE) & (breadth < WIDEST_VEHICLE) & (signs.long < 2 * SHORTEST_CAR)
     return is_vehicle & is_fast & is_regular & (abs(signs.travel) > CAR_SIZE.real / 2) & (signs.unchanged < SHARE)
 
 
-def _is_refuted(tracks: Array, signs: Signs) -> Array:
+def _is_refuted(tracks: Table[Track], signs: Signs) -> Array:
     """Tell whether each is too slow or too wide to be believed, or has only hopped."""
     # A track that has hopped from one standing thing to another leaves neither of them changed for long.
     hopped = (signs.unchanged > MAJORITY) & (abs(signs.travel) > signs.long + CLEAR_TRAVEL)
-    width = np.maximum(signs.narrow, np.minimum(tracks["length"], tracks["width"]))
-    is_scenery = (width > WIDEST_VEHICLE + CLEAR_TRAVEL) & ~tracks["moving"]
+    width = np.maximum(signs.narrow, np.minimum(columns(tracks).shape.length, columns(tracks).shape.width))
+    is_scenery = (width > WIDEST_VEHICLE + CLEAR_TRAVEL) & ~columns(tracks).motion.moving
     return (signs.speed < SLOWEST) | hopped | is_scenery
 
 
-def _suits_velocity(tracks: Array, outlines: Array, signs: Signs) -> Array:
+def _suits_velocity(tracks: Table[Track], outlines: Table[Outline], signs: Signs) -> Array:
     """Tell whether each has travelled the way that it goes, and no more of it has stayed than its speed allows."""
-    goes_onwards = (signs.travel * tracks["velocity"].conj()).real >= 0
+    goes_onwards = (signs.travel * columns(tracks).state.velocity.conj()).real >= 0
     may_stay = np.maximum(1 - signs.speed * LEAVING / (signs.long + CLEAR_TRAVEL), SHARE)
-    return goes_onwards & (outlines["stayed"] < may_stay)
+    return goes_onwards & (columns(outlines).stayed < may_stay)
 
 
-def _face_has_advanced(tracks: Array, outlines: Array, travel: Array) -> Array:
+def _face_has_advanced(tracks: Table[Track], outlines: Table[Outline], travel: Array) -> Array:
     """Whether a broad face has come smoothly towards the sensor. In a queue nothing else shows a start."""
-    local = travel * np.exp(-1j * outlines["axis"])
+    local = travel * np.exp(-1j * columns(outlines).axis)
     forwards = np.column_stack([local.real, local.imag])
-    low_is_face, high_is_face = np.moveaxis(outlines["is_face"], 2, 0)
+    low_is_face, high_is_face = np.moveaxis(columns(outlines).is_face, 2, 0)
     face_leads = np.where(forwards > 0, high_is_face, low_is_face)
     has_advanced = (face_leads & (abs(forwards) > CLEAR_TRAVEL)).any(axis=1)
-    has_vehicle_width = (tracks["width"] > SMALLEST_VEHICLE) & (tracks["width"] < WIDEST_VEHICLE)
-    is_vehicle = tracks["confirmed"] & has_vehicle_width & (outlines["height"] > SMALLEST_VEHICLE)
-    return is_vehicle & has_advanced & (tracks["outline"]["steady"] >= STEADY)
+    has_vehicle_width = (columns(tracks).shape.width > SMALLEST_VEHICLE) & (
+        columns(tracks).shape.width < WIDEST_VEHICLE
+    )
+    is_vehicle = columns(tracks).existence.confirmed & has_vehicle_width & (columns(outlines).height > SMALLEST_VEHICLE)
+    return is_vehicle & has_advanced & (columns(tracks).surface.steady >= STEADY)
 
 
-def _drift(tracks: Array, outlines: Array) -> complex:
+def _drift(tracks: Table[Track], outlines: Table[Outline]) -> complex:
     """The velocity at which everything seems to move, as it does when the robot's own pose drifts."""
-    is_landmark = outlines["whole"] & (tracks["outline"]["outlines"] > 0) & (abs(tracks["velocity"]) < MOST_DRIFT)
-    velocity = tracks["velocity"][is_landmark]
+    is_landmark = (
+        columns(outlines).whole
+        & (columns(tracks).surface.outlines > 0)
+        & (abs(columns(tracks).state.velocity) < MOST_DRIFT)
+    )
+    velocity = columns(tracks).state.velocity[is_landmark]
     return complex(np.median(velocity.real), np.median(velocity.imag)) if len(velocity) >= LANDMARKS else 0j
 
 
-def _renew_traces(tracks: Array, outlines: Array, signs: Signs, stamp: int) -> None:
+def _renew_traces(tracks: Table[Track], outlines: Table[Outline], signs: Signs, stamp: int) -> None:
     """Replace old traces by the outlines', but not in the middle of a slow start, which only an old trace can show."""
-    age = stamp - tracks["outline"]["trace_stamp"]
+    age = stamp - columns(tracks).surface.trace_stamp
     is_left_behind = abs(signs.travel) > signs.long + SHORTEST_CAR  # a robot that follows soon has that place behind it
-    has_served = (tracks["outline"]["proof"] >= ENOUGH) | is_left_behind
-    renew = (tracks["outline"]["outlines"] == 0) | (age > max(TRACE_AGES)) | ((age > min(TRACE_AGES)) & has_served)
-    tracks["outline"]["trace"][renew] = outlines["trace"][renew]
-    tracks["outline"]["trace_stamp"][renew] = stamp
-    tracks["outline"]["trace_position"][renew] = (tracks["position"] - tracks["shifted"])[renew]
+    has_served = (columns(tracks).surface.proof >= ENOUGH) | is_left_behind
+    renew = (columns(tracks).surface.outlines == 0) | (age > max(TRACE_AGES)) | ((age > min(TRACE_AGES)) & has_served)
+    columns(tracks).surface.trace[renew] = columns(outlines).trace[renew]
+    columns(tracks).surface.trace_stamp[renew] = stamp
+    columns(tracks).surface.trace_position[renew] = (columns(tracks).state.position - columns(tracks).centre.shifted)[
+        renew
+    ]

@@ -1,6 +1,6 @@
 """An object detector's output: centres, and as far as they are given scores, sizes, headings and classes."""
 
-from .shape import NOTES, predict_axis
-from .source import Boxes
+from .model import Boxes
+from .shape import predict_axis
 
-__all__ = ["NOTES", "Boxes", "predict_axis"]
+__all__ = ["Boxes", "predict_axis"]

@@ -7,13 +7,15 @@ import math
 from ....filters.linalg import Array
 from ....loops import loop
 from ....models import layout
-from ....rows import Row, Table
+from ....rows import Table
 from ...core.association import LAST_CALL, is_guest
+from ...core.chi_square import CLEAR, NOTABLE, WILD
+from ...core.detections import Detection, Pair
 from ...core.existence import odds_of_detection
 from ...core.geometry import TINY, angle_of, misfit, squared, unit, wrapped
+from ...core.sensor import Sensor
 from ...core.sensors import is_reporting
-from ...core.surprise import CLEAR, NOTABLE, WILD
-from ...core.tables import NOBODY
+from ...core.track import NOBODY, Track
 from ..road_users import DRIVING, SMALLEST_VEHICLE, WALKING
 from .extent import CLUTTER_SPEEDS, RATE_SHARE, SIBLING_RATE, assumed_box, measure_centre, move_to_centre
 
@@ -25,34 +27,34 @@ MOST_RETURNS = 3  # that tell more than fewer would, as the returns of one objec
 ECHO_TIME = 0.3  # s in which a radar's returns count as one detection, since its ghosts last that long
 
 
-def stands(detection: Row) -> bool:
+def stands(detection: Detection) -> bool:
     return detection.speed**2 < CLEAR * detection.speed_variance
 
 
 @loop
-def adapt(tracks: Table, pairs: Table, max_doppler: float) -> None:
+def adapt(tracks: Table[Track], pairs: Table[Pair], max_doppler: float) -> None:
     """For a radar that gives one return per object. Doppler that is wild is left out, and the position kept."""
     for pair in pairs:
-        track, reading = tracks[pair.track], pair.reading
+        track, reading = tracks[pair.track], pair.adapted
         error = _unwrap(reading, track, max_doppler)
-        is_wild = error**2 > WILD * max(reading.speed_variance + track.var_vx + track.var_vy, 1.0)
-        if is_wild and track.confirmed and not stands(reading):
+        is_wild = error**2 > WILD * max(reading.speed_variance + track.state.var_vx + track.state.var_vy, 1.0)
+        if is_wild and track.existence.confirmed and not stands(reading):
             reading.speed -= error
             reading.speed_variance = reading.measurement[layout.NOISE + 8] = CLUTTER_SPEEDS**2
-            reading.affinity = math.log(WRONG_RATE)
+            reading.feature_log_ratio = math.log(WRONG_RATE)
         reading.measurement[layout.VALUES + 2] = reading.speed
-        if (track.length or track.is_rough) and not reading.distinct:
+        if (track.shape.length or track.centre.is_approximate) and not reading.is_whole:
             _from_outline(reading, track)
             _measure(reading, track, 1.0)
 
 
 @loop
 def gather(
-    tracks: Table,
-    pairs: Table,
-    detections: Table,
+    tracks: Table[Track],
+    pairs: Table[Pair],
+    detections: Table[Detection],
     owners: Array,
-    sensors: Table,
+    sensors: Table[Sensor],
     number: int,
     max_doppler: float,
     shuns_standing: bool,
@@ -65,23 +67,23 @@ def gather(
     sensor, standing, has_help = sensors[number], 0, False
     sensor.prompt = sensor.fitful = True  # which things give an echo, and from which side, is past knowing
     sensor.newcomer, sensor.sees_parts = 0.0, True
-    if sensor.look.learns_clutter:
+    if sensor.setup.learns_clutter:
         sensor.clutter = max(sensor.clutter, LEAST_CLUTTER)
     for index in range(len(detections)):
         owners[index] = NOBODY
         standing += stands(detections[index])
     for other in sensors:
-        has_help |= other.look.locates and is_reporting(other, sensor.stamp)
+        has_help |= other.setup.locates and is_reporting(other, sensor.stamp)
     for index in range(len(pairs)):
         pair = pairs[index]
         track, owner = tracks[pair.track], owners[pair.detection]
-        if stands(pair.reading):
-            if shuns_standing and not _may_stand(track, pair.reading, standing >= MANY, has_help):
+        if stands(pair.adapted):
+            if shuns_standing and not _may_stand(track, pair.adapted, standing >= MANY, has_help):
                 continue
-        elif track.scenery and pair.reading.speed_variance:
+        elif track.motion.is_scenery and pair.adapted.speed_variance:
             continue
         _weigh(pair, track, sensor, max_doppler)
-        if pair.bid > (0.0 if owner == NOBODY else pairs[owner].bid):
+        if pair.weight > (0.0 if owner == NOBODY else pairs[owner].weight):
             owners[pair.detection] = index
 
     count = start = 0
@@ -97,80 +99,89 @@ def gather(
     return count
 
 
-def _may_stand(track: Row, reading: Row, sees_scenery: bool, has_help: bool) -> bool:
+def _may_stand(track: Track, reading: Detection, sees_scenery: bool, has_help: bool) -> bool:
     """Posts and kerbs are everywhere. Among them, only a slow object with nothing else to go by takes what stands."""
     if not sees_scenery:
-        return track.confirmed or track.located
-    rate = (track.velocity * reading.heading.conjugate()).real
-    return track.confirmed and not has_help and abs(rate) <= WALKING and squared(track.velocity) <= DRIVING**2
+        return track.existence.confirmed or track.existence.is_located
+    rate = (track.state.velocity * reading.heading.conjugate()).real
+    return (
+        track.existence.confirmed
+        and not has_help
+        and abs(rate) <= WALKING
+        and squared(track.state.velocity) <= DRIVING**2
+    )
 
 
-def _unwrap(reading: Row, track: Row, max_doppler: float) -> float:
+def _unwrap(reading: Detection, track: Track, max_doppler: float) -> float:
     """Make the Doppler the one nearest to what the track predicts. Returns the difference that is left."""
-    expected = (track.velocity * reading.heading.conjugate()).real
+    expected = (track.state.velocity * reading.heading.conjugate()).real
     if max_doppler:
         reading.speed = expected + wrapped(reading.speed - expected, 2 * max_doppler)
     return reading.speed - expected if reading.speed_variance else 0.0
 
 
-def _from_outline(reading: Row, track: Row) -> None:
+def _from_outline(reading: Detection, track: Track) -> None:
     heading, size = assumed_box(track)
-    move_to_centre(reading, unit(angle_of(track.position - reading.origin)), heading, size)
+    move_to_centre(reading, unit(angle_of(track.state.position - reading.origin)), heading, size)
     if reading.speed_variance:
-        sideways = (track.velocity * reading.heading.conjugate()).imag
+        sideways = (track.state.velocity * reading.heading.conjugate()).imag
         reading.speed_variance += SIBLING_RATE**2 * (size.real < SMALLEST_VEHICLE)
-        reading.speed_variance += sideways**2 * reading.heading_variance + RATE_SHARE**2 * squared(track.velocity)
+        reading.speed_variance += sideways**2 * reading.heading_variance + RATE_SHARE**2 * squared(track.state.velocity)
 
 
-def _measure(reading: Row, track: Row, share: float) -> None:
+def _measure(reading: Detection, track: Track, share: float) -> None:
     """`share` is of a single return's variance. Deferring makes a reading no less likely."""
-    factor = DEFERENCE if track.located else 1.0
+    factor = DEFERENCE if track.existence.is_located else 1.0
     measure_centre(reading, factor * share)
-    reading.affinity += math.log(factor)
+    reading.feature_log_ratio += math.log(factor)
 
 
-def _weigh(pair: Row, track: Row, sensor: Row, max_doppler: float) -> None:
+def _weigh(pair: Pair, track: Track, sensor: Sensor, max_doppler: float) -> None:
     """Set a pair's `nis` and `bid` from the track's prediction, as filtering it roughly would."""
-    reading = pair.reading
+    reading = pair.adapted
     error, c, s = _unwrap(reading, track, max_doppler), reading.heading.real, reading.heading.imag
     _from_outline(reading, track)
-    xx, xy, yy = track.var_x + reading.var_x, track.cov_xy + reading.cov_xy, track.var_y + reading.var_y
-    apart, peak = misfit(reading.position - track.position, xx, xy, yy)
+    xx, xy, yy = (
+        track.state.var_x + reading.var_x,
+        track.state.cov_xy + reading.cov_xy,
+        track.state.var_y + reading.var_y,
+    )
+    apart, peak = misfit(reading.position - track.state.position, xx, xy, yy)
     if reading.speed_variance:
-        variance = max(c * c * track.var_vx + 2 * c * s * track.cov_vxy + s * s * track.var_vy, 0.0)
+        variance = max(c * c * track.state.var_vx + 2 * c * s * track.state.cov_vxy + s * s * track.state.var_vy, 0.0)
         variance += reading.speed_variance
         apart += error * error / variance
         peak += math.log(CLUTTER_SPEEDS / math.sqrt(math.tau * variance) + TINY)
     gain = peak - apart / 2 - math.log(sensor.clutter) + odds_of_detection(track, sensor)
-    pair.nis = apart
-    if apart <= sensor.look.gate and gain > 0:
-        pair.bid = gain * LAST_CALL**2 if is_guest(track, sensor.number) else gain
+    pair.state.nis = apart
+    if apart <= sensor.setup.gate and gain > 0:
+        pair.weight = gain * LAST_CALL**2 if is_guest(track, sensor.number) else gain
 
 
-def _average(pairs: Table, start: int, end: int, owners: Array, track: Row, sensor: Row) -> int:
+def _average(pairs: Table[Pair], start: int, end: int, owners: Array, track: Track, sensor: Sensor) -> int:
     """Of one track's pairs, make the best stand for all that are its own. Returns its index, or NOBODY."""
     best = NOBODY
     for index in range(start, end):
-        if owners[pairs[index].detection] == index and (best == NOBODY or pairs[index].bid > pairs[best].bid):
+        if owners[pairs[index].detection] == index and (best == NOBODY or pairs[index].weight > pairs[best].weight):
             best = index
     if best == NOBODY:
         return best
     count, position, sight, speed = 0, 0j, 0j, 0.0
     for index in range(start, end):
         pair = pairs[index]
-        if owners[pair.detection] == index and (index == best or pair.nis < NOTABLE):
+        if owners[pair.detection] == index and (index == best or pair.state.nis < NOTABLE):
             count += 1
-            position += pair.reading.position
-            sight += pair.reading.heading
-            speed += pair.reading.speed
-        elif owners[pair.detection] == index and not track.length:
+            position += pair.adapted.position
+            sight += pair.adapted.heading
+            speed += pair.adapted.speed
+        elif owners[pair.detection] == index and not track.shape.length:
             owners[pair.detection] = NOBODY
-    reading = pairs[best].reading
+    reading = pairs[best].adapted
     if squared(sight) > 0.25 * count * count:  # or the radar is among them
         reading.position, reading.heading = position * (1 / count), unit(angle_of(sight))
         reading.speed = speed / math.sqrt(squared(sight))
         reading.speed_variance /= min(count, MOST_RETURNS)
     reading.repetition = 1 - min(sensor.interval / ECHO_TIME, 1 / 3)  # and however slow the radar, it takes three
     _measure(reading, track, 4 / (3 + min(count, MOST_RETURNS)))  # a further return is worth a quarter of the first
-    pairs[best].bid = 0.0
+    pairs[best].weight = 0.0
     return best

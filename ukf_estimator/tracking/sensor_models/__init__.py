@@ -7,17 +7,16 @@ import math
 from ...errors import InputError
 from ...rows import blank
 from ...settings import SensorSettings
-from ..core.sensors import look_of
-from ..core.source import Observation, Source
-from ..core.tables import LOOK, track_columns
+from ..core.sensor import Setup
+from ..core.sensor_model import Observation, SensorModel
+from ..core.sensors import setup_of
 from ..scan import LARGEST_VALUE, Scan, SensorPose
-from . import boxes, outlines, returns
+from . import boxes, outlines, radar
 from .conversion import NOT_FINITE, refusal
 from .points import Points
 
 # A scan is of the first that accepts it.
-SOURCES: list[Source] = [returns.Returns(), outlines.Outlines(), boxes.Boxes(), Points()]
-TRACK = track_columns({"box": boxes.NOTES, "outline": outlines.NOTES})
+SENSOR_MODELS: list[SensorModel] = [radar.Radar(), outlines.Outlines(), boxes.Boxes(), Points()]
 
 
 class Observer:
@@ -25,22 +24,22 @@ class Observer:
 
     def __init__(self, sensor: SensorSettings, number: int = 0, backend: str = "numpy") -> None:
         self.sensor, self.number, self._backend = sensor, number, backend
-        # The last scan's row of LOOK serves again while the sensor stands still.
-        self._seen_with: tuple[SensorPose, Source, bool] | None = None
-        self._look = blank(1, LOOK)
+        # The last scan's row of Setup serves again while the sensor stands still.
+        self._seen_with: tuple[SensorPose, SensorModel, bool] | None = None
+        self._setup = blank(1, Setup)
 
     def observe(self, scan: Scan) -> Observation:
         """The scan's detections in the world frame, with their noise."""
         sensor = self.sensor
         if scan.scores is not None and len(scan.scores) != len(scan.detections):
             raise InputError("a scan's scores, if given, must be one per detection")
-        for source in SOURCES:
+        for source in SENSOR_MODELS:
             if source.accepts(scan, sensor):
                 break
         has_noise = scan.covariances is not None
         if (seen_with := (scan.pose, source, has_noise)) != self._seen_with:
-            self._seen_with, self._look = seen_with, look_of(scan.pose, sensor, source.locates, has_noise)
-        detections, refused, details = source.convert(scan, sensor, self._look, self._backend)
+            self._seen_with, self._setup = seen_with, setup_of(scan.pose, sensor, source.locates, has_noise)
+        detections, refused, details = source.convert(scan, sensor, self._setup, self._backend)
         if not len(scan.detections) and not math.hypot(*scan.pose) < LARGEST_VALUE:
             refused = [refusal(NOT_FINITE)]
-        return Observation(scan, sensor, self.number, self._look, source, detections, refused, details)
+        return Observation(scan, sensor, self.number, self._setup, source, detections, refused, details)

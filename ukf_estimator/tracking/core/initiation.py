@@ -16,19 +16,22 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...loops import loop
-from ...rows import Row, Table, blank, select
+from ...rows import Table, blank, columns, select
 from .association import DOUBT, best_gain, is_doubtful, is_guest, is_unpaired
+from .detections import Detection, Pair
+from .estimates import note_birth
 from .existence import credit
 from .geometry import TINY
-from .habits import note_birth
+from .limits import Limits
 from .motion import SUPPORTED
 from .scene import Draft
-from .tables import ACCOUNTS, NO_DETECTION, NOBODY
+from .sensor import Sensor
+from .track import MOST_SENSORS, NO_DETECTION, NOBODY, Track
 
 MOST_RIVALS = 2  # pairings per candidate beside the chosen one; each costs a track for one scan
 
 
-def branch(draft: Draft, pairs: Table, takers: Array) -> None:
+def branch(draft: Draft, pairs: Table[Pair], takers: Array) -> None:
     """Add the rivals that this scan gives rise to."""
     parents = np.empty(len(pairs), np.int64)
     if count := _find_rivals[draft.backend](draft.tracks, pairs, takers, draft.number, parents):
@@ -38,27 +41,27 @@ def branch(draft: Draft, pairs: Table, takers: Array) -> None:
 
 
 @loop
-def _find_rivals(tracks: Table, pairs: Table, takers: Array, number: int, parents: Array) -> int:
+def _find_rivals(tracks: Table[Track], pairs: Table[Pair], takers: Array, number: int, parents: Array) -> int:
     """Give a handicap to each pair that leaves a rival, and list its track in `parents`. Returns how many do."""
     count = start = 0
     while start < len(pairs):
         row, end, best = pairs[start].track, start, 0.0
         while end < len(pairs) and pairs[end].track == row:
-            best = pairs[end].gain if pairs[end].chosen else best
+            best = pairs[end].log_odds if pairs[end].chosen else best
             end += 1
         for _ in range(MOST_RIVALS if is_unpaired(tracks[row]) else 0):
             found, least = NOBODY, best - DOUBT
             for index in range(start, end):
                 pair, taker = pairs[index], takers[pairs[index].detection]
                 is_open = taker == NOBODY or is_doubtful(tracks[pairs[taker].track], number)
-                if is_open and not pair.chosen and not pair.handicap and pair.gain > least:
-                    found, least = index, pair.gain
+                if is_open and not pair.chosen and not pair.score_deficit and pair.log_odds > least:
+                    found, least = index, pair.log_odds
             if found != NOBODY:
-                pairs[found].handicap = max(best - least, TINY)
+                pairs[found].score_deficit = max(best - least, TINY)
         for index in range(start, end):
             if pairs[index].chosen and is_guest(tracks[row], number):
-                pairs[index].handicap = best
-            if pairs[index].handicap:
+                pairs[index].score_deficit = best
+            if pairs[index].score_deficit:
                 parents[count] = row
                 count += 1
         start = end
@@ -66,28 +69,28 @@ def _find_rivals(tracks: Table, pairs: Table, takers: Array, number: int, parent
 
 
 @loop
-def _fork(tracks: Table, pairs: Table, row: int, number: int, key: int) -> None:
+def _fork(tracks: Table[Track], pairs: Table[Pair], row: int, number: int, key: int) -> None:
     """From `row` on, the tracks are copies of those whose pairs have a handicap. Make rivals of the copies."""
     for pair in pairs:
-        if not pair.handicap:
+        if not pair.score_deficit:
             continue
         rival = tracks[row]
         rival.key ^= key ^ ((pair.detection + 1) << 32)
-        rival.handicap, rival.is_new = pair.handicap, True
+        rival.birth.score_deficit, rival.birth.is_new = pair.score_deficit, True
         if pair.chosen:  # this sensor vouches for the track, and the copy stays with the other
-            tracks[pair.track].owner = NOBODY
+            tracks[pair.track].birth.owner = NOBODY
         else:
-            rival.owner, rival.confirmed, rival.sibling = number, False, tracks[pair.track].key
-            tracks[pair.track].disputed |= pair.reading.evidence <= 0  # a sure detection is an object either way
+            rival.birth.owner, rival.existence.confirmed, rival.birth.sibling = number, False, tracks[pair.track].key
+            tracks[pair.track].birth.is_disputed |= pair.adapted.score <= 0  # a sure detection is an object either way
             pair.track, pair.chosen = row, True
         row += 1
 
 
-def claim(pair: Row, track: Row) -> float:
+def claim(pair: Pair, track: Track) -> float:
     """The evidence against a new track on the detection that this pair takes. The track has not had it yet."""
-    if track.is_new:  # a rival
+    if track.birth.is_new:  # a rival
         return 0.0
-    return pair.gain if track.hits == 1 or pair.handicap else math.inf
+    return pair.log_odds if track.existence.hits == 1 or pair.score_deficit else math.inf
 
 
 def start(draft: Draft, claims: Array) -> tuple[int, int]:
@@ -101,8 +104,8 @@ def start(draft: Draft, claims: Array) -> tuple[int, int]:
     indices, detections = draft.observation.source.starters(draft, indices)
     if not len(indices):
         return 0, 0
-    new = blank(len(indices), draft.tracks.dtype)
-    beliefs = draft.engine.start(new, detections, draft.sensors["pace"].item(draft.number))
+    new = blank(len(indices), Track)
+    beliefs = draft.engine.start(new, detections, columns(draft.sensors).pace.item(draft.number))
     key, rules = draft.observation.first_key, draft.rules.table
     strays = _begin[draft.backend](new, detections, indices, claims, key, draft.sensors, draft.number, rules)
     draft.append(new, beliefs)
@@ -111,25 +114,32 @@ def start(draft: Draft, claims: Array) -> tuple[int, int]:
 
 @loop
 def _begin(
-    tracks: Table, detections: Table, indices: Array, claims: Array, key: int, sensors: Table, number: int, rules: Table
+    tracks: Table[Track],
+    detections: Table[Detection],
+    indices: Array,
+    claims: Array,
+    key: int,
+    sensors: Table[Sensor],
+    number: int,
+    rules: Table[Limits],
 ) -> int:
     sensor, strays = sensors[number], 0
     for row in range(len(tracks)):
         track, detection, index = tracks[row], detections[row], indices[row]
         is_repeat = row > 0 and index == indices[row - 1]  # another reading of one detection
         track.key = tracks[row - 1].key + 2**16 if is_repeat else key + index
-        track.owner, track.handicap, track.detection = number, claims[index], index
-        track.born = track.seen = sensor.stamp
-        track.birthplace = track.waypoint = track.measured = track.predicted = detection.position
-        track.bias, track.nis = detection.bias, math.inf
-        track.is_new = track.eligible = True
-        track.account = track.heir = NOBODY
-        for account in range(ACCOUNTS):
-            track.witnesses[account] = NOBODY
-        track.founder, track.distinct = number, detection.distinct > 0
-        track.support = SUPPORTED * math.tanh(sensor.newcomer / 2)  # without clutter there are no chance chains
-        credit(track, detection.evidence + (0.0 if track.handicap else sensor.newcomer), sensor, rules[0])
-        if not track.handicap and not is_repeat:
+        track.birth.owner, track.birth.score_deficit, track.match.detection = number, claims[index], index
+        track.birth.stamp = track.existence.last_hit = sensor.stamp
+        track.birth.position = track.motion.waypoint = track.match.measured = track.match.predicted = detection.position
+        track.centre.variance, track.match.nis = detection.bias_variance, math.inf
+        track.birth.is_new = track.match.may_confirm = True
+        track.existence.slot = track.match.survivor = NOBODY
+        for account in range(MOST_SENSORS):
+            track.existence.by_sensor[account].sensor = NOBODY
+        track.birth.founder, track.shape.is_whole = number, detection.is_whole > 0
+        track.motion.support = SUPPORTED * math.tanh(sensor.newcomer / 2)  # without clutter there are no chance chains
+        credit(track, detection.score + (0.0 if track.birth.score_deficit else sensor.newcomer), sensor, rules[0])
+        if not track.birth.score_deficit and not is_repeat:
             strays += 1
             note_birth(sensor)
     return strays
@@ -140,43 +150,45 @@ def _make_room(draft: Draft) -> int:
     tracks = draft.tracks
     if len(tracks) <= draft.rules.settings.max_count:
         return 0
-    (alive,) = (~tracks["ended"]).nonzero()
+    (alive,) = (~columns(tracks).existence.ended).nonzero()
     excess = len(alive) - draft.rules.settings.max_count
-    owners = tracks["owner"][alive]
+    owners = columns(tracks).birth.owner[alive]
     seniority = np.full(len(alive), -1)
     for owner in np.unique(owners[owners != NOBODY]):
         (own,) = (owners == owner).nonzero()
-        seniority[own[np.argsort(tracks["handicap"][alive[own]] > 0, kind="stable")]] = np.arange(len(own))
+        seniority[own[np.argsort(columns(tracks).birth.score_deficit[alive[own]] > 0, kind="stable")]] = np.arange(
+            len(own)
+        )
     dropped = np.argsort(-seniority, kind="stable")[: max(excess, 0)]
     dropped = alive[dropped[seniority[dropped] >= 0]]
-    tracks["ended"][dropped], tracks["detection"][dropped] = True, NO_DETECTION
-    return int(np.count_nonzero(tracks["handicap"][dropped] == 0))
+    columns(tracks).existence.ended[dropped], columns(tracks).match.detection[dropped] = True, NO_DETECTION
+    return int(np.count_nonzero(columns(tracks).birth.score_deficit[dropped] == 0))
 
 
-def settle_rivalry(track: Row, tracks: Table, sensor: Row) -> None:
+def settle_rivalry(track: Track, tracks: Table[Track], sensor: Sensor) -> None:
     """At its sensor's next scan, a rival ends, unless it takes a detection that suits it better than its sibling's."""
-    if track.handicap and track.owner == sensor.number and not track.is_new:
-        track.ended |= track.detection == NO_DETECTION
-        for row in range(len(tracks) if track.sibling and not track.ended else 0):
+    if track.birth.score_deficit and track.birth.owner == sensor.number and not track.birth.is_new:
+        track.existence.ended |= track.match.detection == NO_DETECTION
+        for row in range(len(tracks) if track.birth.sibling and not track.existence.ended else 0):
             other = tracks[row]
-            if other.key == track.sibling and other.detection != NO_DETECTION:
-                track.ended = other.fit > track.fit - track.handicap
-        track.handicap, track.sibling = 0.0, 0
+            if other.key == track.birth.sibling and other.match.detection != NO_DETECTION:
+                track.existence.ended = other.match.log_ratio > track.match.log_ratio - track.birth.score_deficit
+        track.birth.score_deficit, track.birth.sibling = 0.0, 0
 
 
-def give_up_if_vague(track: Row, sensor: Row) -> None:
+def give_up_if_vague(track: Track, sensor: Sensor) -> None:
     """After a miss: a single detection is of no more use once clutter is the likelier wherever a second may come."""
-    if track.hits == 1 and not track.confirmed:
-        track.ended |= best_gain(track, sensor, 0.0) < 0
+    if track.existence.hits == 1 and not track.existence.confirmed:
+        track.existence.ended |= best_gain(track, sensor, 0.0) < 0
 
 
-def promote(track: Row, rules: Row) -> None:
+def promote(track: Track, rules: Limits) -> None:
     """Confirm a track that has just been detected, if it has earned that."""
-    has_travelled = abs(track.position - track.birthplace) >= rules.min_travel
+    has_travelled = abs(track.state.position - track.birth.position) >= rules.min_travel
     if (
-        track.eligible
-        and not (track.handicap or track.disputed or track.ended)
-        and track.evidence >= rules.confirm_evidence
+        track.match.may_confirm
+        and not (track.birth.score_deficit or track.birth.is_disputed or track.existence.ended)
+        and track.existence.score >= rules.confirm_evidence
         and has_travelled
     ):
-        track.confirmed, track.owner = True, NOBODY
+        track.existence.confirmed, track.birth.owner = True, NOBODY

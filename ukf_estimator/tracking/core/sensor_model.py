@@ -5,25 +5,27 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...errors import UnusableMessageError
 from ...filters import Model
 from ...filters.linalg import Array
-from ...rows import Table, select
+from ...rows import Table, columns, select
 from ...settings import SensorSettings
 from ..scan import Scan
 from .association import gate
+from .detections import Detection, Pair
 from .noise import apply_noise
+from .sensor import Setup
 
 if TYPE_CHECKING:
     from .scene import Draft
 
 
-# A table of DETECTION, why any were refused, and whatever else the source keeps per detection
-Converted = tuple[Table, Sequence[UnusableMessageError], Table | None]
+# A table of Detection, why any were refused, and whatever else the source keeps per detection
+Converted = tuple[Table[Detection], Sequence[UnusableMessageError], Table[Any] | None]
 
 
 @dataclass(slots=True)
@@ -33,16 +35,16 @@ class Observation:
     scan: Scan
     sensor: SensorSettings
     number: int  # of the sensor
-    look: Table  # one row of LOOK
-    source: Source
-    detections: Table
+    setup: Table[Setup]  # one row of Setup
+    source: SensorModel
+    detections: Table[Detection]
     refused: Sequence[UnusableMessageError]
-    details: Table | None
+    details: Table[Any] | None
 
     @property
     def first_key(self) -> int:
         """The key of a track that its first detection starts. The others count on from it."""
-        return hash((self.scan.stamp, self.number, self.detections["position"].item(0))) % 2**62
+        return hash((self.scan.stamp, self.number, columns(self.detections).position.item(0))) % 2**62
 
 
 class Memory:
@@ -59,7 +61,7 @@ class Memory:
         return self
 
 
-class Source(ABC):
+class SensorModel(ABC):
     """The first three methods make a source. The step calls the others in the order in which they stand."""
 
     locates = True  # its detections tell where an object's centre is
@@ -70,23 +72,23 @@ class Source(ABC):
         """Whether the scan is of this kind."""
 
     @abstractmethod
-    def convert(self, scan: Scan, sensor: SensorSettings, look: Table, backend: str) -> Converted:
+    def convert(self, scan: Scan, sensor: SensorSettings, setup: Table[Setup], backend: str) -> Converted:
         """The scan's detections in the world frame, and why any were refused."""
 
     @abstractmethod
-    def model(self, detections: Table) -> Model:
+    def model(self, detections: Table[Detection]) -> Model:
         """What a state (..., 5) predicts for each of these detections, and their noise (n, 1, m, m)."""
 
     def prepare(self, draft: Draft) -> None:
         """Change the tracks before they are predicted to the scan."""
         return
 
-    def pair(self, draft: Draft) -> Table:
-        """The table of PAIR, in order of track: each with the detections that may be its own, adapted to it."""
+    def pair(self, draft: Draft) -> Table[Pair]:
+        """The table of Pair, in order of track: each with the detections that may be its own, adapted to it."""
         apply_noise(draft)
         return gate(draft)
 
-    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table]:
+    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table[Detection]]:
         """Those of the detections with these indices that may start a track: their indices, and copies of them."""
         return indices, select(draft.detections, indices)
 

@@ -1,19 +1,22 @@
-"""What sources have in common when they turn a scan's numbers into a table of DETECTION."""
+"""What sources have in common when they turn a scan's numbers into a table of Detection."""
 
 from __future__ import annotations
 
 import math
 import zlib
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from ...errors import InputError, UnusableMessageError
 from ...filters.linalg import Array
-from ...rows import Row, Table, select
+from ...rows import Float, Int, Part, Row, Table, as_array, columns, select
+from ..core.detections import Detection
 from ..core.geometry import squared
-from ..core.source import Converted
-from ..core.tables import LABEL
+from ..core.sensor import Setup
+from ..core.sensor_model import Converted
+from ..core.track import Label
 from ..scan import AVAILABLE, LARGEST_VALUE, Scan
 
 # A detection that cannot be used has one of these in place of its `kind`.
@@ -28,12 +31,20 @@ _FAULTS = {
 SUREST_SCORE = 1 - 1e-7  # the last step below 1 in single precision; it keeps the log odds finite
 LARGEST_SIZE = 1000.0  # m; no ship is longer
 
-# What a sensor may say of an object besides its place. A size of 0 is unknown, as is an axis or z that is NaN.
-DESCRIPTION = [
-    *((name, "f8") for name in ("length", "width", "height", "axis", "z")),
-    ("orientation", "i8"),  # what that axis tells, as in a Scan
-    ("label", LABEL),
-]
+
+class Description(Row):
+    """What a sensor may say of an object besides its place. A size of 0 is unknown, as is an axis or z that is NaN."""
+
+    length: Float
+    width: Float
+    height: Float
+    axis: Float
+    z: Float
+    orientation: Int  # what that axis tells, as in a Scan
+    label: Part[Label]
+
+
+Details = TypeVar("Details", bound=Description)
 
 
 def values_of(scan: Scan, sizes: tuple[int, ...]) -> tuple[Array, list[int]]:
@@ -52,17 +63,24 @@ def values_of(scan: Scan, sizes: tuple[int, ...]) -> tuple[Array, list[int]]:
     return values, malformed
 
 
-def is_finite(values: Array, index: int, look: Row) -> bool:
+def is_finite(values: Array, index: int, setup: Setup) -> bool:
     """For loops: whether a detection and its sensor's pose are numbers of a sane size."""
-    total = squared(look.origin) + squared(look.velocity) + look.yaw * look.yaw + look.velocity_std * look.velocity_std
+    total = (
+        squared(setup.origin)
+        + squared(setup.velocity)
+        + setup.yaw * setup.yaw
+        + setup.velocity_std * setup.velocity_std
+    )
     for column in range(values.shape[1]):
         total += values[index, column] * values[index, column]
     return total < LARGEST_VALUE**2
 
 
-def without_faults(detections: Table, malformed: list[int], details: Table | None = None) -> Converted:
+def without_faults(
+    detections: Table[Detection], malformed: list[int], details: Table[Details] | None = None
+) -> Converted:
     """Refuse the detections whose `kind` is a fault, and those with these indices."""
-    kinds = detections["kind"]
+    kinds = columns(detections).kind
     kinds[malformed] = MALFORMED
     (kept,) = (kinds >= 0).nonzero()
     refused = [refusal(int(kind)) for kind in kinds[kinds < 0]]
@@ -73,36 +91,36 @@ def refusal(fault: int) -> UnusableMessageError:
     return UnusableMessageError(*_FAULTS[fault])
 
 
-def describe_objects(scan: Scan, table: Table) -> list[int]:
+def describe_objects(scan: Scan, table: Table[Details]) -> list[int]:
     """Fill in the columns of DESCRIPTION from a scan's boxes and classes. Returns the indices of malformed boxes."""
     if any(column is not None and len(column) != len(scan.detections) for column in (scan.boxes, scan.classes)):
         raise InputError("a scan's boxes and classes, if given, must be one per detection")
-    table["axis"] = table["z"] = math.nan
-    table["orientation"] = AVAILABLE if scan.orientations is None else scan.orientations
+    columns(table).axis[:] = columns(table).z[:] = math.nan
+    columns(table).orientation[:] = AVAILABLE if scan.orientations is None else scan.orientations
     if scan.classes is not None:
         names = ("" if name is None else str(name) for name in scan.classes)
-        table["label"] = np.frombuffer(b"".join(map(_label, names)), LABEL)
+        as_array(table)["label"] = np.frombuffer(b"".join(map(_label, names)), Label.dtype)
     return [] if scan.boxes is None else _read_shapes(scan, table)
 
 
 @lru_cache(maxsize=256)
 def _label(name: str) -> bytes:
     """A row of LABEL."""
-    text = name.encode(errors="replace")[: LABEL["name"].itemsize]
-    return np.array((zlib.crc32(text) + bool(text), text), LABEL).tobytes()
+    text = name.encode(errors="replace")[: Label.dtype["name"].itemsize]
+    return np.array((zlib.crc32(text) + bool(text), text), Label.dtype).tobytes()
 
 
-def _read_shapes(scan: Scan, boxes: Table) -> list[int]:
+def _read_shapes(scan: Scan, boxes: Table[Details]) -> list[int]:
     """A value that makes no sense is left unknown, and the rest used. Returns the indices of malformed boxes."""
     assert scan.boxes is not None
     given = [(None,) * 4 if box is None else box for box in scan.boxes]
     bad = [index for index, box in enumerate(given) if len(box) not in (4, 5)]
     values = np.array([(*box, *(None,) * 5)[:5] for box in given], float).reshape(-1, 5).T
     sizes, yaw, z = values[:3], values[3], values[4]
-    length, width, boxes["height"] = np.where((sizes > 1e-3) & (sizes < LARGEST_SIZE), sizes, 0.0)
-    boxes["length"], boxes["width"] = length * (width > 0), width * (length > 0)
-    boxes["axis"] = np.where(abs(yaw) < LARGEST_SIZE, yaw, math.nan) + scan.pose.yaw
-    boxes["z"] = np.where(abs(z) < LARGEST_VALUE, z, math.nan)
+    length, width, columns(boxes).height[:] = np.where((sizes > 1e-3) & (sizes < LARGEST_SIZE), sizes, 0.0)
+    columns(boxes).length[:], columns(boxes).width[:] = length * (width > 0), width * (length > 0)
+    columns(boxes).axis[:] = np.where(abs(yaw) < LARGEST_SIZE, yaw, math.nan) + scan.pose.yaw
+    columns(boxes).z[:] = np.where(abs(z) < LARGEST_VALUE, z, math.nan)
     return bad
 
 
@@ -120,6 +138,6 @@ def evidence_at_face_value(log_odds: Array, weight: float) -> Array:
     return weight * np.where(np.isnan(log_odds), 0.0, log_odds.clip(-math.log(99), math.log(99)))
 
 
-def persistent_variance(look: Row) -> float:
+def persistent_variance(setup: Setup) -> float:
     """Objects differ in size and turn, so `object_radius` is off by about as much as it is, and stays so."""
-    return look.object_radius**2 / 2
+    return setup.object_radius**2 / 2

@@ -1,5 +1,5 @@
 """A radar's returns: range and bearing, with or without Doppler."""
 
-from .source import Returns
+from .model import Radar
 
-__all__ = ["Returns"]
+__all__ = ["Radar"]

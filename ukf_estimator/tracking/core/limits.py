@@ -1,0 +1,17 @@
+"""The parameters `tracks.*`, in the form that loops take."""
+
+from __future__ import annotations
+
+from ...rows import Bool, Float, Int, Row
+
+
+class Limits(Row):
+    timeout: Int  # ns
+    confirm_evidence: Float
+    ceiling: Float  # of evidence
+    min_separation: Float
+    max_length: Float
+    min_travel: Float
+    fastest: Float  # m/s that is to be expected
+    learns_timeout: Bool  # it is auto
+    learns_separation: Bool  # min_separation is auto

@@ -1,0 +1,134 @@
+"""What detection and tracking tell each other about a lidar's raw returns."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ....filters.linalg import Array
+from ....rows import Bool, Column, Complex, Float, Floats, Int, Row, Table, blank, columns, layout, select
+from ...core.geometry import Displacement
+from ...core.track import SAMPLE_POINTS, Track
+from ..road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE
+
+LEAST_PRESENCE = 0.1  # the chance of being still there, under which an object is not expected
+MOST_EXPECTED = 200  # objects, which bounds the time that grouping takes
+
+
+class Outline(Row):
+    """The box round one cluster of returns, in the world frame."""
+
+    position: Complex  # the middle of what was seen, which may be a part of the object only
+    axis: Float
+    extent: Floats = layout(2)  # along the axis and across it
+    trust: Floats = layout(2, 2)  # by direction, then low and high end: how surely the object ends there too
+    is_face: Column[Array] = layout(2, 2, stored_as="?")  # the end is broad, and turned to the sensor
+    height: Float  # above the ground; 0 if unknown
+    z: Float  # of the box's centre
+    lag: Float  # s after the scan's stamp at which it was measured
+    noise: Float  # m by which the sensor's ranges scatter there, if that is more than a lidar's do
+    whole: Bool  # nothing else hides a part of it
+    appeared: Float  # the share of it that lies where the lidar had seen empty space
+    stayed: Float  # the share of it that lies where something has been for a while
+    returns: Int
+    trace: Floats = layout(SAMPLE_POINTS, 3)  # a sample of its returns: x, y, z
+
+
+class Expected(Row):
+    """Where the tracker expects an object, so that its returns can be told from its neighbours'."""
+
+    position: Complex
+    velocity: Complex
+    spread: Float  # the position's standard deviation
+    axis: Float
+    length: Float
+    width: Float
+    has_moved: Bool
+
+
+def expect(tracks: Table[Track], elapsed: float) -> Table[Expected]:
+    """The table of Expected, this many seconds on: of all that has moved, and of what stands and may be a vehicle."""
+    notes = columns(tracks).surface
+    may_be_vehicle = (
+        columns(tracks).existence.confirmed
+        & (columns(tracks).shape.length > SMALLEST_VEHICLE)
+        & (columns(tracks).shape.width < WIDEST_VEHICLE)
+    )
+    is_there = (
+        (columns(tracks).existence.probability > LEAST_PRESENCE)
+        & (columns(tracks).birth.score_deficit == 0)
+        & ~columns(tracks).existence.ended
+    )
+    (rows,) = ((notes.has_moved | may_be_vehicle) & is_there & (notes.outlines > 0)).nonzero()
+    movers_first = np.argsort(~notes.has_moved[rows], kind="stable")
+    tracks = select(tracks, rows[movers_first[:MOST_EXPECTED]])
+    expected = blank(len(tracks), Expected)
+    box, shape = columns(expected), columns(tracks).shape
+    box.axis[:], box.length[:], box.width[:] = shape.axis, shape.length, shape.width
+    columns(expected).has_moved[:] = columns(tracks).surface.has_moved
+    columns(expected).velocity[:] = columns(tracks).state.velocity * (
+        (columns(tracks).surface.proof > 0) | columns(tracks).motion.moving
+    )
+    columns(expected).position[:] = columns(tracks).state.position + columns(expected).velocity * elapsed
+    variance = (
+        columns(tracks).state.var_x
+        + columns(tracks).state.var_y
+        + (columns(tracks).state.var_vx + columns(tracks).state.var_vy) * elapsed**2
+    )
+    columns(expected).spread[:] = np.sqrt(variance / 2) * columns(expected).has_moved
+    return expected
+
+
+def carried(expected: Table[Expected], jump: Displacement | None) -> Table[Expected]:
+    """A table of Expected after any jump of the world frame."""
+    if jump:
+        columns(expected).position[:] = jump.apply(columns(expected).position)
+        columns(expected).velocity[:] *= jump.turn
+        columns(expected).axis[:] += np.angle(jump.turn)
+    return expected
+
+
+class Sight(IntEnum):
+    """What a sweep shows of a place."""
+
+    OUT_OF_VIEW = 0
+    HIDDEN = 1  # something is in front of it
+    OCCUPIED = 2
+    BLANK = 3  # no echo came from there, which a dark object or a gap between rings would explain too
+    EMPTY = 4  # beams passed on all sides of it, and came back from farther away
+
+
+class View(Protocol):
+    """What the tracker may ask of a sweep."""
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether the sensor sees one level slice only."""
+
+    def look(self, places: Array, z: Array) -> Array:
+        """The `Sight` of each place (x + iy) at its height, both in the world frame."""
+
+
+class _Blind:
+    """The view that stands in for one which is no longer kept."""
+
+    is_planar = False
+
+    def look(self, places: Array, z: Array) -> Array:
+        return np.full(places.shape, Sight.OUT_OF_VIEW)
+
+
+BLIND: View = _Blind()
+
+
+class Sweep(NamedTuple):
+    """What detection makes of one raw sweep, in the world frame."""
+
+    outlines: Table[Outline]  # of Outline, one per detection
+    view: View
+    level: float  # z at which most obstacles are
+    obstacles: Array  # x + iy of the returns that are not ground, thinned; for pictures
+    jump: Displacement | None = None  # of the world frame since the last sweep, which the tracks have yet to follow
+    is_at_rest: bool = False  # the scenery shows that the sensor stands
