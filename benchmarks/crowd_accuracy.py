@@ -5,7 +5,7 @@ import numpy as np
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.frames import Listing, Rules
 from ukf_estimator.recordings.truth_tables import read_truth
-from ukf_estimator.tracking.core.limits import Limits
+from ukf_estimator.tracking.tables.limits import Limits
 
 from .common import data, reports_of, scored, show, tracked
 

@@ -8,10 +8,10 @@ from ukf_estimator import Tracker, load_settings
 from ukf_estimator.filters import Model, make_filter
 from ukf_estimator.models import cartesian, layout
 from ukf_estimator.rows import blank, numbers, stack
-from ukf_estimator.tracking.core.track import Track
 from ukf_estimator.tracking.filtering.compiled import CompiledEngine
 from ukf_estimator.tracking.filtering.engine import Engine
 from ukf_estimator.tracking.sensor_models import Observer
+from ukf_estimator.tracking.tables.track import Track
 
 from . import peers
 from .common import agree, race, reference_rows, scans_of, show
@@ -42,7 +42,7 @@ def track(settings, rows):
 def main():
     rows, single = reference_rows(), load_settings(None, {"maneuver.enabled": False})
     observations = [Observer(single.sensor[scan.sensor]).observe(scan) for scan in scans_of(rows)]
-    table, sources = stack(*(one.detections for one in observations)), [one.source for one in observations]
+    table, sources = stack(*(one.detections for one in observations)), [one.model for one in observations]
     gaps, engine = np.diff([row.stamp for row in rows]) * 1e-9, CompiledEngine(single)
     belief = engine.start(blank(1, Track), table[:1])
     start = belief[0, 0, 1:6], belief[0, 0, 6:].reshape(5, 5), rows[1:], gaps

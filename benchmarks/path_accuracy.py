@@ -3,8 +3,8 @@
 import numpy as np
 
 from ukf_estimator import Tracker, load_settings
+from ukf_estimator.checks.consistency import BOUND_95
 from ukf_estimator.recordings.truth_tables import read_truth
-from ukf_estimator.tracking.checks.consistency import BOUND_95
 
 from .common import data, reports_of, show
 

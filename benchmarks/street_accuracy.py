@@ -14,8 +14,8 @@ from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.sensing.locator import Locator
 from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.settings.parameters import changed
-from ukf_estimator.tracking.core.geometry import Displacement
-from ukf_estimator.tracking.core.limits import Limits
+from ukf_estimator.tracking.geometry import Displacement
+from ukf_estimator.tracking.tables.limits import Limits
 
 from .common import data, reports_of, scored, show
 

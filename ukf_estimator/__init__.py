@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from .errors import InputError
     from .settings import Settings
     from .settings.parameter_files import load_settings
+    from .tracker import Report, Tracker
     from .tracking.prediction.paths import PredictedPath
     from .tracking.reports.target import Target
     from .tracking.scan import Scan, SensorPose
-    from .tracking.tracker import Report, Tracker
 
 __version__ = "1.2.0"
 __all__ = [
@@ -30,12 +30,12 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "PredictedPath": "tracking.prediction.paths",
-    "Report": "tracking.tracker",
+    "Report": "tracker",
     "Scan": "tracking.scan",
     "SensorPose": "tracking.scan",
     "Settings": "settings",
     "Target": "tracking.reports.target",
-    "Tracker": "tracking.tracker",
+    "Tracker": "tracker",
     "load_settings": "settings.parameter_files",
 }
 

@@ -14,8 +14,8 @@ from .errors import UnusableMessageError
 from .sensing.locator import Locator, Placement, SweepPath
 from .sensing.returns import Returns, decode
 from .settings import Settings
+from .tracker import Report, Tracker
 from .tracking.scan import RobotPose, Scan
-from .tracking.tracker import Report, Tracker
 
 MOST_WAITING = 100  # scans per sensor
 DEPARTURES = "departures"  # a sensor's event: its scenery has moved, though its pose stands

@@ -4,15 +4,16 @@ from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 
+from .compiling import is_first_start
 from .detection.ground import rehearse_ground
+from .rehearsal import rehearse
 from .reporting.autoware import predicted_objects, tracked_table
 from .reporting.predictions import predictions_cloud
 from .settings import Settings
 from .terminal import print_result, showing_progress
+from .tracker import Tracker
 from .tracking.filtering.compiled import make_engine
 from .tracking.prediction.paths import Forecast
-from .tracking.rehearsal import is_first_start, rehearse
-from .tracking.tracker import Tracker
 
 
 def warm_up(settings: Settings) -> str:

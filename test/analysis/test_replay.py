@@ -11,7 +11,7 @@ from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.simulation.recording import SimulatedRecording
 from ukf_estimator.simulation.street import street
-from ukf_estimator.tracking.sensor_models.outlines.sweep import BLIND
+from ukf_estimator.tracking.sweep import BLIND
 
 
 @pytest.mark.parametrize("empty", [1, 20])

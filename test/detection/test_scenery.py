@@ -11,7 +11,7 @@ from ukf_estimator.detection.scenery.landmarks import Landmarks
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.reporting.diagnosis import filter_status
 from ukf_estimator.sensing.transform import IDENTITY, Transform
-from ukf_estimator.tracking.core.geometry import UNMOVED, Displacement
+from ukf_estimator.tracking.geometry import UNMOVED, Displacement
 
 LASER = rings(1, 0, 0)
 

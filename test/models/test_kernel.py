@@ -14,11 +14,11 @@ from support import Run, weave
 from ukf_estimator import InputError, Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.models import layout as at
 from ukf_estimator.rows import as_array, blank, columns, numbers, stack
-from ukf_estimator.tracking.core.detections import Pair
-from ukf_estimator.tracking.core.track import Track
 from ukf_estimator.tracking.filtering.compiled import CompiledEngine
 from ukf_estimator.tracking.filtering.engine import Engine
 from ukf_estimator.tracking.sensor_models import Observer
+from ukf_estimator.tracking.tables.detections import Pair
+from ukf_estimator.tracking.tables.track import Track
 
 pytest.importorskip("numba")
 
@@ -26,7 +26,7 @@ pytest.importorskip("numba")
 def one_step(engine, beliefs, gap, observation, agility):
     tracks, pairs = blank(1, Track), blank(1, Pair)
     columns(tracks).motion.noise_scale[:], as_array(pairs)["adapted"] = agility, observation.detections
-    fused = engine.update(engine.predict(tracks, beliefs, round(gap * 1e9)), pairs, observation.source)
+    fused = engine.update(engine.predict(tracks, beliefs, round(gap * 1e9)), pairs, observation.model)
     return columns(tracks).state.numbers, fused, columns(pairs).state.numbers
 
 
@@ -80,7 +80,7 @@ def test_whole_runs_agree():
 def test_a_sequence_passes_over_what_its_gate_refuses():
     settings, rows = load_settings(), weave(3, pattern="L")
     observations = [observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"]) for row in rows]
-    table, sources = stack(*(one.detections for one in observations)), [one.source for one in observations]
+    table, sources = stack(*(one.detections for one in observations)), [one.model for one in observations]
     table["values"][30, 0] += 50
     belief = Engine(settings).start(blank(1, Track), table[:1])
     sequence = belief, np.full(59, 0.05), sources[1:], table[1:], np.full(59, 25.0)

@@ -11,7 +11,7 @@ from ..recordings.bag_writer import BagWriter
 from ..recordings.recording import BagRecording, Recording
 from ..reporting.messages import OutputMessages
 from ..settings.parameter_files import NODE_NAME
-from ..tracking.tracker import Report
+from ..tracker import Report
 from .watching import Moment
 
 DIAGNOSTICS_PERIOD = 10**9  # ns

@@ -10,9 +10,9 @@ from ..reporting.objects import BOXES, boxes_message, objects_cloud
 from ..reporting.predictions import obstacles_cloud, predictions_cloud
 from ..settings import Settings
 from ..settings.parameter_files import NODE_NAME
+from ..tracker import Report
 from ..tracking.following.encounter import Encounters
 from ..tracking.prediction.paths import Predictor
-from ..tracking.tracker import Report
 from .outputs import Sink
 from .pacing import Pacer
 

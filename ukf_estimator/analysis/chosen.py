@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..errors import InputError
 from ..reporting.following import unknown_id
-from ..tracking.tracker import Report
+from ..tracker import Report
 
 
 def following_id(reports: Iterator[Report], track_id: int) -> Iterator[Report]:

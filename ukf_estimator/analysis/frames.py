@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..filters.linalg import Array
 from ..recordings.truth_tables import OBJECT_ROW
-from ..tracking.tracker import Report
+from ..tracker import Report
 from .moments import ABSENT, at_common_moments
 
 SAME_MOMENT = 1e-5  # s

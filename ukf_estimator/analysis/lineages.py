@@ -10,7 +10,7 @@ import numpy as np
 from ..filters.linalg import Array
 from ..rows import Table, blank, columns, stack
 from ..tracking.core.step import Step
-from ..tracking.core.track import Track
+from ..tracking.tables.track import Track
 
 
 class Lineages(NamedTuple):

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..recordings.files import ending, replacing, require
+from ..tracker import Report
 from ..tracking.following.encounter import Encounters
 from ..tracking.prediction.paths import PredictedPath, Predictor
 from ..tracking.reports.target import Target
-from ..tracking.tracker import Report
 
 Sink = Callable[[Report], None]
 COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"

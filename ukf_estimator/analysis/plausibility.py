@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..tracker import Report
 from ..tracking.reports.target import Target
-from ..tracking.tracker import Report
 
 FASTEST = 70.0  # m/s that nothing on a road or on water exceeds
 HARDEST = 15.0  # m/s^2, likewise

@@ -13,11 +13,11 @@ from ..recordings.truth import Scorer
 from ..reporting.diagnosis import filter_status, sensor_status
 from ..reporting.poses import pose_notes
 from ..settings import Settings
+from ..tracker import Report
 from ..tracking.core.step import Step
 from ..tracking.filtering.compiled import make_engine
 from ..tracking.prediction.paths import Predictor
-from ..tracking.sensor_models.outlines.sweep import BLIND
-from ..tracking.tracker import Report
+from ..tracking.sweep import BLIND
 from .chosen import following_id
 from .outputs import Sink
 from .plausibility import Plausibility

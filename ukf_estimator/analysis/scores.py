@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ..checks.consistency import BOUND_95
 from ..filters.linalg import Array
 from ..recordings.truth_tables import OBJECT_ROW
-from ..tracking.checks.consistency import BOUND_95
-from ..tracking.core.geometry import nearest_equivalent
+from ..tracking.geometry import nearest_equivalent
 from .frames import Frame, Rules, closest_pairs, distances
 
 THRESHOLDS = np.arange(1, 20) / 20  # of similarity, over which HOTA is averaged

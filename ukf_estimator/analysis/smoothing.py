@@ -15,15 +15,15 @@ from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
 from ..progress import counted
 from ..rows import Table, columns, put, rows_of, select
+from ..tracker import Report, Tracker
 from ..tracking.core.motion import judge_motion, note_acceleration
 from ..tracking.core.scene import Rules, Scene
 from ..tracking.core.step import Step
-from ..tracking.core.track import MOVES, NO_DETECTION, Track
 from ..tracking.filtering.engine import Engine
 from ..tracking.following.follower import Follower
 from ..tracking.reports.identities import Identities
 from ..tracking.sensor_models.boxes import predict_axis
-from ..tracking.tracker import Report, Tracker
+from ..tracking.tables.track import MOVES, NO_DETECTION, Track
 from .lineages import lineages, starts_over
 
 PROOF_DELAY = 1.0  # s by which proof of motion comes after the motion

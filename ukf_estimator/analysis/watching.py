@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..pipeline import Measured, Pipeline
 from ..reporting.diagnosis import Status
 from ..reporting.recent import NewWarnings, RecentStatuses
-from ..tracking.tracker import Report
+from ..tracker import Report
 
 CHECK_PERIOD = 0.2  # s of the recording between two looks at the warnings
 MOST_PENDING = 16  # scans that were detected, and that the tracker holds back or has dropped

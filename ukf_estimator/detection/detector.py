@@ -11,9 +11,9 @@ from ..rows import Table, blank, columns
 from ..sensing.locator import AT_ORIGIN, Locator, Placement, SweepPath
 from ..sensing.returns import Returns
 from ..settings import SensorSettings
-from ..tracking.core.geometry import as_pairs
+from ..tracking.geometry import as_pairs
 from ..tracking.scan import Scan, SensorPose
-from ..tracking.sensor_models.outlines.sweep import Expected
+from ..tracking.sweep import Expected
 from .background import Background
 from .beams import FARTHEST
 from .crop import Census

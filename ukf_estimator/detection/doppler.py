@@ -10,7 +10,7 @@ import numpy as np
 from ..filters.linalg import Array
 from ..sensing.locator import Placement
 from ..settings import SensorSettings
-from ..tracking.core.geometry import nearest_equivalent
+from ..tracking.geometry import nearest_equivalent
 
 STEEPEST = 0.2  # cosine of the elevation beyond which Doppler says little of level motion
 WORTH_REFINING = 0.03  # m/s; a velocity with a smaller deviation is taken as it is

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..sensing.transform import Vector
-from ..tracking.core.geometry import UNMOVED, Displacement
-from ..tracking.sensor_models.outlines.sweep import Sight
+from ..tracking.geometry import UNMOVED, Displacement
+from ..tracking.sweep import Sight
 from .beams import COLUMN_WIDTH, COLUMNS, ROW_HEIGHT, Beams, column_of, sine_of
 from .range_noise import MEMORY, NEAR, SAMPLE, RangeNoise
 from .scenery.landmarks import sample_of

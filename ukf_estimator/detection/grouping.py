@@ -8,9 +8,9 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..rows import Table, columns, select
-from ..tracking.core.geometry import beyond_box
-from ..tracking.sensor_models.outlines.sweep import Expected, Sight
-from ..tracking.sensor_models.road_users import RIDER_LENGTH, SMALLEST_VEHICLE, WALKING
+from ..tracking.geometry import beyond_box
+from ..tracking.road_users import RIDER_LENGTH, SMALLEST_VEHICLE, WALKING
+from ..tracking.sweep import Expected, Sight
 from .beams import COLUMN_WIDTH
 from .clustering import cluster_by_range, pool
 from .free_space import Change, Views

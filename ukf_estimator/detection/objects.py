@@ -7,9 +7,9 @@ import numpy as np
 from ..filters.linalg import Array
 from ..rows import Table, blank, columns, select
 from ..settings import Auto, SensorSettings
-from ..tracking.core.geometry import nearest_equivalent
-from ..tracking.sensor_models.outlines.sweep import Expected, Outline
-from ..tracking.sensor_models.road_users import LONGEST_VEHICLE, WALKING
+from ..tracking.geometry import nearest_equivalent
+from ..tracking.road_users import LONGEST_VEHICLE, WALKING
+from ..tracking.sweep import Expected, Outline
 from .clustering import NEAREST_LINK, STRIDE, cluster, cluster_by_range
 from .crop import Census
 from .free_space import Change, Views

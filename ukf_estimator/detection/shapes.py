@@ -8,9 +8,9 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..rows import Table, blank, columns
-from ..tracking.core.geometry import QUARTER_TURN, nearest_equivalent
-from ..tracking.core.track import SAMPLE_POINTS
-from ..tracking.sensor_models.outlines.sweep import Outline, Sight
+from ..tracking.geometry import QUARTER_TURN, nearest_equivalent
+from ..tracking.sweep import Outline, Sight
+from ..tracking.tables.track import SAMPLE_POINTS
 from .free_space import Change, RangeImage, Views
 from .obstacles import Obstacles
 

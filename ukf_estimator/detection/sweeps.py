@@ -13,8 +13,8 @@ from ..sensing.locator import SweepPath
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform, Vector
 from ..settings import Auto, SensorSettings
-from ..tracking.core.geometry import Displacement
-from ..tracking.sensor_models.outlines.sweep import Expected, Sweep, carried
+from ..tracking.geometry import Displacement
+from ..tracking.sweep import Expected, Sweep, carried
 from .beams import FARTHEST, Beams, real_returns
 from .coverage import coverage
 from .crop import Census, is_wanted

@@ -30,8 +30,8 @@ from ..ros.interfaces import new_message
 from ..ros.monitor import SILENCE, STANDSTILL
 from ..simulation.recording import SimulatedRecording
 from ..simulation.simulator import ODOMETRY_TOPIC, START
+from ..tracker import Report
 from ..tracking.following.robot import RobotEstimator
-from ..tracking.tracker import Report
 from .listener import Listener
 from .player import Player
 

@@ -16,9 +16,9 @@ from ..reporting.objects import OBJECT
 from ..ros.interfaces import message_class
 from ..sensing.returns import stamp_of
 from ..settings.parameter_files import NODE_NAME
+from ..tracker import Report
 from ..tracking.reports.target import Target
 from ..tracking.scan import Scan
-from ..tracking.tracker import Report
 
 DEPTH = 1000
 

@@ -17,8 +17,8 @@ from ..reporting.messages import ODOMETRY, TRANSFORMS
 from ..sensing.returns import Returns
 from ..settings import Settings
 from ..settings.parameter_files import with_pending
+from ..tracker import Report
 from ..tracking.scan import END_OF_TIME, Scan
-from ..tracking.tracker import Report
 from .files import require
 from .logs import read_log
 from .readings import message_of, readings_of, returns_of, type_of

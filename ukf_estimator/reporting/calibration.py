@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
+from ..checks.alignment import UNKNOWN, Measured, Misalignment, corrected, misalignment, part_bias
+from ..checks.doppler_check import Finding
+from ..checks.health import SensorHealth
 from ..settings import SensorSettings, Settings
 from ..settings.parameter_files import format_value
-from ..tracking.checks.alignment import UNKNOWN, Measured, Misalignment, corrected, misalignment, part_bias
-from ..tracking.checks.doppler_check import Finding
-from ..tracking.checks.health import SensorHealth
 
 DISAGREES = "does not see the followed target"
 CONTRADICTS = "Doppler contradicts"

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from ..checks.barren import Cause
+from ..checks.consistency import Verdict
+from ..checks.health import SensorHealth
 from ..pipeline import Pipeline
 from ..sensing.frames import OTHER_CLOCK_HINT
 from ..settings import SensorSettings, TrackSettings
 from ..settings.definitions import NOISE_KEYS
-from ..tracking.checks.barren import Cause
-from ..tracking.checks.consistency import Verdict
-from ..tracking.checks.health import SensorHealth
 from .calibration import alignment_warnings, disagreement_warning, doppler_warnings
 from .following import following_values, following_warnings
 from .poses import pose_values, pose_warnings

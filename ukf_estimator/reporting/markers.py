@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..checks.consistency import BOUND_95
 from ..filters.linalg import Array
 from ..rows import columns
 from ..sensing.transform import ORIGIN, Vector
-from ..tracking.checks.consistency import BOUND_95
 from ..tracking.prediction.paths import Forecast, Predictor
 from ..tracking.reports.target import Target
 from . import cdr

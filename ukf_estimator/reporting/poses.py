@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+from ..checks.commotion import Commotion
 from ..detection import odometry
 from ..detection.scenery.timing import AS_SENT
 from ..pipeline import DEPARTURES, Pipeline
-from ..tracking.checks.commotion import Commotion
 
 MOVES = "seems to move"
 MOSTLY_MOVING = "is mostly moving"

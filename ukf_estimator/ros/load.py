@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 from statistics import median
 
-from ..tracking.tracker import Report
+from ..tracker import Report
 from .backlog import Waiting
 
 SAMPLES = 5  # over which a median is taken, so that one stall or burst decides nothing

@@ -13,9 +13,9 @@ from ..reporting.messages import CLOUD, DIAGNOSTICS, FLOAT, ODOMETRY, POSE, TRAN
 from ..reporting.objects import BOXES, boxes_message, objects_cloud
 from ..reporting.predictions import obstacles_cloud, predictions_cloud
 from ..sensing.transform import Transform
+from ..tracker import Report, Tracker
 from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
-from ..tracking.tracker import Report, Tracker
 from .inlets import EVENTS
 from .interfaces import message_class, new_message
 

@@ -17,8 +17,8 @@ from ..pipeline import Pipeline
 from ..reporting.messages import TRANSFORMS
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, Settings
+from ..tracker import Report
 from ..tracking.scan import END_OF_TIME
-from ..tracking.tracker import Report
 from ..warm_up import must_compile, warm_up
 from .backlog import Waiting, take_backlog
 from .controls import Controls

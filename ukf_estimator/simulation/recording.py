@@ -15,8 +15,8 @@ from ..recordings.truth import Scorer
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import Settings
+from ..tracker import Report
 from ..tracking.scan import RobotPose, Scan, SensorPose
-from ..tracking.tracker import Report
 from .simulator import Yard, yard
 from .street import Street, street
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import deepcopy
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from .sensor_models.outlines.sweep import Sweep
+from .sweep import Sweep
 
 LARGEST_VALUE = 1e9  # m or m/s; anything larger is a fault, not a measurement
 END_OF_TIME = 2**31 * 10**9  # ns; ROS stamps end in 2038

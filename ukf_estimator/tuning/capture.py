@@ -22,9 +22,9 @@ from ..sensing.locator import AT_ORIGIN, Placement
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import SensorSettings, Settings
-from ..tracking.core.geometry import as_pairs
+from ..tracker import Report
+from ..tracking.geometry import as_pairs
 from ..tracking.scan import Scan
-from ..tracking.tracker import Report
 
 SAME_MOMENT = 1e-3  # s; shots that are closer together tell no turn rate
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..checks.alignment import Measured, Misalignment, corrected, misalignment, part_bias
+from ..checks.standing_world import against_poses
 from ..reporting.calibration import doppler_remedy
 from ..settings import Auto, SensorSettings, Settings
 from ..settings.parameters import values
-from ..tracking.checks.alignment import Measured, Misalignment, corrected, misalignment, part_bias
-from ..tracking.checks.standing_world import against_poses
 from . import noise
 from .capture import Capture
 from .likelihood import Likelihood

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.lineages import Lineages
+from ..checks.consistency import CLIP
 from ..filters.linalg import Array
 from ..rows import Table, blank, columns, numbers, select, stack
 from ..settings import Settings
 from ..settings.definitions import NOISE_KEYS
 from ..settings.parameters import values
-from ..tracking.checks.consistency import CLIP
-from ..tracking.core.detections import Detection
 from ..tracking.core.sensor_model import Observation, SensorModel
 from ..tracking.core.step import Step
-from ..tracking.core.track import NO_DETECTION, State, Track
 from ..tracking.filtering.compiled import make_engine
 from ..tracking.sensor_models import Observer
+from ..tracking.tables.detections import Detection
+from ..tracking.tables.track import NO_DETECTION, State, Track
 
 SHORTEST = 6  # detections of a track worth fitting
 MOST = 20_000  # detections per recording
@@ -89,7 +89,7 @@ def sequences_of(steps: Sequence[Step], lineages: Lineages, split: int) -> Seque
                 - columns(observation.detections).log_volume[index]
             )
             detections.append(select(observation.detections, [index]))
-            picks.append((scan.stamp, scan.sensor, observation.source, starts, held_out, floor, slopes[k][index]))
+            picks.append((scan.stamp, scan.sensor, observation.model, starts, held_out, floor, slopes[k][index]))
     return Sequences(stack(*detections), np.array(picks, PICK))
 
 

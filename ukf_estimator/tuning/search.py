@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..checks.alignment import LONGEST_GAP
 from ..filters.linalg import Array
 from ..rows import columns
 from ..settings import SensorSettings
-from ..tracking.checks.alignment import LONGEST_GAP
 from ..tracking.core.step import Step
-from ..tracking.core.track import NO_DETECTION
+from ..tracking.tables.track import NO_DETECTION
 
 # A detection that a confirmed track took, and the pose of its sensor. Vectors are x + iy in the world.
 SEEN = np.dtype([("time", "f8"), ("place", "c16"), ("velocity", "c16"), ("origin", "c16"), ("yaw", "f8")])

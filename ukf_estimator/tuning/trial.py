@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.lineages import lineages
+from ..checks.alignment import Comparer, Sightings
+from ..checks.doppler_check import Finding
+from ..checks.standing_world import Glimpse
 from ..filters.linalg import Array
 from ..progress import counted
 from ..reporting.calibration import disagreement_warning
 from ..rows import Table, columns, rows_of, select
 from ..settings import Settings
-from ..tracking.checks.alignment import Comparer, Sightings
-from ..tracking.checks.doppler_check import Finding
-from ..tracking.checks.standing_world import Glimpse
+from ..tracker import Tracker
 from ..tracking.core.existence import LIKELY
 from ..tracking.core.sensors import spread_area
 from ..tracking.core.step import Step
-from ..tracking.core.track import NO_DETECTION, NOBODY, Track
-from ..tracking.tracker import Tracker
+from ..tracking.tables.track import NO_DETECTION, NOBODY, Track
 from .capture import Capture
 from .likelihood import Sequences, sequences_of
 from .search import seen_in

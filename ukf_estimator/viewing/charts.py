@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
+from ..checks.consistency import BOUND_95
 from ..filters.linalg import Array, wrap
-from ..tracking.checks.consistency import BOUND_95
 from ..tracking.following.encounter import Encounters
 from ..tracking.reports.target import Target
 from .history import MOST_POINTS, History, Series, broken, id_changes, thinned

@@ -14,7 +14,7 @@ from PIL import Image
 from ..progress import counted, working
 from ..recordings.truth import Scorer
 from ..settings import Settings
-from ..tracking.tracker import Report
+from ..tracker import Report
 from .camera import ASPECT
 from .labels import plain
 from .overhead import LEGEND, Overhead, columns_for

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import Settings
+from ..tracker import Report
 from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
-from ..tracking.tracker import Report
 from .snapshots import places_of
 
 MOST_POINTS = 4000  # of one series

@@ -13,8 +13,8 @@ from matplotlib.transforms import Bbox
 
 from ..filters.linalg import Array
 from ..settings import Settings
-from ..tracking.core.geometry import as_pairs
 from ..tracking.following.encounter import Encounters
+from ..tracking.geometry import as_pairs
 from ..tracking.prediction.paths import Predictor
 from ..tracking.reports.target import Target
 from .camera import ASPECT, Camera

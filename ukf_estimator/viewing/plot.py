@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..progress import working
 from ..recordings.truth import Scorer
 from ..settings import Settings
-from ..tracking.tracker import Report
+from ..tracker import Report
 from . import charts
 from .camera import ASPECT, Camera
 from .history import History, Series

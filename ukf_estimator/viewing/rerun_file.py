@@ -19,9 +19,9 @@ from ..errors import InputError
 from ..recordings.files import replacing
 from ..recordings.recording import Recording
 from ..sensing.transform import Transform
+from ..tracker import Report
 from ..tracking.following.encounter import Encounter, Encounters
 from ..tracking.prediction.paths import Predictor
-from ..tracking.tracker import Report
 from .budget import Budget
 from .camera import TRAVELS
 from .inputs import points_of, sorted_sweep

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..settings import Settings
+from ..tracker import Report
 from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
 from ..tracking.scan import LARGEST_VALUE, Scan
-from ..tracking.tracker import Report
 
 PERIOD = 0.1  # s between snapshots
 MOST_SNAPSHOTS = 200  # a longer run is sampled more thinly

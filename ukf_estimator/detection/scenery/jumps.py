@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
-from ...tracking.core.geometry import Displacement
+from ...tracking.geometry import Displacement
 from .landmarks import FEWEST, Landmarks, is_scenery, sample_of
 
 SMALLEST = 0.1  # m by which a jump moves the scenery, on average; the margins of free space take up less

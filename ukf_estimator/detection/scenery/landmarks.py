@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...filters.linalg import Array
-from ...tracking.core.geometry import Displacement, as_pairs
-from ...tracking.sensor_models.road_users import LONGEST_VEHICLE, WIDEST_VEHICLE
+from ...tracking.geometry import Displacement, as_pairs
+from ...tracking.road_users import LONGEST_VEHICLE, WIDEST_VEHICLE
 
 MOST = 25_000  # landmarks that are kept of a sweep
 SAMPLE = 300  # places of the other sweep that are laid over them

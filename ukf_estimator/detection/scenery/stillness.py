@@ -10,8 +10,8 @@ from ...filters.linalg import Array
 from ...rows import Table, columns, rows_of, where
 from ...sensing.returns import Returns
 from ...sensing.transform import Transform
-from ...tracking.core.geometry import UNMOVED, Displacement, beyond_box
-from ...tracking.sensor_models.outlines.sweep import Expected
+from ...tracking.geometry import UNMOVED, Displacement, beyond_box
+from ...tracking.sweep import Expected
 from .landmarks import FEWEST, Landmarks, is_scenery, sample_of
 
 ON, OFF = 0.08, 0.15  # m from a surface within which a place is on it, and beyond which it is off

@@ -11,11 +11,11 @@ from ...filters.linalg import Array
 from ...loops import loop
 from ...models import layout
 from ...rows import Table, blank, columns
-from .detections import Detection, Pair
+from ..geometry import first_east_of, misfit, squared, west_to_east
+from ..tables.detections import Detection, Pair
+from ..tables.sensor import Sensor
+from ..tables.track import NOBODY, Track
 from .existence import odds_of_detection
-from .geometry import first_east_of, misfit, squared, west_to_east
-from .sensor import Sensor
-from .track import NOBODY, Track
 
 if TYPE_CHECKING:
     from .scene import Draft

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 
-from .geometry import squared
-from .sensor import Sensor
-from .track import NOBODY, Track
+from ..geometry import squared
+from ..tables.sensor import Sensor
+from ..tables.track import NOBODY, Track
 
 RUN = 3  # detections after which a track is no chance; any clutter gives two
 MEMORY = 200  # births over which a share is averaged: enough to tell it to a few percent

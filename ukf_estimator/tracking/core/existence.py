@@ -12,19 +12,18 @@ import math
 
 from ...rows import Table
 from ...settings import TrackSettings
+from ..geometry import squared
+from ..tables.limits import LONGEST_HIDDEN, Limits
+from ..tables.sensor import Sensor
+from ..tables.track import MOST_SENSORS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED, Track
 from .estimates import coasting_time
-from .geometry import squared
-from .limits import Limits
-from .sensor import Sensor
 from .sensors import covers, is_reporting
-from .track import MOST_SENSORS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED, Track
 
 MOST_PER_HIT = 3.0  # log odds; real clutter repeats itself, so no single detection proves much
 GIVE_UP = -2.5  # log odds under which a track ends; a new one outlives its first miss
 MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion, and count as one
 ONE_SCAN = 0.01  # s; messages closer together are parts of one scan, such as one for each object
 LIFETIMES = 2.5  # timeouts for which an object stays on average, so that an unseen one is likely there for one
-LONGEST_HIDDEN = 5  # timeouts; by then a hidden object could be anywhere
 LONG_RUN = 15  # detections in a row, which clutter does not feign
 LEAST_PRESENCE = 0.1  # with which a track competes for a detection, so that one that was missed can come back
 LIKELY = 0.5  # the probability above which an object is taken to be there

@@ -17,16 +17,16 @@ import numpy as np
 from ...filters.linalg import Array
 from ...loops import loop
 from ...rows import Table, blank, columns, select
+from ..geometry import TINY
+from ..tables.detections import Detection, Pair
+from ..tables.limits import Limits
+from ..tables.sensor import Sensor
+from ..tables.track import MOST_SENSORS, NO_DETECTION, NOBODY, Track
 from .association import DOUBT, best_gain, is_doubtful, is_guest, is_unpaired
-from .detections import Detection, Pair
 from .estimates import note_birth
 from .existence import credit
-from .geometry import TINY
-from .limits import Limits
 from .motion import SUPPORTED
 from .scene import Draft
-from .sensor import Sensor
-from .track import MOST_SENSORS, NO_DETECTION, NOBODY, Track
 
 MOST_RIVALS = 2  # pairings per candidate beside the chosen one; each costs a track for one scan
 
@@ -101,7 +101,7 @@ def start(draft: Draft, claims: Array) -> tuple[int, int]:
     (indices,) = (claims < DOUBT).nonzero()
     if draft.observation.sensor.refines_only:
         return int(np.count_nonzero(claims == 0)), 0
-    indices, detections = draft.observation.source.starters(draft, indices)
+    indices, detections = draft.observation.model.starters(draft, indices)
     if not len(indices):
         return 0, 0
     new = blank(len(indices), Track)

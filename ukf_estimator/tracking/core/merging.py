@@ -7,14 +7,14 @@ import math
 from ...filters.linalg import Array
 from ...loops import loop
 from ...rows import Table, columns
+from ..chi_square import CLEAR
+from ..geometry import first_east_of, misfit, squared, unit, west_to_east
+from ..tables.limits import Limits
+from ..tables.sensor import Sensor
+from ..tables.track import MOST_SENSORS, NO_DETECTION, NOBODY, Track
 from .association import is_guest
-from .chi_square import CLEAR
 from .existence import LIKELY, account_of, least_convinced, sum_up
-from .geometry import first_east_of, misfit, squared, unit, west_to_east
-from .limits import Limits
 from .scene import Draft
-from .sensor import Sensor
-from .track import MOST_SENSORS, NO_DETECTION, NOBODY, Track
 
 
 def merge(draft: Draft) -> list[tuple[int, int]]:

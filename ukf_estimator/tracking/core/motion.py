@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from .chi_square import RARE, WILD
-from .geometry import angle_of, misfit, squared
-from .track import MOVES, UNDECIDED, Track
+from ..chi_square import RARE, WILD
+from ..geometry import angle_of, misfit, squared
+from ..tables.track import MOVES, UNDECIDED, Track
 
 SLOWEST = 0.25  # m/s; slower motion is lost in the drift of a robot's own pose
 BRISK = 1.0  # m/s, or its length in 1.5 s, which is more than the jitter of its detections feigns

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 from ...loops import loop
 from ...models import layout
 from ...rows import Table, copied
-from .chi_square import NOTABLE
-from .detections import Detection
+from ..chi_square import NOTABLE
+from ..geometry import TINY, misfit, squared
+from ..tables.detections import Detection
+from ..tables.sensor import Sensor
+from ..tables.track import NO_DETECTION, NOBODY, Track
 from .estimates import MEMORY, RUN
-from .geometry import TINY, misfit, squared
-from .sensor import Sensor
-from .track import NO_DETECTION, NOBODY, Track
 
 if TYPE_CHECKING:
     from .scene import Draft

@@ -10,11 +10,11 @@ import numpy as np
 from ...filters.linalg import Array
 from ...rows import Table, blank, columns, copied, select, stack
 from ...settings import TrackSettings
-from .geometry import Displacement
-from .limits import Limits
-from .sensor import Sensor
+from ..geometry import Displacement
+from ..tables.limits import Limits
+from ..tables.sensor import Sensor
+from ..tables.track import Track
 from .sensor_model import NO_MEMORY, Memory, Observation
-from .track import Track
 
 if TYPE_CHECKING:
     from ..filtering.engine import Engine

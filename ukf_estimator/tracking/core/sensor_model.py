@@ -15,10 +15,10 @@ from ...filters.linalg import Array
 from ...rows import Table, columns, select
 from ...settings import SensorSettings
 from ..scan import Scan
+from ..tables.detections import Detection, Pair
+from ..tables.sensor import Setup
 from .association import gate
-from .detections import Detection, Pair
 from .noise import apply_noise
-from .sensor import Setup
 
 if TYPE_CHECKING:
     from .scene import Draft
@@ -36,7 +36,7 @@ class Observation:
     sensor: SensorSettings
     number: int  # of the sensor
     setup: Table[Setup]  # one row of Setup
-    source: SensorModel
+    model: SensorModel
     detections: Table[Detection]
     refused: Sequence[UnusableMessageError]
     details: Table[Any] | None
@@ -76,7 +76,7 @@ class SensorModel(ABC):
         """The scan's detections in the world frame, and why any were refused."""
 
     @abstractmethod
-    def model(self, detections: Table[Detection]) -> Model:
+    def measurement_model(self, detections: Table[Detection]) -> Model:
         """What a state (..., 5) predicts for each of these detections, and their noise (n, 1, m, m)."""
 
     def prepare(self, draft: Draft) -> None:

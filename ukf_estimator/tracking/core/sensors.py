@@ -7,13 +7,13 @@ import struct
 
 from ...rows import Table, unpacked
 from ...settings import Auto, SensorSettings
+from ..geometry import angle_of, squared, unit
 from ..scan import SensorPose
-from .detections import Detection
+from ..tables.detections import Detection
+from ..tables.sensor import Sensor, Setup
+from ..tables.track import Track
 from .estimates import TOWN_PACE, expect
-from .geometry import angle_of, squared, unit
 from .noise import noise_factor
-from .sensor import Sensor, Setup
-from .track import Track
 
 CLUTTER_MEMORY = 30  # scans over which clutter is averaged: enough to smooth it, and seconds at any usual rate
 SMALLEST_SIDE = 5.0  # m of the area over which it is taken to spread, so that two strays together are no crowd

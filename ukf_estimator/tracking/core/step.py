@@ -13,19 +13,19 @@ from ...models import layout
 from ...rows import Table, as_array, blank, columns, copied
 from ...settings import Auto, TrackSettings
 from ..filtering.engine import Engine
+from ..geometry import TINY
+from ..tables.detections import Detection, Pair
+from ..tables.limits import Limits
+from ..tables.sensor import Sensor, Setup
+from ..tables.track import NO_DETECTION, NOBODY, UNDECIDED, Track
 from . import estimates, existence, initiation
 from .association import DOUBT, assign, is_guest, slack
-from .detections import Detection, Pair
-from .geometry import TINY
-from .limits import Limits
 from .merging import merge
 from .motion import judge_motion, note_acceleration
 from .noise import learn_noise, note_error
 from .scene import Draft, Rules, Scene
-from .sensor import Sensor, Setup
 from .sensor_model import Observation
 from .sensors import begin_scan, covers, end_scan
-from .track import NO_DETECTION, NOBODY, UNDECIDED, Track
 
 
 @dataclass(slots=True)
@@ -40,7 +40,7 @@ class Step:
 
 
 def advance(before: Scene, observation: Observation, engine: Engine, rules: Rules) -> Step:
-    draft, source, backend = Draft(before, observation, engine, rules), observation.source, engine.backend
+    draft, source, backend = Draft(before, observation, engine, rules), observation.model, engine.backend
     sensors, number = draft.sensors, draft.number
 
     # Predict each track to the scan, and try it with the detections near it.

@@ -18,10 +18,9 @@ from ...models import kernel
 from ...models import layout as at
 from ...rows import Table, blank
 from ...settings import Settings
-from ..core.detections import Detection, Pair
-from ..core.sensor_model import SensorModel
-from ..core.track import State, Track
-from .engine import Engine
+from ..tables.detections import Detection, Pair
+from ..tables.track import State, Track
+from .engine import Engine, MeasurementModel
 
 # Not "nnan": a NaN must still fail the gate.
 _vectorised = partial(loop, fastmath={"contract", "reassoc", "arcp", "nsz"}, forceinline=True)
@@ -49,11 +48,11 @@ class CompiledEngine(Engine):
         _forecast["numba"](self.constants, tracks, beliefs, stamp, self._longest_gap, self._belief, self._work)
         return tracks, beliefs, stamp
 
-    def update(self, prediction: Any, pairs: Table[Pair], source: SensorModel) -> Array:
+    def update(self, prediction: Any, pairs: Table[Pair], model: MeasurementModel) -> Array:
         """The kernel predicts again, which costs it less than keeping the sigma points would."""
         tracks, beliefs, stamp = prediction
-        if not source.suits_kernel:
-            return super().update(self._predict_to(tracks, beliefs, stamp) if len(pairs) else None, pairs, source)
+        if not model.suits_kernel:
+            return super().update(self._predict_to(tracks, beliefs, stamp) if len(pairs) else None, pairs, model)
         updated = np.empty((len(pairs), self._modes, at.MODE_WIDTH))
         _fuse["numba"](self.constants, tracks, beliefs, stamp, pairs, updated, self._work)
         return updated
@@ -62,10 +61,10 @@ class CompiledEngine(Engine):
         _adopt["numba"](beliefs, updated, pairs)
 
     def run(
-        self, belief: Array, gaps: Array, sources: Sequence[SensorModel], detections: Table[Detection], gates: Array
+        self, belief: Array, gaps: Array, models: Sequence[MeasurementModel], detections: Table[Detection], gates: Array
     ) -> Table[State]:
-        if not all(source.suits_kernel for source in set(sources)):
-            return super().run(belief, gaps, sources, detections, gates)
+        if not all(model.suits_kernel for model in set(models)):
+            return super().run(belief, gaps, models, detections, gates)
         summaries, both = blank(len(gaps), State), np.concatenate([belief, belief])
         _run["numba"](self.constants, both, gaps, np.ones(3), detections, gates, summaries, self._work)
         return summaries

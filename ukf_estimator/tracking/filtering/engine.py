@@ -4,29 +4,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ...filters import Estimate, SigmaPoints, make_filter
 from ...filters.base import blend
 from ...filters.linalg import Array
+from ...filters.model import Model
 from ...loops import loop
 from ...models import cartesian
 from ...models import layout as at
 from ...rows import Table, blank, columns, part_of, select
 from ...settings import Auto, Settings
-from ..core.detections import Detection, Pair
-from ..core.existence import LONGEST_HIDDEN
-from ..core.geometry import as_pairs, turned
-from ..core.sensor_model import SensorModel
-from ..core.track import State, Track
+from ..geometry import as_pairs, turned
+from ..tables.detections import Detection, Pair
+from ..tables.limits import LONGEST_HIDDEN
+from ..tables.track import State, Track
 
 FAST_SHARE = 0.3  # of new tracks that start in the agile mode: a new target may well be a fast one
 INITIAL_YAW_RATE_STD = 0.3  # rad/s: a car in a town bend
 _SIDEWAYS = 0.0, 1.0  # calm motion accelerates along its heading only, a maneuver in any direction
 _POSITION, _MOTION = slice(at.MEAN, at.MEAN + 2), slice(at.MEAN + 2, at.COVARIANCE)
 Modes = tuple[Array, Estimate]  # the probabilities (tracks, modes), and the estimates
+
+
+class MeasurementModel(Protocol):
+    """What the filter needs of a sensor model."""
+
+    suits_kernel: bool
+
+    def measurement_model(self, detections: Table[Detection]) -> Model: ...
 
 
 class Engine:
@@ -84,12 +92,12 @@ class Engine:
         columns(tracks).state.numbers[:] = _summary(*modes)
         return modes
 
-    def update(self, prediction: Any, pairs: Table[Pair], source: SensorModel) -> Array:
+    def update(self, prediction: Any, pairs: Table[Pair], model: MeasurementModel) -> Array:
         """Correct each pair's track with its reading. Sets the pairs' summaries, and returns their beliefs."""
         if not len(pairs):
             return self.no_beliefs
         beliefs, columns(pairs).state.numbers[:] = self._update(
-            prediction, columns(pairs).track, source, part_of(columns(pairs).adapted)
+            prediction, columns(pairs).track, model, part_of(columns(pairs).adapted)
         )
         return beliefs
 
@@ -99,17 +107,17 @@ class Engine:
         beliefs[columns(pairs).track[chosen]] = updated[chosen]
 
     def run(
-        self, belief: Array, gaps: Array, sources: Sequence[SensorModel], detections: Table[Detection], gates: Array
+        self, belief: Array, gaps: Array, models: Sequence[MeasurementModel], detections: Table[Detection], gates: Array
     ) -> Table[State]:
         """Take one belief (1, modes, width) through a sequence; a row of State per detection.
 
         A detection whose NIS is past its gate is weighed but not fused.
         """
         summaries, waited, agility, first = blank(len(gaps), State), 0.0, np.ones((1, 3)), np.zeros(1, int)
-        for k, (gap, source) in enumerate(zip(gaps, sources, strict=True)):
+        for k, (gap, model) in enumerate(zip(gaps, models, strict=True)):
             waited += gap
             modes = self._predict(belief, np.array([waited]), agility)
-            fused, columns(summaries).numbers[k] = self._update(modes, first, source, select(detections, [k]))
+            fused, columns(summaries).numbers[k] = self._update(modes, first, model, select(detections, [k]))
             if columns(summaries).nis[k] <= gates[k]:
                 belief, waited = fused, 0.0
         return summaries
@@ -153,13 +161,13 @@ class Engine:
         return priors
 
     def _update(
-        self, modes: Modes, rows: Array, source: SensorModel, detections: Table[Detection]
+        self, modes: Modes, rows: Array, model: MeasurementModel, detections: Table[Detection]
     ) -> tuple[Array, Array]:
         probability, predicted = modes
-        model = source.model(detections)
-        assert model.noise is not None
-        values = columns(detections).values[:, None, : model.noise.shape[-1]]
-        update = self.filter.update(self._take(predicted, rows), model, values)
+        measurement = model.measurement_model(detections)
+        assert measurement.noise is not None
+        values = columns(detections).values[:, None, : measurement.noise.shape[-1]]
+        update = self.filter.update(self._take(predicted, rows), measurement, values)
         probability, log_likelihood = _reweigh(probability.take(rows, 0), update.log_likelihood)
         summaries = _summary(probability, update.estimate)
         # Weighed by the posterior, the modes' NIS keeps its chi-square mean.

@@ -12,13 +12,13 @@ from ...filters.linalg import Array
 from ...loops import loop
 from ...rows import Complex, Float, Row, Table, blank, rows_of
 from ...settings import PredictionSettings
-from ..core.chi_square import CLEAR
-from ..core.geometry import TINY, squared, unit
+from ..chi_square import CLEAR
 from ..core.motion import TREND_TIME
-from ..core.track import VX, VY
+from ..geometry import TINY, squared, unit
 from ..prediction.paths import Body, PathPoint, Predictor, covariance_of
 from ..reports.target import Target
-from ..sensor_models.road_users import DRIVING
+from ..road_users import DRIVING
+from ..tables.track import VX, VY
 from .robot import Robot
 from .way import reach_across
 

@@ -13,8 +13,8 @@ from ..core.scene import Rules, Scene
 from ..reports.area import Area
 from ..reports.identities import Frame, Identities, reported
 from ..reports.target import Target
+from ..road_users import same_class
 from ..scan import Scan
-from ..sensor_models.road_users import same_class
 from .lead import LeadSelector
 from .movers import Movers
 from .robot import Robot, RobotEstimator

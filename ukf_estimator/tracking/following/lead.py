@@ -9,10 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Container
 
-from ..core.geometry import unit
+from ..geometry import unit
 from ..prediction.paths import known_size
 from ..reports.target import Target
-from ..sensor_models.road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE, size_at
+from ..road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE, size_at
 from .robot import Robot
 from .way import Way, reach_across
 

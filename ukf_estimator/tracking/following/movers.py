@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from ..core.geometry import unit
+from ..geometry import unit
 from ..reports.target import Target
-from ..sensor_models.road_users import WALKER_SIZE
+from ..road_users import WALKER_SIZE
 from .robot import Robot
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
-from ..core.geometry import unit, wrapped
+from ..geometry import unit, wrapped
 from ..reports.target import Target
 from .robot import Robot
 

@@ -10,9 +10,9 @@ from collections import deque
 from typing import NamedTuple
 
 from ...settings import Settings
-from ..core.geometry import QUARTER_TURN, unit, wrapped
+from ..geometry import QUARTER_TURN, unit, wrapped
+from ..road_users import WALKER_SIZE, size_at
 from ..scan import LARGEST_VALUE, RobotPose, Scan
-from ..sensor_models.road_users import WALKER_SIZE, size_at
 
 BASELINE = 0.55  # s over which poses are differenced; less is noisy, and more lags in a bend
 TURN_TIME = 3.0  # s for which a turn is expected to go on

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 
-from ..core.geometry import unit
+from ..geometry import unit
 from .robot import CREEP, Robot
 
 

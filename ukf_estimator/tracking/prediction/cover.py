@@ -9,8 +9,8 @@ import numpy as np
 from ...filters.linalg import Array
 from ...loops import loop
 from ...rows import Table, columns
-from ..core.geometry import angle_of, unit
-from ..sensor_models.road_users import WALKER_SIZE
+from ..geometry import angle_of, unit
+from ..road_users import WALKER_SIZE
 from .paths import Body, Forecast, PathPoint
 
 SPACING = 0.2  # m between points, which no robot slips through

@@ -18,10 +18,10 @@ from ...loops import loop
 from ...rows import Bool, Complex, Float, Floats, Int, Row, Table, blank, columns, layout, unpacked
 from ...settings import PredictionSettings
 from ..core.estimates import TOWN_PACE
-from ..core.geometry import angle_of, turned, unit
-from ..core.track import VX, X, Y
+from ..geometry import angle_of, turned, unit
 from ..reports.target import Target
-from ..sensor_models.road_users import SHORTEST_CAR, SIZE_OF_CLASS, size_at, wheeled_share
+from ..road_users import SHORTEST_CAR, SIZE_OF_CLASS, size_at, wheeled_share
+from ..tables.track import VX, X, Y
 
 ACCELERATION_FADE, TURN_FADE = 2.0, 0.8  # s in which each falls to 1/e
 SWAY = -0.25  # the share of a walker's acceleration and turn that goes on; people return to their pace and course

@@ -14,11 +14,11 @@ from ...loops import loop
 from ...models.layout import SUMMARY_COVARIANCE
 from ...rows import Bool, Float, Floats, Int, Part, Row, Table, layout, unpacked
 from ..core.existence import is_reported, probability
-from ..core.geometry import angle_of, unit, wrapped
-from ..core.limits import Limits
 from ..core.motion import SUPPORTED
 from ..core.scene import Rules, Scene
-from ..core.track import NO_DETECTION, Label, Track
+from ..geometry import angle_of, unit, wrapped
+from ..tables.limits import Limits
+from ..tables.track import NO_DETECTION, Label, Track
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # rad^2, of a heading that could be any
 _IDENTITY = np.eye(5)

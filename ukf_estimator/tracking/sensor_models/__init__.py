@@ -7,10 +7,10 @@ import math
 from ...errors import InputError
 from ...rows import blank
 from ...settings import SensorSettings
-from ..core.sensor import Setup
 from ..core.sensor_model import Observation, SensorModel
 from ..core.sensors import setup_of
 from ..scan import LARGEST_VALUE, Scan, SensorPose
+from ..tables.sensor import Setup
 from . import boxes, outlines, radar
 from .conversion import NOT_FINITE, refusal
 from .points import Points

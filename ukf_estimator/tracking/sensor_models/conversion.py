@@ -12,12 +12,12 @@ import numpy as np
 from ...errors import InputError, UnusableMessageError
 from ...filters.linalg import Array
 from ...rows import Float, Int, Part, Row, Table, as_array, columns, select
-from ..core.detections import Detection
-from ..core.geometry import squared
-from ..core.sensor import Setup
 from ..core.sensor_model import Converted
-from ..core.track import Label
+from ..geometry import squared
 from ..scan import AVAILABLE, LARGEST_VALUE, Scan
+from ..tables.detections import Detection
+from ..tables.sensor import Setup
+from ..tables.track import Label
 
 # A detection that cannot be used has one of these in place of its `kind`.
 MALFORMED, NOT_FINITE, ZERO_RANGE, BAD_COVARIANCE, BAD_BOX = range(-1, -6, -1)

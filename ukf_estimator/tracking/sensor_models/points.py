@@ -13,11 +13,11 @@ from ...loops import loop
 from ...models import cartesian, layout
 from ...rows import Table, blank, columns
 from ...settings import SensorSettings
-from ..core.detections import Detection
-from ..core.geometry import as_pairs, squared, unit
-from ..core.sensor import Setup
 from ..core.sensor_model import Converted, SensorModel
+from ..geometry import as_pairs, squared, unit
 from ..scan import LARGEST_VALUE, Scan
+from ..tables.detections import Detection
+from ..tables.sensor import Setup
 from .conversion import BAD_COVARIANCE, NOT_FINITE, is_finite, persistent_variance, values_of, without_faults
 
 
@@ -31,7 +31,7 @@ class Points(SensorModel):
         detections, malformed, may_have_faults = points_of(scan, sensor, setup, backend)
         return without_faults(detections, malformed) if may_have_faults else (detections, (), None)
 
-    def model(self, detections: Table[Detection]) -> Model:
+    def measurement_model(self, detections: Table[Detection]) -> Model:
         return Model(
             cartesian.position, columns(detections).noise[:, None, :2, :2], True, (), cartesian.position_jacobian
         )

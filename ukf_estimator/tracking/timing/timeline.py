@@ -9,9 +9,9 @@ it, or nothing else is heard for a track's lifetime, it was right.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Protocol
 
 from ...settings import Settings
-from ..checks.health import SensorHealth
 from ..scan import Scan
 
 WITNESSES_AHEAD, WITNESSES_BEHIND = 2, 3  # going back forgets all tracks, so it takes more
@@ -20,8 +20,16 @@ MOST_REPEATS = 10  # scans of one sensor with one stamp, after which its clock m
 SECOND = 10**9
 
 
+class DropCounter(Protocol):
+    """Where one sensor's refused scans are counted."""
+
+    def drop(self, cause: str, detail: str) -> None: ...
+
+    def drop_for_stamp(self, error: float) -> None: ...
+
+
 class Timeline:
-    def __init__(self, settings: Settings, health: Mapping[str, SensorHealth]) -> None:
+    def __init__(self, settings: Settings, health: Mapping[str, DropCounter]) -> None:
         self.newest: int | None = None
         self._health = health
         self._receipt: int | None = None  # of the newest scan

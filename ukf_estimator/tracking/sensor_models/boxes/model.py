@@ -12,19 +12,19 @@ from ....loops import loop
 from ....rows import Table, blank, columns, copied, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate, is_guest
-from ...core.detections import Detection, Pair
 from ...core.estimates import RUN
-from ...core.geometry import squared, turned, unit
 from ...core.motion import SUPPORTED
 from ...core.noise import apply_noise
 from ...core.scene import Draft
-from ...core.sensor import Sensor, Setup
 from ...core.sensor_model import Converted, Memory
-from ...core.track import MOVES, NO_DETECTION, NOBODY, Track
+from ...geometry import squared, turned, unit
+from ...road_users import DRIVING, FASTEST, RIDER_LENGTH, SMALLEST_VEHICLE, VEHICLE_AGILITY
 from ...scan import UNAVAILABLE, Scan
+from ...tables.detections import Detection, Pair
+from ...tables.sensor import Sensor, Setup
+from ...tables.track import MOVES, NO_DETECTION, NOBODY, Track
 from ..conversion import BAD_BOX, describe_objects, evidence_at_face_value, log_odds_of, without_faults
 from ..points import Points, points_of, set_noise
-from ..road_users import DRIVING, FASTEST, RIDER_LENGTH, SMALLEST_VEHICLE, VEHICLE_AGILITY
 from . import shape
 from .scores import REPETITION, Curves, learn_curves, likeness, weigh_scores
 from .shape import Box

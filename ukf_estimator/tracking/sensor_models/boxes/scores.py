@@ -16,10 +16,10 @@ import numpy as np
 
 from ....filters.linalg import Array
 from ....rows import Table, columns
-from ...core.detections import Detection
 from ...core.existence import MISS_TIME
-from ...core.track import Track
-from ..road_users import SHORTEST_CAR
+from ...road_users import SHORTEST_CAR
+from ...tables.detections import Detection
+from ...tables.track import Track
 from .shape import Box
 
 FORGETTING = 0.999  # per scan, so that the curve follows the weather and not one object

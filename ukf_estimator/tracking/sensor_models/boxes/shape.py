@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 
 from ....rows import Bool, Float
-from ...core.chi_square import NOTABLE
-from ...core.detections import Detection
-from ...core.geometry import QUARTER_TURN, angle_of, squared, unit, wrapped
+from ...chi_square import NOTABLE
 from ...core.motion import SLOWEST
-from ...core.track import Shape, Track
+from ...geometry import QUARTER_TURN, angle_of, squared, unit, wrapped
+from ...road_users import SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 from ...scan import AVAILABLE
+from ...tables.detections import Detection
+from ...tables.track import Shape, Track
 from ..conversion import Description
-from ..road_users import SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 
 
 class Box(Description):

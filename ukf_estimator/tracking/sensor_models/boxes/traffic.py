@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from ....rows import Table
-from ...core.detections import Detection
 from ...core.existence import LIKELY
-from ...core.geometry import angle_of, squared, unit
-from ...core.track import Track
-from ..road_users import SMALLEST_VEHICLE
+from ...geometry import angle_of, squared, unit
+from ...road_users import SMALLEST_VEHICLE
+from ...tables.detections import Detection
+from ...tables.track import Track
 from .shape import WILD_SIZE, Box, size_ratio
 
 # The deviation of a new object's velocity, in initial_speed_std: real along its heading, imaginary across

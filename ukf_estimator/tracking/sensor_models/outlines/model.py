@@ -9,17 +9,18 @@ import numpy as np
 from ....filters.linalg import Array
 from ....rows import Table, blank, columns, part_of, put, select
 from ....settings import Auto, SensorSettings
+from ...chi_square import RARE
 from ...core.association import gate
-from ...core.chi_square import RARE
-from ...core.detections import Detection, Pair
 from ...core.motion import BRISK
 from ...core.scene import Draft
-from ...core.sensor import Setup
 from ...core.sensor_model import Converted, Memory
-from ...core.track import MOVES, NO_DETECTION, NOBODY, STANDS, Track
+from ...road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 from ...scan import Scan
+from ...sweep import BLIND, Outline, Sight, View
+from ...tables.detections import Detection, Pair
+from ...tables.sensor import Setup
+from ...tables.track import MOVES, NO_DETECTION, NOBODY, STANDS, Track
 from ..points import Points, set_positions
-from ..road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 from .proof import CLEAR_TRAVEL, ENOUGH, MAJORITY, WALKER, weigh_proof
 from .shape import (
     SIZE_TOLERANCE,
@@ -34,7 +35,6 @@ from .shape import (
     size_affinity,
     to_world,
 )
-from .sweep import BLIND, Outline, Sight, View
 
 FRESH = 25 * 10**7  # ns, or more than one dropped scan, for which a sweep speaks of the present
 SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something larger

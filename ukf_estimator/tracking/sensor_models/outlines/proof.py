@@ -12,12 +12,12 @@ import numpy as np
 
 from ....filters.linalg import Array
 from ....rows import Table, columns
-from ...core.chi_square import NOTABLE
+from ...chi_square import NOTABLE
 from ...core.motion import SLOWEST
-from ...core.track import Track
+from ...road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_SIZE, WIDEST_VEHICLE
 from ...scan import Scan, SensorPose
-from ..road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_SIZE, WIDEST_VEHICLE
-from .sweep import Outline, Sight, View
+from ...sweep import Outline, Sight, View
+from ...tables.track import Track
 
 # Proof is counted in scans that show motion beyond doubt.
 SCAN_PERIOD = 0.1  # s; the scans of a faster sensor say much the same, and count for less

@@ -13,10 +13,10 @@ import numpy as np
 
 from ....filters.linalg import Array
 from ....rows import Table, columns
-from ...core.geometry import QUARTER_TURN, nearest_equivalent
-from ...core.track import Track
-from ..road_users import CAR_SIZE, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
-from .sweep import Outline
+from ...geometry import QUARTER_TURN, nearest_equivalent
+from ...road_users import CAR_SIZE, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
+from ...sweep import Outline
+from ...tables.track import Track
 
 SURE = 0.3  # trust in an end, under which something may well hide the real one
 UNSURE_END_STD = 0.2  # m of further noise in such an end

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from ....models import layout
-from ...core.detections import Detection
-from ...core.geometry import angle_of, squared, unit
-from ...core.track import Track
-from ..road_users import size_at
+from ...geometry import angle_of, squared, unit
+from ...road_users import size_at
+from ...tables.detections import Detection
+from ...tables.track import Track
 
 SIBLING_DISTANCE = 2.0  # m within which two returns may be of one object,
 SIBLING_RATE = 0.6  # and m/s, as a walker's arms and legs swing

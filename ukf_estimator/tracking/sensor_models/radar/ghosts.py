@@ -8,11 +8,11 @@ from ....filters.linalg import Array
 from ....loops import loop
 from ....models import layout
 from ....rows import Table
-from ...core.chi_square import CLEAR
-from ...core.detections import Detection
-from ...core.geometry import squared
-from ...core.sensor import Setup
-from ...core.track import Track
+from ...chi_square import CLEAR
+from ...geometry import squared
+from ...tables.detections import Detection
+from ...tables.sensor import Setup
+from ...tables.track import Track
 from .extent import SIBLING_DISTANCE, SIBLING_RATE, assumed_box
 from .pairing import stands
 

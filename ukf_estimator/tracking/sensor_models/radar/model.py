@@ -16,17 +16,18 @@ from ....models import cartesian, layout
 from ....rows import Table, as_array, blank, columns, rows_of, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate
-from ...core.detections import Detection, Pair
 from ...core.existence import account_of
-from ...core.geometry import angle_of, as_pairs, squared, turned, unit, wrapped
 from ...core.motion import SUPPORTED
 from ...core.noise import apply_noise
 from ...core.scene import Draft
-from ...core.sensor import Sensor, Setup
 from ...core.sensor_model import Converted, Memory, SensorModel, sights
 from ...core.sensors import covers, is_reporting
-from ...core.track import MOVES, NO_DETECTION, NOBODY, Track
+from ...geometry import angle_of, as_pairs, squared, turned, unit, wrapped
+from ...road_users import CAR_SIZE, DRIVING, FASTEST, VEHICLE_AGILITY, size_at
 from ...scan import Scan
+from ...tables.detections import Detection, Pair
+from ...tables.sensor import Sensor, Setup
+from ...tables.track import MOVES, NO_DETECTION, NOBODY, Track
 from ..conversion import (
     NOT_FINITE,
     ZERO_RANGE,
@@ -39,7 +40,6 @@ from ..conversion import (
     values_of,
     without_faults,
 )
-from ..road_users import CAR_SIZE, DRIVING, FASTEST, VEHICLE_AGILITY, size_at
 from .extent import CLUTTER_SPEEDS, SIBLING_DISTANCE, SIBLING_RATE, assumed_box, move_to_centre
 from .ghosts import screen
 from .pairing import MANY, adapt, gather, stands
@@ -80,7 +80,7 @@ class Radar(SensorModel):
             columns(detections).is_whole[:] = 1
         return without_faults(detections, malformed, listed) if faults else (detections, (), listed)
 
-    def model(self, detections: Table[Detection]) -> Model:
+    def measurement_model(self, detections: Table[Detection]) -> Model:
         size = 2 + has_doppler(detections)
         origin = as_pairs(columns(detections).origin)[:, None]
         view = partial(cartesian.radar_view, origin=origin, size=size)

@@ -8,15 +8,15 @@ from ....filters.linalg import Array
 from ....loops import loop
 from ....models import layout
 from ....rows import Table
+from ...chi_square import CLEAR, NOTABLE, WILD
 from ...core.association import LAST_CALL, is_guest
-from ...core.chi_square import CLEAR, NOTABLE, WILD
-from ...core.detections import Detection, Pair
 from ...core.existence import odds_of_detection
-from ...core.geometry import TINY, angle_of, misfit, squared, unit, wrapped
-from ...core.sensor import Sensor
 from ...core.sensors import is_reporting
-from ...core.track import NOBODY, Track
-from ..road_users import DRIVING, SMALLEST_VEHICLE, WALKING
+from ...geometry import TINY, angle_of, misfit, squared, unit, wrapped
+from ...road_users import DRIVING, SMALLEST_VEHICLE, WALKING
+from ...tables.detections import Detection, Pair
+from ...tables.sensor import Sensor
+from ...tables.track import NOBODY, Track
 from .extent import CLUTTER_SPEEDS, RATE_SHARE, SIBLING_RATE, assumed_box, measure_centre, move_to_centre
 
 MANY = 10  # returns that tell in one scan what a radar is like: whether it sees the scenery, and several per object

@@ -9,30 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..rows import Table, columns
-from ..settings import Settings
-from ..settings.parameters import entries, values
 from .checks.alignment import Comparer
 from .checks.health import SensorHealth
-from .core.existence import LONGEST_HIDDEN
-from .core.scene import Scene
-from .core.sensor_model import Observation
-from .core.step import Step, advance, extrapolate, make_rules
-from .core.track import NO_DETECTION
-from .filtering.compiled import make_engine
-from .following.encounter import Encounter, Encounters
-from .following.follower import Follower
-from .following.robot import Robot
-from .prediction.paths import PredictedPath, Predictor
-from .rehearsal import fill_cache
-from .reports.identities import Frame, Identities
-from .reports.target import Target
-from .scan import END_OF_TIME, Scan
-from .sensor_models import Observer
-from .sensor_models.outlines.sweep import Expected, expect
-from .timing.history import History
-from .timing.timeline import Timeline
+from .compiling import fill_cache
+from .errors import InputError
+from .rows import Table, columns
+from .settings import Settings
+from .settings.parameters import entries, values
+from .tracking.core.scene import Scene
+from .tracking.core.sensor_model import Observation
+from .tracking.core.step import Step, advance, extrapolate, make_rules
+from .tracking.filtering.compiled import make_engine
+from .tracking.following.encounter import Encounter, Encounters
+from .tracking.following.follower import Follower
+from .tracking.following.robot import Robot
+from .tracking.prediction.paths import PredictedPath, Predictor
+from .tracking.reports.identities import Frame, Identities
+from .tracking.reports.target import Target
+from .tracking.scan import END_OF_TIME, Scan
+from .tracking.sensor_models import Observer
+from .tracking.sensor_models.outlines.expectation import expected_objects
+from .tracking.sweep import Expected
+from .tracking.tables.limits import LONGEST_HIDDEN
+from .tracking.tables.track import NO_DETECTION
+from .tracking.timing.history import History
+from .tracking.timing.timeline import Timeline
 
 COASTING_AFTER = 0.25  # of tracks.timeout: unseen for longer, a target has missed more than a scan or two
 
@@ -142,7 +143,9 @@ class Tracker:
         """A table of where raw tracks should be, for detection to tell their returns apart."""
         scene = self.history.scene
         elapsed = (stamp - scene.stamp) * 1e-9
-        return expect(scene.tracks if abs(elapsed) <= self.settings.tracks.timeout else scene.tracks[:0], elapsed)
+        return expected_objects(
+            scene.tracks if abs(elapsed) <= self.settings.tracks.timeout else scene.tracks[:0], elapsed
+        )
 
     def follow(self, x: float, y: float) -> bool:
         """Follow the track nearest a point in the world frame. False if there is no track."""

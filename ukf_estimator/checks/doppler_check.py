@@ -14,8 +14,8 @@ from functools import partial
 from operator import mul
 from typing import NamedTuple
 
-from ..scan import Scan, SensorPose
-from ..sensor_models.road_users import FASTEST
+from ..tracking.road_users import FASTEST
+from ..tracking.scan import Scan, SensorPose
 
 CHAIN_TIME = 0.8  # s for which a return is followed
 LONGEST_GAP = 0.6  # s for which it may go missing

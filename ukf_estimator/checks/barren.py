@@ -6,12 +6,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ...rows import columns
-from ...settings import Auto, TrackSettings
-from ..core.chi_square import CLEAR
-from ..core.estimates import RUN
-from ..core.step import Step
-from ..core.track import NO_DETECTION
+from ..rows import columns
+from ..settings import Auto, TrackSettings
+from ..tracking.chi_square import CLEAR
+from ..tracking.core.estimates import RUN
+from ..tracking.core.step import Step
+from ..tracking.tables.track import NO_DETECTION
 
 FEWEST_SCANS, SHORTEST = 10, 3.0  # scans and s, both of which any object's track takes far less than
 LONGEST_PATIENCE = 600  # scans; a sensor that has given tracks may have only clutter in view for as long again

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...filters.linalg import Array
+from ..filters.linalg import Array
 
 QUARTER_TURN = np.pi / 2
 TINY = 1e-300  # keeps a divisor or the argument of a logarithm above 0

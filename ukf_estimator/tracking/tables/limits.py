@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from ...rows import Bool, Float, Int, Row
 
+LONGEST_HIDDEN = 5  # timeouts; by then a hidden object could be anywhere
+
 
 class Limits(Row):
     timeout: Int  # ns

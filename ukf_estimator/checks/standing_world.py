@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...filters.linalg import Array
-from ..scan import Scan
+from ..filters.linalg import Array
+from ..tracking.scan import Scan
 from .alignment import SPELL, Measured, Misalignment, robust_weights, sandwich
 
 SPACING = 0.2  # s between the scans that are used; closer ones would only repeat their errors

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from enum import Enum
 
-from ...rows import Table, columns
-from ..core.step import Step
-from ..core.track import NO_DETECTION
-from ..sensor_models.outlines.sweep import Outline
+from ..rows import Table, columns
+from ..tracking.core.step import Step
+from ..tracking.sweep import Outline
+from ..tracking.tables.track import NO_DETECTION
 
 FEWEST = 3  # detections in a scan that says anything of the scene
 SETTLED = 3  # detections of a track that counts

@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...filters.linalg import Array
-from ...rows import columns
-from ..core.scene import Scene
-from ..core.step import Step
-from ..core.track import NO_DETECTION
-from ..scan import SensorPose
-from ..sensor_models.road_users import CAR_SIZE
+from ..filters.linalg import Array
+from ..rows import columns
+from ..tracking.core.scene import Scene
+from ..tracking.core.step import Step
+from ..tracking.road_users import CAR_SIZE
+from ..tracking.scan import SensorPose
+from ..tracking.tables.track import NO_DETECTION
 
 PER_SCAN = 6  # sightings, from the oldest tracks
 LONGEST_GAP = 0.55  # s over which the first sensor's detection is carried forward

@@ -6,9 +6,9 @@ import math
 import statistics
 from collections import Counter, deque
 
-from ...rows import columns
-from ...settings import SensorSettings
-from ..core.step import Step
+from ..rows import columns
+from ..settings import SensorSettings
+from ..tracking.core.step import Step
 from .alignment import Sightings
 from .barren import BarrenSpell
 from .commotion import FEWEST, CommotionCheck

@@ -1,0 +1,1 @@
+"""The rows of the tracker's tables: tracks, detections, sensors and what they tell."""
