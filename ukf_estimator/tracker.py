@@ -113,7 +113,7 @@ class Tracker:
     @property
     def timeout(self) -> float:
         """The seconds that a track may go unseen: `tracks.timeout`, or more if that is auto and a sensor is slow."""
-        rules, tracks = self.rules.table, self.history.scene.tracks
+        rules, tracks = self.rules.limits, self.history.scene.tracks
         needed = int(columns(tracks).existence.timeout.max(initial=0)) if columns(rules).learns_timeout[0] else 0
         return min(max(needed * 1e-9, self.settings.tracks.timeout), LONGEST_HIDDEN * self.settings.tracks.timeout)
 

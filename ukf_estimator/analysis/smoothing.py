@@ -18,11 +18,11 @@ from ..rows import Table, columns, put, rows_of, select
 from ..tracker import Report, Tracker
 from ..tracking.core.motion import judge_motion, note_acceleration
 from ..tracking.core.scene import Rules, Scene
+from ..tracking.core.shape import predict_axis
 from ..tracking.core.step import Step
 from ..tracking.filtering.engine import Engine
 from ..tracking.following.follower import Follower
 from ..tracking.reports.identities import Identities
-from ..tracking.sensor_models.boxes import predict_axis
 from ..tracking.tables.track import MOVES, NO_DETECTION, Track
 from .lineages import lineages, starts_over
 
@@ -97,7 +97,7 @@ def _revise(life: Table[Track], times: Array, rules: Rules, outlasts_run: bool) 
     """What hindsight says of a track apart from its state."""
     last = np.flatnonzero(columns(life).match.detection != NO_DETECTION).max(initial=0)
     # Evidence gathers backwards as it does forwards, so a doubtful start or end of a good track is left out.
-    most = columns(rules.table).ceiling.item()
+    most = columns(rules.limits).ceiling.item()
     gains = columns(life).existence.score_gain[last:0:-1].tolist()
     later = accumulate(gains, lambda total, gain: min(max(total + gain, -most), most), initial=0.0)
     columns(life).existence.score[: last + 1] += np.array(list(later))[::-1]
@@ -129,7 +129,12 @@ def _smooth_axis(times: Array, life: Table[Track]) -> None:
     if len(hits) < 2:
         return
     filtered = select(life, hits[:-1])
-    predicted, variance = np.transpose(list(map(predict_axis, rows_of(filtered), np.diff(times[hits]))))
+    predicted, variance = np.transpose(
+        [
+            predict_axis(one.shape, one.state, one.motion, gap)
+            for one, gap in zip(rows_of(filtered), np.diff(times[hits]), strict=True)
+        ]
+    )
     gains, axes = columns(filtered).shape.axis_variance / variance, columns(life).shape.axis[hits]
     for k in reversed(range(len(gains))):
         axes[k] += gains[k] * math.remainder(axes[k + 1] - predicted[k], math.tau)

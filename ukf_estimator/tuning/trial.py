@@ -124,7 +124,8 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
         visible = np.where(
             hit,
             1.0,
-            columns(tracks).match.visibility * ((not sensor.fitful) | (columns(tracks).existence.slot != NOBODY)),
+            columns(tracks).match.visibility
+            * np.where(columns(tracks).existence.slot == NOBODY, sensor.traits.unseen_visibility, 1.0),
         )
         exists = _existence(before)[then]
         chance = exists * sensor.detection_probability * visible

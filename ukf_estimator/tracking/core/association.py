@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +13,9 @@ from ...rows import Table, blank, columns
 from ..geometry import first_east_of, misfit, squared, west_to_east
 from ..tables.detections import Detection, Pair
 from ..tables.sensor import Sensor
-from ..tables.track import NOBODY, Track
+from ..tables.track import NOBODY, Birth, Track
+from .context import Context
 from .existence import odds_of_detection
-
-if TYPE_CHECKING:
-    from .scene import Draft
 
 ALL_PAIRS = 8  # so few are all tried, which also tells how far off a refused detection was
 TAIL = 3.0  # factor on a track's variance in the coarse gate, which covers its agile mode
@@ -26,31 +23,33 @@ DOUBT = 5.0  # log odds; a reading of the detections that trails the best by les
 LAST_CALL = 1e-3  # share of its gain with which a pair bids only for what nobody else wants
 
 
-def gate(draft: Draft, least_reach: float = -1.0) -> Table[Pair]:
+def gate(context: Context, least_reach: float = -1.0) -> Table[Pair]:
     """The table of Pair that are worth filtering, by position alone. This keeps the cost linear in the tracks.
 
     With a `least_reach`, in m, detections may come from anywhere on an object, and from that far if it has no size.
     """
-    tracks, detections = draft.tracks, draft.detections
+    tracks, detections = context.tracks, context.detections
     (order, east), room = west_to_east(columns(detections).x), len(tracks) * len(detections)
     if room > ALL_PAIRS:  # a guess, which seldom needs a second round
-        room = min(room, ALL_PAIRS + len(detections) + 2 * columns(draft.sensors).pairs.item(draft.number))
+        room = min(room, ALL_PAIRS + len(detections) + 2 * columns(context.sensors).pairs.item(context.number))
     while True:
         pairs = blank(room, Pair)
-        count = _gate[draft.backend](tracks, detections, order, east, draft.sensors, draft.number, least_reach, pairs)
+        count = _gate[context.backend](
+            tracks, detections, order, east, context.sensors, context.number, least_reach, pairs
+        )
         if count <= len(pairs):
             return pairs if count == room else pairs[:count]
         room = count
 
 
-def is_guest(track: Track, number: int) -> bool:
+def is_foreign(birth: Birth, number: int) -> bool:
     """Whether it is another sensor's candidate."""
-    return track.birth.owner != NOBODY and track.birth.owner != number
+    return birth.owner != NOBODY and birth.owner != number
 
 
 def is_doubtful(track: Track, number: int) -> bool:
     """Whether a detection that this track takes may as well be another's."""
-    return track.existence.hits == 1 or is_guest(track, number)
+    return track.existence.hits == 1 or is_foreign(track.birth, number)
 
 
 def is_unpaired(track: Track) -> bool:
@@ -66,7 +65,7 @@ def slack(track: Track, sensor: Sensor) -> float:
     """The variance by which a track may be off without knowing it, as a sensor that locates it will find."""
     return (
         track.centre.variance
-        if sensor.setup.locates and not track.existence.is_located and track.centre.is_approximate
+        if sensor.traits.locates and not track.existence.is_located and track.centre.is_approximate
         else 0.0
     )
 
@@ -74,7 +73,7 @@ def slack(track: Track, sensor: Sensor) -> float:
 def best_gain(track: Track, sensor: Sensor, loose: float) -> float:
     """What a detection right at its predicted place would gain, by position alone. `loose` is its slack."""
     _, peak = misfit(0j, track.state.var_x + loose / TAIL, track.state.cov_xy, track.state.var_y + loose / TAIL)
-    return odds_of_detection(track, sensor) + peak - math.log(sensor.clutter)
+    return odds_of_detection(track.existence, sensor) + peak - math.log(sensor.clutter)
 
 
 @loop
@@ -96,7 +95,7 @@ def _gate(
     for row in range(len(tracks)):
         track = tracks[row]
         if track.existence.ended or (
-            is_guest(track, number) and (track.birth.score_deficit > 0 or track.motion.is_scenery)
+            is_foreign(track.birth, number) and (track.birth.score_deficit > 0 or track.motion.is_scenery)
         ):
             continue
         x, y, loose = track.state.x, track.state.y, slack(track, sensor)
@@ -126,13 +125,13 @@ def _gate(
     return count
 
 
-def assign(draft: Draft, pairs: Table[Pair]) -> Array | None:
+def assign(context: Context, pairs: Table[Pair]) -> Array | None:
     """Mark as chosen the pairs that together bid most.
 
     Returns for each detection the row of its pair, or NOBODY; but None if no track among the pairs is in doubt.
     """
-    takers = np.empty(len(draft.detections), np.int64)
-    is_contested, has_doubts = _bid[draft.backend](draft.tracks, pairs, draft.sensors, draft.number, takers)
+    takers = np.empty(len(context.detections), np.int64)
+    is_contested, has_doubts = _bid[context.backend](context.tracks, pairs, context.sensors, context.number, takers)
     if is_contested:
         chosen = best_matching(columns(pairs).track, columns(pairs).detection, columns(pairs).weight)
         columns(pairs).chosen[:], takers[:] = False, NOBODY
@@ -159,12 +158,14 @@ def _bid(
             - math.log(sensor.clutter)
         )
         pair.log_odds = (
-            pair.log_ratio + odds_of_detection(track, sensor) if pair.state.nis <= sensor.setup.gate else -math.inf
+            pair.log_ratio + odds_of_detection(track.existence, sensor)
+            if pair.state.nis <= sensor.setup.gate
+            else -math.inf
         )
         pair.chosen = pair.log_odds > 0
         has_doubts |= is_doubtful(track, number)
         if pair.chosen:
-            is_last = is_guest(track, number)
+            is_last = is_foreign(track.birth, number)
             pair.weight = (
                 LAST_CALL**2 * pair.log_odds
                 if is_last

@@ -17,7 +17,6 @@ MEMORY = 200  # births over which a share is averaged: enough to tell it to a fe
 LONG_MEMORY = 1000  # the same in detections, among which misses and departures are rare
 FIRST_GUESS = 10  # detections that the default detection_probability is worth
 SUREST = 0.99  # detection_probability; a track that was surer would take any detection rather than none
-SURE_BIRTH = 3.0  # log odds; however clean a sensor is, it takes a second detection to confirm a track
 COASTING = 0.1  # the chance with which an object that is still there goes unseen for its whole timeout
 TOWN_PACE = 25.0  # (m/s)^2 along each axis: that of the objects, until some have been seen
 LEAST_PACE = 0.5  # the same that is left where all has stood so far: a stroller's
@@ -32,8 +31,10 @@ def expect(sensor: Sensor) -> None:
         sensor.detection_probability = min(1 - missed / (sensor.detected + sensor.missed + FIRST_GUESS), SUREST)
     if setup.learns_clutter:
         odds = (sensor.lasted + 1) / (max(sensor.births - sensor.lasted, 0.0) + 1)
-        sensor.newcomer = min(math.log(max(odds, 1.0)), SURE_BIRTH)
+        sensor.newcomer = min(math.log(max(odds, 1.0)), sensor.traits.max_birth_score)
     sensor.pace = (sensor.speeds + TOWN_PACE) / (sensor.lasted + 1) + LEAST_PACE
+    if sensor.traits.sees_scenery:
+        sensor.pace = math.inf
 
 
 def coasting_time(sensor: Sensor) -> float:
@@ -61,7 +62,7 @@ def note_birth(sensor: Sensor) -> None:
 def note_hit(track: Track, sensor: Sensor) -> None:
     """Misses count only now that a detection has shown the object to have been there, and not to have left."""
     own, pace = track.existence.slot, squared(track.state.velocity) / 2
-    if track.existence.hits > RUN and track.existence.confirmed and not sensor.sees_scenery:
+    if track.existence.hits > RUN and track.existence.confirmed and not sensor.traits.sees_scenery:
         sensor.detected += 1 - sensor.detected / LONG_MEMORY
         sensor.missed += track.existence.by_sensor[own].misses - sensor.missed / LONG_MEMORY
         sensor.arrivals -= sensor.arrivals / LONG_MEMORY
@@ -71,7 +72,7 @@ def note_hit(track: Track, sensor: Sensor) -> None:
         sensor.arrivals += 1
         sensor.speeds += min(pace, TOWN_PACE)
         track.birth.founder = NOBODY
-    if not sensor.sees_parts:
+    if not sensor.traits.sees_parts:
         track.motion.noise_scale[2] = min(max(sensor.pace, pace) / TOWN_PACE, 1.0)  # slow things swerve less hard
         track.existence.mean_lifetime = (
             sensor.usual_interval * (sensor.detected + sensor.missed) / (sensor.arrivals + 0.5)

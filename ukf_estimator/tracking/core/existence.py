@@ -15,7 +15,7 @@ from ...settings import TrackSettings
 from ..geometry import squared
 from ..tables.limits import LONGEST_HIDDEN, Limits
 from ..tables.sensor import Sensor
-from ..tables.track import MOST_SENSORS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED, Track
+from ..tables.track import MOST_SENSORS, MOVES, NO_DETECTION, NOBODY, STANDS, UNDECIDED, Existence, Track
 from .estimates import coasting_time
 from .sensors import covers, is_reporting
 
@@ -25,7 +25,6 @@ MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusio
 ONE_SCAN = 0.01  # s; messages closer together are parts of one scan, such as one for each object
 LIFETIMES = 2.5  # timeouts for which an object stays on average, so that an unseen one is likely there for one
 LONG_RUN = 15  # detections in a row, which clutter does not feign
-LEAST_PRESENCE = 0.1  # with which a track competes for a detection, so that one that was missed can come back
 LIKELY = 0.5  # the probability above which an object is taken to be there
 FAST = 4.0  # m/s from which nothing stops between two scans, so an earlier word that it moves still holds
 
@@ -35,86 +34,80 @@ def ceiling(rules: TrackSettings) -> float:
     return max(rules.confirm_evidence, MOST_PER_HIT) + MOST_PER_HIT
 
 
-def probability(track: Track) -> float:
+def probability(existence: Existence) -> float:
     """That the track's object exists now."""
-    return track.existence.probability / (1 + math.exp(-track.existence.score))
+    return existence.probability / (1 + math.exp(-existence.score))
 
 
-def timeout_of(track: Track, rules: Limits) -> int:
+def timeout_of(existence: Existence, rules: Limits) -> int:
     """In ns. Left at auto, it is longer for a track of a sensor that is slow, or misses much."""
     longest = LONGEST_HIDDEN * rules.timeout if rules.learns_timeout else rules.timeout
-    return min(max(track.existence.timeout, rules.timeout), longest)
+    return min(max(existence.timeout, rules.timeout), longest)
 
 
-def is_reported(track: Track, stamp: int, rules: Limits) -> bool:
+def is_reported(existence: Existence, stamp: int, rules: Limits) -> bool:
     """One that has long been hidden is remembered, but its place is too vague to be of use."""
-    is_recent = stamp - track.existence.last_hit <= timeout_of(track, rules)
-    return track.existence.confirmed and not track.existence.ended and is_recent and probability(track) > LIKELY
+    is_recent = stamp - existence.last_hit <= timeout_of(existence, rules)
+    return existence.confirmed and not existence.ended and is_recent and probability(existence) > LIKELY
 
 
-def odds_of_detection(track: Track, sensor: Sensor) -> float:
+def odds_of_detection(existence: Existence, sensor: Sensor) -> float:
     """The log odds with which a track expects a detection, and so competes for one."""
-    is_real = 1 / (1 + math.exp(-max(track.existence.score, sensor.least_evidence)))
-    is_there = 1.0 if sensor.sees_parts else max(track.existence.probability, LEAST_PRESENCE)
+    is_real = 1 / (1 + math.exp(-max(existence.score, sensor.traits.least_score)))
+    is_there = max(existence.probability, sensor.traits.least_probability)
     chance = is_real * is_there * sensor.detection_probability
     return math.log(chance / (1 - chance))
 
 
-def account_of(track: Track, number: int) -> int:
+def slot_of(existence: Existence, number: int) -> int:
     for account in range(MOST_SENSORS):
-        if track.existence.by_sensor[account].sensor == number:
+        if existence.by_sensor[account].sensor == number:
             return account
     return NOBODY
 
 
-def age(track: Track, stamp: int, elapsed: float, rules: Limits) -> None:
+def age(existence: Existence, stamp: int, elapsed: float, rules: Limits) -> None:
     """Carry a track `elapsed` seconds on to a stamp. It ends if its time is up."""
-    track.existence.ended = track.existence.timeout_start < stamp - timeout_of(track, rules)
-    least = max(LIFETIMES * rules.timeout, timeout_of(track, rules)) * 1e-9
-    lifetime = min(max(track.existence.mean_lifetime, least), 2 * least)
-    stays = math.exp(
-        -elapsed / (min(track.existence.max_lifetime, lifetime) if track.existence.max_lifetime else lifetime)
-    )
-    track.existence.probability *= stays
+    existence.ended = existence.timeout_start < stamp - timeout_of(existence, rules)
+    least = max(LIFETIMES * rules.timeout, timeout_of(existence, rules)) * 1e-9
+    lifetime = min(max(existence.mean_lifetime, least), 2 * least)
+    stays = math.exp(-elapsed / (min(existence.max_lifetime, lifetime) if existence.max_lifetime else lifetime))
+    existence.probability *= stays
     for account in range(MOST_SENSORS):
-        track.existence.by_sensor[account].probability *= stays
+        existence.by_sensor[account].probability *= stays
 
 
-def credit(track: Track, gain: float, sensor: Sensor, rules: Limits) -> None:
+def credit(existence: Existence, gain: float, sensor: Sensor, rules: Limits) -> None:
     """For a detection. However poor it is, the track lives to see whether better ones follow."""
-    if track.existence.slot == NOBODY:
-        track.existence.slot = least_convinced(track)
-        track.existence.by_sensor[track.existence.slot].sensor = sensor.number
-        track.existence.by_sensor[track.existence.slot].score = track.existence.by_sensor[
-            track.existence.slot
-        ].misses = 0.0
-        track.existence.by_sensor[track.existence.slot].streak = 0
-    own = track.existence.slot
-    track.existence.score_gain = 0.0 if sensor.setup.refines_only and track.existence.confirmed else gain
-    track.existence.by_sensor[own].score = min(
-        max(track.existence.by_sensor[own].score + track.existence.score_gain, GIVE_UP), rules.ceiling
+    if existence.slot == NOBODY:
+        existence.slot = least_convinced(existence)
+        existence.by_sensor[existence.slot].sensor = sensor.number
+        existence.by_sensor[existence.slot].score = existence.by_sensor[existence.slot].misses = 0.0
+        existence.by_sensor[existence.slot].streak = 0
+    own = existence.slot
+    existence.score_gain = 0.0 if sensor.setup.refines_only and existence.confirmed else gain
+    existence.by_sensor[own].score = min(
+        max(existence.by_sensor[own].score + existence.score_gain, GIVE_UP), rules.ceiling
     )
-    track.existence.by_sensor[own].probability = 1.0
-    track.existence.by_sensor[own].streak += 1
-    track.existence.hits += 1
-    track.existence.max_lifetime = 0.0
-    track.existence.previous_hit = track.existence.last_hit
-    track.existence.last_hit = sensor.stamp
+    existence.by_sensor[own].probability = 1.0
+    existence.by_sensor[own].streak += 1
+    existence.hits += 1
+    existence.max_lifetime = 0.0
+    existence.previous_hit = existence.last_hit
+    existence.last_hit = sensor.stamp
     if not sensor.setup.refines_only:
-        track.existence.timeout_start = track.existence.last_hit
+        existence.timeout_start = existence.last_hit
         needed = int(min(1e9 * coasting_time(sensor), LONGEST_HIDDEN * rules.timeout))
-        track.existence.timeout = max(
-            needed, track.existence.timeout - (track.existence.last_hit - track.existence.previous_hit)
-        )
+        existence.timeout = max(needed, existence.timeout - (existence.last_hit - existence.previous_hit))
 
 
-def least_convinced(track: Track) -> int:
+def least_convinced(existence: Existence) -> int:
     """An unused account, or else the one that says least for the track."""
     found = 0
     for account in range(MOST_SENSORS):
-        if track.existence.by_sensor[account].sensor == NOBODY:
+        if existence.by_sensor[account].sensor == NOBODY:
             return account
-        if track.existence.by_sensor[account].score < track.existence.by_sensor[found].score:
+        if existence.by_sensor[account].score < existence.by_sensor[found].score:
             found = account
     return found
 
@@ -134,7 +127,7 @@ def debit(track: Track, sensors: Table[Sensor], sensor: Sensor, rules: Limits) -
         track.existence.timeout_start = min(track.existence.timeout_start + int(sensor.interval * 1e9), stamp)
     if track.match.is_occluded and track.existence.slot != NOBODY:
         track.existence.by_sensor[track.existence.slot].streak = 0
-    is_stranger = sensor.fitful and track.existence.slot == NOBODY
+    is_stranger = not sensor.traits.unseen_visibility and track.existence.slot == NOBODY
     if not track.match.visibility or is_stranger or (sensor.setup.refines_only and track.existence.confirmed):
         return
     overlooked = 1 - sensor.detection_probability * track.match.visibility
@@ -143,9 +136,10 @@ def debit(track: Track, sensors: Table[Sensor], sensor: Sensor, rules: Limits) -
             sensor.interval / ONE_SCAN, 1.0
         )
     # A young chain of points is most likely chance, and then each miss is news.
-    is_chain = not (track.existence.confirmed or sensor.sees_parts or sensor.repeats_errors)
-    loss = math.log(overlooked) * min(sensor.interval / (ONE_SCAN if is_chain else MISS_TIME), 1.0)
-    if not sensor.prompt:
+    loss = math.log(overlooked) * min(
+        sensor.interval / (MISS_TIME if track.existence.confirmed else sensor.traits.tentative_miss_time), 1.0
+    )
+    if sensor.traits.miss_time:
         overlooked = math.exp(loss)
     for account in range(MOST_SENSORS):
         if track.existence.by_sensor[account].sensor == NOBODY:
@@ -154,7 +148,7 @@ def debit(track: Track, sensors: Table[Sensor], sensor: Sensor, rules: Limits) -
         if (
             account == track.existence.slot
             or track.match.in_free_space
-            or not (is_reporting(witness, stamp) and covers(witness.setup, track))
+            or not (is_reporting(witness, stamp) and covers(witness.setup, track.state))
         ):
             presence = track.existence.by_sensor[account].probability
             track.existence.by_sensor[account].probability = (
@@ -185,7 +179,7 @@ def sum_up(track: Track, sensors: Table[Sensor], stamp: int, rules: Limits) -> N
         moves |= (is_current or is_under_way) and track.existence.by_sensor[account].motion == MOVES
         stands |= is_current and track.existence.by_sensor[account].motion == STANDS
         located |= (
-            witness.setup.locates and track.existence.by_sensor[account].streak > 0 and is_reporting(witness, stamp)
+            witness.traits.locates and track.existence.by_sensor[account].streak > 0 and is_reporting(witness, stamp)
         )
     for sensor in sensors:
         origin = sensor.setup.origin + sensor.setup.velocity * ((stamp - sensor.stamp) * 1e-9)

@@ -22,7 +22,7 @@ from ..tables.detections import Detection, Pair
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
 from ..tables.track import MOST_SENSORS, NO_DETECTION, NOBODY, Track
-from .association import DOUBT, best_gain, is_doubtful, is_guest, is_unpaired
+from .association import DOUBT, best_gain, is_doubtful, is_foreign, is_unpaired
 from .estimates import note_birth
 from .existence import credit
 from .motion import SUPPORTED
@@ -59,7 +59,7 @@ def _find_rivals(tracks: Table[Track], pairs: Table[Pair], takers: Array, number
             if found != NOBODY:
                 pairs[found].score_deficit = max(best - least, TINY)
         for index in range(start, end):
-            if pairs[index].chosen and is_guest(tracks[row], number):
+            if pairs[index].chosen and is_foreign(tracks[row].birth, number):
                 pairs[index].score_deficit = best
             if pairs[index].score_deficit:
                 parents[count] = row
@@ -101,12 +101,12 @@ def start(draft: Draft, claims: Array) -> tuple[int, int]:
     (indices,) = (claims < DOUBT).nonzero()
     if draft.observation.sensor.refines_only:
         return int(np.count_nonzero(claims == 0)), 0
-    indices, detections = draft.observation.model.starters(draft, indices)
+    indices, detections = draft.observation.model.births(draft, indices)
     if not len(indices):
         return 0, 0
     new = blank(len(indices), Track)
     beliefs = draft.engine.start(new, detections, columns(draft.sensors).pace.item(draft.number))
-    key, rules = draft.observation.first_key, draft.rules.table
+    key, rules = draft.observation.first_key, draft.limits
     strays = _begin[draft.backend](new, detections, indices, claims, key, draft.sensors, draft.number, rules)
     draft.append(new, beliefs)
     return strays, _make_room(draft)
@@ -138,7 +138,9 @@ def _begin(
             track.existence.by_sensor[account].sensor = NOBODY
         track.birth.founder, track.shape.is_whole = number, detection.is_whole > 0
         track.motion.support = SUPPORTED * math.tanh(sensor.newcomer / 2)  # without clutter there are no chance chains
-        credit(track, detection.score + (0.0 if track.birth.score_deficit else sensor.newcomer), sensor, rules[0])
+        credit(
+            track.existence, detection.score + (0.0 if track.birth.score_deficit else sensor.newcomer), sensor, rules[0]
+        )
         if not track.birth.score_deficit and not is_repeat:
             strays += 1
             note_birth(sensor)
@@ -148,10 +150,10 @@ def _begin(
 def _make_room(draft: Draft) -> int:
     """Keep to `max_count`, at the cost of the sensor with the most candidates. Returns how many tracks that ends."""
     tracks = draft.tracks
-    if len(tracks) <= draft.rules.settings.max_count:
+    if len(tracks) <= draft.track_settings.max_count:
         return 0
     (alive,) = (~columns(tracks).existence.ended).nonzero()
-    excess = len(alive) - draft.rules.settings.max_count
+    excess = len(alive) - draft.track_settings.max_count
     owners = columns(tracks).birth.owner[alive]
     seniority = np.full(len(alive), -1)
     for owner in np.unique(owners[owners != NOBODY]):

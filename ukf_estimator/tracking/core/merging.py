@@ -12,8 +12,8 @@ from ..geometry import first_east_of, misfit, squared, unit, west_to_east
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
 from ..tables.track import MOST_SENSORS, NO_DETECTION, NOBODY, Track
-from .association import is_guest
-from .existence import LIKELY, account_of, least_convinced, sum_up
+from .association import is_foreign
+from .existence import LIKELY, least_convinced, slot_of, sum_up
 from .scene import Draft
 
 
@@ -21,7 +21,7 @@ def merge(draft: Draft) -> list[tuple[int, int]]:
     """End each duplicate. Returns its key, with that of the track that lives on for it."""
     tracks = draft.tracks
     if not _merge[draft.backend](
-        tracks, *west_to_east(columns(tracks).state.x), draft.sensors, draft.number, draft.rules.table
+        tracks, *west_to_east(columns(tracks).state.x), draft.sensors, draft.number, draft.limits
     ):
         return []
     keys, heirs = columns(tracks).key, columns(tracks).match.survivor
@@ -65,7 +65,7 @@ def _merge(
 def _may_merge(track: Track, number: int, rules: Limits) -> bool:
     """A velocity that is still unknown agrees with nothing, unless the user has said how close objects can be."""
     return (track.existence.hits > 1 or not rules.learns_separation) and not (
-        track.existence.ended or track.birth.score_deficit or is_guest(track, number)
+        track.existence.ended or track.birth.score_deficit or is_foreign(track.birth, number)
     )
 
 
@@ -125,7 +125,7 @@ def _in_line(track: Track, other: Track, rules: Limits) -> bool:
         return False
     resolvers = 0
     for account in range(MOST_SENSORS):
-        theirs = account_of(other, track.existence.by_sensor[account].sensor)
+        theirs = slot_of(other.existence, track.existence.by_sensor[account].sensor)
         resolvers += (
             track.existence.by_sensor[account].streak > 0
             and theirs != NOBODY
@@ -173,13 +173,13 @@ def _inherit(heir: Track, duplicate: Track) -> None:
     for theirs in range(MOST_SENSORS):
         if duplicate.existence.by_sensor[theirs].sensor == NOBODY:
             continue
-        own = account_of(heir, duplicate.existence.by_sensor[theirs].sensor)
+        own = slot_of(heir.existence, duplicate.existence.by_sensor[theirs].sensor)
         if own != NOBODY:
             heir.existence.by_sensor[own].score = max(
                 heir.existence.by_sensor[own].score, duplicate.existence.by_sensor[theirs].score
             )
         elif duplicate.existence.by_sensor[theirs].probability > LIKELY:
-            own = least_convinced(heir)
+            own = least_convinced(heir.existence)
             heir.existence.by_sensor[own].sensor, heir.existence.by_sensor[own].score = (
                 duplicate.existence.by_sensor[theirs].sensor,
                 duplicate.existence.by_sensor[theirs].score,

@@ -28,6 +28,7 @@ def judge_motion(track: Track) -> None:
         track.motion.moving = is_clear and track.motion.support >= SUPPORTED
     else:
         track.motion.moving = track.motion.verdict == MOVES and squared(velocity) > SLOWEST**2
+    track.motion.has_moved |= track.motion.moving
     step = track.state.position - track.motion.waypoint
     if track.motion.moving or squared(step) > WILD * (track.state.var_x + track.state.var_y):
         track.motion.course = angle_of(velocity if track.motion.moving else step)

@@ -7,7 +7,6 @@ takes only the detections that suit it. Their NIS is then as it should be, and o
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from ...loops import loop
 from ...models import layout
@@ -19,9 +18,6 @@ from ..tables.sensor import Sensor
 from ..tables.track import NO_DETECTION, NOBODY, Track
 from .estimates import MEMORY, RUN
 
-if TYPE_CHECKING:
-    from .scene import Draft
-
 SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
 SURPRISE = 2.77, 4.11  # the NIS that this share of honest values exceeds, for two measured values and for three
 CHANCE = 0.1  # that clutter falls as near to a track as a stray must, to count as its own
@@ -29,12 +25,14 @@ LARGEST = 15.0  # m between two detections of one object, such as a lorry or a b
 STEP = 0.15  # of the logarithm of the noise per scan in which all are surprised, so that it is learnt in a few seconds
 LONE_STEPS = 2.5  # per second, that a single track may bring about
 PLAY = 0.3  # of that logarithm, which chance gives, and within which the noise stays as it is
-QUIETEST, NOISIEST = 0.3, 20.0  # times the default; more is a fault, which the NIS should show
 
 
 def noise_factor(sensor: Sensor) -> float:
     if sensor.setup.learns_noise and abs(sensor.excess) > PLAY:
-        return math.exp(sensor.excess - math.copysign(PLAY, sensor.excess))
+        return min(
+            max(math.exp(sensor.excess - math.copysign(PLAY, sensor.excess)), sensor.traits.least_noise),
+            sensor.traits.most_noise,
+        )
     return 1.0
 
 
@@ -57,14 +55,14 @@ def learn_noise(tracks: Table[Track], detections: Table[Detection], sensor: Sens
         elif track.match.detection == NO_DETECTION and track.existence.hits >= RUN and track.match.visibility:
             if track.existence.slot != NOBODY and track.existence.by_sensor[track.existence.slot].misses < RUN:
                 surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (sensor.excess > 0)
-            if track.existence.is_located and track.motion.moving and not sensor.setup.locates:
+            if track.existence.is_located and track.motion.moving and not sensor.traits.locates:
                 surprised += _has_twin(track, tracks)
     fewest = min(max(1 / (sensor.usual_interval * LONE_STEPS + TINY), 0.5), 1 / SURPRISED)
     excess = sensor.excess + STEP * min((surprised - SURPRISED * count) / max(count, fewest), 2.0)
     if abs(excess) < PLAY:
         excess -= excess * min(count, 1.0) / MEMORY
-    least = 0.0 if sensor.repeats_errors else math.log(QUIETEST) - PLAY
-    sensor.excess = min(max(excess, least), math.log(NOISIEST) + PLAY)
+    least = 0.0 if sensor.traits.least_noise == 1 else math.log(sensor.traits.least_noise) - PLAY
+    sensor.excess = min(max(excess, least), math.log(sensor.traits.most_noise) + PLAY)
 
 
 def _has_let_slip(track: Track, tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> bool:
@@ -104,11 +102,11 @@ def _has_twin(track: Track, tracks: Table[Track]) -> bool:
     return False
 
 
-def apply_noise(draft: Draft) -> None:
-    """Give the scan's detections the noise that has been learnt."""
-    if draft.noise != 1:
-        draft.detections = copied(draft.detections)
-        scale_noise[draft.backend](draft.detections, draft.noise**2)
+def with_noise(detections: Table[Detection], factor: float, backend: str) -> Table[Detection]:
+    """A copy whose standard deviations are so many times as large."""
+    detections = copied(detections)
+    scale_noise[backend](detections, factor**2)
+    return detections
 
 
 @loop

@@ -15,17 +15,19 @@ from ...settings import Auto, TrackSettings
 from ..filtering.engine import Engine
 from ..geometry import TINY
 from ..tables.detections import Detection, Pair
+from ..tables.evidence import Evidence
 from ..tables.limits import Limits
-from ..tables.sensor import Sensor, Setup
+from ..tables.sensor import Sensor, Setup, Traits
 from ..tables.track import NO_DETECTION, NOBODY, UNDECIDED, Track
 from . import estimates, existence, initiation
-from .association import DOUBT, assign, is_guest, slack
+from .association import DOUBT, assign, is_foreign, slack
 from .merging import merge
 from .motion import judge_motion, note_acceleration
-from .noise import learn_noise, note_error
+from .noise import learn_noise, note_error, with_noise
 from .scene import Draft, Rules, Scene
 from .sensor_model import Observation
 from .sensors import begin_scan, covers, end_scan
+from .shape import forget_shape, update_shape
 
 
 @dataclass(slots=True)
@@ -40,31 +42,43 @@ class Step:
 
 
 def advance(before: Scene, observation: Observation, engine: Engine, rules: Rules) -> Step:
-    draft, source, backend = Draft(before, observation, engine, rules), observation.model, engine.backend
+    draft, model, backend = Draft(before, observation, engine, rules), observation.model, engine.backend
     sensors, number = draft.sensors, draft.number
 
     # Predict each track to the scan, and try it with the detections near it.
-    source.prepare(draft)
+    if jump := model.frame_jump(draft.scan):
+        draft.carry(jump)
     prediction = engine.predict(draft.tracks, draft.beliefs, draft.stamp)
-    draft.noise = _open[backend](
-        draft.tracks, before.stamp, draft.stamp, sensors, observation.setup, number, rules.table
+    traits, memory = model.prepare(draft)
+    draft.remember(memory)
+    draft.noise_factor = _open[backend](
+        draft.tracks, before.stamp, draft.stamp, sensors, draft.setup, traits, number, rules.limits
     )
-    pairs = source.pair(draft)
-    updated = engine.update(prediction, pairs, source)
+    if draft.noise_factor != 1:
+        draft.detections = with_noise(draft.detections, draft.noise_factor, backend)
+    draft.detections, draft.details = model.calibrate(draft)
+    pairs, absorbed = model.pair(draft)
+    updated = engine.update(prediction, pairs, model)
 
     # Choose among the pairs, and update the tracks with them.
     if (takers := assign(draft, pairs)) is not None:
         initiation.branch(draft, pairs, takers)
     engine.adopt(draft.beliefs, updated, pairs)
-    claims = np.zeros(len(draft.detections))
-    unclaimed, misplaced, repairs = _update[backend](draft.tracks, pairs, claims, sensors, number, rules.table)
+    claims = np.zeros(len(draft.detections)) if absorbed is None else np.where(absorbed, math.inf, 0.0)
+    unclaimed, misplaced, repairs = _update[backend](draft.tracks, pairs, claims, sensors, number, rules.limits)
     if misplaced:
         _relocate(draft, pairs)
 
     # Start candidates on what is left. Then judge every track by what its source has made of the scan.
     strays, unborn = initiation.start(draft, claims) if unclaimed else (0, 0)
-    source.learn(draft)
-    ended = _judge[backend](draft.tracks, draft.detections, strays, sensors, number, rules.table)
+    evidence, memory = model.evidence(draft)
+    draft.remember(memory)
+    if evidence is not None:
+        _take_evidence[backend](draft.tracks, evidence, draft.stamp)
+        if (shifts := columns(evidence).shift).any():
+            draft.shift(shifts)
+        engine.halt(draft.beliefs, columns(evidence).halts)
+    ended = _judge[backend](draft.tracks, draft.detections, strays, sensors, number, rules.limits)
     merged = merge(draft) if len(draft.tracks) > 1 else []
     if ended or merged:
         draft.keep((~columns(draft.tracks).existence.ended).nonzero()[0])
@@ -76,7 +90,7 @@ def extrapolate(scene: Scene, stamp: int, engine: Engine, rules: Rules) -> Scene
     """The scene at a later stamp, had no sensor looked meanwhile. Tracks whose time is up are marked as ended."""
     tracks, stamp = copied(scene.tracks), max(stamp, scene.stamp)
     engine.predict(tracks, scene.beliefs, stamp)
-    _age[engine.backend](tracks, scene.stamp, stamp, rules.table)
+    _age[engine.backend](tracks, scene.stamp, stamp, rules.limits)
     return replace(scene, stamp=stamp, tracks=tracks)
 
 
@@ -95,7 +109,7 @@ def make_rules(settings: TrackSettings, engine: Engine) -> Rules:
 @loop
 def _age(tracks: Table[Track], since: int, stamp: int, rules: Table[Limits]) -> None:
     for track in tracks:
-        existence.age(track, stamp, (stamp - since) * 1e-9, rules[0])
+        existence.age(track.existence, stamp, (stamp - since) * 1e-9, rules[0])
 
 
 @loop
@@ -105,21 +119,23 @@ def _open(
     stamp: int,
     sensors: Table[Sensor],
     setups: Table[Setup],
+    traits: Table[Traits],
     number: int,
     rules: Table[Limits],
 ) -> float:
     """Set this scan's columns to what holds for a track that takes no detection. Returns the factor on the noise."""
     setup = setups[0]
-    begin_scan(sensors[number], setup, stamp, number)
+    begin_scan(sensors[number], setup, traits[0], stamp, number)
     for track in tracks:
-        existence.age(track, stamp, (stamp - since) * 1e-9, rules[0])
+        existence.age(track.existence, stamp, (stamp - since) * 1e-9, rules[0])
         track.match.detection, track.match.survivor, track.existence.slot = (
             NO_DETECTION,
             NOBODY,
-            existence.account_of(track, number),
+            existence.slot_of(track.existence, number),
         )
         track.match.predicted, track.match.nis, track.existence.score_gain = track.state.position, math.inf, 0.0
-        track.match.visibility = 1.0 if covers(setup, track) else 0.0
+        track.match.predicted_velocity = track.state.velocity
+        track.match.visibility = 1.0 if covers(setup, track.state) else 0.0
         track.birth.is_new = track.birth.is_disputed = track.match.is_occluded = track.match.in_free_space = False
         track.match.motion, track.match.may_confirm = UNDECIDED, True
     return sensors[number].noise
@@ -161,13 +177,13 @@ def _take(track: Track, pair: Pair, sensor: Sensor, rules: Limits) -> None:
         reading.position,
         pair.log_ratio,
     )
-    if sensor.setup.locates:
+    if sensor.traits.locates:
         track.centre.is_approximate, track.centre.tolerance = False, 0j
     novelty = 1 - reading.repetition
     fit = estimates.against_clutter(pair.log_ratio, sensor)
     track.motion.support += novelty * max(fit, 0.0)
     gain = min(fit + math.log(sensor.detection_probability), existence.MOST_PER_HIT) + reading.score
-    existence.credit(track, novelty * gain, sensor, rules)
+    existence.credit(track.existence, novelty * gain, sensor, rules)
 
 
 def _relocate(draft: Draft, pairs: Table[Pair]) -> None:
@@ -175,7 +191,35 @@ def _relocate(draft: Draft, pairs: Table[Pair]) -> None:
     found = columns(pairs).slack > 0
     rows, loose, readings = columns(pairs).track[found], columns(pairs).slack[found], columns(pairs).adapted
     share = loose / (loose + (readings.var_x + readings.var_y)[found] / 2)
-    draft.shift(rows, share * (columns(draft.tracks).match.measured[rows] - columns(draft.tracks).state.position[rows]))
+    offsets = np.zeros(len(draft.tracks), complex)
+    offsets[rows] = share * (columns(draft.tracks).match.measured[rows] - columns(draft.tracks).state.position[rows])
+    draft.shift(offsets)
+
+
+@loop
+def _take_evidence(tracks: Table[Track], table: Table[Evidence], stamp: int) -> None:
+    for row in range(len(tracks)):
+        track, evidence = tracks[row], table[row]
+        match = track.match
+        match.visibility, match.is_occluded, match.in_free_space = (
+            evidence.visibility,
+            evidence.is_occluded,
+            evidence.in_free_space,
+        )
+        match.motion, match.may_confirm = evidence.motion, evidence.may_confirm
+        track.box, track.surface, track.existence.is_spared = evidence.box, evidence.surface, evidence.is_spared
+        if evidence.forgets_shape:
+            forget_shape(track.shape)
+        if match.detection != NO_DETECTION:
+            evidence.shift += update_shape(track.shape, evidence.shape, track.state, track.motion, stamp)
+            track.shape.is_whole, track.motion.is_scenery = evidence.is_whole, evidence.is_scenery
+            track.centre.tolerance, track.centre.is_approximate = evidence.tolerance, evidence.is_approximate
+            track.motion.support = max(track.motion.support, evidence.least_support)
+            track.existence.max_lifetime = evidence.max_lifetime
+            own = track.existence.by_sensor[track.existence.slot]
+            own.score = min(own.score, evidence.max_score)
+            for index in range(3):
+                track.motion.noise_scale[index] = evidence.noise_scale[index]
 
 
 @loop
@@ -190,10 +234,10 @@ def _judge(
     """Count the misses, and decide which tracks move, are confirmed or end. Returns how many end."""
     sensor, rule, ended = sensors[number], rules[0], 0
     end_scan(sensor, detections, strays)
-    if sensor.setup.learns_noise and not sensor.sees_parts:
+    if sensor.setup.learns_noise and not sensor.traits.sees_parts:
         learn_noise(tracks, detections, sensor)
     for track in tracks:
-        if not track.existence.ended and not is_guest(track, number):
+        if not track.existence.ended and not is_foreign(track.birth, number):
             is_detected = track.match.detection != NO_DETECTION
             if is_detected:
                 track.existence.by_sensor[track.existence.slot].motion = track.match.motion

@@ -123,9 +123,9 @@ class Engine:
         return summaries
 
     @staticmethod
-    def shift(beliefs: Array, rows: Array, offsets: Array) -> None:
-        """Move these beliefs by offsets x + iy."""
-        beliefs[rows, :, _POSITION] += as_pairs(offsets)[:, None]
+    def shift(beliefs: Array, offsets: Array) -> None:
+        """Move the beliefs by offsets x + iy."""
+        beliefs[..., _POSITION] += as_pairs(offsets)[:, None]
 
     @staticmethod
     def turn(beliefs: Array, turn: complex) -> None:

@@ -178,4 +178,4 @@ class Follower:
 
 
 def _sees_scenery(scene: Scene) -> bool:
-    return any(columns(scene.sensors).sees_scenery.tolist())
+    return any(columns(scene.sensors).traits.sees_scenery.tolist())

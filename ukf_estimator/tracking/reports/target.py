@@ -131,7 +131,7 @@ class Describer:
             self._room = 2 * len(scene.tracks)
             self._bytes = bytearray(self._room * _ROW.size)
             self._table = unpacked(self._bytes, Reported)
-        count = _describe[backend](scene.tracks, scene.stamp, followed, rules.table, self._table)
+        count = _describe[backend](scene.tracks, scene.stamp, followed, rules.limits, self._table)
         return _ROW.iter_unpack(self._bytes[: count * _ROW.size])
 
 
@@ -157,7 +157,7 @@ def _describe(tracks: Table[Track], stamp: int, followed: int, rules: Table[Limi
         if track.existence.ended or not (track.existence.confirmed or track.key == followed):
             continue
         row = table[count]
-        row.key, row.is_reported = track.key, is_reported(track, stamp, rules[0])
+        row.key, row.is_reported = track.key, is_reported(track.existence, stamp, rules[0])
         row.nis = math.nan if track.match.detection == NO_DETECTION else track.match.nis
         velocity, row.yaw, row.yaw_rate = _reported_motion(track)
         row.x, row.y, row.z = track.state.position.real, track.state.position.imag, track.shape.z
@@ -176,7 +176,7 @@ def _describe(tracks: Table[Track], stamp: int, followed: int, rules: Table[Limi
             track.shape.height,
             track.shape.label,
         )
-        row.unseen, row.existence = (stamp - track.existence.last_hit) * 1e-9, probability(track)
+        row.unseen, row.existence = (stamp - track.existence.last_hit) * 1e-9, probability(track.existence)
         row.axis_variance, row.has_front = track.shape.axis_variance, track.shape.has_front
         row.acceleration, row.agility = track.motion.acceleration, track.motion.noise_scale[2]
         count += 1

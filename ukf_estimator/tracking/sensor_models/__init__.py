@@ -25,7 +25,7 @@ class Observer:
     def __init__(self, sensor: SensorSettings, number: int = 0, backend: str = "numpy") -> None:
         self.sensor, self.number, self._backend = sensor, number, backend
         # The last scan's row of Setup serves again while the sensor stands still.
-        self._seen_with: tuple[SensorPose, SensorModel, bool] | None = None
+        self._seen_with: tuple[SensorPose, bool] | None = None
         self._setup = blank(1, Setup)
 
     def observe(self, scan: Scan) -> Observation:
@@ -33,13 +33,13 @@ class Observer:
         sensor = self.sensor
         if scan.scores is not None and len(scan.scores) != len(scan.detections):
             raise InputError("a scan's scores, if given, must be one per detection")
-        for source in SENSOR_MODELS:
-            if source.accepts(scan, sensor):
+        for model in SENSOR_MODELS:
+            if model.accepts(scan, sensor):
                 break
         has_noise = scan.covariances is not None
-        if (seen_with := (scan.pose, source, has_noise)) != self._seen_with:
-            self._seen_with, self._setup = seen_with, setup_of(scan.pose, sensor, source.locates, has_noise)
-        detections, refused, details = source.convert(scan, sensor, self._setup, self._backend)
+        if (seen_with := (scan.pose, has_noise)) != self._seen_with:
+            self._seen_with, self._setup = seen_with, setup_of(scan.pose, sensor, has_noise)
+        detections, refused, details = model.convert(scan, sensor, self._setup, self._backend)
         if not len(scan.detections) and not math.hypot(*scan.pose) < LARGEST_VALUE:
             refused = [refusal(NOT_FINITE)]
-        return Observation(scan, sensor, self.number, self._setup, source, detections, refused, details)
+        return Observation(scan, sensor, self.number, self._setup, model, detections, refused, details)

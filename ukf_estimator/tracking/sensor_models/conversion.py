@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -76,15 +76,13 @@ def is_finite(values: Array, index: int, setup: Setup) -> bool:
     return total < LARGEST_VALUE**2
 
 
-def without_faults(
-    detections: Table[Detection], malformed: list[int], details: Table[Details] | None = None
-) -> Converted:
+def without_faults(detections: Table[Detection], malformed: list[int], details: Table[Any]) -> Converted:
     """Refuse the detections whose `kind` is a fault, and those with these indices."""
     kinds = columns(detections).kind
     kinds[malformed] = MALFORMED
     (kept,) = (kinds >= 0).nonzero()
     refused = [refusal(int(kind)) for kind in kinds[kinds < 0]]
-    return select(detections, kept), refused, details if details is None else select(details, kept)
+    return select(detections, kept), refused, select(details, kept)
 
 
 def refusal(fault: int) -> UnusableMessageError:

@@ -13,23 +13,36 @@ from ...loops import loop
 from ...models import cartesian, layout
 from ...rows import Table, blank, columns
 from ...settings import SensorSettings
+from ..core.existence import MISS_TIME, ONE_SCAN
 from ..core.sensor_model import Converted, SensorModel
 from ..geometry import as_pairs, squared, unit
 from ..scan import LARGEST_VALUE, Scan
 from ..tables.detections import Detection
-from ..tables.sensor import Setup
+from ..tables.sensor import Setup, traits_with
 from .conversion import BAD_COVARIANCE, NOT_FINITE, is_finite, persistent_variance, values_of, without_faults
+
+POINTS = traits_with(
+    locates=True,
+    least_probability=0.1,  # so that a track that was missed can come back
+    least_score=-math.inf,
+    max_birth_score=3.0,  # however clean a sensor is, it takes a second detection to confirm a track
+    miss_time=MISS_TIME,
+    tentative_miss_time=ONE_SCAN,  # a young chain of points is most likely chance, and then each miss is news
+    unseen_visibility=1.0,
+    least_noise=0.3,
+    most_noise=20.0,  # more is a fault, which the NIS should show
+)
 
 
 class Points(SensorModel):
-    suits_kernel = True
+    suits_kernel, traits = True, POINTS
 
     def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
         return True
 
     def convert(self, scan: Scan, sensor: SensorSettings, setup: Table[Setup], backend: str) -> Converted:
         detections, malformed, may_have_faults = points_of(scan, sensor, setup, backend)
-        return without_faults(detections, malformed) if may_have_faults else (detections, (), None)
+        return without_faults(detections, malformed, detections) if may_have_faults else (detections, (), detections)
 
     def measurement_model(self, detections: Table[Detection]) -> Model:
         return Model(

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import math
 
-from ...rows import Bool, Complex, Float, Int, Part, Row, Table, as_bytes, blank, columns, unpacked
-from .track import BoxHistory, Label, Surface
+from ...loops import loop
+from ...rows import Bool, Complex, Float, Floats, Int, Part, Row, Table, blank, layout
+from .track import BoxHistory, Label, Surface, Track
 
 
 class ShapeMeasurement(Row):
-    """A box, as one sensor saw it. Each weight is the share of the way by which a settled estimate follows."""
+    """A box, as one sensor saw it.
+
+    A weight is the share of the way by which a settled estimate follows. It is 0 for a size that was not measured,
+    and below 0 for one so far off that it is a vote against the estimate.
+    """
 
     length: Float
     width: Float
     height: Float
-    length_weight: Float  # 0 if it was not measured, as for the next two
+    length_weight: Float
     width_weight: Float
     height_weight: Float
     z: Float  # of the box's centre; NaN if unknown
     axis: Float  # the direction of the length; NaN if unknown
-    axis_variance: Float
-    orientation: Int  # what that axis tells, as in a Scan
+    axis_variance: Float  # 0 unless the axis is the object's heading
+    has_front: Bool  # that heading tells the front from the back
     anchor: Complex  # the side that stays put as the box grows: 1 the low end, -1 the high; real along the axis
     label: Part[Label]
     votes: Float  # for its class and its front
@@ -28,41 +33,45 @@ class ShapeMeasurement(Row):
 
 class Evidence(Row):
     # Of a track that took no detection
-    visibility: Float  # the factor on the probability of detection, by what is in the way
+    visibility: Float  # from 0 if the sensor could not have detected it, to 1 in plain view
     is_occluded: Bool
     in_free_space: Bool  # the sensor has seen through its place
-    halts: Bool  # it stands, whatever its velocity
+    halts: Bool
     forgets_shape: Bool
     # Of one that took a detection
     shape: Part[ShapeMeasurement]
-    is_whole: Int  # 1 if it is an object of its own, -1 if it may be a part of one, and 0 if the sensor cannot tell
+    is_whole: Bool  # it is an object of its own, and no part of a neighbour
     shift: Complex  # of its centre, which is no motion
-    tolerance: Complex  # see `Centre`
-    is_approximate: Bool
+    tolerance: Complex  # as in `Centre`
+    is_approximate: Bool  # the same
     motion: Int  # STANDS, UNDECIDED or MOVES
-    is_scenery: Int  # as `is_whole`
+    is_scenery: Bool
     least_support: Float
-    noise_scale: Complex
-    agile_scale: Float
-    max_score: Float
+    noise_scale: Floats = layout(3)
+    max_score: Float  # that this sensor's detections may give it
     max_lifetime: Float
     may_confirm: Bool
-    is_spared: Int
+    is_spared: Bool
     box: Part[BoxHistory]
     surface: Part[Surface]
 
 
-def no_evidence(count: int) -> Table[Evidence]:
-    """Rows that change nothing."""
-    return unpacked(_NO_EVIDENCE * count, Evidence)
+def no_evidence(tracks: Table[Track], backend: str) -> Table[Evidence]:
+    """A row for each track that would leave it as it is."""
+    table = blank(len(tracks), Evidence)
+    _fill[backend](table, tracks)
+    return table
 
 
-def _neutral_row() -> bytearray:
-    table = blank(1, Evidence)
-    row = columns(table)
-    row.visibility[:], row.may_confirm[:], row.max_score[:] = 1.0, True, math.inf
-    row.shape.z[:] = row.shape.axis[:] = math.nan
-    return bytearray(as_bytes(table))
-
-
-_NO_EVIDENCE = _neutral_row()
+@loop
+def _fill(table: Table[Evidence], tracks: Table[Track]) -> None:
+    for row in range(len(tracks)):
+        evidence, track = table[row], tracks[row]
+        evidence.visibility, evidence.may_confirm, evidence.max_score = track.match.visibility, True, math.inf
+        evidence.shape.z = evidence.shape.axis = math.nan
+        evidence.is_whole, evidence.is_scenery = track.shape.is_whole, track.motion.is_scenery
+        evidence.tolerance, evidence.is_approximate = track.centre.tolerance, track.centre.is_approximate
+        evidence.max_lifetime, evidence.is_spared = track.existence.max_lifetime, track.existence.is_spared
+        for index in range(3):
+            evidence.noise_scale[index] = track.motion.noise_scale[index]
+        evidence.box, evidence.surface = track.box, track.surface

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...rows import Bool, Complex, Float, Int, Part, Row
+from ...rows import Bool, Complex, Float, Int, Part, Row, Table, as_array, blank, copied
 
 
 class Setup(Row):
@@ -24,11 +24,36 @@ class Setup(Row):
     learns_detection: Bool
     learns_noise: Bool
     refines_only: Bool
+
+
+class Traits(Row):
+    """What differs between kinds of sensor. Each sensor model states its own, with `traits_with`."""
+
     locates: Bool  # it tells where an object's centre is
+    sees_parts: Bool  # a detection need not be a whole object, so its tracks teach little
+    sees_scenery: Bool  # most of its tracks are of no interest
+    least_probability: Float  # of existence, with which a track competes for a detection
+    least_score: Float  # the same
+    max_birth_score: Float  # log odds that a detection which no track takes is of a new object
+    miss_time: Float  # s; misses closer together tell as one that an object has gone
+    tentative_miss_time: Float  # the same, for whether a tentative track is real
+    unseen_visibility: Float  # factor on the probability of detection, for an object that it has never detected
+    least_clutter: Float  # per scan and m^2
+    least_noise: Float  # the bounds of the factor that is learnt on its standard deviations
+    most_noise: Float
+
+
+def traits_with(base: Table[Traits] | None = None, /, **values: float) -> Table[Traits]:
+    """One row, with the values of another but for these."""
+    table = blank(1, Traits) if base is None else copied(base)
+    for name, value in values.items():
+        as_array(table)[name] = value
+    return table
 
 
 class Sensor(Row):
-    setup: Part[Setup]  # the latest
+    setup: Part[Setup]  # of its latest scan
+    traits: Part[Traits]  # the same
     stamp: Int  # of that scan
     number: Int
     scans: Int
@@ -56,11 +81,4 @@ class Sensor(Row):
     detection_probability: Float
     noise: Float  # the factor on its deviations
     pace: Float  # the variance of a calm newcomer's velocity
-    # A source may change these for its scan.
     newcomer: Float  # evidence that a detection which no track takes is of a new object, and no clutter
-    sees_parts: Bool  # a detection need not be a whole object, so its tracks teach little
-    repeats_errors: Bool  # from scan to scan, so a low NIS does not mean little noise
-    least_evidence: Float  # with which a track competes for a detection
-    prompt: Bool  # each miss tells in full that an object has gone, however fast the scans come
-    fitful: Bool  # a miss says nothing of an object that it has never detected
-    sees_scenery: Bool  # most of its tracks are of no interest

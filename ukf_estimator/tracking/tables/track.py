@@ -103,9 +103,10 @@ class Shape(Row):
     width: Float
     height: Float
     z: Float  # of the box's centre
-    size_weight: Float  # the sure detections over which its sizes are averaged
+    size_weight: Float  # of the measurements so far, from 0 to 1 once the size has settled
     axis: Float  # the direction of the length
     axis_variance: Float  # 0 unless the axis is the object's heading
+    axis_stamp: Int  # of the last measurement of that
     has_front: Bool  # that heading tells the front from the back
     front_votes: Float  # by how much the axis leads its reverse
     label: Part[Label]
@@ -126,6 +127,7 @@ class Motion(Row):
     """Whether and how the object moves. Owner: `motion`."""
 
     moving: Bool
+    has_moved: Bool
     verdict: Int  # of the sensors: STANDS, UNDECIDED or MOVES
     support: Float  # log odds that its detections are of one thing in motion, and no chance chain
     course: Float  # the direction of the last clear motion
@@ -141,6 +143,7 @@ class Match(Row):
 
     detection: Int  # the index of the one that it took, or NO_DETECTION
     predicted: Complex  # the position before the update
+    predicted_velocity: Complex  # the same
     nis: Float  # of that detection, or else of one that it refused; infinite if there is neither
     visibility: Float  # from 0 if the sensor could not have detected it, to 1 in plain view
     is_occluded: Bool
@@ -173,7 +176,6 @@ class Surface(Row):
     outlines: Int  # that it has taken
     stamp: Int  # of the last
     returns: Float  # in the last
-    velocity: Complex  # with which this scan's outlines were carried back to its stamp
     steady: Int  # scans in a row in which its outline came as expected
     seen_whole: Int  # scans in which nothing hid a part of it
     proof: Float  # recent scans in which free space showed that it moves

@@ -1,6 +1,5 @@
 """An object detector's output: centres, and as far as they are given scores, sizes, headings and classes."""
 
 from .model import Boxes
-from .shape import predict_axis
 
-__all__ = ["Boxes", "predict_axis"]
+__all__ = ["Boxes"]

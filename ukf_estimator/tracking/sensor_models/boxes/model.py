@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -11,20 +12,21 @@ from ....filters.linalg import Array
 from ....loops import loop
 from ....rows import Table, blank, columns, copied, select
 from ....settings import Auto, SensorSettings
-from ...core.association import gate, is_guest
+from ...core.association import gate, is_foreign
+from ...core.context import Context, Memory
 from ...core.estimates import RUN
+from ...core.existence import MISS_TIME
 from ...core.motion import SUPPORTED
-from ...core.noise import apply_noise
-from ...core.scene import Draft
-from ...core.sensor_model import Converted, Memory
+from ...core.sensor_model import Converted
 from ...geometry import squared, turned, unit
 from ...road_users import DRIVING, FASTEST, RIDER_LENGTH, SMALLEST_VEHICLE, VEHICLE_AGILITY
-from ...scan import UNAVAILABLE, Scan
+from ...scan import Scan
 from ...tables.detections import Detection, Pair
-from ...tables.sensor import Sensor, Setup
+from ...tables.evidence import Evidence, no_evidence
+from ...tables.sensor import Sensor, Setup, Traits, traits_with
 from ...tables.track import MOVES, NO_DETECTION, NOBODY, Track
 from ..conversion import BAD_BOX, describe_objects, evidence_at_face_value, log_odds_of, without_faults
-from ..points import Points, points_of, set_noise
+from ..points import POINTS, Points, points_of, set_noise
 from . import shape
 from .scores import REPETITION, Curves, learn_curves, likeness, weigh_scores
 from .shape import Box
@@ -59,43 +61,62 @@ class Boxes(Points):
             columns(detections).kind[bad], may_have_faults = BAD_BOX, True
         return without_faults(detections, malformed, boxes) if may_have_faults else (detections, (), boxes)
 
-    def pair(self, draft: Draft) -> Table[Pair]:
-        """The detections are first weighed by what has been learnt of the detector."""
-        assert draft.details is not None
-        scan, sensor, sensors, number = draft.observation.scan, draft.observation.sensor, draft.sensors, draft.number
-        apply_noise(draft)
-        draft.detections, draft.details = detections, boxes = copied(draft.detections), copied(draft.details)
-        learns_scores = isinstance(sensor.score_weight, Auto) and scan.scores is not None
-        if learns_scores:
-            weigh_scores(_memory(draft).curves, detections, boxes, columns(sensors).usual_interval.item(number))
-        else:
-            columns(detections).score[:] = columns(boxes).merit[:] = evidence_at_face_value(
-                columns(boxes).score[:], sensor.score_weight
-            )
-        _set_traits[draft.backend](sensors, number, scan.scores is not None, learns_scores, _has_shapes(scan))
-        learns_noise = columns(draft.observation.setup).learns_noise.item(0)
-        _set_noise[draft.backend](detections, boxes, draft.noise * learns_noise)
-        pairs = gate(draft)
-        _compare[draft.backend](draft.tracks, pairs, boxes, learns_scores)
-        return pairs
+    def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:
+        return _traits(
+            context.scan.scores is not None, _learns_scores(context), _has_shapes(context.scan)
+        ), context.memory
 
-    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table[Detection]]:
-        assert draft.details is not None
-        detections = select(draft.detections, indices)
-        count = _screen[draft.backend](detections, indices, draft.detections, draft.details, draft.tracks)
+    def calibrate(self, context: Context) -> tuple[Table[Detection], Table[Box]]:
+        detections, boxes = copied(context.detections), copied(context.details)
+        if _learns_scores(context):
+            interval = columns(context.sensors).usual_interval.item(context.number)
+            weigh_scores(_memory(context).curves, detections, boxes, interval)
+        else:
+            worth = evidence_at_face_value(columns(boxes).score, context.settings.score_weight)
+            columns(detections).score[:] = columns(boxes).merit[:] = worth
+        _set_noise[context.backend](
+            detections, boxes, context.noise_factor * columns(context.setup).learns_noise.item(0)
+        )
+        return detections, boxes
+
+    def pair(self, context: Context) -> tuple[Table[Pair], None]:
+        pairs = gate(context)
+        _compare[context.backend](context.tracks, pairs, context.details, _learns_scores(context))
+        return pairs, None
+
+    def births(self, context: Context, indices: Array) -> tuple[Array, Table[Detection]]:
+        detections = select(context.detections, indices)
+        count = _screen[context.backend](detections, indices, context.detections, context.details, context.tracks)
         return indices[:count], detections[:count]
 
-    def learn(self, draft: Draft) -> None:
-        assert draft.details is not None
-        scan, memory = draft.observation.scan, _memory(draft)
-        _learn[draft.backend](draft.tracks, draft.detections, draft.details, draft.sensors, draft.number)
-        has_runs = scan.scores is not None and columns(draft.sensors).scans[draft.number] > RUN
-        curves = learn_curves(memory.curves, draft.details) if has_runs else memory.curves
-        draft.memory = DetectorMemory(curves, _has_shapes(scan))
+    def evidence(self, context: Context) -> tuple[Table[Evidence], Memory]:
+        scan, memory, evidence = context.scan, _memory(context), no_evidence(context.tracks, context.backend)
+        boxes = copied(context.details)
+        _learn[context.backend](evidence, context.tracks, context.detections, boxes, context.sensors, context.number)
+        has_runs = scan.scores is not None and columns(context.sensors).scans[context.number] > RUN
+        return evidence, DetectorMemory(
+            learn_curves(memory.curves, boxes) if has_runs else memory.curves, _has_shapes(scan)
+        )
 
 
-def _memory(draft: Draft) -> DetectorMemory:
-    return draft.memory if isinstance(draft.memory, DetectorMemory) else DetectorMemory()
+def _learns_scores(context: Context) -> bool:
+    return isinstance(context.settings.score_weight, Auto) and context.scan.scores is not None
+
+
+@cache
+def _traits(has_scores: bool, learns_scores: bool, has_shapes: bool) -> Table[Traits]:
+    traits = traits_with(POINTS, least_noise=1.0, tentative_miss_time=MISS_TIME)  # its errors repeat from scan to scan
+    if has_shapes:  # without them, what is hidden cannot be told
+        traits = traits_with(traits, miss_time=0.0)
+    if has_scores:  # they tell new objects from clutter better than any average does
+        traits = traits_with(traits, max_birth_score=0.0)
+    if learns_scores:  # they are judged by the tracks that go on, so a poor track must be able to
+        traits = traits_with(traits, least_score=0.0)
+    return traits
+
+
+def _memory(context: Context) -> DetectorMemory:
+    return context.memory if isinstance(context.memory, DetectorMemory) else DetectorMemory()
 
 
 def _has_shapes(scan: Scan) -> bool:
@@ -117,17 +138,6 @@ def _set_noise(detections: Table[Detection], boxes: Table[Box], factor: float) -
             across = (CENTRE_STD + CENTRE_STD_PER_SIZE * box.width) * box.doubt * factor if has_axis else along
             xx, xy, yy = turned(along * along, across * across, unit(box.axis if has_axis else 0.0))
             set_noise(detections[index], xx, xy, yy)
-
-
-@loop
-def _set_traits(sensors: Table[Sensor], number: int, has_scores: bool, learns_scores: bool, has_shapes: bool) -> None:
-    sensor = sensors[number]
-    sensor.repeats_errors = True
-    sensor.prompt = has_shapes  # without shapes, what is hidden cannot be told
-    if has_scores:  # they tell new objects from clutter better than any average does
-        sensor.newcomer = 0.0
-    if learns_scores:  # they are judged by the tracks that go on, so a poor track must be able to
-        sensor.least_evidence = 0.0
 
 
 @loop
@@ -165,29 +175,32 @@ def _screen(
 
 @loop
 def _learn(
-    tracks: Table[Track], detections: Table[Detection], boxes: Table[Box], sensors: Table[Sensor], number: int
+    table: Table[Evidence],
+    tracks: Table[Track],
+    detections: Table[Detection],
+    boxes: Table[Box],
+    sensors: Table[Sensor],
+    number: int,
 ) -> None:
     sensor = sensors[number]
-    for track in tracks:
+    for row in range(len(tracks)):
+        evidence, track = table[row], tracks[row]
         if track.match.detection != NO_DETECTION:
             box = boxes[track.match.detection]
-            track.box.run += track.existence.hits > 1 and not math.isnan(box.score)
-            box.continues |= track.box.run >= RUN and not track.birth.is_new
+            evidence.box.run += track.existence.hits > 1 and not math.isnan(box.score)
+            box.continues |= evidence.box.run >= RUN and not track.birth.is_new
             box.travels |= _has_travelled(track)
-            _learn_from_box(track, box, sensor.stamp)
-        elif track.match.visibility and not track.existence.ended and not is_guest(track, number):
-            track.match.is_occluded = is_hidden(track, detections, boxes, sensor.setup.origin)
-            track.match.visibility = (
-                OVER_A_BOX if track.match.is_occluded else VEHICLE_IN_VIEW if _is_driving(track) else 1.0
+            _learn_from_box(evidence, track, box, sensor.stamp)
+        elif track.match.visibility and not track.existence.ended and not is_foreign(track.birth, number):
+            evidence.is_occluded = is_hidden(track, detections, boxes, sensor.setup.origin)
+            evidence.visibility = OVER_A_BOX if evidence.is_occluded else VEHICLE_IN_VIEW if _is_driving(track) else 1.0
+            slot = track.existence.slot
+            # It lives by another sensor, and its boxes may have been of something else.
+            evidence.forgets_shape = (
+                track.centre.is_approximate and slot != NOBODY and track.existence.by_sensor[slot].score < 0
             )
-            if (
-                track.centre.is_approximate
-                and track.existence.slot != NOBODY
-                and track.existence.by_sensor[track.existence.slot].score < 0
-            ):
-                shape.forget(track)  # it lives by another sensor, and its boxes may have been of something else
-            track.box.run //= 2  # or a detector that blinks is never believed
-        track.existence.is_spared = track.box.run >= RUN - 1 or track.existence.confirmed
+            evidence.box.run //= 2  # or a detector that blinks is never believed
+        evidence.is_spared = evidence.box.run >= RUN - 1 or track.existence.confirmed
 
 
 def _is_driving(track: Track) -> bool:
@@ -200,28 +213,21 @@ def _has_travelled(track: Track) -> bool:
     return track.motion.moving and track.existence.by_sensor[track.existence.slot].streak > RUN and is_far
 
 
-def _learn_from_box(track: Track, box: Box, stamp: int) -> None:
-    elapsed = (stamp - track.box.stamp) * 1e-9
-    if shape.learn_class(track, box):
-        if not math.isnan(box.axis):
-            if box.orientation == UNAVAILABLE:
-                shape.lay_along(track, box)
-            else:
-                shape.learn_axis(track, box, elapsed)
-        shape.learn_size(track, box)
-    if track.shape.size_weight:
-        is_vehicle = track.shape.length >= SMALLEST_VEHICLE
-        track.motion.noise_scale[0], track.motion.noise_scale[1] = VEHICLE_AGILITY if is_vehicle else (1.0, 1.0)
-        track.shape.is_whole = True
+def _learn_from_box(evidence: Evidence, track: Track, box: Box, stamp: int) -> None:
+    history, state = evidence.box, track.state
+    shape.measure_shape(evidence.shape, box, track.shape)
+    if length := track.shape.length or box.length:
+        is_vehicle = length >= SMALLEST_VEHICLE
+        evidence.noise_scale[0], evidence.noise_scale[1] = VEHICLE_AGILITY if is_vehicle else (1.0, 1.0)
+        evidence.is_whole = True
         if is_vehicle:  # its size and heading vouch for the chain of detections, while walkers all look alike
-            track.motion.support = max(track.motion.support, SUPPORTED)
+            evidence.least_support = SUPPORTED
         # A few cars that are parked in a row look like one that is too fast for the road.
         is_credible = (
-            squared(track.state.velocity) < FASTEST**2 or track.existence.by_sensor[track.existence.slot].streak > RUN
+            squared(state.velocity) < FASTEST**2 or track.existence.by_sensor[track.existence.slot].streak > RUN
         )
-        is_guess = track.state.var_vx + track.state.var_vy > DRIVING**2
-        track.match.may_confirm = is_credible and not is_guess
-        if shape.creeps(track, elapsed):
-            track.match.motion = MOVES
-    track.box.merit += (box.merit - track.box.merit) / (RUN if track.box.stamp else 1)
-    track.box.stamp, track.box.place = stamp, track.match.measured
+        evidence.may_confirm = is_credible and state.var_vx + state.var_vy <= DRIVING**2
+        if shape.creeps(history, track, (stamp - history.stamp) * 1e-9):
+            evidence.motion = MOVES
+    history.merit += (box.merit - history.merit) / (RUN if history.stamp else 1)
+    history.stamp, history.place = stamp, track.match.measured

@@ -7,20 +7,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....filters.linalg import Array
-from ....rows import Table, blank, columns, part_of, put, select
+from ....rows import Table, blank, columns, part_of, put, select, where
 from ....settings import Auto, SensorSettings
 from ...chi_square import RARE
 from ...core.association import gate
+from ...core.context import Context, Memory
+from ...core.existence import MISS_TIME
 from ...core.motion import BRISK
-from ...core.scene import Draft
-from ...core.sensor_model import Converted, Memory
+from ...core.sensor_model import Converted
+from ...geometry import Displacement
 from ...road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 from ...scan import Scan
-from ...sweep import BLIND, Outline, Sight, View
+from ...sweep import BLIND, Outline, Sight, Sweep, View
 from ...tables.detections import Detection, Pair
-from ...tables.sensor import Setup
+from ...tables.evidence import Evidence, no_evidence
+from ...tables.sensor import Setup, Traits, traits_with
 from ...tables.track import MOVES, NO_DETECTION, NOBODY, STANDS, Track
-from ..points import Points, set_positions
+from ..points import POINTS, Points, set_positions
 from .proof import CLEAR_TRAVEL, ENOUGH, MAJORITY, WALKER, weigh_proof
 from .shape import (
     SIZE_TOLERANCE,
@@ -28,10 +31,7 @@ from .shape import (
     Aligned,
     align,
     centre_of,
-    lean_of,
-    learn_height,
-    orient,
-    resized,
+    measure_shapes,
     size_affinity,
     to_world,
 )
@@ -44,6 +44,18 @@ SIZE_BIAS = 0.06  # share of its size by which a centre stays off, as the far si
 ROAD_AGILITY = 9.0, 1.0, 1.0  # traffic starts and stops at about 2 m/s^2, three times the calm default
 SETTLED = 6 * 10**8  # ns in which a walker would have shown its motion, and a fragment of something else would not
 HOUSE_HEIGHT = 2.8  # m; one storey is higher, and a van is lower
+
+OUTLINES = traits_with(
+    POINTS,
+    sees_parts=True,
+    sees_scenery=True,
+    least_probability=1.0,
+    max_birth_score=0.0,
+    miss_time=0.0,
+    tentative_miss_time=MISS_TIME,
+    least_noise=1.0,
+    most_noise=1.0,
+)
 
 
 @dataclass(frozen=True)
@@ -76,115 +88,94 @@ class Outlines(Points):
         columns(detections).heading[:], columns(detections).speed_scale[:] = 1, 1 + 1j
         return detections, (), outlines
 
-    def prepare(self, draft: Draft) -> None:
-        sweep = draft.observation.scan.sweep
-        if sweep and sweep.jump:
-            draft.carry(sweep.jump)
-            trace = columns(draft.tracks).surface.trace
-            places = sweep.jump.apply(trace[..., 0] + 1j * trace[..., 1])
-            trace[..., 0], trace[..., 1] = places.real, places.imag
+    def frame_jump(self, scan: Scan) -> Displacement | None:
+        return scan.sweep.jump if scan.sweep else None
 
-    def pair(self, draft: Draft) -> Table[Pair]:
+    def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:
+        assert context.scan.sweep
+        return OUTLINES, SweepMemory(context.stamp, context.scan.sweep.view, context.scan.sweep.level)
+
+    def pair(self, context: Context) -> tuple[Table[Pair], None]:
         """A track that only lies roughly on its object, with no size, is left to merge with the outline's own."""
-        assert draft.details is not None
-        pairs, tracks = gate(draft, 0.0), draft.tracks
-        columns(draft.sensors).newcomer[draft.number], columns(draft.sensors).sees_parts[draft.number] = 0.0, True
-        columns(draft.sensors).pace[draft.number] = np.inf
-        columns(tracks).surface.velocity[:] = columns(tracks).state.velocity
-        pairs = select(
-            pairs,
-            ((columns(tracks).shape.length > 0) | ~columns(tracks).centre.is_approximate)[
-                columns(pairs).track
-            ].nonzero()[0],
+        pairs, track = gate(context, 0.0), columns(context.tracks)
+        pairs = where(pairs, ((track.shape.length > 0) | ~track.centre.is_approximate)[columns(pairs).track])
+        pair = columns(pairs)
+        tracks, outlines, adapted = (
+            select(context.tracks, pair.track),
+            select(context.details, pair.detection),
+            pair.adapted,
         )
-        tracks, outlines = select(tracks, columns(pairs).track), select(draft.details, columns(pairs).detection)
         aligned = align(outlines, tracks, columns(tracks).state.position)
         centre, unsure = centre_of(aligned)
-        variance = _end_variance(outlines, draft.observation.scan, draft.observation.sensor) + unsure
-        readings = part_of(columns(pairs).adapted)
-        slack = (columns(readings).noise[:, 0, 0] - columns(readings).var_x)[:, None]
-        set_positions(readings, aligned.position + to_world(centre, aligned.axis), _covariance(variance, aligned.axis))
-        columns(readings).noise[:, (0, 1), (0, 1)] += slack
+        variance = _end_variance(outlines, context.scan, context.settings) + unsure
+        slack = (adapted.noise[:, 0, 0] - adapted.var_x)[:, None]
+        set_positions(
+            part_of(adapted), aligned.position + to_world(centre, aligned.axis), _covariance(variance, aligned.axis)
+        )
+        adapted.noise[:, (0, 1), (0, 1)] += slack
         # What is never seen of an object, and what its box takes in besides, is the same in scan after scan.
-        columns(readings).bias_variance[:] = EDGE_STD**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
-        columns(readings).feature_log_ratio[:] = size_affinity(aligned) + _count_affinity(tracks, outlines)
-        return select(pairs, (~_would_hop(aligned, tracks, outlines, draft.stamp)).nonzero()[0])
+        adapted.bias_variance[:] = EDGE_STD**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
+        adapted.feature_log_ratio[:] = size_affinity(aligned) + _count_affinity(tracks, outlines)
+        return where(pairs, ~_would_hop(aligned, tracks, outlines, context.stamp)), None
 
-    def learn(self, draft: Draft) -> None:
-        sweep = draft.observation.scan.sweep
-        assert sweep
-        draft.memory = SweepMemory(draft.stamp, sweep.view, sweep.level)
-        columns(draft.sensors).prompt[draft.number] = columns(draft.sensors).sees_scenery[draft.number] = True
-        _explain_misses(draft, sweep.view)
-        (rows,) = (columns(draft.tracks).match.detection != NO_DETECTION).nonzero()
-        tracks = select(draft.tracks, rows)
-        notes, outlines = columns(tracks).surface, select(sweep.outlines, columns(tracks).match.detection)
-        aligned = align(outlines, tracks, columns(tracks).match.predicted)
-        as_expected = (columns(tracks).match.nis < RARE) & (aligned.extent < aligned.size + SIZE_TOLERANCE).all(axis=1)
-        notes.steady[:] = (notes.steady + 1) * as_expected
-        weigh_proof(tracks, outlines, sweep.view, draft.observation.scan)
-        size = resized(aligned, tracks)
-        learn_height(tracks, outlines)
-        if not sweep.view.is_planar:
-            notes.seen_whole[:] += _is_distinct(outlines) & (abs(columns(tracks).state.velocity) < BRISK)
-        orient(tracks, aligned.axis, size)
-        notes.outlines[:] += 1
-        notes.stamp[:], notes.returns[:] = draft.stamp, columns(outlines).returns
-        _testify(tracks, draft)
-        put(draft.tracks, rows, tracks)
-        by_size = to_world(lean_of(aligned) * (size - aligned.size) / 2, aligned.axis)
-        # An outline is measured after the stamp. If the track is faster than was thought, it was farther back then.
-        draft.shift(rows, by_size - (columns(tracks).state.velocity - notes.velocity) * columns(outlines).lag)
+    def evidence(self, context: Context) -> tuple[Table[Evidence], Memory]:
+        assert context.scan.sweep
+        table = no_evidence(context.tracks, context.backend)
+        _explain_misses(columns(table), columns(context.tracks), context.scan, context.scan.sweep)
+        (rows,) = (columns(context.tracks).match.detection != NO_DETECTION).nonzero()
+        put(table, rows, _of_hits(select(table, rows), select(context.tracks, rows), context, context.scan.sweep))
+        return table, context.memory
 
 
-def _testify(tracks: Table[Track], draft: Draft) -> None:
-    """Set the shared columns from the notes."""
-    notes, min_travel = columns(tracks).surface, draft.rules.settings.min_travel
-    is_proven = np.where(columns(tracks).motion.moving, notes.proof > 0, notes.proof >= ENOUGH)
-    columns(tracks).match.motion[:] = np.where(is_proven, MOVES, STANDS)
-    columns(tracks).motion.is_scenery[:] = (
-        ~notes.has_moved & (notes.proof <= 0) & (draft.stamp - columns(tracks).birth.stamp > SETTLED)
-    )
-    columns(tracks).shape.is_whole[:] = notes.proven_for * 1e9 > SETTLED
+def _of_hits(table: Table[Evidence], tracks: Table[Track], context: Context, sweep: Sweep) -> Table[Evidence]:
+    """Fill in what each track's outline says of it."""
+    evidence, track = columns(table), columns(tracks)
+    outlines, surface = select(sweep.outlines, track.match.detection), evidence.surface
+    aligned = align(outlines, tracks, track.match.predicted)
+    as_expected = (track.match.nis < RARE) & (aligned.extent < aligned.size + SIZE_TOLERANCE).all(axis=1)
+    surface.steady[:] = (surface.steady + 1) * as_expected
+    weigh_proof(surface, tracks, outlines, sweep.view, context.scan)
+    measure_shapes(evidence.shape, aligned, outlines, tracks)
+    if not sweep.view.is_planar:
+        surface.seen_whole[:] += _is_distinct(outlines) & (abs(track.state.velocity) < BRISK)
+    surface.outlines[:] += 1
+    surface.stamp[:], surface.returns[:] = context.stamp, columns(outlines).returns
+    _judge_by_proof(evidence, track, context)
+    # An outline is measured after the stamp. If the track is faster than was thought, it was farther back then.
+    evidence.shift[:] = (track.match.predicted_velocity - track.state.velocity) * columns(outlines).lag
+    return table
+
+
+def _judge_by_proof(evidence: type[Evidence], track: type[Track], context: Context) -> None:
+    surface, min_travel = evidence.surface, context.track_settings.min_travel
+    is_proven = np.where(track.motion.moving, surface.proof > 0, surface.proof >= ENOUGH)
+    evidence.motion[:] = np.where(is_proven, MOVES, STANDS)
+    evidence.is_scenery[:] = ~surface.has_moved & (surface.proof <= 0) & (context.stamp - track.birth.stamp > SETTLED)
+    evidence.is_whole[:] = surface.proven_for * 1e9 > SETTLED
     # Unseen, what has only just been found to move is not believed for much longer than that took.
-    columns(tracks).existence.max_lifetime[:] = (2.5 * notes.proven_for + 0.1) * is_proven
+    evidence.max_lifetime[:] = (2.5 * surface.proven_for + 0.1) * is_proven
     # Of a rider that is seen end on, the track may lie on any part.
-    unseen_length = np.maximum(RIDER_LENGTH - columns(tracks).shape.length, 0.0) * (
-        is_proven & (abs(columns(tracks).state.velocity) > WALKING)
+    unseen_length = np.maximum(RIDER_LENGTH - track.shape.length, 0.0) * (
+        is_proven & (abs(track.state.velocity) > WALKING)
     )
-    columns(tracks).motion.noise_scale[:], columns(tracks).centre.tolerance[:] = (
-        ROAD_AGILITY,
-        unseen_length / 2 + EDGE_STD * (1 + 1j),
-    )
+    evidence.noise_scale[:], evidence.tolerance[:] = ROAD_AGILITY, unseen_length / 2 + EDGE_STD * (1 + 1j)
     if min_travel:
-        columns(tracks).match.may_confirm[:] = notes.has_moved
+        evidence.may_confirm[:] = surface.has_moved
     elif isinstance(min_travel, Auto):  # what stands must have been seen whole, or it may be a piece of wall
-        columns(tracks).match.may_confirm[:] = notes.has_moved | (notes.seen_whole >= SEEN_WHOLE)
+        evidence.may_confirm[:] = surface.has_moved | (surface.seen_whole >= SEEN_WHOLE)
 
 
-def _explain_misses(draft: Draft, view: View) -> None:
-    """A box is hidden if the sweep is blocked before the side that faces it."""
-    pose, sweep, tracks = draft.observation.scan.pose, draft.observation.scan.sweep, draft.tracks
-    assert sweep
-    towards = np.angle(complex(pose.x, pose.y) - columns(tracks).state.position)
-    relative = towards - columns(tracks).shape.axis
-    depth = (
-        abs(np.cos(relative)) * columns(tracks).shape.length + abs(np.sin(relative)) * columns(tracks).shape.width
-    ) / 2
-    z = np.where(columns(tracks).shape.length > 0, columns(tracks).shape.z, sweep.level)
-    sight = view.look(columns(tracks).state.position + depth * np.exp(1j * towards), z)
-    columns(tracks).match.visibility[:] *= sight > Sight.HIDDEN
-    columns(tracks).match.is_occluded[:], columns(tracks).match.in_free_space[:] = (
-        sight == Sight.HIDDEN,
-        sight == Sight.EMPTY,
-    )
-    is_missed = (
-        (columns(tracks).match.detection == NO_DETECTION)
-        & (columns(tracks).match.visibility > 0)
-        & (columns(tracks).existence.slot != NOBODY)
-    )
+def _explain_misses(evidence: type[Evidence], track: type[Track], scan: Scan, sweep: Sweep) -> None:
+    """A box is occluded if the sweep is blocked before the side that faces it."""
+    towards, shape = np.angle(complex(scan.pose.x, scan.pose.y) - track.state.position), track.shape
+    depth = (abs(np.cos(towards - shape.axis)) * shape.length + abs(np.sin(towards - shape.axis)) * shape.width) / 2
+    z = np.where(shape.length > 0, shape.z, sweep.level)
+    sight = sweep.view.look(track.state.position + depth * np.exp(1j * towards), z)
+    evidence.visibility[:] *= sight > Sight.HIDDEN
+    evidence.is_occluded[:], evidence.in_free_space[:] = sight == Sight.HIDDEN, sight == Sight.EMPTY
+    is_missed = (track.match.detection == NO_DETECTION) & (evidence.visibility > 0) & (track.existence.slot != NOBODY)
     # Or what stands would drift off with its outline's last slide.
-    draft.engine.halt(draft.beliefs, is_missed & (columns(tracks).surface.proof <= 0) & ~columns(tracks).motion.moving)
+    evidence.halts[:] = is_missed & (track.surface.proof <= 0) & ~track.motion.moving
 
 
 def _covariance(variances: Array, angle: Array) -> Array:

@@ -17,7 +17,7 @@ from ...core.motion import SLOWEST
 from ...road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_SIZE, WIDEST_VEHICLE
 from ...scan import Scan, SensorPose
 from ...sweep import Outline, Sight, View
-from ...tables.track import Track
+from ...tables.track import Surface, Track
 
 # Proof is counted in scans that show motion beyond doubt.
 SCAN_PERIOD = 0.1  # s; the scans of a faster sensor say much the same, and count for less
@@ -54,51 +54,52 @@ class Signs(NamedTuple):
     long: Array  # m; its longer side
 
 
-def weigh_proof(tracks: Table[Track], outlines: Table[Outline], view: View, scan: Scan) -> None:
+def weigh_proof(surface: type[Surface], tracks: Table[Track], outlines: Table[Outline], view: View, scan: Scan) -> None:
     """Update `proof`, `has_moved` and the trace of tracks, each from the outline that it has just taken."""
-    stamp, signs = scan.stamp, _signs(tracks, outlines, view)
+    stamp, signs = scan.stamp, _signs(surface, tracks, outlines, view)
     drives = _drives(tracks, outlines, signs, scan.pose)
-    displaced = _is_displaced(tracks, outlines, signs, view.is_planar) | drives
+    displaced = _is_displaced(surface, tracks, outlines, signs, view.is_planar) | drives
     share = np.maximum(np.maximum(columns(outlines).appeared, signs.vacated), SHARE * displaced)
     refuted = _is_refuted(tracks, signs)
     shown = (share >= SHARE) & ~refuted & _suits_velocity(tracks, outlines, signs)
 
-    notes = columns(tracks).surface
-    elapsed = (stamp - notes.stamp) * 1e-9 * (notes.outlines > 0)
+    elapsed = (stamp - surface.stamp) * 1e-9 * (surface.outlines > 0)
     worth = np.where(drives, 1.0, np.clip(share * columns(outlines).returns / FULL_PROOF, LEAST_PROOF, 1.0))
     gain = worth * elapsed / SCAN_PERIOD
     should_have_left = abs(signs.travel) > 2 * CLEAR_TRAVEL
-    doubt = np.where(refuted | (columns(tracks).surface.steady == 0), 1.0, signs.remained * should_have_left)
+    doubt = np.where(refuted | (surface.steady == 0), 1.0, signs.remained * should_have_left)
     loss = elapsed * FADING * (1 + 2 * doubt)
-    notes.proof[:] = np.clip(notes.proof + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST)
-    notes.proven_for[:] += elapsed * shown
-    notes.has_moved[:] |= (notes.proof >= ENOUGH) | columns(tracks).motion.moving
-    _renew_traces(tracks, outlines, signs, stamp)
+    surface.proof[:] = np.clip(surface.proof + np.where(shown, np.minimum(gain, 1.0), -loss), 0.0, MOST)
+    surface.proven_for[:] += elapsed * shown
+    surface.has_moved[:] |= (surface.proof >= ENOUGH) | columns(tracks).motion.moving
+    _renew_traces(surface, tracks, outlines, signs, stamp)
 
 
-def _signs(tracks: Table[Track], outlines: Table[Outline], view: View) -> Signs:
-    x, y, z = np.moveaxis(columns(tracks).surface.trace, 2, 0)
-    sight = np.where((columns(tracks).surface.outlines > 0)[:, None], view.look(x + 1j * y, z), Sight.OUT_OF_VIEW)
+def _signs(surface: type[Surface], tracks: Table[Track], outlines: Table[Outline], view: View) -> Signs:
+    x, y, z = np.moveaxis(surface.trace, 2, 0)
+    sight = np.where((surface.outlines > 0)[:, None], view.look(x + 1j * y, z), Sight.OUT_OF_VIEW)
     vacated, gone, remained = np.mean([sight == Sight.EMPTY, sight >= Sight.BLANK, sight == Sight.OCCUPIED], axis=2)
     unchanged = np.maximum(remained, columns(outlines).stayed)
-    travel = columns(tracks).state.position - columns(tracks).centre.shifted - columns(tracks).surface.trace_position
+    travel = columns(tracks).state.position - columns(tracks).centre.shifted - surface.trace_position
     speed = np.minimum(
-        abs(columns(tracks).state.velocity), abs(columns(tracks).state.velocity - _drift(tracks, outlines))
+        abs(columns(tracks).state.velocity), abs(columns(tracks).state.velocity - _drift(surface, tracks, outlines))
     )
     narrow, long = np.sort(columns(outlines).extent, axis=1).T
     return Signs(vacated, gone, remained, unchanged, travel, speed, narrow, long)
 
 
-def _is_displaced(tracks: Table[Track], outlines: Table[Outline], signs: Signs, is_planar: bool) -> Array:
+def _is_displaced(
+    surface: type[Surface], tracks: Table[Track], outlines: Table[Outline], signs: Signs, is_planar: bool
+) -> Array:
     """Tell whether each has clearly changed its place, even if no beam has passed through the old or the new."""
     travelled = abs(signs.travel)
     has_left = (signs.gone >= MAJORITY) & (travelled > CLEAR_TRAVEL) & columns(outlines).whole
     if not is_planar:  # a ring that slides along a guard rail leaves its old place between two rings
         has_left &= (signs.narrow >= WALKER_SIZE.imag) | (signs.long <= RAIL) | (columns(outlines).height >= RAIL)
     # Something small that has come a long way at a steady pace, all of it through places where nothing stayed.
-    is_walker = (signs.long < WALKER) & (columns(tracks).surface.steady >= STEADY) & is_planar
+    is_walker = (signs.long < WALKER) & (surface.steady >= STEADY) & is_planar
     has_walked = is_walker & (travelled > 1.5 * CLEAR_TRAVEL) & (signs.unchanged < SHARE)
-    has_advanced = _face_has_advanced(tracks, outlines, signs.travel) & (signs.unchanged < 0.5)
+    has_advanced = _face_has_advanced(surface, tracks, outlines, signs.travel) & (signs.unchanged < 0.5)
     return has_left | has_walked | has_advanced
 
 
@@ -135,7 +136,7 @@ def _suits_velocity(tracks: Table[Track], outlines: Table[Outline], signs: Signs
     return goes_onwards & (columns(outlines).stayed < may_stay)
 
 
-def _face_has_advanced(tracks: Table[Track], outlines: Table[Outline], travel: Array) -> Array:
+def _face_has_advanced(surface: type[Surface], tracks: Table[Track], outlines: Table[Outline], travel: Array) -> Array:
     """Whether a broad face has come smoothly towards the sensor. In a queue nothing else shows a start."""
     local = travel * np.exp(-1j * columns(outlines).axis)
     forwards = np.column_stack([local.real, local.imag])
@@ -146,28 +147,24 @@ def _face_has_advanced(tracks: Table[Track], outlines: Table[Outline], travel: A
         columns(tracks).shape.width < WIDEST_VEHICLE
     )
     is_vehicle = columns(tracks).existence.confirmed & has_vehicle_width & (columns(outlines).height > SMALLEST_VEHICLE)
-    return is_vehicle & has_advanced & (columns(tracks).surface.steady >= STEADY)
+    return is_vehicle & has_advanced & (surface.steady >= STEADY)
 
 
-def _drift(tracks: Table[Track], outlines: Table[Outline]) -> complex:
+def _drift(surface: type[Surface], tracks: Table[Track], outlines: Table[Outline]) -> complex:
     """The velocity at which everything seems to move, as it does when the robot's own pose drifts."""
-    is_landmark = (
-        columns(outlines).whole
-        & (columns(tracks).surface.outlines > 0)
-        & (abs(columns(tracks).state.velocity) < MOST_DRIFT)
-    )
+    is_landmark = columns(outlines).whole & (surface.outlines > 0) & (abs(columns(tracks).state.velocity) < MOST_DRIFT)
     velocity = columns(tracks).state.velocity[is_landmark]
     return complex(np.median(velocity.real), np.median(velocity.imag)) if len(velocity) >= LANDMARKS else 0j
 
 
-def _renew_traces(tracks: Table[Track], outlines: Table[Outline], signs: Signs, stamp: int) -> None:
+def _renew_traces(
+    surface: type[Surface], tracks: Table[Track], outlines: Table[Outline], signs: Signs, stamp: int
+) -> None:
     """Replace old traces by the outlines', but not in the middle of a slow start, which only an old trace can show."""
-    age = stamp - columns(tracks).surface.trace_stamp
+    age = stamp - surface.trace_stamp
     is_left_behind = abs(signs.travel) > signs.long + SHORTEST_CAR  # a robot that follows soon has that place behind it
-    has_served = (columns(tracks).surface.proof >= ENOUGH) | is_left_behind
-    renew = (columns(tracks).surface.outlines == 0) | (age > max(TRACE_AGES)) | ((age > min(TRACE_AGES)) & has_served)
-    columns(tracks).surface.trace[renew] = columns(outlines).trace[renew]
-    columns(tracks).surface.trace_stamp[renew] = stamp
-    columns(tracks).surface.trace_position[renew] = (columns(tracks).state.position - columns(tracks).centre.shifted)[
-        renew
-    ]
+    has_served = (surface.proof >= ENOUGH) | is_left_behind
+    renew = (surface.outlines == 0) | (age > max(TRACE_AGES)) | ((age > min(TRACE_AGES)) & has_served)
+    surface.trace[renew] = columns(outlines).trace[renew]
+    surface.trace_stamp[renew] = stamp
+    surface.trace_position[renew] = (columns(tracks).state.position - columns(tracks).centre.shifted)[renew]

@@ -16,6 +16,7 @@ from ....rows import Table, columns
 from ...geometry import QUARTER_TURN, nearest_equivalent
 from ...road_users import CAR_SIZE, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
 from ...sweep import Outline
+from ...tables.evidence import ShapeMeasurement
 from ...tables.track import Track
 
 SURE = 0.3  # trust in an end, under which something may well hide the real one
@@ -59,7 +60,7 @@ def align(outlines: Table[Outline], tracks: Table[Track], predicted: Array) -> A
     size = np.where(
         shaped[:, None], np.column_stack([columns(tracks).shape.length, columns(tracks).shape.width]), extent
     )
-    position = columns(outlines).position - columns(tracks).surface.velocity * columns(outlines).lag
+    position = columns(outlines).position - columns(tracks).match.predicted_velocity * columns(outlines).lag
     local = (predicted - position) * np.exp(-1j * axis)
     return Aligned(axis, extent, size, trust, position, np.column_stack([local.real, local.imag]))
 
@@ -105,43 +106,33 @@ def size_affinity(aligned: Aligned) -> Array:
     return 2 * np.log(np.minimum(visible, 1.0)) - misfit
 
 
-def learn_height(tracks: Table[Track], outlines: Table[Outline]) -> None:
-    """Move each height towards the outline's, and stand the box on the outline's foot. A first outline sets it."""
-    rate = np.where(columns(outlines).height > columns(tracks).shape.height, GROWTH, SHRINKAGE)
-    columns(tracks).shape.height[:] += (columns(outlines).height - columns(tracks).shape.height) * np.where(
-        columns(tracks).surface.outlines > 0, rate, 1.0
-    )
-    columns(tracks).shape.z[:] = columns(outlines).z + (columns(tracks).shape.height - columns(outlines).height) / 2
-
-
-def resized(aligned: Aligned, tracks: Table[Track]) -> Array:
-    """Each track's new size (n, 2), along the axis and across it. A vehicle has a car's until its far end is seen."""
+def measure_shapes(
+    measured: type[ShapeMeasurement], aligned: Aligned, outlines: Table[Outline], tracks: Table[Track]
+) -> None:
+    """Fill in these columns. A vehicle has a car's size until its far end is seen."""
+    track, outline = columns(tracks), columns(outlines)
     complete = aligned.trust.min(axis=2) > 0
     length, width = aligned.size.T
-    drives = (columns(tracks).motion.moving & _is_steered(tracks, aligned.axis))[:, None]
+    drives = (track.motion.moving & _is_steered(tracks, aligned.axis))[:, None]
     typical = np.column_stack([CAR_SIZE.real * (width >= SMALLEST_VEHICLE), CAR_SIZE.imag * (length >= SHORTEST_CAR)])
     least = np.maximum(typical * (drives & ~complete), SMALLEST_SIZE)
     wanted = np.maximum(aligned.extent, least)
-    rate = np.where(wanted > aligned.size, GROWTH, np.where(complete, SHRINKAGE, FADING))
-    most = np.where(drives, (np.inf, WIDEST_VEHICLE), np.inf)
-    return np.clip(aligned.size + rate * (wanted - aligned.size), least, most)
+    weight = np.where(wanted > aligned.size, GROWTH, np.where(complete, SHRINKAGE, FADING))
+    size = aligned.size + weight * (wanted - aligned.size)
+    bounded = np.clip(size, least, np.where(drives, (np.inf, WIDEST_VEHICLE), np.inf))
+    is_set = (bounded != size) | (track.surface.outlines == 0)[:, None]
+    measured.length[:], measured.width[:] = np.where(is_set, bounded, wanted).T
+    measured.length_weight[:], measured.width_weight[:] = np.where(is_set, 1.0, weight).T
+    measured.height[:], measured.z[:], measured.axis[:] = outline.height, outline.z, aligned.axis
+    measured.height_weight[:] = np.where(
+        track.surface.outlines == 0, 1.0, np.where(outline.height > track.shape.height, GROWTH, SHRINKAGE)
+    )
+    measured.anchor[:] = to_world(lean_of(aligned), np.zeros(len(tracks)))
 
 
 def _is_steered(tracks: Table[Track], axis: Array) -> Array:
     """Tell whether each track goes more along this axis, either way, than across it."""
     return abs(nearest_equivalent(np.angle(columns(tracks).state.velocity) - axis, np.pi)) < QUARTER_TURN / 2
-
-
-def orient(tracks: Table[Track], axis: Array, size: Array) -> None:
-    """The length lies along the course of what moves, and along the longer side of what never has."""
-    length, width = size.T
-    goes_sideways = (
-        columns(tracks).motion.moving & ~_is_steered(tracks, axis) & (length < np.maximum(width, WIDEST_VEHICLE))
-    )
-    crosswise = np.where(columns(tracks).surface.has_moved, goes_sideways, width > length)
-    columns(tracks).shape.axis[:] = nearest_equivalent(axis + QUARTER_TURN * crosswise, 2 * np.pi)
-    columns(tracks).shape.length[:] = np.where(crosswise, width, length)
-    columns(tracks).shape.width[:] = np.where(crosswise, length, width)
 
 
 def to_world(offsets: Array, axis: Array) -> Array:

@@ -13,20 +13,20 @@ from ....filters import Model
 from ....filters.linalg import Array
 from ....loops import loop
 from ....models import cartesian, layout
-from ....rows import Table, as_array, blank, columns, rows_of, select
+from ....rows import Table, blank, columns, rows_of, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate
-from ...core.existence import account_of
+from ...core.context import Context, Memory
+from ...core.existence import MISS_TIME, slot_of
 from ...core.motion import SUPPORTED
-from ...core.noise import apply_noise
-from ...core.scene import Draft
-from ...core.sensor_model import Converted, Memory, SensorModel, sights
+from ...core.sensor_model import Converted, SensorModel
 from ...core.sensors import covers, is_reporting
 from ...geometry import angle_of, as_pairs, squared, turned, unit, wrapped
 from ...road_users import CAR_SIZE, DRIVING, FASTEST, VEHICLE_AGILITY, size_at
 from ...scan import Scan
 from ...tables.detections import Detection, Pair
-from ...tables.sensor import Sensor, Setup
+from ...tables.evidence import Evidence, no_evidence
+from ...tables.sensor import Sensor, Setup, Traits, traits_with
 from ...tables.track import MOVES, NO_DETECTION, NOBODY, Track
 from ..conversion import (
     NOT_FINITE,
@@ -40,6 +40,7 @@ from ..conversion import (
     values_of,
     without_faults,
 )
+from ..points import POINTS
 from .extent import CLUTTER_SPEEDS, SIBLING_DISTANCE, SIBLING_RATE, assumed_box, move_to_centre
 from .ghosts import screen
 from .pairing import MANY, adapt, gather, stands
@@ -52,6 +53,21 @@ _HAS_EXTENT = attrgetter("has_extent")
 UNRESOLVED = 3.0  # m within which a radar cannot tell a second object from the stray returns of a first
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
 
+OBJECTS = traits_with(POINTS, locates=False)  # of a radar that gives one return per object
+RETURNS = traits_with(
+    OBJECTS,
+    sees_parts=True,
+    least_probability=1.0,
+    max_birth_score=0.0,
+    miss_time=0.0,
+    tentative_miss_time=MISS_TIME,
+    unseen_visibility=0.0,  # which things give an echo, and from which side, is past knowing
+    least_clutter=0.01,  # a radar's ghosts gather round real objects, however few there are in all
+    least_noise=1.0,
+    most_noise=1.0,
+)
+LISTED_WEIGHT = 0.01  # a radar's idea of class and size is rough, so it only counts where no other sensor has one
+
 
 @dataclass(frozen=True)
 class RadarMemory(Memory):
@@ -61,7 +77,7 @@ class RadarMemory(Memory):
 
 
 class Radar(SensorModel):
-    locates, suits_kernel = False, True
+    suits_kernel = True
 
     def accepts(self, scan: Scan, sensor: SensorSettings) -> bool:
         return sensor.type == "radar"
@@ -74,11 +90,15 @@ class Radar(SensorModel):
         )
         if scan.scores is not None:
             columns(detections).score[:] = evidence_at_face_value(log_odds_of(scan), sensor.score_weight)
-        listed = None
+        listed = blank(0, Description)
         if scan.boxes is not None and len(scan.boxes) == len(detections):
             describe_objects(scan, listed := blank(len(detections), Description))
             columns(detections).is_whole[:] = 1
-        return without_faults(detections, malformed, listed) if faults else (detections, (), listed)
+        return (
+            without_faults(detections, malformed, listed if len(listed) else detections)
+            if faults
+            else (detections, (), listed)
+        )
 
     def measurement_model(self, detections: Table[Detection]) -> Model:
         size = 2 + has_doppler(detections)
@@ -87,57 +107,70 @@ class Radar(SensorModel):
         slopes = partial(cartesian.radar_jacobian, origin=origin, size=size)
         return Model(view, columns(detections).noise[:, None, :size, :size], True, (1,), slopes)
 
-    def pair(self, draft: Draft) -> Table[Pair]:
-        sensor, detections = draft.observation.sensor, draft.detections
-        if len(detections) > 1 and not draft.memory.has_extent and has_doppler(detections) and not sensor.object_radius:
-            draft.memory = _with_siblings(draft.memory, detections)
-        if not _is_extended(draft):
-            draft.details = (
-                None  # the draft's are the owners that `gather` finds; Description stays with the observation
-            )
-            apply_noise(draft)
-            pairs = gate(draft, 0.0)
-            adapt[draft.backend](draft.tracks, pairs, sensor.max_doppler)
-            return pairs
-        pairs = gate(draft, (CAR_SIZE.real + CAR_SIZE.imag) / 2)
-        draft.details = owners = np.empty(len(detections), np.int64)
-        terms = sensor.max_doppler, isinstance(sensor.min_speed, Auto)
-        return pairs[
-            : gather[draft.backend](draft.tracks, pairs, detections, owners, draft.sensors, draft.number, *terms)
-        ]
+    def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:
+        memory, detections = context.memory, context.detections
+        if (
+            len(detections) > 1
+            and not memory.has_extent
+            and has_doppler(detections)
+            and not context.settings.object_radius
+        ):
+            memory = _with_siblings(memory, detections)
+        return RETURNS if memory.has_extent or _is_extended(context) else OBJECTS, memory
 
-    def starters(self, draft: Draft, indices: Array) -> tuple[Array, Table[Detection]]:
-        sensor, is_extended = draft.observation.sensor, _is_extended(draft)
-        if draft.details is not None:
-            indices = indices[as_array(draft.details)[indices] == NOBODY]
-        terms = is_extended, is_extended and has_doppler(draft.detections), isinstance(sensor.min_speed, Auto)
-        indices = indices[
-            : screen[draft.backend](draft.detections, indices, draft.tracks, draft.observation.setup, *terms)
-        ]
+    def pair(self, context: Context) -> tuple[Table[Pair], Array | None]:
+        sensor, detections, backend = context.settings, context.detections, context.backend
+        if not _is_extended(context):
+            pairs = gate(context, 0.0)
+            adapt[backend](context.tracks, pairs, sensor.max_doppler)
+            return pairs, None
+        pairs, owners = gate(context, (CAR_SIZE.real + CAR_SIZE.imag) / 2), np.empty(len(detections), np.int64)
+        terms = sensor.max_doppler, isinstance(sensor.min_speed, Auto)
+        count = gather[backend](context.tracks, pairs, detections, owners, context.sensors, context.number, *terms)
+        return pairs[:count], owners != NOBODY
+
+    def births(self, context: Context, indices: Array) -> tuple[Array, Table[Detection]]:
+        sensor, is_extended, detections = context.settings, _is_extended(context), context.detections
+        terms = is_extended, is_extended and has_doppler(detections), isinstance(sensor.min_speed, Auto)
+        indices = indices[: screen[context.backend](detections, indices, context.tracks, context.setup, *terms)]
         if len(indices):
             # Where a lidar sees something, only Doppler can add anything.
-            is_empty, is_occupied = sights(draft, columns(draft.detections).position[indices])
-            indices = indices[~(is_empty | (is_occupied & (not has_doppler(draft.detections))))]
-        detections = select(draft.detections, indices)
+            is_empty, is_occupied = _sights(context, columns(detections).position[indices])
+            indices = indices[~(is_empty | (is_occupied & (not has_doppler(detections))))]
+        detections = select(detections, indices)
         if sensor.max_doppler and has_doppler(detections):
             indices, detections = _aliases(indices, detections, sensor.max_doppler)
         if is_extended:
-            _start_behind_outline[draft.backend](detections)
+            _start_behind_outline[context.backend](detections)
         return indices, detections
 
-    def learn(self, draft: Draft) -> None:
-        _learn[draft.backend](draft.tracks, draft.detections, draft.sensors, draft.stamp, draft.details is not None)
-        if (listed := draft.observation.details) is not None:
-            _take_descriptions[draft.backend](draft.tracks, listed)
+    def evidence(self, context: Context) -> tuple[Table[Evidence] | None, Memory]:
+        tracks, backend, evidence = context.tracks, context.backend, no_evidence(context.tracks, context.backend)
+        _weigh_tracks[backend](
+            evidence, tracks, context.detections, context.sensors, context.stamp, _is_extended(context)
+        )
+        if context.scan.boxes is not None and len(context.scan.boxes) == len(context.scan.detections):
+            _describe_listed[backend](evidence, tracks, context.details)
+        return evidence, context.memory
+
+
+def _sights(context: Context, places: Array) -> tuple[Array, Array]:
+    """The same as `Memory.sight`, for all sensors together."""
+    is_empty, is_occupied = np.zeros((2, len(places)), bool)
+    for memory in context.memories:
+        empty, occupied = memory.sight(places, context.stamp)
+        if empty is not False:
+            is_empty, is_occupied = is_empty | empty, is_occupied | occupied
+    return is_empty, is_occupied
 
 
 def has_doppler(detections: Table[Detection]) -> bool:
     return len(detections) > 0 and columns(detections).kind.item(0) == layout.POLAR_WITH_RATE
 
 
-def _is_extended(draft: Draft) -> bool:
+def _is_extended(context: Context) -> bool:
     """Whether returns come from all over the objects: this radar has shown so, or another sensor has."""
-    return any(map(_HAS_EXTENT, draft.memories))
+    return any(map(_HAS_EXTENT, context.memories))
 
 
 def _with_siblings(memory: Memory, detections: Table[Detection]) -> RadarMemory:
@@ -217,60 +250,51 @@ def _start_behind_outline(detections: Table[Detection]) -> None:
 
 
 @loop
-def _learn(
-    tracks: Table[Track], detections: Table[Detection], sensors: Table[Sensor], stamp: int, is_extended: bool
+def _weigh_tracks(
+    table: Table[Evidence],
+    tracks: Table[Track],
+    detections: Table[Detection],
+    sensors: Table[Sensor],
+    stamp: int,
+    is_extended: bool,
 ) -> None:
-    for track in tracks:
+    for row in range(len(tracks)):
+        evidence, track = table[row], tracks[row]
         if track.match.detection == NO_DETECTION:
             continue
         if is_extended and (_is_overruled(track, sensors, stamp) or _is_beside_located(track, tracks)):
-            track.existence.by_sensor[track.existence.slot].score = min(
-                track.existence.by_sensor[track.existence.slot].score, 0.0
-            )
-        detection = detections[track.match.detection]
-        is_witness = (
-            detection.speed_variance > 0
-            and not stands(detection)
-            and track.existence.by_sensor[track.existence.slot].score >= VOUCHED
-        )
-        if (
-            is_witness and track.shape.length and (track.existence.is_located or track.motion.moving)
-        ):  # a lidar's miss does not stop it
-            track.match.motion = MOVES
-        if track.existence.is_located and track.shape.length:
-            track.match.may_confirm = is_witness
-        elif is_extended and not track.existence.is_located:
-            track.match.may_confirm = track.motion.support >= SUPPORTED  # Doppler is all that it has to show
+            evidence.max_score = 0.0
+        detection, is_located = detections[track.match.detection], track.existence.is_located
+        score = min(track.existence.by_sensor[track.existence.slot].score, evidence.max_score)
+        is_witness = detection.speed_variance > 0 and not stands(detection) and score >= VOUCHED
+        if is_witness and track.shape.length and (is_located or track.motion.moving):  # a lidar's miss does not stop it
+            evidence.motion = MOVES
+        if is_located and track.shape.length:
+            evidence.may_confirm = is_witness
+        elif is_extended and not is_located:
+            evidence.may_confirm = track.motion.support >= SUPPORTED  # Doppler is all that it has to show
             _, size = assumed_box(track)
-            track.centre.is_approximate = True
+            evidence.is_approximate = True
             # It may lie at either end, but hardly beside its object: the next lane is another's.
-            track.centre.tolerance = complex(0.8 * size.real, 0.35 * size.imag + 0.05)
+            evidence.tolerance = complex(0.8 * size.real, 0.35 * size.imag + 0.05)
             if not track.shape.length:
-                track.shape.axis = angle_of(track.state.velocity)
+                evidence.shape.axis = angle_of(track.state.velocity)
                 if squared(track.state.velocity) > DRIVING**2:
-                    track.motion.noise_scale[0], track.motion.noise_scale[1] = VEHICLE_AGILITY
+                    evidence.noise_scale[0], evidence.noise_scale[1] = VEHICLE_AGILITY
 
 
 @loop
-def _take_descriptions(tracks: Table[Track], listed: Table[Description]) -> None:
-    """A radar's idea of an object's class and size is rough, so it only serves where no other sensor has one."""
-    for track in tracks:
+def _describe_listed(table: Table[Evidence], tracks: Table[Track], listed: Table[Description]) -> None:
+    for row in range(len(tracks)):
+        measured, track = table[row].shape, tracks[row]
         if track.match.detection == NO_DETECTION:
             continue
         one = listed[track.match.detection]
-        if one.label.code and not (track.shape.label.code and track.existence.is_located):
-            track.shape.label = one.label
+        measured.label, measured.votes = one.label, LISTED_WEIGHT
         if one.length and not (track.existence.is_located or track.shape.axis_variance):
-            if track.motion.moving:
-                track.shape.axis = track.motion.course
-            elif not (track.shape.length or math.isnan(one.axis)):
-                track.shape.axis = one.axis
-            track.shape.length, track.shape.width, track.shape.height, track.shape.z = (
-                one.length,
-                one.width,
-                one.height,
-                one.z,
-            )
+            measured.axis = track.motion.course if track.motion.moving else math.nan if track.shape.length else one.axis
+            measured.length, measured.width, measured.height, measured.z = one.length, one.width, one.height, one.z
+            measured.length_weight = measured.width_weight = measured.height_weight = 1.0
 
 
 def _is_beside_located(track: Track, tracks: Table[Track]) -> bool:
@@ -289,9 +313,9 @@ def _is_beside_located(track: Track, tracks: Table[Track]) -> bool:
 def _is_overruled(track: Track, sensors: Table[Sensor], stamp: int) -> bool:
     """Whether a sensor that is set to miss next to nothing finds other things, and does not believe in this one."""
     for other in sensors:
-        is_trusted = other.setup.locates and other.setup.detection_probability >= TRUSTED
-        if is_trusted and other.found and is_reporting(other, stamp) and covers(other.setup, track):
-            account = account_of(track, other.number)
+        is_trusted = other.traits.locates and other.setup.detection_probability >= TRUSTED
+        if is_trusted and other.found and is_reporting(other, stamp) and covers(other.setup, track.state):
+            account = slot_of(track.existence, other.number)
             if account == NOBODY or track.existence.by_sensor[account].score <= 0:
                 return True
     return False

@@ -9,7 +9,7 @@ from ....loops import loop
 from ....models import layout
 from ....rows import Table
 from ...chi_square import CLEAR, NOTABLE, WILD
-from ...core.association import LAST_CALL, is_guest
+from ...core.association import LAST_CALL, is_foreign
 from ...core.existence import odds_of_detection
 from ...core.sensors import is_reporting
 from ...geometry import TINY, angle_of, misfit, squared, unit, wrapped
@@ -20,7 +20,6 @@ from ...tables.track import NOBODY, Track
 from .extent import CLUTTER_SPEEDS, RATE_SHARE, SIBLING_RATE, assumed_box, measure_centre, move_to_centre
 
 MANY = 10  # returns that tell in one scan what a radar is like: whether it sees the scenery, and several per object
-LEAST_CLUTTER = 0.01  # per m^2; a radar's ghosts gather round real objects, however few there are in all
 WRONG_RATE = 0.003  # the chance of a Doppler value that no braking explains
 DEFERENCE = 3.0  # factor on the variance of a return's position, which only drags about what another sensor locates
 MOST_RETURNS = 3  # that tell more than fewer would, as the returns of one object share their errors
@@ -65,15 +64,11 @@ def gather(
     returned. `owners` tells afterwards, for each return, that a track has taken it unless it is NOBODY.
     """
     sensor, standing, has_help = sensors[number], 0, False
-    sensor.prompt = sensor.fitful = True  # which things give an echo, and from which side, is past knowing
-    sensor.newcomer, sensor.sees_parts = 0.0, True
-    if sensor.setup.learns_clutter:
-        sensor.clutter = max(sensor.clutter, LEAST_CLUTTER)
     for index in range(len(detections)):
         owners[index] = NOBODY
         standing += stands(detections[index])
     for other in sensors:
-        has_help |= other.setup.locates and is_reporting(other, sensor.stamp)
+        has_help |= other.traits.locates and is_reporting(other, sensor.stamp)
     for index in range(len(pairs)):
         pair = pairs[index]
         track, owner = tracks[pair.track], owners[pair.detection]
@@ -152,10 +147,10 @@ def _weigh(pair: Pair, track: Track, sensor: Sensor, max_doppler: float) -> None
         variance += reading.speed_variance
         apart += error * error / variance
         peak += math.log(CLUTTER_SPEEDS / math.sqrt(math.tau * variance) + TINY)
-    gain = peak - apart / 2 - math.log(sensor.clutter) + odds_of_detection(track, sensor)
+    gain = peak - apart / 2 - math.log(sensor.clutter) + odds_of_detection(track.existence, sensor)
     pair.state.nis = apart
     if apart <= sensor.setup.gate and gain > 0:
-        pair.weight = gain * LAST_CALL**2 if is_guest(track, sensor.number) else gain
+        pair.weight = gain * LAST_CALL**2 if is_foreign(track.birth, sensor.number) else gain
 
 
 def _average(pairs: Table[Pair], start: int, end: int, owners: Array, track: Track, sensor: Sensor) -> int:

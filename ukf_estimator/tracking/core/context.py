@@ -1,0 +1,57 @@
+"""What a sensor model may read while a scan is fused."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...filters.linalg import Array
+from ...rows import Table
+from ...settings import SensorSettings, TrackSettings
+from ..scan import Scan
+from ..tables.detections import Detection
+from ..tables.sensor import Sensor, Setup
+from ..tables.track import Track
+
+
+class Memory:
+    """What a sensor model keeps of one sensor from scan to scan. It is never changed, but replaced by a new one."""
+
+    has_extent = False  # the sensor's detections are of objects with a size, so their errors persist
+
+    def sight(self, places: Array, stamp: int) -> tuple[Array | bool, Array | bool]:
+        """For each place (x + iy): whether the sensor has just seen it empty, and whether occupied."""
+        return False, False
+
+    def settled(self) -> Memory:
+        """Without what is large, and of no use once no late scan can come."""
+        return self
+
+
+NO_MEMORY = Memory()
+
+
+class Context:
+    """The scan, and the scene as far as the step has got with it. A sensor model changes none of it."""
+
+    __slots__ = (
+        *("backend", "detections", "details", "memories", "noise_factor", "number", "scan", "sensors", "settings"),
+        *("setup", "stamp", "track_settings", "tracks"),
+    )
+    backend: str
+    scan: Scan
+    stamp: int
+    number: int  # of the scan's sensor
+    settings: SensorSettings
+    track_settings: TrackSettings
+    setup: Table[Setup]  # one row
+    detections: Table[Detection]
+    details: Table[Any]  # whatever else the model keeps per detection
+    noise_factor: float  # that has been learnt, on the sensor's standard deviations
+    tracks: Table[Track]
+    sensors: Table[Sensor]  # by number
+    memories: tuple[Memory, ...]  # the same
+
+    @property
+    def memory(self) -> Memory:
+        """That of the scan's sensor."""
+        return self.memories[self.number]
