@@ -63,7 +63,7 @@ CORE = sorted((PACKAGE / "tracking/core").glob("*.py"))
 @pytest.mark.parametrize("path", CORE, ids=lambda path: path.name)
 def test_the_shared_step_knows_no_kind_of_sensor(path):
     parts = {name.split(".")[2] for name in imports(path) if name.startswith("ukf_estimator.tracking.")}
-    assert parts <= {"core", "filtering", "scan"}
+    assert parts <= {"core", "filtering", "tables", "scan", "geometry", "chi_square", "road_users"}
 
 
 @pytest.mark.parametrize("source", ["boxes", "outlines", "radar"])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import os
 import sys
+from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +14,10 @@ from typing import Any
 from .compiling import SHARES
 from .loops import Loop
 from .rows import blank, rows_of
+from .settings.definitions import FilterSettings
+from .settings.parameter_files import load_settings
 from .tracker import Tracker
+from .tracking.core.estimates import RUN
 from .tracking.core.noise import scale_noise
 from .tracking.filtering import compiled
 from .tracking.prediction.cover import covered_ground
@@ -21,17 +25,23 @@ from .tracking.scan import Scan
 from .tracking.tables.detections import Detection
 
 
-def rehearse(tracker: Tracker) -> None:
-    """Call every loop that tracking may, those of the shared step first. The tracker has the default sensors."""
-    tracker.process(Scan(1, "lidar", [(7, 0), (7, 0.1)]))
-    tracker.process(Scan(2, "lidar", [(7, 0), (7, 0.1)]))
-    tracker.process(Scan(3, "radar", [(7, 0, 0), (40, 2, 0)]))
-    tracker.process(Scan(4, "lidar", [(7, 0), (9, 9)], boxes=[(4, 2, 2, 0)] * 2))
-    tracker.process(Scan(5, "radar", [(30, 1, 5)] * 10))
-    tracker.process(Scan(6, "radar", [(30, 1, 5)], boxes=[(4, 2, 2, 0)]))
-    covered_ground(tracker.predictor.forecast(tracker.tracks_at(7)))
-    tracker.encounter(tracker.tracks_at(7)[0])
+def rehearse(options: FilterSettings) -> Tracker:
+    """Call every loop that tracking may, those of the shared step first."""
+    points, box = [(7, 0), (7, 0.1)], [(4, 2, 2, 0)]
+    scans = [
+        *[Scan(0, "lidar", points)] * (RUN + 1),
+        Scan(0, "radar", [(7, 0, 0), (40, 2, 0)]),
+        *[Scan(0, "other", [(9, 9)], boxes=box, scores=[0.9])] * (RUN + 1),
+        Scan(0, "radar", [(30, 1, 5)] * 10),
+        Scan(0, "radar", [(30, 1, 5)], boxes=box),
+    ]
+    tracker = Tracker(replace(load_settings(None, {"sensors": ["lidar", "radar", "other"]}), filter=options))
+    for number, scan in enumerate(scans):
+        tracks = tracker.process(scan._replace(stamp=number * 10**9 // 2))[0].tracks
+    covered_ground(tracker.predictor.forecast(tracks))
+    tracker.encounter(tracks[0])
     scale_noise[tracker.engine.backend](blank(1, Detection), 1.0)
+    return tracker
 
 
 def work() -> None:
@@ -40,7 +50,7 @@ def work() -> None:
     _compare_options_quickly()
     for loop in Loop.every:
         loop.forms["numba"] = partial(_compile_or_pass, loop)
-    rehearse(Tracker())
+    rehearse(FilterSettings())
 
 
 def _compare_options_quickly() -> None:

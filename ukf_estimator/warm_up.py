@@ -1,6 +1,5 @@
 """Doing ahead of time what would otherwise stall the first message. `make install` runs this too."""
 
-from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -22,9 +21,7 @@ def warm_up(settings: Settings) -> str:
         import_module(f"scipy.{part}")
     backend = Tracker(settings).engine.backend
     if backend == "numba":
-        tracker = Tracker(replace(Settings(), filter=settings.filter))
-        rehearse(tracker)
-        _rehearse_messages(tracker.predictor.forecast([]))
+        _rehearse_messages(rehearse(settings.filter).predictor.forecast([]))
         rehearse_ground(backend)
     return backend
 

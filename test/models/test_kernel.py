@@ -15,7 +15,7 @@ from ukf_estimator import InputError, Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.models import layout as at
 from ukf_estimator.rows import as_array, blank, columns, numbers, stack
 from ukf_estimator.tracking.filtering.compiled import CompiledEngine
-from ukf_estimator.tracking.filtering.engine import Engine
+from ukf_estimator.tracking.filtering.engine import PLAIN_DYNAMICS, Engine
 from ukf_estimator.tracking.sensor_models import Observer
 from ukf_estimator.tracking.tables.detections import Pair
 from ukf_estimator.tracking.tables.track import Track
@@ -23,9 +23,9 @@ from ukf_estimator.tracking.tables.track import Track
 pytest.importorskip("numba")
 
 
-def one_step(engine, beliefs, gap, observation, agility):
+def one_step(engine, beliefs, gap, observation, dynamics):
     tracks, pairs = blank(1, Track), blank(1, Pair)
-    columns(tracks).motion.noise_scale[:], as_array(pairs)["adapted"] = agility, observation.detections
+    columns(tracks).motion.dynamics[:], as_array(pairs)["adapted"] = dynamics, observation.detections
     fused = engine.update(engine.predict(tracks, beliefs, round(gap * 1e9)), pairs, observation.model)
     return columns(tracks).state.numbers, fused, columns(pairs).state.numbers
 
@@ -46,15 +46,15 @@ def observe(scan, sensor):
 )
 def test_one_step_agrees(seed, modes, kind, gap, yaw_rate, place, speed, blur):
     random, settings = np.random.default_rng(seed), load_settings(None, {"maneuver.enabled": modes})
-    beliefs = np.zeros((1, 1 + modes, at.MODE_WIDTH))
-    for mode, share in zip(beliefs[0], random.dirichlet(np.ones(1 + modes)), strict=True):
+    beliefs = np.zeros((1, 1 + 2 * modes, at.MODE_WIDTH))
+    for mode, share in zip(beliefs[0], random.dirichlet(np.ones(1 + 2 * modes)), strict=True):
         root = blur * (np.eye(5) + random.normal(0, 0.2, (5, 5)))
         mode[:] = [share, *place, *random.normal(0, speed, 2), yaw_rate, *(root @ root.T).flat]
     name, seen = "lidar" if kind == "lidar" else "radar", random.normal(place, 0.2)
     values = seen if kind == "lidar" else [np.hypot(*seen), np.arctan2(seen[1], seen[0]), 1.0][: 2 + (kind == "radar")]
     observation = observe(Scan(0, name, [values], SensorPose(0.003, 0.001, 0, 2, -1)), settings.sensor[name])
-    agility = random.uniform(0.1, 10, (1, 3))
-    results = [one_step(kind(settings), beliefs, gap, observation, agility) for kind in (Engine, CompiledEngine)]
+    dynamics = [*random.uniform(0.1, 10, 3), random.normal(0, 3), random.integers(2)]
+    results = [one_step(kind(settings), beliefs, gap, observation, dynamics) for kind in (Engine, CompiledEngine)]
     for plain, compiled in zip(*results, strict=True):
         assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)
 
@@ -65,7 +65,7 @@ def test_both_repair_a_broken_covariance_alike_and_count_it():
     beliefs = np.array([[[1, 5, 5, 1, 0, 0, *covariance.flat]]])
     observation = observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"])
     plain, compiled = (
-        one_step(kind(settings), beliefs, 0.1, observation, np.ones((1, 3)))[2] for kind in (Engine, CompiledEngine)
+        one_step(kind(settings), beliefs, 0.1, observation, PLAIN_DYNAMICS)[2] for kind in (Engine, CompiledEngine)
     )
     assert_allclose(compiled, plain, atol=1e-9)
     assert plain[0, at.REPAIRS] == 1
@@ -81,7 +81,7 @@ def test_a_sequence_passes_over_what_its_gate_refuses():
     settings, rows = load_settings(), weave(3, pattern="L")
     observations = [observe(Scan(0, "lidar", [row.values]), settings.sensor["lidar"]) for row in rows]
     table, sources = stack(*(one.detections for one in observations)), [one.model for one in observations]
-    table["values"][30, 0] += 50
+    columns(table).values[30, 0] += 50
     belief = Engine(settings).start(blank(1, Track), table[:1])
     sequence = belief, np.full(59, 0.05), sources[1:], table[1:], np.full(59, 25.0)
     plain, compiled = (numbers(kind(settings).run(*sequence)) for kind in (Engine, CompiledEngine))

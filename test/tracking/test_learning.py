@@ -6,8 +6,10 @@ from support import SECOND, Run
 
 from ukf_estimator import Scan, load_settings
 from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.rows import blank, columns
 from ukf_estimator.sensing.returns import Returns
-from ukf_estimator.tracking.sensor_models.boxes.scores import Curve
+from ukf_estimator.tracking.sensor_models.boxes.scores import NO_CALIBRATION, for_classes, learn_scores, weigh_scores
+from ukf_estimator.tracking.tables.sensor import Sensor
 
 CAR = (4.4, 1.8, 1.5, 0.0)
 
@@ -93,10 +95,15 @@ def test_faint_boxes_are_poor_before_anything_has_moved():
 
 
 def test_a_higher_score_is_worth_more_whatever_the_detector_does():
-    curve, scores = Curve(), np.linspace(-2, 3, 20)
+    boxes, sensors = blank(20, Box), blank(1, Sensor)
+    box = columns(boxes)
+    box.score[:] = np.linspace(-2, 3, 20)
+    box.continues[:], box.travels[:] = box.score < 0, box.score < -1
+    calibration = for_classes(NO_CALIBRATION, boxes)
     for _ in range(50):
-        curve = curve.after(scores, scores < 0, scores < -1)
-    assert (np.diff(curve.odds(scores)) > 0).all()
+        weigh_scores["numpy"](calibration, boxes, sensors, 0)
+        learn_scores["numpy"](calibration, boxes)
+    assert (np.diff(box.log_odds) > 0).all()
 
 
 def test_a_radar_that_sees_another_part_of_a_boat_comes_to_share_its_track():

@@ -13,9 +13,11 @@ from ..filters import Estimate, unscented_transform
 from ..filters.linalg import Array
 from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
+from ..models.modes import CALM, STANDING
 from ..progress import counted
 from ..rows import Table, columns, put, rows_of, select
 from ..tracker import Report, Tracker
+from ..tracking.core.estimates import RUN
 from ..tracking.core.motion import judge_motion, note_acceleration
 from ..tracking.core.scene import Rules, Scene
 from ..tracking.core.shape import predict_axis
@@ -49,7 +51,7 @@ def smoothed_reports(steps: Sequence[Step], tracker: Tracker) -> Iterator[Report
 def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> list[Scene]:
     tracks, step_of, lives = lineages(steps)
     stamps = np.array([step.scene.stamp for step in steps], np.int64)[step_of]
-    modes = _mode_probabilities(steps)
+    beliefs = _beliefs(steps)
     has_jumped = np.array([bool((sweep := step.observation.scan.sweep) and sweep.jump) for step in steps], bool)
     for rows in counted(lives, "smoothing", len(lives)):
         life = select(tracks, rows)
@@ -57,7 +59,7 @@ def _smoothed_scenes(steps: Sequence[Step], engine: Engine, rules: Rules) -> lis
         # The states before a jump of the world frame are in other axes than those after it.
         cuts = np.flatnonzero(has_jumped[step_of[rows]])
         for start, stop in pairwise([0, *cuts, len(rows)]):
-            _smooth(engine, times[start:stop], life[start:stop], modes[rows[start:stop]])
+            _smooth(engine, times[start:stop], life[start:stop], beliefs[rows[start:stop]])
         _smooth_shape(life)
         _smooth_axis(times, life)
         _revise(life, times, rules, outlasts_run=step_of[rows[-1]] == len(steps) - 1)
@@ -82,22 +84,22 @@ def _judge_motion(life: Table[Track], times: Array) -> None:
             before.motion.waypoint,
         )
         track.motion.speed, track.motion.acceleration = before.motion.speed, before.motion.acceleration
-        judge_motion(track)
-        note_acceleration(track, elapsed)
+        judge_motion(track.motion, track.state)
+        note_acceleration(track.motion, track.state, track.existence, elapsed)
         before = track
 
 
-def _mode_probabilities(steps: Sequence[Step]) -> Array:
-    """Return (rows, modes) for the tracks of all steps. A scene that has never had a track has no columns."""
-    tables = [step.scene.beliefs[..., layout.PROBABILITY] for step in steps if len(step.scene.tracks)]
-    return np.concatenate(tables or [np.zeros((0, 0))])
+def _beliefs(steps: Sequence[Step]) -> Array:
+    """Return (rows, modes, width) for the tracks of all steps."""
+    tables = [step.scene.beliefs[..., : layout.MODE_WIDTH] for step in steps if len(step.scene.tracks)]
+    return np.concatenate(tables or [np.zeros((0, 0, 0))])
 
 
 def _revise(life: Table[Track], times: Array, rules: Rules, outlasts_run: bool) -> None:
     """What hindsight says of a track apart from its state."""
     last = np.flatnonzero(columns(life).match.detection != NO_DETECTION).max(initial=0)
     # Evidence gathers backwards as it does forwards, so a doubtful start or end of a good track is left out.
-    most = columns(rules.limits).ceiling.item()
+    most = rules.settings.confirm_evidence + RUN
     gains = columns(life).existence.score_gain[last:0:-1].tolist()
     later = accumulate(gains, lambda total, gain: min(max(total + gain, -most), most), initial=0.0)
     columns(life).existence.score[: last + 1] += np.array(list(later))[::-1]
@@ -153,7 +155,7 @@ def _smooth_modes(modes: Array, hits: Array, switching: Array) -> None:
         modes[earlier] *= (modes[later] / (change @ modes[earlier])) @ change
 
 
-def _smooth(engine: Engine, times: Array, life: Table[Track], modes: Array) -> None:
+def _smooth(engine: Engine, times: Array, life: Table[Track], beliefs: Array) -> None:
     """Smooth one track's states in place. Each looks ahead to the track's next detection.
 
     The process noise of each step is that of the modes, weighed by their smoothed probabilities.
@@ -163,15 +165,19 @@ def _smooth(engine: Engine, times: Array, life: Table[Track], modes: Array) -> N
         return
     last = hits[-1]
     following = hits[np.searchsorted(hits, np.arange(last), side="right")]
-    _smooth_modes(modes, hits, engine.switching(np.diff(times[hits])))
+    modes = beliefs[..., layout.PROBABILITY]
+    _smooth_modes(modes, hits, engine.switching(beliefs[hits[:-1]], np.diff(times[hits])))
+    if engine.modes > 1:
+        columns(life).state.standing[:last] = modes[hits[np.searchsorted(hits, np.arange(last))], STANDING]
 
     columns(life).state.position[:] -= columns(life).centre.shifted  # a change of size is no motion
     means = columns(life).state.mean
     covariances = columns(life).state.covariance
     filtered = Estimate(means[:last].copy(), covariances[:last].copy())
     dt = times[following] - times[:last]
-    variances = (modes[following, None] @ engine.process_variances(columns(life).motion.noise_scale[:last]))[:, 0]
-    motion, keep = cartesian.motion(filtered.mean, filtered.covariance, dt, variances)
+    variances = engine.process_variances(columns(life).motion.dynamics[:last])
+    variances[:, STANDING:] = variances[:, CALM, None]  # which lets it come to rest, and start again
+    motion, keep = cartesian.motion(filtered.mean, filtered.covariance, dt, (modes[following, None] @ variances)[:, 0])
     links = Hindsight.of(filtered.mean, unscented_transform(filtered, motion, dt, keep))
     for k in reversed(range(last)):
         later = Hindsight(*(part[k] for part in links)).given(Estimate(means[following[k]], covariances[following[k]]))

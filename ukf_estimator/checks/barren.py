@@ -42,7 +42,11 @@ class BarrenSpell:
 
     def add(self, step: Step, has_tracks: bool) -> None:
         """Take in a scan whose detections went to no reported track. `has_tracks` is whether there is any."""
-        may_be_ghosts = has_tracks and columns(step.scene.sensors).traits.sees_parts[step.observation.number]
+        may_be_ghosts = (
+            has_tracks
+            and step.observation.sensor.type == "radar"
+            and step.scene.memories[step.observation.number].has_extent
+        )
         if not (may_be_ghosts or _is_of_scenery(step)):
             self._start = self._start if self.scans else step.scene.stamp
             self.scans, self._latest = self.scans + 1, step

@@ -18,8 +18,11 @@ NEAREST_RANGE = 1e-9  # m; keeps a division finite for a point on the sensor
 _ISOTROPIC = np.array([np.zeros(9), np.diag([1.0, 1.0, 0.0]).ravel(), np.diag([0.0, 0.0, 1.0]).ravel()])
 
 
-def move(state: Array, noise: Array, dt: Array | float, keep: Array | float = 1.0) -> Array:
-    """Advance by dt s. The noise is (ax, ay, yaw acceleration); `keep` is the yaw rate's share left."""
+def move(state: Array, noise: Array, dt: Array | float, keep: Array | float = 1.0, go: Array | float = 1.0) -> Array:
+    """Advance by dt s. The noise is (ax, ay, yaw acceleration).
+
+    `keep` is the yaw rate's share that is left, and `go` the velocity's.
+    """
     # Vectors are complex numbers here, so that turning one is a product.
     moved = np.empty((*state.shape[:-1], 6))
     moved[..., :5] = state
@@ -27,16 +30,16 @@ def move(state: Array, noise: Array, dt: Array | float, keep: Array | float = 1.
     push, spin = (noise[..., 0] + 1j * noise[..., 1]) * dt, noise[..., 2] * dt
     half = 0.5 * dt
     half_turn = state[..., 4] * half + 1e-300  # never zero, so the chord needs no branch
-    rotation, velocity = np.exp(1j * half_turn), planar[..., 1].copy()
+    rotation, velocity = np.exp(1j * half_turn), planar[..., 1] * go
     planar[..., 0] += (velocity * rotation * (rotation.imag / half_turn) + 0.5 * push) * dt
     planar[..., 1] = (velocity + push) * np.exp(1j * (half_turn + half_turn + spin * half))
     moved[..., 4] = state[..., 4] * keep + spin
     return moved[..., :5]
 
 
-def move_jacobian(state: Array, dt: Array | float, keep: Array | float = 1.0) -> Array:
+def move_jacobian(state: Array, dt: Array | float, keep: Array | float = 1.0, go: Array | float = 1.0) -> Array:
     """Of `move` at zero noise: (..., 5, 8), by state and then by noise."""
-    velocity = state[..., 2] + 1j * state[..., 3]
+    velocity = (state[..., 2] + 1j * state[..., 3]) * go
     half = state[..., 4] * (0.5 * dt)
     rotation, sinc = np.exp(1j * half), np.sinc(half / np.pi)
     small = np.abs(half) < 1e-3
@@ -44,8 +47,8 @@ def move_jacobian(state: Array, dt: Array | float, keep: Array | float = 1.0) ->
     chord, turned, push = dt * rotation * sinc, rotation**2, 0.5 * dt * dt
     bend = velocity * push * rotation * (1j * sinc + sinc_slope)
     swing = 1j * velocity * turned
-    position_row = (1, 1j, chord, 1j * chord, bend, push, 1j * push, 0)
-    velocity_row = (0, 0, turned, 1j * turned, swing * dt, turned * dt, 1j * turned * dt, swing * push)
+    position_row = (1, 1j, go * chord, 1j * go * chord, bend, push, 1j * push, 0)
+    velocity_row = (0, 0, go * turned, 1j * go * turned, swing * dt, turned * dt, 1j * turned * dt, swing * push)
     jacobian = np.zeros((*half.shape, 5, 8))
     for row, slopes in ((0, position_row), (2, velocity_row)):
         for column, slope in enumerate(slopes):

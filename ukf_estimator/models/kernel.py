@@ -1,7 +1,7 @@
 """The default filter in scalar loops for numba: `tracking.filtering.engine.Engine`, step for step.
 
 `constants` holds the sigma points' spread, the centre's covariance weight and the others' weight; from FIXED on,
-whether the user has set each of the noises that a track's `agility` would multiply; and from NOISE on, three
+whether the user has set each of the noises that a track's `dynamics` would multiply; and from NOISE on, three
 variances per mode. The 16 outer points lie along rows, where the compiler
 can vectorise; the centre point follows them.
 """
@@ -14,11 +14,12 @@ from ..filters.linalg import REPAIR_STEPS, SMALLEST_VARIANCE, Array
 from ..loops import inlined
 from . import layout as at
 from .cartesian import NEAREST_RANGE, SHORTEST_PUSH, TURN_MEMORY
+from .modes import AGILE, CALM, LEAST_PROBABILITY, STANDING, accelerate, switch_chance
 
 FIXED, NOISE = 3, 6
 OUTER, CENTRE = 16, 16
-# Rows of the work array: the state's 5 deviations, then 3 of noise or of measurement, then matrices.
-EXTRA, FACTOR, GAIN, WORK_SHAPE = 5, 8, 13, (18, 20)
+# Rows of the work array: the state's 5 deviations, then 3 of noise or of measurement, then matrices, then the modes' weights.
+EXTRA, FACTOR, GAIN, WEIGHTS, WORK_SHAPE = 5, 8, 13, 18, (19, 20)
 
 
 def _try_cholesky(mode: Array, work: Array, shrink: float, mend: bool) -> bool:
@@ -47,33 +48,45 @@ def _factorise(mode: Array, work: Array) -> int:
     return 1
 
 
-def _blend(belief: Array, share: float, out: Array, start: int) -> None:
-    """Write the mean and then the covariance of the mixture in which the agile mode has this share."""
-    calm, agile = belief[0], belief[len(belief) - 1]
+def _blend(belief: Array, work: Array, out: Array, start: int) -> None:
+    """Write the mean and then the covariance of the mixture whose weights are in the work array."""
     if len(belief) == 1:
-        for k in range(30):
-            out[start + k] = calm[at.MEAN + k]
+        for k in range(at.MODE_WIDTH - at.MEAN):
+            out[start + k] = belief[0, at.MEAN + k]
         return
+    calm, agile, standing = belief[CALM], belief[AGILE], belief[STANDING]
+    a, b = work[WEIGHTS, AGILE], work[WEIGHTS, STANDING]
     for i in range(5):
-        apart = agile[at.MEAN + i] - calm[at.MEAN + i]
-        out[start + i] = calm[at.MEAN + i] + share * apart
+        a_i, b_i = agile[at.MEAN + i] - calm[at.MEAN + i], standing[at.MEAN + i] - calm[at.MEAN + i]
+        out[start + i] = calm[at.MEAN + i] + a * a_i + b * b_i
         for j in range(5):
-            k = at.COVARIANCE + 5 * i + j
-            between = share * (1 - share) * apart * (agile[at.MEAN + j] - calm[at.MEAN + j])
-            out[start + 5 + 5 * i + j] = (1 - share) * calm[k] + share * agile[k] + between
+            a_j, b_j = agile[at.MEAN + j] - calm[at.MEAN + j], standing[at.MEAN + j] - calm[at.MEAN + j]
+            k, c = at.COVARIANCE + 5 * i + j, work[WEIGHTS, CALM]
+            between = c * (a * a_i * a_j + b * b_i * b_j) + a * b * (a_i - b_i) * (a_j - b_j)
+            out[start + 5 + 5 * i + j] = c * calm[k] + a * agile[k] + b * standing[k] + between
 
 
-def _mix(belief: Array, dt: float, index: int, mode: Array) -> None:
-    if len(belief) == 1:
-        for k in range(at.MODE_WIDTH):
-            mode[k] = belief[0, k]
-        return
-    stay = math.exp(-dt / at.MODE_MEMORY)
-    arrive = (1 - stay) * (at.AGILE_SHARE if index else 1 - at.AGILE_SHARE)
-    from_calm = (arrive + stay * (1 - index)) * belief[0, at.PROBABILITY]
-    from_agile = (arrive + stay * index) * belief[1, at.PROBABILITY]
-    mode[at.PROBABILITY] = from_calm + from_agile
-    _blend(belief, from_agile / (from_calm + from_agile), mode, at.MEAN)
+def _normalise(work: Array, count: int) -> float:
+    """Make the weights add up to 1. Returns their sum before."""
+    total = 0.0
+    for index in range(count):
+        total += work[WEIGHTS, index]
+    for index in range(count):
+        work[WEIGHTS, index] /= total
+    return total
+
+
+def _mix(belief: Array, dt: float, index: int, mode: Array, work: Array) -> None:
+    for before in range(len(belief)):
+        chance = switch_chance(belief[before], before, index, dt) if len(belief) > 1 else 1.0
+        work[WEIGHTS, before] = chance * belief[before, at.PROBABILITY]
+    mode[at.PROBABILITY] = _normalise(work, len(belief))
+    _blend(belief, work, mode, at.MEAN)
+
+
+def _summarise(belief: Array, work: Array, summary: Array) -> None:
+    _blend(belief, work, summary, 0)
+    summary[at.STANDING_PROBABILITY] = work[WEIGHTS, STANDING] if len(belief) > 1 else math.nan
 
 
 def _turn(angle: float, small: bool) -> tuple[float, float]:
@@ -85,9 +98,11 @@ def _turn(angle: float, small: bool) -> tuple[float, float]:
     return cosine, 1 + a * (-1 / 6 + a * (1 / 120 + a * (-1 / 5040 + a * (1 / 362880 - a / 39916800))))
 
 
-def _move(work: Array, p: int, vx: float, vy: float, rate: float, dt: float, keep: float, small: bool) -> None:
+def _move(
+    work: Array, p: int, vx: float, vy: float, rate: float, dt: float, keep: float, go: float, small: bool
+) -> None:
     """Turn point p from a deviation into the moved state, with the position still relative."""
-    vx, vy, rate = vx + work[2, p], vy + work[3, p], rate + work[4, p]
+    vx, vy, rate = go * (vx + work[2, p]), go * (vy + work[3, p]), rate + work[4, p]
     push_x, push_y, spin = work[EXTRA, p] * dt, work[EXTRA + 1, p] * dt, work[EXTRA + 2, p] * dt
     half = 0.5 * dt * rate
     cosine, sinc = _turn(half, small)
@@ -139,18 +154,27 @@ def _with_measurement(constants: Array, work: Array, i: int) -> tuple[float, flo
     )
 
 
-def _predict(constants: Array, belief: Array, dt: float, agility: Array, index: int, mode: Array, work: Array) -> int:
+def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index: int, mode: Array, work: Array) -> int:
     """Leave one mode's predicted mean in `mode`, and its sigma points' deviations in `work`."""
-    _mix(belief, dt, index, mode)
+    _mix(belief, dt * dynamics[at.SWITCHES], index, mode, work)
     repairs = _factorise(mode, work)
     vx, vy, rate, spread = mode[at.MEAN + 2], mode[at.MEAN + 3], mode[at.MEAN + 4], constants[0]
     blur_x, blur_y = mode[at.COVARIANCE + 12], mode[at.COVARIANCE + 18]
     xx, xy, yy = vx * vx + blur_x, vx * vy + mode[at.COVARIANCE + 17], vy * vy + blur_y
     keep = math.exp(-(((blur_x + blur_y) / (xx + yy)) ** 2) * dt / TURN_MEMORY)
     scale = spread * spread * SHORTEST_PUSH / min(dt + 1e-12, SHORTEST_PUSH)
-    vigour = scale * (1.0 if constants[FIXED + 2 * index] else agility[2 * index])
-    across = vigour * constants[NOISE + 3 * index + 1]
-    along = (vigour * constants[NOISE + 3 * index] - across) / (xx + yy)
+    pushes, spins, go = scale, scale, 1.0
+    if index == STANDING:
+        go = math.exp(-dt / SHORTEST_PUSH)
+        keep *= go
+        pushes = spins = scale / max(dt, SHORTEST_PUSH) ** 2
+    elif index == AGILE:
+        pushes *= 1.0 if constants[FIXED + at.AGILE_SCALE] else dynamics[at.AGILE_SCALE]
+    else:
+        pushes *= 1.0 if constants[FIXED + at.CALM_SCALE] else dynamics[at.CALM_SCALE]
+        spins *= 1.0 if constants[FIXED + at.CALM_YAW_SCALE] else dynamics[at.CALM_YAW_SCALE]
+    across = pushes * constants[NOISE + 3 * index + 1]
+    along = (pushes * constants[NOISE + 3 * index] - across) / (xx + yy)
 
     for i in range(8):
         for p in range(work.shape[1]):
@@ -163,9 +187,7 @@ def _predict(constants: Array, belief: Array, dt: float, agility: Array, index: 
     work[EXTRA, 5] = math.sqrt(across + along * xx)
     work[EXTRA + 1, 5] = along * xy / work[EXTRA, 5]
     work[EXTRA + 1, 6] = math.sqrt(max(across + along * yy - work[EXTRA + 1, 5] ** 2, 0.0))
-    work[EXTRA + 2, 7] = math.sqrt(
-        scale * constants[NOISE + 3 * index + 2] * (1.0 if index or constants[FIXED + 1] else agility[1])
-    )
+    work[EXTRA + 2, 7] = math.sqrt(spins * constants[NOISE + 3 * index + 2])
     for i in range(EXTRA, 8):
         for p in range(5, 8):
             work[i, 8 + p] = -work[i, p]
@@ -173,12 +195,14 @@ def _predict(constants: Array, belief: Array, dt: float, agility: Array, index: 
     widest = abs(rate) + spread * math.sqrt(abs(mode[at.COVARIANCE + 24])) + dt * work[EXTRA + 2, 7]
     if widest * dt < 0.25:  # two loops, so that the common one has no branch and vectorises
         for p in range(work.shape[1]):
-            _move(work, p, vx, vy, rate, dt, keep, True)
+            _move(work, p, vx, vy, rate, dt, keep, go, True)
     else:
         for p in range(OUTER + 1):
-            _move(work, p, vx, vy, rate, dt, keep, False)
+            _move(work, p, vx, vy, rate, dt, keep, go, False)
     for i in range(5):
         mode[at.MEAN + i] = _centre(constants, work, i) + (mode[at.MEAN + i] if i < 2 else 0.0)
+    if index == AGILE:
+        accelerate(mode[at.MEAN :], dynamics[at.ACCELERATION], dt)
     return repairs
 
 
@@ -265,40 +289,39 @@ def fuse(
     constants: Array,
     belief: Array,
     dt: float,
-    agility: Array,
+    dynamics: Array,
     measurement: Array,
     out: Array,
     summary: Array,
     work: Array,
 ) -> None:
     """Predict a belief by dt and update it. The new belief goes to `out`, and its summary to `summary`."""
-    repairs, calm_nis, calm_log, nis, log_likelihood = 0, 0.0, 0.0, 0.0, 0.0
+    repairs, best, mean_nis = 0, -math.inf, 0.0
     for index in range(len(belief)):
-        calm_nis, calm_log = nis, log_likelihood
-        repairs += _predict(constants, belief, dt, agility, index, out[index], work)
-        nis, log_likelihood = _update(constants, out[index], measurement, work)
-    share = 1.0
-    if len(belief) == 2:
-        best = max(calm_log, log_likelihood)
-        calm = out[0, at.PROBABILITY] * math.exp(calm_log - best)
-        agile = out[1, at.PROBABILITY] * math.exp(log_likelihood - best)
-        rest, share = calm / (calm + agile), agile / (calm + agile)
-        out[0, at.PROBABILITY] = max(rest, at.LEAST_PROBABILITY)
-        out[1, at.PROBABILITY] = max(share, at.LEAST_PROBABILITY)
-        nis, log_likelihood = rest * calm_nis + share * nis, best + math.log(calm + agile)
-    _blend(out, share, summary, 0)
-    summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = nis, log_likelihood, repairs
+        repairs += _predict(constants, belief, dt, dynamics, index, out[index], work)
+        summary[index], summary[len(belief) + index] = _update(constants, out[index], measurement, work)
+        best = max(best, summary[len(belief) + index])
+    for index in range(len(belief)):  # the summary holds each mode's NIS and log likelihood meanwhile
+        work[WEIGHTS, index] = out[index, at.PROBABILITY] * math.exp(summary[len(belief) + index] - best)
+    total = _normalise(work, len(belief))
+    for index in range(len(belief)):
+        out[index, at.PROBABILITY] = max(work[WEIGHTS, index], LEAST_PROBABILITY)
+        mean_nis += work[WEIGHTS, index] * summary[index]
+    _summarise(out, work, summary)
+    summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = mean_nis, best + math.log(total), repairs
 
 
 @inlined
 def forecast(
-    constants: Array, belief: Array, dt: float, agility: Array, out: Array, summary: Array, work: Array
+    constants: Array, belief: Array, dt: float, dynamics: Array, out: Array, summary: Array, work: Array
 ) -> None:
     """The same without an update."""
     for index in range(len(out)):
-        _predict(constants, belief, dt, agility, index, out[index], work)
+        _predict(constants, belief, dt, dynamics, index, out[index], work)
         for i in range(5):
             for j in range(i + 1):
                 value = _product(constants, work, i, j)
                 out[index, at.COVARIANCE + 5 * i + j] = out[index, at.COVARIANCE + 5 * j + i] = value
-    _blend(out, out[len(out) - 1, at.PROBABILITY], summary, 0)
+    for index in range(len(out)):
+        work[WEIGHTS, index] = out[index, at.PROBABILITY]
+    _summarise(out, work, summary)

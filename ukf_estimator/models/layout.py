@@ -4,6 +4,8 @@ Plain rows let a whole scene be copied, sliced or handed to compiled code in one
 them by these offsets; everything else goes by the column names of `tracking.core`.
 """
 
+X, Y, VX, VY, YAW_RATE = STATE = range(5)  # the indices of the state
+
 # A measurement: its kind, up to 3 values, their 3 x 3 noise covariance, and the sensor's position.
 KIND, VALUES, NOISE, ORIGIN, MEASUREMENT_WIDTH = 0, 1, 4, 13, 15
 MOST_VALUES = NOISE - VALUES
@@ -12,10 +14,10 @@ POSITION, POLAR, POLAR_WITH_RATE = 0, 2, 3  # the kinds that the kernel knows
 # One mode of a belief: its probability, mean and 5 x 5 covariance. Some filters append more.
 PROBABILITY, MEAN, COVARIANCE, MODE_WIDTH = 0, 1, 6, 31
 
-# A summary of all modes: mean and 5 x 5 covariance, then what the measurement (if any) showed.
-SUMMARY_COVARIANCE, NIS, LOG_LIKELIHOOD, REPAIRS, SUMMARY_WIDTH = 5, 30, 31, 32, 33
+# A summary of all modes: mean and 5 x 5 covariance; the standing mode's probability; what a measurement showed.
+SUMMARY_COVARIANCE = COVARIANCE - MEAN
+STANDING_PROBABILITY, NIS, LOG_LIKELIHOOD, REPAIRS, SUMMARY_WIDTH = range(MODE_WIDTH - MEAN, MODE_WIDTH + 4)
 
-# The modes form a Markov chain in continuous time.
-AGILE_SHARE = 0.05  # of the time, in the long run
-MODE_MEMORY = 1.0  # s in which the chain forgets its state
-LEAST_PROBABILITY = 1e-12
+# How one track's motion differs from the settings: factors on three variances; the agile mode's mean acceleration;
+# and 1 if it may change its mode. Until its second detection the modes are guesses at its velocity, and must not mix.
+CALM_SCALE, CALM_YAW_SCALE, AGILE_SCALE, ACCELERATION, SWITCHES, DYNAMICS_WIDTH = range(6)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..loops import loop
+from ..models.layout import VX, VY, YAW_RATE, X, Y
 from ..rows import Bool, Float, Floats, Int, Part, Row, Table, as_bytes, blank, columns, layout
 from ..sensing.object_lists import BOUNDING_BOX, CYLINDER, LABELS
 from ..tracking.geometry import angle_of, squared, unit
@@ -20,7 +21,6 @@ from ..tracking.prediction.paths import Body, Forecast, PathPoint, covariance_of
 from ..tracking.reports.target import UNKNOWN_YAW_VARIANCE
 from ..tracking.road_users import SMALLEST_VEHICLE
 from ..tracking.scan import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
-from ..tracking.tables.track import VX, VY, YAW_RATE, X, Y
 from . import cdr
 from .objects import CLASS_IDS
 

@@ -18,7 +18,7 @@ from .poses import pose_values, pose_warnings
 
 OK, WARN = 0, 1
 NO_TRACK = "given no track"
-LEARNT = {"detection_probability": "detection_probability", "clutter_density": "true_clutter", "noise_factor": "noise"}
+LEARNT = "detection_probability", "clutter_density", "noise_factor"
 
 # What a sensor without a warning says, by the verdict on its NIS
 ALL_WELL = {
@@ -135,7 +135,7 @@ def sensor_status(
     }
     learnt = pipeline.tracker.history.scene.sensors[pipeline.tracker.settings.sensors.index(name)]
     if learnt.scans:
-        values |= {key: float(f"{getattr(learnt, column):.2g}") for key, column in LEARNT.items()}
+        values |= {key: float(f"{getattr(learnt.estimates, key):.2g}") for key in LEARNT}
     if sensor.type == "radar" and name in pipeline.has_doppler:
         values["doppler"] = "yes" if pipeline.has_doppler[name] else "no"
     if not sensor.enabled:

@@ -75,6 +75,11 @@ def squared(vector: complex) -> float:
     return vector.real * vector.real + vector.imag * vector.imag
 
 
+def sigmoid(log_odds: float) -> float:
+    """The probability that has these log odds."""
+    return (1 + math.tanh(log_odds / 2)) / 2
+
+
 def wrapped(value: float, period: float) -> float:
     """Less whole periods, within half a period of zero."""
     return value - period * ((value / period + 0.5) // 1)

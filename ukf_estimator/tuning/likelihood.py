@@ -85,7 +85,7 @@ def sequences_of(steps: Sequence[Step], lineages: Lineages, split: int) -> Seque
             starts = row == hits[0]
             held_out = k >= split
             floor = (
-                math.log(columns(steps[k].scene.sensors).clutter[observation.number])
+                math.log(columns(steps[k].scene.sensors).estimates.association_density[observation.number])
                 - columns(observation.detections).log_volume[index]
             )
             detections.append(select(observation.detections, [index]))

@@ -20,8 +20,8 @@ from ..reporting.calibration import disagreement_warning
 from ..rows import Table, columns, rows_of, select
 from ..settings import Settings
 from ..tracker import Tracker
+from ..tracking.core.estimates import spread_area
 from ..tracking.core.existence import LIKELY
-from ..tracking.core.sensors import spread_area
 from ..tracking.core.step import Step
 from ..tracking.tables.track import NO_DETECTION, NOBODY, Track
 from .capture import Capture
@@ -128,10 +128,12 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
             * np.where(columns(tracks).existence.slot == NOBODY, sensor.traits.unseen_visibility, 1.0),
         )
         exists = _existence(before)[then]
-        chance = exists * sensor.detection_probability * visible
+        chance = exists * sensor.estimates.detection_probability * visible
         ratio = np.exp(
             np.minimum(
-                columns(tracks).match.log_ratio + math.log(sensor.clutter / densities[observation.scan.sensor]), 50.0
+                columns(tracks).match.log_ratio
+                + math.log(sensor.estimates.association_density / densities[observation.scan.sensor]),
+                50.0,
             )
         )
         scores[k] = np.log(1 - chance + chance * ratio * hit).sum()
@@ -140,7 +142,7 @@ def _prediction_scores(steps: Sequence[Step], split: int) -> tuple[Array, dict[s
             own.scans = own.scans + 1
             own.hits = own.hits + int(hit.sum())
             own.chances = own.chances + float(visible.sum())
-            own.clutter.append(float(sensor.measured_clutter))
+            own.clutter.append(float(sensor.estimates.stray_density))
     return scores, counts
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...loops import loop
-from ...models import layout
 from ...rows import Table, blank, columns
-from ..geometry import first_east_of, misfit, squared, west_to_east
+from ..geometry import TINY, first_east_of, misfit, squared, west_to_east
 from ..tables.detections import Detection, Pair
+from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
-from ..tables.track import NOBODY, Birth, Track
+from ..tables.track import NO_DETECTION, NOBODY, UNDECIDED, Birth, Existence, Match, State, Track
 from .context import Context
 from .existence import odds_of_detection
 
@@ -52,28 +52,47 @@ def is_doubtful(track: Track, number: int) -> bool:
     return track.existence.hits == 1 or is_foreign(track.birth, number)
 
 
-def is_unpaired(track: Track) -> bool:
+def is_unpaired(existence: Existence) -> bool:
     """Whether it has a single detection, from this sensor's last scan, and so no velocity yet."""
-    return (
-        track.existence.hits == 1
-        and track.existence.slot != NOBODY
-        and track.existence.by_sensor[track.existence.slot].streak > 0
-    )
+    return existence.hits == 1 and existence.slot != NOBODY and existence.by_sensor[existence.slot].streak > 0
 
 
-def slack(track: Track, sensor: Sensor) -> float:
-    """The variance by which a track may be off without knowing it, as a sensor that locates it will find."""
-    return (
-        track.centre.variance
-        if sensor.traits.locates and not track.existence.is_located and track.centre.is_approximate
-        else 0.0
-    )
+def best_log_odds(track: Track, sensor: Sensor) -> float:
+    """Of a pair with a detection right at the predicted place, by position alone."""
+    _, peak = misfit(0j, track.state.var_x, track.state.cov_xy, track.state.var_y)
+    return odds_of_detection(track.existence, sensor) + peak - math.log(sensor.estimates.association_density)
 
 
-def best_gain(track: Track, sensor: Sensor, loose: float) -> float:
-    """What a detection right at its predicted place would gain, by position alone. `loose` is its slack."""
-    _, peak = misfit(0j, track.state.var_x + loose / TAIL, track.state.cov_xy, track.state.var_y + loose / TAIL)
-    return odds_of_detection(track.existence, sensor) + peak - math.log(sensor.clutter)
+def expect(match: Match, state: State, is_covered: bool) -> None:
+    """Set what holds for a track that takes no detection."""
+    match.detection, match.survivor, match.nis = NO_DETECTION, NOBODY, math.inf
+    match.predicted, match.predicted_velocity = state.position, state.velocity
+    match.visibility, match.is_occluded, match.in_free_space = 1.0 if is_covered else 0.0, False, False
+    match.motion, match.may_confirm, match.max_score = UNDECIDED, True, math.inf
+
+
+def begin(match: Match, state: State, detection: int) -> None:
+    """Of a new track, with the index of its detection."""
+    expect(match, state, True)
+    match.detection, match.measured, match.predicted_velocity = detection, state.position, 0j
+
+
+def note_survivor(match: Match, row: int) -> None:
+    match.survivor = row
+
+
+def note_match(match: Match, predicted: State, pair: Pair) -> None:
+    innovation = pair.adapted.position - predicted.position
+    match.is_reversal, match.innovation = (innovation * match.innovation.conjugate()).real < 0, innovation
+    match.noise_share = min((pair.state.var_x + pair.state.var_y) / max(predicted.var_x + predicted.var_y, TINY), 1.0)
+    match.detection, match.measured = pair.detection, pair.adapted.position
+    match.nis, match.log_ratio = pair.state.nis, pair.log_ratio
+
+
+def note_evidence(match: Match, evidence: Evidence) -> None:
+    match.visibility, match.is_occluded = evidence.visibility, evidence.is_occluded
+    match.in_free_space, match.motion = evidence.in_free_space, evidence.motion
+    match.may_confirm, match.max_score = evidence.may_confirm, evidence.max_score
 
 
 @loop
@@ -98,11 +117,13 @@ def _gate(
             is_foreign(track.birth, number) and (track.birth.score_deficit > 0 or track.motion.is_scenery)
         ):
             continue
-        x, y, loose = track.state.x, track.state.y, slack(track, sensor)
+        x, y = track.state.x, track.state.y
         reach = max((track.shape.length + track.shape.width) / 2, least_reach) if least_reach >= 0 else 0.0
-        xx, xy, yy = TAIL * track.state.var_x + loose, TAIL * track.state.cov_xy, TAIL * track.state.var_y + loose
+        xx, xy, yy = TAIL * track.state.var_x, TAIL * track.state.cov_xy, TAIL * track.state.var_y
         # Farther off than this, clutter is by far the better explanation.
-        limit = min(sensor.setup.gate, 2 * max(best_gain(track, sensor, loose) + DOUBT * is_unpaired(track), 1.0))
+        limit = min(
+            sensor.setup.gate, 2 * max(best_log_odds(track, sensor) + DOUBT * is_unpaired(track.existence), 1.0)
+        )
         width = math.inf if tries_all else reach + math.sqrt(limit * abs(xx + noise))
         height = math.inf if tries_all else reach + math.sqrt(limit * abs(yy + noise))
         for rank in range(first_east_of(east, x - width), len(order)):
@@ -118,8 +139,6 @@ def _gate(
                 if count < len(pairs):
                     pairs[count].track, pairs[count].detection = row, order[rank]
                     pairs[count].adapted = detection
-                    pairs[count].adapted.measurement[layout.NOISE] += loose
-                    pairs[count].adapted.measurement[layout.NOISE + 4] += loose
                 count += 1
     sensor.pairs = count
     return count
@@ -155,7 +174,7 @@ def _bid(
             pair.state.log_likelihood
             + pair.adapted.log_volume
             + pair.adapted.feature_log_ratio
-            - math.log(sensor.clutter)
+            - math.log(sensor.estimates.association_density)
         )
         pair.log_odds = (
             pair.log_ratio + odds_of_detection(track.existence, sensor)

@@ -17,6 +17,7 @@ class Memory:
     """What a sensor model keeps of one sensor from scan to scan. It is never changed, but replaced by a new one."""
 
     has_extent = False  # the sensor's detections are of objects with a size, so their errors persist
+    sees_scenery = False  # most of them are of walls and hedges
 
     def sight(self, places: Array, stamp: int) -> tuple[Array | bool, Array | bool]:
         """For each place (x + iy): whether the sensor has just seen it empty, and whether occupied."""

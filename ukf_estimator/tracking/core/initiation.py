@@ -1,11 +1,11 @@
 """How tracks begin.
 
-A detection that no track takes starts a candidate, which belongs to its sensor. It becomes an object, which all
-sensors share, once it is confirmed or a second sensor vouches for it.
+A detection that no track takes starts a tentative track, which belongs to its sensor. All sensors share it once it is
+confirmed, or a second sensor has detected it.
 
-Two detections give a velocity, but any two will. So the other likely pairings go on beside the chosen one, as rivals,
-and the next scan decides: a rival that takes no detection then is dropped. Likewise, a candidate for which another
-sensor has vouched also goes on as it was, so that a wrong word from that sensor costs its own sensor nothing.
+Two detections give a velocity, but any two will. So the other likely pairings go on beside the chosen one, as
+alternative hypotheses, and the next scan decides. Likewise, a tentative track that another sensor has detected also
+goes on as it was, so that a wrong association by that sensor costs its own sensor nothing.
 """
 
 from __future__ import annotations
@@ -21,35 +21,35 @@ from ..geometry import TINY
 from ..tables.detections import Detection, Pair
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
-from ..tables.track import MOST_SENSORS, NO_DETECTION, NOBODY, Track
-from .association import DOUBT, best_gain, is_doubtful, is_foreign, is_unpaired
-from .estimates import note_birth
-from .existence import credit
-from .motion import SUPPORTED
+from ..tables.track import NO_DETECTION, NOBODY, Birth, Existence, Track
+from . import association, centre, existence, motion, shape
+from .association import DOUBT, best_log_odds, is_doubtful, is_foreign, is_unpaired
+from .birth_map import expect_velocities
+from .estimates import RUN
 from .scene import Draft
 
-MOST_RIVALS = 2  # pairings per candidate beside the chosen one; each costs a track for one scan
+MOST_ALTERNATIVES = 2  # pairings per track beside the chosen one; each costs a track for one scan
 
 
 def branch(draft: Draft, pairs: Table[Pair], takers: Array) -> None:
-    """Add the rivals that this scan gives rise to."""
+    """Add the alternative hypotheses that this scan gives rise to."""
     parents = np.empty(len(pairs), np.int64)
-    if count := _find_rivals[draft.backend](draft.tracks, pairs, takers, draft.number, parents):
+    if count := _find_alternatives[draft.backend](draft.tracks, pairs, takers, draft.number, parents):
         first, parents = len(draft.tracks), parents[:count]
         draft.append(select(draft.tracks, parents), draft.beliefs.take(parents, 0))
         _fork[draft.backend](draft.tracks, pairs, first, draft.number, draft.observation.first_key)
 
 
 @loop
-def _find_rivals(tracks: Table[Track], pairs: Table[Pair], takers: Array, number: int, parents: Array) -> int:
-    """Give a handicap to each pair that leaves a rival, and list its track in `parents`. Returns how many do."""
+def _find_alternatives(tracks: Table[Track], pairs: Table[Pair], takers: Array, number: int, parents: Array) -> int:
+    """Give a score deficit to each pair that leaves an alternative, and list its track. Returns how many do."""
     count = start = 0
     while start < len(pairs):
         row, end, best = pairs[start].track, start, 0.0
         while end < len(pairs) and pairs[end].track == row:
             best = pairs[end].log_odds if pairs[end].chosen else best
             end += 1
-        for _ in range(MOST_RIVALS if is_unpaired(tracks[row]) else 0):
+        for _ in range(MOST_ALTERNATIVES if is_unpaired(tracks[row].existence) else 0):
             found, least = NOBODY, best - DOUBT
             for index in range(start, end):
                 pair, taker = pairs[index], takers[pairs[index].detection]
@@ -70,44 +70,44 @@ def _find_rivals(tracks: Table[Track], pairs: Table[Pair], takers: Array, number
 
 @loop
 def _fork(tracks: Table[Track], pairs: Table[Pair], row: int, number: int, key: int) -> None:
-    """From `row` on, the tracks are copies of those whose pairs have a handicap. Make rivals of the copies."""
+    """From `row` on, the tracks are copies of those whose pairs have a score deficit. Make alternatives of them."""
     for pair in pairs:
         if not pair.score_deficit:
             continue
-        rival = tracks[row]
-        rival.key ^= key ^ ((pair.detection + 1) << 32)
-        rival.birth.score_deficit, rival.birth.is_new = pair.score_deficit, True
-        if pair.chosen:  # this sensor vouches for the track, and the copy stays with the other
-            tracks[pair.track].birth.owner = NOBODY
+        copy, parent = tracks[row], tracks[pair.track]
+        copy.key ^= key ^ ((pair.detection + 1) << 32)
+        copy.birth.score_deficit, copy.birth.is_new = pair.score_deficit, True
+        if pair.chosen:  # a second sensor has detected the track, and the copy stays with the first
+            parent.birth.owner = NOBODY
         else:
-            rival.birth.owner, rival.existence.confirmed, rival.birth.sibling = number, False, tracks[pair.track].key
-            tracks[pair.track].birth.is_disputed |= pair.adapted.score <= 0  # a sure detection is an object either way
+            copy.birth.owner, copy.birth.sibling = number, parent.key
+            existence.set_confirmed(copy.existence, False)
+            parent.birth.is_disputed |= pair.adapted.score <= 0  # a sure detection is an object either way
             pair.track, pair.chosen = row, True
         row += 1
 
 
 def claim(pair: Pair, track: Track) -> float:
-    """The evidence against a new track on the detection that this pair takes. The track has not had it yet."""
-    if track.birth.is_new:  # a rival
+    """The log odds against a new track on the detection that this pair takes. The track has not had it yet."""
+    if track.birth.is_new:  # an alternative
         return 0.0
     return pair.log_odds if track.existence.hits == 1 or pair.score_deficit else math.inf
 
 
 def start(draft: Draft, claims: Array) -> tuple[int, int]:
-    """Start a candidate on each detection that is not clearly another track's.
+    """Start a tentative track on each detection that is not clearly another track's.
 
     Returns how many detections were nobody's, and how many tracks found no room.
     """
-    (indices,) = (claims < DOUBT).nonzero()
-    if draft.observation.sensor.refines_only:
+    if draft.settings.refines_only:
         return int(np.count_nonzero(claims == 0)), 0
-    indices, detections = draft.observation.model.births(draft, indices)
+    indices, detections = draft.observation.model.births(draft, (claims < DOUBT).nonzero()[0])
     if not len(indices):
         return 0, 0
-    new = blank(len(indices), Track)
-    beliefs = draft.engine.start(new, detections, columns(draft.sensors).pace.item(draft.number))
-    key, rules = draft.observation.first_key, draft.limits
-    strays = _begin[draft.backend](new, detections, indices, claims, key, draft.sensors, draft.number, rules)
+    sensors, number, new = draft.sensors, draft.number, blank(len(indices), Track)
+    expect_velocities(detections, draft.births[number], draft.tracks, sensors, number, draft.backend)
+    beliefs, key = draft.engine.start(new, detections), draft.observation.first_key
+    strays = _begin[draft.backend](new, detections, indices, claims, key, sensors, number, draft.limits)
     draft.append(new, beliefs)
     return strays, _make_room(draft)
 
@@ -121,76 +121,85 @@ def _begin(
     key: int,
     sensors: Table[Sensor],
     number: int,
-    rules: Table[Limits],
+    limits: Table[Limits],
 ) -> int:
+    """A detection may come several times in a row, in several readings. Returns how many were nobody's."""
     sensor, strays = sensors[number], 0
     for row in range(len(tracks)):
+        strays += not claims[indices[row]] and not (row > 0 and indices[row] == indices[row - 1])
+    score = existence.birth_score(sensor, strays)
+    for row in range(len(tracks)):
         track, detection, index = tracks[row], detections[row], indices[row]
-        is_repeat = row > 0 and index == indices[row - 1]  # another reading of one detection
-        track.key = tracks[row - 1].key + 2**16 if is_repeat else key + index
-        track.birth.owner, track.birth.score_deficit, track.match.detection = number, claims[index], index
-        track.birth.stamp = track.existence.last_hit = sensor.stamp
-        track.birth.position = track.motion.waypoint = track.match.measured = track.match.predicted = detection.position
-        track.centre.variance, track.match.nis = detection.bias_variance, math.inf
-        track.birth.is_new = track.match.may_confirm = True
-        track.existence.slot = track.match.survivor = NOBODY
-        for account in range(MOST_SENSORS):
-            track.existence.by_sensor[account].sensor = NOBODY
-        track.birth.founder, track.shape.is_whole = number, detection.is_whole > 0
-        track.motion.support = SUPPORTED * math.tanh(sensor.newcomer / 2)  # without clutter there are no chance chains
-        credit(
-            track.existence, detection.score + (0.0 if track.birth.score_deficit else sensor.newcomer), sensor, rules[0]
-        )
-        if not track.birth.score_deficit and not is_repeat:
-            strays += 1
-            note_birth(sensor)
+        track.key = tracks[row - 1].key + 2**16 if row > 0 and index == indices[row - 1] else key + index
+        birth = track.birth
+        birth.stamp, birth.position, birth.owner, birth.founder = sensor.stamp, detection.position, number, number
+        birth.score_deficit, birth.is_new = claims[index], True
+        association.begin(track.match, track.state, index)
+        existence.begin(track.existence, 0.0 if claims[index] else score, detection, sensor, limits[0])
+        centre.take_detection(track.centre, detection, 1.0, sensor)
+        shape.set_whole(track.shape, detection.is_whole)
+        motion.begin(track.motion, track.state, score > limits[0].confirm_evidence)
     return strays
 
 
 def _make_room(draft: Draft) -> int:
-    """Keep to `max_count`, at the cost of the sensor with the most candidates. Returns how many tracks that ends."""
-    tracks = draft.tracks
-    if len(tracks) <= draft.track_settings.max_count:
+    """Keep to `max_count`, at the cost of the sensor with the most tentative tracks. Returns how many that ends."""
+    most, track = draft.track_settings.max_count, columns(draft.tracks)
+    if len(draft.tracks) <= most:
         return 0
-    (alive,) = (~columns(tracks).existence.ended).nonzero()
-    excess = len(alive) - draft.track_settings.max_count
-    owners = columns(tracks).birth.owner[alive]
+    (alive,) = (~track.existence.ended).nonzero()
+    owners, is_alternative = track.birth.owner[alive], track.birth.score_deficit > 0
     seniority = np.full(len(alive), -1)
     for owner in np.unique(owners[owners != NOBODY]):
         (own,) = (owners == owner).nonzero()
-        seniority[own[np.argsort(columns(tracks).birth.score_deficit[alive[own]] > 0, kind="stable")]] = np.arange(
-            len(own)
-        )
-    dropped = np.argsort(-seniority, kind="stable")[: max(excess, 0)]
+        seniority[own[np.argsort(is_alternative[alive[own]], kind="stable")]] = np.arange(len(own))
+    dropped = np.argsort(-seniority, kind="stable")[: max(len(alive) - most, 0)]
     dropped = alive[dropped[seniority[dropped] >= 0]]
-    columns(tracks).existence.ended[dropped], columns(tracks).match.detection[dropped] = True, NO_DETECTION
-    return int(np.count_nonzero(columns(tracks).birth.score_deficit[dropped] == 0))
+    kept = np.ones(len(draft.tracks), bool)
+    kept[dropped] = False
+    draft.keep(kept.nonzero()[0])
+    return int(np.count_nonzero(~is_alternative[dropped]))
 
 
-def settle_rivalry(track: Track, tracks: Table[Track], sensor: Sensor) -> None:
-    """At its sensor's next scan, a rival ends, unless it takes a detection that suits it better than its sibling's."""
-    if track.birth.score_deficit and track.birth.owner == sensor.number and not track.birth.is_new:
-        track.existence.ended |= track.match.detection == NO_DETECTION
-        for row in range(len(tracks) if track.birth.sibling and not track.existence.ended else 0):
-            other = tracks[row]
-            if other.key == track.birth.sibling and other.match.detection != NO_DETECTION:
-                track.existence.ended = other.match.log_ratio > track.match.log_ratio - track.birth.score_deficit
-        track.birth.score_deficit, track.birth.sibling = 0.0, 0
+def open_scan(birth: Birth) -> None:
+    birth.is_new = birth.has_just_lasted = birth.is_disputed = False
 
 
-def give_up_if_vague(track: Track, sensor: Sensor) -> None:
-    """After a miss: a single detection is of no more use once clutter is the likelier wherever a second may come."""
-    if track.existence.hits == 1 and not track.existence.confirmed:
-        track.existence.ended |= best_gain(track, sensor, 0.0) < 0
+def note_lasting(birth: Birth, so_far: Existence, number: int) -> bool:
+    """Whether this hit gives a confirmed track of this sensor's a run of detections."""
+    birth.has_just_lasted = so_far.hits > RUN and so_far.confirmed and birth.founder == number
+    birth.founder = NOBODY if birth.has_just_lasted else birth.founder
+    return birth.has_just_lasted
 
 
-def promote(track: Track, rules: Limits) -> None:
-    """Confirm a track that has just been detected, if it has earned that."""
-    has_travelled = abs(track.state.position - track.birth.position) >= rules.min_travel
-    if (
-        track.match.may_confirm
-        and not (track.birth.score_deficit or track.birth.is_disputed or track.existence.ended)
-        and track.existence.score >= rules.confirm_evidence
-        and has_travelled
-    ):
-        track.existence.confirmed, track.birth.owner = True, NOBODY
+def is_refuted(track: Track, tracks: Table[Track], sensor: Sensor) -> bool:
+    """Whether this scan ends a young track.
+
+    A single detection is of no more use once clutter is the likelier wherever a second may come. An alternative
+    hypothesis must take a detection at its sensor's next scan, and one that suits it better than its sibling's.
+    """
+    birth, is_missed = track.birth, track.match.detection == NO_DETECTION
+    if is_missed and track.existence.hits == 1 and not track.existence.confirmed and best_log_odds(track, sensor) < 0:
+        return True
+    if not birth.score_deficit or birth.owner != sensor.number or birth.is_new:
+        return False
+    deficit, sibling, birth.score_deficit, birth.sibling = birth.score_deficit, birth.sibling, 0.0, 0
+    for row in range(len(tracks) if sibling and not is_missed else 0):
+        if tracks[row].key == sibling and tracks[row].match.detection != NO_DETECTION:
+            return tracks[row].match.log_ratio > track.match.log_ratio - deficit
+    return is_missed
+
+
+def confirm_if_earned(track: Track, limits: Limits) -> None:
+    """After a hit."""
+    birth = track.birth
+    has_travelled = abs(track.state.position - birth.position) >= limits.min_travel
+    is_settled = not (birth.score_deficit or birth.is_disputed or track.existence.ended)
+    if track.match.may_confirm and is_settled and has_travelled and track.existence.score >= limits.confirm_evidence:
+        existence.set_confirmed(track.existence, True)
+        birth.owner = NOBODY
+
+
+def absorb(birth: Birth, duplicate: Birth) -> None:
+    birth.stamp = min(birth.stamp, duplicate.stamp)
+    birth.owner = NOBODY if duplicate.owner == NOBODY else birth.owner

@@ -11,141 +11,139 @@ from ..chi_square import CLEAR
 from ..geometry import first_east_of, misfit, squared, unit, west_to_east
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
-from ..tables.track import MOST_SENSORS, NO_DETECTION, NOBODY, Track
-from .association import is_foreign
-from .existence import LIKELY, least_convinced, slot_of, sum_up
+from ..tables.track import NO_DETECTION, NOBODY, Existence, Track
+from . import existence, initiation, motion
+from .association import is_foreign, note_survivor
 from .scene import Draft
 
 
 def merge(draft: Draft) -> list[tuple[int, int]]:
     """End each duplicate. Returns its key, with that of the track that lives on for it."""
-    tracks = draft.tracks
-    if not _merge[draft.backend](
-        tracks, *west_to_east(columns(tracks).state.x), draft.sensors, draft.number, draft.limits
-    ):
+    track = columns(draft.tracks)
+    if not _merge[draft.backend](draft.tracks, *west_to_east(track.state.x), draft.sensors, draft.number, draft.limits):
         return []
-    keys, heirs = columns(tracks).key, columns(tracks).match.survivor
-    return [(int(keys[row]), int(keys[heirs[row]])) for row in (heirs != NOBODY).nonzero()[0]]
+    keys, survivors = track.key, track.match.survivor
+    return [(int(keys[row]), int(keys[survivors[row]])) for row in (survivors != NOBODY).nonzero()[0]]
 
 
 @loop
 def _merge(
-    tracks: Table[Track], order: Array, east: Array, sensors: Table[Sensor], number: int, rules: Table[Limits]
+    tracks: Table[Track], order: Array, east: Array, sensors: Table[Sensor], number: int, limits: Table[Limits]
 ) -> int:
-    count, rule, sensor, widest = 0, rules[0], sensors[number], 0.0
+    count, limit, sensor, widest = 0, limits[0], sensors[number], 0.0
     for track in tracks:
         widest = max(widest, track.centre.tolerance.real)
     for row in range(len(tracks)):
         track = tracks[row]
-        if not _may_merge(track, number, rule):
+        if not _may_merge(track, number, limit):
             continue
-        x, y = track.state.x, track.state.y
-        reach = (
-            max(rule.min_separation, rule.max_length)
-            + (track.shape.length + track.shape.width) / 2
-            + track.centre.tolerance.real
-        )
-        reach += widest + math.sqrt(CLEAR * abs(track.state.var_x + track.state.var_y))
-        for rank in range(first_east_of(east, x - reach), len(order)):
-            other = tracks[order[rank]]
-            if other.state.x - x > reach or track.existence.ended:
+        state, shape = track.state, track.shape
+        reach = max(limit.min_separation, limit.max_length) + (shape.length + shape.width) / 2
+        reach += track.centre.tolerance.real + widest + math.sqrt(CLEAR * abs(state.var_x + state.var_y))
+        for rank in range(first_east_of(east, state.x - reach), len(order)):
+            if east[rank] - state.x > reach or track.existence.ended:
                 break
-            if abs(other.state.y - y) > reach or order[rank] == row:
+            other = tracks[order[rank]]
+            if order[rank] == row or abs(other.state.y - state.y) > reach:
                 continue
             is_news = track.match.detection != NO_DETECTION or other.match.detection != NO_DETECTION
-            if is_news and _may_merge(other, number, rule) and _are_one(track, other, sensor, rule):
-                heir, duplicate = (row, order[rank]) if _outranks(track, other) else (order[rank], row)
-                _inherit(tracks[heir], tracks[duplicate])
-                sum_up(tracks[heir], sensors, sensor.stamp, rule)
-                tracks[duplicate].match.survivor, tracks[duplicate].existence.ended = heir, True
+            if is_news and _may_merge(other, number, limit) and _are_one(track, other, sensor, limit):
+                kept, gone = (row, order[rank]) if _outranks(track, other) else (order[rank], row)
+                survivor, duplicate = tracks[kept], tracks[gone]
+                initiation.absorb(survivor.birth, duplicate.birth)
+                motion.support(survivor.motion, duplicate.motion.support, 0.0)
+                existence.absorb(survivor.existence, duplicate.existence)
+                existence.combine(survivor.existence, survivor.match, survivor.state, sensors, sensor.stamp, limit)
+                note_survivor(duplicate.match, kept)
                 count += 1
     return count
 
 
-def _may_merge(track: Track, number: int, rules: Limits) -> bool:
+def _may_merge(track: Track, number: int, limits: Limits) -> bool:
     """A velocity that is still unknown agrees with nothing, unless the user has said how close objects can be."""
-    return (track.existence.hits > 1 or not rules.learns_separation) and not (
-        track.existence.ended or track.birth.score_deficit or is_foreign(track.birth, number)
-    )
+    has_velocity = track.existence.hits > 1 or not limits.learns_separation
+    return has_velocity and not (track.existence.ended or track.birth.score_deficit or is_foreign(track.birth, number))
 
 
-def _are_one(track: Track, other: Track, sensor: Sensor, rules: Limits) -> bool:
+def _are_one(track: Track, other: Track, sensor: Sensor, limits: Limits) -> bool:
     """Scenery merges with scenery only, or the box round a hedge would take in whoever walks along it."""
     if track.motion.is_scenery != other.motion.is_scenery:
         return False
-    difference = track.state.velocity - other.state.velocity
-    unlike, _ = misfit(
-        difference,
-        track.state.var_vx + other.state.var_vx,
-        track.state.cov_vxy + other.state.cov_vxy,
-        track.state.var_vy + other.state.var_vy,
+    one, two = track.state, other.state
+    distance, _ = misfit(
+        one.velocity - two.velocity, one.var_vx + two.var_vx, one.cov_vxy + two.cov_vxy, one.var_vy + two.var_vy
     )
-    if unlike > CLEAR:
+    if distance > CLEAR:
         return False
-    return _overlap(track, other, rules) or _in_line(track, other, rules) or _took_over(track, other, sensor)
+    return _overlap(track, other, limits) or _in_line(track, other, limits) or _took_over(track, other, sensor)
 
 
-def _overlap(track: Track, other: Track, rules: Limits) -> bool:
+def _overlap(track: Track, other: Track, limits: Limits) -> bool:
     """The other lies within the track's box, or closer than objects can be, or than either track can resolve."""
-    were_told_apart = min(track.existence.last_hit, other.existence.last_hit) > max(
-        track.birth.stamp, other.birth.stamp
-    ) and not (track.centre.is_approximate or other.centre.is_approximate)
-    are_two = (
-        track.shape.is_whole
-        and other.shape.is_whole
-        and (were_told_apart or (track.existence.is_located and other.existence.is_located))
-    )
-    offset = other.state.position - track.state.position
-    separation = 0.0 if are_two and rules.learns_separation else rules.min_separation
+    shape, theirs, offset = track.shape, other.shape, other.state.position - track.state.position
+    are_placed = not (track.centre.is_approximate or other.centre.is_approximate)
+    are_two = shape.is_whole and theirs.is_whole and are_placed and _are_told_apart(track, other)
+    separation = 0.0 if are_two and limits.learns_separation else limits.min_separation
     if squared(offset) <= max(
         separation**2, min(track.state.var_x + track.state.var_y, other.state.var_x + other.state.var_y)
     ):
         return True
-    is_other_class = (
-        track.shape.label.code and other.shape.label.code and track.shape.label.code != other.shape.label.code
-    )
-    if is_other_class and not (
-        track.centre.is_approximate or other.centre.is_approximate
-    ):  # a walker may well be within a lorry's box
-        return squared(offset) < (min(track.shape.width, other.shape.width) / 2) ** 2
-    local = offset * unit(-track.shape.axis)
-    room = complex(track.shape.length, track.shape.width) * 0.5 + (
+    is_other_class = shape.label.code and theirs.label.code and shape.label.code != theirs.label.code
+    if is_other_class and are_placed and max(shape.length, theirs.length) > 2 * min(shape.length, theirs.length):
+        return squared(offset) < (min(shape.width, theirs.width) / 2) ** 2  # a walker may well be within a lorry's box
+    local = offset * unit(-shape.axis)
+    room = complex(shape.length, shape.width) * 0.5 + (
         0j if are_two else track.centre.tolerance + other.centre.tolerance
     )
-    return (
-        (track.shape.length > 0 or track.centre.tolerance.real > 0)
-        and abs(local.real) < room.real
-        and abs(local.imag) < room.imag
-    )
+    has_room = shape.length > 0 or track.centre.tolerance.real > 0
+    return has_room and abs(local.real) < room.real and abs(local.imag) < room.imag
 
 
-def _in_line(track: Track, other: Track, rules: Limits) -> bool:
+def _are_told_apart(track: Track, other: Track) -> bool:
+    """Both have been detected since both began, and not just each by a sensor of its own."""
+    one, two = track.existence, other.existence
+    have_coexisted = min(one.last_hit, two.last_hit) > max(track.birth.stamp, other.birth.stamp)
+    return _resolving_sensors(one, two) > 0 or (have_coexisted and _main_sensor(one) == _main_sensor(two))
+
+
+def _in_line(track: Track, other: Track, limits: Limits) -> bool:
     """The bow and stern of a long object: one behind the other, unless several sensors each tell them apart."""
-    if not (rules.max_length and track.existence.confirmed and other.existence.confirmed):
+    if not (limits.max_length and track.existence.confirmed and other.existence.confirmed):
         return False
-    resolvers = 0
-    for account in range(MOST_SENSORS):
-        theirs = slot_of(other.existence, track.existence.by_sensor[account].sensor)
-        resolvers += (
-            track.existence.by_sensor[account].streak > 0
-            and theirs != NOBODY
-            and other.existence.by_sensor[theirs].streak > 0
-        )
     local = (other.state.position - track.state.position) * unit(-track.motion.course)
-    return resolvers < 2 and abs(local.real) < rules.max_length and abs(local.imag) < rules.min_separation
+    is_in_line = abs(local.real) < limits.max_length and abs(local.imag) < limits.min_separation
+    return is_in_line and _resolving_sensors(track.existence, other.existence) < 2
 
 
 def _took_over(track: Track, other: Track, sensor: Sensor) -> bool:
     """The other began after the track was last seen, where that is by now likelier to be than something new is."""
     if not other.existence.confirmed or track.existence.last_hit >= other.birth.stamp:
         return False
-    xx, xy, yy = (
-        track.state.var_x + other.state.var_x,
-        track.state.cov_xy + other.state.cov_xy,
-        track.state.var_y + other.state.var_y,
+    one, two = track.state, other.state
+    distance, peak = misfit(
+        two.position - one.position, one.var_x + two.var_x, one.cov_xy + two.cov_xy, one.var_y + two.var_y
     )
-    apart, peak = misfit(other.state.position - track.state.position, xx, xy, yy)
-    return apart < CLEAR and peak - apart / 2 > math.log(sensor.clutter)
+    density = track.existence.probability * math.exp(peak - distance / 2)
+    return distance < CLEAR and density > sensor.estimates.association_density
+
+
+def _resolving_sensors(one: Existence, other: Existence) -> int:
+    """Those that detected both tracks in their last scan."""
+    count = 0
+    for evidence in one.by_sensor:
+        if evidence.sensor != NOBODY and evidence.streak:
+            slot = existence.slot_of(other, evidence.sensor)
+            count += slot != NOBODY and other.by_sensor[slot].streak > 0
+    return count
+
+
+def _main_sensor(one: Existence) -> int:
+    """That with the longest run of detections."""
+    found, longest = NOBODY, -math.inf
+    for evidence in one.by_sensor:
+        if evidence.sensor != NOBODY and evidence.run > longest:
+            found, longest = evidence.sensor, evidence.run
+    return found
 
 
 def _outranks(track: Track, other: Track) -> bool:
@@ -156,36 +154,6 @@ def _outranks(track: Track, other: Track) -> bool:
         return track.existence.confirmed
     if track.existence.last_hit < other.birth.stamp or other.existence.last_hit < track.birth.stamp:
         return track.existence.last_hit > other.existence.last_hit
-    return (
-        track.birth.stamp < other.birth.stamp
-        if track.birth.stamp != other.birth.stamp
-        else track.shape.length >= other.shape.length
-    )
-
-
-def _inherit(heir: Track, duplicate: Track) -> None:
-    """Each sensor's word for the duplicate now counts for the heir, unless it has said more for that."""
-    heir.birth.stamp = min(heir.birth.stamp, duplicate.birth.stamp)
-    heir.motion.support = max(heir.motion.support, duplicate.motion.support)
-    heir.existence.confirmed |= duplicate.existence.confirmed
-    if duplicate.birth.owner == NOBODY:
-        heir.birth.owner = NOBODY
-    for theirs in range(MOST_SENSORS):
-        if duplicate.existence.by_sensor[theirs].sensor == NOBODY:
-            continue
-        own = slot_of(heir.existence, duplicate.existence.by_sensor[theirs].sensor)
-        if own != NOBODY:
-            heir.existence.by_sensor[own].score = max(
-                heir.existence.by_sensor[own].score, duplicate.existence.by_sensor[theirs].score
-            )
-        elif duplicate.existence.by_sensor[theirs].probability > LIKELY:
-            own = least_convinced(heir.existence)
-            heir.existence.by_sensor[own].sensor, heir.existence.by_sensor[own].score = (
-                duplicate.existence.by_sensor[theirs].sensor,
-                duplicate.existence.by_sensor[theirs].score,
-            )
-            heir.existence.by_sensor[own].probability, heir.existence.by_sensor[own].streak = (
-                duplicate.existence.by_sensor[theirs].probability,
-                duplicate.existence.by_sensor[theirs].streak,
-            )
-            heir.existence.by_sensor[own].motion = duplicate.existence.by_sensor[theirs].motion
+    if track.birth.stamp != other.birth.stamp:
+        return track.birth.stamp < other.birth.stamp
+    return track.shape.length >= other.shape.length

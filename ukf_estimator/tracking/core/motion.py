@@ -1,51 +1,102 @@
-"""Whether a track moves, which way it last went, and whether it gains speed."""
+"""The one test of whether a track moves; which way it last went; and its process noise, by its class."""
 
 from __future__ import annotations
 
 import math
 
-from ..chi_square import RARE, WILD
-from ..geometry import angle_of, misfit, squared
-from ..tables.track import MOVES, UNDECIDED, Track
+from ...models import layout as at
+from ...models.modes import TREND_TIME
+from ..chi_square import NOTABLE, WILD
+from ..geometry import angle_of, misfit, sigmoid, squared
+from ..road_users import SMALLEST_VEHICLE, WALKING, wheeled_share
+from ..tables.evidence import Evidence
+from ..tables.sensor import Sensor
+from ..tables.track import MOVES, NOBODY, UNDECIDED, Centre, Existence, Motion, Shape, State
+from .estimates import PRIOR_SPEED_VARIANCE
+from .existence import LIKELY
 
 SLOWEST = 0.25  # m/s; slower motion is lost in the drift of a robot's own pose
-BRISK = 1.0  # m/s, or its length in 1.5 s, which is more than the jitter of its detections feigns
-STOPPED = 3.0  # squared standard deviations of velocity; far less than it takes to start, which prevents chatter
+STARTED = 0.1  # the probability of standing under which a track begins to move. It stops at 0.5, so it cannot chatter.
 SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, among the many that clutter offers
-TREND_TIME = 0.5  # s over which acceleration is averaged
+
+# Factors on the default process noise, as variances
+WALKER_NOISE = 0.5  # people keep their pace
+VEHICLE_NOISE = 5.0  # traffic changes its speed briskly
+STEADY_COURSE = 0.1  # vehicles and walkers both turn more gently than an object of which nothing is known
 
 
-def judge_motion(track: Track) -> None:
-    """Set `moving` and `course`. The sources' verdict decides, and without one the velocity does.
+def begin(motion: Motion, state: State, is_expected: bool) -> None:
+    """Of a new track. Where nearly every stray is an object, there are no chance chains."""
+    motion.waypoint, motion.course, motion.support = state.position, angle_of(state.velocity), SUPPORTED * is_expected
+
+
+def support(motion: Motion, least: float, gain: float) -> None:
+    motion.support = max(motion.support + gain, least)
+
+
+def take_evidence(motion: Motion, evidence: Evidence) -> None:
+    motion.is_scenery = evidence.is_scenery
+    support(motion, evidence.least_support, 0.0)
+
+
+def judge_motion(motion: Motion, state: State) -> None:
+    """Set `moving` and `course`. A sensor that can see motion decides, and without one the standing mode does.
 
     A track that is too slow for its velocity to show a direction shows one by where it gets to.
     """
-    velocity = track.state.velocity
-    if track.motion.verdict == UNDECIDED:
-        significance, _ = misfit(velocity, track.state.var_vx, track.state.cov_vxy, track.state.var_vy)
-        is_brisk = squared(velocity) > max(BRISK, track.shape.length / 1.5) ** 2
-        is_clear = is_brisk or significance > (STOPPED if track.motion.moving else RARE)
-        track.motion.moving = is_clear and track.motion.support >= SUPPORTED
-    else:
-        track.motion.moving = track.motion.verdict == MOVES and squared(velocity) > SLOWEST**2
-    track.motion.has_moved |= track.motion.moving
-    step = track.state.position - track.motion.waypoint
-    if track.motion.moving or squared(step) > WILD * (track.state.var_x + track.state.var_y):
-        track.motion.course = angle_of(velocity if track.motion.moving else step)
-        track.motion.waypoint = track.state.position
+    velocity = state.velocity
+    is_clear = motion.verdict == MOVES
+    if motion.verdict == UNDECIDED:
+        is_clear = _standing_probability(state) < (LIKELY if motion.moving else STARTED) and motion.support >= SUPPORTED
+    motion.moving = is_clear and squared(velocity) > SLOWEST**2
+    motion.has_moved |= motion.moving
+    step = state.position - motion.waypoint
+    if motion.moving or squared(step) > WILD * (state.var_x + state.var_y):
+        motion.course, motion.waypoint = angle_of(velocity if motion.moving else step), state.position
 
 
-def note_acceleration(track: Track, elapsed: float) -> None:
-    """Average in the change of speed since the detection `elapsed` seconds before.
+def take_verdict(motion: Motion, existence: Existence) -> None:
+    """Of the sensors that still have the track. One that has seen it move outweighs one that has not."""
+    motion.verdict = UNDECIDED
+    for evidence in existence.by_sensor:
+        if evidence.sensor != NOBODY and evidence.probability > LIKELY and motion.verdict != MOVES and evidence.motion:
+            motion.verdict = evidence.motion
 
-    The filter has no acceleration in its state. Only predicted paths use this one; tracking does not.
-    """
-    speed = abs(track.state.velocity) if track.motion.moving and track.existence.confirmed else 0.0
-    if speed and track.motion.speed:
+
+def note_acceleration(motion: Motion, state: State, existence: Existence, elapsed: float) -> None:
+    """Average in the change of speed since the detection `elapsed` seconds before."""
+    speed = abs(state.velocity) if motion.moving and existence.confirmed else 0.0
+    if speed and motion.speed:
         elapsed = max(elapsed, 1e-9)  # two sensors may have one stamp
-        track.motion.acceleration -= math.expm1(-elapsed / TREND_TIME) * (
-            (speed - track.motion.speed) / elapsed - track.motion.acceleration
+        motion.acceleration -= math.expm1(-elapsed / TREND_TIME) * (
+            (speed - motion.speed) / elapsed - motion.acceleration
         )
     else:
-        track.motion.acceleration = 0.0
-    track.motion.speed = speed
+        motion.acceleration = 0.0
+    motion.speed = speed
+
+
+def set_dynamics(motion: Motion, state: State, shape: Shape, centre: Centre, hits: int, sensor: Sensor) -> None:
+    """Its size tells a vehicle from a walker. Without one, its speed and that of the sensor's other objects do."""
+    dynamics, wheeled = motion.dynamics, wheeled_share(abs(state.velocity))
+    dynamics[at.SWITCHES] = hits > 1
+    dynamics[at.ACCELERATION] = motion.acceleration * wheeled  # a walker's is only the sway of its gait
+    if shape.length >= SMALLEST_VEHICLE or (centre.is_approximate and not shape.length and wheeled == 1):
+        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = (
+            VEHICLE_NOISE,
+            STEADY_COURSE,
+            1.0,
+        )
+    else:
+        variance = max(WALKING**2 if shape.length else sensor.estimates.speed_variance, squared(state.velocity) / 2)
+        wheeled = wheeled_share(math.sqrt(2 * variance))
+        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE] = max(wheeled, WALKER_NOISE), max(wheeled, STEADY_COURSE)
+        dynamics[at.AGILE_SCALE] = min(variance / PRIOR_SPEED_VARIANCE, 1.0)  # slow things swerve less hard
+
+
+def _standing_probability(state: State) -> float:
+    """With a single mode, it is the Savage-Dickey ratio: by how well the velocity agrees with 0."""
+    if not math.isnan(state.standing):
+        return state.standing
+    significance, _ = misfit(state.velocity, state.var_vx, state.cov_vxy, state.var_vy)
+    return sigmoid((NOTABLE - significance) / 2)

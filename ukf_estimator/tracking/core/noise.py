@@ -14,9 +14,10 @@ from ...rows import Table, copied
 from ..chi_square import NOTABLE
 from ..geometry import TINY, misfit, squared
 from ..tables.detections import Detection
-from ..tables.sensor import Sensor
+from ..tables.sensor import Sensor, Tally
 from ..tables.track import NO_DETECTION, NOBODY, Track
-from .estimates import MEMORY, RUN
+from .estimates import RUN
+from .sensors import locates
 
 SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
 SURPRISE = 2.77, 4.11  # the NIS that this share of honest values exceeds, for two measured values and for three
@@ -28,22 +29,21 @@ PLAY = 0.3  # of that logarithm, which chance gives, and within which the noise 
 
 
 def noise_factor(sensor: Sensor) -> float:
-    if sensor.setup.learns_noise and abs(sensor.excess) > PLAY:
+    if sensor.setup.learns_noise and abs(sensor.tally.log_noise) > PLAY:
         return min(
-            max(math.exp(sensor.excess - math.copysign(PLAY, sensor.excess)), sensor.traits.least_noise),
+            max(
+                math.exp(sensor.tally.log_noise - math.copysign(PLAY, sensor.tally.log_noise)),
+                sensor.traits.least_noise,
+            ),
             sensor.traits.most_noise,
         )
     return 1.0
 
 
-def note_error(track: Track, error: complex, share: float) -> None:
-    """Of a track's prediction for its detection. `share` is the noise's in the variance of that."""
-    track.match.is_reversal = (error * track.match.innovation.conjugate()).real < 0
-    track.match.innovation, track.match.noise_share = error, min(max(share, 0.0), 1.0)
-
-
-def learn_noise(tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> None:
+def learn_noise(tally: Tally, tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> None:
     """Widen or narrow it until as many tracks are surprised as should be."""
+    if not sensor.setup.learns_noise or sensor.traits.most_noise == 1:
+        return
     count = surprised = 0.0
     for track in tracks:
         if track.match.detection != NO_DETECTION and track.existence.by_sensor[track.existence.slot].streak > RUN:
@@ -54,20 +54,20 @@ def learn_noise(tracks: Table[Track], detections: Table[Detection], sensor: Sens
             surprised += track.match.noise_share * weight * (track.match.nis > limit)
         elif track.match.detection == NO_DETECTION and track.existence.hits >= RUN and track.match.visibility:
             if track.existence.slot != NOBODY and track.existence.by_sensor[track.existence.slot].misses < RUN:
-                surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (sensor.excess > 0)
-            if track.existence.is_located and track.motion.moving and not sensor.traits.locates:
+                surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (sensor.tally.log_noise > 0)
+            if track.existence.is_located and track.motion.moving and not locates(sensor):
                 surprised += _has_twin(track, tracks)
     fewest = min(max(1 / (sensor.usual_interval * LONE_STEPS + TINY), 0.5), 1 / SURPRISED)
-    excess = sensor.excess + STEP * min((surprised - SURPRISED * count) / max(count, fewest), 2.0)
+    excess = sensor.tally.log_noise + STEP * min((surprised - SURPRISED * count) / max(count, fewest), 2.0)
     if abs(excess) < PLAY:
-        excess -= excess * min(count, 1.0) / MEMORY
+        excess -= excess * min(count, 1.0) / 200
     least = 0.0 if sensor.traits.least_noise == 1 else math.log(sensor.traits.least_noise) - PLAY
-    sensor.excess = min(max(excess, least), math.log(sensor.traits.most_noise) + PLAY)
+    tally.log_noise = min(max(excess, least), math.log(sensor.traits.most_noise) + PLAY)
 
 
 def _has_let_slip(track: Track, tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> bool:
     """Whether a track that was missed has a stray closer by than chance would put one."""
-    reach = min(CHANCE / (math.pi * sensor.true_clutter), LARGEST**2)  # m^2
+    reach = min(CHANCE / (math.pi * sensor.estimates.clutter_density), LARGEST**2)  # m^2
     for row in range(len(tracks) - 1, -1, -1):  # this scan's new tracks are the last
         new = tracks[row]
         if not new.birth.is_new:

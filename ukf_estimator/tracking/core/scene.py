@@ -14,6 +14,7 @@ from ..geometry import Displacement
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
 from ..tables.track import Track
+from .birth_map import NO_BIRTHS, Sample, with_new_births
 from .context import NO_MEMORY, Context, Memory
 from .sensor_model import Observation
 
@@ -27,10 +28,18 @@ class Scene:
     beliefs: Array  # the filter's own form of each track, when it was last detected
     sensors: Table[Sensor]  # by number
     memories: tuple[Memory, ...]  # the same
+    births: tuple[Table[Sample], ...]  # the same
 
     @classmethod
     def empty(cls, sensors: int, engine: Engine) -> Scene:
-        return cls(-(2**62), blank(0, Track), engine.no_beliefs, blank(sensors, Sensor), (NO_MEMORY,) * sensors)
+        return cls(
+            -(2**62),
+            blank(0, Track),
+            engine.no_beliefs,
+            blank(sensors, Sensor),
+            (NO_MEMORY,) * sensors,
+            (NO_BIRTHS,) * sensors,
+        )
 
 
 @dataclass(slots=True)
@@ -44,7 +53,7 @@ class Rules:
 class Draft(Context):
     """Copies of a scene's parts, with the scan that is to change them. The detections stay the observation's own."""
 
-    __slots__ = ("beliefs", "engine", "limits", "observation")
+    __slots__ = ("beliefs", "births", "engine", "limits", "observation")
 
     def __init__(self, before: Scene, observation: Observation, engine: Engine, rules: Rules) -> None:
         self.observation, self.engine, self.backend = observation, engine, engine.backend
@@ -54,11 +63,17 @@ class Draft(Context):
         self.detections, self.details = observation.detections, observation.details
         self.tracks, self.beliefs = copied(before.tracks), before.beliefs.copy()
         self.sensors, self.memories = copied(before.sensors), before.memories
+        self.births = before.births
 
     def remember(self, memory: Memory) -> None:
         """Of the scan's sensor."""
         if memory is not self.memories[self.number]:
             self.memories = (*self.memories[: self.number], memory, *self.memories[self.number + 1 :])
+
+    def remember_births(self) -> None:
+        """Of the tracks that the scan's sensor has just seen last."""
+        new = with_new_births(self.births[self.number], self.tracks, self.stamp, self.backend)
+        self.births = (*self.births[: self.number], new, *self.births[self.number + 1 :])
 
     def append(self, tracks: Table[Track], beliefs: Array) -> None:
         self.tracks, self.beliefs = stack(self.tracks, tracks), np.concatenate([self.beliefs, beliefs])

@@ -43,12 +43,12 @@ class SensorModel(ABC):
         return None
 
     def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:
-        """The sensor's traits for this scan, and its memory as the scan alone updates it."""
+        """The sensor's traits in this scan, and its memory as far as they depend on that."""
         return self.traits, context.memory
 
-    def calibrate(self, context: Context) -> tuple[Table[Detection], Table[Any]]:
-        """The detections and their details, with what the model has learnt of the sensor."""
-        return context.detections, context.details
+    def calibrate(self, context: Context) -> tuple[Table[Detection], Table[Any], Memory]:
+        """The detections and their details, with what has been learnt of the sensor; and its memory of them."""
+        return context.detections, context.details, context.memory
 
     def pair(self, context: Context) -> tuple[Table[Pair], Array | None]:
         """In order of track, each with the detections that may be its own, adapted to it.

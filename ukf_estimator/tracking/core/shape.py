@@ -33,9 +33,8 @@ def update_shape(shape: Shape, measured: ShapeMeasurement, state: State, motion:
     return shift
 
 
-def forget_shape(shape: Shape) -> None:
-    shape.length = shape.width = shape.height = shape.axis_variance = shape.size_weight = shape.class_votes = 0.0
-    shape.label.code, shape.is_whole, shape.has_front = 0, False, False
+def set_whole(shape: Shape, is_whole: bool) -> None:
+    shape.is_whole = is_whole
 
 
 def predict_axis(shape: Shape, state: State, motion: Motion, elapsed: float) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from ...rows import Table, blank
 from ...settings import Settings
 from ..tables.detections import Detection, Pair
 from ..tables.track import State, Track
-from .engine import Engine, MeasurementModel
+from .engine import PLAIN_DYNAMICS, Engine, MeasurementModel
 
 # Not "nnan": a NaN must still fail the gate.
 _vectorised = partial(loop, fastmath={"contract", "reassoc", "arcp", "nsz"}, forceinline=True)
@@ -36,11 +36,10 @@ class CompiledEngine(Engine):
         points, _, weights = self.sigma_points.pattern(8)
         is_set = [not one for one in self._is_auto]
         self.constants = np.array([points[0, 1], weights[0], weights[1], *is_set, *self.variances.flat])
-        self._modes = len(self.shares)
         self._work, self._belief = np.zeros(kernel.WORK_SHAPE), np.zeros(self.no_beliefs.shape[1:])
 
-    def start(self, tracks: Table[Track], detections: Table[Detection], pace: float = np.inf) -> Array:
-        priors = self._priors(tracks, detections, pace)
+    def start(self, tracks: Table[Track], detections: Table[Detection]) -> Array:
+        priors = self._priors(tracks, detections)
         _forecast["numba"](self.constants, tracks, priors, 0, 0.0, self._belief, self._work)
         return priors
 
@@ -53,7 +52,7 @@ class CompiledEngine(Engine):
         tracks, beliefs, stamp = prediction
         if not model.suits_kernel:
             return super().update(self._predict_to(tracks, beliefs, stamp) if len(pairs) else None, pairs, model)
-        updated = np.empty((len(pairs), self._modes, at.MODE_WIDTH))
+        updated = np.empty((len(pairs), self.modes, at.MODE_WIDTH))
         _fuse["numba"](self.constants, tracks, beliefs, stamp, pairs, updated, self._work)
         return updated
 
@@ -66,7 +65,7 @@ class CompiledEngine(Engine):
         if not all(model.suits_kernel for model in set(models)):
             return super().run(belief, gaps, models, detections, gates)
         summaries, both = blank(len(gaps), State), np.concatenate([belief, belief])
-        _run["numba"](self.constants, both, gaps, np.ones(3), detections, gates, summaries, self._work)
+        _run["numba"](self.constants, both, gaps, PLAIN_DYNAMICS, detections, gates, summaries, self._work)
         return summaries
 
 
@@ -77,7 +76,7 @@ def _forecast(
     for row in range(len(tracks)):
         track = tracks[row]
         gap = min((stamp - track.existence.last_hit) * 1e-9, longest_gap)
-        kernel.forecast(constants, beliefs[row], gap, track.motion.noise_scale, out, track.state.numbers, work)
+        kernel.forecast(constants, beliefs[row], gap, track.motion.dynamics, out, track.state.numbers, work)
 
 
 @_vectorised
@@ -92,7 +91,7 @@ def _fuse(
             constants,
             belief,
             gap,
-            track.motion.noise_scale,
+            track.motion.dynamics,
             pair.adapted.measurement,
             out[index],
             pair.state.numbers,
@@ -113,7 +112,7 @@ def _run(
     constants: Array,
     both: Array,
     gaps: Array,
-    agility: Array,
+    dynamics: Array,
     detections: Table[Detection],
     gates: Array,
     summaries: Table[State],
@@ -124,7 +123,7 @@ def _run(
     for k in range(len(gaps)):
         waited += gaps[k]
         measurement, summary = detections[k].measurement, summaries[k].numbers
-        kernel.fuse(constants, both[current], waited, agility, measurement, both[1 - current], summary, work)
+        kernel.fuse(constants, both[current], waited, dynamics, measurement, both[1 - current], summary, work)
         if summary[at.NIS] <= gates[k]:
             current, waited = 1 - current, 0.0
 

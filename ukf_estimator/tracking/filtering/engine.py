@@ -15,16 +15,17 @@ from ...filters.model import Model
 from ...loops import loop
 from ...models import cartesian
 from ...models import layout as at
+from ...models.modes import AGILE, CALM, JITTER, LEAST_PROBABILITY, MODES, STANDING, accelerate, switch_chance
 from ...rows import Table, blank, columns, part_of, select
 from ...settings import Auto, Settings
-from ..geometry import as_pairs, turned
+from ..geometry import TINY, as_pairs, turned
 from ..tables.detections import Detection, Pair
 from ..tables.limits import LONGEST_HIDDEN
 from ..tables.track import State, Track
 
 FAST_SHARE = 0.3  # of new tracks that start in the agile mode: a new target may well be a fast one
 INITIAL_YAW_RATE_STD = 0.3  # rad/s: a car in a town bend
-_SIDEWAYS = 0.0, 1.0  # calm motion accelerates along its heading only, a maneuver in any direction
+PLAIN_DYNAMICS = np.array([1.0, 1.0, 1.0, 0.0, 1.0])  # of a track of which nothing is known
 _POSITION, _MOTION = slice(at.MEAN, at.MEAN + 2), slice(at.MEAN + 2, at.COVARIANCE)
 Modes = tuple[Array, Estimate]  # the probabilities (tracks, modes), and the estimates
 
@@ -51,19 +52,19 @@ class Engine:
             particles=options.particles,
             seed=options.seed,
         )
-        modes = (settings.process_noise, settings.maneuver)[: 1 + settings.maneuver.enabled]
-        self.variances = np.array(
-            [
-                (mode.acceleration_std**2, mode.acceleration_std**2 * sideways, mode.yaw_acceleration_std**2)
-                for mode, sideways in zip(modes, _SIDEWAYS, strict=False)
-            ]
-        )
-        self.shares = np.array([1 - at.AGILE_SHARE, at.AGILE_SHARE] if len(modes) == 2 else [1.0])
-        self._memory = np.eye(len(modes)) - self.shares[:, None]
-        self._speed_variances = np.array([mode.initial_speed_std**2 for mode in modes])
-        self.fastest = 3 * max(mode.initial_speed_std for mode in modes)  # m/s that is to be expected
-        calm = settings.process_noise
-        self._learns_pace = isinstance(calm.initial_speed_std, Auto)
+        calm, agile = settings.process_noise, settings.maneuver
+        self.modes = len(MODES) if agile.enabled else 1
+        # Of acceleration along the heading, across it, and in yaw. Calm motion does not accelerate sideways.
+        deviations = [
+            (calm.acceleration_std, 0.0, calm.yaw_acceleration_std),
+            (agile.acceleration_std, agile.acceleration_std, agile.yaw_acceleration_std),
+            (JITTER, JITTER, JITTER),
+        ]
+        self.variances = np.square(deviations[: self.modes])
+        speeds = np.array([calm.initial_speed_std, agile.initial_speed_std, JITTER][: self.modes])
+        self._speed_variances = speeds**2
+        self.fastest = 3 * float(speeds.max())  # m/s that is to be expected
+        self._learns_speed = isinstance(calm.initial_speed_std, Auto)
         noises = calm.acceleration_std, calm.yaw_acceleration_std, settings.maneuver.acceleration_std
         self._is_auto = [isinstance(std, Auto) for std in noises]
         self._carries_factor = options.type == "sr_ukf"
@@ -71,14 +72,11 @@ class Engine:
         # No track lives longer unseen, and a prediction over hours would overflow.
         self._longest_gap = (LONGEST_HIDDEN + 1) * settings.tracks.timeout
         width = at.MODE_WIDTH + 25 * self._carries_factor + 6 * self._particles
-        self.no_beliefs = np.zeros((0, len(modes), width))
+        self.no_beliefs = np.zeros((0, self.modes, width))
 
-    def start(self, tracks: Table[Track], detections: Table[Detection], pace: float = math.inf) -> Array:
-        """A new belief for each detection. Its summary goes to the track in the same row.
-
-        `pace` is the most variance that the calm mode's velocity gets, unless the user has set that.
-        """
-        priors = self._priors(tracks, detections, pace)
+    def start(self, tracks: Table[Track], detections: Table[Detection]) -> Array:
+        """A new belief for each detection. Its summary goes to the track in the same row."""
+        priors = self._priors(tracks, detections)
         mean, covariance = priors[..., at.MEAN : at.COVARIANCE], priors[..., at.COVARIANCE :]
         modes = priors[..., at.PROBABILITY], self.filter.start(mean, covariance.reshape(*mean.shape, 5))
         columns(tracks).state.numbers[:] = _summary(*modes)
@@ -113,10 +111,10 @@ class Engine:
 
         A detection whose NIS is past its gate is weighed but not fused.
         """
-        summaries, waited, agility, first = blank(len(gaps), State), 0.0, np.ones((1, 3)), np.zeros(1, int)
+        summaries, waited, dynamics, first = blank(len(gaps), State), 0.0, PLAIN_DYNAMICS[None], np.zeros(1, int)
         for k, (gap, model) in enumerate(zip(gaps, models, strict=True)):
             waited += gap
-            modes = self._predict(belief, np.array([waited]), agility)
+            modes = self._predict(belief, np.array([waited]), dynamics)
             fused, columns(summaries).numbers[k] = self._update(modes, first, model, select(detections, [k]))
             if columns(summaries).nis[k] <= gates[k]:
                 belief, waited = fused, 0.0
@@ -136,28 +134,23 @@ class Engine:
         covariances = beliefs[..., at.COVARIANCE : at.MODE_WIDTH]
         covariances[:] = covariances @ np.kron(matrix, matrix).T
 
-    @staticmethod
-    def halt(beliefs: Array, rows: Array) -> None:
-        """Bring these beliefs to rest."""
-        beliefs[rows, :, _MOTION] = 0.0
-
-    def process_variances(self, agility: Array) -> Array:
+    def process_variances(self, dynamics: Array) -> Array:
         """(tracks, modes, 3): of acceleration along the heading, across it, and in yaw."""
-        variances = np.repeat(self.variances[None], len(agility), 0)
-        factors = agility**self._is_auto  # noise that the user has set holds for every track
-        variances[:, 0, ::2] *= factors[:, :2]
-        variances[:, 1:, :2] *= factors[:, 2, None, None]
+        variances = np.repeat(self.variances[None], len(dynamics), 0)
+        factors = dynamics[:, : at.ACCELERATION] ** self._is_auto  # noise that the user has set holds for every track
+        variances[:, CALM, ::2] *= factors[:, : at.AGILE_SCALE]
+        variances[:, AGILE:STANDING, :2] *= factors[:, at.AGILE_SCALE, None, None]
         return variances
 
-    def switching(self, gaps: Array) -> Array:
-        """The chance (t, to, from) of each change of mode within each gap."""
-        stay = np.exp(gaps * (-1 / at.MODE_MEMORY))[:, None, None]
-        return self.shares[:, None] + stay * self._memory
+    def switching(self, beliefs: Array, gaps: Array) -> Array:
+        """The chance (tracks, to, from) of each change of mode within each gap."""
+        return _switching(beliefs, gaps) if self.modes > 1 else np.ones((len(gaps), 1, 1))
 
-    def _priors(self, tracks: Table[Track], detections: Table[Detection], pace: float) -> Array:
-        columns(tracks).motion.noise_scale[:] = 1.0
-        priors = np.zeros((len(detections), len(self.shares), at.MODE_WIDTH))
-        _set_priors[self.backend](detections, self._speed_variances, pace if self._learns_pace else math.inf, priors)
+    def _priors(self, tracks: Table[Track], detections: Table[Detection]) -> Array:
+        columns(tracks).motion.dynamics[:] = PLAIN_DYNAMICS
+        columns(tracks).motion.dynamics[:, at.SWITCHES] = 0.0
+        priors = np.zeros((len(detections), self.modes, at.MODE_WIDTH))
+        _set_priors[self.backend](detections, self._speed_variances, self._learns_speed, priors)
         return priors
 
     def _update(
@@ -179,18 +172,23 @@ class Engine:
         return self._predict(
             beliefs,
             np.minimum((stamp - columns(tracks).existence.last_hit) * 1e-9, self._longest_gap),
-            columns(tracks).motion.noise_scale,
+            columns(tracks).motion.dynamics,
         )
 
-    def _predict(self, beliefs: Array, gaps: Array, agility: Array) -> Modes:
+    def _predict(self, beliefs: Array, gaps: Array, dynamics: Array) -> Modes:
         probability, estimate = beliefs[..., at.PROBABILITY], self._unpack(beliefs)
-        if len(self.shares) > 1:
-            joint = self.switching(gaps) * probability[:, None]
+        if self.modes > 1:
+            joint = self.switching(beliefs, gaps * dynamics[:, at.SWITCHES]) * probability[:, None]
             probability = np.add.reduce(joint, 2)
             estimate = self.filter.mix(estimate, joint / probability[..., None])
-        dt = gaps[:, None]
-        motion, keep = cartesian.motion(estimate.mean, estimate.covariance, dt, self.process_variances(agility))
-        return probability, self.filter.predict(estimate, motion, dt, keep)
+        dt, variances, go = gaps[:, None], self.process_variances(dynamics), np.ones(probability.shape)
+        variances[:, STANDING:] /= np.maximum(dt[..., None], cartesian.SHORTEST_PUSH) ** 2
+        go[:, STANDING:] = np.exp(dt * (-1 / cartesian.SHORTEST_PUSH))
+        motion, keep = cartesian.motion(estimate.mean, estimate.covariance, dt, variances)
+        estimate = self.filter.predict(estimate, motion, dt, keep * go, go)
+        for row in dynamics[:, at.ACCELERATION].nonzero()[0].tolist() if self.modes > 1 else ():
+            accelerate(estimate.mean[row, AGILE], dynamics.item(row, at.ACCELERATION), gaps.item(row))
+        return probability, estimate
 
     def _take(self, estimate: Estimate, rows: Array) -> Estimate:
         mean, covariance, factor, offsets, weights, repairs = estimate
@@ -206,7 +204,7 @@ class Engine:
     def _pack(self, probability: Array, estimate: Estimate) -> Array:
         stack = probability.shape
         parts = [
-            np.maximum(probability, at.LEAST_PROBABILITY)[..., None],
+            np.maximum(probability, LEAST_PROBABILITY)[..., None],
             estimate.mean,
             estimate.covariance.reshape(*stack, 25),
         ]
@@ -227,34 +225,50 @@ class Engine:
 
 
 @loop
-def _set_priors(detections: Table[Detection], speed_variances: Array, pace: float, priors: Array) -> None:
+def _set_priors(detections: Table[Detection], speed_variances: Array, learns_speed: bool, priors: Array) -> None:
     """Each mode starts with its own spread of velocity. A measured speed narrows that, and weighs the modes."""
-    last = len(speed_variances) - 1
+    modes = len(speed_variances)
     for row in range(len(detections)):
-        detection, agile_odds = detections[row], math.log(FAST_SHARE / (1 - FAST_SHARE))
-        for mode in range(last + 1):
-            speed, variance = detection.speed, speed_variances[mode]
-            along, across = variance * detection.speed_scale.real**2, variance * detection.speed_scale.imag**2
-            if mode == 0 and last:
-                along, across = min(along, pace), min(across, pace)
+        detection, total = detections[row], 0.0
+        fast = FAST_SHARE * max(1 - learns_speed * detection.slowness, 0.2)
+        for mode in range(modes):
+            speed, chance = 0.0, (1 - detection.standing) * (fast if mode == AGILE else 1 - fast)
+            along = speed_variances[mode] * detection.speed_std.real**2
+            across = speed_variances[mode] * detection.speed_std.imag**2
+            if mode == STANDING:
+                along, across, chance = JITTER**2, JITTER**2, detection.standing
+            elif mode == CALM and modes > 1 and learns_speed and detection.calm_variance != 0:
+                speed, along, across = detection.speed, detection.calm_variance.real, detection.calm_variance.imag
             if detection.speed_variance > 0:
-                blur = detection.speed_variance + detection.heading_variance * across
-                agile_odds -= (speed * speed / (along + blur) + math.log(along + blur)) * (mode - 0.5)
+                blur, speed = detection.speed_variance + detection.heading_variance * across, detection.speed
+                chance *= math.exp(-speed * speed / (along + blur) / 2) / math.sqrt(along + blur)
                 speed, along = speed * along / (along + blur), blur * along / (along + blur)
-            velocity, (xx, xy, yy) = speed * detection.heading, turned(along, across, detection.heading)
-            priors[row, mode, at.MEAN], priors[row, mode, at.MEAN + 1] = (
-                detection.position.real,
-                detection.position.imag,
-            )
-            priors[row, mode, at.MEAN + 2], priors[row, mode, at.MEAN + 3] = velocity.real, velocity.imag
-            priors[row, mode, at.COVARIANCE], priors[row, mode, at.COVARIANCE + 6] = detection.var_x, detection.var_y
-            priors[row, mode, at.COVARIANCE + 1] = priors[row, mode, at.COVARIANCE + 5] = detection.cov_xy
-            priors[row, mode, at.COVARIANCE + 12], priors[row, mode, at.COVARIANCE + 18] = xx, yy
-            priors[row, mode, at.COVARIANCE + 13] = priors[row, mode, at.COVARIANCE + 17] = xy
-            priors[row, mode, at.COVARIANCE + 24] = INITIAL_YAW_RATE_STD**2
-        agile = (1 + math.tanh(agile_odds / 2)) / 2
-        priors[row, 0, at.PROBABILITY] = max(1 - agile, at.LEAST_PROBABILITY)
-        priors[row, last, at.PROBABILITY] = max(agile, at.LEAST_PROBABILITY) if last else 1.0
+            _set_prior(priors, row, mode, detection, speed, along, across)
+            priors[row, mode, at.PROBABILITY] = chance = chance + TINY * (mode == min(AGILE, modes - 1))
+            total += chance
+        for mode in range(modes):
+            priors[row, mode, at.PROBABILITY] = max(priors[row, mode, at.PROBABILITY] / total, LEAST_PROBABILITY)
+
+
+def _set_prior(
+    priors: Array, row: int, mode: int, detection: Detection, speed: float, along: float, across: float
+) -> None:
+    """The speed and its variances are along the detection's heading, and across it."""
+    velocity, (xx, xy, yy) = speed * detection.heading, turned(along, across, detection.heading)
+    priors[row, mode, at.MEAN + at.X], priors[row, mode, at.MEAN + at.Y] = detection.x, detection.y
+    priors[row, mode, at.MEAN + at.VX], priors[row, mode, at.MEAN + at.VY] = velocity.real, velocity.imag
+    priors[row, mode, at.COVARIANCE], priors[row, mode, at.COVARIANCE + 6] = detection.var_x, detection.var_y
+    priors[row, mode, at.COVARIANCE + 1] = priors[row, mode, at.COVARIANCE + 5] = detection.cov_xy
+    priors[row, mode, at.COVARIANCE + 12], priors[row, mode, at.COVARIANCE + 18] = xx, yy
+    priors[row, mode, at.COVARIANCE + 13] = priors[row, mode, at.COVARIANCE + 17] = xy
+    priors[row, mode, at.COVARIANCE + 24] = INITIAL_YAW_RATE_STD**2
+
+
+def _switching(beliefs: Array, gaps: Array) -> Array:
+    rows = zip(beliefs[..., : at.MODE_WIDTH].tolist(), gaps.tolist(), strict=True)
+    return np.array(
+        [[[switch_chance(belief[old], old, new, dt) for old in MODES] for new in MODES] for belief, dt in rows]
+    )
 
 
 def _reweigh(probability: Array, log_likelihood: Array) -> tuple[Array, Array]:
@@ -268,6 +282,7 @@ def _summary(probability: Array, estimate: Estimate) -> Array:
     mean, covariance = blend(estimate.mean, estimate.covariance, probability[:, None])
     summary = np.zeros((len(mean), at.SUMMARY_WIDTH))
     summary[:, : at.SUMMARY_COVARIANCE] = mean[:, 0]
-    summary[:, at.SUMMARY_COVARIANCE : at.NIS] = covariance.reshape(-1, 25)
+    summary[:, at.SUMMARY_COVARIANCE : at.STANDING_PROBABILITY] = covariance.reshape(-1, 25)
+    summary[:, at.STANDING_PROBABILITY] = probability[:, STANDING] if probability.shape[1] > 1 else math.nan
     summary[:1, at.REPAIRS] = estimate.repairs
     return summary

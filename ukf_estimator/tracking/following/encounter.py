@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 from ...filters.linalg import Array
 from ...loops import loop
+from ...models.layout import VX, VY
+from ...models.modes import TREND_TIME
 from ...rows import Complex, Float, Row, Table, blank, rows_of
 from ...settings import PredictionSettings
 from ..chi_square import CLEAR
-from ..core.motion import TREND_TIME
 from ..geometry import TINY, squared, unit
 from ..prediction.paths import Body, PathPoint, Predictor, covariance_of
 from ..reports.target import Target
 from ..road_users import DRIVING
-from ..tables.track import VX, VY
 from .robot import Robot
 from .way import reach_across
 

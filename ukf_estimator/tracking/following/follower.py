@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .movers import Movers
 from .robot import Robot, RobotEstimator
 
 MOST_CLASSES = 20  # that are remembered for a warning
+_SEES_SCENERY = attrgetter("sees_scenery")
 
 
 class Follower:
@@ -178,4 +180,4 @@ class Follower:
 
 
 def _sees_scenery(scene: Scene) -> bool:
-    return any(columns(scene.sensors).traits.sees_scenery.tolist())
+    return any(map(_SEES_SCENERY, scene.memories))

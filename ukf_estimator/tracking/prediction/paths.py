@@ -15,13 +15,13 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...loops import loop
+from ...models.layout import VX, X, Y
 from ...rows import Bool, Complex, Float, Floats, Int, Row, Table, blank, columns, layout, unpacked
 from ...settings import PredictionSettings
-from ..core.estimates import TOWN_PACE
+from ..core.estimates import PRIOR_SPEED_VARIANCE
 from ..geometry import angle_of, turned, unit
 from ..reports.target import Target
 from ..road_users import SHORTEST_CAR, SIZE_OF_CLASS, size_at, wheeled_share
-from ..tables.track import VX, X, Y
 
 ACCELERATION_FADE, TURN_FADE = 2.0, 0.8  # s in which each falls to 1/e
 SWAY = -0.25  # the share of a walker's acceleration and turn that goes on; people return to their pace and course
@@ -220,7 +220,7 @@ def surprise(body: Body) -> tuple[float, float]:
     """The variances, along and across its path, of the acceleration that cannot be foreseen."""
     speed, wheeled = abs(body.velocity), _wheeled(body)
     if not body.has_size:  # a slow point among fast ones may be a car that is about to pull away
-        wheeled = max(wheeled, wheeled_share(math.sqrt(2 * TOWN_PACE * body.agility)))
+        wheeled = max(wheeled, wheeled_share(math.sqrt(2 * PRIOR_SPEED_VARIANCE * body.agility)))
     along = (1 - wheeled) * WALKER_SURPRISE.real**2 + wheeled * VEHICLE_SURPRISE.real**2
     across = (1 - wheeled) * WALKER_SURPRISE.imag**2 + wheeled * VEHICLE_SURPRISE.imag**2
     return along + (MANEUVER_DOUBT * body.acceleration) ** 2, across + (MANEUVER_DOUBT * body.yaw_rate * speed) ** 2

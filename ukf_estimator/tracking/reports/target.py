@@ -176,9 +176,9 @@ def _describe(tracks: Table[Track], stamp: int, followed: int, rules: Table[Limi
             track.shape.height,
             track.shape.label,
         )
-        row.unseen, row.existence = (stamp - track.existence.last_hit) * 1e-9, probability(track.existence)
+        row.unseen, row.existence = (stamp - track.existence.last_hit) * 1e-9, probability(track.existence, rules[0])
         row.axis_variance, row.has_front = track.shape.axis_variance, track.shape.has_front
-        row.acceleration, row.agility = track.motion.acceleration, track.motion.noise_scale[2]
+        row.acceleration, row.agility = track.motion.acceleration, track.motion.dynamics[2]
         count += 1
     return count
 

@@ -13,22 +13,25 @@ from ...loops import loop
 from ...models import cartesian, layout
 from ...rows import Table, blank, columns
 from ...settings import SensorSettings
-from ..core.existence import MISS_TIME, ONE_SCAN
+from ..core.existence import GIVE_UP, MISS_TIME, ONE_SCAN
 from ..core.sensor_model import Converted, SensorModel
 from ..geometry import as_pairs, squared, unit
 from ..scan import LARGEST_VALUE, Scan
-from ..tables.detections import Detection
+from ..tables.detections import ANY_SPEED, Detection
 from ..tables.sensor import Setup, traits_with
 from .conversion import BAD_COVARIANCE, NOT_FINITE, is_finite, persistent_variance, values_of, without_faults
 
 POINTS = traits_with(
-    locates=True,
-    least_probability=0.1,  # so that a track that was missed can come back
-    least_score=-math.inf,
-    max_birth_score=3.0,  # however clean a sensor is, it takes a second detection to confirm a track
-    miss_time=MISS_TIME,
-    tentative_miss_time=ONE_SCAN,  # a young chain of points is most likely chance, and then each miss is news
+    clutter_repeats=0.05,  # so that a detection adds 3 to the score at most
+    clutter_memory=ONE_SCAN,  # a young chain of points is most likely chance, and then each miss is news
+    least_score=GIVE_UP,
+    headroom=4.0,
+    most_clutter=math.inf,
+    most_birth_score=math.inf,
+    miss_memory=MISS_TIME,
     unseen_visibility=1.0,
+    lesson_weight=1.0,
+    standing_share=0.5,
     least_noise=0.3,
     most_noise=20.0,  # more is a fault, which the NIS should show
 )
@@ -78,12 +81,17 @@ def _convert(values: Array, setups: Table[Setup], variance: float, detections: T
         if setup.object_radius and squared(offset) > 0:
             offset *= 1 + setup.object_radius / math.sqrt(squared(offset))
         detection.kind, detection.origin = layout.POSITION, setup.origin
-        detection.position = position = setup.origin + offset * unit(setup.yaw)
-        detection.measurement[layout.VALUES], detection.measurement[layout.VALUES + 1] = position.real, position.imag
+        set_position(detection, setup.origin + offset * unit(setup.yaw))
         detection.is_whole = True
         set_noise(detection, variance, 0.0, variance)
-        detection.bias_variance, detection.heading, detection.speed_scale = persistent_variance(setup), 1 + 0j, 1 + 1j
+        detection.bias_variance, detection.heading, detection.speed_std = persistent_variance(setup), 1 + 0j, ANY_SPEED
     return faults
+
+
+def set_position(detection: Detection, position: complex) -> None:
+    """For loops: make a detection measure this position."""
+    detection.position = position
+    detection.measurement[layout.VALUES], detection.measurement[layout.VALUES + 1] = position.real, position.imag
 
 
 def set_noise(detection: Detection, xx: float, xy: float, yy: float) -> None:

@@ -6,6 +6,8 @@ from ...models import layout as at
 from ...rows import Bool, Complex, Float, Floats, Int, Part, Row, layout
 from .track import State
 
+ANY_SPEED = 1 + 1j  # the `speed_std` of an object of unknown class
+
 
 class Detection(Row):
     measurement: Floats = layout(at.MEASUREMENT_WIDTH)  # as the filter takes it; the next four are names for it
@@ -23,11 +25,13 @@ class Detection(Row):
     log_volume: Float  # of the measurement's space per square metre, over which clutter spreads
     feature_log_ratio: Float  # for its being of the track with which it is paired, by size, class and the like
     score: Float  # log odds for its being of a real object, whatever its track
-    repetition: Float  # the share of its evidence that only repeats earlier detections
     is_whole: Bool  # it is of a whole object
     # The velocity with which it starts a track
     heading: Complex  # a unit vector
-    speed_scale: Complex  # std along the heading (real) and across (imaginary), in initial_speed_std
+    speed_std: Complex  # the most that is expected: real along the heading, imaginary across, in initial_speed_std
+    calm_variance: Complex  # the same in (m/s)^2, as learnt for the calm mode; 0 if nothing is
+    slowness: Float  # from 0 to 1: by how much less often than usual new objects have been fast
+    standing: Float  # the probability that it stands
     speed: Float  # along the heading
     speed_variance: Float  # above 0 if that speed was measured, and is no guess
     heading_variance: Float  # of the direction in which it was measured
@@ -44,5 +48,4 @@ class Pair(Row):
     log_odds: Float  # that it is the track's, rather than clutter beside a miss
     weight: Float  # in the assignment; 0 if it takes no part
     score_deficit: Float  # above 0 if it goes on as an alternative hypothesis
-    slack: Float  # variance by which the track may have been off without knowing it
     chosen: Bool

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ...loops import loop
-from ...rows import Bool, Complex, Float, Floats, Int, Part, Row, Table, blank, layout
-from .track import BoxHistory, Label, Surface, Track
+from ...rows import Bool, Complex, Float, Int, Part, Row, Table, blank
+from .track import Label, Surface, Track
 
 
 class ShapeMeasurement(Row):
@@ -36,8 +36,6 @@ class Evidence(Row):
     visibility: Float  # from 0 if the sensor could not have detected it, to 1 in plain view
     is_occluded: Bool
     in_free_space: Bool  # the sensor has seen through its place
-    halts: Bool
-    forgets_shape: Bool
     # Of one that took a detection
     shape: Part[ShapeMeasurement]
     is_whole: Bool  # it is an object of its own, and no part of a neighbour
@@ -47,12 +45,8 @@ class Evidence(Row):
     motion: Int  # STANDS, UNDECIDED or MOVES
     is_scenery: Bool
     least_support: Float
-    noise_scale: Floats = layout(3)
     max_score: Float  # that this sensor's detections may give it
-    max_lifetime: Float
     may_confirm: Bool
-    is_spared: Bool
-    box: Part[BoxHistory]
     surface: Part[Surface]
 
 
@@ -71,7 +65,4 @@ def _fill(table: Table[Evidence], tracks: Table[Track]) -> None:
         evidence.shape.z = evidence.shape.axis = math.nan
         evidence.is_whole, evidence.is_scenery = track.shape.is_whole, track.motion.is_scenery
         evidence.tolerance, evidence.is_approximate = track.centre.tolerance, track.centre.is_approximate
-        evidence.max_lifetime, evidence.is_spared = track.existence.max_lifetime, track.existence.is_spared
-        for index in range(3):
-            evidence.noise_scale[index] = track.motion.noise_scale[index]
-        evidence.box, evidence.surface = track.box, track.surface
+        evidence.surface = track.surface

@@ -10,7 +10,7 @@ LONGEST_HIDDEN = 5  # timeouts; by then a hidden object could be anywhere
 class Limits(Row):
     timeout: Int  # ns
     confirm_evidence: Float
-    ceiling: Float  # of evidence
+    even_score: Float  # at which a track is as likely real as false
     min_separation: Float
     max_length: Float
     min_travel: Float

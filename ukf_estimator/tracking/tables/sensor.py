@@ -27,19 +27,27 @@ class Setup(Row):
 
 
 class Traits(Row):
-    """What differs between kinds of sensor. Each sensor model states its own, with `traits_with`."""
+    """What differs between kinds of sensor, as numbers. Each sensor model states its own, with `traits_with`."""
 
-    locates: Bool  # it tells where an object's centre is
-    sees_parts: Bool  # a detection need not be a whole object, so its tracks teach little
-    sees_scenery: Bool  # most of its tracks are of no interest
-    least_probability: Float  # of existence, with which a track competes for a detection
-    least_score: Float  # the same
-    max_birth_score: Float  # log odds that a detection which no track takes is of a new object
-    miss_time: Float  # s; misses closer together tell as one that an object has gone
-    tentative_miss_time: Float  # the same, for whether a tentative track is real
+    scatter: Float  # share of an object's size by which detections stray from its outline; 0 if they are its centre
+    # Of its clutter
+    clutter_repeats: Float  # the chance that a false detection comes again where a track expects it
+    clutter_memory: Float  # s; scans closer together repeat their false detections, and count as one
+    least_clutter: Float  # the bounds of its density, per scan and m^2
+    most_clutter: Float
+    # Of a track's score by its detections
+    base_score: Float  # before any
+    most_birth_score: Float  # the bound of what is learnt for a detection that no track takes
+    least_score: Float  # to which a poor detection lowers it, and under which a track that has not repeated ends
+    headroom: Float  # how far past confirmation it can rise
+    # Of its misses
+    miss_memory: Float  # s for which the cause of a miss lasts, until that has been learnt; 0 if none lasts
     unseen_visibility: Float  # factor on the probability of detection, for an object that it has never detected
-    least_clutter: Float  # per scan and m^2
-    least_noise: Float  # the bounds of the factor that is learnt on its standard deviations
+    least_probability: Float  # of existence, with which a track competes, so that one that was missed can come back
+    # Of what is learnt
+    lesson_weight: Float  # with which its tracks count in its estimates; 0 if most are of walls and hedges
+    standing_share: Float  # the prior, for new objects
+    least_noise: Float  # the bounds of the factor on its standard deviations
     most_noise: Float
 
 
@@ -51,34 +59,49 @@ def traits_with(base: Table[Traits] | None = None, /, **values: float) -> Table[
     return table
 
 
-class Sensor(Row):
-    setup: Part[Setup]  # of its latest scan
-    traits: Part[Traits]  # the same
-    stamp: Int  # of that scan
-    number: Int
-    scans: Int
-    found: Int  # detections in the latest
-    pairs: Int  # that they made with tracks
-    interval: Float  # s since the scan before
-    period: Float  # s between scans, as a rule
-    strays: Float  # detections per scan that no track took
-    last_strays: Int  # in the latest
-    area: Float  # m^2 over which detections spread, weighed by their strays
-    measured_clutter: Float  # false detections per scan and m^2
-    true_clutter: Float  # the same, or what the settings say
-    clutter: Float  # against which tracks compete for detections; it may be less, so that they can form
-    bearable_clutter: Float  # the most that that can be
-    usual_interval: Float  # s between scans, which a dropout hardly changes
-    # Running sums over its recent tracks; see `habits`
-    detected: Float  # scans in which it detected an object
-    missed: Float  # and those in between
-    arrivals: Float  # new objects meanwhile, which are as many as leave
+class Tally(Row):
+    """Sums over a sensor's recent past, which fade with a half-life. See `core.estimates`."""
+
+    scans: Float
+    strays: Float  # detections that no track took
+    area: Float  # m^2 over which each scan's detections spread, times its strays
+    hits: Float  # of established tracks
+    gaps: Float  # runs of misses that a hit has ended
+    misses: Float  # in those gaps
     births: Float  # tracks that it started
     lasted: Float  # those that came to have a run of detections
+    moved: Float  # those of them that moved
     speeds: Float  # the sum of their squared speeds, along one axis
-    excess: Float  # the logarithm of the factor by which its noise has seemed larger than the default
-    # What they come to, or what the settings say
-    detection_probability: Float
-    noise: Float  # the factor on its deviations
-    pace: Float  # the variance of a calm newcomer's velocity
-    newcomer: Float  # evidence that a detection which no track takes is of a new object, and no clutter
+    log_noise: Float  # the logarithm of the factor by which its noise has seemed larger than the default
+
+
+class Estimates(Row):
+    """What is taken to hold for a sensor's scan: as the settings say, or as learnt."""
+
+    detection_probability: Float  # on average
+    after_hit: Float  # the same for an object that its last scan detected
+    after_miss: Float  # and for one that it missed
+    lifetime: Float  # s for which an object stays in view, on average
+    stray_density: Float  # per scan and m^2, of detections that no track takes
+    clutter_density: Float  # the same, but no less than the settings say
+    association_density: Float  # against which tracks compete for detections; it may be less, so that they can form
+    birth_share: Float  # of the strays, that are new objects
+    speed_variance: Float  # of a new object's velocity, along one axis
+    standing_share: Float  # of the new objects
+    noise_factor: Float  # on its standard deviations
+
+
+class Sensor(Row):
+    number: Int
+    stamp: Int  # of its latest scan
+    setup: Part[Setup]  # the same
+    traits: Part[Traits]  # the same
+    scans: Int  # so far
+    detections: Int  # in the latest
+    strays: Int  # the same
+    pairs: Int  # the same
+    interval: Float  # s since the scan before
+    period: Float  # s between scans, at most
+    usual_interval: Float  # s between scans, which a dropout hardly changes
+    tally: Part[Tally]
+    estimates: Part[Estimates]

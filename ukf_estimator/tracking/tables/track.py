@@ -7,6 +7,7 @@ is `abs`. Units are SI, and stamps are nanoseconds. A score is in log odds: 0 is
 from __future__ import annotations
 
 from ...models import layout as at
+from ...models.layout import STATE, VX, VY, YAW_RATE, X, Y
 from ...rows import Bool, Complex, Float, Floats, Int, Part, Parts, Row, Text, layout
 
 NO_DETECTION = -1
@@ -14,7 +15,6 @@ NOBODY = -1  # in place of a sensor's number or of a row
 MOST_SENSORS = 4  # whose evidence on one track is kept; a further one replaces the least convinced
 STANDS, UNDECIDED, MOVES = -1, 0, 1  # what a sensor can tell of a track's motion
 SAMPLE_POINTS = 12  # returns that stand for an outline: enough to tell shares of a fifth
-X, Y, VX, VY, YAW_RATE = STATE = range(5)  # the indices of the state
 
 
 def _entry(row: int, column: int) -> int:
@@ -38,6 +38,7 @@ class State(Row):
     var_vx: Float = layout(at=_entry(VX, VX))
     cov_vxy: Float = layout(at=_entry(VX, VY))
     var_vy: Float = layout(at=_entry(VY, VY))
+    standing: Float = layout(at=at.STANDING_PROBABILITY)  # the standing mode's probability; NaN without modes
     # After an update
     nis: Float = layout(at=at.NIS)
     log_likelihood: Float = layout(at=at.LOG_LIKELIHOOD)
@@ -54,6 +55,7 @@ class Birth(Row):
     score_deficit: Float  # above 0 for an alternative hypothesis: by how much the best one leads it
     sibling: Int  # for an alternative pairing: the key of the track that has the same first detection
     is_new: Bool  # its row was added in this scan
+    has_just_lasted: Bool  # this scan has given it a run of detections
     is_disputed: Bool  # this scan has added an alternative to it, so it is not confirmed yet
 
 
@@ -64,6 +66,8 @@ class SensorEvidence(Row):
     score: Float  # the log odds that the track is of a real object, and not of clutter
     probability: Float  # that what the sensor has detected is still there
     streak: Int  # hits since the last miss
+    run: Float  # s of hits, which a miss only halves
+    mean_detection_score: Float  # of its recent detections
     misses: Float  # since the last hit, each counted by the track's visibility
     motion: Int  # STANDS, UNDECIDED or MOVES, at the last hit
 
@@ -82,9 +86,7 @@ class Existence(Row):
     timeout_start: Int  # the stamp from which the timeout counts
     timeout: Int  # ns that its sensors need, if tracks.timeout is auto
     mean_lifetime: Float  # s for which their objects stay
-    max_lifetime: Float  # s for which it is believed unseen, if that is less than for others; else 0
     is_located: Bool  # a sensor that measures its centre has it now
-    is_spared: Bool  # it lives on, though its score is spent
     confirmed: Bool
     ended: Bool
 
@@ -134,7 +136,7 @@ class Motion(Row):
     waypoint: Complex  # where that was
     speed: Float  # at its last detection; 0 unless it was confirmed and moved
     acceleration: Float  # the recent trend of that speed
-    noise_scale: Floats = layout(3)  # factors on the process noise: calm, calm in yaw, and agile
+    dynamics: Floats = layout(at.DYNAMICS_WIDTH)  # for the filter; see `models.layout`
     is_scenery: Bool  # it has never moved, and its sensor would know
 
 
@@ -150,6 +152,7 @@ class Match(Row):
     in_free_space: Bool  # the sensor has seen through its place
     motion: Int  # STANDS, UNDECIDED or MOVES
     may_confirm: Bool
+    max_score: Float  # that this sensor's detections may give it
     survivor: Int  # the row into which it was merged, or NOBODY
     # Of its last detection
     measured: Complex  # where that put its centre
@@ -157,17 +160,6 @@ class Match(Row):
     innovation: Complex  # of the position
     is_reversal: Bool  # the innovation points against the one before
     noise_share: Float  # the measurement noise's, in the innovation's variance
-
-
-class BoxHistory(Row):
-    """Of a detector's boxes."""
-
-    wake: Complex  # its position, lagging by WAKE_TIME
-    stamp: Int  # of its last box
-    place: Complex  # and where that was
-    merit: Float  # of its recent boxes
-    was_ahead: Bool  # of its wake
-    run: Int  # detections with scores in a row, where a miss only halves the count
 
 
 class Surface(Row):
@@ -195,5 +187,4 @@ class Track(Row):
     centre: Part[Centre]
     motion: Part[Motion]
     match: Part[Match]
-    box: Part[BoxHistory]
     surface: Part[Surface]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,35 +14,57 @@ from ....settings import Auto, SensorSettings
 from ...core.association import gate, is_foreign
 from ...core.context import Context, Memory
 from ...core.estimates import RUN
-from ...core.existence import MISS_TIME
+from ...core.existence import EVEN_SCORE, MISS_TIME
 from ...core.motion import SUPPORTED
 from ...core.sensor_model import Converted
-from ...geometry import squared, turned, unit
-from ...road_users import DRIVING, FASTEST, RIDER_LENGTH, SMALLEST_VEHICLE, VEHICLE_AGILITY
+from ...geometry import squared
+from ...road_users import DRIVING, FASTEST, RIDER_LENGTH, SHORTEST_CAR, SMALLEST_VEHICLE
 from ...scan import Scan
 from ...tables.detections import Detection, Pair
 from ...tables.evidence import Evidence, no_evidence
 from ...tables.sensor import Sensor, Setup, Traits, traits_with
-from ...tables.track import MOVES, NO_DETECTION, NOBODY, Track
+from ...tables.track import NO_DETECTION, NOBODY, Track
 from ..conversion import BAD_BOX, describe_objects, evidence_at_face_value, log_odds_of, without_faults
-from ..points import POINTS, Points, points_of, set_noise
-from . import shape
-from .scores import REPETITION, Curves, learn_curves, likeness, weigh_scores
-from .shape import Box
-from .traffic import guess_velocity, is_duplicate, is_hidden, is_on_a_vehicle
+from ..points import POINTS, Points, points_of
+from .box import Box, adapt_to_shape, measure_shape, set_box_noise
+from .range_scale import correct_range, learn_range_scale
+from .scores import FIRST_BOXES, NO_CALIBRATION, Calibration, for_classes, learn_scores, weigh_scores
+from .traffic import guess_velocity, is_duplicate, is_occluded, is_on_a_vehicle
 
-CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of its size, by which a good detector's sure box is off
-SURE = 20.0  # log odds: the merit of a sure box. Its noise is three times as large at a merit of 0.
-SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
-WRONG_CLASS = -4.0  # log odds; a detector confuses classes in one box of fifty
-OVER_A_BOX = 0.8  # share of the chance of detection that is left behind another box, which a lidar often sees over
-VEHICLE_IN_VIEW = 0.9  # the same in plain view, from which a vehicle does not just vanish; so it outlasts one miss
+BOXES = traits_with(POINTS, least_noise=1.0)  # a detector's errors repeat, so a low NIS does not mean little noise
+SCORED = traits_with(BOXES, most_birth_score=0.0)  # scores tell new objects from clutter best
+CALIBRATED = traits_with(
+    SCORED,
+    clutter_repeats=0.8,  # a bush is boxed in scan after scan, so it is the score that tells
+    clutter_memory=0.2,
+    base_score=EVEN_SCORE,
+    least_score=EVEN_SCORE - 1.5,
+    least_probability=0.1,
+    headroom=2.0,  # of the boxes that score well for long, one in twelve is false all the same
+)
+
+# What speaks for a box, besides its score, in log odds
+UNDER_WAY = 1.0  # its track has been seen to move, and false boxes repeat only on things that stand
+FAR, PER_METRE = (
+    35.0,
+    0.1,
+)  # m from which a vehicle has too few returns to score well; and the allowance, up to twice that
+OVER_A_BOX = 0.5  # visibility behind another box, once a miss has shown that the sensor does not see over that
+LIKENESS = 2.5  # weight, in association, of a poor box's being unlike a track of good ones, and the reverse
 
 
 @dataclass(frozen=True)
 class DetectorMemory(Memory):
-    curves: Curves = field(default_factory=dict)
+    calibration: Table[Calibration] = field(default_factory=lambda: NO_CALIBRATION)
+    range_error: float = 0.0  # the share by which its ranges are too short
+    range_weight: float = 0.0  # the detections that this rests on
     has_extent: bool = False
+
+    def settled(self) -> Memory:
+        return replace(self, calibration=NO_CALIBRATION)
+
+
+_FRESH = DetectorMemory()
 
 
 class Boxes(Points):
@@ -52,71 +73,72 @@ class Boxes(Points):
 
     def convert(self, scan: Scan, sensor: SensorSettings, setup: Table[Setup], backend: str) -> Converted:
         detections, malformed, may_have_faults = points_of(scan, sensor, setup, backend)
-        boxes = blank(len(detections), Box)
+        boxes, detection = blank(len(detections), Box), columns(detections)
         columns(boxes).score[:] = log_odds_of(scan)
         if scan.scores is not None:  # a detector misjudges one object in the same way scan after scan
             with np.errstate(all="ignore"):  # bad covariances are refused below
-                columns(detections).bias_variance[:] += (columns(detections).var_x + columns(detections).var_y) / 2
+                detection.bias_variance[:] += (detection.var_x + detection.var_y) / 2
         if bad := describe_objects(scan, boxes):
-            columns(detections).kind[bad], may_have_faults = BAD_BOX, True
+            detection.kind[bad], may_have_faults = BAD_BOX, True
         return without_faults(detections, malformed, boxes) if may_have_faults else (detections, (), boxes)
 
     def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:
-        return _traits(
-            context.scan.scores is not None, _learns_scores(context), _has_shapes(context.scan)
-        ), context.memory
+        return CALIBRATED if _learns_scores(
+            context
+        ) else BOXES if context.scan.scores is None else SCORED, context.memory
 
-    def calibrate(self, context: Context) -> tuple[Table[Detection], Table[Box]]:
-        detections, boxes = copied(context.detections), copied(context.details)
-        if _learns_scores(context):
-            interval = columns(context.sensors).usual_interval.item(context.number)
-            weigh_scores(_memory(context).curves, detections, boxes, interval)
-        else:
-            worth = evidence_at_face_value(columns(boxes).score, context.settings.score_weight)
-            columns(detections).score[:] = columns(boxes).merit[:] = worth
-        _set_noise[context.backend](
-            detections, boxes, context.noise_factor * columns(context.setup).learns_noise.item(0)
+    def calibrate(self, context: Context) -> tuple[Table[Detection], Table[Box], Memory]:
+        detections, boxes, memory, backend = (
+            copied(context.detections),
+            copied(context.details),
+            _memory(context),
+            context.backend,
         )
-        return detections, boxes
+        calibration, error, weight = memory.calibration, memory.range_error, memory.range_weight
+        if learns_scores := _learns_scores(context):
+            calibration = for_classes(calibration, boxes)
+            weigh_scores[backend](calibration, boxes, context.sensors, context.number)
+        elif context.scan.scores is not None:
+            columns(boxes).log_odds[:] = evidence_at_face_value(columns(boxes).score, context.settings.score_weight)
+        factor = context.noise_factor * columns(context.setup).learns_noise.item(0)
+        if context.number:
+            error, weight = learn_range_scale[backend](
+                error, weight, detections, context.tracks, context.sensors, context.number
+            )
+        _calibrate[backend](detections, boxes, factor, error, learns_scores)
+        return detections, boxes, DetectorMemory(calibration, error, weight, _has_shapes(context.scan))
 
     def pair(self, context: Context) -> tuple[Table[Pair], None]:
         pairs = gate(context)
-        _compare[context.backend](context.tracks, pairs, context.details, _learns_scores(context))
+        _adapt[context.backend](pairs, context.tracks, context.details, _learns_scores(context))
         return pairs, None
 
     def births(self, context: Context, indices: Array) -> tuple[Array, Table[Detection]]:
-        detections = select(context.detections, indices)
-        count = _screen[context.backend](detections, indices, context.detections, context.details, context.tracks)
-        return indices[:count], detections[:count]
+        starters, terms = (
+            select(context.detections, indices),
+            (context.sensors, context.number, _learns_scores(context)),
+        )
+        count = _screen[context.backend](starters, indices, context.detections, context.details, context.tracks, *terms)
+        return indices[:count], starters[:count]
 
     def evidence(self, context: Context) -> tuple[Table[Evidence], Memory]:
-        scan, memory, evidence = context.scan, _memory(context), no_evidence(context.tracks, context.backend)
-        boxes = copied(context.details)
-        _learn[context.backend](evidence, context.tracks, context.detections, boxes, context.sensors, context.number)
-        has_runs = scan.scores is not None and columns(context.sensors).scans[context.number] > RUN
-        return evidence, DetectorMemory(
-            learn_curves(memory.curves, boxes) if has_runs else memory.curves, _has_shapes(scan)
+        memory, backend, boxes = _memory(context), context.backend, copied(context.details)
+        evidence = no_evidence(context.tracks, backend)
+        has_runs = _weigh_tracks[backend](
+            evidence, context.tracks, context.detections, boxes, context.sensors, context.number
         )
+        if has_runs and _learns_scores(context):
+            memory = replace(memory, calibration=copied(memory.calibration))
+            learn_scores[backend](memory.calibration, boxes)
+        return evidence, memory
+
+
+def _memory(context: Context) -> DetectorMemory:
+    return memory if isinstance(memory := context.memory, DetectorMemory) else _FRESH
 
 
 def _learns_scores(context: Context) -> bool:
     return isinstance(context.settings.score_weight, Auto) and context.scan.scores is not None
-
-
-@cache
-def _traits(has_scores: bool, learns_scores: bool, has_shapes: bool) -> Table[Traits]:
-    traits = traits_with(POINTS, least_noise=1.0, tentative_miss_time=MISS_TIME)  # its errors repeat from scan to scan
-    if has_shapes:  # without them, what is hidden cannot be told
-        traits = traits_with(traits, miss_time=0.0)
-    if has_scores:  # they tell new objects from clutter better than any average does
-        traits = traits_with(traits, max_birth_score=0.0)
-    if learns_scores:  # they are judged by the tracks that go on, so a poor track must be able to
-        traits = traits_with(traits, least_score=0.0)
-    return traits
-
-
-def _memory(context: Context) -> DetectorMemory:
-    return context.memory if isinstance(context.memory, DetectorMemory) else DetectorMemory()
 
 
 def _has_shapes(scan: Scan) -> bool:
@@ -124,33 +146,33 @@ def _has_shapes(scan: Scan) -> bool:
 
 
 @loop
-def _set_noise(detections: Table[Detection], boxes: Table[Box], factor: float) -> None:
-    """A large box's centre is less well known along its length, and a doubtful one's every way.
-
-    With a `factor` of 0, the detections keep the noise that the user has given.
-    """
+def _calibrate(
+    detections: Table[Detection], boxes: Table[Box], factor: float, range_error: float, learns_scores: bool
+) -> None:
     for index in range(len(boxes)):
-        box = boxes[index]
-        box.doubt = 3 - 2 * min(max(box.merit / SURE, -1.0), 1.0)
-        if factor and box.length:
-            has_axis = not math.isnan(box.axis)
-            along = (CENTRE_STD + CENTRE_STD_PER_SIZE * box.length) * box.doubt * factor
-            across = (CENTRE_STD + CENTRE_STD_PER_SIZE * box.width) * box.doubt * factor if has_axis else along
-            xx, xy, yy = turned(along * along, across * across, unit(box.axis if has_axis else 0.0))
-            set_noise(detections[index], xx, xy, yy)
+        detection, box = detections[index], boxes[index]
+        sight = detection.position - detection.origin
+        set_box_noise(detection, box, factor)
+        if range_error:
+            correct_range(detection, range_error)
+        detection.score = box.log_odds
+        if learns_scores and box.length >= SHORTEST_CAR:
+            detection.score += PER_METRE * min(max(math.sqrt(squared(sight)) - FAR, 0.0), FAR)
 
 
 @loop
-def _compare(tracks: Table[Track], pairs: Table[Pair], boxes: Table[Box], learns_scores: bool) -> None:
+def _adapt(pairs: Table[Pair], tracks: Table[Track], boxes: Table[Box], learns_scores: bool) -> None:
     for pair in pairs:
-        track, box = tracks[pair.track], boxes[pair.detection]
-        pair.adapted.feature_log_ratio = -2 * math.log(1 + (shape.size_ratio(track.shape, box) / SIZE_STD) ** 2)
-        pair.adapted.feature_log_ratio -= shape.skid(track, box, pair.adapted)
-        if box.label.code and track.shape.label.code and box.label.code != track.shape.label.code:
-            pair.adapted.feature_log_ratio += WRONG_CLASS
+        track, box, detection = tracks[pair.track], boxes[pair.detection], pair.adapted
+        adapt_to_shape(detection, box, track.shape, track.match)
         if learns_scores and not math.isnan(box.score):
-            pair.adapted.feature_log_ratio += likeness(track, box) if track.box.stamp else 0.0
-            pair.adapted.score += REPETITION * _is_under_way(track)  # false boxes repeat only on things that stand
+            if track.existence.slot != NOBODY:
+                usual = track.existence.by_sensor[track.existence.slot].mean_detection_score
+                ours, theirs = math.tanh(usual / 2), math.tanh(detection.score / 2)  # from -1 if false to 1 if real
+                detection.feature_log_ratio += LIKENESS * math.log(
+                    (1 + 0.9 * ours * theirs) / (1 + 0.9 * (ours**2 + theirs**2) / 2)
+                )
+            detection.score += UNDER_WAY * _is_under_way(track)
 
 
 def _is_under_way(track: Track) -> bool:
@@ -161,73 +183,69 @@ def _is_under_way(track: Track) -> bool:
 
 @loop
 def _screen(
-    starters: Table[Detection], indices: Array, detections: Table[Detection], boxes: Table[Box], tracks: Table[Track]
+    starters: Table[Detection],
+    indices: Array,
+    detections: Table[Detection],
+    boxes: Table[Box],
+    tracks: Table[Track],
+    sensors: Table[Sensor],
+    number: int,
+    learns_scores: bool,
 ) -> int:
-    """Move the starters that are no duplicates to the start of their tables, with a velocity. Returns their count."""
-    count = 0
+    """Move the starters that are no duplicates to the start of their tables, with a velocity. Returns their count.
+
+    The quicker a detector is, the more false boxes it offers, and the less it costs to wait for the next.
+    """
+    count, haste = 0, math.log(min(sensors[number].usual_interval / MISS_TIME, 1.0) or 1.0)
     for index in indices:
         if not is_duplicate(index, detections, boxes) and not is_on_a_vehicle(detections[index], boxes[index], tracks):
             starters[count], indices[count] = detections[index], index
+            starters[count].score += (haste + FIRST_BOXES) * learns_scores
             guess_velocity(starters[count], boxes[index])
             count += 1
     return count
 
 
 @loop
-def _learn(
+def _weigh_tracks(
     table: Table[Evidence],
     tracks: Table[Track],
     detections: Table[Detection],
     boxes: Table[Box],
     sensors: Table[Sensor],
     number: int,
-) -> None:
+) -> bool:
+    """Also notes which boxes continue a run. Returns whether the detector has been at work long enough for any to."""
     sensor = sensors[number]
+    run = max((RUN - 0.5) * sensor.usual_interval, MISS_TIME)
     for row in range(len(tracks)):
         evidence, track = table[row], tracks[row]
         if track.match.detection != NO_DETECTION:
-            box = boxes[track.match.detection]
-            evidence.box.run += track.existence.hits > 1 and not math.isnan(box.score)
-            box.continues |= evidence.box.run >= RUN and not track.birth.is_new
-            box.travels |= _has_travelled(track)
-            _learn_from_box(evidence, track, box, sensor.stamp)
+            box, own = boxes[track.match.detection], track.existence.by_sensor[track.existence.slot]
+            box.continues |= own.run >= run and not track.birth.is_new
+            # Farther, in an unbroken run, than a box slides about on something that stands
+            is_far = abs(track.state.position - track.birth.position) > max(track.shape.length, RIDER_LENGTH)
+            box.travels |= track.motion.moving and own.streak > RUN and is_far
+            measure_shape(evidence.shape, detections[track.match.detection], box, track.shape)
+            _judge_by_size(evidence, track, track.shape.length or box.length, own.streak)
         elif track.match.visibility and not track.existence.ended and not is_foreign(track.birth, number):
-            evidence.is_occluded = is_hidden(track, detections, boxes, sensor.setup.origin)
-            evidence.visibility = OVER_A_BOX if evidence.is_occluded else VEHICLE_IN_VIEW if _is_driving(track) else 1.0
-            slot = track.existence.slot
-            # It lives by another sensor, and its boxes may have been of something else.
-            evidence.forgets_shape = (
-                track.centre.is_approximate and slot != NOBODY and track.existence.by_sensor[slot].score < 0
-            )
-            evidence.box.run //= 2  # or a detector that blinks is never believed
-        evidence.is_spared = evidence.box.run >= RUN - 1 or track.existence.confirmed
+            evidence.is_occluded = is_occluded(track, detections, boxes, sensor.setup.origin)
+            if (
+                evidence.is_occluded
+                and track.existence.slot != NOBODY
+                and track.existence.by_sensor[track.existence.slot].misses
+            ):
+                evidence.visibility = OVER_A_BOX
+    return (sensor.scans - 1) * sensor.usual_interval > run
 
 
-def _is_driving(track: Track) -> bool:
-    return track.motion.moving and track.shape.length >= SMALLEST_VEHICLE and track.existence.hits > RUN
-
-
-def _has_travelled(track: Track) -> bool:
-    """Whether it has come farther, in an unbroken run, than a box slides about on something that stands."""
-    is_far = abs(track.state.position - track.birth.position) > max(track.shape.length, RIDER_LENGTH)
-    return track.motion.moving and track.existence.by_sensor[track.existence.slot].streak > RUN and is_far
-
-
-def _learn_from_box(evidence: Evidence, track: Track, box: Box, stamp: int) -> None:
-    history, state = evidence.box, track.state
-    shape.measure_shape(evidence.shape, box, track.shape)
-    if length := track.shape.length or box.length:
-        is_vehicle = length >= SMALLEST_VEHICLE
-        evidence.noise_scale[0], evidence.noise_scale[1] = VEHICLE_AGILITY if is_vehicle else (1.0, 1.0)
-        evidence.is_whole = True
-        if is_vehicle:  # its size and heading vouch for the chain of detections, while walkers all look alike
+def _judge_by_size(evidence: Evidence, track: Track, length: float, streak: int) -> None:
+    if length:
+        state, evidence.is_whole = track.state, True
+        if (
+            length >= SMALLEST_VEHICLE
+        ):  # its size and heading vouch for the chain of boxes, while walkers all look alike
             evidence.least_support = SUPPORTED
         # A few cars that are parked in a row look like one that is too fast for the road.
-        is_credible = (
-            squared(state.velocity) < FASTEST**2 or track.existence.by_sensor[track.existence.slot].streak > RUN
-        )
+        is_credible = squared(state.velocity) < FASTEST**2 or streak > RUN
         evidence.may_confirm = is_credible and state.var_vx + state.var_vy <= DRIVING**2
-        if shape.creeps(history, track, (stamp - history.stamp) * 1e-9):
-            evidence.motion = MOVES
-    history.merit += (box.merit - history.merit) / (RUN if history.stamp else 1)
-    history.stamp, history.place = stamp, track.match.measured

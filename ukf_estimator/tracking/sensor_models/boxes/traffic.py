@@ -10,18 +10,18 @@ from ...geometry import angle_of, squared, unit
 from ...road_users import SMALLEST_VEHICLE
 from ...tables.detections import Detection
 from ...tables.track import Track
-from .shape import WILD_SIZE, Box, size_ratio
+from .box import WILD_SIZE, Box, size_ratio
 
 # The deviation of a new object's velocity, in initial_speed_std: real along its heading, imaginary across
-WALKER_PACE, VEHICLE_PACE = 0.2 + 0.2j, 1 + 0.08j
+WALKER_SPEED, VEHICLE_SPEED = 0.2 + 0.2j, 1 + 0.08j
 
 
 def guess_velocity(detection: Detection, box: Box) -> None:
     """A vehicle starts along its length, and a walker slowly."""
     if 0 < box.length < SMALLEST_VEHICLE:
-        detection.speed_scale = WALKER_PACE
+        detection.speed_std = WALKER_SPEED
     elif box.length and not math.isnan(box.axis):
-        detection.heading, detection.speed_scale = unit(box.axis), VEHICLE_PACE
+        detection.heading, detection.speed_std = unit(box.axis), VEHICLE_SPEED
 
 
 def is_duplicate(index: int, detections: Table[Detection], boxes: Table[Box]) -> bool:
@@ -29,9 +29,10 @@ def is_duplicate(index: int, detections: Table[Detection], boxes: Table[Box]) ->
     box, place = boxes[index], detections[index].position
     for row in range(len(boxes) if box.length else 0):
         other = boxes[row]
-        is_near = squared(detections[row].position - place) < (min(box.width, other.width) / 2) ** 2
-        if is_near and other.score > box.score and abs(size_ratio(other, box)) < WILD_SIZE:
-            return True
+        if other.score > box.score and squared(detections[row].position - place) < other.length**2 / 4:
+            local = (place - detections[row].position) * unit(0.0 if math.isnan(other.axis) else -other.axis)
+            if abs(local.imag) < min(box.width, other.width) / 2 and abs(size_ratio(other, box)) < WILD_SIZE:
+                return True
     return False
 
 
@@ -51,7 +52,7 @@ def is_on_a_vehicle(detection: Detection, box: Box, tracks: Table[Track]) -> boo
     return False
 
 
-def is_hidden(track: Track, detections: Table[Detection], boxes: Table[Box], origin: complex) -> bool:
+def is_occluded(track: Track, detections: Table[Detection], boxes: Table[Box], origin: complex) -> bool:
     """Whether all of a track lies behind boxes that are likely to be real."""
     ours, hidden = track.state.position - origin, 0.0
     own = _half_angle(ours, track.shape.axis, track.shape.length, track.shape.width) + 1e-3

@@ -12,17 +12,16 @@ from ....settings import Auto, SensorSettings
 from ...chi_square import RARE
 from ...core.association import gate
 from ...core.context import Context, Memory
-from ...core.existence import MISS_TIME
-from ...core.motion import BRISK
+from ...core.estimates import DENSEST
 from ...core.sensor_model import Converted
 from ...geometry import Displacement
 from ...road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 from ...scan import Scan
 from ...sweep import BLIND, Outline, Sight, Sweep, View
-from ...tables.detections import Detection, Pair
+from ...tables.detections import ANY_SPEED, Detection, Pair
 from ...tables.evidence import Evidence, no_evidence
 from ...tables.sensor import Setup, Traits, traits_with
-from ...tables.track import MOVES, NO_DETECTION, NOBODY, STANDS, Track
+from ...tables.track import MOVES, NO_DETECTION, STANDS, Track
 from ..points import POINTS, Points, set_positions
 from .proof import CLEAR_TRAVEL, ENOUGH, MAJORITY, WALKER, weigh_proof
 from .shape import (
@@ -41,18 +40,18 @@ SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something la
 EDGE_STD = 0.06  # m by which an end that was seen is off, as a box is laid round a rounded body,
 EDGE_STD_PER_METRE = 0.002  # and the rad between beams, by which each m of range adds to that
 SIZE_BIAS = 0.06  # share of its size by which a centre stays off, as the far side is never seen
-ROAD_AGILITY = 9.0, 1.0, 1.0  # traffic starts and stops at about 2 m/s^2, three times the calm default
 SETTLED = 6 * 10**8  # ns in which a walker would have shown its motion, and a fragment of something else would not
 HOUSE_HEIGHT = 2.8  # m; one storey is higher, and a van is lower
 
 OUTLINES = traits_with(
     POINTS,
-    sees_parts=True,
-    sees_scenery=True,
+    lesson_weight=0.0,
     least_probability=1.0,
-    max_birth_score=0.0,
-    miss_time=0.0,
-    tentative_miss_time=MISS_TIME,
+    most_birth_score=0.0,
+    miss_memory=0.0,
+    most_clutter=DENSEST,
+    headroom=3.0,
+    standing_share=0.05,  # an outline slides, so it is free space that shows what stands
     least_noise=1.0,
     most_noise=1.0,
 )
@@ -63,7 +62,7 @@ class SweepMemory(Memory):
     stamp: int
     view: View
     level: float  # z at which most obstacles are
-    has_extent: bool = True
+    has_extent = sees_scenery = True
 
     def sight(self, places: Array, stamp: int) -> tuple[Array | bool, Array | bool]:
         if stamp - self.stamp > FRESH:
@@ -85,7 +84,7 @@ class Outlines(Points):
         detections = blank(len(outlines), Detection)
         variance = _end_variance(outlines, scan, sensor) + UNSEEN_END_STD**2 * ~columns(outlines).trust.any(axis=2)
         set_positions(detections, columns(outlines).position, _covariance(variance, columns(outlines).axis))
-        columns(detections).heading[:], columns(detections).speed_scale[:] = 1, 1 + 1j
+        columns(detections).heading[:], columns(detections).speed_std[:] = 1, ANY_SPEED
         return detections, (), outlines
 
     def frame_jump(self, scan: Scan) -> Displacement | None:
@@ -108,14 +107,12 @@ class Outlines(Points):
         aligned = align(outlines, tracks, columns(tracks).state.position)
         centre, unsure = centre_of(aligned)
         variance = _end_variance(outlines, context.scan, context.settings) + unsure
-        slack = (adapted.noise[:, 0, 0] - adapted.var_x)[:, None]
         set_positions(
             part_of(adapted), aligned.position + to_world(centre, aligned.axis), _covariance(variance, aligned.axis)
         )
-        adapted.noise[:, (0, 1), (0, 1)] += slack
         # What is never seen of an object, and what its box takes in besides, is the same in scan after scan.
         adapted.bias_variance[:] = EDGE_STD**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
-        adapted.feature_log_ratio[:] = size_affinity(aligned) + _count_affinity(tracks, outlines)
+        adapted.feature_log_ratio[:] = size_affinity(aligned)
         return where(pairs, ~_would_hop(aligned, tracks, outlines, context.stamp)), None
 
     def evidence(self, context: Context) -> tuple[Table[Evidence], Memory]:
@@ -137,7 +134,7 @@ def _of_hits(table: Table[Evidence], tracks: Table[Track], context: Context, swe
     weigh_proof(surface, tracks, outlines, sweep.view, context.scan)
     measure_shapes(evidence.shape, aligned, outlines, tracks)
     if not sweep.view.is_planar:
-        surface.seen_whole[:] += _is_distinct(outlines) & (abs(track.state.velocity) < BRISK)
+        surface.seen_whole[:] += _is_distinct(outlines) & (abs(track.state.velocity) < 1.0)
     surface.outlines[:] += 1
     surface.stamp[:], surface.returns[:] = context.stamp, columns(outlines).returns
     _judge_by_proof(evidence, track, context)
@@ -152,13 +149,11 @@ def _judge_by_proof(evidence: type[Evidence], track: type[Track], context: Conte
     evidence.motion[:] = np.where(is_proven, MOVES, STANDS)
     evidence.is_scenery[:] = ~surface.has_moved & (surface.proof <= 0) & (context.stamp - track.birth.stamp > SETTLED)
     evidence.is_whole[:] = surface.proven_for * 1e9 > SETTLED
-    # Unseen, what has only just been found to move is not believed for much longer than that took.
-    evidence.max_lifetime[:] = (2.5 * surface.proven_for + 0.1) * is_proven
     # Of a rider that is seen end on, the track may lie on any part.
     unseen_length = np.maximum(RIDER_LENGTH - track.shape.length, 0.0) * (
         is_proven & (abs(track.state.velocity) > WALKING)
     )
-    evidence.noise_scale[:], evidence.tolerance[:] = ROAD_AGILITY, unseen_length / 2 + EDGE_STD * (1 + 1j)
+    evidence.tolerance[:] = unseen_length / 2 + EDGE_STD * (1 + 1j)
     if min_travel:
         evidence.may_confirm[:] = surface.has_moved
     elif isinstance(min_travel, Auto):  # what stands must have been seen whole, or it may be a piece of wall
@@ -173,9 +168,6 @@ def _explain_misses(evidence: type[Evidence], track: type[Track], scan: Scan, sw
     sight = sweep.view.look(track.state.position + depth * np.exp(1j * towards), z)
     evidence.visibility[:] *= sight > Sight.HIDDEN
     evidence.is_occluded[:], evidence.in_free_space[:] = sight == Sight.HIDDEN, sight == Sight.EMPTY
-    is_missed = (track.match.detection == NO_DETECTION) & (evidence.visibility > 0) & (track.existence.slot != NOBODY)
-    # Or what stands would drift off with its outline's last slide.
-    evidence.halts[:] = is_missed & (track.surface.proof <= 0) & ~track.motion.moving
 
 
 def _covariance(variances: Array, angle: Array) -> Array:
@@ -191,16 +183,6 @@ def _end_variance(outlines: Table[Outline], scan: Scan, sensor: SensorSettings) 
         return np.full((len(outlines), 1), sensor.position_std**2)
     distance = abs(columns(outlines).position - complex(scan.pose.x, scan.pose.y))
     return ((EDGE_STD + EDGE_STD_PER_METRE * distance) ** 2 + columns(outlines).noise ** 2)[:, None]
-
-
-def _count_affinity(tracks: Table[Track], outlines: Table[Outline]) -> Array:
-    """The log odds that each outline is its track's by the number of returns, while that has no velocity to go by.
-
-    At speed, a car's back can be just where a ring crossed its roof one scan before.
-    """
-    is_new = (columns(tracks).existence.hits == 1) & (columns(tracks).shape.length > 0)
-    change = np.log((columns(outlines).returns + 1) / (columns(tracks).surface.returns + 1))
-    return -2 * np.log1p(change**2) * is_new
 
 
 def _would_hop(aligned: Aligned, tracks: Table[Track], outlines: Table[Outline], stamp: int) -> Array:

@@ -13,7 +13,6 @@ from ...tables.track import Track
 SIBLING_DISTANCE = 2.0  # m within which two returns may be of one object,
 SIBLING_RATE = 0.6  # and m/s, as a walker's arms and legs swing
 SCATTER = 0.1  # share of its size by which an object's returns stray from its outline
-PERSISTENT = 1.2  # the error that stays from scan to scan, by the variance of its returns: the same parts reflect
 RATE_SHARE = 0.03  # of an object's speed by which the Doppler of its parts differs, as it turns and rocks
 CLUTTER_SPEEDS = 20.0  # m/s over which false Doppler values are taken to spread
 FAR_BACK = 1e4  # m from which all lines of sight to one object are parallel
@@ -49,7 +48,7 @@ def move_to_centre(reading: Detection, towards: complex, heading: complex, size:
     reading.var_x += middle + uneven.real
     reading.var_y += middle - uneven.real
     reading.cov_xy += uneven.imag
-    reading.bias_variance = PERSISTENT * middle
+    reading.bias_variance = middle  # the same parts reflect in scan after scan
     return shift
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
-from operator import attrgetter
 
 import numpy as np
 
@@ -13,18 +12,18 @@ from ....filters import Model
 from ....filters.linalg import Array
 from ....loops import loop
 from ....models import cartesian, layout
-from ....rows import Table, blank, columns, rows_of, select
+from ....rows import Table, blank, columns, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate
 from ...core.context import Context, Memory
-from ...core.existence import MISS_TIME, slot_of
-from ...core.motion import SUPPORTED
+from ...core.estimates import DENSEST
+from ...core.existence import slot_of
 from ...core.sensor_model import Converted, SensorModel
-from ...core.sensors import covers, is_reporting
+from ...core.sensors import covers, is_reporting, locates
 from ...geometry import angle_of, as_pairs, squared, turned, unit, wrapped
-from ...road_users import CAR_SIZE, DRIVING, FASTEST, VEHICLE_AGILITY, size_at
+from ...road_users import CAR_SIZE, FASTEST, size_at
 from ...scan import Scan
-from ...tables.detections import Detection, Pair
+from ...tables.detections import ANY_SPEED, Detection, Pair
 from ...tables.evidence import Evidence, no_evidence
 from ...tables.sensor import Sensor, Setup, Traits, traits_with
 from ...tables.track import MOVES, NO_DETECTION, NOBODY, Track
@@ -41,26 +40,26 @@ from ..conversion import (
     without_faults,
 )
 from ..points import POINTS
-from .extent import CLUTTER_SPEEDS, SIBLING_DISTANCE, SIBLING_RATE, assumed_box, move_to_centre
-from .ghosts import screen
+from .extent import CLUTTER_SPEEDS, SCATTER, assumed_box, move_to_centre
+from .ghosts import are_siblings, screen
 from .pairing import MANY, adapt, gather, stands
 
 SHORTEST_RANGE = 1e-4  # m; a return this near has no bearing
 EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
-SIBLING_MEMORY = 8  # scans over which that share is averaged, unless one has many detections
+SIBLING_HALF_LIFE = 2.0  # s
 TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
-_HAS_EXTENT = attrgetter("has_extent")
 UNRESOLVED = 3.0  # m within which a radar cannot tell a second object from the stray returns of a first
 VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
 
-OBJECTS = traits_with(POINTS, locates=False)  # of a radar that gives one return per object
+OBJECTS = traits_with(POINTS, scatter=SCATTER)  # of a radar that gives one return per object
 RETURNS = traits_with(
     OBJECTS,
-    sees_parts=True,
     least_probability=1.0,
-    max_birth_score=0.0,
-    miss_time=0.0,
-    tentative_miss_time=MISS_TIME,
+    most_birth_score=0.0,
+    miss_memory=0.0,
+    clutter_memory=0.3,  # s for which its ghosts last
+    most_clutter=DENSEST,
+    headroom=3.0,
     unseen_visibility=0.0,  # which things give an echo, and from which side, is past knowing
     least_clutter=0.01,  # a radar's ghosts gather round real objects, however few there are in all
     least_noise=1.0,
@@ -71,9 +70,15 @@ LISTED_WEIGHT = 0.01  # a radar's idea of class and size is rough, so it only co
 
 @dataclass(frozen=True)
 class RadarMemory(Memory):
-    siblings: float = 0.0  # the share of its detections that have another of the same object beside them
-    scans: int = 0  # from which that was taken
-    has_extent: bool = False  # it gives several returns per object. Once that is clear, it is not looked into again.
+    """Sums over its recent detections, which fade."""
+
+    stamp: int = 0
+    siblings: float = 0.0  # those that have another of the same object beside them
+    count: float = 0.0  # all
+    has_extent: bool = False  # it gives several returns per object
+
+
+_FRESH = RadarMemory()
 
 
 class Radar(SensorModel):
@@ -108,15 +113,8 @@ class Radar(SensorModel):
         return Model(view, columns(detections).noise[:, None, :size, :size], True, (1,), slopes)
 
     def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:
-        memory, detections = context.memory, context.detections
-        if (
-            len(detections) > 1
-            and not memory.has_extent
-            and has_doppler(detections)
-            and not context.settings.object_radius
-        ):
-            memory = _with_siblings(memory, detections)
-        return RETURNS if memory.has_extent or _is_extended(context) else OBJECTS, memory
+        memory = _with_scan(context)
+        return RETURNS if memory.has_extent else OBJECTS, memory
 
     def pair(self, context: Context) -> tuple[Table[Pair], Array | None]:
         sensor, detections, backend = context.settings, context.detections, context.backend
@@ -169,25 +167,34 @@ def has_doppler(detections: Table[Detection]) -> bool:
 
 
 def _is_extended(context: Context) -> bool:
-    """Whether returns come from all over the objects: this radar has shown so, or another sensor has."""
-    return any(map(_HAS_EXTENT, context.memories))
+    return context.memory.has_extent
 
 
-def _with_siblings(memory: Memory, detections: Table[Detection]) -> RadarMemory:
+def _with_scan(context: Context) -> Memory:
     """A full scan decides at once, so that a radar's first scans do not make a track of every post."""
-    before = memory if isinstance(memory, RadarMemory) else RadarMemory()
-    places, rates = columns(detections).position, columns(detections).speed
-    sample = slice(None, None, len(places) // MANY**2 + 1)
-    alike = (abs(places[sample, None] - places) < SIBLING_DISTANCE) & (abs(rates[sample, None] - rates) < SIBLING_RATE)
-    share = float(np.mean(alike.sum(axis=1) > 1))
-    is_clear = len(places) >= MANY and before.scans < SIBLING_MEMORY and share > EXTENDED
-    siblings = share if is_clear else before.siblings + (share - before.siblings) / SIBLING_MEMORY
-    return RadarMemory(siblings, before.scans + 1, siblings > EXTENDED or _lists_scenery(detections))
+    detections = context.detections
+    before = context.memory if isinstance(context.memory, RadarMemory) else _FRESH
+    if (before is _FRESH and len(detections) < 2) or context.settings.object_radius:
+        return before
+    keep = 0.5 ** (max(context.stamp - before.stamp, 0) * 1e-9 / SIBLING_HALF_LIFE)
+    siblings, count = keep * before.siblings, keep * before.count
+    if has_doppler(detections):
+        siblings, count = siblings + _count_siblings[context.backend](detections), count + len(detections)
+    share = siblings / (count + 2 * MANY)
+    return RadarMemory(context.stamp, siblings, count, share > EXTENDED / (2 if before.has_extent else 1))
 
 
-def _lists_scenery(detections: Table[Detection]) -> bool:
-    """Pieces of kerbs and walls are no better than returns, though a radar lists them as objects."""
-    return bool(columns(detections).is_whole[0]) and sum(map(stands, rows_of(detections))) >= MANY
+@loop
+def _count_siblings(detections: Table[Detection]) -> float:
+    """The detections that are no whole objects, by a sample of them. Those that stand among many are posts and kerbs."""
+    stride, found, standing = len(detections) // MANY**2 + 1, 0, 0
+    for index in range(0, len(detections), stride):
+        standing += stands(detections[index])
+        for other in range(len(detections)):
+            if other != index and are_siblings(detections[index], detections[other]):
+                found += 1
+                break
+    return float(stride * max(found, standing * (stride * standing >= MANY)))
 
 
 @loop
@@ -215,7 +222,7 @@ def _convert(
         detection.var_x, detection.cov_xy, detection.var_y = turned(
             along, bearing_variance * (distance**2 + along), sight
         )
-        detection.heading, detection.heading_variance, detection.speed_scale = sight, bearing_variance, 1 + 1j
+        detection.heading, detection.heading_variance, detection.speed_std = sight, bearing_variance, ANY_SPEED
         measurement[layout.VALUES], measurement[layout.VALUES + 1] = distance, bearing
         measurement[layout.NOISE], measurement[layout.NOISE + 4] = along, bearing_variance
         if values.shape[1] == 3:
@@ -269,18 +276,17 @@ def _weigh_tracks(
         is_witness = detection.speed_variance > 0 and not stands(detection) and score >= VOUCHED
         if is_witness and track.shape.length and (is_located or track.motion.moving):  # a lidar's miss does not stop it
             evidence.motion = MOVES
+        if not is_extended:
+            evidence.is_approximate, evidence.tolerance = False, 0j
         if is_located and track.shape.length:
             evidence.may_confirm = is_witness
         elif is_extended and not is_located:
-            evidence.may_confirm = track.motion.support >= SUPPORTED  # Doppler is all that it has to show
             _, size = assumed_box(track)
             evidence.is_approximate = True
             # It may lie at either end, but hardly beside its object: the next lane is another's.
-            evidence.tolerance = complex(0.8 * size.real, 0.35 * size.imag + 0.05)
+            evidence.tolerance = complex(size.real, size.imag / 2)
             if not track.shape.length:
                 evidence.shape.axis = angle_of(track.state.velocity)
-                if squared(track.state.velocity) > DRIVING**2:
-                    evidence.noise_scale[0], evidence.noise_scale[1] = VEHICLE_AGILITY
 
 
 @loop
@@ -313,9 +319,9 @@ def _is_beside_located(track: Track, tracks: Table[Track]) -> bool:
 def _is_overruled(track: Track, sensors: Table[Sensor], stamp: int) -> bool:
     """Whether a sensor that is set to miss next to nothing finds other things, and does not believe in this one."""
     for other in sensors:
-        is_trusted = other.traits.locates and other.setup.detection_probability >= TRUSTED
-        if is_trusted and other.found and is_reporting(other, stamp) and covers(other.setup, track.state):
+        is_trusted = locates(other) and other.setup.detection_probability >= TRUSTED
+        if is_trusted and other.detections and is_reporting(other, stamp) and covers(other.setup, track.state):
             account = slot_of(track.existence, other.number)
-            if account == NOBODY or track.existence.by_sensor[account].score <= 0:
+            if account == NOBODY or track.existence.by_sensor[account].score <= other.traits.base_score:
                 return True
     return False

@@ -11,7 +11,7 @@ from ....rows import Table
 from ...chi_square import CLEAR, NOTABLE, WILD
 from ...core.association import LAST_CALL, is_foreign
 from ...core.existence import odds_of_detection
-from ...core.sensors import is_reporting
+from ...core.sensors import is_reporting, locates
 from ...geometry import TINY, angle_of, misfit, squared, unit, wrapped
 from ...road_users import DRIVING, SMALLEST_VEHICLE, WALKING
 from ...tables.detections import Detection, Pair
@@ -22,8 +22,6 @@ from .extent import CLUTTER_SPEEDS, RATE_SHARE, SIBLING_RATE, assumed_box, measu
 MANY = 10  # returns that tell in one scan what a radar is like: whether it sees the scenery, and several per object
 WRONG_RATE = 0.003  # the chance of a Doppler value that no braking explains
 DEFERENCE = 3.0  # factor on the variance of a return's position, which only drags about what another sensor locates
-MOST_RETURNS = 3  # that tell more than fewer would, as the returns of one object share their errors
-ECHO_TIME = 0.3  # s in which a radar's returns count as one detection, since its ghosts last that long
 
 
 def stands(detection: Detection) -> bool:
@@ -44,7 +42,7 @@ def adapt(tracks: Table[Track], pairs: Table[Pair], max_doppler: float) -> None:
         reading.measurement[layout.VALUES + 2] = reading.speed
         if (track.shape.length or track.centre.is_approximate) and not reading.is_whole:
             _from_outline(reading, track)
-            _measure(reading, track, 1.0)
+            _measure(reading, track)
 
 
 @loop
@@ -68,7 +66,7 @@ def gather(
         owners[index] = NOBODY
         standing += stands(detections[index])
     for other in sensors:
-        has_help |= other.traits.locates and is_reporting(other, sensor.stamp)
+        has_help |= locates(other) and is_reporting(other, sensor.stamp)
     for index in range(len(pairs)):
         pair = pairs[index]
         track, owner = tracks[pair.track], owners[pair.detection]
@@ -124,10 +122,10 @@ def _from_outline(reading: Detection, track: Track) -> None:
         reading.speed_variance += sideways**2 * reading.heading_variance + RATE_SHARE**2 * squared(track.state.velocity)
 
 
-def _measure(reading: Detection, track: Track, share: float) -> None:
-    """`share` is of a single return's variance. Deferring makes a reading no less likely."""
+def _measure(reading: Detection, track: Track) -> None:
+    """Deferring makes a reading no less likely."""
     factor = DEFERENCE if track.existence.is_located else 1.0
-    measure_centre(reading, factor * share)
+    measure_centre(reading, factor)
     reading.feature_log_ratio += math.log(factor)
 
 
@@ -147,7 +145,9 @@ def _weigh(pair: Pair, track: Track, sensor: Sensor, max_doppler: float) -> None
         variance += reading.speed_variance
         apart += error * error / variance
         peak += math.log(CLUTTER_SPEEDS / math.sqrt(math.tau * variance) + TINY)
-    gain = peak - apart / 2 - math.log(sensor.clutter) + odds_of_detection(track.existence, sensor)
+    gain = (
+        peak - apart / 2 - math.log(sensor.estimates.association_density) + odds_of_detection(track.existence, sensor)
+    )
     pair.state.nis = apart
     if apart <= sensor.setup.gate and gain > 0:
         pair.weight = gain * LAST_CALL**2 if is_foreign(track.birth, sensor.number) else gain
@@ -175,8 +175,6 @@ def _average(pairs: Table[Pair], start: int, end: int, owners: Array, track: Tra
     if squared(sight) > 0.25 * count * count:  # or the radar is among them
         reading.position, reading.heading = position * (1 / count), unit(angle_of(sight))
         reading.speed = speed / math.sqrt(squared(sight))
-        reading.speed_variance /= min(count, MOST_RETURNS)
-    reading.repetition = 1 - min(sensor.interval / ECHO_TIME, 1 / 3)  # and however slow the radar, it takes three
-    _measure(reading, track, 4 / (3 + min(count, MOST_RETURNS)))  # a further return is worth a quarter of the first
+    _measure(reading, track)
     pairs[best].weight = 0.0
     return best

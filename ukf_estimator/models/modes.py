@@ -1,0 +1,47 @@
+"""The motion modes of the interacting multiple model (IMM), and how a target changes between them.
+
+The modes form a Markov chain in continuous time. Only a slow target can come to stand, so that rate depends on the
+state, as in Kirubarajan and Bar-Shalom's move-stop-move model. The functions are for loops, and take single values.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..filters.linalg import Array
+from . import layout as at
+
+CALM, AGILE, STANDING = MODES = range(3)  # with maneuver.enabled false there is only the first
+LEAST_PROBABILITY = 1e-12
+
+AGILE_SHARE = 0.05  # of the time in motion, in the long run
+AGILE_MEMORY = 1.0  # s in which a moving target forgets whether it was agile
+STOP_TIME = 2.0  # s in which a target that has all but stopped comes to stand
+STAND_TIME = 10.0  # s for which it then stands, on average
+CRAWL = 0.3  # m/s; the speed within which it has all but stopped
+JITTER = 0.15  # m/s, and rad/s: the white noise that is a standing target's velocity, as the robot's pose drifts
+TREND_TIME = 0.5  # s over which acceleration is averaged, and for which the agile mode expects it to go on
+
+_VX, _VY = at.MEAN + at.VX, at.MEAN + at.VY
+_VAR_VX, _VAR_VY = (at.COVARIANCE + index * (len(at.STATE) + 1) for index in (at.VX, at.VY))
+
+
+def switch_chance(mode: Array, before: int, after: int, dt: float) -> float:
+    """The chance of being in one mode dt s after another, of which this is the row in a belief."""
+    share = AGILE_SHARE if after == AGILE else 1 - AGILE_SHARE
+    if before == STANDING:
+        stays = math.exp(-dt / STAND_TIME)
+        return stays if after == STANDING else (1 - stays) * share
+    spread = abs(mode[_VAR_VX] + mode[_VAR_VY]) + 2 * CRAWL**2
+    is_slow = 2 * CRAWL**2 / spread * math.exp(-(mode[_VX] ** 2 + mode[_VY] ** 2) / spread)
+    stops, remembers = -math.expm1(-dt / STOP_TIME) * is_slow, math.exp(-dt / AGILE_MEMORY)
+    return stops if after == STANDING else (1 - stops) * ((1 - remembers) * share + remembers * (before == after))
+
+
+def accelerate(mean: Array, acceleration: float, dt: float) -> None:
+    """Add the trend of its speed to a state that has been predicted. What brakes stops, and does not reverse."""
+    speed, time = math.sqrt(mean[at.VX] ** 2 + mean[at.VY] ** 2), min(dt, TREND_TIME)
+    gain = min(max(acceleration * time / (speed + 1e-9), -1.0), 1.0)
+    for axis in range(2):
+        mean[at.X + axis] += gain * mean[at.VX + axis] * (dt - time / 2)
+        mean[at.VX + axis] *= 1 + gain
