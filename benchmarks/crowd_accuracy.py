@@ -5,7 +5,6 @@ import numpy as np
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.frames import Listing, Rules
 from ukf_estimator.recordings.truth_tables import read_truth
-from ukf_estimator.tracking.tables.limits import Limits
 
 from .common import data, reports_of, scored, show, tracked
 
@@ -24,7 +23,7 @@ def spoilt(scans):
 
 def score_crowd(bag, spoil=iter):
     scans = spoil(one.scan for one in reports_of(bag, load_settings()))
-    found = scored(bag, map(Listing.of, tracked(scans, load_settings())), Limits)
+    found = scored(bag, map(Listing.of, tracked(scans, load_settings())), RULES)
     return found | {"walkers": len(np.unique(read_truth(bag / "truth.csv")["id"]))}
 
 

@@ -7,7 +7,7 @@ from ukf_estimator import load_settings
 from ukf_estimator.analysis.frames import Listing
 
 from .common import data, scored, show, tracked
-from .fusion_accuracy import TOWNS, Limits, reports_with
+from .fusion_accuracy import RULES, TOWNS, reports_with
 
 SCALES = {
     "as they are": lambda scores: scores,
@@ -21,7 +21,7 @@ SCALES = {
 
 def gospa(bag, scans, scale):
     rescaled = (scan._replace(scores=scale(np.array(scan.scores)).tolist()) for scan in scans)
-    return scored(bag, map(Listing.of, tracked(rescaled, load_settings())), Limits)["gospa"]
+    return scored(bag, map(Listing.of, tracked(rescaled, load_settings())), RULES)["gospa"]
 
 
 def main():

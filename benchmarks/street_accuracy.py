@@ -15,7 +15,6 @@ from ukf_estimator.sensing.locator import Locator
 from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.settings.parameters import changed
 from ukf_estimator.tracking.geometry import Displacement
-from ukf_estimator.tracking.tables.limits import Limits
 
 from .common import data, reports_of, scored, show
 
@@ -95,8 +94,8 @@ def score_street(bag, pipeline=Pipeline):
     pipeline = pipeline(recording.settings)
     listings = map(Listing.of, run(recording, pipeline, Scorer()))
     if not isinstance(pipeline, Unposed):
-        return scored(bag, listings, Limits)
-    found = scored(bag, map(pipeline.in_recorded_world, listings), Limits)
+        return scored(bag, listings, RULES)
+    found = scored(bag, map(pipeline.in_recorded_world, listings), RULES)
     return found | dict(zip(("drift", "driven"), pipeline.drift(), strict=True))
 
 

@@ -39,7 +39,7 @@ def rehearse(options: FilterSettings) -> Tracker:
     for number, scan in enumerate(scans):
         tracks = tracker.process(scan._replace(stamp=number * 10**9 // 2))[0].tracks
     covered_ground(tracker.predictor.forecast(tracks))
-    tracker.encounter(tracks[0])
+    tracker.encounter(tracker.tracks_at(len(scans) * 10**9 // 2)[0])
     scale_noise[tracker.engine.backend](blank(1, Detection), 1.0)
     return tracker
 

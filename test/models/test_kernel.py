@@ -15,7 +15,7 @@ from ukf_estimator import InputError, Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.models import layout as at
 from ukf_estimator.rows import as_array, blank, columns, numbers, stack
 from ukf_estimator.tracking.filtering.compiled import CompiledEngine
-from ukf_estimator.tracking.filtering.engine import PLAIN_DYNAMICS, Engine
+from ukf_estimator.tracking.filtering.engine import RUN_DYNAMICS, Engine
 from ukf_estimator.tracking.sensor_models import Observer
 from ukf_estimator.tracking.tables.detections import Pair
 from ukf_estimator.tracking.tables.track import Track
@@ -53,7 +53,7 @@ def test_one_step_agrees(seed, modes, kind, gap, yaw_rate, place, speed, blur):
     name, seen = "lidar" if kind == "lidar" else "radar", random.normal(place, 0.2)
     values = seen if kind == "lidar" else [np.hypot(*seen), np.arctan2(seen[1], seen[0]), 1.0][: 2 + (kind == "radar")]
     observation = observe(Scan(0, name, [values], SensorPose(0.003, 0.001, 0, 2, -1)), settings.sensor[name])
-    dynamics = [*random.uniform(0.1, 10, 3), random.normal(0, 3), random.integers(2)]
+    dynamics = [*random.uniform(0.1, 10, 3), random.normal(0, 3), 1, random.integers(2)]
     results = [one_step(kind(settings), beliefs, gap, observation, dynamics) for kind in (Engine, CompiledEngine)]
     for plain, compiled in zip(*results, strict=True):
         assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)
@@ -65,7 +65,7 @@ def test_both_repair_a_broken_covariance_alike_and_count_it():
     beliefs = np.array([[[1, 5, 5, 1, 0, 0, *covariance.flat]]])
     observation = observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"])
     plain, compiled = (
-        one_step(kind(settings), beliefs, 0.1, observation, PLAIN_DYNAMICS)[2] for kind in (Engine, CompiledEngine)
+        one_step(kind(settings), beliefs, 0.1, observation, RUN_DYNAMICS)[2] for kind in (Engine, CompiledEngine)
     )
     assert_allclose(compiled, plain, atol=1e-9)
     assert plain[0, at.REPAIRS] == 1

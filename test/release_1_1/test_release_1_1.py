@@ -52,7 +52,8 @@ def test_a_log_gives_the_table_that_it_gave(cli, tmp_path):
 
 
 def test_a_truth_table_scores_what_it_scored(cli):
-    scores = cli("evaluate", HERE / "examples/log.txt", "--truth", HERE / "examples/truth.csv", "--json").json
+    options = "--truth", HERE / "examples/truth.csv", "--params", HERE / "config/default.yaml"
+    scores = cli("evaluate", HERE / "examples/log.txt", *options, "--json").json
     (run,) = scores["runs"]
     assert (run["pooled"]["gospa"], run["pooled"]["velocity_rmse"]) == pytest.approx((0.114, 0.349), abs=1e-3)
 

@@ -8,6 +8,7 @@ from ukf_estimator import Scan, load_settings
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.rows import blank, columns
 from ukf_estimator.sensing.returns import Returns
+from ukf_estimator.tracking.sensor_models.boxes.box import Box
 from ukf_estimator.tracking.sensor_models.boxes.scores import NO_CALIBRATION, for_classes, learn_scores, weigh_scores
 from ukf_estimator.tracking.tables.sensor import Sensor
 

@@ -167,7 +167,7 @@ def _smooth(engine: Engine, times: Array, life: Table[Track], beliefs: Array) ->
     following = hits[np.searchsorted(hits, np.arange(last), side="right")]
     modes = beliefs[..., layout.PROBABILITY]
     _smooth_modes(modes, hits, engine.switching(beliefs[hits[:-1]], np.diff(times[hits])))
-    if engine.modes > 1:
+    if engine.may_stand:
         columns(life).state.standing[:last] = modes[hits[np.searchsorted(hits, np.arange(last))], STANDING]
 
     columns(life).state.position[:] -= columns(life).centre.shifted  # a change of size is no motion

@@ -1,7 +1,7 @@
 """The default filter in scalar loops for numba: `tracking.filtering.engine.Engine`, step for step.
 
-`constants` holds the sigma points' spread, the centre's covariance weight and the others' weight; from FIXED on,
-whether the user has set each of the noises that a track's `dynamics` would multiply; and from NOISE on, three
+`constants` holds the sigma points' spread, the centre's covariance weight and the others' weight; from IS_AUTO on,
+whether the settings leave each of a track's `dynamics` open; and from NOISE on, three
 variances per mode. The 16 outer points lie along rows, where the compiler
 can vectorise; the centre point follows them.
 """
@@ -16,7 +16,8 @@ from . import layout as at
 from .cartesian import NEAREST_RANGE, SHORTEST_PUSH, TURN_MEMORY
 from .modes import AGILE, CALM, LEAST_PROBABILITY, STANDING, accelerate, switch_chance
 
-FIXED, NOISE = 3, 6
+IS_AUTO = 3
+NOISE = IS_AUTO + at.DYNAMICS_WIDTH
 OUTER, CENTRE = 16, 16
 # Rows of the work array: the state's 5 deviations, then 3 of noise or of measurement, then matrices, then the modes' weights.
 EXTRA, FACTOR, GAIN, WEIGHTS, WORK_SHAPE = 5, 8, 13, 18, (19, 20)
@@ -76,17 +77,21 @@ def _normalise(work: Array, count: int) -> float:
     return total
 
 
-def _mix(belief: Array, dt: float, index: int, mode: Array, work: Array) -> None:
+def _mix(belief: Array, dt: float, may_stand: float, index: int, mode: Array, work: Array) -> None:
     for before in range(len(belief)):
-        chance = switch_chance(belief[before], before, index, dt) if len(belief) > 1 else 1.0
+        chance = switch_chance(belief[before], before, index, dt, may_stand) if len(belief) > 1 else 1.0
         work[WEIGHTS, before] = chance * belief[before, at.PROBABILITY]
     mode[at.PROBABILITY] = _normalise(work, len(belief))
     _blend(belief, work, mode, at.MEAN)
 
 
-def _summarise(belief: Array, work: Array, summary: Array) -> None:
+def _dynamic(constants: Array, dynamics: Array, index: int) -> float:
+    return dynamics[index] if constants[IS_AUTO + index] else 1.0 * (index < at.ACCELERATION)
+
+
+def _summarise(belief: Array, may_stand: float, work: Array, summary: Array) -> None:
     _blend(belief, work, summary, 0)
-    summary[at.STANDING_PROBABILITY] = work[WEIGHTS, STANDING] if len(belief) > 1 else math.nan
+    summary[at.STANDING_PROBABILITY] = work[WEIGHTS, STANDING] if may_stand else math.nan
 
 
 def _turn(angle: float, small: bool) -> tuple[float, float]:
@@ -156,7 +161,8 @@ def _with_measurement(constants: Array, work: Array, i: int) -> tuple[float, flo
 
 def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index: int, mode: Array, work: Array) -> int:
     """Leave one mode's predicted mean in `mode`, and its sigma points' deviations in `work`."""
-    _mix(belief, dt * dynamics[at.SWITCHES], index, mode, work)
+    is_new, may_stand = _dynamic(constants, dynamics, at.IS_NEW), _dynamic(constants, dynamics, at.MAY_STAND)
+    _mix(belief, dt * (1 - is_new), may_stand, index, mode, work)
     repairs = _factorise(mode, work)
     vx, vy, rate, spread = mode[at.MEAN + 2], mode[at.MEAN + 3], mode[at.MEAN + 4], constants[0]
     blur_x, blur_y = mode[at.COVARIANCE + 12], mode[at.COVARIANCE + 18]
@@ -169,10 +175,10 @@ def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index:
         keep *= go
         pushes = spins = scale / max(dt, SHORTEST_PUSH) ** 2
     elif index == AGILE:
-        pushes *= 1.0 if constants[FIXED + at.AGILE_SCALE] else dynamics[at.AGILE_SCALE]
+        pushes *= _dynamic(constants, dynamics, at.AGILE_SCALE)
     else:
-        pushes *= 1.0 if constants[FIXED + at.CALM_SCALE] else dynamics[at.CALM_SCALE]
-        spins *= 1.0 if constants[FIXED + at.CALM_YAW_SCALE] else dynamics[at.CALM_YAW_SCALE]
+        pushes *= _dynamic(constants, dynamics, at.CALM_SCALE)
+        spins *= _dynamic(constants, dynamics, at.CALM_YAW_SCALE)
     across = pushes * constants[NOISE + 3 * index + 1]
     along = (pushes * constants[NOISE + 3 * index] - across) / (xx + yy)
 
@@ -202,7 +208,7 @@ def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index:
     for i in range(5):
         mode[at.MEAN + i] = _centre(constants, work, i) + (mode[at.MEAN + i] if i < 2 else 0.0)
     if index == AGILE:
-        accelerate(mode[at.MEAN :], dynamics[at.ACCELERATION], dt)
+        accelerate(mode[at.MEAN :], _dynamic(constants, dynamics, at.ACCELERATION), dt)
     return repairs
 
 
@@ -307,7 +313,7 @@ def fuse(
     for index in range(len(belief)):
         out[index, at.PROBABILITY] = max(work[WEIGHTS, index], LEAST_PROBABILITY)
         mean_nis += work[WEIGHTS, index] * summary[index]
-    _summarise(out, work, summary)
+    _summarise(out, _dynamic(constants, dynamics, at.MAY_STAND), work, summary)
     summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = mean_nis, best + math.log(total), repairs
 
 
@@ -324,4 +330,4 @@ def forecast(
                 out[index, at.COVARIANCE + 5 * i + j] = out[index, at.COVARIANCE + 5 * j + i] = value
     for index in range(len(out)):
         work[WEIGHTS, index] = out[index, at.PROBABILITY]
-    _summarise(out, work, summary)
+    _summarise(out, _dynamic(constants, dynamics, at.MAY_STAND), work, summary)

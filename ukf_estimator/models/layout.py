@@ -18,6 +18,7 @@ PROBABILITY, MEAN, COVARIANCE, MODE_WIDTH = 0, 1, 6, 31
 SUMMARY_COVARIANCE = COVARIANCE - MEAN
 STANDING_PROBABILITY, NIS, LOG_LIKELIHOOD, REPAIRS, SUMMARY_WIDTH = range(MODE_WIDTH - MEAN, MODE_WIDTH + 4)
 
-# How one track's motion differs from the settings: factors on three variances; the agile mode's mean acceleration;
-# and 1 if it may change its mode. Until its second detection the modes are guesses at its velocity, and must not mix.
-CALM_SCALE, CALM_YAW_SCALE, AGILE_SCALE, ACCELERATION, SWITCHES, DYNAMICS_WIDTH = range(6)
+# What is known of one track's motion, where the settings leave that at auto: factors on three variances; the agile
+# mode's mean acceleration; 1 if it may stand; and 1 while its modes are only guesses at its first velocity, which
+# must not mix.
+CALM_SCALE, CALM_YAW_SCALE, AGILE_SCALE, ACCELERATION, MAY_STAND, IS_NEW, DYNAMICS_WIDTH = range(7)

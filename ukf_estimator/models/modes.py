@@ -18,24 +18,26 @@ AGILE_SHARE = 0.05  # of the time in motion, in the long run
 AGILE_MEMORY = 1.0  # s in which a moving target forgets whether it was agile
 STOP_TIME = 2.0  # s in which a target that has all but stopped comes to stand
 STAND_TIME = 10.0  # s for which it then stands, on average
-CRAWL = 0.3  # m/s; the speed within which it has all but stopped
-JITTER = 0.15  # m/s, and rad/s: the white noise that is a standing target's velocity, as the robot's pose drifts
+CRAWL = 0.15  # m/s; the speed within which it has all but stopped
+JITTER = 0.1  # m/s, and rad/s: the white noise that is a standing target's velocity, as the robot's pose drifts
 TREND_TIME = 0.5  # s over which acceleration is averaged, and for which the agile mode expects it to go on
 
 _VX, _VY = at.MEAN + at.VX, at.MEAN + at.VY
 _VAR_VX, _VAR_VY = (at.COVARIANCE + index * (len(at.STATE) + 1) for index in (at.VX, at.VY))
 
 
-def switch_chance(mode: Array, before: int, after: int, dt: float) -> float:
+def switch_chance(mode: Array, before: int, after: int, dt: float, may_stand: float) -> float:
     """The chance of being in one mode dt s after another, of which this is the row in a belief."""
-    share = AGILE_SHARE if after == AGILE else 1 - AGILE_SHARE
     if before == STANDING:
-        stays = math.exp(-dt / STAND_TIME)
-        return stays if after == STANDING else (1 - stays) * share
-    spread = abs(mode[_VAR_VX] + mode[_VAR_VY]) + 2 * CRAWL**2
-    is_slow = 2 * CRAWL**2 / spread * math.exp(-(mode[_VX] ** 2 + mode[_VY] ** 2) / spread)
-    stops, remembers = -math.expm1(-dt / STOP_TIME) * is_slow, math.exp(-dt / AGILE_MEMORY)
-    return stops if after == STANDING else (1 - stops) * ((1 - remembers) * share + remembers * (before == after))
+        stands, remembers = may_stand * math.exp(-dt / STAND_TIME), 0.0
+    else:
+        spread = abs(mode[_VAR_VX] + mode[_VAR_VY]) + 2 * CRAWL**2
+        is_slow = 2 * CRAWL**2 / spread * math.exp(-(mode[_VX] ** 2 + mode[_VY] ** 2) / spread)
+        stands, remembers = -may_stand * math.expm1(-dt / STOP_TIME) * is_slow, math.exp(-dt / AGILE_MEMORY)
+    if after == STANDING:
+        return stands + LEAST_PROBABILITY
+    share = AGILE_SHARE if after == AGILE else 1 - AGILE_SHARE
+    return (1 - stands) * ((1 - remembers) * share + remembers * (before == after))
 
 
 def accelerate(mean: Array, acceleration: float, dt: float) -> None:

@@ -75,9 +75,7 @@ def estimate(estimates: Estimates, sensor: Sensor, detections: Table[Detection])
     estimates.lifetime = sensor.usual_interval * (tally.hits + tally.misses) / (tally.lasted + 0.5)
     estimates.birth_share = min(tally.lasted / (tally.births + PRIOR_BIRTHS), SUREST) * sensor.setup.learns_clutter
     estimates.speed_variance = (tally.speeds + PRIOR_SPEED_VARIANCE / 2) / (tally.moved + 0.5)
-    standing = (tally.lasted - tally.moved + PRIOR_BIRTHS * sensor.traits.standing_share) / (
-        tally.lasted + PRIOR_BIRTHS
-    )
+    standing = (tally.lasted - tally.moved + PRIOR_BIRTHS / 2) / (tally.lasted + PRIOR_BIRTHS)
     estimates.standing_share = min(standing, MOST_STANDING)
 
 

@@ -75,9 +75,12 @@ def predict(existence: Existence, stamp: int, elapsed: float, number: int, limit
 
 
 def birth_score(sensor: Sensor, strays: int) -> float:
-    """Of a detection that no track takes: birth / clutter. Objects come a few at a time, and a flood is clutter."""
+    """Of a detection that no track takes: birth / clutter, where most strays have been objects.
+
+    Those come a few at a time, and a flood is clutter.
+    """
     share = sensor.estimates.birth_share * min(2 * RUN / max(strays, 1), 1.0)
-    return min(max(EVEN_SCORE + math.log(share / (1 - share) + TINY), 0.0), sensor.traits.most_birth_score)
+    return min(EVEN_SCORE + math.log(share / (1 - share)), sensor.traits.most_birth_score) if share > LIKELY else 0.0
 
 
 def kinematic_score(log_ratio: float, sensor: Sensor) -> float:
@@ -147,7 +150,7 @@ def miss(existence: Existence, match: Match, state: State, sensors: Table[Sensor
     loss = min(
         math.log((1 - visibility * estimates.detection_probability) / (1 - visibility * traits.clutter_repeats)), 0.0
     )
-    loss *= min(sensor.interval / (MISS_TIME if existence.confirmed else traits.clutter_memory), 1.0)
+    loss *= min(sensor.interval / (MISS_TIME if existence.confirmed else traits.flicker_time), 1.0)
     for evidence in existence.by_sensor:
         if evidence.sensor == NOBODY:
             continue

@@ -21,7 +21,7 @@ from ..geometry import TINY
 from ..tables.detections import Detection, Pair
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
-from ..tables.track import NO_DETECTION, NOBODY, Birth, Existence, Track
+from ..tables.track import NO_DETECTION, NOBODY, Birth, Track
 from . import association, centre, existence, motion, shape
 from .association import DOUBT, best_log_odds, is_doubtful, is_foreign, is_unpaired
 from .birth_map import expect_velocities
@@ -165,9 +165,9 @@ def open_scan(birth: Birth) -> None:
     birth.is_new = birth.has_just_lasted = birth.is_disputed = False
 
 
-def note_lasting(birth: Birth, so_far: Existence, number: int) -> bool:
-    """Whether this hit gives a confirmed track of this sensor's a run of detections."""
-    birth.has_just_lasted = so_far.hits > RUN and so_far.confirmed and birth.founder == number
+def note_lasting(birth: Birth, hits: int, number: int) -> bool:
+    """Whether this hit gives a track of this sensor's a run of detections."""
+    birth.has_just_lasted = hits > RUN and birth.founder == number
     birth.founder = NOBODY if birth.has_just_lasted else birth.founder
     return birth.has_just_lasted
 

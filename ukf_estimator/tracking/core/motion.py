@@ -8,14 +8,14 @@ from ...models import layout as at
 from ...models.modes import TREND_TIME
 from ..chi_square import NOTABLE, WILD
 from ..geometry import angle_of, misfit, sigmoid, squared
-from ..road_users import SMALLEST_VEHICLE, WALKING, wheeled_share
+from ..road_users import DRIVING, SMALLEST_VEHICLE, WALKING, wheeled_share
 from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
 from ..tables.track import MOVES, NOBODY, UNDECIDED, Centre, Existence, Motion, Shape, State
 from .estimates import PRIOR_SPEED_VARIANCE
 from .existence import LIKELY
 
-SLOWEST = 0.25  # m/s; slower motion is lost in the drift of a robot's own pose
+SLOWEST = 0.2  # m/s; slower motion is lost in the drift of a robot's own pose
 STARTED = 0.1  # the probability of standing under which a track begins to move. It stops at 0.5, so it cannot chatter.
 SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, among the many that clutter offers
 
@@ -55,11 +55,15 @@ def judge_motion(motion: Motion, state: State) -> None:
         motion.course, motion.waypoint = angle_of(velocity if motion.moving else step), state.position
 
 
-def take_verdict(motion: Motion, existence: Existence) -> None:
-    """Of the sensors that still have the track. One that has seen it move outweighs one that has not."""
-    motion.verdict = UNDECIDED
+def take_verdict(motion: Motion, state: State, existence: Existence) -> None:
+    """Of the sensors that still have the track. One that has seen it move outweighs one that has not.
+
+    Nothing fast stops between two scans, so such a word holds for as long as the track keeps its speed.
+    """
+    is_under_way, motion.verdict = motion.moving and squared(state.velocity) > DRIVING**2, UNDECIDED
     for evidence in existence.by_sensor:
-        if evidence.sensor != NOBODY and evidence.probability > LIKELY and motion.verdict != MOVES and evidence.motion:
+        is_current = evidence.probability > LIKELY or (is_under_way and evidence.motion == MOVES)
+        if evidence.sensor != NOBODY and evidence.motion != UNDECIDED and is_current and motion.verdict != MOVES:
             motion.verdict = evidence.motion
 
 
@@ -79,7 +83,7 @@ def note_acceleration(motion: Motion, state: State, existence: Existence, elapse
 def set_dynamics(motion: Motion, state: State, shape: Shape, centre: Centre, hits: int, sensor: Sensor) -> None:
     """Its size tells a vehicle from a walker. Without one, its speed and that of the sensor's other objects do."""
     dynamics, wheeled = motion.dynamics, wheeled_share(abs(state.velocity))
-    dynamics[at.SWITCHES] = hits > 1
+    dynamics[at.IS_NEW] = hits == 1
     dynamics[at.ACCELERATION] = motion.acceleration * wheeled  # a walker's is only the sway of its gait
     if shape.length >= SMALLEST_VEHICLE or (centre.is_approximate and not shape.length and wheeled == 1):
         dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = (
@@ -87,6 +91,8 @@ def set_dynamics(motion: Motion, state: State, shape: Shape, centre: Centre, hit
             STEADY_COURSE,
             1.0,
         )
+    elif sensor.traits.wander:
+        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = sensor.traits.wander, 1.0, 1.0
     else:
         variance = max(WALKING**2 if shape.length else sensor.estimates.speed_variance, squared(state.velocity) / 2)
         wheeled = wheeled_share(math.sqrt(2 * variance))

@@ -207,7 +207,7 @@ def _manage(
             if initiation.is_refuted(track, tracks, sensor):
                 existence.end(track.existence)
             if is_hit:
-                motion.take_verdict(track.motion, track.existence)
+                motion.take_verdict(track.motion, track.state, track.existence)
                 motion.judge_motion(track.motion, track.state)
                 initiation.confirm_if_earned(track, limit)
                 elapsed = (track.existence.last_hit - track.existence.previous_hit) * 1e-9
@@ -221,5 +221,5 @@ def _learn_from_hit(track: Track, sensor: Sensor) -> None:
     misses, weight = existence.close_gap(track.existence, track.match, sensor), sensor.traits.lesson_weight
     if track.existence.hits > estimates.RUN:
         estimates.count_hit(sensor.tally, misses, weight * track.existence.confirmed)
-    if initiation.note_lasting(track.birth, track.existence, sensor.number):
+    if initiation.note_lasting(track.birth, track.existence.hits, sensor.number):
         estimates.count_lasting(sensor.tally, track.state.velocity, track.motion.moving, weight)

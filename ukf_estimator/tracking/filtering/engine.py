@@ -25,7 +25,10 @@ from ..tables.track import State, Track
 
 FAST_SHARE = 0.3  # of new tracks that start in the agile mode: a new target may well be a fast one
 INITIAL_YAW_RATE_STD = 0.3  # rad/s: a car in a town bend
-PLAIN_DYNAMICS = np.array([1.0, 1.0, 1.0, 0.0, 1.0])  # of a track of which nothing is known
+# The dynamics that the settings alone give; those of a track of which nothing is known; and those of a new one
+PLAIN_DYNAMICS, RUN_DYNAMICS, NEW_DYNAMICS = np.array(
+    [[1, 1, 1, 0, 0, 0], [1, 1, 1, 0, 1, 0], [1, 1, 1, 0, 1, 1]], float
+)
 _POSITION, _MOTION = slice(at.MEAN, at.MEAN + 2), slice(at.MEAN + 2, at.COVARIANCE)
 Modes = tuple[Array, Estimate]  # the probabilities (tracks, modes), and the estimates
 
@@ -64,9 +67,12 @@ class Engine:
         speeds = np.array([calm.initial_speed_std, agile.initial_speed_std, JITTER][: self.modes])
         self._speed_variances = speeds**2
         self.fastest = 3 * float(speeds.max())  # m/s that is to be expected
+        # A user who has set an acceleration's noise gets the filter that it was set for: two modes, and no trend.
+        noises = calm.acceleration_std, calm.yaw_acceleration_std, agile.acceleration_std
+        is_open = agile.enabled and isinstance(calm.acceleration_std, Auto) and isinstance(agile.acceleration_std, Auto)
+        self._is_auto = np.full(at.DYNAMICS_WIDTH, is_open)
+        self._is_auto[: at.ACCELERATION] = [isinstance(std, Auto) for std in noises]
         self._learns_speed = isinstance(calm.initial_speed_std, Auto)
-        noises = calm.acceleration_std, calm.yaw_acceleration_std, settings.maneuver.acceleration_std
-        self._is_auto = [isinstance(std, Auto) for std in noises]
         self._carries_factor = options.type == "sr_ukf"
         self._particles = options.particles if options.type == "particle" else 0
         # No track lives longer unseen, and a prediction over hours would overflow.
@@ -79,7 +85,7 @@ class Engine:
         priors = self._priors(tracks, detections)
         mean, covariance = priors[..., at.MEAN : at.COVARIANCE], priors[..., at.COVARIANCE :]
         modes = priors[..., at.PROBABILITY], self.filter.start(mean, covariance.reshape(*mean.shape, 5))
-        columns(tracks).state.numbers[:] = _summary(*modes)
+        columns(tracks).state.numbers[:] = self._summary(*modes)
         return self._pack(*modes)
 
     def predict(self, tracks: Table[Track], beliefs: Array, stamp: int) -> Any:
@@ -87,7 +93,7 @@ class Engine:
         if not len(beliefs):
             return None
         modes = self._predict_to(tracks, beliefs, stamp)
-        columns(tracks).state.numbers[:] = _summary(*modes)
+        columns(tracks).state.numbers[:] = self._summary(*modes)
         return modes
 
     def update(self, prediction: Any, pairs: Table[Pair], model: MeasurementModel) -> Array:
@@ -111,7 +117,7 @@ class Engine:
 
         A detection whose NIS is past its gate is weighed but not fused.
         """
-        summaries, waited, dynamics, first = blank(len(gaps), State), 0.0, PLAIN_DYNAMICS[None], np.zeros(1, int)
+        summaries, waited, dynamics, first = blank(len(gaps), State), 0.0, RUN_DYNAMICS[None], np.zeros(1, int)
         for k, (gap, model) in enumerate(zip(gaps, models, strict=True)):
             waited += gap
             modes = self._predict(belief, np.array([waited]), dynamics)
@@ -137,20 +143,28 @@ class Engine:
     def process_variances(self, dynamics: Array) -> Array:
         """(tracks, modes, 3): of acceleration along the heading, across it, and in yaw."""
         variances = np.repeat(self.variances[None], len(dynamics), 0)
-        factors = dynamics[:, : at.ACCELERATION] ** self._is_auto  # noise that the user has set holds for every track
+        factors = self._settled(dynamics)
         variances[:, CALM, ::2] *= factors[:, : at.AGILE_SCALE]
         variances[:, AGILE:STANDING, :2] *= factors[:, at.AGILE_SCALE, None, None]
         return variances
 
     def switching(self, beliefs: Array, gaps: Array) -> Array:
         """The chance (tracks, to, from) of each change of mode within each gap."""
-        return _switching(beliefs, gaps) if self.modes > 1 else np.ones((len(gaps), 1, 1))
+        return _switching(beliefs, gaps, self.may_stand) if self.modes > 1 else np.ones((len(gaps), 1, 1))
+
+    @property
+    def may_stand(self) -> bool:
+        """Whether there is a standing mode."""
+        return bool(self._is_auto[at.MAY_STAND])
+
+    def _settled(self, dynamics: Array) -> Array:
+        """What the user has set holds for every track."""
+        return np.where(self._is_auto, dynamics, PLAIN_DYNAMICS)
 
     def _priors(self, tracks: Table[Track], detections: Table[Detection]) -> Array:
-        columns(tracks).motion.dynamics[:] = PLAIN_DYNAMICS
-        columns(tracks).motion.dynamics[:, at.SWITCHES] = 0.0
+        columns(tracks).motion.dynamics[:] = NEW_DYNAMICS
         priors = np.zeros((len(detections), self.modes, at.MODE_WIDTH))
-        _set_priors[self.backend](detections, self._speed_variances, self._learns_speed, priors)
+        _set_priors[self.backend](detections, self._speed_variances, self._learns_speed, self.may_stand, priors)
         return priors
 
     def _update(
@@ -162,7 +176,7 @@ class Engine:
         values = columns(detections).values[:, None, : measurement.noise.shape[-1]]
         update = self.filter.update(self._take(predicted, rows), measurement, values)
         probability, log_likelihood = _reweigh(probability.take(rows, 0), update.log_likelihood)
-        summaries = _summary(probability, update.estimate)
+        summaries = self._summary(probability, update.estimate)
         # Weighed by the posterior, the modes' NIS keeps its chi-square mean.
         summaries[:, at.NIS] = np.add.reduce(probability * update.nis, 1)
         summaries[:, at.LOG_LIKELIHOOD] = log_likelihood
@@ -177,8 +191,9 @@ class Engine:
 
     def _predict(self, beliefs: Array, gaps: Array, dynamics: Array) -> Modes:
         probability, estimate = beliefs[..., at.PROBABILITY], self._unpack(beliefs)
+        dynamics = self._settled(dynamics)
         if self.modes > 1:
-            joint = self.switching(beliefs, gaps * dynamics[:, at.SWITCHES]) * probability[:, None]
+            joint = self.switching(beliefs, gaps * (1 - dynamics[:, at.IS_NEW])) * probability[:, None]
             probability = np.add.reduce(joint, 2)
             estimate = self.filter.mix(estimate, joint / probability[..., None])
         dt, variances, go = gaps[:, None], self.process_variances(dynamics), np.ones(probability.shape)
@@ -189,6 +204,15 @@ class Engine:
         for row in dynamics[:, at.ACCELERATION].nonzero()[0].tolist() if self.modes > 1 else ():
             accelerate(estimate.mean[row, AGILE], dynamics.item(row, at.ACCELERATION), gaps.item(row))
         return probability, estimate
+
+    def _summary(self, probability: Array, estimate: Estimate) -> Array:
+        mean, covariance = blend(estimate.mean, estimate.covariance, probability[:, None])
+        summary = np.zeros((len(mean), at.SUMMARY_WIDTH))
+        summary[:, : at.SUMMARY_COVARIANCE] = mean[:, 0]
+        summary[:, at.SUMMARY_COVARIANCE : at.STANDING_PROBABILITY] = covariance.reshape(-1, 25)
+        summary[:, at.STANDING_PROBABILITY] = probability[:, STANDING] if self.may_stand else math.nan
+        summary[:1, at.REPAIRS] = estimate.repairs
+        return summary
 
     def _take(self, estimate: Estimate, rows: Array) -> Estimate:
         mean, covariance, factor, offsets, weights, repairs = estimate
@@ -225,18 +249,21 @@ class Engine:
 
 
 @loop
-def _set_priors(detections: Table[Detection], speed_variances: Array, learns_speed: bool, priors: Array) -> None:
+def _set_priors(
+    detections: Table[Detection], speed_variances: Array, learns_speed: bool, may_stand: bool, priors: Array
+) -> None:
     """Each mode starts with its own spread of velocity. A measured speed narrows that, and weighs the modes."""
     modes = len(speed_variances)
     for row in range(len(detections)):
         detection, total = detections[row], 0.0
+        standing = may_stand * detection.standing
         fast = FAST_SHARE * max(1 - learns_speed * detection.slowness, 0.2)
         for mode in range(modes):
-            speed, chance = 0.0, (1 - detection.standing) * (fast if mode == AGILE else 1 - fast)
+            speed, chance = 0.0, (1 - standing) * (fast if mode == AGILE else 1 - fast)
             along = speed_variances[mode] * detection.speed_std.real**2
             across = speed_variances[mode] * detection.speed_std.imag**2
             if mode == STANDING:
-                along, across, chance = JITTER**2, JITTER**2, detection.standing
+                along, across, chance = JITTER**2, JITTER**2, standing
             elif mode == CALM and modes > 1 and learns_speed and detection.calm_variance != 0:
                 speed, along, across = detection.speed, detection.calm_variance.real, detection.calm_variance.imag
             if detection.speed_variance > 0:
@@ -264,10 +291,13 @@ def _set_prior(
     priors[row, mode, at.COVARIANCE + 24] = INITIAL_YAW_RATE_STD**2
 
 
-def _switching(beliefs: Array, gaps: Array) -> Array:
+def _switching(beliefs: Array, gaps: Array, may_stand: bool) -> Array:
     rows = zip(beliefs[..., : at.MODE_WIDTH].tolist(), gaps.tolist(), strict=True)
     return np.array(
-        [[[switch_chance(belief[old], old, new, dt) for old in MODES] for new in MODES] for belief, dt in rows]
+        [
+            [[switch_chance(belief[old], old, new, dt, may_stand) for old in MODES] for new in MODES]
+            for belief, dt in rows
+        ]
     )
 
 
@@ -276,13 +306,3 @@ def _reweigh(probability: Array, log_likelihood: Array) -> tuple[Array, Array]:
     joint = np.log(probability) + log_likelihood
     total = np.logaddexp.reduce(joint, 1)
     return np.exp(joint - total[:, None]), total
-
-
-def _summary(probability: Array, estimate: Estimate) -> Array:
-    mean, covariance = blend(estimate.mean, estimate.covariance, probability[:, None])
-    summary = np.zeros((len(mean), at.SUMMARY_WIDTH))
-    summary[:, : at.SUMMARY_COVARIANCE] = mean[:, 0]
-    summary[:, at.SUMMARY_COVARIANCE : at.STANDING_PROBABILITY] = covariance.reshape(-1, 25)
-    summary[:, at.STANDING_PROBABILITY] = probability[:, STANDING] if probability.shape[1] > 1 else math.nan
-    summary[:1, at.REPAIRS] = estimate.repairs
-    return summary

@@ -23,7 +23,8 @@ from .conversion import BAD_COVARIANCE, NOT_FINITE, is_finite, persistent_varian
 
 POINTS = traits_with(
     clutter_repeats=0.05,  # so that a detection adds 3 to the score at most
-    clutter_memory=ONE_SCAN,  # a young chain of points is most likely chance, and then each miss is news
+    clutter_memory=ONE_SCAN,
+    flicker_time=ONE_SCAN,  # a young chain of points is most likely chance, and then each miss is news
     least_score=GIVE_UP,
     headroom=4.0,
     most_clutter=math.inf,
@@ -31,7 +32,6 @@ POINTS = traits_with(
     miss_memory=MISS_TIME,
     unseen_visibility=1.0,
     lesson_weight=1.0,
-    standing_share=0.5,
     least_noise=0.3,
     most_noise=20.0,  # more is a fault, which the NIS should show
 )

@@ -31,7 +31,9 @@ from .range_scale import correct_range, learn_range_scale
 from .scores import FIRST_BOXES, NO_CALIBRATION, Calibration, for_classes, learn_scores, weigh_scores
 from .traffic import guess_velocity, is_duplicate, is_occluded, is_on_a_vehicle
 
-BOXES = traits_with(POINTS, least_noise=1.0)  # a detector's errors repeat, so a low NIS does not mean little noise
+BOXES = traits_with(
+    POINTS, least_noise=1.0, flicker_time=MISS_TIME
+)  # a detector's errors repeat, so a low NIS does not mean little noise
 SCORED = traits_with(BOXES, most_birth_score=0.0)  # scores tell new objects from clutter best
 CALIBRATED = traits_with(
     SCORED,

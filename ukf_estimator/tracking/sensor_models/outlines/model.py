@@ -13,6 +13,7 @@ from ...chi_square import RARE
 from ...core.association import gate
 from ...core.context import Context, Memory
 from ...core.estimates import DENSEST
+from ...core.existence import MISS_TIME
 from ...core.sensor_model import Converted
 from ...geometry import Displacement
 from ...road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
@@ -50,8 +51,8 @@ OUTLINES = traits_with(
     most_birth_score=0.0,
     miss_memory=0.0,
     most_clutter=DENSEST,
-    headroom=3.0,
-    standing_share=0.05,  # an outline slides, so it is free space that shows what stands
+    flicker_time=MISS_TIME,
+    wander=9.0,
     least_noise=1.0,
     most_noise=1.0,
 )
@@ -112,7 +113,7 @@ class Outlines(Points):
         )
         # What is never seen of an object, and what its box takes in besides, is the same in scan after scan.
         adapted.bias_variance[:] = EDGE_STD**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
-        adapted.feature_log_ratio[:] = size_affinity(aligned)
+        adapted.feature_log_ratio[:] = size_affinity(aligned) + _by_returns(tracks, outlines)
         return where(pairs, ~_would_hop(aligned, tracks, outlines, context.stamp)), None
 
     def evidence(self, context: Context) -> tuple[Table[Evidence], Memory]:
@@ -183,6 +184,16 @@ def _end_variance(outlines: Table[Outline], scan: Scan, sensor: SensorSettings) 
         return np.full((len(outlines), 1), sensor.position_std**2)
     distance = abs(columns(outlines).position - complex(scan.pose.x, scan.pose.y))
     return ((EDGE_STD + EDGE_STD_PER_METRE * distance) ** 2 + columns(outlines).noise ** 2)[:, None]
+
+
+def _by_returns(tracks: Table[Track], outlines: Table[Outline]) -> Array:
+    """The log likelihood ratio of each outline by its number of returns, while its track has no velocity to go by.
+
+    At speed, a car's back can be just where a ring crossed its roof one scan before.
+    """
+    track = columns(tracks)
+    change = np.log((columns(outlines).returns + 1) / (track.surface.returns + 1))
+    return -2 * np.log1p(change**2) * ((track.existence.hits == 1) & (track.shape.length > 0))
 
 
 def _would_hop(aligned: Aligned, tracks: Table[Track], outlines: Table[Outline], stamp: int) -> Array:

@@ -14,10 +14,11 @@ from ....loops import loop
 from ....models import cartesian, layout
 from ....rows import Table, blank, columns, select
 from ....settings import Auto, SensorSettings
+from ...chi_square import CLEAR
 from ...core.association import gate
 from ...core.context import Context, Memory
 from ...core.estimates import DENSEST
-from ...core.existence import slot_of
+from ...core.existence import MISS_TIME, slot_of
 from ...core.sensor_model import Converted, SensorModel
 from ...core.sensors import covers, is_reporting, locates
 from ...geometry import angle_of, as_pairs, squared, turned, unit, wrapped
@@ -58,8 +59,9 @@ RETURNS = traits_with(
     most_birth_score=0.0,
     miss_memory=0.0,
     clutter_memory=0.3,  # s for which its ghosts last
+    flicker_time=MISS_TIME,
     most_clutter=DENSEST,
-    headroom=3.0,
+    headroom=2.0,
     unseen_visibility=0.0,  # which things give an echo, and from which side, is past knowing
     least_clutter=0.01,  # a radar's ghosts gather round real objects, however few there are in all
     least_noise=1.0,
@@ -132,9 +134,10 @@ class Radar(SensorModel):
         terms = is_extended, is_extended and has_doppler(detections), isinstance(sensor.min_speed, Auto)
         indices = indices[: screen[context.backend](detections, indices, context.tracks, context.setup, *terms)]
         if len(indices):
-            # Where a lidar sees something, only Doppler can add anything.
+            # Where a lidar sees something, only the Doppler of a mover can add anything.
             is_empty, is_occupied = _sights(context, columns(detections).position[indices])
-            indices = indices[~(is_empty | (is_occupied & (not has_doppler(detections))))]
+            speed, variance = columns(detections).speed[indices], columns(detections).speed_variance[indices]
+            indices = indices[~(is_empty | (is_occupied & (speed**2 <= CLEAR * variance)))]
         detections = select(detections, indices)
         if sensor.max_doppler and has_doppler(detections):
             indices, detections = _aliases(indices, detections, sensor.max_doppler)
