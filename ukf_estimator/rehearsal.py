@@ -31,7 +31,7 @@ def rehearse(options: FilterSettings) -> Tracker:
     scans = [
         *[Scan(0, "lidar", points)] * (RUN + 1),
         Scan(0, "radar", [(7, 0, 0), (40, 2, 0)]),
-        *[Scan(0, "other", [(9, 9)], boxes=box, scores=[0.9])] * (RUN + 1),
+        *[Scan(0, "other", [(-90, 90)], boxes=box, scores=[0.9])] * (RUN + 1),
         Scan(0, "radar", [(30, 1, 5)] * 10),
         Scan(0, "radar", [(30, 1, 5)], boxes=box),
     ]

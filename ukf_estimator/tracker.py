@@ -246,8 +246,8 @@ class Tracker:
         target, tracks, matches, _, has_tracks = self.follower.frame(scene, scan)
         if scene is not step.scene:  # the scan was late
             matches = {key: nis for key, nis in _matches(step).items() if key in identities.ids}
-        if step.unborn or step.repairs:
-            self.events.update(track_limit=step.unborn, covariance_repairs=step.repairs)
+        if step.unborn or step.repairs or step.is_crowded:
+            self.events.update(track_limit=step.unborn, covariance_repairs=step.repairs, crowded_scans=step.is_crowded)
         nis = []
         if len(step.observation.detections):
             nis = health.count(step, matches, before, has_tracks)

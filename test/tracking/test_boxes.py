@@ -168,3 +168,24 @@ def test_a_walker_wholly_behind_a_van_is_hidden_at_any_bearing(bearing):
 def test_a_car_outlasts_one_miss_of_a_slow_detector_that_seldom_misses():
     frames = [frame(5 * k, *[(5 * k, y, CAR, 0, "car") for y in (0, 20, -20)[: 3 - (k == 12)]]) for k in range(14)]
     assert {len(report.tracks) for report in Run(frames).reports[2:]} == {3}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_van_that_is_boxed_as_a_car_and_as_a_longer_truck_is_one(seed):
+    random, frames = np.random.default_rng(seed), []
+    for k in range(60):
+        back = random.normal(18 + 0.8 * k, 0.1)
+        twins = [(back + 2.3, 0, (4.6, 2.0, 2.3), 0, "car"), (back + 3.7, 0, (7.4, 2.0, 2.3), 0, "truck")]
+        objects = [twins, twins[:1], twins[1:]][random.integers(3)]
+        frames.append(frame(k, *objects)._replace(scores=random.uniform(0.5, 0.8, len(objects)).tolist()))
+    tracks = [one for report in Run(frames).reports[10:] for one in report.tracks]
+    assert len({one.track_id for one in tracks}) == 1
+    assert np.mean([abs(one.vx - 8) for one in tracks]) < 0.5
+
+
+def test_a_car_that_brakes_hard_is_followed_without_much_lag():
+    times = np.arange(60) / 10
+    braking = np.clip(times - 3, 0, None)
+    places = np.random.default_rng(0).normal(20 * times - 3 * braking**2, 0.1)
+    targets = Run([frame(k, (x, 0, CAR, 0, "car")) for k, x in enumerate(places)]).targets
+    assert np.mean(([one.vx for one in targets] - (20 - 6 * braking))[38:]) < 0.6

@@ -2,15 +2,17 @@
 
 import numpy as np
 import pytest
-from support import ROOT, SECOND, Run
+from support import ROOT, SECOND, Run, table
 
 from ukf_estimator import Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.analysis.replay import replay
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import filter_status
+from ukf_estimator.rows import columns
 from ukf_estimator.simulation.recording import SimulatedRecording
 from ukf_estimator.simulation.simulator import Yard, drive, yard
 from ukf_estimator.tracking.core.association import best_matching
+from ukf_estimator.tracking.core.initiation import MOST_ALTERNATIVES
 
 
 def scans(*routes, seed=0, clutter=0):
@@ -163,3 +165,21 @@ def test_a_radar_among_scenery_reports_only_what_moves_from_its_first_scan_on():
     tracks = [one for report in Run(scans).reports for one in report.tracks]
     assert len({one.track_id for one in tracks}) == 1
     assert tracks[-1].vx == pytest.approx(11, abs=0.5)
+
+
+def test_a_heap_of_points_takes_bounded_memory_and_its_cause_is_named():
+    pytest.importorskip("numba")
+    random = np.random.default_rng(0)
+    run = Run([Scan(k * SECOND // 10, "lidar", random.uniform(0, 10, (10_000, 2))) for k in range(2)])
+    assert columns(run.tracker.history.scene.sensors).pairs[0] > 10**6
+    assert len(run.tracker.history.scene.tracks) <= 1000 + MOST_ALTERNATIVES * 1000
+    assert "leave cluster_distance at auto" in filter_status(run.pipeline, 0, run.tracker.events).message
+
+
+def test_a_summary_counts_only_the_tracks_that_were_reported(cli, tmp_path):
+    random = np.random.default_rng(0)
+    lines = [f"L {x} {y} {10**15 + k * 10**5}" for k, (x, y) in enumerate(random.uniform(-500, 500, (100, 2)))]
+    lines += [f"L {k / 10} 0 {10**15 + k * 10**5}" for k in range(100, 130)]
+    (tmp_path / "log.txt").write_text("\n".join(lines))
+    summary = cli("replay", tmp_path / "log.txt", "--tracks", tmp_path / "tracks.csv", "--json").json
+    assert summary["tracks"] == len(set(table(tmp_path / "tracks.csv")["track_id"])) == 1

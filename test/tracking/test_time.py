@@ -95,7 +95,11 @@ def test_after_a_silence_the_target_is_lost_and_starts_afresh(gap):
     assert tracker.target_at(later[1]).x_std > tracker.target_at(later[0]).x_std
     assert tracker.target_at(later[2]) is None
     twice = np.array(states(Run(ROWS + [shifted(row, gap) for row in ROWS])))
-    assert_allclose(twice[:, :2], np.array(CLEAN + CLEAN)[:, :2], atol=0.03)  # what was learnt of the sensors stays
+    # What was learnt stays. The second time, the first velocity is that with which the first target appeared there.
+    settled = np.r_[: len(CLEAN) + 1, len(CLEAN) + 2 : len(twice)]
+    assert_allclose(twice[settled, :2], np.array(CLEAN + CLEAN)[settled, :2], atol=0.03)
+    first, second = np.linalg.norm(twice[[1, len(CLEAN) + 1], :2] - ROWS[1].truth[:2], axis=1)
+    assert second < first + 0.03
 
 
 def test_receipt_times_vouch_for_the_first_scan_after_a_silence():

@@ -51,14 +51,14 @@ def replay(
     if follow is not None:
         reports = following_id(reports, follow)
     scans = estimates = stamp = 0
-    plausibility, in_area = Plausibility(), set[int]()
+    plausibility, reported = Plausibility(), set[int]()
     for report in reports:
         scans += 1
         estimates += report.fused
         stamp = report.stamp
         plausibility.add(report)
-        if recording.settings.tracks.area:
-            in_area.update(track.track_id for track in report.tracks)
+        for track in report.tracks:
+            reported.add(track.track_id)
         if report.target:
             scorer.add(report.target)
         for sink in sinks:
@@ -76,7 +76,7 @@ def replay(
         input=str(recording.path),
         messages=recording.read,
         estimates=estimates,
-        tracks=len(in_area) if recording.settings.tracks.area else tracker.identities.count,
+        tracks=len(reported),
         rmse=scorer.rmse(),
         filter=filter_status(pipeline, stamp, events),
         sensors=sensors,

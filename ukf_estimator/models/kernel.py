@@ -313,7 +313,7 @@ def fuse(
     for index in range(len(belief)):
         out[index, at.PROBABILITY] = max(work[WEIGHTS, index], LEAST_PROBABILITY)
         mean_nis += work[WEIGHTS, index] * summary[index]
-    _summarise(out, _dynamic(constants, dynamics, at.MAY_STAND), work, summary)
+    _summarise(out, constants[IS_AUTO + at.MAY_STAND], work, summary)
     summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = mean_nis, best + math.log(total), repairs
 
 
@@ -330,4 +330,4 @@ def forecast(
                 out[index, at.COVARIANCE + 5 * i + j] = out[index, at.COVARIANCE + 5 * j + i] = value
     for index in range(len(out)):
         work[WEIGHTS, index] = out[index, at.PROBABILITY]
-    _summarise(out, _dynamic(constants, dynamics, at.MAY_STAND), work, summary)
+    _summarise(out, constants[IS_AUTO + at.MAY_STAND], work, summary)

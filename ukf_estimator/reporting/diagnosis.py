@@ -84,6 +84,11 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
     tracker, warnings = pipeline.tracker, []
     if events.get("track_limit"):
         warnings.append("the limit on tracks is reached: raise tracks.max_count, or crop the scene")
+    if events.get("crowded_scans"):
+        warnings.append(
+            "a scan has too many detections near each track to try them all: they may be a raw cloud's points, "
+            "so leave cluster_distance at auto, or crop the scene"
+        )
     if events.get("covariance_repairs"):
         warnings.append("a covariance had to be repaired: check for a tiny noise value, or a negative filter.kappa")
     if events.get("refused_transforms"):
@@ -104,7 +109,9 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
         **following_values(tracker, tracker.target_at(stamp)),
         "refused_transforms": pipeline.locator.refused,
         "pose_jumps": pipeline.jumps.count,
-        **{name: tracker.events[name] for name in ("time_resets", "track_limit", "covariance_repairs")},
+        **{
+            name: tracker.events[name] for name in ("time_resets", "track_limit", "crowded_scans", "covariance_repairs")
+        },
     }
     return Status("filter", state, warnings, values)
 

@@ -18,13 +18,14 @@ from .context import Context
 from .existence import odds_of_detection
 
 ALL_PAIRS = 8  # so few are all tried, which also tells how far off a refused detection was
+MOST_PAIRS = 50_000  # per scan, which bounds its time and memory; beyond that each track gets its nearest detections
 TAIL = 3.0  # factor on a track's variance in the coarse gate, which covers its agile mode
-DOUBT = 5.0  # log odds; a reading of the detections that trails the best by less may yet turn out right
-LAST_CALL = 1e-3  # share of its gain with which a pair bids only for what nobody else wants
+DOUBT = 4.0  # log odds; a hypothesis that trails the best by less may yet turn out right
+LAST_CALL = 1e-3  # share of its weight with which a pair takes only what nobody else wants
 
 
 def gate(context: Context, least_reach: float = -1.0) -> Table[Pair]:
-    """The table of Pair that are worth filtering, by position alone. This keeps the cost linear in the tracks.
+    """The pairs that are worth filtering, by position alone. This keeps the cost linear in the tracks.
 
     With a `least_reach`, in m, detections may come from anywhere on an object, and from that far if it has no size.
     """
@@ -32,18 +33,18 @@ def gate(context: Context, least_reach: float = -1.0) -> Table[Pair]:
     (order, east), room = west_to_east(columns(detections).x), len(tracks) * len(detections)
     if room > ALL_PAIRS:  # a guess, which seldom needs a second round
         room = min(room, ALL_PAIRS + len(detections) + 2 * columns(context.sensors).pairs.item(context.number))
-    while True:
-        pairs = blank(room, Pair)
-        count = _gate[context.backend](
-            tracks, detections, order, east, context.sensors, context.number, least_reach, pairs
-        )
-        if count <= len(pairs):
-            return pairs if count == room else pairs[:count]
-        room = count
+    terms = tracks, detections, order, east, context.sensors, context.number, least_reach
+    pairs = blank(min(room, MOST_PAIRS), Pair)
+    count = _gate[context.backend](*terms, len(detections), pairs)
+    if count > len(pairs):
+        most_each = len(detections) if count <= MOST_PAIRS else max(MOST_PAIRS // len(tracks), 1)
+        pairs = blank(min(count, most_each * len(tracks)), Pair)
+        count = _gate[context.backend](*terms, most_each, pairs)
+    return pairs if count == len(pairs) else pairs[:count]
 
 
 def is_foreign(birth: Birth, number: int) -> bool:
-    """Whether it is another sensor's candidate."""
+    """Whether it is another sensor's tentative track."""
     return birth.owner != NOBODY and birth.owner != number
 
 
@@ -104,10 +105,11 @@ def _gate(
     sensors: Table[Sensor],
     number: int,
     least_reach: float,
+    most_each: int,
     pairs: Table[Pair],
 ) -> int:
     """Fill in as many pairs as there is room for, and return how many there are."""
-    sensor, count, noise = sensors[number], 0, 0.0
+    sensor, count, found, noise = sensors[number], 0, 0, 0.0
     tries_all = len(tracks) * len(detections) <= ALL_PAIRS
     for detection in detections:
         noise = max(noise, detection.var_x + detection.var_y)
@@ -117,7 +119,7 @@ def _gate(
             is_foreign(track.birth, number) and (track.birth.score_deficit > 0 or track.motion.is_scenery)
         ):
             continue
-        x, y = track.state.x, track.state.y
+        x, y, first, farthest = track.state.x, track.state.y, count, count
         reach = max((track.shape.length + track.shape.width) / 2, least_reach) if least_reach >= 0 else 0.0
         xx, xy, yy = TAIL * track.state.var_x, TAIL * track.state.cov_xy, TAIL * track.state.var_y
         # Farther off than this, clutter is by far the better explanation.
@@ -130,27 +132,36 @@ def _gate(
             detection = detections[order[rank]]
             if detection.x - x > width:
                 break
-            if abs(detection.y - y) > height or detection.feature_log_ratio == -math.inf:
+            if abs(detection.y - y) > height:
                 continue
             offset = complex(detection.x - x, detection.y - y)
             beyond = offset * max(1 - reach / math.sqrt(squared(offset) + 1e-12), 0.0)
             apart, _ = misfit(beyond, xx + detection.var_x, xy + detection.cov_xy, yy + detection.var_y)
-            if tries_all or apart <= limit:
-                if count < len(pairs):
-                    pairs[count].track, pairs[count].detection = row, order[rank]
-                    pairs[count].adapted = detection
-                count += 1
-    sensor.pairs = count
+            if not (tries_all or apart <= limit):
+                continue
+            found += 1
+            if count - first < most_each:
+                count, slot = count + 1, count
+            elif apart < pairs[farthest].log_odds:
+                slot = farthest
+            else:
+                continue
+            if slot < len(pairs):  # until the pair is weighed, its `log_odds` keep how far apart it is
+                pairs[slot].track, pairs[slot].detection, pairs[slot].log_odds = row, order[rank], apart
+                pairs[slot].adapted = detection
+                for index in range(first, count if count - first == most_each < len(detections) else first):
+                    farthest = index if pairs[index].log_odds > pairs[farthest].log_odds else farthest
+    sensor.pairs = found
     return count
 
 
 def assign(context: Context, pairs: Table[Pair]) -> Array | None:
-    """Mark as chosen the pairs that together bid most.
+    """Mark as chosen the pairs that together weigh most.
 
     Returns for each detection the row of its pair, or NOBODY; but None if no track among the pairs is in doubt.
     """
     takers = np.empty(len(context.detections), np.int64)
-    is_contested, has_doubts = _bid[context.backend](context.tracks, pairs, context.sensors, context.number, takers)
+    is_contested, has_doubts = _weigh[context.backend](context.tracks, pairs, context.sensors, context.number, takers)
     if is_contested:
         chosen = best_matching(columns(pairs).track, columns(pairs).detection, columns(pairs).weight)
         columns(pairs).chosen[:], takers[:] = False, NOBODY
@@ -159,10 +170,10 @@ def assign(context: Context, pairs: Table[Pair]) -> Array | None:
 
 
 @loop
-def _bid(
+def _weigh(
     tracks: Table[Track], pairs: Table[Pair], sensors: Table[Sensor], number: int, takers: Array
 ) -> tuple[bool, bool]:
-    """Weigh each pair, and choose all that bid. Returns whether any clash, and whether any track is in doubt."""
+    """Weigh each pair, and choose all that are likelier than clutter. Returns whether any clash, and whether any track is in doubt."""
     sensor, last_track, is_contested, has_doubts = sensors[number], NOBODY, False, False
     for index in range(len(takers)):
         takers[index] = NOBODY
@@ -195,16 +206,16 @@ def _bid(
     return is_contested, has_doubts
 
 
-def best_matching(tracks: Array, detections: Array, bids: Array) -> Array:
-    """The indices of the pairs that together bid most, with each track and detection used at most once."""
+def best_matching(tracks: Array, detections: Array, weights: Array) -> Array:
+    """The indices of the pairs that together weigh most, with each track and detection used at most once."""
     from scipy.optimize import linear_sum_assignment  # noqa: PLC0415 - slow to import, and small scenes do without
 
-    (useful,) = (bids > 0).nonzero()
+    (useful,) = (weights > 0).nonzero()
     tracks, detections = tracks[useful], detections[useful]
     contested = (np.bincount(tracks)[tracks] > 1) | (np.bincount(detections)[detections] > 1)
     rows, columns = ((np.bincount(side) > 0).cumsum()[side] - 1 for side in (tracks[contested], detections[contested]))
     table = np.zeros((rows.max(initial=0) + 1, columns.max(initial=0) + 1))
     index = np.full(table.shape, NOBODY)
-    table[rows, columns], index[rows, columns] = bids[useful[contested]], useful[contested]
+    table[rows, columns], index[rows, columns] = weights[useful[contested]], useful[contested]
     winners = index[linear_sum_assignment(table, maximize=True)]
     return np.concatenate([useful[~contested], winners[winners != NOBODY]])

@@ -9,6 +9,7 @@ from ..tables.detections import ANY_SPEED, Detection
 from ..tables.sensor import Estimates, Sensor
 from ..tables.track import Track
 from .estimates import MOST_STANDING, PRIOR_SPEED_VARIANCE, RUN
+from .existence import LIKELY
 
 MOST_BIRTHS = 200  # that are kept per sensor, which bounds the time
 HALF_LIFE = 300.0  # s of a birth; the ways that things take change slowly
@@ -56,7 +57,7 @@ def _list_samples(samples: Table[Sample], tracks: Table[Track], stamp: int, of_b
         if track.birth.has_just_lasted if of_births else track.existence.hits >= RUN and track.existence.confirmed:
             sample = samples[count]
             sample.time, sample.position = stamp * 1e-9, track.birth.position if of_births else track.state.position
-            sample.velocity, sample.moving = track.state.velocity, track.motion.moving
+            sample.velocity, sample.moving = track.state.velocity, not track.state.standing > LIKELY
             count += 1
     return count
 

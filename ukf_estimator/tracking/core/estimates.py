@@ -22,12 +22,12 @@ LONG_HALF_LIFE = 60.0  # of what objects are like, which takes many of them to t
 
 # Priors
 PRIOR_HITS = 10  # detections that the default detection_probability is worth
-PRIOR_BIRTHS = 2  # tracks that have come to nothing, so that the first to last do not vouch for every stray
+PRIOR_BIRTHS = 1.0  # tracks that have come to nothing, so that the first to last does not vouch for every stray
 PRIOR_SPEED_VARIANCE = 25.0  # (m/s)^2 along each axis: that of town traffic. It is the upper bound too.
 
 # Bounds
 SUREST = 0.99  # of any probability; a track that was surer of a detection would take any rather than none
-MOST_STANDING = 0.8  # share of new objects, so that one that moves is not lost among the parked
+MOST_STANDING = 0.75  # share of new objects, so that one that moves is not lost among the parked
 DENSEST = 0.02  # clutter per m^2; more is crowded into a few places, and assuming it everywhere would let no track form
 SMALLEST_SIDE = 5.0  # m of the area over which clutter is taken to spread, so that two strays together are no crowd
 
@@ -41,7 +41,7 @@ def fade(tally: Tally, sensor: Sensor) -> None:
     short, long = fading(sensor, SHORT_HALF_LIFE), fading(sensor, LONG_HALF_LIFE)
     tally.scans, tally.strays, tally.area = short * tally.scans, short * tally.strays, short * tally.area
     tally.hits, tally.gaps, tally.misses = long * tally.hits, long * tally.gaps, long * tally.misses
-    tally.births, tally.lasted = long * tally.births, long * tally.lasted
+    tally.births, tally.lasted, tally.arrivals = long * tally.births, long * tally.lasted, long * tally.arrivals
     tally.moved, tally.speeds = long * tally.moved, long * tally.speeds
 
 
@@ -59,8 +59,9 @@ def count_hit(tally: Tally, misses: float, weight: float) -> None:
     tally.misses += weight * misses
 
 
-def count_lasting(tally: Tally, velocity: complex, is_moving: bool, weight: float) -> None:
-    """A track that the sensor started has had a run of detections."""
+def count_lasting(tally: Tally, velocity: complex, is_moving: bool, has_arrived: bool, weight: float) -> None:
+    """A track that the sensor started has had a run of detections. It has arrived unless it was there from the first."""
+    tally.arrivals += weight * has_arrived
     tally.lasted += weight
     if is_moving:
         tally.moved += weight
@@ -72,7 +73,7 @@ def estimate(estimates: Estimates, sensor: Sensor, detections: Table[Detection])
     tally = sensor.tally
     _estimate_detection(estimates, sensor)
     _estimate_clutter(estimates, sensor, detections)
-    estimates.lifetime = sensor.usual_interval * (tally.hits + tally.misses) / (tally.lasted + 0.5)
+    estimates.lifetime = sensor.usual_interval * (tally.hits + tally.misses) / (tally.arrivals + 0.5)
     estimates.birth_share = min(tally.lasted / (tally.births + PRIOR_BIRTHS), SUREST) * sensor.setup.learns_clutter
     estimates.speed_variance = (tally.speeds + PRIOR_SPEED_VARIANCE / 2) / (tally.moved + 0.5)
     standing = (tally.lasted - tally.moved + PRIOR_BIRTHS / 2) / (tally.lasted + PRIOR_BIRTHS)

@@ -21,7 +21,7 @@ from ..geometry import TINY
 from ..tables.detections import Detection, Pair
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
-from ..tables.track import NO_DETECTION, NOBODY, Birth, Track
+from ..tables.track import NO_DETECTION, NOBODY, Birth, Match, Track
 from . import association, centre, existence, motion, shape
 from .association import DOUBT, best_log_odds, is_doubtful, is_foreign, is_unpaired
 from .birth_map import expect_velocities
@@ -138,7 +138,7 @@ def _begin(
         existence.begin(track.existence, 0.0 if claims[index] else score, detection, sensor, limits[0])
         centre.take_detection(track.centre, detection, 1.0, sensor)
         shape.set_whole(track.shape, detection.is_whole)
-        motion.begin(track.motion, track.state, score > limits[0].confirm_evidence)
+        motion.begin(track.motion, track.state, score > 0)
     return strays
 
 
@@ -165,9 +165,9 @@ def open_scan(birth: Birth) -> None:
     birth.is_new = birth.has_just_lasted = birth.is_disputed = False
 
 
-def note_lasting(birth: Birth, hits: int, number: int) -> bool:
-    """Whether this hit gives a track of this sensor's a run of detections."""
-    birth.has_just_lasted = hits > RUN and birth.founder == number
+def note_lasting(birth: Birth, hits: int, match: Match, number: int) -> bool:
+    """Whether this hit gives a track of this sensor's a run of detections, and is no chance in dense clutter."""
+    birth.has_just_lasted = hits > RUN and match.log_ratio > DOUBT and birth.founder == number
     birth.founder = NOBODY if birth.has_just_lasted else birth.founder
     return birth.has_just_lasted
 

@@ -15,18 +15,18 @@ from ..tables.track import MOVES, NOBODY, UNDECIDED, Centre, Existence, Motion, 
 from .estimates import PRIOR_SPEED_VARIANCE
 from .existence import LIKELY
 
-SLOWEST = 0.2  # m/s; slower motion is lost in the drift of a robot's own pose
-STARTED = 0.1  # the probability of standing under which a track begins to move. It stops at 0.5, so it cannot chatter.
+SLOWEST = 0.22  # m/s; slower motion is lost in the drift of a robot's own pose
+STARTED = 0.05  # the probability of standing under which a track begins to move. It stops at 0.5, so it cannot chatter.
 SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, among the many that clutter offers
 
 # Factors on the default process noise, as variances
-WALKER_NOISE = 0.5  # people keep their pace
+WALKER_NOISE = 0.6  # people keep their pace
 VEHICLE_NOISE = 5.0  # traffic changes its speed briskly
 STEADY_COURSE = 0.1  # vehicles and walkers both turn more gently than an object of which nothing is known
 
 
 def begin(motion: Motion, state: State, is_expected: bool) -> None:
-    """Of a new track. Where nearly every stray is an object, there are no chance chains."""
+    """Of a new track. Where most strays are objects, there are few chance chains."""
     motion.waypoint, motion.course, motion.support = state.position, angle_of(state.velocity), SUPPORTED * is_expected
 
 
@@ -85,14 +85,14 @@ def set_dynamics(motion: Motion, state: State, shape: Shape, centre: Centre, hit
     dynamics, wheeled = motion.dynamics, wheeled_share(abs(state.velocity))
     dynamics[at.IS_NEW] = hits == 1
     dynamics[at.ACCELERATION] = motion.acceleration * wheeled  # a walker's is only the sway of its gait
-    if shape.length >= SMALLEST_VEHICLE or (centre.is_approximate and not shape.length and wheeled == 1):
+    if sensor.traits.wander:
+        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = sensor.traits.wander, 1.0, 1.0
+    elif shape.length >= SMALLEST_VEHICLE or (centre.is_approximate and not shape.length and wheeled == 1):
         dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = (
             VEHICLE_NOISE,
             STEADY_COURSE,
             1.0,
         )
-    elif sensor.traits.wander:
-        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = sensor.traits.wander, 1.0, 1.0
     else:
         variance = max(WALKING**2 if shape.length else sensor.estimates.speed_variance, squared(state.velocity) / 2)
         wheeled = wheeled_share(math.sqrt(2 * variance))

@@ -34,6 +34,7 @@ class Step:
     merged: list[tuple[int, int]]  # the keys of a duplicate, and of the track that lives on for it
     unborn: int  # tracks that found no room
     repairs: int  # of covariances
+    is_crowded: bool  # there were too many pairs to try them all
 
 
 def advance(before: Scene, observation: Observation, engine: Engine, rules: Rules) -> Step:
@@ -63,7 +64,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
     # Update the tracks with the chosen pairs, and start new ones on the detections that are left.
     engine.adopt(draft.beliefs, updated, pairs)
     claims = np.zeros(len(draft.detections)) if absorbed is None else np.where(absorbed, math.inf, 0.0)
-    unclaimed, repairs = _update[backend](draft.tracks, pairs, claims, sensors, number, limits)
+    unclaimed, repairs, is_crowded = _update[backend](draft.tracks, pairs, claims, sensors, number, limits)
     strays, unborn = initiation.start(draft, claims) if unclaimed else (0, 0)
     evidence, memory = model.evidence(draft)
     draft.remember(memory)
@@ -83,6 +84,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
         merged,
         unborn,
         repairs,
+        is_crowded,
     )
 
 
@@ -140,10 +142,10 @@ def _predict(
 @loop
 def _update(
     tracks: Table[Track], pairs: Table[Pair], claims: Array, sensors: Table[Sensor], number: int, limits: Table[Limits]
-) -> tuple[int, int]:
+) -> tuple[int, int, bool]:
     """Give each track the detection chosen for it, and note in `claims` how surely each detection is taken.
 
-    Returns how many may start a track, and the repairs of covariances.
+    Returns how many may start a track, the repairs of covariances, and whether the scan was crowded.
     """
     sensor, unclaimed, repairs = sensors[number], 0, 0
     for pair in pairs:
@@ -159,7 +161,7 @@ def _update(
             existence.hit(track.existence, kinematic, detection, sensor, limits[0])
     for claim in claims:
         unclaimed += claim < DOUBT
-    return unclaimed, repairs
+    return unclaimed, repairs, sensor.pairs > association.MOST_PAIRS
 
 
 @loop
@@ -191,7 +193,7 @@ def _manage(
     """Count the misses, and decide which tracks move, are confirmed or end. Returns how many end, and have just lasted."""
     sensor, limit, ended, lasted = sensors[number], limits[0], 0, 0
     # One detection in a scan is the target itself or an outlier, so it is never counted as clutter.
-    sensor.detections, sensor.strays = len(detections), max(min(strays, len(detections) - 1), 0)
+    sensor.detections, sensor.strays = len(detections), max(min(strays + _count_chains(tracks), len(detections) - 1), 0)
     estimates.count_scan(sensor.tally, detections, sensor.strays, strays)
     noise.learn_noise(sensor.tally, tracks, detections, sensor)
     for track in tracks:
@@ -217,9 +219,19 @@ def _manage(
     return ended, lasted * (sensor.traits.lesson_weight > 0)
 
 
+def _count_chains(tracks: Table[Track]) -> int:
+    """The detections that young tracks took with little to show for it. Dense clutter would hide in such chains."""
+    count = 0
+    for track in tracks:
+        is_young = 1 < track.existence.hits <= estimates.RUN and not (track.existence.confirmed or track.birth.is_new)
+        count += is_young and track.match.detection != NO_DETECTION and track.match.log_ratio < DOUBT
+    return count
+
+
 def _learn_from_hit(track: Track, sensor: Sensor) -> None:
     misses, weight = existence.close_gap(track.existence, track.match, sensor), sensor.traits.lesson_weight
     if track.existence.hits > estimates.RUN:
         estimates.count_hit(sensor.tally, misses, weight * track.existence.confirmed)
-    if initiation.note_lasting(track.birth, track.existence.hits, sensor.number):
-        estimates.count_lasting(sensor.tally, track.state.velocity, track.motion.moving, weight)
+    if initiation.note_lasting(track.birth, track.existence.hits, track.match, sensor.number):
+        is_moving, has_arrived = not track.state.standing > existence.LIKELY, sensor.scans > track.existence.hits
+        estimates.count_lasting(sensor.tally, track.state.velocity, is_moving, has_arrived, weight)

@@ -45,7 +45,7 @@ class Traits(Row):
     flicker_time: Float  # s; misses closer together count as one against a tentative track
     unseen_visibility: Float  # factor on the probability of detection, for an object that it has never detected
     least_probability: Float  # of existence, with which a track competes, so that one that was missed can come back
-    wander: Float  # factor on a small track's process noise, if its centre jumps about with the parts in view; or 0
+    wander: Float  # factor on each track's process noise, if its centre jumps about with the parts in view; or 0
     # Of what is learnt
     lesson_weight: Float  # with which its tracks count in its estimates; 0 if most are of walls and hedges
     least_noise: Float  # the bounds of the factor on its standard deviations
@@ -71,6 +71,7 @@ class Tally(Row):
     misses: Float  # in those gaps
     births: Float  # tracks that it started
     lasted: Float  # those that came to have a run of detections
+    arrivals: Float  # those of them that came after the first scan; as many leave
     moved: Float  # those of them that moved
     speeds: Float  # the sum of their squared speeds, along one axis
     log_noise: Float  # the logarithm of the factor by which its noise has seemed larger than the default
@@ -100,7 +101,7 @@ class Sensor(Row):
     scans: Int  # so far
     detections: Int  # in the latest
     strays: Int  # the same
-    pairs: Int  # the same
+    pairs: Int  # the same, before any limit
     interval: Float  # s since the scan before
     period: Float  # s between scans, at most
     usual_interval: Float  # s between scans, which a dropout hardly changes

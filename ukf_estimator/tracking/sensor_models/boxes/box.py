@@ -22,7 +22,7 @@ AXIS_STD = 0.15  # m by which its ends are off sideways
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
 WILD_SIZE = 0.9  # logarithm of a ratio of sizes, 2.5, that no noise explains
 WRONG_CLASS = -2.0  # log odds; a detector gives one box in eight another class
-SLIP = 0.1  # m sideways per m driven, as a vehicle turns between two boxes
+SLIP = 0.05  # m sideways per m driven, as a vehicle turns between two boxes
 
 SIZE_MEMORY = 30.0  # sure boxes over which a size is averaged; their errors persist, so more would add nothing
 BEST_VIEW = 8  # power of its noise by which a size counts less, so that the surest outweigh any number of others
