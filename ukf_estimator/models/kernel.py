@@ -19,7 +19,7 @@ from .modes import AGILE, CALM, LEAST_PROBABILITY, STANDING, accelerate, switch_
 IS_AUTO = 3
 NOISE = IS_AUTO + at.DYNAMICS_WIDTH
 OUTER, CENTRE = 16, 16
-# Rows of the work array: the state's 5 deviations, then 3 of noise or of measurement, then matrices, then the modes' weights.
+# Rows of the work array: the state's 5 deviations; 3 of noise or of measurement; matrices; the modes' weights.
 EXTRA, FACTOR, GAIN, WEIGHTS, WORK_SHAPE = 5, 8, 13, 18, (19, 20)
 
 

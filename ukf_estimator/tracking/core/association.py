@@ -173,7 +173,10 @@ def assign(context: Context, pairs: Table[Pair]) -> Array | None:
 def _weigh(
     tracks: Table[Track], pairs: Table[Pair], sensors: Table[Sensor], number: int, takers: Array
 ) -> tuple[bool, bool]:
-    """Weigh each pair, and choose all that are likelier than clutter. Returns whether any clash, and whether any track is in doubt."""
+    """Weigh each pair, and choose all that are likelier than clutter.
+
+    Returns whether any clash, and whether any track is in doubt.
+    """
     sensor, last_track, is_contested, has_doubts = sensors[number], NOBODY, False, False
     for index in range(len(takers)):
         takers[index] = NOBODY

@@ -60,7 +60,7 @@ def count_hit(tally: Tally, misses: float, weight: float) -> None:
 
 
 def count_lasting(tally: Tally, velocity: complex, is_moving: bool, has_arrived: bool, weight: float) -> None:
-    """A track that the sensor started has had a run of detections. It has arrived unless it was there from the first."""
+    """A track of the sensor's has had a run of detections. It has arrived, unless it was there from the first."""
     tally.arrivals += weight * has_arrived
     tally.lasted += weight
     if is_moving:

@@ -7,15 +7,15 @@ import math
 from ...models import layout as at
 from ...models.modes import TREND_TIME
 from ..chi_square import NOTABLE, WILD
-from ..geometry import angle_of, misfit, sigmoid, squared
-from ..road_users import DRIVING, SMALLEST_VEHICLE, WALKING, wheeled_share
+from ..geometry import TINY, angle_of, misfit, sigmoid, squared
+from ..road_users import DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKING, wheeled_share
 from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
 from ..tables.track import MOVES, NOBODY, UNDECIDED, Centre, Existence, Motion, Shape, State
 from .estimates import PRIOR_SPEED_VARIANCE
 from .existence import LIKELY
 
-SLOWEST = 0.22  # m/s; slower motion is lost in the drift of a robot's own pose
+SLOWEST = 0.2  # m/s; slower motion is lost in the drift of a robot's own pose
 STARTED = 0.05  # the probability of standing under which a track begins to move. It stops at 0.5, so it cannot chatter.
 SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, among the many that clutter offers
 
@@ -84,15 +84,18 @@ def set_dynamics(motion: Motion, state: State, shape: Shape, centre: Centre, hit
     """Its size tells a vehicle from a walker. Without one, its speed and that of the sensor's other objects do."""
     dynamics, wheeled = motion.dynamics, wheeled_share(abs(state.velocity))
     dynamics[at.IS_NEW] = hits == 1
-    dynamics[at.ACCELERATION] = motion.acceleration * wheeled  # a walker's is only the sway of its gait
-    if sensor.traits.wander:
-        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = sensor.traits.wander, 1.0, 1.0
-    elif shape.length >= SMALLEST_VEHICLE or (centre.is_approximate and not shape.length and wheeled == 1):
+    # A walker's trend is only the sway of its gait. A young track's is mostly noise, so Wiener's gain shrinks it.
+    trend, noise = motion.acceleration, (state.var_vx + state.var_vy) / TREND_TIME**2
+    dynamics[at.ACCELERATION] = wheeled * trend**3 / (trend**2 + abs(noise) + TINY)
+    is_vehicle = shape.length >= (SHORTEST_CAR if sensor.traits.wander else SMALLEST_VEHICLE)
+    if is_vehicle or (centre.is_approximate and not shape.length and wheeled == 1):
         dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = (
             VEHICLE_NOISE,
             STEADY_COURSE,
             1.0,
         )
+    elif sensor.traits.wander:
+        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = sensor.traits.wander, 1.0, 1.0
     else:
         variance = max(WALKING**2 if shape.length else sensor.estimates.speed_variance, squared(state.velocity) / 2)
         wheeled = wheeled_share(math.sqrt(2 * variance))

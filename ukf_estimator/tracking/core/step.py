@@ -190,7 +190,7 @@ def _manage(
     number: int,
     limits: Table[Limits],
 ) -> tuple[int, int]:
-    """Count the misses, and decide which tracks move, are confirmed or end. Returns how many end, and have just lasted."""
+    """Count the misses, and decide which tracks move, are confirmed or end. Counts those that end, and that last."""
     sensor, limit, ended, lasted = sensors[number], limits[0], 0, 0
     # One detection in a scan is the target itself or an outlier, so it is never counted as clutter.
     sensor.detections, sensor.strays = len(detections), max(min(strays + _count_chains(tracks), len(detections) - 1), 0)

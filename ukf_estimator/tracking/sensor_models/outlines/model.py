@@ -193,7 +193,7 @@ def _by_returns(tracks: Table[Track], outlines: Table[Outline]) -> Array:
     """
     track = columns(tracks)
     change = np.log((columns(outlines).returns + 1) / (track.surface.returns + 1))
-    return -4 * np.log1p(change**2) * ((track.existence.hits == 1) & (track.shape.length > 0))
+    return -3 * np.log1p(change**2) * ((track.existence.hits == 1) & (track.shape.length > 0))
 
 
 def _would_hop(aligned: Aligned, tracks: Table[Track], outlines: Table[Outline], stamp: int) -> Array:

@@ -13,7 +13,6 @@ import numpy as np
 from ....filters.linalg import Array
 from ....rows import Table, columns
 from ...chi_square import NOTABLE
-from ...core.motion import SLOWEST
 from ...road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_SIZE, WIDEST_VEHICLE
 from ...scan import Scan, SensorPose
 from ...sweep import Outline, Sight, View
@@ -31,6 +30,7 @@ SHARE = 0.2  # of an object's returns that must have appeared or vacated: more t
 MAJORITY = 0.7  # of them that must have gone if no beam came back from behind, as dark paint loses some anyway
 CLEAR_TRAVEL = 0.4  # m, which is more than an outline slides as shadows pass over it
 STEADY = 5  # scans in a row with the outline as expected, which a sliding shadow does not keep up
+LEAST_SPEED = 0.25  # m/s; an outline slides as fast
 LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
 LANDMARKS = 10  # slow tracks whose median velocity is the world's drift, and no group of walkers
 MOST_DRIFT = 0.6  # m/s; a pose that drifts faster is of no use
@@ -126,7 +126,7 @@ def _is_refuted(tracks: Table[Track], signs: Signs) -> Array:
     hopped = (signs.unchanged > MAJORITY) & (abs(signs.travel) > signs.long + CLEAR_TRAVEL)
     width = np.maximum(signs.narrow, np.minimum(columns(tracks).shape.length, columns(tracks).shape.width))
     is_scenery = (width > WIDEST_VEHICLE + CLEAR_TRAVEL) & ~columns(tracks).motion.moving
-    return (signs.speed < SLOWEST) | hopped | is_scenery
+    return (signs.speed < LEAST_SPEED) | hopped | is_scenery
 
 
 def _suits_velocity(tracks: Table[Track], outlines: Table[Outline], signs: Signs) -> Array:

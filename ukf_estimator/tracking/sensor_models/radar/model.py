@@ -61,7 +61,9 @@ RETURNS = traits_with(
     clutter_memory=0.3,  # s for which its ghosts last
     flicker_time=MISS_TIME,
     most_clutter=DENSEST,
-    headroom=2.0,
+    headroom=1.5,
+    clutter_repeats=0.035,
+    lesson_weight=0.0,
     unseen_visibility=0.0,  # which things give an echo, and from which side, is past knowing
     least_clutter=0.01,  # a radar's ghosts gather round real objects, however few there are in all
     least_noise=1.0,
@@ -189,7 +191,7 @@ def _with_scan(context: Context) -> Memory:
 
 @loop
 def _count_siblings(detections: Table[Detection]) -> float:
-    """The detections that are no whole objects, by a sample of them. Those that stand among many are posts and kerbs."""
+    """The detections that are no whole objects, by a sample. Those that stand among many are posts and kerbs."""
     stride, found, standing = len(detections) // MANY**2 + 1, 0, 0
     for index in range(0, len(detections), stride):
         standing += stands(detections[index])
