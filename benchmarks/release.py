@@ -1,4 +1,4 @@
-"""Today's code beside release 1.1, which is taken from git."""
+"""Today's code beside release 1.2, which is taken from git."""
 
 import os
 import subprocess
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .common import data, show
 
-RELEASE = "fca3b7b"
+RELEASE = "9479212"
 ROOT = Path(__file__).parents[1]
 ROUNDS = 3
 
@@ -22,15 +22,14 @@ warm_up(Settings())
 print(time.perf_counter() - start)
 """
 REPLAY = """
-import inspect, sys, timeit
+import sys, timeit
 from pathlib import Path
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.replay import replay
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 bag, settings = Path(sys.argv[1]), load_settings(*sys.argv[2:])
-progress = [lambda _: None] * ("progress" in inspect.signature(replay).parameters)  # which release 1.1 asks for
-run = lambda: replay(open_recording(bag, settings), [], Scorer(), False, *progress)
+run = lambda: replay(open_recording(bag, settings), [], Scorer(), False)
 print(min(timeit.repeat(run, "import gc; gc.enable()", number=1, repeat=2)))
 """
 TUNE = """
@@ -53,7 +52,7 @@ def compare(label, old, caches, *program):
     """The two take turns, once with each of numba's caches."""
     rounds = [[seconds(folder, cache, *program) for folder in (ROOT, old)] for cache in caches]
     ours, theirs = map(min, zip(*rounds, strict=True))
-    show(label, f"{ours:.2f} s, x{ours / theirs:.2f} release 1.1's {theirs:.2f} s")
+    show(label, f"{ours:.2f} s, x{ours / theirs:.2f} release 1.2's {theirs:.2f} s")
 
 
 def main():
@@ -67,7 +66,7 @@ def main():
         compare("the first start, which compiles", old, caches, FIRST_START)
         compare("a later start", old, caches, FIRST_START)
         if bags := data("bags"):
-            compare("road-0103, 1.1's preset", old, caches, REPLAY, bags / "road-0103", old / "config/road.yaml")
+            compare("road-0103, 1.2's preset", old, caches, REPLAY, bags / "road-0103", old / "config/road.yaml")
             for name in ("road-0103", "kitti-0005"):
                 compare(f"{name}, no parameters", old, caches, REPLAY, bags / name)
             compare("tune on road-0103", old, caches[:1], TUNE, bags / "road-0103")

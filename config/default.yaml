@@ -27,7 +27,7 @@
       initial_speed_std: auto        # Std of a new track's velocity per axis in the calm mode; auto lowers it if objects are slow [m/s]
 
     maneuver:
-      enabled: true                  # Run an agile IMM mode beside the calm mode; false runs a single filter
+      enabled: true                  # Run an agile and a standing IMM mode beside the calm mode; false runs a single filter
       acceleration_std: auto         # Std of the acceleration in the agile mode; auto lowers it if objects are slow [m/s^2]
       yaw_acceleration_std: 1.5      # Std of the yaw acceleration in the agile mode [rad/s^2]
       initial_speed_std: 20.0        # Std of a new track's velocity per axis in the agile mode [m/s]

@@ -226,17 +226,19 @@ class Tracker:
         for again in later:
             tracks = self._advance(again).scene.tracks
             detected = (columns(tracks).match.detection != NO_DETECTION) & (columns(tracks).birth.score_deficit == 0)
-            for index, heir in zip(
+            for index, survivor in zip(
                 columns(tracks).match.detection[detected].tolist(), columns(tracks).key[detected].tolist(), strict=True
             ):
-                self.identities.hand_over(again.first_key + index, heir)  # if that detection no longer starts a track
+                self.identities.hand_over(
+                    again.first_key + index, survivor
+                )  # if that detection no longer starts a track
         self.identities.recall(history.scene)
         return step
 
     def _advance(self, observation: Observation) -> Step:
         step = advance(self.history.scene, observation, self.engine, self.rules)
-        for gone, heir in step.merged:
-            self.identities.hand_over(gone, heir)
+        for gone, survivor in step.merged:
+            self.identities.hand_over(gone, survivor)
         self.history.append(step)
         return step
 

@@ -15,7 +15,7 @@ from ukf_estimator import InputError, Scan, SensorPose, Tracker, load_settings
 from ukf_estimator.models import layout as at
 from ukf_estimator.rows import as_array, blank, columns, numbers, stack
 from ukf_estimator.tracking.filtering.compiled import CompiledEngine
-from ukf_estimator.tracking.filtering.engine import RUN_DYNAMICS, Engine
+from ukf_estimator.tracking.filtering.engine import PLAIN_DYNAMICS, Engine
 from ukf_estimator.tracking.sensor_models import Observer
 from ukf_estimator.tracking.tables.detections import Pair
 from ukf_estimator.tracking.tables.track import Track
@@ -65,7 +65,7 @@ def test_both_repair_a_broken_covariance_alike_and_count_it():
     beliefs = np.array([[[1, 5, 5, 1, 0, 0, *covariance.flat]]])
     observation = observe(Scan(0, "lidar", [(5, 5)]), settings.sensor["lidar"])
     plain, compiled = (
-        one_step(kind(settings), beliefs, 0.1, observation, RUN_DYNAMICS)[2] for kind in (Engine, CompiledEngine)
+        one_step(kind(settings), beliefs, 0.1, observation, PLAIN_DYNAMICS)[2] for kind in (Engine, CompiledEngine)
     )
     assert_allclose(compiled, plain, atol=1e-9)
     assert plain[0, at.REPAIRS] == 1

@@ -74,7 +74,7 @@ def test_a_car_that_brakes_does_not_reverse_and_a_turn_ends():
 
 
 def test_a_walkers_sway_is_not_carried_on():
-    (path,) = predictor().paths([target(1.3 + 0j, yaw_rate=0.5, acceleration=0.5, agility=0.05)])
+    (path,) = predictor().paths([target(1.3 + 0j, yaw_rate=0.5, acceleration=0.5, agile_noise=0.05)])
     assert -0.5 < path.positions[-1, 1] < 0
     assert 3.2 < path.positions[-1, 0] < 3.9
 

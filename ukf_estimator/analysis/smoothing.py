@@ -39,8 +39,8 @@ def smoothed_reports(steps: Sequence[Step], tracker: Tracker) -> Iterator[Report
     for k, (step, scene) in enumerate(counted(zip(steps, scenes, strict=True), "reporting", len(steps))):
         if starts_over(steps, k):
             follower.forget()
-        for gone, heir in step.merged:
-            identities.hand_over(gone, heir)
+        for gone, survivor in step.merged:
+            identities.hand_over(gone, survivor)
         target, targets, matches, *_ = follower.frame(scene, step.observation.scan)
         fused = target is not None and identities.followed in matches
         nis = [value for value in matches.values() if value < math.inf]
@@ -166,7 +166,11 @@ def _smooth(engine: Engine, times: Array, life: Table[Track], beliefs: Array) ->
     last = hits[-1]
     following = hits[np.searchsorted(hits, np.arange(last), side="right")]
     modes = beliefs[..., layout.PROBABILITY]
-    _smooth_modes(modes, hits, engine.switching(beliefs[hits[:-1]], np.diff(times[hits])))
+    _smooth_modes(
+        modes,
+        hits,
+        engine.switching(beliefs[hits[:-1]], np.diff(times[hits]), columns(life).motion.dynamics[hits[:-1]]),
+    )
     if engine.may_stand:
         columns(life).state.standing[:last] = modes[hits[np.searchsorted(hits, np.arange(last))], STANDING]
 

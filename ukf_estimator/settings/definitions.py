@@ -67,7 +67,9 @@ class ProcessNoise:
 
 @dataclass(frozen=True)
 class Maneuver:
-    enabled: bool = setting(True, "Run an agile IMM mode beside the calm mode; false runs a single filter")
+    enabled: bool = setting(
+        True, "Run an agile and a standing IMM mode beside the calm mode; false runs a single filter"
+    )
     acceleration_std: float = setting(
         Auto(6.0),
         "Std of the acceleration in the agile mode; auto lowers it if objects are slow",

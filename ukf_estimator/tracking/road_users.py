@@ -1,4 +1,4 @@
-"""How large and how fast walkers, riders and vehicles are, for all sources that must tell them apart."""
+"""How large and how fast walkers, riders and vehicles are, for all sensor models that must tell them apart."""
 
 # Length + i width, in m, for an object whose size no sensor has given in full
 WALKER_SIZE = 0.6 + 0.6j
@@ -22,8 +22,6 @@ WIDEST_VEHICLE = 2.8  # m: a lorry with its mirrors
 WALKING = 2.0  # m/s up to which people walk
 DRIVING = 4.0  # m/s from which something is most likely on wheels
 FASTEST = 45.0  # m/s; no road traffic is faster
-
-VEHICLE_AGILITY = 9.0, 0.1  # factors on the calm variances: traffic changes its speed briskly, and its course gently
 
 
 def wheeled_share(speed: float) -> float:

@@ -22,6 +22,7 @@ MOST_PAIRS = 50_000  # per scan, which bounds its time and memory; beyond that e
 TAIL = 3.0  # factor on a track's variance in the coarse gate, which covers its agile mode
 DOUBT = 4.0  # log odds; a hypothesis that trails the best by less may yet turn out right
 LAST_CALL = 1e-3  # share of its weight with which a pair takes only what nobody else wants
+_LONE = west_to_east(np.array([math.inf]))  # serves for any single detection, and saves sorting it
 
 
 def gate(context: Context, least_reach: float = -1.0) -> Table[Pair]:
@@ -30,7 +31,8 @@ def gate(context: Context, least_reach: float = -1.0) -> Table[Pair]:
     With a `least_reach`, in m, detections may come from anywhere on an object, and from that far if it has no size.
     """
     tracks, detections = context.tracks, context.detections
-    (order, east), room = west_to_east(columns(detections).x), len(tracks) * len(detections)
+    order, east = _LONE if len(detections) == 1 else west_to_east(columns(detections).x)
+    room = len(tracks) * len(detections)
     if room > ALL_PAIRS:  # a guess, which seldom needs a second round
         room = min(room, ALL_PAIRS + len(detections) + 2 * columns(context.sensors).pairs.item(context.number))
     terms = tracks, detections, order, east, context.sensors, context.number, least_reach
@@ -87,7 +89,7 @@ def note_match(match: Match, predicted: State, pair: Pair) -> None:
     match.is_reversal, match.innovation = (innovation * match.innovation.conjugate()).real < 0, innovation
     match.noise_share = min((pair.state.var_x + pair.state.var_y) / max(predicted.var_x + predicted.var_y, TINY), 1.0)
     match.detection, match.measured = pair.detection, pair.adapted.position
-    match.nis, match.log_ratio = pair.state.nis, pair.log_ratio
+    match.nis, match.log_ratio, match.offset_share = pair.state.nis, pair.log_ratio, pair.adapted.offset_share
 
 
 def note_evidence(match: Match, evidence: Evidence) -> None:

@@ -120,7 +120,7 @@ def close_gap(existence: Existence, match: Match, sensor: Sensor) -> float:
     """Note what else the sensor has said with a hit. Returns the misses before it."""
     own = existence.by_sensor[existence.slot]
     misses, own.misses, own.motion, own.score = own.misses, 0.0, match.motion, min(own.score, match.max_score)
-    existence.mean_lifetime = sensor.estimates.lifetime
+    existence.mean_lifetime += sensor.traits.lesson_weight * (sensor.estimates.lifetime - existence.mean_lifetime)
     return misses
 
 

@@ -16,7 +16,7 @@ from .estimates import PRIOR_SPEED_VARIANCE
 from .existence import LIKELY
 
 SLOWEST = 0.2  # m/s; slower motion is lost in the drift of a robot's own pose
-STARTED = 0.05  # the probability of standing under which a track begins to move. It stops at 0.5, so it cannot chatter.
+STARTED = 0.1  # the probability of standing under which a track begins to move. It stops at 0.5, so it cannot chatter.
 SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, among the many that clutter offers
 
 # Factors on the default process noise, as variances

@@ -16,7 +16,7 @@ from ..geometry import TINY, misfit, squared
 from ..tables.detections import Detection
 from ..tables.sensor import Sensor, Tally
 from ..tables.track import NO_DETECTION, NOBODY, Track
-from .estimates import RUN
+from .estimates import RUN, SHORT_HALF_LIFE, fading
 from .sensors import locates
 
 SURPRISED = 0.25  # share of the largest NIS values by which the noise is judged; outliers are rarer
@@ -26,43 +26,43 @@ LARGEST = 15.0  # m between two detections of one object, such as a lorry or a b
 STEP = 0.15  # of the logarithm of the noise per scan in which all are surprised, so that it is learnt in a few seconds
 LONE_STEPS = 2.5  # per second, that a single track may bring about
 PLAY = 0.3  # of that logarithm, which chance gives, and within which the noise stays as it is
+DRIFT_BACK = 0.005  # share per scan by which it returns to 0 within that play, so that chance does not add up
 
 
 def noise_factor(sensor: Sensor) -> float:
-    if sensor.setup.learns_noise and abs(sensor.tally.log_noise) > PLAY:
-        return min(
-            max(
-                math.exp(sensor.tally.log_noise - math.copysign(PLAY, sensor.tally.log_noise)),
-                sensor.traits.least_noise,
-            ),
-            sensor.traits.most_noise,
-        )
-    return 1.0
+    log_noise, traits = sensor.tally.log_noise, sensor.traits
+    if not sensor.setup.learns_noise or abs(log_noise) <= PLAY:
+        return 1.0
+    return min(max(math.exp(log_noise - math.copysign(PLAY, log_noise)), traits.least_noise), traits.most_noise)
 
 
 def learn_noise(tally: Tally, tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> None:
-    """Widen or narrow it until as many tracks are surprised as should be."""
+    """Widen or narrow it until as many tracks are surprised as should be. Without tracks it fades to the default."""
     if not sensor.setup.learns_noise or sensor.traits.most_noise == 1:
         return
-    count = surprised = 0.0
+    count, surprised, has_tracks = 0.0, 0.0, False
     for track in tracks:
-        if track.match.detection != NO_DETECTION and track.existence.by_sensor[track.existence.slot].streak > RUN:
-            limit = SURPRISE[int(detections[track.match.detection].kind == layout.POLAR_WITH_RATE)]
-            count += track.match.noise_share
+        match, slot = track.match, track.existence.slot
+        is_established = track.existence.hits >= RUN and not track.existence.ended
+        has_tracks |= is_established and match.visibility > 0
+        if match.detection != NO_DETECTION and track.existence.by_sensor[slot].streak > RUN:
+            limit = SURPRISE[int(detections[match.detection].kind == layout.POLAR_WITH_RATE)]
+            count += match.noise_share
             # An error that goes the same way as the last may be the motion model's, and says nothing either way.
-            weight = 2 - SURPRISED if track.match.is_reversal else SURPRISED
-            surprised += track.match.noise_share * weight * (track.match.nis > limit)
-        elif track.match.detection == NO_DETECTION and track.existence.hits >= RUN and track.match.visibility:
-            if track.existence.slot != NOBODY and track.existence.by_sensor[track.existence.slot].misses < RUN:
-                surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (sensor.tally.log_noise > 0)
+            surprised += match.noise_share * (2 - SURPRISED if match.is_reversal else SURPRISED) * (match.nis > limit)
+        elif match.detection == NO_DETECTION and is_established and match.visibility:
+            if slot != NOBODY and track.existence.by_sensor[slot].misses < RUN:
+                surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (tally.log_noise > 0)
             if track.existence.is_located and track.motion.moving and not locates(sensor):
                 surprised += _has_twin(track, tracks)
     fewest = min(max(1 / (sensor.usual_interval * LONE_STEPS + TINY), 0.5), 1 / SURPRISED)
-    excess = sensor.tally.log_noise + STEP * min((surprised - SURPRISED * count) / max(count, fewest), 2.0)
-    if abs(excess) < PLAY:
-        excess -= excess * min(count, 1.0) / 200
+    log_noise = tally.log_noise + STEP * min((surprised - SURPRISED * count) / max(count, fewest), 2.0)
+    if not has_tracks:
+        log_noise *= fading(sensor, SHORT_HALF_LIFE)
+    elif abs(log_noise) < PLAY:
+        log_noise *= 1 - min(count, 1.0) * DRIFT_BACK
     least = 0.0 if sensor.traits.least_noise == 1 else math.log(sensor.traits.least_noise) - PLAY
-    tally.log_noise = min(max(excess, least), math.log(sensor.traits.most_noise) + PLAY)
+    tally.log_noise = min(max(log_noise, least), math.log(sensor.traits.most_noise) + PLAY)
 
 
 def _has_let_slip(track: Track, tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> bool:

@@ -154,7 +154,9 @@ def _update(
             track, detection = tracks[pair.track], pair.adapted
             claims[pair.detection] += initiation.claim(pair, track)
             association.note_match(track.match, track.state, pair)
-            centre.take_detection(track.centre, detection, 1 - track.match.noise_share, sensor)
+            centre.take_detection(
+                track.centre, detection, max(1 - track.match.noise_share, detection.offset_share), sensor
+            )
             track.state = pair.state
             kinematic = existence.kinematic_score(pair.log_ratio, sensor)
             motion.support(track.motion, 0.0, max(kinematic, 0.0))

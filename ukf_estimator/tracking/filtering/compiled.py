@@ -20,7 +20,7 @@ from ...rows import Table, blank
 from ...settings import Settings
 from ..tables.detections import Detection, Pair
 from ..tables.track import State, Track
-from .engine import RUN_DYNAMICS, Engine, MeasurementModel
+from .engine import PLAIN_DYNAMICS, Engine, MeasurementModel
 
 # Not "nnan": a NaN must still fail the gate.
 _vectorised = partial(loop, fastmath={"contract", "reassoc", "arcp", "nsz"}, forceinline=True)
@@ -64,7 +64,7 @@ class CompiledEngine(Engine):
         if not all(model.suits_kernel for model in set(models)):
             return super().run(belief, gaps, models, detections, gates)
         summaries, both = blank(len(gaps), State), np.concatenate([belief, belief])
-        _run["numba"](self.constants, both, gaps, RUN_DYNAMICS, detections, gates, summaries, self._work)
+        _run["numba"](self.constants, both, gaps, PLAIN_DYNAMICS, detections, gates, summaries, self._work)
         return summaries
 
 

@@ -25,10 +25,8 @@ from ..tables.track import State, Track
 
 FAST_SHARE = 0.3  # of new tracks that start in the agile mode: a new target may well be a fast one
 INITIAL_YAW_RATE_STD = 0.3  # rad/s: a car in a town bend
-# The dynamics that the settings alone give; those of a track of which nothing is known; and those of a new one
-PLAIN_DYNAMICS, RUN_DYNAMICS, NEW_DYNAMICS = np.array(
-    [[1, 1, 1, 0, 0, 0], [1, 1, 1, 0, 1, 0], [1, 1, 1, 0, 1, 1]], float
-)
+# The dynamics that the settings alone give, and those of a new track
+PLAIN_DYNAMICS, NEW_DYNAMICS = np.array([[1, 1, 1, 0, 0, 0], [1, 1, 1, 0, 1, 1]], float)
 _POSITION, _MOTION = slice(at.MEAN, at.MEAN + 2), slice(at.MEAN + 2, at.COVARIANCE)
 Modes = tuple[Array, Estimate]  # the probabilities (tracks, modes), and the estimates
 
@@ -115,9 +113,9 @@ class Engine:
     ) -> Table[State]:
         """Take one belief (1, modes, width) through a sequence; a row of State per detection.
 
-        A detection whose NIS is past its gate is weighed but not fused.
+        A detection whose NIS is past its gate is weighed but not fused. There is no standing mode here.
         """
-        summaries, waited, dynamics, first = blank(len(gaps), State), 0.0, RUN_DYNAMICS[None], np.zeros(1, int)
+        summaries, waited, dynamics, first = blank(len(gaps), State), 0.0, PLAIN_DYNAMICS[None], np.zeros(1, int)
         for k, (gap, model) in enumerate(zip(gaps, models, strict=True)):
             waited += gap
             modes = self._predict(belief, np.array([waited]), dynamics)
@@ -148,9 +146,11 @@ class Engine:
         variances[:, AGILE:STANDING, :2] *= factors[:, at.AGILE_SCALE, None, None]
         return variances
 
-    def switching(self, beliefs: Array, gaps: Array) -> Array:
+    def switching(self, beliefs: Array, gaps: Array, dynamics: Array) -> Array:
         """The chance (tracks, to, from) of each change of mode within each gap."""
-        return _switching(beliefs, gaps, self.may_stand) if self.modes > 1 else np.ones((len(gaps), 1, 1))
+        dynamics = self._settled(dynamics)
+        gaps = gaps * (1 - dynamics[:, at.IS_NEW])
+        return _switching(beliefs, gaps, dynamics[:, at.MAY_STAND]) if self.modes > 1 else np.ones((len(gaps), 1, 1))
 
     @property
     def may_stand(self) -> bool:
@@ -193,7 +193,7 @@ class Engine:
         probability, estimate = beliefs[..., at.PROBABILITY], self._unpack(beliefs)
         dynamics = self._settled(dynamics)
         if self.modes > 1:
-            joint = self.switching(beliefs, gaps * (1 - dynamics[:, at.IS_NEW])) * probability[:, None]
+            joint = self.switching(beliefs, gaps, dynamics) * probability[:, None]
             probability = np.add.reduce(joint, 2)
             estimate = self.filter.mix(estimate, joint / probability[..., None])
         dt, variances, go = gaps[:, None], self.process_variances(dynamics), np.ones(probability.shape)
@@ -291,12 +291,12 @@ def _set_prior(
     priors[row, mode, at.COVARIANCE + 24] = INITIAL_YAW_RATE_STD**2
 
 
-def _switching(beliefs: Array, gaps: Array, may_stand: bool) -> Array:
-    rows = zip(beliefs[..., : at.MODE_WIDTH].tolist(), gaps.tolist(), strict=True)
+def _switching(beliefs: Array, gaps: Array, may_stand: Array) -> Array:
+    rows = zip(beliefs[..., : at.MODE_WIDTH].tolist(), gaps.tolist(), may_stand.tolist(), strict=True)
     return np.array(
         [
-            [[switch_chance(belief[old], old, new, dt, may_stand) for old in MODES] for new in MODES]
-            for belief, dt in rows
+            [[switch_chance(belief[old], old, new, dt, may) for old in MODES] for new in MODES]
+            for belief, dt, may in rows
         ]
     )
 

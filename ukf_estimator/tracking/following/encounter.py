@@ -6,13 +6,14 @@ Vectors in the plane are complex numbers x + iy in the world's axes. Sizes are l
 from __future__ import annotations
 
 import math
+import struct
 from typing import NamedTuple
 
 from ...filters.linalg import Array
 from ...loops import loop
 from ...models.layout import VX, VY
 from ...models.modes import TREND_TIME
-from ...rows import Complex, Float, Row, Table, blank, rows_of
+from ...rows import Complex, Float, Row, Table, unpacked
 from ...settings import PredictionSettings
 from ..chi_square import CLEAR
 from ..geometry import TINY, squared, unit
@@ -35,6 +36,9 @@ class _RobotRow(Row):
     yaw: Float
     yaw_rate: Float
     turn_time: Float  # s after which it goes straight on
+
+
+_ROBOT_ROW = struct.Struct("11d")  # packs one, many times faster than NumPy does
 
 
 class Encounter(NamedTuple):
@@ -60,14 +64,13 @@ class Encounters:
     def of(self, target: Target, robot: Robot) -> Encounter:
         if robot.is_lost:
             return Encounter(math.nan, math.nan, math.nan)
-        robot, forecast, table = (
-            robot.at(target.stamp),
-            self._predictor.forecast([_steadied(target)]),
-            blank(1, _RobotRow),
+        robot, forecast = robot.at(target.stamp), self._predictor.forecast([_steadied(target)])
+        x, y, vx, vy = robot.position.real, robot.position.imag, robot.velocity.real, robot.velocity.imag
+        size, centre = robot.box.size, robot.box.centre
+        row = _ROBOT_ROW.pack(
+            x, y, vx, vy, size.real, size.imag, centre.real, centre.imag, robot.yaw, robot.yaw_rate, robot.turn_time
         )
-        row = rows_of(table)[0]
-        row.position, row.velocity, row.yaw, row.yaw_rate = robot.position, robot.velocity, robot.yaw, robot.yaw_rate
-        row.centre, row.size, row.turn_time = robot.box.centre, robot.box.size, robot.turn_time
+        table = unpacked(bytearray(row), _RobotRow)
         return Encounter(*_meet[self._backend](table, forecast.bodies, forecast.poses, forecast.horizons))
 
     def time_to_collision(self, target: Target | None, robot: Robot) -> float:

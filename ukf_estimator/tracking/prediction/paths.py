@@ -45,7 +45,7 @@ class Body(Row):
     width: Float
     height: Float
     existence: Float
-    agility: Float
+    agile_noise: Float
     axis_variance: Float
     covariance: Floats = layout(25)  # of (x, y, vx, vy, yaw rate)
     moving: Bool
@@ -152,7 +152,7 @@ def _body_of(track: Target) -> bytes:
         track.track_id, track.x, track.y, track.vx, track.vy,
         track.z, track.yaw, track.yaw_rate, track.acceleration,
         size.real, size.imag, track.height or 0.0,
-        track.existence, track.agility, track.axis_variance, track.state_covariance,
+        track.existence, track.agile_noise, track.axis_variance, track.state_covariance,
         track.moving, track.has_front, bool(track.length), bool(size),
     )
     # fmt: on
@@ -220,7 +220,7 @@ def surprise(body: Body) -> tuple[float, float]:
     """The variances, along and across its path, of the acceleration that cannot be foreseen."""
     speed, wheeled = abs(body.velocity), _wheeled(body)
     if not body.has_size:  # a slow point among fast ones may be a car that is about to pull away
-        wheeled = max(wheeled, wheeled_share(math.sqrt(2 * PRIOR_SPEED_VARIANCE * body.agility)))
+        wheeled = max(wheeled, wheeled_share(math.sqrt(2 * PRIOR_SPEED_VARIANCE * body.agile_noise)))
     along = (1 - wheeled) * WALKER_SURPRISE.real**2 + wheeled * VEHICLE_SURPRISE.real**2
     across = (1 - wheeled) * WALKER_SURPRISE.imag**2 + wheeled * VEHICLE_SURPRISE.imag**2
     return along + (MANEUVER_DOUBT * body.acceleration) ** 2, across + (MANEUVER_DOUBT * body.yaw_rate * speed) ** 2

@@ -45,15 +45,15 @@ class Identities:
             self.ids[key] = self.count = self.count + 1
         return self.ids[key]
 
-    def hand_over(self, gone: Key, heir: Key) -> None:
-        """The heir takes the followed target's id if either is that, or else the older id."""
-        if gone == heir or gone not in self.ids:
+    def hand_over(self, gone: Key, survivor: Key) -> None:
+        """The survivor takes the followed target's id if either is that, or else the older id."""
+        if gone == survivor or gone not in self.ids:
             return
         number = self.ids.pop(gone)
         if gone == self.followed:
-            self.followed, self.ids[heir] = heir, number
-        elif heir != self.followed:
-            self.ids[heir] = min(number, self.ids.get(heir, number))
+            self.followed, self.ids[survivor] = survivor, number
+        elif survivor != self.followed:
+            self.ids[survivor] = min(number, self.ids.get(survivor, number))
 
     def forget(self) -> None:
         self.ids, self.followed, self._lost = {}, None, {}

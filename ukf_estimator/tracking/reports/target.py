@@ -11,7 +11,7 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...loops import loop
-from ...models.layout import SUMMARY_COVARIANCE
+from ...models.layout import AGILE_SCALE, SUMMARY_COVARIANCE
 from ...rows import Bool, Float, Floats, Int, Part, Row, Table, layout, unpacked
 from ..core.existence import is_reported, probability
 from ..core.motion import SUPPORTED
@@ -53,7 +53,7 @@ class Target(NamedTuple):
     z: float = 0.0  # of the box's centre
     axis_variance: float = 0.0  # of a detector's heading, if there is one; not for users
     acceleration: float = 0.0  # the recent change of speed, in m/s^2
-    agility: float = 1.0  # from 0 among slow objects to 1 among fast ones; not for users
+    agile_noise: float = 1.0  # factor on that mode's noise, from 0 among slow objects to 1; not for users
     has_front: bool = False  # a detector's heading tells its front from its back; not for users
 
     @property
@@ -103,7 +103,7 @@ class Reported(Row):
     moving: Bool
     has_front: Bool
     acceleration: Float
-    agility: Float
+    agile_noise: Float
     unseen: Float
     existence: Float
     z: Float
@@ -139,13 +139,13 @@ def target_of(row: tuple[Any, ...], stamp: int, track_id: int) -> Target:
     """This is done for every track and scan, so it goes past the checks of a named tuple's constructor."""
     # fmt: off
     (_, _, _, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, covariance,
-     moving, has_front, acceleration, agility, unseen, existence, z, axis_variance,
+     moving, has_front, acceleration, agile_noise, unseen, existence, z, axis_variance,
      length, width, height, code, name) = row
     name = name.rstrip(b"\0").decode(errors="ignore") if code else ""
     return tuple.__new__(Target, (
         stamp, track_id, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, covariance,
         length or None, width or None, height or None, name, moving, unseen, existence, z, axis_variance,
-        acceleration, agility, has_front,
+        acceleration, agile_noise, has_front,
     ))
     # fmt: on
 
@@ -178,7 +178,7 @@ def _describe(tracks: Table[Track], stamp: int, followed: int, rules: Table[Limi
         )
         row.unseen, row.existence = (stamp - track.existence.last_hit) * 1e-9, probability(track.existence, rules[0])
         row.axis_variance, row.has_front = track.shape.axis_variance, track.shape.has_front
-        row.acceleration, row.agility = track.motion.acceleration, track.motion.dynamics[2]
+        row.acceleration, row.agile_noise = track.motion.acceleration, track.motion.dynamics[AGILE_SCALE]
         count += 1
     return count
 

@@ -1,4 +1,4 @@
-"""What sources have in common when they turn a scan's numbers into a table of Detection."""
+"""What sensor models have in common when they turn a scan's numbers into a table of Detection."""
 
 from __future__ import annotations
 

@@ -25,6 +25,7 @@ class Detection(Row):
     log_volume: Float  # of the measurement's space per square metre, over which clutter spreads
     feature_log_ratio: Float  # for its being of the track with which it is paired, by size, class and the like
     score: Float  # log odds for its being of a real object, whatever its track
+    offset_share: Float  # of its innovation, that is put down to the track's lying off its object's centre
     is_whole: Bool  # it is of a whole object
     # The velocity with which it starts a track
     heading: Complex  # a unit vector

@@ -47,7 +47,7 @@ class Traits(Row):
     least_probability: Float  # of existence, with which a track competes, so that one that was missed can come back
     wander: Float  # factor on a small track's process noise, if its centre jumps about with the parts in view; or 0
     # Of what is learnt
-    lesson_weight: Float  # with which its tracks count in its estimates; 0 if many are of walls, or of parts of objects
+    lesson_weight: Float  # with which its tracks count in its estimates; 0 if most are of walls and hedges
     least_noise: Float  # the bounds of the factor on its standard deviations
     most_noise: Float
 

@@ -158,6 +158,7 @@ class Match(Row):
     measured: Complex  # where that put its centre
     log_ratio: Float  # its likelihood under the track, against clutter
     innovation: Complex  # of the position
+    offset_share: Float  # of that, which was put down to its lying off the centre
     is_reversal: Bool  # the innovation points against the one before
     noise_share: Float  # the measurement noise's, in the innovation's variance
 

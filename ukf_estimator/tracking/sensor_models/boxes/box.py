@@ -25,7 +25,7 @@ WRONG_CLASS = -2.0  # log odds; a detector gives one box in eight another class
 SLIP = 0.05  # m sideways per m driven, as a vehicle turns between two boxes
 
 SIZE_MEMORY = 30.0  # sure boxes over which a size is averaged; their errors persist, so more would add nothing
-BEST_VIEW = 8  # power of its noise by which a size counts less, so that the surest outweigh any number of others
+BEST_VIEW = 6  # power of its noise by which a size counts less, so that the surest outweigh any number of others
 
 
 class Box(Description):

@@ -42,7 +42,7 @@ CALIBRATED = traits_with(
     base_score=EVEN_SCORE,
     least_score=EVEN_SCORE - 1.5,
     least_probability=0.1,
-    headroom=2.0,  # of the boxes that score well for long, one in twelve is false all the same
+    headroom=1.6,  # of the boxes that score well for long, one in ten is false all the same
 )
 
 # What speaks for a box, besides its score, in log odds
@@ -52,7 +52,7 @@ FAR, PER_METRE = (
     0.1,
 )  # m from which a vehicle has too few returns to score well; and the allowance, up to twice that
 OVER_A_BOX = 0.5  # visibility behind another box, once a miss has shown that the sensor does not see over that
-LIKENESS = 2.5  # weight, in association, of a poor box's being unlike a track of good ones, and the reverse
+LIKENESS = 3.0  # weight, in association, of a poor box's being unlike a track of good ones, and the reverse
 
 
 @dataclass(frozen=True)

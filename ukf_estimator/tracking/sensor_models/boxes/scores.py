@@ -34,7 +34,7 @@ LONGEST_STEP = 3.0  # of the level per scan; from a poor first guess, Newton's m
 LEAST_SPREAD = 0.6  # of the travellers' scores, as a few objects do not show how much others differ
 FAR_BELOW, STEEPNESS = 2.5, 4.0  # spreads under their mean at which a box is as likely false; log odds per spread
 
-FIRST_BOXES = 0.3  # log odds by which the curve understates a box's being real, as an object's first continue no run
+FIRST_BOXES = 0.35  # log odds by which the curve understates a box's being real, as an object's first continue no run
 
 
 class Moments(Row):

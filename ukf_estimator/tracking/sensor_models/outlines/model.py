@@ -111,6 +111,10 @@ class Outlines(Points):
         set_positions(
             part_of(adapted), aligned.position + to_world(centre, aligned.axis), _covariance(variance, aligned.axis)
         )
+        # A track that has gone by a radar lies anywhere on its object. To find it elsewhere is no motion.
+        slack = columns(tracks).centre.variance * columns(tracks).centre.is_approximate
+        adapted.offset_share[:] = slack / (slack + variance.mean(axis=1))
+        adapted.noise[:, (0, 1), (0, 1)] += slack[:, None]
         # What is never seen of an object, and what its box takes in besides, is the same in scan after scan.
         adapted.bias_variance[:] = EDGE_STD**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
         adapted.feature_log_ratio[:] = size_affinity(aligned) + _by_returns(tracks, outlines)
@@ -141,6 +145,7 @@ def _of_hits(table: Table[Evidence], tracks: Table[Track], context: Context, swe
     _judge_by_proof(evidence, track, context)
     # An outline is measured after the stamp. If the track is faster than was thought, it was farther back then.
     evidence.shift[:] = (track.match.predicted_velocity - track.state.velocity) * columns(outlines).lag
+    evidence.shift[:] += track.match.offset_share * (track.match.measured - track.state.position)
     return table
 
 
@@ -193,7 +198,7 @@ def _by_returns(tracks: Table[Track], outlines: Table[Outline]) -> Array:
     """
     track = columns(tracks)
     change = np.log((columns(outlines).returns + 1) / (track.surface.returns + 1))
-    return -3 * np.log1p(change**2) * ((track.existence.hits == 1) & (track.shape.length > 0))
+    return -3.5 * np.log1p(change**2) * ((track.existence.hits == 1) & (track.shape.length > 0))
 
 
 def _would_hop(aligned: Aligned, tracks: Table[Track], outlines: Table[Outline], stamp: int) -> Array:

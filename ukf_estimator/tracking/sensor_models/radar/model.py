@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -50,7 +51,7 @@ EXTENDED = 0.15  # share of detections with a sibling, from which they are retur
 SIBLING_HALF_LIFE = 2.0  # s
 TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
 UNRESOLVED = 3.0  # m within which a radar cannot tell a second object from the stray returns of a first
-VOUCHED = 1.5  # log odds of credit, or two good scans, from which Doppler bears witness to motion
+WITNESS_SCORE = 1.5  # two good scans, from which Doppler bears witness to motion
 
 OBJECTS = traits_with(POINTS, scatter=SCATTER)  # of a radar that gives one return per object
 RETURNS = traits_with(
@@ -61,9 +62,7 @@ RETURNS = traits_with(
     clutter_memory=0.3,  # s for which its ghosts last
     flicker_time=MISS_TIME,
     most_clutter=DENSEST,
-    headroom=1.5,
-    clutter_repeats=0.035,
-    lesson_weight=0.0,
+    headroom=2.0,
     unseen_visibility=0.0,  # which things give an echo, and from which side, is past knowing
     least_clutter=0.01,  # a radar's ghosts gather round real objects, however few there are in all
     least_noise=1.0,
@@ -83,6 +82,7 @@ class RadarMemory(Memory):
 
 
 _FRESH = RadarMemory()
+_HAS_EXTENT = attrgetter("has_extent")
 
 
 class Radar(SensorModel):
@@ -148,6 +148,8 @@ class Radar(SensorModel):
         return indices, detections
 
     def evidence(self, context: Context) -> tuple[Table[Evidence] | None, Memory]:
+        if context.memory is _FRESH and context.scan.boxes is None and not any(map(_HAS_EXTENT, context.memories)):
+            return None, _FRESH  # a quick way out: among bare points, its returns say no more than the filter takes
         tracks, backend, evidence = context.tracks, context.backend, no_evidence(context.tracks, context.backend)
         _weigh_tracks[backend](
             evidence, tracks, context.detections, context.sensors, context.stamp, _is_extended(context)
@@ -278,7 +280,7 @@ def _weigh_tracks(
             evidence.max_score = 0.0
         detection, is_located = detections[track.match.detection], track.existence.is_located
         score = min(track.existence.by_sensor[track.existence.slot].score, evidence.max_score)
-        is_witness = detection.speed_variance > 0 and not stands(detection) and score >= VOUCHED
+        is_witness = detection.speed_variance > 0 and not stands(detection) and score >= WITNESS_SCORE
         if is_witness and track.shape.length and (is_located or track.motion.moving):  # a lidar's miss does not stop it
             evidence.motion = MOVES
         if not is_extended:
@@ -287,9 +289,9 @@ def _weigh_tracks(
             evidence.may_confirm = is_witness
         elif is_extended and not is_located:
             _, size = assumed_box(track)
-            evidence.is_approximate = True
+            evidence.is_approximate = not track.shape.axis_variance  # a detector's box places its returns well
             # It may lie at either end, but hardly beside its object: the next lane is another's.
-            evidence.tolerance = complex(size.real, size.imag / 2)
+            evidence.tolerance = complex(0.8 * size.real, 0.4 * size.imag)
             if not track.shape.length:
                 evidence.shape.axis = angle_of(track.state.velocity)
 
@@ -326,7 +328,7 @@ def _is_overruled(track: Track, sensors: Table[Sensor], stamp: int) -> bool:
     for other in sensors:
         is_trusted = locates(other) and other.setup.detection_probability >= TRUSTED
         if is_trusted and other.detections and is_reporting(other, stamp) and covers(other.setup, track.state):
-            account = slot_of(track.existence, other.number)
-            if account == NOBODY or track.existence.by_sensor[account].score <= other.traits.base_score:
+            slot = slot_of(track.existence, other.number)
+            if slot == NOBODY or track.existence.by_sensor[slot].score <= other.traits.base_score:
                 return True
     return False
