@@ -12,7 +12,7 @@ from .common import data, reports_of, show, tracked
 from .crowd_accuracy import CROWDS, spoilt
 from .fusion_accuracy import TOWNS, reports_with
 
-EDGES = (0.5, 0.6, 0.8, 0.9, 1.0)
+EDGES = (0.5, 0.6, 0.8, 1.0)
 SAME_MOMENT = 0.03  # s between a report and the labels that judge it
 LABELLED = 40.0  # m from the sensor within which all objects in town have a label
 

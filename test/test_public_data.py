@@ -123,7 +123,7 @@ def test_a_radar_without_stamps(cli, bags):
 
 @pytest.mark.parametrize("kind", ["town", "noisy crowds"])
 def test_existence_is_a_probability(bags, kind):
-    _, (count, mean, real), _, (_, _, surest) = calibration(bags, kind)
+    _, (count, mean, real), (_, _, surest) = calibration(bags, kind)
     assert count > 50
     assert real == pytest.approx(mean, abs=0.2)
     assert surest > max(real, 0.85)

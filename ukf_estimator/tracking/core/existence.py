@@ -68,7 +68,8 @@ def predict(existence: Existence, stamp: int, elapsed: float, number: int, limit
     timeout = timeout_of(existence, limits)
     existence.ended = existence.timeout_start < stamp - timeout
     existence.slot, existence.score_gain = slot_of(existence, number), 0.0
-    survives = math.exp(-elapsed / max(existence.mean_lifetime, max(SHORTEST_LIFE * limits.timeout, timeout) * 1e-9))
+    lifetime = max(existence.mean_lifetime, max(SHORTEST_LIFE * limits.timeout, timeout) * 1e-9)
+    survives = math.exp(-elapsed / min(lifetime, existence.max_lifetime))
     existence.probability *= survives
     for evidence in existence.by_sensor:
         evidence.probability *= survives
@@ -97,7 +98,7 @@ def kinematic_score(log_ratio: float, sensor: Sensor) -> float:
 
 def begin(existence: Existence, score: float, detection: Detection, sensor: Sensor, limits: Limits) -> None:
     """Of a new track, with its `birth_score`."""
-    existence.last_hit, existence.slot = sensor.stamp, NOBODY
+    existence.last_hit, existence.slot, existence.max_lifetime = sensor.stamp, NOBODY, math.inf
     for evidence in existence.by_sensor:
         evidence.sensor = NOBODY
     _add_hit(existence, score + detection.score, detection, sensor, limits)
@@ -121,6 +122,7 @@ def close_gap(existence: Existence, match: Match, sensor: Sensor) -> float:
     own = existence.by_sensor[existence.slot]
     misses, own.misses, own.motion, own.score = own.misses, 0.0, match.motion, min(own.score, match.max_score)
     existence.mean_lifetime += sensor.traits.lesson_weight * (sensor.estimates.lifetime - existence.mean_lifetime)
+    existence.max_lifetime = match.max_lifetime
     return misses
 
 

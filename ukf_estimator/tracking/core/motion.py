@@ -12,7 +12,7 @@ from ..road_users import DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKING, wheel
 from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
 from ..tables.track import MOVES, NOBODY, UNDECIDED, Centre, Existence, Motion, Shape, State
-from .estimates import PRIOR_SPEED_VARIANCE
+from .estimates import PRIOR_SPEED_VARIANCE, RUN
 from .existence import LIKELY
 
 SLOWEST = 0.2  # m/s; slower motion is lost in the drift of a robot's own pose
@@ -69,7 +69,7 @@ def take_verdict(motion: Motion, state: State, existence: Existence) -> None:
 
 def note_acceleration(motion: Motion, state: State, existence: Existence, elapsed: float) -> None:
     """Average in the change of speed since the detection `elapsed` seconds before."""
-    speed = abs(state.velocity) if motion.moving and existence.confirmed else 0.0
+    speed = abs(state.velocity) if motion.moving and existence.confirmed and existence.hits > RUN else 0.0
     if speed and motion.speed:
         elapsed = max(elapsed, 1e-9)  # two sensors may have one stamp
         motion.acceleration -= math.expm1(-elapsed / TREND_TIME) * (

@@ -42,7 +42,7 @@ CALIBRATED = traits_with(
     base_score=EVEN_SCORE,
     least_score=EVEN_SCORE - 1.5,
     least_probability=0.1,
-    headroom=1.6,  # of the boxes that score well for long, one in ten is false all the same
+    headroom=1.8,  # of the boxes that score well for long, one in ten is false all the same
 )
 
 # What speaks for a box, besides its score, in log odds
