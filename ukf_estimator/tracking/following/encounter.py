@@ -109,7 +109,7 @@ def _time_to_collision(robot: _RobotRow, body: Body, poses: Table[PathPoint], ho
     """Within a step both boxes go straight. The last step goes on for ever, unless it may be only noise."""
     size, last = complex(body.length, body.width), len(horizons) - 2
     noise = (covariance_of(body, VX, VX) + covariance_of(body, VY, VY)) / 2
-    if not body.moving and noise > WALKING**2:  # it is new, and reported as standing for want of a velocity
+    if not (body.moving and body.existence > 0.5) and noise > WALKING**2:  # it is new, and has no velocity yet
         return math.inf
     after, radii = _robot_at(robot, 0.0), (abs(size) + abs(robot.size)) / 2
     for step in range(last + 1):
