@@ -13,7 +13,7 @@ from ..filters import Estimate, unscented_transform
 from ..filters.linalg import Array
 from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
-from ..models.modes import CALM, STANDING
+from ..models.modes import STANDING
 from ..progress import counted
 from ..rows import Table, columns, put, rows_of, select
 from ..tracker import Report, Tracker
@@ -179,10 +179,10 @@ def _smooth(engine: Engine, times: Array, life: Table[Track], beliefs: Array) ->
     covariances = columns(life).state.covariance
     filtered = Estimate(means[:last].copy(), covariances[:last].copy())
     dt = times[following] - times[:last]
-    variances = engine.process_variances(columns(life).motion.dynamics[:last])
-    variances[:, STANDING:] = variances[:, CALM, None]  # which lets it come to rest, and start again
-    motion, keep = cartesian.motion(filtered.mean, filtered.covariance, dt, (modes[following, None] @ variances)[:, 0])
-    links = Hindsight.of(filtered.mean, unscented_transform(filtered, motion, dt, keep))
+    variances, go = engine.process_noise(columns(life).motion.dynamics[:last], dt)
+    variances, go = (modes[following, None] @ variances)[:, 0], (modes[following] * go).sum(axis=1)
+    motion, keep = cartesian.motion(filtered.mean, filtered.covariance, dt, variances)
+    links = Hindsight.of(filtered.mean, unscented_transform(filtered, motion, dt, keep * go, go))
     for k in reversed(range(last)):
         later = Hindsight(*(part[k] for part in links)).given(Estimate(means[following[k]], covariances[following[k]]))
         means[k] = later.mean

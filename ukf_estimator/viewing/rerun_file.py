@@ -26,7 +26,7 @@ from .budget import Budget
 from .camera import TRAVELS
 from .inputs import points_of, sorted_sweep
 from .palette import FOLLOWED, STANDING, rgb, sensor_colour
-from .rerun_layout import COUNTS, ENCOUNTER, NIS, ROBOT, WARNINGS, WORLD, State, layout
+from .rerun_layout import COUNTS, ENCOUNTER, NIS, ROBOT, SUMMARY, WARNINGS, WORLD, layout
 from .rerun_scene import MOVING, THICK, WHITE, Scene
 from .shapes import SOON
 from .snapshots import places_of
@@ -120,7 +120,7 @@ class RerunFile:
             KEY,
             *summary.notes,
         ]
-        self._stream.log(State, rr.TextDocument("\n\n".join(lines), media_type=rr.MediaType.MARKDOWN), static=True)
+        self._stream.log(SUMMARY, rr.TextDocument("\n\n".join(lines), media_type=rr.MediaType.MARKDOWN), static=True)
         reach = max(float(np.percentile(self._ranges, 75)), NEAREST) if self._ranges else USUAL
         arrow = rr.Arrows3D(vectors=[(reach / 15, 0, 0)], colors=WHITE, radii=2 * THICK, labels=["robot"])
         self._stream.log(f"{ROBOT}/heading", arrow, static=True)

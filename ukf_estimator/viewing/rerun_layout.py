@@ -8,7 +8,7 @@ import rerun.blueprint as rrb
 
 TIMELINE = "stamp"
 WORLD, ROBOT, INPUTS, TRACKS = "/world", "/world/robot", "/world/inputs", "/world/tracks"
-NIS, COUNTS, WARNINGS, State = "/nis", "/counts", "/warnings", "/summary"
+NIS, COUNTS, WARNINGS, SUMMARY = "/nis", "/counts", "/warnings", "/summary"
 ENCOUNTER = "/followed"
 BACKGROUND = 16, 18, 22
 
@@ -27,7 +27,7 @@ def layout(reach: float, robot_travels: bool) -> rrb.Blueprint:
         rrb.Spatial3DView(name="In the world, with the paths' ellipses", origin=WORLD, **common),
     )
     side = rrb.Vertical(
-        rrb.TextDocumentView(name="Summary", origin=State),
+        rrb.TextDocumentView(name="Summary", origin=SUMMARY),
         rrb.TimeSeriesView(name="Mean NIS of each scan: 2 is expected, or 3 with Doppler", origin=NIS),
         rrb.TimeSeriesView(name="Tracks", origin=COUNTS),
         rrb.TimeSeriesView(name="The followed target and the robot", origin=ENCOUNTER),

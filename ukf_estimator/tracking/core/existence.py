@@ -15,7 +15,7 @@ from ..tables.detections import Detection
 from ..tables.limits import LONGEST_HIDDEN, Limits
 from ..tables.sensor import Sensor
 from ..tables.track import MOST_SENSORS, NO_DETECTION, NOBODY, Existence, Match, SensorEvidence, State
-from .estimates import RUN
+from .estimates import RUN, SUREST
 from .sensors import SILENT, covers, is_in_range, is_reporting, locates
 
 # Scores, in log odds
@@ -191,7 +191,7 @@ def combine(
     existence.probability = min(highest, LIKELY) if has_left or is_wild else highest
     existence.score = min(max(best, base + gained), limits.confirm_evidence + EVEN_SCORE) if gained else best
     existence.is_located = is_located
-    existence.ended |= not is_kept
+    existence.ended |= not is_kept or (not existence.confirmed and highest < 1 - SUREST)
 
 
 def set_confirmed(existence: Existence, confirmed: bool) -> None:

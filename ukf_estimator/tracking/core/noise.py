@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 
+from ...filters.linalg import Array
 from ...loops import loop
 from ...models import layout
 from ...rows import Table, copied
@@ -16,6 +17,7 @@ from ..geometry import TINY, misfit, squared
 from ..tables.detections import Detection
 from ..tables.sensor import Sensor, Tally
 from ..tables.track import NO_DETECTION, NOBODY, Track
+from .association import DOUBT
 from .estimates import RUN, SHORT_HALF_LIFE, fading
 from .sensors import locates
 
@@ -36,7 +38,9 @@ def noise_factor(sensor: Sensor) -> float:
     return min(max(math.exp(log_noise - math.copysign(PLAY, log_noise)), traits.least_noise), traits.most_noise)
 
 
-def learn_noise(tally: Tally, tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> None:
+def learn_noise(
+    tally: Tally, tracks: Table[Track], detections: Table[Detection], claims: Array, sensor: Sensor
+) -> None:
     """Widen or narrow it until as many tracks are surprised as should be. Without tracks it fades to the default."""
     if not sensor.setup.learns_noise or sensor.traits.most_noise == 1:
         return
@@ -52,7 +56,7 @@ def learn_noise(tally: Tally, tracks: Table[Track], detections: Table[Detection]
             surprised += match.noise_share * (2 - SURPRISED if match.is_reversal else SURPRISED) * (match.nis > limit)
         elif match.detection == NO_DETECTION and is_established and match.visibility:
             if slot != NOBODY and track.existence.by_sensor[slot].misses < RUN:
-                surprised += _has_let_slip(track, tracks, detections, sensor) - CHANCE * (tally.log_noise > 0)
+                surprised += _has_let_slip(track, detections, claims, sensor) - CHANCE * (tally.log_noise > 0)
             if track.existence.is_located and track.motion.moving and not locates(sensor):
                 surprised += _has_twin(track, tracks)
     fewest = min(max(1 / (sensor.usual_interval * LONE_STEPS + TINY), 0.5), 1 / SURPRISED)
@@ -65,19 +69,16 @@ def learn_noise(tally: Tally, tracks: Table[Track], detections: Table[Detection]
     tally.log_noise = min(max(log_noise, least), math.log(sensor.traits.most_noise) + PLAY)
 
 
-def _has_let_slip(track: Track, tracks: Table[Track], detections: Table[Detection], sensor: Sensor) -> bool:
+def _has_let_slip(track: Track, detections: Table[Detection], claims: Array, sensor: Sensor) -> bool:
     """Whether a track that was missed has a stray closer by than chance would put one."""
     reach = min(CHANCE / (math.pi * sensor.estimates.clutter_density), LARGEST**2)  # m^2
-    for row in range(len(tracks) - 1, -1, -1):  # this scan's new tracks are the last
-        new = tracks[row]
-        if not new.birth.is_new:
-            break
-        is_stray = (
-            new.existence.hits == 1
-            and new.match.detection != NO_DETECTION
-            and detections[new.match.detection].score >= 0
-        )
-        if is_stray and squared(new.state.position - track.state.position) < reach:
+    for index in range(len(detections)):
+        detection = detections[index]
+        if (
+            claims[index] < DOUBT
+            and detection.score >= 0
+            and squared(detection.position - track.state.position) < reach
+        ):
             return True
     return False
 

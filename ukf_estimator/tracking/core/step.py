@@ -72,7 +72,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
         draft.shift(columns(evidence).shift)
 
     # Manage: confirm, end and merge tracks.
-    ended, lasted = _manage[backend](draft.tracks, draft.detections, strays, sensors, number, limits)
+    ended, lasted = _manage[backend](draft.tracks, draft.detections, claims, strays, sensors, number, limits)
     if lasted:
         draft.remember_births()
     merged = merge(draft) if len(draft.tracks) > 1 else []
@@ -187,6 +187,7 @@ def _take_evidence(tracks: Table[Track], table: Table[Evidence], stamp: int) -> 
 def _manage(
     tracks: Table[Track],
     detections: Table[Detection],
+    claims: Array,
     strays: int,
     sensors: Table[Sensor],
     number: int,
@@ -197,7 +198,7 @@ def _manage(
     # One detection in a scan is the target itself or an outlier, so it is never counted as clutter.
     sensor.detections, sensor.strays = len(detections), max(min(strays + _count_chains(tracks), len(detections) - 1), 0)
     estimates.count_scan(sensor.tally, detections, sensor.strays, strays)
-    noise.learn_noise(sensor.tally, tracks, detections, sensor)
+    noise.learn_noise(sensor.tally, tracks, detections, claims, sensor)
     for track in tracks:
         if not (track.existence.ended or is_foreign(track.birth, number)):
             is_hit = track.match.detection != NO_DETECTION

@@ -138,13 +138,18 @@ class Engine:
         covariances = beliefs[..., at.COVARIANCE : at.MODE_WIDTH]
         covariances[:] = covariances @ np.kron(matrix, matrix).T
 
-    def process_variances(self, dynamics: Array) -> Array:
-        """(tracks, modes, 3): of acceleration along the heading, across it, and in yaw."""
-        variances = np.repeat(self.variances[None], len(dynamics), 0)
-        factors = self._settled(dynamics)
+    def process_noise(self, dynamics: Array, gaps: Array) -> tuple[Array, Array]:
+        """For each track and mode: the variances of acceleration along the heading, across it, and in yaw.
+
+        Also the share of the velocity that outlasts the gap, which is next to none in the standing mode.
+        """
+        variances, go = np.repeat(self.variances[None], len(dynamics), 0), np.ones((len(dynamics), self.modes))
+        factors, dt = self._settled(dynamics), gaps[:, None]
         variances[:, CALM, ::2] *= factors[:, : at.AGILE_SCALE]
         variances[:, AGILE:STANDING, :2] *= factors[:, at.AGILE_SCALE, None, None]
-        return variances
+        variances[:, STANDING:] /= np.maximum(dt[..., None], cartesian.SHORTEST_PUSH) ** 2
+        go[:, STANDING:] = np.exp(dt * (-1 / cartesian.SHORTEST_PUSH))
+        return variances, go
 
     def switching(self, beliefs: Array, gaps: Array, dynamics: Array) -> Array:
         """The chance (tracks, to, from) of each change of mode within each gap."""
@@ -196,9 +201,7 @@ class Engine:
             joint = self.switching(beliefs, gaps, dynamics) * probability[:, None]
             probability = np.add.reduce(joint, 2)
             estimate = self.filter.mix(estimate, joint / probability[..., None])
-        dt, variances, go = gaps[:, None], self.process_variances(dynamics), np.ones(probability.shape)
-        variances[:, STANDING:] /= np.maximum(dt[..., None], cartesian.SHORTEST_PUSH) ** 2
-        go[:, STANDING:] = np.exp(dt * (-1 / cartesian.SHORTEST_PUSH))
+        dt, (variances, go) = gaps[:, None], self.process_noise(dynamics, gaps)
         motion, keep = cartesian.motion(estimate.mean, estimate.covariance, dt, variances)
         estimate = self.filter.predict(estimate, motion, dt, keep * go, go)
         for row in dynamics[:, at.ACCELERATION].nonzero()[0].tolist() if self.modes > 1 else ():

@@ -5,19 +5,20 @@ from __future__ import annotations
 import math
 
 from ....rows import Bool, Float
+from ...chi_square import CLEAR
 from ...core.shape import is_across
-from ...geometry import QUARTER_TURN, squared, turned, unit
+from ...geometry import QUARTER_TURN, misfit, squared, turned, unit
 from ...road_users import SMALLEST_VEHICLE, WALKER_SIZE
 from ...scan import AVAILABLE, UNAVAILABLE
 from ...tables.detections import Detection
 from ...tables.evidence import ShapeMeasurement
-from ...tables.track import Match, Shape
+from ...tables.track import Match, Shape, State
 from ..conversion import Description
 from ..points import set_noise, set_position
 
 # Noise. That of a box at even odds is three times a sure one's.
 SURE = 8.0  # log odds of a sure box
-CENTRE_STD, CENTRE_STD_PER_SIZE = 0.03, 0.01  # m, and share of its size, by which a sure box is off
+CENTRE_STD, CENTRE_STD_PER_SIZE = 0.02, 0.015  # m, and share of its size, by which a sure box is off
 AXIS_STD = 0.15  # m by which its ends are off sideways
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
 WILD_SIZE = 0.9  # logarithm of a ratio of sizes, 2.5, that no noise explains
@@ -71,6 +72,15 @@ def adapt_to_shape(detection: Detection, box: Box, shape: Shape, match: Match) -
         sideways = min(abs((step * unit(-shape.axis)).imag), abs((step * unit(-box.axis)).imag))
         tolerance = 2 * math.sqrt(detection.var_x + detection.var_y) + SLIP * math.sqrt(squared(step))
         detection.feature_log_ratio -= 2 * math.log(1 + (sideways / tolerance) ** 2)
+
+
+def allow_for_outlier(detection: Detection, state: State) -> None:
+    """A detector's errors have heavy tails. So a box that is far off gets more noise, as in Huber's robust filter."""
+    xx, xy, yy = detection.var_x, detection.cov_xy, detection.var_y
+    distance, _ = misfit(detection.position - state.position, xx + state.var_x, xy + state.cov_xy, yy + state.var_y)
+    if distance > CLEAR:
+        factor = distance / CLEAR
+        set_noise(detection, factor * xx, factor * xy, factor * yy)
 
 
 def measure_shape(measured: ShapeMeasurement, detection: Detection, box: Box, shape: Shape) -> None:

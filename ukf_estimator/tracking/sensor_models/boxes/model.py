@@ -26,7 +26,7 @@ from ...tables.sensor import Sensor, Setup, Traits, traits_with
 from ...tables.track import NO_DETECTION, NOBODY, Track
 from ..conversion import BAD_BOX, describe_objects, evidence_at_face_value, log_odds_of, without_faults
 from ..points import POINTS, Points, points_of
-from .box import Box, adapt_to_shape, measure_shape, set_box_noise
+from .box import Box, adapt_to_shape, allow_for_outlier, measure_shape, set_box_noise
 from .range_scale import correct_range, learn_range_scale
 from .scores import FIRST_BOXES, NO_CALIBRATION, Calibration, for_classes, learn_scores, weigh_scores
 from .traffic import guess_velocity, is_duplicate, is_occluded, is_on_a_vehicle
@@ -167,6 +167,8 @@ def _adapt(pairs: Table[Pair], tracks: Table[Track], boxes: Table[Box], learns_s
     for pair in pairs:
         track, box, detection = tracks[pair.track], boxes[pair.detection], pair.adapted
         adapt_to_shape(detection, box, track.shape, track.match)
+        if track.existence.confirmed:
+            allow_for_outlier(detection, track.state)
         if learns_scores and not math.isnan(box.score):
             if track.existence.slot != NOBODY:
                 usual = track.existence.by_sensor[track.existence.slot].mean_detection_score

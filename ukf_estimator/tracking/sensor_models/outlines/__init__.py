@@ -1,4 +1,4 @@
-"""The outlines of clusters in a lidar's raw radar."""
+"""The outlines of clusters in a lidar's raw returns."""
 
 from .model import Outlines
 

@@ -16,7 +16,7 @@ from ...core.estimates import DENSEST
 from ...core.existence import MISS_TIME
 from ...core.sensor_model import Converted
 from ...geometry import Displacement
-from ...road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
+from ...road_users import CAR_SIZE, DRIVING, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 from ...scan import Scan
 from ...sweep import BLIND, Outline, Sight, Sweep, View
 from ...tables.detections import ANY_SPEED, Detection, Pair
@@ -157,11 +157,11 @@ def _judge_by_proof(evidence: type[Evidence], track: type[Track], context: Conte
     evidence.is_whole[:] = surface.proven_for * 1e9 > SETTLED
     # Unseen, what has only just been found to move is not believed for much longer than that took.
     evidence.max_lifetime[:] = np.where(is_proven, 3 * surface.proven_for + SCAN_PERIOD, np.inf)
-    # Of a rider that is seen end on, the track may lie on any part.
-    unseen_length = np.maximum(RIDER_LENGTH - track.shape.length, 0.0) * (
-        is_proven & (abs(track.state.velocity) > WALKING)
-    )
-    evidence.tolerance[:] = unseen_length / 2 + EDGE_STD * (1 + 1j)
+    # Where less is seen than a thing of its speed would have, the track may lie on any part.
+    speed = np.interp(abs(track.state.velocity), (WALKING, DRIVING), (0, 1)) * is_proven
+    usual, shape = speed * CAR_SIZE, track.shape
+    unseen = np.maximum(usual.real - shape.length, 0.0) + 1j * np.maximum(usual.imag - shape.width, 0.0)
+    evidence.tolerance[:] = unseen / 2 + EDGE_STD * (1 + 1j)
     if min_travel:
         evidence.may_confirm[:] = surface.has_moved
     elif isinstance(min_travel, Auto):  # what stands must have been seen whole, or it may be a piece of wall

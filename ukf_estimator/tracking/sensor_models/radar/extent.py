@@ -25,6 +25,13 @@ def assumed_box(track: Track) -> tuple[complex, complex]:
     return unit(angle_of(track.state.velocity)), size_at(math.sqrt(squared(track.state.velocity)))
 
 
+def beyond_outline(place: complex, track: Track) -> complex:
+    """How far a place lies outside a track's box: real past its ends, imaginary past its sides."""
+    heading, size = assumed_box(track)
+    local = (place - track.state.position) * heading.conjugate()
+    return complex(max(abs(local.real) - size.real / 2, 0.0), max(abs(local.imag) - size.imag / 2, 0.0))
+
+
 def move_to_centre(reading: Detection, towards: complex, heading: complex, size: complex) -> complex:
     """Make a return's position and covariance those of its object's centre. Returns the offset between the two.
 

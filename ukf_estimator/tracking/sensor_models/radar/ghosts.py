@@ -13,7 +13,7 @@ from ...geometry import squared
 from ...tables.detections import Detection
 from ...tables.sensor import Setup
 from ...tables.track import Track
-from .extent import SIBLING_DISTANCE, SIBLING_RATE, assumed_box
+from .extent import SIBLING_DISTANCE, SIBLING_RATE, beyond_outline
 from .pairing import stands
 
 BOX_MARGIN = 1.0  # m round a box from which its returns may seem to come
@@ -60,9 +60,7 @@ def _is_on(detection: Detection, track: Track) -> bool:
         or not (track.shape.length or track.centre.is_approximate)
     ):
         return False
-    heading, size = assumed_box(track)
-    local = (detection.position - track.state.position) * heading.conjugate()
-    beyond = complex(max(abs(local.real) - size.real / 2, 0.0), max(abs(local.imag) - size.imag / 2, 0.0))
+    beyond = beyond_outline(detection.position, track)
     agrees = abs(detection.speed - (track.state.velocity * detection.heading.conjugate()).real) < 2 * SIBLING_RATE
     stray = math.sqrt(CLEAR * detection.heading_variance) * detection.measurement[layout.VALUES]
     return (

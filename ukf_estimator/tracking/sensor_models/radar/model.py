@@ -42,7 +42,7 @@ from ..conversion import (
     without_faults,
 )
 from ..points import POINTS
-from .extent import CLUTTER_SPEEDS, SCATTER, assumed_box, move_to_centre
+from .extent import CLUTTER_SPEEDS, SCATTER, SIBLING_DISTANCE, assumed_box, beyond_outline, move_to_centre
 from .ghosts import are_siblings, screen
 from .pairing import MANY, adapt, gather, stands
 
@@ -50,13 +50,13 @@ SHORTEST_RANGE = 1e-4  # m; a return this near has no bearing
 EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
 SIBLING_HALF_LIFE = 2.0  # s
 TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
-UNRESOLVED = 3.0  # m within which a radar cannot tell a second object from the stray returns of a first
 WITNESS_SCORE = 1.5  # two good scans, from which Doppler bears witness to motion
 
 OBJECTS = traits_with(POINTS, scatter=SCATTER)  # of a radar that gives one return per object
 RETURNS = traits_with(
     OBJECTS,
     least_probability=1.0,
+    lesson_weight=0.0,
     most_birth_score=0.0,
     miss_memory=0.0,
     clutter_memory=0.3,  # s for which its ghosts last
@@ -314,12 +314,9 @@ def _is_beside_located(track: Track, tracks: Table[Track]) -> bool:
     """Whether it is radar's alone, right beside an object of a sensor that would have told the two apart."""
     for row in range(0 if track.existence.is_located else len(tracks)):
         other = tracks[row]
-        if (
-            other.existence.is_located
-            and other.existence.confirmed
-            and squared(other.state.position - track.state.position) < UNRESOLVED**2
-        ):
-            return True
+        if other.existence.is_located and other.existence.confirmed:
+            if squared(beyond_outline(track.state.position, other)) < SIBLING_DISTANCE**2:
+                return True
     return False
 
 
