@@ -175,7 +175,7 @@ def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index:
         keep *= go
         pushes = spins = scale / max(dt, SHORTEST_PUSH) ** 2
     elif index == AGILE:
-        pushes *= _dynamic(constants, dynamics, at.AGILE_SCALE)
+        pushes = spins = scale * _dynamic(constants, dynamics, at.AGILE_SCALE)
     else:
         pushes *= _dynamic(constants, dynamics, at.CALM_SCALE)
         spins *= _dynamic(constants, dynamics, at.CALM_YAW_SCALE)

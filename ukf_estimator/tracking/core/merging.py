@@ -150,11 +150,11 @@ def _outranks(track: Track, other: Track) -> bool:
     """Of two duplicates the better placed lives on, else the confirmed, else the older that has not been replaced."""
     if track.centre.is_approximate != other.centre.is_approximate:
         return other.centre.is_approximate
+    if track.existence.confirmed != other.existence.confirmed:
+        return track.existence.confirmed
     is_by_two_sensors = _main_sensor(track.existence) != _main_sensor(other.existence)
     if is_by_two_sensors and track.existence.is_located != other.existence.is_located:
         return track.existence.is_located
-    if track.existence.confirmed != other.existence.confirmed:
-        return track.existence.confirmed
     if track.existence.last_hit < other.birth.stamp or other.existence.last_hit < track.birth.stamp:
         return track.existence.last_hit > other.existence.last_hit
     if track.birth.stamp != other.birth.stamp:

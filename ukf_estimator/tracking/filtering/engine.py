@@ -146,7 +146,7 @@ class Engine:
         variances, go = np.repeat(self.variances[None], len(dynamics), 0), np.ones((len(dynamics), self.modes))
         factors, dt = self._settled(dynamics), gaps[:, None]
         variances[:, CALM, ::2] *= factors[:, : at.AGILE_SCALE]
-        variances[:, AGILE:STANDING, :2] *= factors[:, at.AGILE_SCALE, None, None]
+        variances[:, AGILE:STANDING] *= factors[:, at.AGILE_SCALE, None, None]
         variances[:, STANDING:] /= np.maximum(dt[..., None], cartesian.SHORTEST_PUSH) ** 2
         go[:, STANDING:] = np.exp(dt * (-1 / cartesian.SHORTEST_PUSH))
         return variances, go
