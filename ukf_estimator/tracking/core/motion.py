@@ -83,7 +83,7 @@ def note_acceleration(motion: Motion, state: State, existence: Existence, elapse
 def set_dynamics(motion: Motion, state: State, shape: Shape, centre: Centre, hits: int, sensor: Sensor) -> None:
     """Its size tells a vehicle from a walker. Without one, its speed and that of the sensor's other objects do."""
     dynamics, wheeled = motion.dynamics, wheeled_share(abs(state.velocity))
-    dynamics[at.IS_NEW] = hits == 1 and not sensor.traits.wander  # a centre that wanders makes no guess sharp
+    dynamics[at.IS_NEW] = hits == 1
     # A walker's trend is only the sway of its gait. A young track's is mostly noise, so Wiener's gain shrinks it.
     trend, noise = motion.acceleration, (state.var_vx + state.var_vy) / TREND_TIME**2
     dynamics[at.ACCELERATION] = wheeled * trend**3 / (trend**2 + abs(noise) + TINY)

@@ -14,9 +14,10 @@ from ...core.association import gate
 from ...core.context import Context, Memory
 from ...core.estimates import DENSEST
 from ...core.existence import MISS_TIME
+from ...core.motion import VEHICLE_NOISE
 from ...core.sensor_model import Converted
 from ...geometry import Displacement
-from ...road_users import CAR_SIZE, DRIVING, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
+from ...road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 from ...scan import Scan
 from ...sweep import BLIND, Outline, Sight, Sweep, View
 from ...tables.detections import ANY_SPEED, Detection, Pair
@@ -24,7 +25,7 @@ from ...tables.evidence import Evidence, no_evidence
 from ...tables.sensor import Setup, Traits, traits_with
 from ...tables.track import MOVES, NO_DETECTION, STANDS, Track
 from ..points import POINTS, Points, set_positions
-from .proof import CLEAR_TRAVEL, ENOUGH, MAJORITY, SCAN_PERIOD, WALKER, weigh_proof
+from .proof import CLEAR_TRAVEL, ENOUGH, MAJORITY, SCAN_PERIOD, weigh_proof
 from .shape import (
     SIZE_TOLERANCE,
     UNSEEN_END_STD,
@@ -49,10 +50,9 @@ OUTLINES = traits_with(
     lesson_weight=0.0,
     least_probability=1.0,
     most_birth_score=0.0,
-    miss_memory=0.0,
     most_clutter=DENSEST,
     flicker_time=MISS_TIME,
-    wander=9.0,
+    wander=VEHICLE_NOISE,
     least_noise=1.0,
     most_noise=1.0,
 )
@@ -157,11 +157,9 @@ def _judge_by_proof(evidence: type[Evidence], track: type[Track], context: Conte
     evidence.is_whole[:] = surface.proven_for * 1e9 > SETTLED
     # Unseen, what has only just been found to move is not believed for much longer than that took.
     evidence.max_lifetime[:] = np.where(is_proven, 3 * surface.proven_for + SCAN_PERIOD, np.inf)
-    # Where less is seen than a thing of its speed would have, the track may lie on any part.
-    speed = np.interp(abs(track.state.velocity), (WALKING, DRIVING), (0, 1)) * is_proven
-    usual, shape = speed * CAR_SIZE, track.shape
-    unseen = np.maximum(usual.real - shape.length, 0.0) + 1j * np.maximum(usual.imag - shape.width, 0.0)
-    evidence.tolerance[:] = unseen / 2 + EDGE_STD * (1 + 1j)
+    # Of a rider that is seen end on, the track may lie on any part.
+    rides = is_proven & (abs(track.state.velocity) > WALKING)
+    evidence.tolerance[:] = rides * np.maximum(RIDER_LENGTH - track.shape.length, 0.0) / 2 + EDGE_STD * (1 + 1j)
     if min_travel:
         evidence.may_confirm[:] = surface.has_moved
     elif isinstance(min_travel, Auto):  # what stands must have been seen whole, or it may be a piece of wall
@@ -194,13 +192,14 @@ def _end_variance(outlines: Table[Outline], scan: Scan, sensor: SensorSettings) 
 
 
 def _by_returns(tracks: Table[Track], outlines: Table[Outline]) -> Array:
-    """The log likelihood ratio of each outline by its number of returns, while its track has no velocity to go by.
+    """The log likelihood ratio of each outline by its number of returns, with Cauchy's tails.
 
-    At speed, a car's back can be just where a ring crossed its roof one scan before.
+    An object loses returns whenever it is partly hidden, but seldom gains many at once. So a sliver does not take a
+    car's back, nor a walker the furniture.
     """
-    track = columns(tracks)
-    change = np.log((columns(outlines).returns + 1) / (track.surface.returns + 1))
-    return -3.5 * np.log1p(change**2) * ((track.existence.hits == 1) & (track.shape.length > 0))
+    surface = columns(tracks).surface
+    gain = np.maximum(np.log((columns(outlines).returns + 1) / (surface.returns + 1)), 0.0)
+    return -2 * np.log1p((2 * gain) ** 2) * (surface.outlines > 0)
 
 
 def _would_hop(aligned: Aligned, tracks: Table[Track], outlines: Table[Outline], stamp: int) -> Array:
@@ -215,10 +214,8 @@ def _would_hop(aligned: Aligned, tracks: Table[Track], outlines: Table[Outline],
         columns(tracks).shape.width < SMALLEST_VEHICLE
     )
     # A laser has no height to tell a wall by, and walkers brush along walls.
-    is_walker = (
-        (columns(tracks).surface.proof > 0) & (columns(tracks).shape.length < WALKER) & (columns(outlines).height == 0)
-    )
-    becomes_wall = is_walker & (aligned.extent > aligned.size + SMALLEST_VEHICLE).any(axis=1)
+    is_small = (columns(tracks).surface.proof > 0) & (columns(tracks).shape.length < SMALLEST_VEHICLE)
+    becomes_wall = is_small & (columns(outlines).height == 0) & (aligned.extent > SMALLEST_VEHICLE).any(axis=1)
     return becomes_wall | (columns(tracks).motion.is_scenery & strays) | (meets_scenery & (strays | was_lost | grows))
 
 
