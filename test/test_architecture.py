@@ -13,30 +13,21 @@ from support import ROOT
 PACKAGE = ROOT / "ukf_estimator"
 # Each may import from those before it.
 LAYERS = [
-    *(
-        "errors",
-        "text",
-        "threads",
-        "isolation",
-        "progress",
-        "terminal",
-        "rows",
-        "loops",
-        "filters",
-        "models",
-        "settings",
-        "tracking",
-        "checks",
-        "compiling",
-        "tracker",
-        "rehearsal",
-        "sensing",
-        "detection",
-        "pipeline",
-    ),
-    *("reporting", "warm_up", "recordings", "simulation", "analysis", "viewing", "tuning"),
-    *("ros", "playback", "cli", "__main__"),
+    "errors",
+    "units",
+    "text",
+    "threads",
+    "isolation",
+    "progress",
+    "terminal",
+    "rows",
+    "loops",
+    "filters",
+    "models",
 ]
+LAYERS += ["settings", "tracking", "checks", "compiling", "tracker", "rehearsal", "sensing", "detection", "pipeline"]
+LAYERS += ["reporting", "warm_up", "recordings", "simulation", "analysis", "viewing", "tuning"]
+LAYERS += ["ros", "playback", "cli", "__main__"]
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 
 

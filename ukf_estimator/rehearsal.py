@@ -23,6 +23,7 @@ from .tracking.filtering import compiled
 from .tracking.prediction.cover import covered_ground
 from .tracking.scan import Scan
 from .tracking.tables.detections import Detection
+from .units import SECOND
 
 
 def rehearse(options: FilterSettings) -> Tracker:
@@ -37,9 +38,9 @@ def rehearse(options: FilterSettings) -> Tracker:
     ]
     tracker = Tracker(replace(load_settings(None, {"sensors": ["lidar", "radar", "other"]}), filter=options))
     for number, scan in enumerate(scans):
-        tracks = tracker.process(scan._replace(stamp=number * 10**9 // 2))[0].tracks
+        tracks = tracker.process(scan._replace(stamp=number * SECOND // 2))[0].tracks
     covered_ground(tracker.predictor.forecast(tracks))
-    tracker.encounter(tracker.tracks_at(len(scans) * 10**9 // 2)[0])
+    tracker.encounter(tracker.tracks_at(len(scans) * SECOND // 2)[0])
     scale_noise[tracker.engine.backend](blank(1, Detection), 1.0)
     return tracker
 

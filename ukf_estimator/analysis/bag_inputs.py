@@ -12,10 +12,11 @@ from ..recordings.recording import BagRecording, Recording
 from ..reporting.messages import OutputMessages
 from ..settings.parameter_files import NODE_NAME
 from ..tracker import Report
+from ..units import SECOND
 from .watching import Moment
 
-DIAGNOSTICS_PERIOD = 10**9  # ns
-OTHER_CLOCK = 2 * 10**9  # ns between the stamps and the times of recording, beyond which the latter are shifted
+DIAGNOSTICS_PERIOD = SECOND  # ns
+OTHER_CLOCK = 2 * SECOND  # ns between the stamps and the times of recording, beyond which the latter are shifted
 
 
 class BagInputs:

@@ -13,10 +13,11 @@ from ..settings.parameter_files import NODE_NAME
 from ..tracker import Report
 from ..tracking.following.encounter import Encounters
 from ..tracking.prediction.paths import Predictor
+from ..units import MILLISECOND
 from .outputs import Sink
 from .pacing import Pacer
 
-MARKER_PERIOD = 10**8  # ns
+MARKER_PERIOD = 100 * MILLISECOND  # ns
 
 
 def bag_sink(bag: BagWriter, settings: Settings, predictor: Predictor) -> Sink:

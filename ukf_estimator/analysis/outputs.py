@@ -13,6 +13,7 @@ from ..tracker import Report
 from ..tracking.following.encounter import Encounters
 from ..tracking.prediction.paths import PredictedPath, Predictor
 from ..tracking.reports.target import Target
+from ..units import SECOND
 
 Sink = Callable[[Report], None]
 COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
@@ -82,11 +83,11 @@ def _csv_row(target: Target) -> str:
     motion = target.x, target.y, target.speed, target.yaw, target.yaw_rate, target.vx, target.vy
     sizes = ("" if size is None else f"{size:.4g}" for size in (target.length, target.width, target.height))
     rest = *sizes, _plain_text(target.class_name), target.moving, target.unseen
-    return _ROW % (*divmod(target.stamp, 10**9), target.track_id, *motion, target.x_std, target.y_std, *rest)
+    return _ROW % (*divmod(target.stamp, SECOND), target.track_id, *motion, target.x_std, target.y_std, *rest)
 
 
 def _csv_steps(path: PredictedPath) -> str:
-    start = *divmod(path.stamp, 10**9), path.track_id
+    start = *divmod(path.stamp, SECOND), path.track_id
     steps = zip(path.horizons.tolist(), path.positions.tolist(), path.covariances.tolist(), strict=True)
     return "".join(_PREDICTION_ROW % (*start, time, x, y, xx, xy, yy) for time, (x, y), ((xx, xy), (_, yy)) in steps)
 
@@ -99,6 +100,6 @@ def _plain_text(text: str) -> str:
 
 
 def _tum_row(target: Target) -> str:
-    seconds, nanoseconds = divmod(target.stamp, 10**9)
+    seconds, nanoseconds = divmod(target.stamp, SECOND)
     turn = f"{math.sin(target.yaw / 2):.9f} {math.cos(target.yaw / 2):.9f}"
     return f"{seconds}.{nanoseconds:09d} {target.x:.12g} {target.y:.12g} 0 0 0 {turn}\n"

@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 from ..tracker import Report
 from ..tracking.reports.target import Target
+from ..units import MILLISECOND, SECOND
 
 FASTEST = 70.0  # m/s that nothing on a road or on water exceeds
 HARDEST = 15.0  # m/s^2, likewise
-STEP = 3 * 10**8  # ns over which acceleration is taken
-SHORT_LIFE = 10**9  # ns
+STEP = 300 * MILLISECOND  # ns over which acceleration is taken
+SHORT_LIFE = SECOND  # ns
 FEWEST_TRACKS = 10  # from which their lives are judged
 MOST_SHORT = 0.6  # share of the tracks that may have a short life
 MOST_WILD = 0.03  # share of the steps that may be too fast or too hard
 FEW_WILD = 3  # such steps that are let pass in any case
-FORGOTTEN = 10 * 10**9  # ns after which a track that has not moved again is dropped
+FORGOTTEN = 10 * SECOND  # ns after which a track that has not moved again is dropped
 
 
 class Life(NamedTuple):

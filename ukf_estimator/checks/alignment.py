@@ -21,10 +21,11 @@ from ..tracking.core.step import Step
 from ..tracking.road_users import CAR_SIZE
 from ..tracking.scan import SensorPose
 from ..tracking.tables.track import NO_DETECTION
+from ..units import SECOND
 
 PER_SCAN = 6  # sightings, from the oldest tracks
 LONGEST_GAP = 0.55  # s over which the first sensor's detection is carried forward
-SPELL = 2 * 10**9  # ns for which the errors of one object are taken to persist
+SPELL = 2 * SECOND  # ns for which the errors of one object are taken to persist
 FEWEST = 30  # sightings that make a fit,
 FEWEST_SPELLS = 5  # and the spells that they must come from
 FIT_ROUNDS = 4  # of weighing the sightings anew

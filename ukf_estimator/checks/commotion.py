@@ -5,12 +5,12 @@ from __future__ import annotations
 from enum import Enum
 
 from ..rows import Table, columns
+from ..tracking.core.estimates import RUN
 from ..tracking.core.step import Step
 from ..tracking.sweep import Outline
 from ..tracking.tables.track import NO_DETECTION
 
 FEWEST = 3  # detections in a scan that says anything of the scene
-SETTLED = 3  # detections of a track that counts
 
 # Of a sensor that sees the scenery too
 MEMORY = 1.5  # s
@@ -48,7 +48,7 @@ class CommotionCheck:
         counts = (
             (columns(tracks).match.detection != NO_DETECTION)
             & (columns(tracks).birth.score_deficit == 0)
-            & (columns(tracks).existence.hits >= SETTLED)
+            & (columns(tracks).existence.hits >= RUN)
         )
         is_in_doubt = not (scan.sweep and scan.sweep.is_at_rest)
         velocities = columns(tracks).state.velocity[

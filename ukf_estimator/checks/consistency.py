@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import deque
 from typing import NamedTuple
 
+from ..tracking.chi_square import WILD
+
 WINDOW, LONG_WINDOW = 100, 600  # detections: enough to show a fault in seconds, and to settle a mean to 5%
 MARGIN = 0.12  # share by which the long window's mean must be off, to bear out a complaint
 FEWEST = 20  # detections, under which a track's start outweighs the rest
 SIGNIFICANCE = 0.0005  # of each one-sided test
 BOUND_95 = {2: 5.991, 3: 7.815}  # by degrees of freedom
-CLIP = 25.0  # so that one wild value cannot decide a mean
 
 
 class Verdict(NamedTuple):
@@ -31,13 +32,17 @@ class Consistency:
         self._sum = 0.0
 
     def add(self, values: list[float], degrees: int) -> None:
+        """Each is clipped, so that one wild value cannot decide a mean."""
+        window, bound, total, above = self._window, BOUND_95[degrees], 0.0, 0
         for value in values:
-            nis = value if value < CLIP else CLIP
-            self._window.append((nis, degrees))
-            self._count += 1
-            self._sum += nis
-            self._degrees += degrees
-            self._above += nis > BOUND_95[degrees]
+            if value > bound:
+                above, value = above + 1, min(value, WILD)  # noqa: PLW2901
+            window.append((value, degrees))
+            total += value
+        self._count += len(values)
+        self._sum += total
+        self._degrees += degrees * len(values)
+        self._above += above
 
     def forget_recent(self) -> None:
         self._window.clear()

@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 
 from ..filters.linalg import Array
+from ..units import SECOND
 from .beams import Beams, Grid
 from .surfaces import Echoes
 
@@ -15,7 +16,7 @@ FLOOR_BAND = 0.03  # m within which returns are of the floor,
 NOD_ERROR = 0.004  # and the rad by which its attitude may be off
 FLOOR_SPAN = 1.2  # m over which returns must lie at one depth to be the floor, and no pair of legs
 FEWEST_ON_FLOOR = 8  # returns
-FLOOR_MEMORY = 5 * 10**9  # ns; long enough for the next nod, and short enough for a ramp
+FLOOR_MEMORY = 5 * SECOND  # ns; long enough for the next nod, and short enough for a ramp
 
 
 class Floor:

@@ -12,12 +12,13 @@ from ..sensing.locator import Locator, Placement
 from ..sensing.returns import Returns
 from ..sensing.transform import IDENTITY, Transform
 from ..settings import SensorSettings
+from ..units import MILLISECOND, SECOND
 from .detector import Detector, nothing_expected
 from .odometry import LidarOdometry, is_available
 from .scenery.stillness import Departure
 
-LATE = 10**9  # ns by which a sweep may be behind the last, and be of the same run
-NEXT = 55 * 10**7  # ns by which it may be ahead, which allows for a lidar at 2 Hz
+LATE = SECOND  # ns by which a sweep may be behind the last, and be of the same run
+NEXT = 550 * MILLISECOND  # ns by which it may be ahead, which allows for a lidar at 2 Hz
 
 
 class OwnPose:

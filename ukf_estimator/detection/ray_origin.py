@@ -21,6 +21,7 @@ from ..sensing.returns import Lidars, Returns
 from ..sensing.transform import Vector
 from ..settings import SensorSettings
 from ..tracking.scan import LARGEST_VALUE
+from ..units import SECOND
 from .beams import FARTHEST, Beams, Grid
 from .spacing import is_scene
 
@@ -33,7 +34,7 @@ FEW = 0.002  # share of the returns that are hidden by chance, from anywhere
 DOUBT = 2.0  # factor on the hidden share of a viewpoint that has no name to speak for it
 TOO_MANY = 0.05  # the share beyond which a better viewpoint is looked for
 AXLE = 0.6  # m above the ground that a body's frame is at most
-INTERVAL = 10**9  # ns between checks
+INTERVAL = SECOND  # ns between checks
 
 
 class Viewpoint(NamedTuple):

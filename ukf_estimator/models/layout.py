@@ -5,14 +5,19 @@ them by these offsets; everything else goes by the column names of `tracking.cor
 """
 
 X, Y, VX, VY, YAW_RATE = STATE = range(5)  # the indices of the state
+SPEED, COURSE = VX, VY  # in its polar form
 
 # A measurement: its kind, up to 3 values, their 3 x 3 noise covariance, and the sensor's position.
-KIND, VALUES, NOISE, ORIGIN, MEASUREMENT_WIDTH = 0, 1, 4, 13, 15
-MOST_VALUES = NOISE - VALUES
+KIND, VALUES, MOST_VALUES = 0, 1, 3
+NOISE = VALUES + MOST_VALUES
+ORIGIN = NOISE + MOST_VALUES * MOST_VALUES
+MEASUREMENT_WIDTH = ORIGIN + 2
 POSITION, POLAR, POLAR_WITH_RATE = 0, 2, 3  # the kinds that the kernel knows
 
 # One mode of a belief: its probability, mean and 5 x 5 covariance. Some filters append more.
-PROBABILITY, MEAN, COVARIANCE, MODE_WIDTH = 0, 1, 6, 31
+PROBABILITY, MEAN = 0, 1
+COVARIANCE = MEAN + len(STATE)
+MODE_WIDTH = COVARIANCE + len(STATE) * len(STATE)
 
 # A summary of all modes: mean and 5 x 5 covariance; the standing mode's probability; what a measurement showed.
 SUMMARY_COVARIANCE = COVARIANCE - MEAN

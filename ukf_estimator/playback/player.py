@@ -16,10 +16,11 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
 from ..ros.interfaces import LATCHED, message_class, new_message
+from ..units import MILLISECOND, SECOND
 
 CLOCK = "rosgraph_msgs/msg/Clock"
-CLOCK_STEP = 10**7  # ns
-LONGEST_PAUSE = 300 * 10**9  # ns; a longer jump is a wrong stamp, and is not waited for
+CLOCK_STEP = 10 * MILLISECOND  # ns
+LONGEST_PAUSE = 300 * SECOND  # ns; a longer jump is a wrong stamp, and is not waited for
 GRACE = 2.0  # s for further subscribers, once there is one
 SLOW_MATCH = 10.0  # s more, while one is known of that has yet to be matched
 
@@ -88,7 +89,7 @@ class Player(ExitStack):
         """Returns how many messages were sent, once the subscribers have them all."""
         clock, due, sent = None, time.monotonic(), 0
         for stamp, topic, message in messages:
-            if clock is None or not -(10**9) < stamp - clock < LONGEST_PAUSE:
+            if clock is None or not -SECOND < stamp - clock < LONGEST_PAUSE:
                 self.publish_clock(clock := stamp)
             while clock < stamp:
                 step = min(stamp - clock, round(CLOCK_STEP * max(rate, 1)))
@@ -107,7 +108,7 @@ class Player(ExitStack):
 
     def publish_clock(self, stamp: int) -> None:
         if self._clock:
-            self._tick.clock.sec, self._tick.clock.nanosec = divmod(stamp, 10**9)
+            self._tick.clock.sec, self._tick.clock.nanosec = divmod(stamp, SECOND)
             self._clock.publish(self._tick)
 
     def _is_matched(self, publisher: Any) -> bool:

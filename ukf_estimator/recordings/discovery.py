@@ -16,12 +16,13 @@ from ..sensing.frames import is_body_of, moves_joints_only
 from ..settings import Settings
 from ..settings.parameter_files import format_value, with_pending
 from ..settings.parameters import changed
+from ..units import SECOND
 from .bags import Bag, absolute
 from .survey import Survey, Tree, namespace_of
 from .topics import choose_sensors
 
 MOST_OBJECTS = 1000  # points in a cloud that can be a list of objects
-OTHER_CLOCK = 2 * 10**9  # ns between two clocks' offsets from the time of recording
+OTHER_CLOCK = 2 * SECOND  # ns between two clocks' offsets from the time of recording
 
 
 class Discovery(NamedTuple):

@@ -20,6 +20,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 from lz4.frame import LZ4FrameDecompressor
 
+from ..units import SECOND
+
 if sys.version_info >= (3, 14):
     from compression import zstd
 else:
@@ -107,7 +109,7 @@ def salvage_ros1(path: Path) -> Salvaged:
                 connections[header[b"conn"]] = header[b"topic"].decode(), kind
             elif code == 2:
                 seconds, nanoseconds = struct.unpack("<II", header[b"time"])
-                yield Record(*connections[header[b"conn"]], seconds * 10**9 + nanoseconds, data, is_ros1=True)
+                yield Record(*connections[header[b"conn"]], seconds * SECOND + nanoseconds, data, is_ros1=True)
 
     with path.open("rb") as file, suppress(*DAMAGE):
         if file.read(13) == b"#ROSBAG V2.0\n":

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ..reporting.messages import TRANSFORMS
 from ..sensing.clouds import Cloud
 from ..sensing.returns import stamp_of
+from ..units import MILLISECOND
 from .bags import Bag
 from .decoding import deserialize
 
@@ -18,7 +19,7 @@ SAMPLE = 12  # messages that are read of a topic
 TRANSFORM_SAMPLE = 300  # the same for TF, where each message may be of another frame
 PATIENT_SAMPLE = 30_000  # and for TF that does not move the sensors at first, as before odometry runs
 STUCK = 0.02  # the pace of a clock, by the recorder's, below which it stands
-SHORTEST_SPAN = 10**7  # ns of recording over which that pace can be told
+SHORTEST_SPAN = 10 * MILLISECOND  # ns of recording over which that pace can be told
 
 
 class Tree(NamedTuple):

@@ -8,8 +8,9 @@ from decimal import Decimal
 from itertools import pairwise
 
 from ..errors import InputError
+from ..units import MILLISECOND, SECOND
 
-NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+NANOSECONDS = {"s": SECOND, "ms": MILLISECOND, "us": 1000, "ns": 1}
 NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 DATES = 9e8, 2.15e9  # s since 1970: from 1998 to the end of ROS time
 PERIODS = 5e-4, 5.0  # s between the measurements of any usual sensor

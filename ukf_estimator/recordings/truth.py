@@ -11,9 +11,10 @@ from typing import Any
 from ..sensing.returns import stamp_of
 from ..sensing.transform import Transform
 from ..tracking.reports.target import Target
+from ..units import SECOND
 
 MEMORY = 5000  # samples
-WIDEST_GAP = 2 * 10**9  # ns across which truth is interpolated
+WIDEST_GAP = 2 * SECOND  # ns across which truth is interpolated
 COMPONENTS = ("x", "y", "vx", "vy")
 
 

@@ -21,6 +21,7 @@ from ..tracking.prediction.paths import Body, Forecast, PathPoint, covariance_of
 from ..tracking.reports.target import UNKNOWN_YAW_VARIANCE
 from ..tracking.road_users import SMALLEST_VEHICLE
 from ..tracking.scan import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
+from ..units import SECOND
 from . import cdr
 from .objects import CLASS_IDS
 
@@ -140,7 +141,7 @@ def _set_paths(
     for row in range(len(bodies)):
         body, end = bodies[row], ends[row]
         starts[row].path_count, starts[row].pose_count = 1, paths.shape[1]
-        end.seconds, end.nanoseconds, end.confidence = step // 10**9, step % 10**9, 1.0
+        end.seconds, end.nanoseconds, end.confidence = step // SECOND, step % SECOND, 1.0
         end.shape_type = tracked[row].shape_type
         for axis in range(3):
             end.dimensions[axis] = tracked[row].dimensions[axis]

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..sensing.clouds import DATATYPES
+from ..units import SECOND
 
 COUNT = struct.Struct("<I")  # of the items of a sequence
 ENCODING = b"\0\1\0\0"  # little-endian
@@ -21,7 +22,7 @@ _STAMP = struct.Struct("<iI")
 
 def time(nanoseconds: int) -> bytes:
     """A stamp, or a duration."""
-    return _STAMP.pack(*divmod(nanoseconds, 10**9))
+    return _STAMP.pack(*divmod(nanoseconds, SECOND))
 
 
 @lru_cache(maxsize=4096)

@@ -12,11 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from ..filters.linalg import Array
+from ..models.layout import COURSE, SPEED, STATE, YAW_RATE, X, Y
 from ..sensing.transform import Transform
 from ..settings import MESSAGE_TYPES, Settings
 from ..tracking.following.relative import relative_to
 from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
+from ..units import SECOND
 from . import cdr
 from .diagnosis import Status
 
@@ -29,17 +32,37 @@ TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 Factory = Callable[[str], Any]
 
-# After its two names, an Odometry is 85 doubles: a pose, its covariance, a twist and its covariance.
-# The entries of our 5 x 5 covariance go to these of the 6 x 6 ones over (x, y, z, roll, pitch, yaw).
-_PLANAR = np.array([0, 1, 5, 6, 7, 11, 30, 31, 35])  # those of x, y and yaw
-_FROM = np.array([0, 1, 3, 5, 6, 8, 15, 16, 18, 12, 14, 22, 24])
-_TO = np.concatenate([7 + _PLANAR, 49 + np.array([0, 5, 30, 35])])
-_MEANS = np.array([0, 1, 5, 6, 43, 48])  # x, y, the quaternion's z and w, speed, yaw rate
-_RELATIVE_MEANS = np.array([0, 1, 5, 6, 43, 44, 48])  # the same, with vx and vy
+# What follows an Odometry's two names. Its twist and covariances are over (x, y, z, roll, pitch, yaw).
+_SPATIAL = 6
+_ODOMETRY = np.dtype(
+    [(name, "<f8") for name in ("x", "y", "z", "qx", "qy", "qz", "qw")]
+    + [("pose_covariance", "<f8", _SPATIAL**2), ("twist", "<f8", _SPATIAL), ("twist_covariance", "<f8", _SPATIAL**2)]
+)
+
+
+def _indices(column: str, *among: int) -> Array:
+    """Among an Odometry's doubles: of a column; or of these of its entries."""
+    return _ODOMETRY.fields[column][1] // 8 + np.array(among or [0])  # type: ignore[index]
+
+
+def _block(axes: tuple[int, ...], size: int) -> list[int]:
+    """Where the rows and columns `axes` are in a flat square matrix."""
+    return [row * size + column for row in axes for column in axes]
+
+
+_PLANAR, _FORWARD = (0, 1, _SPATIAL - 1), (0, _SPATIAL - 1)  # x, y and yaw; x and yaw
+_POSE = np.concatenate([_indices(name) for name in ("x", "y", "qz", "qw")])
+_POSE_COVARIANCE = _indices("pose_covariance", *_block(_PLANAR, _SPATIAL))
+_MEANS, _RELATIVE_MEANS = (np.concatenate([_POSE, _indices("twist", *axes)]) for axes in (_FORWARD, _PLANAR))
+_TO, _RELATIVE_TO = (
+    np.concatenate([_POSE_COVARIANCE, _indices("twist_covariance", *_block(axes, _SPATIAL))])
+    for axes in (_FORWARD, _PLANAR)
+)
+_FROM = np.array(_block((X, Y, COURSE), len(STATE)) + _block((SPEED, YAW_RATE), len(STATE)))  # in a target's covariance
 
 
 def set_header(header: Any, stamp: int, frame: str) -> None:
-    header.stamp.sec, header.stamp.nanosec = divmod(stamp, 10**9)
+    header.stamp.sec, header.stamp.nanosec = divmod(stamp, SECOND)
     header.frame_id = frame
 
 
@@ -59,7 +82,7 @@ class OutputMessages:
 
     def odometry(self, target: Target, as_track: bool = False) -> bytes:
         """Serialised already: converting a message object would be the slowest step of the node."""
-        numbers, half = np.zeros(85, "<f8"), target.course / 2
+        numbers, half = np.zeros(_ODOMETRY.itemsize // 8, "<f8"), target.course / 2
         numbers[_MEANS] = target.x, target.y, math.sin(half), math.cos(half), target.speed, target.yaw_rate
         numbers[_TO] = target.covariance.take(_FROM)
         names = cdr.strings(8, self._world, str(target.track_id) if as_track else self._target_frame)
@@ -68,9 +91,9 @@ class OutputMessages:
     def relative(self, target: Target, robot: Robot) -> bytes:
         """The same, as seen from the robot."""
         (x, y, yaw), pose_covariance, twist, twist_covariance = relative_to(robot, target)
-        numbers = np.zeros(85, "<f8")
+        numbers = np.zeros(_ODOMETRY.itemsize // 8, "<f8")
         numbers[_RELATIVE_MEANS] = x, y, math.sin(yaw / 2), math.cos(yaw / 2), *twist
-        numbers[7 + _PLANAR], numbers[49 + _PLANAR] = pose_covariance.ravel(), twist_covariance.ravel()
+        numbers[_RELATIVE_TO] = np.ravel([pose_covariance, twist_covariance])
         names = cdr.strings(8, robot.frame or self._world, self._target_frame)
         return cdr.ENCODING + cdr.time(target.stamp) + names + numbers.tobytes()
 

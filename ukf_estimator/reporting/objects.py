@@ -9,20 +9,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..models.layout import VX, VY, X, Y
 from ..tracking.reports.target import Target
+from ..tracking.road_users import SYNONYMS
 from . import cdr
 
 BOXES = "vision_msgs/msg/Detection3DArray"
 
 _COPIED = "x", "y", "z", "vx", "vy", "yaw", "yaw_rate", "length", "width", "height", "unseen", "existence"
-_COVARIANCES = {
-    "cov_xx": (0, 0),
-    "cov_xy": (0, 1),
-    "cov_yy": (1, 1),
-    "cov_vxvx": (2, 2),
-    "cov_vxvy": (2, 3),
-    "cov_vyvy": (3, 3),
-}
+_COVARIANCES = {"cov_xx": (X, X), "cov_xy": (X, Y), "cov_yy": (Y, Y)}
+_COVARIANCES |= {"cov_vxvx": (VX, VX), "cov_vxvy": (VX, VY), "cov_vyvy": (VY, VY)}
 OBJECT = np.dtype(
     [(name, "<f8") for name in (*_COPIED, *_COVARIANCES)]
     + [("id", "<u4"), ("class_id", "<i4"), ("moving", "u1"), ("followed", "u1")],
@@ -33,17 +29,9 @@ _POSE = struct.Struct("<7d")
 _POSE_COVARIANCE = struct.Struct("<2d32x2d216xd")  # of the 6 x 6 entries, those of x and y, and the variance of yaw
 
 NO_CLASS, OTHER_CLASSES = -1, 1000
-CLASS_IDS = {
-    "car": 1,
-    "truck": 2,
-    "bus": 3,
-    "trailer": 4,
-    "motorcycle": 5,
-    "bicycle": 6,
-    "cyclist": 6,
-    "pedestrian": 7,
-    "person": 7,
-}
+_CLASSES = "car", "truck", "bus", "trailer", "motorcycle", "bicycle", "pedestrian"  # in the order of Autoware's labels
+CLASS_IDS = {name: number for number, name in enumerate(_CLASSES, 1)}
+CLASS_IDS |= {synonym: CLASS_IDS[name] for synonym, name in SYNONYMS.items()}
 
 
 def class_id(name: str) -> int:

@@ -11,7 +11,9 @@ from collections.abc import Callable, Collection
 from importlib import import_module
 from typing import Any
 
-LONGEST_WAIT = 10**8  # ns
+from ..units import MILLISECOND
+
+LONGEST_WAIT = 100 * MILLISECOND  # ns
 MISSING = (ImportError, AttributeError, TypeError)  # what another version of rclpy would raise
 
 

@@ -8,17 +8,18 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from ..errors import UnusableMessageError
+from ..units import MILLISECOND, SECOND
 from .transform import IDENTITY, Transform, Vector
 
 MOST_FRAMES = 1000
 MOST_SAMPLES = 5000  # per frame
-MEMORY = 20 * 10**9  # ns of samples kept
-RESTART = 10**9  # ns; a sample this much older than the newest is late,
+MEMORY = 20 * SECOND  # ns of samples kept
+RESTART = SECOND  # ns; a sample this much older than the newest is late,
 LATE_SAMPLES = 3  # and so many in a row mean that time went back
-OTHER_CLOCK = 10 * 10**9  # ns between a scan and all poses, that no delay explains
+OTHER_CLOCK = 10 * SECOND  # ns between a scan and all poses, that no delay explains
 OTHER_CLOCK_HINT = "so the sensor stamps by another clock, or the poses have stopped"
 NOT_CONNECTED = "the frames are not connected"
-SLACK = 10**8  # ns by which a pose may be extrapolated
+SLACK = 100 * MILLISECOND  # ns by which a pose may be extrapolated
 BODY_FRAMES = ("base_link", "base_footprint")  # a robot's own, by REP-105
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import UnusableMessageError
 from ..filters.linalg import Array
 from ..settings import SensorSettings
+from ..units import SECOND
 from .boxes import Boxes, read_boxes
 from .clouds import Cloud, check_size, doppler_fields, read_columns
 from .object_lists import read_detected_objects, read_radar_tracks
@@ -70,7 +71,7 @@ class Returns(NamedTuple):
 
 def stamp_of(message: Any) -> int:
     stamp = message.header.stamp
-    return int(stamp.sec) * 10**9 + int(stamp.nanosec)
+    return int(stamp.sec) * SECOND + int(stamp.nanosec)
 
 
 def decode(message: Any, sensor: SensorSettings) -> Returns:

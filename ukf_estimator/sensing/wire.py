@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ..errors import UnusableMessageError
 from ..settings import MESSAGE_TYPES
+from ..units import SECOND
 from .clouds import Cloud, Layout
 
 MOST_FIELDS = 256
@@ -35,7 +36,7 @@ def peek_stamp(data: bytes) -> int:
     if len(data) < 12:
         return 0
     seconds, nanoseconds = _FORMATS[data[1] & 1].stamp.unpack_from(data, 4)
-    return seconds * 10**9 + nanoseconds
+    return seconds * SECOND + nanoseconds
 
 
 def parse_cloud(data: bytes) -> Cloud:

@@ -14,8 +14,9 @@ from ..recordings.logs import LogRow
 from ..recordings.readings import TRUTH_TOPIC, Motion, Reading
 from ..sensing.returns import Returns
 from ..settings import SensorSettings
+from ..units import SECOND
 
-START = 1_700_000_000 * 10**9  # the first stamp, in nanoseconds
+START = 1_700_000_000 * SECOND  # the first stamp, in nanoseconds
 PERIOD = 0.05  # s between scans; lidar and radar take turns
 SUBSTEPS = 10
 LIDAR_STD = np.full(2, SensorSettings.position_std)

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from copy import deepcopy
 from typing import NamedTuple
 
+from ..units import SECOND
 from .sweep import Sweep
 
 LARGEST_VALUE = 1e9  # m or m/s; anything larger is a fault, not a measurement
-END_OF_TIME = 2**31 * 10**9  # ns; ROS stamps end in 2038
+END_OF_TIME = 2**31 * SECOND  # ns; ROS stamps end in 2038
 # What a box's yaw tells, in Autoware's words: only how the box lies; the object's axis too; and which end is the front
 UNAVAILABLE, SIGN_UNKNOWN, AVAILABLE = 0, 1, 2
 

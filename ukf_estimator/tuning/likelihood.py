@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.lineages import Lineages
-from ..checks.consistency import CLIP
 from ..filters.linalg import Array
 from ..rows import Table, blank, columns, numbers, select, stack
 from ..settings import Settings
 from ..settings.definitions import NOISE_KEYS
 from ..settings.parameters import values
+from ..tracking.chi_square import WILD
 from ..tracking.core.sensor_model import Observation, SensorModel
 from ..tracking.core.step import Step
 from ..tracking.filtering.compiled import make_engine
@@ -26,7 +26,6 @@ from ..tracking.tables.track import NO_DETECTION, State, Track
 
 SHORTEST = 6  # detections of a track worth fitting
 MOST = 20_000  # detections per recording
-OUTLIER_NIS = 25.0
 
 # What the fit needs to know of a detection, besides its row of Detection.
 PICK = np.dtype(
@@ -106,7 +105,7 @@ class Likelihood:
         self._picks = np.concatenate([run.picks for run in runs])
         self._sources: list[SensorModel] = self._picks["source"].tolist()
         self._gaps = np.diff(self._picks["stamp"], prepend=0) * 1e-9  # s since the detection before
-        self._gates = np.full(len(self._picks), OUTLIER_NIS)
+        self._gates = np.full(len(self._picks), WILD)
         self._starts = np.flatnonzero(self._picks["starts"])
         self._fitted = ~self._picks["starts"] & ~self._picks["held_out"]
         self._held = ~self._picks["starts"] & self._picks["held_out"]
@@ -130,7 +129,7 @@ class Likelihood:
                 degrees = np.count_nonzero(columns(self._rows).noise[chosen].diagonal(axis1=1, axis2=2), axis=1)
                 fits[name] = Fit(
                     measurements=int(chosen.sum()),
-                    mean_nis=float(np.fmin(nis[chosen], CLIP).mean()),
+                    mean_nis=float(np.fmin(nis[chosen], WILD).mean()),
                     expected_nis=float(degrees.mean()),
                     log_likelihood=float(log_likelihood[chosen].mean()),
                 )

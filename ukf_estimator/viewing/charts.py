@@ -13,7 +13,7 @@ from ..filters.linalg import Array, wrap
 from ..tracking.following.encounter import Encounters
 from ..tracking.reports.target import Target
 from .history import MOST_POINTS, History, Series, broken, id_changes, thinned
-from .palette import FOLLOWED, MOVING, STANDING, TRUTH, VELOCITY_ERROR, sensor_colour
+from .palette import FAINT, FOLLOWED, MOVING, STANDING, TRUTH, VELOCITY_ERROR, sensor_colour
 from .shapes import SOON
 
 BAND = 1.96  # standard deviations that hold 95%
@@ -25,7 +25,7 @@ NIS_SHOWN = 0.012, 80  # values are clipped to this
 def draw_counts(axes: Any, history: History, start: int) -> None:
     stamps, moving, standing = thinned(np.array(history.counts)).T
     for name, counts, colour in (("standing", standing, STANDING), ("moving", moving, MOVING)):
-        axes.step((stamps - start) / 1e9, counts, where="post", lw=1.2, color=colour, label=name)
+        axes.step((stamps - start) / 1e9, counts, where="post", lw=1, color=colour, label=name)
     axes.set(ylabel="tracks", ylim=(0, None))
     axes.yaxis.get_major_locator().set_params(integer=True, nbins=4)
     _legend_above(axes)
@@ -57,7 +57,7 @@ def draw_encounter(axes: Any, history: History, start: int) -> None:
     targets, robots = history.followed[::stride], history.robots[::stride]
     rows = [((one.stamp - start) / 1e9, *encounters.of(one, robot)) for one, robot in zip(targets, robots, strict=True)]
     time, gap, closing_speed, seconds = broken(np.array(rows), id_changes(targets)).T
-    axes.plot(time, gap, color=FOLLOWED, lw=1.1, label="gap [m]")
+    axes.plot(time, gap, color=FOLLOWED, lw=1, label="gap [m]")
     axes.plot(time, closing_speed, color=VELOCITY_ERROR, lw=1, label="closing [m/s]")
     axes.plot(time, np.where(seconds < SOON, seconds, np.nan), ".", color=TRUTH, ms=3, mew=0, label="collision in [s]")
     axes.set_ylabel("to the robot")
@@ -74,7 +74,7 @@ def draw_nis(axes: Any, history: History, start: int) -> None:
         label = f"{name}: {share:.0%}"
         axes.plot(time, np.clip(nis, *NIS_SHOWN), ".", ms=3, mew=0, alpha=0.6, color=colour, label=label)
         for tail in (0.05, 0.95):
-            axes.axhline(chdtri(degrees, tail), color=colour, lw=0.9, ls="--")
+            axes.axhline(chdtri(degrees, tail), color=colour, lw=1, ls="--")
     axes.set(ylabel="NIS, and share\nabove 95% bound", yscale="log", ylim=NIS_AXIS)
     if any(history.nis.values()):
         _legend_above(axes)
@@ -91,8 +91,8 @@ def draw_errors(axes: Any, errors: Series) -> None:
 def _draw_band(axes: Any, time: Array, values: Array, band: Array, breaks: Array) -> None:
     """Draw a line with `band` shaded to either side of it."""
     time, middle, half = broken(np.column_stack([time, values, band]), breaks).T
-    axes.fill_between(time, middle - half, middle + half, color=FOLLOWED, alpha=0.2, lw=0)
-    axes.plot(time, middle, color=FOLLOWED, lw=1.1)
+    axes.fill_between(time, middle - half, middle + half, color=FOLLOWED, alpha=FAINT, lw=0)
+    axes.plot(time, middle, color=FOLLOWED, lw=1)
     margin = 2 * np.median(band) + 1e-6  # the wide first moments would flatten the rest
     axes.set_ylim(np.percentile(values, 1) - margin, np.percentile(values, 99) + margin)
 
@@ -101,8 +101,8 @@ def _draw_true_motion(speed_axes: Any, yaw_axes: Any, truth: Series) -> None:
     speed = np.hypot(truth.vx, truth.vy)
     yaw = wrap(np.arctan2(truth.vy, truth.vx))
     course = np.column_stack([truth.time, np.where(speed > 0, yaw, np.nan)])
-    speed_axes.plot(truth.time, speed, "--", lw=0.8, color=TRUTH)
-    yaw_axes.plot(*broken(course, _wraps(yaw)).T, "--", lw=0.8, color=TRUTH)
+    speed_axes.plot(truth.time, speed, "--", lw=1, color=TRUTH)
+    yaw_axes.plot(*broken(course, _wraps(yaw)).T, "--", lw=1, color=TRUTH)
 
 
 def _legend_above(axes: Any) -> None:

@@ -19,7 +19,7 @@ from ..tracking.prediction.paths import Predictor
 from ..tracking.reports.target import Target
 from .camera import ASPECT, Camera
 from .labels import FONT_SIZE, Label, Labeller, text_width
-from .palette import FOLLOWED, MOVING, ROBOT, STANDING, sensor_colour
+from .palette import BOLD, FOLLOWED, MOVING, ROBOT, STANDING, sensor_colour
 from .shapes import box_of, ellipse_of, label_of, paths_of
 from .snapshots import Snapshot
 
@@ -86,10 +86,10 @@ class Overhead:
         with_path = [track for track in active if track.track_id in paths]
         ellipses = [(ellipse_of(complex(one.x, one.y), one.cartesian_covariance), one) for one in active]
         ellipses += [(paths[one.track_id][1], one) for one in with_path if one.track_id == snapshot.followed]
-        draw([(self._box(one), one) for one in snapshot.tracks if _colour(one, snapshot) == STANDING], lw=1.0)
-        draw(ellipses, lw=0.9, ls=":")
-        draw([(paths[one.track_id][0], one) for one in with_path], lw=1.1, ls="--")
-        draw([(self._box(one), one) for one in active], lw=1.8)
+        draw([(self._box(one), one) for one in snapshot.tracks if _colour(one, snapshot) == STANDING], lw=1)
+        draw(ellipses, lw=1, ls=":")
+        draw([(paths[one.track_id][0], one) for one in with_path], lw=1, ls="--")
+        draw([(self._box(one), one) for one in active], lw=BOLD)
 
     def _labels(self, snapshot: Snapshot) -> list[Label]:
         """The followed target's first, then the nearest."""
@@ -124,7 +124,7 @@ class Overhead:
         """Draw a bar in the lower left corner, and return the pixels that it takes."""
         length = SCALE_STEPS[self.camera.width / 7 >= SCALE_STEPS].max(initial=SCALE_STEPS[0])
         left, right = 0.015, 0.015 + length / self.camera.width
-        axes.plot([left, right], [0.03, 0.03], "-|", color=ROBOT, lw=1.2, transform=axes.transAxes)
+        axes.plot([left, right], [0.03, 0.03], "-|", color=ROBOT, lw=1, transform=axes.transAxes)
         axes.text((left + right) / 2, 0.04, f"{length:g} m", ha="center", va="bottom", transform=axes.transAxes)
         return Bbox(axes.transAxes.transform([(0, 0), (right, 0.09)]))
 

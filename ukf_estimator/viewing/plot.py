@@ -20,6 +20,7 @@ from .camera import ASPECT, Camera
 from .history import History, Series
 from .labels import plain
 from .overhead import LEGEND, Overhead, columns_for
+from .palette import FAINT
 from .route import Route
 from .snapshots import Snapshot, Snapshots
 
@@ -28,9 +29,9 @@ TRAVEL = 0.05  # of the view's width, that a track goes to make a moment busy
 
 # Where the panels are, in shares of the figure: left, bottom, width and height. Labels are placed by their pixels, so
 # the layout is fixed.
-OVERHEAD = 0.055, 0.48, 0.575, 0.575 * ASPECT * SIZE[0] / SIZE[1]
-ROUTE, LONE_ROUTE = (0.055, 0.09, 0.575, 0.32), (0.055, 0.09, 0.575, 0.85)
-MIDDLE = 0.3425  # of those
+LEFT, WIDTH, BOTTOM = 0.055, 0.575, 0.09  # of the views from above
+OVERHEAD = LEFT, 0.48, WIDTH, WIDTH * ASPECT * SIZE[0] / SIZE[1]
+ROUTE, LONE_ROUTE = (LEFT, BOTTOM, WIDTH, 0.32), (LEFT, BOTTOM, WIDTH, 0.85)
 CHARTS = {"left": 0.69, "right": 0.99, "bottom": 0.06, "top": 0.94, "hspace": 0.4}
 
 
@@ -65,7 +66,13 @@ class Plot:
         axes = figure.add_axes(ROUTE if has_scene else LONE_ROUTE)
         Route(self._history, snapshots, truth).draw(axes)
         axes.set_title("the whole run", fontsize=10)
-        axes.legend(loc="lower center", bbox_to_anchor=(MIDDLE, 0), bbox_transform=figure.transFigure, ncol=9, **LEGEND)
+        axes.legend(
+            loc="lower center",
+            bbox_to_anchor=(LEFT + WIDTH / 2, 0),
+            bbox_transform=figure.transFigure,
+            ncol=9,
+            **LEGEND,
+        )
         self._draw_charts(figure, truth, scorer)
         return figure
 
@@ -91,7 +98,7 @@ class Plot:
             charts.draw_errors(others[-1], Series.of(scorer.errors, start).thinned())
         every[-1].set_xlabel("time [s]")
         for axes in every:
-            axes.grid(alpha=0.25)
+            axes.grid(alpha=FAINT)
             axes.spines[["top", "right"]].set_visible(False)
 
 

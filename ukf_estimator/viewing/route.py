@@ -10,7 +10,7 @@ import numpy as np
 from ..filters.linalg import Array
 from .history import History, Series, broken, id_changes, thinned
 from .labels import Label, Labeller
-from .palette import FOLLOWED, ROBOT, TRACK_COLOURS, TRUTH, sensor_colour
+from .palette import BOLD, FAINT, FOLLOWED, ROBOT, TRACK_COLOURS, TRUTH, sensor_colour
 from .shapes import ellipse_of
 from .snapshots import Snapshot
 
@@ -38,12 +38,12 @@ class Route:
     def draw(self, axes: Any) -> None:
         self._draw_points(axes)
         for number, places in self._history.trails.items():
-            axes.plot(*self._on_page(np.array(places)), "-o", lw=1.1, ms=3, markevery=[-1], color=_colour(number))
-        axes.plot(*self._on_page(self._robot), "-^", lw=1.4, ms=7, markevery=[-1], color=ROBOT, label="robot")
+            axes.plot(*self._on_page(np.array(places)), "-o", lw=1, ms=3, markevery=[-1], color=_colour(number))
+        axes.plot(*self._on_page(self._robot), "-^", lw=BOLD, ms=7, markevery=[-1], color=ROBOT, label="robot")
         if self._history.followed:
             self._draw_followed(axes)
         if len(self._truth.time):
-            axes.plot(*self._on_page(self._truth.x + 1j * self._truth.y), "--", lw=0.8, color=TRUTH, label="truth")
+            axes.plot(*self._on_page(self._truth.x + 1j * self._truth.y), "--", lw=1, color=TRUTH, label="truth")
         axes.set_xlabel("y [m]" if self._is_turned else "x [m]")
         axes.set_ylabel("x [m]" if self._is_turned else "y [m]")
         self._set_limits(axes)
@@ -74,9 +74,9 @@ class Route:
         for name in self._history.settings.sensors:
             colour = sensor_colour(self._history.settings.sensors, name)
             if detections := self._history.detections.get(name):
-                places, style = thinned(np.array(detections)), {"ms": 3.5, "alpha": 0.3}
+                places, style = thinned(np.array(detections)), {"ms": 3, "alpha": 2 * FAINT}
             elif sweeps := [shot.points[name] for shot in self._snapshots if len(shot.points.get(name, ()))]:
-                places, style = thinned(np.concatenate(sweeps), MOST_SWEEP_POINTS), {"ms": 2, "alpha": 0.15}
+                places, style = thinned(np.concatenate(sweeps), MOST_SWEEP_POINTS), {"ms": 2, "alpha": FAINT}
             else:
                 continue
             axes.plot(*self._on_page(places), ".", mew=0, color=colour, rasterized=True, **style)
@@ -86,10 +86,10 @@ class Route:
         followed = self._history.followed
         way = broken(np.array([complex(target.x, target.y) for target in followed]), id_changes(followed))
         is_alone = len(self._history.trails) <= 1
-        axes.plot(*self._on_page(way), lw=1.6, color=FOLLOWED, label="followed" + ", 95% ellipses" * is_alone)
+        axes.plot(*self._on_page(way), lw=BOLD, color=FOLLOWED, label="followed" + ", 95% ellipses" * is_alone)
         for target in followed[:: len(followed) // ELLIPSES + 1] if is_alone else ():
             line = ellipse_of(complex(target.x, target.y), target.cartesian_covariance)
-            axes.plot(*self._on_page(line), lw=0.8, color=FOLLOWED)
+            axes.plot(*self._on_page(line), lw=1, color=FOLLOWED)
 
 
 def _colour(track_id: int) -> str:

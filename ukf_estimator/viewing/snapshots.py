@@ -12,13 +12,14 @@ from ..tracker import Report
 from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
 from ..tracking.scan import LARGEST_VALUE, Scan
+from ..units import MILLISECOND, SECOND
 
 PERIOD = 0.1  # s between snapshots
 MOST_SNAPSHOTS = 200  # a longer run is sampled more thinly
 MOST_POINTS = 12_000  # of one scan
 EARLY = 0.9  # share of the period after which a report makes the next snapshot, as stamps jitter
-SWEEP_WAIT = 3 * 10**8  # ns for which the next sweep of a raw lidar is waited for
-STALE = 10**9  # ns after which a sensor's last points are no longer shown
+SWEEP_WAIT = 300 * MILLISECOND  # ns for which the next sweep of a raw lidar is waited for
+STALE = SECOND  # ns after which a sensor's last points are no longer shown
 
 
 class Snapshot(NamedTuple):

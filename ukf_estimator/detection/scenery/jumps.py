@@ -12,13 +12,14 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...tracking.geometry import Displacement
+from ...units import MILLISECOND, SECOND
 from .landmarks import FEWEST, Landmarks, is_scenery, sample_of
 
 SMALLEST = 0.1  # m by which a jump moves the scenery, on average; the margins of free space take up less
 GAIN = 0.6  # share of the scenery's misfit that may be left when the jump is taken out
 AGREEMENT = 0.5  # share of its size by which the scenery's jump may differ from the pose's
-LONGEST_GAP = 10**9  # ns between sweeps, over which a course can be carried on
-SAME_JUMP = 3 * 10**8  # ns within which two lidars see one jump
+LONGEST_GAP = SECOND  # ns between sweeps, over which a course can be carried on
+SAME_JUMP = 300 * MILLISECOND  # ns within which two lidars see one jump
 
 
 class Sighting(NamedTuple):

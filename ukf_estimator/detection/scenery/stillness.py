@@ -12,6 +12,7 @@ from ...sensing.returns import Returns
 from ...sensing.transform import Transform
 from ...tracking.geometry import UNMOVED, Displacement, beyond_box
 from ...tracking.sweep import Expected
+from ...units import SECOND
 from .landmarks import FEWEST, Landmarks, is_scenery, sample_of
 
 ON, OFF = 0.08, 0.15  # m from a surface within which a place is on it, and beyond which it is off
@@ -25,7 +26,7 @@ VOTERS = 100
 THING = 2.0  # m within which places count as of one thing
 MOVER_MARGIN = 0.5  # m round the box of a track that has moved
 FIRST_TRIES = 5  # closer looks that follow one another at once. Then a busy scene gets one per
-REST = 10**9  # ns
+REST = SECOND  # ns
 
 
 class Departure(NamedTuple):

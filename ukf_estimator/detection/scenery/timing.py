@@ -14,6 +14,7 @@ from ...filters.linalg import Array
 from ...sensing.locator import SweepPath
 from ...sensing.transform import Transform
 from ...settings import SensorSettings
+from ...units import MILLISECOND, SECOND
 from ..deskew import deskew
 from .landmarks import FEWEST, Landmarks, sample_of
 
@@ -26,7 +27,7 @@ ORDERS: dict[str, Callable[[Array], Array]] = {
     "from the middle": lambda share: (share + 0.5) % 1,
 }
 POINTS = 1500  # of a sweep, that are compared
-INTERVAL, LONGEST_INTERVAL = 2 * 10**8, 10**9  # ns between the two sweeps of a trial
+INTERVAL, LONGEST_INTERVAL = 200 * MILLISECOND, SECOND  # ns between the two sweeps of a trial
 LEAST_SKEW = 0.04  # m by which the sensor's motion must bend a sweep, on average, for a trial to tell anything
 MEMORY = 0.95  # of the earlier trials' misfit, that stays at each new one
 BETTER, CLEARLY = 0.8, 0.015  # the share of the misfit, and the m less, at which another timing takes over

@@ -8,7 +8,7 @@ from ...models import layout as at
 from ...models.modes import TREND_TIME
 from ..chi_square import NOTABLE, WILD
 from ..geometry import TINY, angle_of, misfit, sigmoid, squared
-from ..road_users import DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKING, wheeled_share
+from ..road_users import DRIVING, SMALLEST_VEHICLE, WALKING, wheeled_share
 from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
 from ..tables.track import MOVES, NOBODY, UNDECIDED, Centre, Existence, Motion, Shape, State
@@ -81,26 +81,23 @@ def note_acceleration(motion: Motion, state: State, existence: Existence, elapse
 
 
 def set_dynamics(motion: Motion, state: State, shape: Shape, centre: Centre, hits: int, sensor: Sensor) -> None:
-    """Its size tells a vehicle from a walker. Without one, its speed and that of the sensor's other objects do."""
+    """The process noise of a track's class, and the trend of its speed. A walker's is only the sway of its gait."""
     dynamics, wheeled = motion.dynamics, wheeled_share(abs(state.velocity))
     dynamics[at.IS_NEW] = hits == 1
-    # A walker's trend is only the sway of its gait. A young track's is mostly noise, so Wiener's gain shrinks it.
-    trend, noise = motion.acceleration, (state.var_vx + state.var_vy) / TREND_TIME**2
-    dynamics[at.ACCELERATION] = wheeled * trend**3 / (trend**2 + abs(noise) + TINY)
-    is_vehicle = shape.length >= (SHORTEST_CAR if sensor.traits.wander else SMALLEST_VEHICLE)
-    if is_vehicle or (centre.is_approximate and not shape.length and wheeled == 1):
-        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = (
-            VEHICLE_NOISE,
-            STEADY_COURSE,
-            1.0,
-        )
-    elif sensor.traits.wander:
-        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = sensor.traits.wander, 1.0, 1.0
-    else:
+    dynamics[at.ACCELERATION] = wheeled * shrunk(motion.acceleration, (state.var_vx + state.var_vy) / TREND_TIME**2)
+    if shape.length >= SMALLEST_VEHICLE or (centre.is_approximate and not shape.length and wheeled == 1):
+        calm, turning, agile = VEHICLE_NOISE, STEADY_COURSE, 1.0
+    else:  # without a size, its speed and that of the sensor's other objects tell its class
         variance = max(WALKING**2 if shape.length else sensor.estimates.speed_variance, squared(state.velocity) / 2)
-        wheeled = wheeled_share(math.sqrt(2 * variance))
-        dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE] = max(wheeled, WALKER_NOISE), max(wheeled, STEADY_COURSE)
-        dynamics[at.AGILE_SCALE] = min(variance / PRIOR_SPEED_VARIANCE, 1.0)  # slow things swerve less hard
+        wheeled, wander = wheeled_share(math.sqrt(2 * variance)), sensor.traits.wander
+        calm, turning = max(wheeled, WALKER_NOISE, wander * VEHICLE_NOISE), max(wheeled, STEADY_COURSE, wander)
+        agile = max(min(variance / PRIOR_SPEED_VARIANCE, 1.0), wander)  # slow things swerve less hard
+    dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = calm, turning, agile
+
+
+def shrunk(value: float, noise_variance: float) -> float:
+    """By Wiener's gain, so that what is mostly noise comes to little."""
+    return value**3 / (value**2 + abs(noise_variance) + TINY)
 
 
 def _standing_probability(state: State) -> float:

@@ -16,6 +16,7 @@ from ...models.modes import TREND_TIME
 from ...rows import Complex, Float, Row, Table, unpacked
 from ...settings import PredictionSettings
 from ..chi_square import CLEAR
+from ..core.motion import shrunk
 from ..geometry import TINY, squared, unit
 from ..prediction.paths import Body, PathPoint, Predictor, covariance_of
 from ..reports.target import Target
@@ -79,15 +80,14 @@ class Encounters:
 
 
 def _steadied(target: Target) -> Target:
-    """With its acceleration and yaw rate shrunk by their noise, as Wiener's filter does.
+    """With its acceleration and yaw rate shrunk by their noise.
 
     Seconds ahead, that noise is enough to carry a car into the next lane.
     """
     *_, var_vx, var_vy, var_yaw_rate = target.cartesian_covariance.diagonal().tolist()
-    acceleration, yaw_rate = target.acceleration, target.yaw_rate
     return target._replace(
-        acceleration=acceleration**3 / (acceleration**2 + (var_vx + var_vy) / TREND_TIME**2 + TINY),
-        yaw_rate=yaw_rate**3 / (yaw_rate**2 + var_yaw_rate + TINY),
+        acceleration=shrunk(target.acceleration, (var_vx + var_vy) / TREND_TIME**2),
+        yaw_rate=shrunk(target.yaw_rate, var_yaw_rate),
     )
 
 

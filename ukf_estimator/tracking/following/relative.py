@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
+from ...models.layout import COURSE, X, Y
 from ..geometry import unit, wrapped
 from ..reports.target import Target
 from .robot import Robot
 
-_POSE = np.ix_((0, 1, 3), (0, 1, 3))  # x, y and course, in a target's covariance
+_POSE = np.ix_((X, Y, COURSE), (X, Y, COURSE))  # in a target's covariance
 
 
 class Relative(NamedTuple):

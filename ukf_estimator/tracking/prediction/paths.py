@@ -28,7 +28,7 @@ SWAY = -0.1  # the share of a walker's acceleration and turn that goes on; peopl
 WALKER_SURPRISE = 0.1 + 0.1j  # m/s^2: deviation of the acceleration to come, along the path (real) and across it
 VEHICLE_SURPRISE = 0.9 + 0.6j  # the same
 MANEUVER_DOUBT = 0.8  # share of the present acceleration, along and across, by which that is less sure still
-LONGEST_Slice = 0.25  # s over which a path is taken to be straight
+LONGEST_STRIDE = 0.25  # s over which a path is taken to be straight
 
 
 class Body(Row):
@@ -161,7 +161,7 @@ def _body_of(track: Target) -> bytes:
 def _timetable(settings: PredictionSettings) -> tuple[Array, Table[_Slice]]:
     """The horizons from 0, and the slices into which their steps are cut. The last step may be a short one."""
     horizons = np.append((np.arange(settings.steps) * settings.step).round(9), settings.horizon)
-    per_step = math.ceil(settings.step / LONGEST_Slice)
+    per_step = math.ceil(settings.step / LONGEST_STRIDE)
     ends = np.linspace(horizons[:-1], horizons[1:], per_step + 1, axis=1)[:, 1:].ravel()
     slices = blank(len(ends), _Slice)
     columns(slices).end[:], columns(slices).duration[:] = ends, np.diff(ends, prepend=0.0)

@@ -90,7 +90,7 @@ def refusal(fault: int) -> UnusableMessageError:
 
 
 def describe_objects(scan: Scan, table: Table[Details]) -> list[int]:
-    """Fill in the columns of DESCRIPTION from a scan's boxes and classes. Returns the indices of malformed boxes."""
+    """Fill in the columns of Description from a scan's boxes and classes. Returns the indices of malformed boxes."""
     if any(column is not None and len(column) != len(scan.detections) for column in (scan.boxes, scan.classes)):
         raise InputError("a scan's boxes and classes, if given, must be one per detection")
     columns(table).axis[:] = columns(table).z[:] = math.nan
@@ -103,7 +103,7 @@ def describe_objects(scan: Scan, table: Table[Details]) -> list[int]:
 
 @lru_cache(maxsize=256)
 def _label(name: str) -> bytes:
-    """A row of LABEL."""
+    """A row of Label."""
     text = name.encode(errors="replace")[: Label.dtype["name"].itemsize]
     return np.array((zlib.crc32(text) + bool(text), text), Label.dtype).tobytes()
 

@@ -45,7 +45,7 @@ class Traits(Row):
     flicker_time: Float  # s; misses closer together count as one against a tentative track
     unseen_visibility: Float  # factor on the probability of detection, for an object that it has never detected
     least_probability: Float  # of existence, with which a track competes, so that one that was missed can come back
-    wander: Float  # factor on a small track's process noise, if its centre jumps about with the parts in view; or 0
+    wander: Float  # from 0 to 1: how much a small object's centre jumps about with the parts in view, as process noise
     # Of what is learnt
     lesson_weight: Float  # with which its tracks count in its estimates; 0 if most are of walls and hedges
     least_noise: Float  # the bounds of the factor on its standard deviations

@@ -12,12 +12,12 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from ...settings import Settings
+from ...units import SECOND
 from ..scan import Scan
 
 WITNESSES_AHEAD, WITNESSES_BEHIND = 2, 3  # going back forgets all tracks, so it takes more
 MOST_HELD = 1000  # scans, which bounds the memory
 MOST_REPEATS = 10  # scans of one sensor with one stamp, after which its clock may be stuck
-SECOND = 10**9
 
 
 class DropCounter(Protocol):

@@ -31,9 +31,8 @@ from .range_scale import correct_range, learn_range_scale
 from .scores import FIRST_BOXES, NO_CALIBRATION, Calibration, for_classes, learn_scores, weigh_scores
 from .traffic import guess_velocity, is_duplicate, is_occluded, is_on_a_vehicle
 
-BOXES = traits_with(
-    POINTS, least_noise=1.0, flicker_time=MISS_TIME
-)  # a detector's errors repeat, so a low NIS does not mean little noise
+# A detector's errors repeat, so a low NIS does not mean little noise.
+BOXES = traits_with(POINTS, least_noise=1.0, flicker_time=MISS_TIME)
 SCORED = traits_with(BOXES, most_birth_score=0.0)  # scores tell new objects from clutter best
 CALIBRATED = traits_with(
     SCORED,
@@ -47,10 +46,8 @@ CALIBRATED = traits_with(
 
 # What speaks for a box, besides its score, in log odds
 UNDER_WAY = 1.0  # its track has been seen to move, and false boxes repeat only on things that stand
-FAR, PER_METRE = (
-    35.0,
-    0.1,
-)  # m from which a vehicle has too few returns to score well; and the allowance, up to twice that
+FAR = 35.0  # m from which a vehicle has too few returns to score well
+PER_METRE = 0.1  # its allowance beyond that, up to twice that range
 OVER_A_BOX = 0.5  # visibility behind another box, once a miss has shown that the sensor does not see over that
 LIKENESS = 3.0  # weight, in association, of a poor box's being unlike a track of good ones, and the reverse
 
@@ -85,17 +82,12 @@ class Boxes(Points):
         return without_faults(detections, malformed, boxes) if may_have_faults else (detections, (), boxes)
 
     def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:
-        return CALIBRATED if _learns_scores(
-            context
-        ) else BOXES if context.scan.scores is None else SCORED, context.memory
+        plain = BOXES if context.scan.scores is None else SCORED
+        return CALIBRATED if _learns_scores(context) else plain, context.memory
 
     def calibrate(self, context: Context) -> tuple[Table[Detection], Table[Box], Memory]:
-        detections, boxes, memory, backend = (
-            copied(context.detections),
-            copied(context.details),
-            _memory(context),
-            context.backend,
-        )
+        detections, boxes = copied(context.detections), copied(context.details)
+        memory, backend = _memory(context), context.backend
         calibration, error, weight = memory.calibration, memory.range_error, memory.range_weight
         if learns_scores := _learns_scores(context):
             calibration = for_classes(calibration, boxes)
@@ -116,10 +108,8 @@ class Boxes(Points):
         return pairs, None
 
     def births(self, context: Context, indices: Array) -> tuple[Array, Table[Detection]]:
-        starters, terms = (
-            select(context.detections, indices),
-            (context.sensors, context.number, _learns_scores(context)),
-        )
+        starters = select(context.detections, indices)
+        terms = context.sensors, context.number, _learns_scores(context)
         count = _screen[context.backend](starters, indices, context.detections, context.details, context.tracks, *terms)
         return indices[:count], starters[:count]
 
@@ -246,9 +236,7 @@ def _weigh_tracks(
 def _judge_by_size(evidence: Evidence, track: Track, length: float, streak: int) -> None:
     if length:
         state, evidence.is_whole = track.state, True
-        if (
-            length >= SMALLEST_VEHICLE
-        ):  # its size and heading vouch for the chain of boxes, while walkers all look alike
+        if length >= SMALLEST_VEHICLE:  # its size and heading vouch for its chain of boxes; walkers all look alike
             evidence.least_support = SUPPORTED
         # A few cars that are parked in a row look like one that is too fast for the road.
         is_credible = squared(state.velocity) < FASTEST**2 or streak > RUN

@@ -20,9 +20,7 @@ from ...tables.sensor import Sensor
 from .box import Box
 
 MOST_CLASSES = 64  # with a curve of their own; it bounds the memory
-BINS = (
-    65  # of the scores' histogram, each half a unit wide, which covers all that single precision can tell from 0 and 1
-)
+BINS = 65  # of the scores' histogram, each half a unit wide: all that single precision can tell from 0 and 1
 
 # The prior: an even chance at a score of 0.5, or lower if even the better boxes score less
 PRIOR_SLOPE = 2.0  # a detector's scores tell more than they claim, as a rule

@@ -9,12 +9,12 @@ import numpy as np
 from ....filters.linalg import Array
 from ....rows import Table, blank, columns, part_of, put, select, where
 from ....settings import Auto, SensorSettings
+from ....units import MILLISECOND
 from ...chi_square import RARE
 from ...core.association import gate
 from ...core.context import Context, Memory
 from ...core.estimates import DENSEST
 from ...core.existence import MISS_TIME
-from ...core.motion import VEHICLE_NOISE
 from ...core.sensor_model import Converted
 from ...geometry import Displacement
 from ...road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
@@ -37,12 +37,14 @@ from .shape import (
     to_world,
 )
 
-FRESH = 25 * 10**7  # ns, or more than one dropped scan, for which a sweep speaks of the present
+FRESH = 250 * MILLISECOND  # ns, or more than one dropped scan, for which a sweep speaks of the present
 SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something larger
 EDGE_STD = 0.06  # m by which an end that was seen is off, as a box is laid round a rounded body,
 EDGE_STD_PER_METRE = 0.002  # and the rad between beams, by which each m of range adds to that
 SIZE_BIAS = 0.06  # share of its size by which a centre stays off, as the far side is never seen
-SETTLED = 6 * 10**8  # ns in which a walker would have shown its motion, and a fragment of something else would not
+SETTLED = (
+    600 * MILLISECOND
+)  # ns in which a walker would have shown its motion, and a fragment of something else would not
 HOUSE_HEIGHT = 2.8  # m; one storey is higher, and a van is lower
 
 OUTLINES = traits_with(
@@ -52,7 +54,7 @@ OUTLINES = traits_with(
     most_birth_score=0.0,
     most_clutter=DENSEST,
     flicker_time=MISS_TIME,
-    wander=VEHICLE_NOISE,
+    wander=1.0,
     least_noise=1.0,
     most_noise=1.0,
 )

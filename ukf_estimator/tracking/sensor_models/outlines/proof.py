@@ -12,6 +12,7 @@ import numpy as np
 
 from ....filters.linalg import Array
 from ....rows import Table, columns
+from ....units import MILLISECOND, SECOND
 from ...chi_square import NOTABLE
 from ...road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_SIZE, WIDEST_VEHICLE
 from ...scan import Scan, SensorPose
@@ -38,7 +39,7 @@ RAIL = 1.0  # m; a piece of guard rail is longer and lower than this, and thinne
 WALKER = 0.9  # m across, in mid-stride
 
 # A track's trace is a sample of its earlier returns.
-TRACE_AGES = 5 * 10**8, 3 * 10**9  # ns after which a walker has left it, and after which it is out of date
+TRACE_AGES = 500 * MILLISECOND, 3 * SECOND  # ns after which a walker has left it, and after which it is out of date
 
 
 class Signs(NamedTuple):

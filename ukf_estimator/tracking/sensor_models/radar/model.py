@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ....settings import Auto, SensorSettings
 from ...chi_square import CLEAR
 from ...core.association import gate
 from ...core.context import Context, Memory
-from ...core.estimates import DENSEST
+from ...core.estimates import DENSEST, SHORT_HALF_LIFE
 from ...core.existence import MISS_TIME, slot_of
 from ...core.sensor_model import Converted, SensorModel
 from ...core.sensors import covers, is_reporting, locates
@@ -48,7 +49,6 @@ from .pairing import MANY, adapt, gather, stands
 
 SHORTEST_RANGE = 1e-4  # m; a return this near has no bearing
 EXTENDED = 0.15  # share of detections with a sibling, from which they are returns and not objects
-SIBLING_HALF_LIFE = 2.0  # s
 TRUSTED = 0.9  # detection_probability from which a sensor that looks and finds nothing has seen that nothing is there
 WITNESS_SCORE = 1.5  # two good scans, from which Doppler bears witness to motion
 
@@ -99,15 +99,11 @@ class Radar(SensorModel):
         )
         if scan.scores is not None:
             columns(detections).score[:] = evidence_at_face_value(log_odds_of(scan), sensor.score_weight)
-        listed = blank(0, Description)
-        if scan.boxes is not None and len(scan.boxes) == len(detections):
-            describe_objects(scan, listed := blank(len(detections), Description))
+        details: Table[Any] = detections
+        if _lists_objects(scan):
+            describe_objects(scan, details := blank(len(detections), Description))
             columns(detections).is_whole[:] = 1
-        return (
-            without_faults(detections, malformed, listed if len(listed) else detections)
-            if faults
-            else (detections, (), listed)
-        )
+        return without_faults(detections, malformed, details) if faults else (detections, (), details)
 
     def measurement_model(self, detections: Table[Detection]) -> Model:
         size = 2 + has_doppler(detections)
@@ -122,7 +118,7 @@ class Radar(SensorModel):
 
     def pair(self, context: Context) -> tuple[Table[Pair], Array | None]:
         sensor, detections, backend = context.settings, context.detections, context.backend
-        if not _is_extended(context):
+        if not context.memory.has_extent:
             pairs = gate(context, 0.0)
             adapt[backend](context.tracks, pairs, sensor.max_doppler)
             return pairs, None
@@ -132,7 +128,7 @@ class Radar(SensorModel):
         return pairs[:count], owners != NOBODY
 
     def births(self, context: Context, indices: Array) -> tuple[Array, Table[Detection]]:
-        sensor, is_extended, detections = context.settings, _is_extended(context), context.detections
+        sensor, is_extended, detections = context.settings, context.memory.has_extent, context.detections
         terms = is_extended, is_extended and has_doppler(detections), isinstance(sensor.min_speed, Auto)
         indices = indices[: screen[context.backend](detections, indices, context.tracks, context.setup, *terms)]
         if len(indices):
@@ -152,9 +148,9 @@ class Radar(SensorModel):
             return None, _FRESH  # a quick way out: among bare points, its returns say no more than the filter takes
         tracks, backend, evidence = context.tracks, context.backend, no_evidence(context.tracks, context.backend)
         _weigh_tracks[backend](
-            evidence, tracks, context.detections, context.sensors, context.stamp, _is_extended(context)
+            evidence, tracks, context.detections, context.sensors, context.stamp, context.memory.has_extent
         )
-        if context.scan.boxes is not None and len(context.scan.boxes) == len(context.scan.detections):
+        if _lists_objects(context.scan):
             _describe_listed[backend](evidence, tracks, context.details)
         return evidence, context.memory
 
@@ -169,12 +165,12 @@ def _sights(context: Context, places: Array) -> tuple[Array, Array]:
     return is_empty, is_occupied
 
 
+def _lists_objects(scan: Scan) -> bool:
+    return scan.boxes is not None and len(scan.boxes) == len(scan.detections)
+
+
 def has_doppler(detections: Table[Detection]) -> bool:
     return len(detections) > 0 and columns(detections).kind.item(0) == layout.POLAR_WITH_RATE
-
-
-def _is_extended(context: Context) -> bool:
-    return context.memory.has_extent
 
 
 def _with_scan(context: Context) -> Memory:
@@ -183,7 +179,7 @@ def _with_scan(context: Context) -> Memory:
     before = context.memory if isinstance(context.memory, RadarMemory) else _FRESH
     if (before is _FRESH and len(detections) < 2) or context.settings.object_radius:
         return before
-    keep = 0.5 ** (max(context.stamp - before.stamp, 0) * 1e-9 / SIBLING_HALF_LIFE)
+    keep = 0.5 ** (max(context.stamp - before.stamp, 0) * 1e-9 / SHORT_HALF_LIFE)
     siblings, count = keep * before.siblings, keep * before.count
     if has_doppler(detections):
         siblings, count = siblings + _count_siblings[context.backend](detections), count + len(detections)

@@ -130,7 +130,7 @@ def _measure(reading: Detection, track: Track) -> None:
 
 
 def _weigh(pair: Pair, track: Track, sensor: Sensor, max_doppler: float) -> None:
-    """Set a pair's `nis` and `bid` from the track's prediction, as filtering it roughly would."""
+    """Set a pair's `nis` and `weight` from the track's prediction, as filtering it roughly would."""
     reading = pair.adapted
     error, c, s = _unwrap(reading, track, max_doppler), reading.heading.real, reading.heading.imag
     _from_outline(reading, track)
