@@ -26,7 +26,7 @@ LAYERS = [
     "models",
 ]
 LAYERS += ["settings", "tracking", "checks", "compiling", "tracker", "rehearsal", "sensing", "detection", "pipeline"]
-LAYERS += ["reporting", "warm_up", "recordings", "simulation", "analysis", "viewing", "tuning"]
+LAYERS += ["reporting", "warm_up", "compile_worker", "recordings", "simulation", "analysis", "viewing", "tuning"]
 LAYERS += ["ros", "playback", "cli", "__main__"]
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 

@@ -1,6 +1,6 @@
 """Filling numba's cache on the very first start, on all cores.
 
-numba compiles on one core. So a few processes run `rehearsal` side by side, and each leaves its share in the cache.
+numba compiles on one core. So a few processes rehearse side by side, and each leaves its share in the cache.
 """
 
 from __future__ import annotations
@@ -33,11 +33,7 @@ def fill_cache() -> None:
         return
     with working(COMPILING), suppress(OSError), tempfile.TemporaryDirectory() as shares:
         environment = os.environ | {SHARES: shares, "PYTHONPATH": os.pathsep.join(sys.path)}
-        command = [
-            sys.executable,
-            "-c",
-            f"import {__package__}.rehearsal as rehearsal, os; rehearsal.work(); os._exit(0)",
-        ]
+        command = [sys.executable, "-m", f"{__package__}.compile_worker"]
         # Only the filter gains from the slowest optimisations. The first worker has them, and it compiles the filter.
         environments = [environment] + [environment | {"NUMBA_OPT": "1"}] * (min(cores, MOST_WORKERS) - 1)
         workers = [

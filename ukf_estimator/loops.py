@@ -12,7 +12,7 @@ contiguous array of the same type in every call. The machine code is entered wit
 environment has UKF_ESTIMATOR_CHECK_LOOPS, as in the tests. Python raises where the machine gives NaN or infinity, so
 a loop guards its divisions, roots and logarithms.
 
-For a quick first start, this module and `rehearsal` use private parts of numba. setup.py therefore names the
+For a quick first start, this module and `compile_worker` use private parts of numba. setup.py therefore names the
 newest numba that has been tested.
 """
 

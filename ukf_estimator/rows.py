@@ -136,8 +136,9 @@ def as_array(table: Table[R]) -> NDArray[Any]:
 
 def copied(table: Table[R]) -> Table[R]:
     array: Any = table
-    is_whole = type(array.base) is bytearray and len(array.base) == array.nbytes
-    return np.ndarray(len(array), array.dtype, bytearray(array.base if is_whole else as_bytes(table)))
+    if type(data := array.base) is bytearray and len(data) == array.nbytes:
+        return np.ndarray(array.shape, array.dtype, data.copy())
+    return np.ndarray(array.shape, array.dtype, bytearray(as_bytes(table)))
 
 
 def stack(*tables: Table[R]) -> Table[R]:

@@ -9,10 +9,10 @@ from .rehearsal import rehearse
 from .reporting.autoware import predicted_objects, tracked_table
 from .reporting.predictions import predictions_cloud
 from .settings import Settings
+from .settings.definitions import FilterSettings
 from .terminal import print_result, showing_progress
 from .tracker import Tracker
 from .tracking.filtering.compiled import make_engine
-from .tracking.prediction.paths import Forecast
 
 
 def warm_up(settings: Settings) -> str:
@@ -21,8 +21,7 @@ def warm_up(settings: Settings) -> str:
         import_module(f"scipy.{part}")
     backend = Tracker(settings).engine.backend
     if backend == "numba":
-        _rehearse_messages(rehearse(settings.filter).predictor.forecast([]))
-        rehearse_ground(backend)
+        rehearse_everything(settings.filter)
     return backend
 
 
@@ -31,7 +30,10 @@ def must_compile(settings: Settings) -> bool:
     return make_engine(settings).backend == "numba" and is_first_start()
 
 
-def _rehearse_messages(forecast: Forecast) -> None:
+def rehearse_everything(options: FilterSettings) -> None:
+    """Call the loops of tracking, of detection and of the messages."""
+    forecast = rehearse(options).predictor.forecast([])
+    rehearse_ground("numba")
     predictions_cloud(0, "", forecast)
     if find_spec("autoware_perception_msgs"):
         predicted_objects(0, "", tracked_table(forecast), forecast)

@@ -14,13 +14,16 @@ from ..filters.linalg import REPAIR_STEPS, SMALLEST_VARIANCE, Array
 from ..loops import inlined
 from . import layout as at
 from .cartesian import NEAREST_RANGE, SHORTEST_PUSH, TURN_MEMORY
-from .modes import AGILE, CALM, LEAST_PROBABILITY, STANDING, accelerate, switch_chance
+from .modes import AGILE, CALM, LEAST_PROBABILITY, STANDING, accelerate, fill_transitions
 
 IS_AUTO = 3
 NOISE = IS_AUTO + at.DYNAMICS_WIDTH
+NARROW = 0.25  # rad
+WIDE = NARROW * 8  # which three doublings reach
 OUTER, CENTRE = 16, 16
-# Rows of the work array: the state's 5 deviations; 3 of noise or of measurement; matrices; the modes' weights.
-EXTRA, FACTOR, GAIN, WEIGHTS, WORK_SHAPE = 5, 8, 13, 18, (19, 20)
+# Rows of the work array: the state's 5 deviations; 3 of noise or of measurement; two matrices; the modes' weights,
+# and the chances of changing between them.
+EXTRA, FACTOR, GAIN, WEIGHTS, TRANSITIONS, WORK_SHAPE = 5, 8, 13, 18, 19, (20, 20)
 
 
 def _try_cholesky(mode: Array, work: Array, shrink: float, mend: bool) -> bool:
@@ -41,12 +44,10 @@ def _try_cholesky(mode: Array, work: Array, shrink: float, mend: bool) -> bool:
 
 def _factorise(mode: Array, work: Array) -> int:
     """Put the covariance's factors in the work array. Returns 1 if that took a repair."""
-    if _try_cholesky(mode, work, 1.0, False):
-        return 0
-    for step in REPAIR_STEPS:
-        if _try_cholesky(mode, work, 1 - step, True):
-            break
-    return 1
+    repairs = 0
+    while not _try_cholesky(mode, work, 1 - REPAIR_STEPS[repairs - 1], repairs > 0) and repairs < len(REPAIR_STEPS):
+        repairs += 1
+    return min(repairs, 1)
 
 
 def _blend(belief: Array, work: Array, out: Array, start: int) -> None:
@@ -77,9 +78,9 @@ def _normalise(work: Array, count: int) -> float:
     return total
 
 
-def _mix(belief: Array, dt: float, may_stand: float, index: int, mode: Array, work: Array) -> None:
+def _mix(belief: Array, index: int, mode: Array, work: Array) -> None:
     for before in range(len(belief)):
-        chance = switch_chance(belief[before], before, index, dt, may_stand) if len(belief) > 1 else 1.0
+        chance = work[TRANSITIONS, index * len(belief) + before] if len(belief) > 1 else 1.0
         work[WEIGHTS, before] = chance * belief[before, at.PROBABILITY]
     mode[at.PROBABILITY] = _normalise(work, len(belief))
     _blend(belief, work, mode, at.MEAN)
@@ -94,27 +95,37 @@ def _summarise(belief: Array, may_stand: float, work: Array, summary: Array) -> 
     summary[at.STANDING_PROBABILITY] = work[WEIGHTS, STANDING] if may_stand else math.nan
 
 
-def _turn(angle: float, small: bool) -> tuple[float, float]:
-    """Cosine, and sine over the angle. The series is exact to rounding below a quarter radian."""
-    if not small:
+def _turn(angle: float, reach: float) -> tuple[float, float]:
+    """Cosine, and sine over the angle, which is less than `reach`. The series is exact to rounding within NARROW."""
+    if reach > WIDE:
         return math.cos(angle), math.sin(angle) / angle if angle else 1.0
-    a = angle * angle
-    cosine = 1 + a * (-1 / 2 + a * (1 / 24 + a * (-1 / 720 + a * (1 / 40320 + a * (-1 / 3628800 + a / 479001600)))))
-    return cosine, 1 + a * (-1 / 6 + a * (1 / 120 + a * (-1 / 5040 + a * (1 / 362880 - a / 39916800))))
+    a = angle * angle * (NARROW / reach) ** 2
+    versine = a * (1 / 2 + a * (-1 / 24 + a * (1 / 720 + a * (-1 / 40320 + a * (1 / 3628800 - a / 479001600)))))
+    sinc = 1 + a * (-1 / 6 + a * (1 / 120 + a * (-1 / 5040 + a * (1 / 362880 - a / 39916800))))
+    if reach > NARROW:
+        versine, sinc = _doubled(versine, sinc)
+        versine, sinc = _doubled(versine, sinc)
+        versine, sinc = _doubled(versine, sinc)
+    return 1 - versine, sinc
+
+
+def _doubled(versine: float, sinc: float) -> tuple[float, float]:
+    """From 1 - cosine and sine over the angle, the same of twice that angle."""
+    return 2 * versine * (2 - versine), sinc * (1 - versine)
 
 
 def _move(
-    work: Array, p: int, vx: float, vy: float, rate: float, dt: float, keep: float, go: float, small: bool
+    work: Array, p: int, vx: float, vy: float, rate: float, dt: float, keep: float, go: float, reach: float
 ) -> None:
     """Turn point p from a deviation into the moved state, with the position still relative."""
     vx, vy, rate = go * (vx + work[2, p]), go * (vy + work[3, p]), rate + work[4, p]
     push_x, push_y, spin = work[EXTRA, p] * dt, work[EXTRA + 1, p] * dt, work[EXTRA + 2, p] * dt
     half = 0.5 * dt * rate
-    cosine, sinc = _turn(half, small)
+    cosine, sinc = _turn(half, reach)
     work[0, p] += dt * (sinc * (vx * cosine - vy * sinc * half) + 0.5 * push_x)
     work[1, p] += dt * (sinc * (vy * cosine + vx * sinc * half) + 0.5 * push_y)
     angle = 2 * half + 0.5 * dt * spin
-    cosine, sinc = _turn(angle, small)
+    cosine, sinc = _turn(angle, reach)
     work[2, p] = (vx + push_x) * cosine - (vy + push_y) * sinc * angle
     work[3, p] = (vy + push_y) * cosine + (vx + push_x) * sinc * angle
     work[4, p] = rate * keep + spin
@@ -161,8 +172,10 @@ def _with_measurement(constants: Array, work: Array, i: int) -> tuple[float, flo
 
 def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index: int, mode: Array, work: Array) -> int:
     """Leave one mode's predicted mean in `mode`, and its sigma points' deviations in `work`."""
-    is_new, may_stand = _dynamic(constants, dynamics, at.IS_NEW), _dynamic(constants, dynamics, at.MAY_STAND)
-    _mix(belief, dt * (1 - is_new), may_stand, index, mode, work)
+    if index == CALM and len(belief) > 1:  # the first mode
+        is_new, may_stand = _dynamic(constants, dynamics, at.IS_NEW), _dynamic(constants, dynamics, at.MAY_STAND)
+        fill_transitions(belief, dt * (1 - is_new), may_stand, work[TRANSITIONS])
+    _mix(belief, index, mode, work)
     repairs = _factorise(mode, work)
     vx, vy, rate, spread = mode[at.MEAN + 2], mode[at.MEAN + 3], mode[at.MEAN + 4], constants[0]
     blur_x, blur_y = mode[at.COVARIANCE + 12], mode[at.COVARIANCE + 18]
@@ -199,12 +212,15 @@ def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index:
             work[i, 8 + p] = -work[i, p]
 
     widest = abs(rate) + spread * math.sqrt(abs(mode[at.COVARIANCE + 24])) + dt * work[EXTRA + 2, 7]
-    if widest * dt < 0.25:  # two loops, so that the common one has no branch and vectorises
+    if widest * dt < NARROW:  # a loop for each reach, so that the common ones have no branch and vectorise
         for p in range(work.shape[1]):
-            _move(work, p, vx, vy, rate, dt, keep, go, True)
+            _move(work, p, vx, vy, rate, dt, keep, go, NARROW)
+    elif widest * dt < WIDE:
+        for p in range(work.shape[1]):
+            _move(work, p, vx, vy, rate, dt, keep, go, WIDE)
     else:
         for p in range(OUTER + 1):
-            _move(work, p, vx, vy, rate, dt, keep, go, False)
+            _move(work, p, vx, vy, rate, dt, keep, go, math.inf)
     for i in range(5):
         mode[at.MEAN + i] = _centre(constants, work, i) + (mode[at.MEAN + i] if i < 2 else 0.0)
     if index == AGILE:
@@ -241,18 +257,38 @@ def _expect_radar(constants: Array, mode: Array, measurement: Array, work: Array
     )
 
 
-def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> tuple[float, float]:
-    """Correct a predicted mode. Returns its NIS and log likelihood.
+def _update_position(predicted: Array, measurement: Array, mode: Array, work: Array) -> tuple[float, float]:
+    """A position is linear in the state, so the Kalman update gives what sigma points would. Returns as the next."""
+    x, y = at.COVARIANCE, at.COVARIANCE + 5  # the covariance's first two rows
+    r00, r01, r11 = measurement[at.NOISE], measurement[at.NOISE + 1], measurement[at.NOISE + 4]
+    e0, e1 = measurement[at.VALUES] - predicted[at.MEAN], measurement[at.VALUES + 1] - predicted[at.MEAN + 1]
+    d0, s11 = predicted[x] + r00, predicted[y + 1] + r11
+    l10 = (predicted[x + 1] + r01) / d0
+    d1 = max(s11 - l10 * l10 * d0, REPAIR_STEPS[0] * s11)
+    mode[at.PROBABILITY] = predicted[at.PROBABILITY]
+    for i in range(5):
+        k1 = (predicted[y + i] - l10 * predicted[x + i]) / d1
+        k0 = predicted[x + i] / d0 - l10 * k1
+        work[GAIN + i, 0], work[GAIN + i, 1] = k0, k1
+        mode[at.MEAN + i] = predicted[at.MEAN + i] + k0 * e0 + k1 * e1
+        # Joseph's form, as (I - K H) P + (K R - (I - K H) P H') K'
+        n0 = k0 * r00 + k1 * r01 - (predicted[x + i] - k0 * predicted[x] - k1 * predicted[y])
+        n1 = k0 * r01 + k1 * r11 - (predicted[y + i] - k0 * predicted[x + 1] - k1 * predicted[y + 1])
+        for j in range(i + 1):
+            value = predicted[x + 5 * i + j] - k0 * predicted[x + j] - k1 * predicted[y + j]
+            mode[x + 5 * i + j] = mode[x + 5 * j + i] = value + n0 * work[GAIN + j, 0] + n1 * work[GAIN + j, 1]
+    e1 -= l10 * e0
+    nis = e0 * e0 / d0 + e1 * e1 / d1
+    return nis, -0.5 * (nis + math.log(d0 * d1 * math.tau**2))
 
-    A measurement of two values is padded with a third that says nothing, so one path serves all.
+
+def _update_radar(constants: Array, mode: Array, measurement: Array, work: Array) -> tuple[float, float]:
+    """Correct a mode that has just been predicted. Returns its NIS and log likelihood.
+
+    A measurement of two values is padded with a third that says nothing, so one path serves both.
     """
     a, b, c, full = EXTRA, EXTRA + 1, EXTRA + 2, measurement[at.KIND] == at.POLAR_WITH_RATE
-    if measurement[at.KIND] == at.POSITION:
-        e0, e1, e2 = measurement[at.VALUES] - mode[at.MEAN], measurement[at.VALUES + 1] - mode[at.MEAN + 1], 0.0
-        for p in range(OUTER + 1):
-            work[a, p], work[b, p] = work[0, p], work[1, p]
-    else:
-        e0, e1, e2 = _expect_radar(constants, mode, measurement, work)
+    e0, e1, e2 = _expect_radar(constants, mode, measurement, work)
     r00, r01, r11 = measurement[at.NOISE], measurement[at.NOISE + 1], measurement[at.NOISE + 4]
     r12, r22 = measurement[at.NOISE + 5], measurement[at.NOISE + 8]
     if not full:
@@ -294,6 +330,7 @@ def _update(constants: Array, mode: Array, measurement: Array, work: Array) -> t
 def fuse(
     constants: Array,
     belief: Array,
+    predicted: Array,
     dt: float,
     dynamics: Array,
     measurement: Array,
@@ -301,11 +338,19 @@ def fuse(
     summary: Array,
     work: Array,
 ) -> None:
-    """Predict a belief by dt and update it. The new belief goes to `out`, and its summary to `summary`."""
-    repairs, best, mean_nis = 0, -math.inf, 0.0
+    """Update a belief dt s on. The new belief goes to `out`, and its summary to `summary`.
+
+    A position needs only the belief's `forecast`. A radar needs sigma points, and to predict again is quicker than to
+    keep those.
+    """
+    best, mean_nis = -math.inf, 0.0
     for index in range(len(belief)):
-        repairs += _predict(constants, belief, dt, dynamics, index, out[index], work)
-        summary[index], summary[len(belief) + index] = _update(constants, out[index], measurement, work)
+        if measurement[at.KIND] == at.POSITION:
+            nis, log_likelihood = _update_position(predicted[index], measurement, out[index], work)
+        else:
+            _predict(constants, belief, dt, dynamics, index, out[index], work)
+            nis, log_likelihood = _update_radar(constants, out[index], measurement, work)
+        summary[index], summary[len(belief) + index] = nis, log_likelihood
         best = max(best, summary[len(belief) + index])
     for index in range(len(belief)):  # the summary holds each mode's NIS and log likelihood meanwhile
         work[WEIGHTS, index] = out[index, at.PROBABILITY] * math.exp(summary[len(belief) + index] - best)
@@ -314,16 +359,17 @@ def fuse(
         out[index, at.PROBABILITY] = max(work[WEIGHTS, index], LEAST_PROBABILITY)
         mean_nis += work[WEIGHTS, index] * summary[index]
     _summarise(out, constants[IS_AUTO + at.MAY_STAND], work, summary)
-    summary[at.NIS], summary[at.LOG_LIKELIHOOD], summary[at.REPAIRS] = mean_nis, best + math.log(total), repairs
+    summary[at.NIS], summary[at.LOG_LIKELIHOOD] = mean_nis, best + math.log(total)
 
 
 @inlined
 def forecast(
     constants: Array, belief: Array, dt: float, dynamics: Array, out: Array, summary: Array, work: Array
 ) -> None:
-    """The same without an update."""
+    """Predict a belief by dt s, to `out` and `summary`."""
+    summary[at.REPAIRS] = 0
     for index in range(len(out)):
-        _predict(constants, belief, dt, dynamics, index, out[index], work)
+        summary[at.REPAIRS] += _predict(constants, belief, dt, dynamics, index, out[index], work)
         for i in range(5):
             for j in range(i + 1):
                 value = _product(constants, work, i, j)

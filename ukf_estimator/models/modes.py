@@ -26,18 +26,20 @@ _VX, _VY = at.MEAN + at.VX, at.MEAN + at.VY
 _VAR_VX, _VAR_VY = (at.COVARIANCE + index * (len(at.STATE) + 1) for index in (at.VX, at.VY))
 
 
-def switch_chance(mode: Array, before: int, after: int, dt: float, may_stand: float) -> float:
-    """The chance of being in one mode dt s after another, of which this is the row in a belief."""
-    if before == STANDING:
-        stands, remembers = may_stand * math.exp(-dt / STAND_TIME), 0.0
-    else:
-        spread = abs(mode[_VAR_VX] + mode[_VAR_VY]) + 2 * CRAWL**2
-        is_slow = 2 * CRAWL**2 / spread * math.exp(-(mode[_VX] ** 2 + mode[_VY] ** 2) / spread)
-        stands, remembers = -may_stand * math.expm1(-dt / STOP_TIME) * is_slow, math.exp(-dt / AGILE_MEMORY)
-    if after == STANDING:
-        return stands + LEAST_PROBABILITY
-    share = AGILE_SHARE if after == AGILE else 1 - AGILE_SHARE
-    return (1 - stands) * ((1 - remembers) * share + remembers * (before == after))
+def fill_transitions(belief: Array, dt: float, may_stand: float, chances: Array) -> None:
+    """Write the chance of each change of a belief's mode within dt s, as a flat matrix (after, before)."""
+    stops, remembers = -may_stand * math.expm1(-dt / STOP_TIME), math.exp(-dt / AGILE_MEMORY)
+    for before in range(len(belief)):
+        if before == STANDING:
+            stands, remembers = may_stand * math.exp(-dt / STAND_TIME), 0.0
+        else:
+            mode = belief[before]
+            spread = abs(mode[_VAR_VX] + mode[_VAR_VY]) + 2 * CRAWL**2
+            stands = stops * 2 * CRAWL**2 / spread * math.exp(-(mode[_VX] ** 2 + mode[_VY] ** 2) / spread)
+        agile = (1 - remembers) * AGILE_SHARE + remembers * (before == AGILE)
+        chances[CALM * len(belief) + before] = (1 - stands) * (1 - agile)
+        chances[AGILE * len(belief) + before] = (1 - stands) * agile
+        chances[STANDING * len(belief) + before] = stands + LEAST_PROBABILITY
 
 
 def accelerate(mean: Array, acceleration: float, dt: float) -> None:

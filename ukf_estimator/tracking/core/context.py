@@ -35,7 +35,18 @@ class Context:
     """The scan, and the scene as far as the step has got with it. A sensor model changes none of it."""
 
     __slots__ = (
-        *("backend", "detections", "details", "memories", "noise_factor", "number", "scan", "sensors", "settings"),
+        *(
+            "backend",
+            "detections",
+            "details",
+            "memories",
+            "memory",
+            "noise_factor",
+            "number",
+            "scan",
+            "sensors",
+            "settings",
+        ),
         *("setup", "stamp", "track_settings", "tracks"),
     )
     backend: str
@@ -50,9 +61,5 @@ class Context:
     noise_factor: float  # that has been learnt, on the sensor's standard deviations
     tracks: Table[Track]
     sensors: Table[Sensor]  # by number
-    memories: tuple[Memory, ...]  # the same
-
-    @property
-    def memory(self) -> Memory:
-        """That of the scan's sensor."""
-        return self.memories[self.number]
+    memories: tuple[Memory, ...]  # the same, as they were before this scan
+    memory: Memory  # that of the scan's sensor, as its model has last returned it

@@ -63,12 +63,13 @@ class Draft(Context):
         self.detections, self.details = observation.detections, observation.details
         self.tracks, self.beliefs = copied(before.tracks), before.beliefs.copy()
         self.sensors, self.memories = copied(before.sensors), before.memories
-        self.births = before.births
+        self.memory, self.births = before.memories[self.number], before.births
 
-    def remember(self, memory: Memory) -> None:
-        """Of the scan's sensor."""
-        if memory is not self.memories[self.number]:
-            self.memories = (*self.memories[: self.number], memory, *self.memories[self.number + 1 :])
+    def finish(self) -> Scene:
+        memories, number = self.memories, self.number
+        if self.memory is not memories[number]:
+            memories = (*memories[:number], self.memory, *memories[number + 1 :])
+        return Scene(self.stamp, self.tracks, self.beliefs, self.sensors, memories, self.births)
 
     def remember_births(self) -> None:
         """Of the tracks that the scan's sensor has just seen last."""

@@ -45,15 +45,13 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
     if jump := model.frame_jump(draft.scan):
         draft.carry(jump)
     prediction = engine.predict(draft.tracks, draft.beliefs, stamp)
-    traits, memory = model.prepare(draft)
-    draft.remember(memory)
+    traits, draft.memory = model.prepare(draft)
     draft.noise_factor = _predict[backend](
         draft.tracks, draft.detections, sensors, draft.setup, traits, limits, number, before.stamp, stamp
     )
     if draft.noise_factor != 1:
         draft.detections = noise.with_noise(draft.detections, draft.noise_factor, backend)
-    draft.detections, draft.details, memory = model.calibrate(draft)
-    draft.remember(memory)
+    draft.detections, draft.details, draft.memory = model.calibrate(draft)
 
     # Associate: try each track with the detections near it, and choose among those pairs.
     pairs, absorbed = model.pair(draft)
@@ -66,8 +64,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
     claims = np.zeros(len(draft.detections)) if absorbed is None else np.where(absorbed, math.inf, 0.0)
     unclaimed, repairs, is_crowded = _update[backend](draft.tracks, pairs, claims, sensors, number, limits)
     strays, unborn = initiation.start(draft, claims) if unclaimed else (0, 0)
-    evidence, memory = model.evidence(draft)
-    draft.remember(memory)
+    evidence, draft.memory = model.evidence(draft)
     if evidence is not None and _take_evidence[backend](draft.tracks, evidence, stamp):
         draft.shift(columns(evidence).shift)
 
@@ -78,14 +75,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
     merged = merge(draft) if len(draft.tracks) > 1 else []
     if ended or merged:
         draft.keep((~columns(draft.tracks).existence.ended).nonzero()[0])
-    return Step(
-        observation,
-        Scene(stamp, draft.tracks, draft.beliefs, sensors, draft.memories, draft.births),
-        merged,
-        unborn,
-        repairs,
-        is_crowded,
-    )
+    return Step(observation, draft.finish(), merged, unborn, repairs, is_crowded)
 
 
 def extrapolate(scene: Scene, stamp: int, engine: Engine, rules: Rules) -> Scene:

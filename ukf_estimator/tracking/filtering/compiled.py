@@ -35,24 +35,27 @@ class CompiledEngine(Engine):
         self.backend = "numba"
         points, _, weights = self.sigma_points.pattern(8)
         self.constants = np.array([points[0, 1], weights[0], weights[1], *self._is_auto, *self.variances.flat])
-        self._work, self._belief = np.zeros(kernel.WORK_SHAPE), np.zeros(self.no_beliefs.shape[1:])
+        self._work = np.zeros(kernel.WORK_SHAPE)
+        self._predicted = self._updated = self.no_beliefs  # room that serves again in each scan
 
     def start(self, tracks: Table[Track], detections: Table[Detection]) -> Array:
         priors = self._priors(tracks, detections)
-        _forecast["numba"](self.constants, tracks, priors, 0, 0.0, self._belief, self._work)
+        _forecast["numba"](self.constants, tracks, priors, 0, 0.0, np.empty_like(priors), self._work)
         return priors
 
     def predict(self, tracks: Table[Track], beliefs: Array, stamp: int) -> Any:
-        _forecast["numba"](self.constants, tracks, beliefs, stamp, self._longest_gap, self._belief, self._work)
-        return tracks, beliefs, stamp
+        if len(predicted := self._predicted) < len(beliefs):
+            predicted = self._predicted = np.empty_like(beliefs)
+        _forecast["numba"](self.constants, tracks, beliefs, stamp, self._longest_gap, predicted, self._work)
+        return tracks, beliefs, predicted, stamp
 
     def update(self, prediction: Any, pairs: Table[Pair], model: MeasurementModel) -> Array:
-        """The kernel predicts again, which costs it less than keeping the sigma points would."""
-        tracks, beliefs, stamp = prediction
+        tracks, beliefs, predicted, stamp = prediction
         if not model.suits_kernel:
             return super().update(self._predict_to(tracks, beliefs, stamp) if len(pairs) else None, pairs, model)
-        updated = np.empty((len(pairs), self.modes, at.MODE_WIDTH))
-        _fuse["numba"](self.constants, tracks, beliefs, stamp, pairs, updated, self._work)
+        if len(updated := self._updated) < len(pairs):
+            updated = self._updated = np.empty((len(pairs), self.modes, at.MODE_WIDTH))
+        _fuse["numba"](self.constants, tracks, beliefs, predicted, stamp, pairs, updated, self._work)
         return updated
 
     def adopt(self, beliefs: Array, updated: Array, pairs: Table[Pair]) -> None:
@@ -63,8 +66,8 @@ class CompiledEngine(Engine):
     ) -> Table[State]:
         if not all(model.suits_kernel for model in set(models)):
             return super().run(belief, gaps, models, detections, gates)
-        summaries, both = blank(len(gaps), State), np.concatenate([belief, belief])
-        _run["numba"](self.constants, both, gaps, PLAIN_DYNAMICS, detections, gates, summaries, self._work)
+        summaries, beliefs = blank(len(gaps), State), belief.repeat(3, 0)
+        _run["numba"](self.constants, beliefs, gaps, PLAIN_DYNAMICS, detections, gates, summaries, self._work)
         return summaries
 
 
@@ -75,27 +78,26 @@ def _forecast(
     for row in range(len(tracks)):
         track = tracks[row]
         gap = min((stamp - track.existence.last_hit) * 1e-9, longest_gap)
-        kernel.forecast(constants, beliefs[row], gap, track.motion.dynamics, out, track.state.numbers, work)
+        kernel.forecast(constants, beliefs[row], gap, track.motion.dynamics, out[row], track.state.numbers, work)
 
 
 @_vectorised
 def _fuse(
-    constants: Array, tracks: Table[Track], beliefs: Array, stamp: int, pairs: Table[Pair], out: Array, work: Array
+    constants: Array,
+    tracks: Table[Track],
+    beliefs: Array,
+    predicted: Array,
+    stamp: int,
+    pairs: Table[Pair],
+    out: Array,
+    work: Array,
 ) -> None:
     for index in range(len(pairs)):
-        pair = pairs[index]
-        track, belief = tracks[pair.track], beliefs[pair.track]
-        gap = (stamp - track.existence.last_hit) * 1e-9
-        kernel.fuse(
-            constants,
-            belief,
-            gap,
-            track.motion.dynamics,
-            pair.adapted.measurement,
-            out[index],
-            pair.state.numbers,
-            work,
-        )
+        pair, row = pairs[index], pairs[index].track
+        gap, dynamics = (stamp - tracks[row].existence.last_hit) * 1e-9, tracks[row].motion.dynamics
+        measurement, summary = pair.adapted.measurement, pair.state.numbers
+        kernel.fuse(constants, beliefs[row], predicted[row], gap, dynamics, measurement, out[index], summary, work)
+        pair.state.repairs = tracks[row].state.repairs
 
 
 @loop
@@ -109,7 +111,7 @@ def _adopt(beliefs: Array, updated: Array, pairs: Table[Pair]) -> None:
 @_vectorised
 def _run(
     constants: Array,
-    both: Array,
+    beliefs: Array,
     gaps: Array,
     dynamics: Array,
     detections: Table[Detection],
@@ -117,12 +119,15 @@ def _run(
     summaries: Table[State],
     work: Array,
 ) -> None:
-    """`both` holds the belief twice. They take turns as the one before and the one after."""
+    """Of three `beliefs`, two take turns as the one before and the one after. The last is for predictions."""
     current, waited = 0, 0.0
     for k in range(len(gaps)):
         waited += gaps[k]
         measurement, summary = detections[k].measurement, summaries[k].numbers
-        kernel.fuse(constants, both[current], waited, dynamics, measurement, both[1 - current], summary, work)
+        before, after, predicted = beliefs[current], beliefs[1 - current], beliefs[2]
+        if detections[k].kind == at.POSITION:
+            kernel.forecast(constants, before, waited, dynamics, predicted, summary, work)
+        kernel.fuse(constants, before, predicted, waited, dynamics, measurement, after, summary, work)
         if summary[at.NIS] <= gates[k]:
             current, waited = 1 - current, 0.0
 

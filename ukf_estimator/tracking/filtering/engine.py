@@ -15,7 +15,7 @@ from ...filters.model import Model
 from ...loops import loop
 from ...models import cartesian
 from ...models import layout as at
-from ...models.modes import AGILE, CALM, JITTER, LEAST_PROBABILITY, MODES, STANDING, accelerate, switch_chance
+from ...models.modes import AGILE, CALM, JITTER, LEAST_PROBABILITY, MODES, STANDING, accelerate, fill_transitions
 from ...rows import Table, blank, columns, part_of, select
 from ...settings import Auto, Settings
 from ..geometry import TINY, as_pairs, turned
@@ -295,13 +295,10 @@ def _set_prior(
 
 
 def _switching(beliefs: Array, gaps: Array, may_stand: Array) -> Array:
-    rows = zip(beliefs[..., : at.MODE_WIDTH].tolist(), gaps.tolist(), may_stand.tolist(), strict=True)
-    return np.array(
-        [
-            [[switch_chance(belief[old], old, new, dt, may) for old in MODES] for new in MODES]
-            for belief, dt, may in rows
-        ]
-    )
+    chances: Any = [[0.0] * len(MODES) ** 2 for _ in gaps]  # lists are quicker than arrays here
+    for row in zip(beliefs[..., : at.MODE_WIDTH].tolist(), gaps.tolist(), may_stand.tolist(), chances, strict=True):
+        fill_transitions(*row)
+    return np.array(chances).reshape(-1, len(MODES), len(MODES))
 
 
 def _reweigh(probability: Array, log_likelihood: Array) -> tuple[Array, Array]:

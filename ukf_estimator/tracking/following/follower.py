@@ -47,6 +47,7 @@ class Follower:
             self._is_requested, self.classes, self._leads = False, set(), LeadSelector()
         self._settings, self._rules = settings, rules
         self._area = Area(new.area)
+        self._is_plain = new.follow == "auto" and not (new.follow_class or new.area)
 
     def forget(self) -> None:
         """Start over, as when time has gone back."""
@@ -58,12 +59,14 @@ class Follower:
     def frame(self, scene: Scene, scan: Scan) -> Frame:
         """The scene as users get it after this scan. Gives ids to new tracks, and chooses whom to follow."""
         identities, before = self.identities, self.identities.followed
-        self.robot = self._estimator.update(scan, self._settings)
-        frame = self._describe(scene, names=True)
+        robot = self.robot = self._estimator.update(scan, self._settings)
+        frame = identities.describe(scene, self._rules, self._backend, True)
+        if self._is_plain and self._keeps_target(frame, robot):
+            return frame
+        frame = self._cropped(frame)
         self._movers.note(frame.tracks, identities.ids.values())
         self._is_requested &= frame.target is not None
-        if not self._is_lone(frame):
-            self._choose(scene, frame, complex(scan.pose.x, scan.pose.y))
+        self._choose(scene, frame, complex(scan.pose.x, scan.pose.y))
         if identities.followed != before:
             frame = self._describe(scene, names=True)
         identities.retire(scene, frame.named, before)
@@ -92,7 +95,9 @@ class Follower:
         return is_known
 
     def _describe(self, scene: Scene, names: bool) -> Frame:
-        frame = self.identities.describe(scene, self._rules, self._backend, names)
+        return self._cropped(self.identities.describe(scene, self._rules, self._backend, names))
+
+    def _cropped(self, frame: Frame) -> Frame:
         if not self._area.is_bounded:
             return frame
         target = frame.target if frame.target and self._area.crop([frame.target]) else None
@@ -115,11 +120,16 @@ class Follower:
         movers = self._movers.travelled if _sees_scenery(scene) else None
         return self._leads.select(scene.stamp, [] if robot.is_lost else tracks, robot, movers)
 
-    def _is_lone(self, frame: Frame) -> bool:
-        """A quick test of whether `auto` has nothing to choose from: one track, which is followed, and no way."""
-        tracks = self._settings.tracks
-        is_plain = tracks.follow == "auto" and not (tracks.follow_class or self.robot.has_pose)
-        return is_plain and len(frame.tracks) == 1 and frame.tracks[0] is frame.target
+    def _keeps_target(self, frame: Frame, robot: Robot) -> bool:
+        """A quick test of whether `auto` has nothing to do: no way, no track lost, and only known movers."""
+        target, tracks, _, named, _ = frame
+        if robot.has_pose or target is None or named < len(self.identities.ids):
+            return False
+        travelled = self._movers.travelled
+        for track in tracks:
+            if track.moving and track.track_id not in travelled:
+                return False
+        return target.track_id in travelled or (len(tracks) == 1 and tracks[0] is target)
 
     def _choose(self, scene: Scene, frame: Frame, viewpoint: complex) -> None:
         rule, wanted = self._settings.tracks.follow, self._settings.tracks.follow_class

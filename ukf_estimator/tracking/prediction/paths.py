@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -158,6 +159,7 @@ def _body_of(track: Target) -> bytes:
     # fmt: on
 
 
+@lru_cache(maxsize=4)
 def _timetable(settings: PredictionSettings) -> tuple[Array, Table[_Slice]]:
     """The horizons from 0, and the slices into which their steps are cut. The last step may be a short one."""
     horizons = np.append((np.arange(settings.steps) * settings.step).round(9), settings.horizon)
