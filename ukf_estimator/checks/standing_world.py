@@ -89,8 +89,10 @@ def own_velocity(bearings: Array, rates: Array) -> complex | None:
     stands = agrees[agrees.sum(axis=1).argmax()]
     if stands.sum() < max(FEWEST_RETURNS, SURELY_MOST * len(rates)):
         return None
-    x, y = np.linalg.lstsq(sights[stands].view(float).reshape(-1, 2), -rates[stands], rcond=None)[0]
-    return complex(x, y)
+    # The normal equations of least squares, in complex form: count v + uneven conj(v) = pull
+    sights = sights[stands]
+    count, uneven, pull = len(sights), complex(sights.dot(sights)), -2 * complex(rates[stands].dot(sights))
+    return (count * pull - uneven * pull.conjugate()) / max(count**2 - abs(uneven) ** 2, 1e-9)
 
 
 def against_poses(glimpses: Collection[Glimpse]) -> Misalignment:

@@ -12,7 +12,7 @@ from collections.abc import Container
 from ..geometry import unit
 from ..prediction.paths import known_size
 from ..reports.target import Target
-from ..road_users import SIZE_OF_CLASS, SMALLEST_VEHICLE, WIDEST_VEHICLE, size_at
+from ..road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE, size_at
 from .robot import Robot
 from .way import Way, reach_across
 
@@ -22,7 +22,6 @@ BEND_DOUBT = 0.5  # share by which its bend may be, as turns begin and end
 MOST_DOUBT = 0.75  # of the offset at which two boxes touch, so that the middle of the way is always on it
 DWELL = 0.15  # s for which a change must hold, which is three scans at 10 Hz
 NEARER = 0.9  # share of the lead's distance that another must be within, so that two abreast do not take turns
-_BUS = max(SIZE_OF_CLASS.values(), key=abs)  # the largest that a track without a size is taken to be
 
 
 class LeadSelector:
@@ -53,12 +52,11 @@ class LeadSelector:
         centre = robot.box.centre / course
         nose, half_width = centre.real + reach_across(robot_size, 1j * course), reach_across(robot_size, course)
         nearest, least = None, max(LEAST_REACH, HEADWAY * way.speed)
-        for track in tracks:
+        for track in way.passes(tracks, nose + least, 2 * half_width + abs(centre.imag)):
             along, across, bend, direction = way.locate(complex(track.x, track.y))
-            offset, largest = abs(across - centre.imag), (track.length or _BUS.real) + (track.width or _BUS.imag)
-            if along <= nose or along > nose + least + largest or offset > 2 * half_width + largest:
-                continue  # it is off the way beyond any doubt, as most tracks are
-            size = known_size(track) or size_at(track.speed * track.moving)
+            size, offset = known_size(track) or size_at(track.speed * track.moving), abs(across - centre.imag)
+            if along <= nose or offset > 2 * half_width + abs(size):  # beyond any doubt
+                continue
             own_direction = direction * unit(-track.yaw)
             half_breadth, is_lead = reach_across(size, own_direction), track.track_id == self._lead
             touching = half_width + half_breadth

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import cmath
+from collections.abc import Iterator
 
 from ..geometry import unit
+from ..reports.target import Target
+from ..road_users import CAR_SIZE, SIZE_OF_CLASS
 from .robot import CREEP, Robot
+
+# m of diagonal, at most, of a track without a size: if it has a class, and if it has none
+_LARGEST, _CAR = max(map(abs, SIZE_OF_CLASS.values())), abs(CAR_SIZE)
 
 
 class Way:
@@ -23,6 +29,16 @@ class Way:
         self._radius = self.speed / robot.yaw_rate if abs(self._turn) > 1e-6 else 0.0  # negative to the right
         self._final = unit(self._turn)
         self._arc_end = 1j * self._radius * (1 - self._final)
+
+    def passes(self, tracks: list[Target], length: float, margin: float) -> Iterator[Target]:
+        """Those that may reach within a margin of its first so many m. It is quick, and leaves out most tracks."""
+        origin, back = self._origin, self.course.conjugate()
+        sweep = (length + _LARGEST) * self._final.imag  # m to the left, at most
+        for track in tracks:
+            local = (complex(track.x, track.y) - origin) * back
+            size = track.length + (track.width or 0.0) if track.length else _LARGEST if track.class_name else _CAR
+            if local.real > -margin - size and abs(local.imag - sweep / 2) < abs(sweep) / 2 + margin + size:
+                yield track
 
     def locate(self, place: complex) -> tuple[float, float, float, complex]:
         """Of a place x + iy in the world: the m along the way, and to its left.
