@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .compiling import SHARES
+from .detection import ground
 from .loops import Loop
 from .rows import rows_of
 from .settings.definitions import FilterSettings
@@ -60,7 +61,7 @@ def _compile_or_pass(loop: Loop, *arguments: Any) -> Any:
 
 @cache
 def _take_on(module: str) -> bool:
-    if module == compiled.__name__:
+    if module in (compiled.__name__, ground.__name__):  # which gain from the first worker's slower optimisations
         return sys.argv[1] == "0"
     try:
         Path(os.environ[SHARES], module).mkdir()

@@ -34,7 +34,7 @@ def fill_cache() -> None:
     with working(COMPILING), suppress(OSError), tempfile.TemporaryDirectory() as shares:
         environment = os.environ | {SHARES: shares, "PYTHONPATH": os.pathsep.join(sys.path)}
         command = [sys.executable, "-m", f"{__package__}.compile_worker"]
-        # Only the filter gains from the slowest optimisations. The first worker has them, and it compiles the filter.
+        # Few loops gain from the slowest optimisations, and only the first worker has them.
         environments = [environment] + [environment | {"NUMBA_OPT": "1"}] * (min(cores, MOST_WORKERS) - 1)
         workers = [
             subprocess.Popen([*command, str(rank)], env=one, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

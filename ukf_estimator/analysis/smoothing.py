@@ -13,7 +13,7 @@ from ..filters import Estimate, unscented_transform
 from ..filters.linalg import Array
 from ..filters.smoother import Hindsight
 from ..models import cartesian, layout
-from ..models.modes import STANDING
+from ..models.modes import CALM, STANDING
 from ..progress import counted
 from ..rows import Table, columns, put, rows_of, select
 from ..tracker import Report, Tracker
@@ -180,7 +180,11 @@ def _smooth(engine: Engine, times: Array, life: Table[Track], beliefs: Array) ->
     filtered = Estimate(means[:last].copy(), covariances[:last].copy())
     dt = times[following] - times[:last]
     variances, go = engine.process_noise(columns(life).motion.dynamics[:last], dt)
-    variances, go = (modes[following, None] @ variances)[:, 0], (modes[following] * go).sum(axis=1)
+    # Only a track that stands at both ends forgets its velocity. One that comes to rest or starts is calm meanwhile.
+    weights = modes[following]
+    weights[:, STANDING:] *= columns(life).state.standing[:last, None] if engine.may_stand else 0.0
+    weights[:, CALM] += 1 - weights.sum(axis=1)
+    variances, go = (weights[:, None] @ variances)[:, 0], (weights * go).sum(axis=1)
     motion, keep = cartesian.motion(filtered.mean, filtered.covariance, dt, variances)
     links = Hindsight.of(filtered.mean, unscented_transform(filtered, motion, dt, keep * go, go))
     for k in reversed(range(last)):

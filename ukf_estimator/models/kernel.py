@@ -1,4 +1,4 @@
-"""The default filter in scalar loops for numba: `tracking.filtering.engine.Engine`, step for step.
+"""The default filter in scalar loops for numba: it gives the numbers of `tracking.filtering.engine.Engine`.
 
 `constants` holds the sigma points' spread, the centre's covariance weight and the others' weight; from IS_AUTO on,
 whether the settings leave each of a track's `dynamics` open; and from NOISE on, three
@@ -188,7 +188,7 @@ def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index:
         keep *= go
         pushes = spins = scale / max(dt, SHORTEST_PUSH) ** 2
     elif index == AGILE:
-        pushes = spins = scale * _dynamic(constants, dynamics, at.AGILE_SCALE)
+        pushes *= _dynamic(constants, dynamics, at.AGILE_SCALE)
     else:
         pushes *= _dynamic(constants, dynamics, at.CALM_SCALE)
         spins *= _dynamic(constants, dynamics, at.CALM_YAW_SCALE)
@@ -258,7 +258,7 @@ def _expect_radar(constants: Array, mode: Array, measurement: Array, work: Array
 
 
 def _update_position(predicted: Array, measurement: Array, mode: Array, work: Array) -> tuple[float, float]:
-    """A position is linear in the state, so the Kalman update gives what sigma points would. Returns as the next."""
+    """A position is linear in the state, so no sigma points are needed. Returns the NIS and the log likelihood."""
     x, y = at.COVARIANCE, at.COVARIANCE + 5  # the covariance's first two rows
     r00, r01, r11 = measurement[at.NOISE], measurement[at.NOISE + 1], measurement[at.NOISE + 4]
     e0, e1 = measurement[at.VALUES] - predicted[at.MEAN], measurement[at.VALUES + 1] - predicted[at.MEAN + 1]
@@ -271,12 +271,17 @@ def _update_position(predicted: Array, measurement: Array, mode: Array, work: Ar
         k0 = predicted[x + i] / d0 - l10 * k1
         work[GAIN + i, 0], work[GAIN + i, 1] = k0, k1
         mode[at.MEAN + i] = predicted[at.MEAN + i] + k0 * e0 + k1 * e1
-        # Joseph's form, as (I - K H) P + (K R - (I - K H) P H') K'
-        n0 = k0 * r00 + k1 * r01 - (predicted[x + i] - k0 * predicted[x] - k1 * predicted[y])
-        n1 = k0 * r01 + k1 * r11 - (predicted[y + i] - k0 * predicted[x + 1] - k1 * predicted[y + 1])
+        # Joseph's form. This row of I - K H has m0 and m1 in its first two columns, and `own` on the diagonal.
+        m0, m1, own = (i == at.X) - k0, (i == at.Y) - k1, i > at.Y
+        a0 = m0 * predicted[x] + m1 * predicted[y] + own * predicted[x + i]
+        a1 = m0 * predicted[x + 1] + m1 * predicted[y + 1] + own * predicted[y + i]
+        n0, n1 = k0 * r00 + k1 * r01, k0 * r01 + k1 * r11
         for j in range(i + 1):
-            value = predicted[x + 5 * i + j] - k0 * predicted[x + j] - k1 * predicted[y + j]
-            mode[x + 5 * i + j] = mode[x + 5 * j + i] = value + n0 * work[GAIN + j, 0] + n1 * work[GAIN + j, 1]
+            g0, g1 = work[GAIN + j, 0], work[GAIN + j, 1]
+            value = a0 * ((j == at.X) - g0) + a1 * ((j == at.Y) - g1)
+            if j > at.Y:
+                value += m0 * predicted[x + j] + m1 * predicted[y + j] + predicted[x + 5 * i + j]
+            mode[x + 5 * i + j] = mode[x + 5 * j + i] = value + n0 * g0 + n1 * g1
     e1 -= l10 * e0
     nis = e0 * e0 / d0 + e1 * e1 / d1
     return nis, -0.5 * (nis + math.log(d0 * d1 * math.tau**2))

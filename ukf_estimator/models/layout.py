@@ -1,7 +1,7 @@
 """The rows of numbers in which the tracker's two engines exchange measurements and beliefs.
 
 Plain rows let a whole scene be copied, sliced or handed to compiled code in one call. The kernel reads
-them by these offsets; everything else goes by the column names of `tracking.core`.
+them by these offsets; everything else goes by the column names of `tracking.tables`.
 """
 
 X, Y, VX, VY, YAW_RATE = STATE = range(5)  # the indices of the state

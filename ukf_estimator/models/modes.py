@@ -1,7 +1,7 @@
 """The motion modes of the interacting multiple model (IMM), and how a target changes between them.
 
 The modes form a Markov chain in continuous time. Only a slow target can come to stand, so that rate depends on the
-state, as in Kirubarajan and Bar-Shalom's move-stop-move model. The functions are for loops, and take single values.
+state, as in Kirubarajan and Bar-Shalom's move-stop-move model. The functions are for loops, and take one track.
 """
 
 from __future__ import annotations

@@ -91,7 +91,7 @@ def turned(along: float, across: float, heading: complex) -> tuple[float, float,
     return c * c * along + s * s * across, c * s * (along - across), s * s * along + c * c * across
 
 
-def misfit(vector: complex, xx: float, xy: float, yy: float) -> tuple[float, float]:
+def mahalanobis(vector: complex, xx: float, xy: float, yy: float) -> tuple[float, float]:
     """Under a Gaussian with this covariance: the vector's squared deviations, and the log density at its centre."""
     x, y = vector.real, vector.imag
     determinant = max(xx * yy - xy * xy, 1e-12 * abs(xx * yy) + TINY)

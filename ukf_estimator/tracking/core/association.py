@@ -9,7 +9,7 @@ import numpy as np
 from ...filters.linalg import Array
 from ...loops import loop
 from ...rows import Table, blank, columns
-from ..geometry import TINY, first_east_of, misfit, squared, west_to_east
+from ..geometry import TINY, first_east_of, mahalanobis, squared, west_to_east
 from ..tables.detections import Detection, Pair
 from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
@@ -21,7 +21,7 @@ ALL_PAIRS = 8  # so few are all tried, which also tells how far off a refused de
 MOST_PAIRS = 50_000  # per scan, which bounds its time and memory; beyond that each track gets its nearest detections
 TAIL = 3.0  # factor on a track's variance in the coarse gate, which covers its agile mode
 DOUBT = 4.0  # log odds; a hypothesis that trails the best by less may yet turn out right
-LAST_CALL = 1e-3  # share of its weight with which a pair takes only what nobody else wants
+LOW_PRIORITY = 1e-3  # share of its weight with which a pair takes only what nobody else wants
 _LONE = west_to_east(np.array([math.inf]))  # serves for any single detection, and saves sorting it
 
 
@@ -62,7 +62,7 @@ def is_unpaired(existence: Existence) -> bool:
 
 def best_log_odds(track: Track, sensor: Sensor) -> float:
     """Of a pair with a detection right at the predicted place, by position alone."""
-    _, peak = misfit(0j, track.state.var_x, track.state.cov_xy, track.state.var_y)
+    _, peak = mahalanobis(0j, track.state.var_x, track.state.cov_xy, track.state.var_y)
     return odds_of_detection(track.existence, sensor) + peak - math.log(sensor.estimates.association_density)
 
 
@@ -100,6 +100,12 @@ def note_evidence(match: Match, evidence: Evidence) -> None:
     match.max_lifetime = evidence.max_lifetime
 
 
+def _is_worth_sharing(track: Track) -> bool:
+    """Whether other sensors may detect a tentative track. One rough return would take a good detection, and spoil it."""
+    is_one_return = track.centre.is_approximate and track.existence.hits == 1
+    return not (track.birth.score_deficit > 0 or track.motion.is_scenery or is_one_return)
+
+
 @loop
 def _gate(
     tracks: Table[Track],
@@ -119,9 +125,7 @@ def _gate(
         noise = max(noise, detection.var_x + detection.var_y)
     for row in range(len(tracks)):
         track = tracks[row]
-        if track.existence.ended or (
-            is_foreign(track.birth, number) and (track.birth.score_deficit > 0 or track.motion.is_scenery)
-        ):
+        if track.existence.ended or (is_foreign(track.birth, number) and not _is_worth_sharing(track)):
             continue
         x, y, first, farthest = track.state.x, track.state.y, count, count
         reach = max((track.shape.length + track.shape.width) / 2, least_reach) if least_reach >= 0 else 0.0
@@ -140,7 +144,7 @@ def _gate(
                 continue
             offset = complex(detection.x - x, detection.y - y)
             beyond = offset * max(1 - reach / math.sqrt(squared(offset) + 1e-12), 0.0)
-            apart, _ = misfit(beyond, xx + detection.var_x, xy + detection.cov_xy, yy + detection.var_y)
+            apart, _ = mahalanobis(beyond, xx + detection.var_x, xy + detection.cov_xy, yy + detection.var_y)
             if not (tries_all or apart <= limit):
                 continue
             found += 1
@@ -204,9 +208,9 @@ def _weigh(
         if pair.chosen:
             is_last = is_foreign(track.birth, number)
             pair.weight = (
-                LAST_CALL**2 * pair.log_odds
+                LOW_PRIORITY**2 * pair.log_odds
                 if is_last
-                else max(pair.log_odds - track.birth.score_deficit, LAST_CALL * pair.log_odds)
+                else max(pair.log_odds - track.birth.score_deficit, LOW_PRIORITY * pair.log_odds)
             )
             is_contested |= pair.track == last_track or takers[pair.detection] != NOBODY
             last_track, takers[pair.detection] = pair.track, index

@@ -15,6 +15,7 @@ from ..tables.detections import Detection
 from ..tables.sensor import Estimates, Sensor, Tally
 
 RUN = 3  # detections after which a track is no chance; any clutter gives two
+MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion
 
 # Half-lives in s; or in scans, for a sensor that is slower than 1 Hz
 SHORT_HALF_LIFE = 2.0  # of clutter, which changes with the place and the weather
@@ -82,16 +83,16 @@ def estimate(estimates: Estimates, sensor: Sensor, detections: Table[Detection])
 
 def _estimate_detection(estimates: Estimates, sensor: Sensor) -> None:
     """Hits and misses form a Markov chain: what hides an object in one scan may well hide it in the next."""
-    tally, prior, memory = sensor.tally, sensor.setup.detection_probability, sensor.traits.miss_memory
+    tally, prior = sensor.tally, sensor.setup.detection_probability
     mean = after_hit = prior
-    after_miss = 1 - (1 - prior) ** (min(sensor.usual_interval / memory, 1.0) if memory else 1.0)
+    after_miss = 1 - (1 - prior) ** min(sensor.usual_interval / MISS_TIME, 1.0)
     if sensor.setup.learns_detection:
         hits, gaps = tally.hits + PRIOR_HITS, tally.gaps + PRIOR_HITS * (1 - prior)
         mean = min((tally.hits + PRIOR_HITS * prior) / (hits + tally.misses), SUREST)
         after_hit = min(1 - gaps / hits, SUREST)
         after_miss = gaps / (tally.misses + (gaps - tally.gaps) / max(after_miss, 1 - SUREST))
     estimates.detection_probability = mean
-    estimates.after_hit, estimates.after_miss = (after_hit, min(after_miss, after_hit)) if memory else (mean, mean)
+    estimates.after_hit, estimates.after_miss = after_hit, min(after_miss, after_hit)
 
 
 def _estimate_clutter(estimates: Estimates, sensor: Sensor, detections: Table[Detection]) -> None:

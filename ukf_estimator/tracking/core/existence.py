@@ -15,7 +15,7 @@ from ..tables.detections import Detection
 from ..tables.limits import LONGEST_HIDDEN, Limits
 from ..tables.sensor import Sensor
 from ..tables.track import MOST_SENSORS, NO_DETECTION, NOBODY, Existence, Match, SensorEvidence, State
-from .estimates import RUN, SUREST
+from .estimates import MISS_TIME, RUN, SUREST
 from .sensors import SILENT, covers, is_in_range, is_reporting, locates
 
 # Scores, in log odds
@@ -23,7 +23,6 @@ EVEN_SCORE = 4.5  # at which a track is as likely real as false, if one stray in
 GIVE_UP = -2.5  # under which a track ends; a new one outlives its first miss
 
 LIKELY = 0.5  # the probability above which an object is taken to be there
-MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion
 ONE_SCAN = 0.01  # s; messages closer together are parts of one scan, such as one for each object
 SHORTEST_LIFE = 1.7  # timeouts for which an object stays at least, so that an unseen one is likely there for one
 COASTING = 0.1  # the chance with which an object that is still there goes unseen for its whole timeout
@@ -121,7 +120,7 @@ def close_gap(existence: Existence, match: Match, sensor: Sensor) -> float:
     """Note what else the sensor has said with a hit. Returns the misses before it."""
     own = existence.by_sensor[existence.slot]
     misses, own.misses, own.motion, own.score = own.misses, 0.0, match.motion, min(own.score, match.max_score)
-    existence.mean_lifetime += sensor.traits.lesson_weight * (sensor.estimates.lifetime - existence.mean_lifetime)
+    existence.mean_lifetime += sensor.traits.learning_weight * (sensor.estimates.lifetime - existence.mean_lifetime)
     existence.max_lifetime = match.max_lifetime
     return misses
 
@@ -135,7 +134,7 @@ def wait_while_occluded(existence: Existence, is_moving: bool, sensor: Sensor, l
 
 
 def miss(existence: Existence, match: Match, state: State, sensors: Table[Sensor], sensor: Sensor) -> None:
-    """r becomes r (1 - Pd) / (1 - r Pd). A tentative track loses score too, as clutter is missed more often.
+    """r becomes r (1 - Pd) / (1 - r Pd). The score falls too, as clutter is missed more often.
 
     That holds for the sensor's own evidence, and for that of sensors which no longer look there. It holds for all if
     the sensor has seen through the place.

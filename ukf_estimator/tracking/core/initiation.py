@@ -123,7 +123,7 @@ def _begin(
     number: int,
     limits: Table[Limits],
 ) -> int:
-    """A detection may come several times in a row, in several readings. Returns how many were nobody's."""
+    """A detection may come several times in a row, with a different speed each time. Returns how many were nobody's."""
     sensor, strays = sensors[number], 0
     for row in range(len(tracks)):
         strays += not claims[indices[row]] and not (row > 0 and indices[row] == indices[row - 1])
@@ -172,8 +172,8 @@ def note_lasting(birth: Birth, hits: int, match: Match, number: int) -> bool:
     return birth.has_just_lasted
 
 
-def is_refuted(track: Track, tracks: Table[Track], sensor: Sensor) -> bool:
-    """Whether this scan ends a young track.
+def settle_hypothesis(track: Track, tracks: Table[Track], sensor: Sensor) -> bool:
+    """Decide on a young track's open hypothesis, and return whether that ends the track.
 
     A single detection is of no more use once clutter is the likelier wherever a second may come. An alternative
     hypothesis must take a detection at its sensor's next scan, and one that suits it better than its sibling's.

@@ -8,7 +8,7 @@ from ...filters.linalg import Array
 from ...loops import loop
 from ...rows import Table, columns
 from ..chi_square import CLEAR
-from ..geometry import first_east_of, misfit, squared, unit, west_to_east
+from ..geometry import first_east_of, mahalanobis, squared, unit, west_to_east
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
 from ..tables.track import NO_DETECTION, NOBODY, Existence, Track
@@ -48,7 +48,7 @@ def _merge(
                 continue
             is_news = track.match.detection != NO_DETECTION or other.match.detection != NO_DETECTION
             if is_news and _may_merge(other, number, limit) and _are_one(track, other, sensor, limit):
-                kept, gone = (row, order[rank]) if _outranks(track, other) else (order[rank], row)
+                kept, gone = (row, order[rank]) if _survives(track, other) else (order[rank], row)
                 survivor, duplicate = tracks[kept], tracks[gone]
                 initiation.absorb(survivor.birth, duplicate.birth)
                 motion.support(survivor.motion, duplicate.motion.support, 0.0)
@@ -70,7 +70,7 @@ def _are_one(track: Track, other: Track, sensor: Sensor, limits: Limits) -> bool
     if track.motion.is_scenery != other.motion.is_scenery:
         return False
     one, two = track.state, other.state
-    distance, _ = misfit(
+    distance, _ = mahalanobis(
         one.velocity - two.velocity, one.var_vx + two.var_vx, one.cov_vxy + two.cov_vxy, one.var_vy + two.var_vy
     )
     if distance > CLEAR:
@@ -120,7 +120,7 @@ def _took_over(track: Track, other: Track, sensor: Sensor) -> bool:
     if not other.existence.confirmed or track.existence.last_hit >= other.birth.stamp:
         return False
     one, two = track.state, other.state
-    distance, peak = misfit(
+    distance, peak = mahalanobis(
         two.position - one.position, one.var_x + two.var_x, one.cov_xy + two.cov_xy, one.var_y + two.var_y
     )
     density = track.existence.probability * math.exp(peak - distance / 2)
@@ -146,7 +146,7 @@ def _main_sensor(one: Existence) -> int:
     return found
 
 
-def _outranks(track: Track, other: Track) -> bool:
+def _survives(track: Track, other: Track) -> bool:
     """Of two duplicates the better placed lives on, else the confirmed, else the older that has not been replaced."""
     if track.centre.is_approximate != other.centre.is_approximate:
         return other.centre.is_approximate

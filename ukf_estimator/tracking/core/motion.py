@@ -7,7 +7,7 @@ import math
 from ...models import layout as at
 from ...models.modes import TREND_TIME
 from ..chi_square import NOTABLE, WILD
-from ..geometry import TINY, angle_of, misfit, sigmoid, squared
+from ..geometry import TINY, angle_of, mahalanobis, sigmoid, squared
 from ..road_users import DRIVING, SMALLEST_VEHICLE, WALKING, wheeled_share
 from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
@@ -104,5 +104,5 @@ def _standing_probability(state: State) -> float:
     """With a single mode, it is the Savage-Dickey ratio: by how well the velocity agrees with 0."""
     if not math.isnan(state.standing):
         return state.standing
-    significance, _ = misfit(state.velocity, state.var_vx, state.cov_vxy, state.var_vy)
+    significance, _ = mahalanobis(state.velocity, state.var_vx, state.cov_vxy, state.var_vy)
     return sigmoid((NOTABLE - significance) / 2)

@@ -13,7 +13,7 @@ from ...loops import loop
 from ...models import layout
 from ...rows import Table, copied
 from ..chi_square import NOTABLE
-from ..geometry import TINY, misfit, squared
+from ..geometry import TINY, mahalanobis, squared
 from ..tables.detections import Detection
 from ..tables.sensor import Sensor, Tally
 from ..tables.track import NO_DETECTION, NOBODY, Track
@@ -27,15 +27,15 @@ CHANCE = 0.1  # that clutter falls as near to a track as a stray must, to count 
 LARGEST = 15.0  # m between two detections of one object, such as a lorry or a boat
 STEP = 0.15  # of the logarithm of the noise per scan in which all are surprised, so that it is learnt in a few seconds
 LONE_STEPS = 2.5  # per second, that a single track may bring about
-PLAY = 0.3  # of that logarithm, which chance gives, and within which the noise stays as it is
-DRIFT_BACK = 0.005  # share per scan by which it returns to 0 within that play, so that chance does not add up
+DEAD_BAND = 0.3  # of that logarithm, which chance gives, and within which the noise stays as it is
+DRIFT_BACK = 0.005  # share per scan by which it returns to 0 within that band, so that chance does not add up
 
 
 def noise_factor(sensor: Sensor) -> float:
     log_noise, traits = sensor.tally.log_noise, sensor.traits
-    if not sensor.setup.learns_noise or abs(log_noise) <= PLAY:
+    if not sensor.setup.learns_noise or abs(log_noise) <= DEAD_BAND:
         return 1.0
-    return min(max(math.exp(log_noise - math.copysign(PLAY, log_noise)), traits.least_noise), traits.most_noise)
+    return min(max(math.exp(log_noise - math.copysign(DEAD_BAND, log_noise)), traits.least_noise), traits.most_noise)
 
 
 def learn_noise(
@@ -56,20 +56,20 @@ def learn_noise(
             surprised += match.noise_share * (2 - SURPRISED if match.is_reversal else SURPRISED) * (match.nis > limit)
         elif match.detection == NO_DETECTION and is_established and match.visibility:
             if slot != NOBODY and track.existence.by_sensor[slot].misses < RUN:
-                surprised += _has_let_slip(track, detections, claims, sensor) - CHANCE * (tally.log_noise > 0)
+                surprised += _has_stray_nearby(track, detections, claims, sensor) - CHANCE * (tally.log_noise > 0)
             if track.existence.is_located and track.motion.moving and not locates(sensor):
                 surprised += _has_twin(track, tracks)
     fewest = min(max(1 / (sensor.usual_interval * LONE_STEPS + TINY), 0.5), 1 / SURPRISED)
     log_noise = tally.log_noise + STEP * min((surprised - SURPRISED * count) / max(count, fewest), 2.0)
     if not has_tracks:
         log_noise *= fading(sensor, SHORT_HALF_LIFE)
-    elif abs(log_noise) < PLAY:
+    elif abs(log_noise) < DEAD_BAND:
         log_noise *= 1 - min(count, 1.0) * DRIFT_BACK
-    least = 0.0 if sensor.traits.least_noise == 1 else math.log(sensor.traits.least_noise) - PLAY
-    tally.log_noise = min(max(log_noise, least), math.log(sensor.traits.most_noise) + PLAY)
+    least = 0.0 if sensor.traits.least_noise == 1 else math.log(sensor.traits.least_noise) - DEAD_BAND
+    tally.log_noise = min(max(log_noise, least), math.log(sensor.traits.most_noise) + DEAD_BAND)
 
 
-def _has_let_slip(track: Track, detections: Table[Detection], claims: Array, sensor: Sensor) -> bool:
+def _has_stray_nearby(track: Track, detections: Table[Detection], claims: Array, sensor: Sensor) -> bool:
     """Whether a track that was missed has a stray closer by than chance would put one."""
     reach = min(CHANCE / (math.pi * sensor.estimates.clutter_density), LARGEST**2)  # m^2
     for index in range(len(detections)):
@@ -97,7 +97,7 @@ def _has_twin(track: Track, tracks: Table[Track]) -> bool:
                 track.state.cov_vxy + twin.state.cov_vxy,
                 track.state.var_vy + twin.state.var_vy,
             )
-            unlike, _ = misfit(twin.state.velocity - track.state.velocity, xx, xy, yy)
+            unlike, _ = mahalanobis(twin.state.velocity - track.state.velocity, xx, xy, yy)
             if unlike < NOTABLE:
                 return True
     return False

@@ -72,7 +72,7 @@ class Draft(Context):
         return Scene(self.stamp, self.tracks, self.beliefs, self.sensors, memories, self.births)
 
     def remember_births(self) -> None:
-        """Of the tracks that the scan's sensor has just seen last."""
+        """Add the tracks that have just lasted to the sensor's birth map."""
         new = with_new_births(self.births[self.number], self.tracks, self.stamp, self.backend)
         self.births = (*self.births[: self.number], new, *self.births[self.number + 1 :])
 

@@ -199,7 +199,7 @@ def _manage(
                     existence.wait_while_occluded(track.existence, track.motion.moving, sensor, limit)
                 existence.miss(track.existence, track.match, track.state, sensors, sensor)
             existence.combine(track.existence, track.match, track.state, sensors, sensor.stamp, limit)
-            if initiation.is_refuted(track, tracks, sensor):
+            if initiation.settle_hypothesis(track, tracks, sensor):
                 existence.end(track.existence)
             if is_hit:
                 motion.take_verdict(track.motion, track.state, track.existence)
@@ -209,7 +209,7 @@ def _manage(
                 motion.note_acceleration(track.motion, track.state, track.existence, elapsed)
                 motion.set_dynamics(track.motion, track.state, track.shape, track.centre, track.existence.hits, sensor)
         ended, lasted = ended + track.existence.ended, lasted + track.birth.has_just_lasted
-    return ended, lasted * (sensor.traits.lesson_weight > 0)
+    return ended, lasted * (sensor.traits.learning_weight > 0)
 
 
 def _count_chains(tracks: Table[Track]) -> int:
@@ -222,7 +222,7 @@ def _count_chains(tracks: Table[Track]) -> int:
 
 
 def _learn_from_hit(track: Track, sensor: Sensor) -> None:
-    misses, weight = existence.close_gap(track.existence, track.match, sensor), sensor.traits.lesson_weight
+    misses, weight = existence.close_gap(track.existence, track.match, sensor), sensor.traits.learning_weight
     if track.existence.hits > estimates.RUN:
         estimates.count_hit(sensor.tally, misses, weight * track.existence.confirmed)
     if initiation.note_lasting(track.birth, track.existence.hits, track.match, sensor.number):

@@ -95,7 +95,7 @@ class Engine:
         return modes
 
     def update(self, prediction: Any, pairs: Table[Pair], model: MeasurementModel) -> Array:
-        """Correct each pair's track with its reading. Sets the pairs' summaries, and returns their beliefs."""
+        """Correct each pair's track with its detection. Sets the pairs' summaries, and returns their beliefs."""
         if not len(pairs):
             return self.no_beliefs
         beliefs, columns(pairs).state.numbers[:] = self._update(
@@ -146,7 +146,7 @@ class Engine:
         variances, go = np.repeat(self.variances[None], len(dynamics), 0), np.ones((len(dynamics), self.modes))
         factors, dt = self._settled(dynamics), gaps[:, None]
         variances[:, CALM, ::2] *= factors[:, : at.AGILE_SCALE]
-        variances[:, AGILE:STANDING] *= factors[:, at.AGILE_SCALE, None, None]
+        variances[:, AGILE:STANDING, :2] *= factors[:, at.AGILE_SCALE, None, None]
         variances[:, STANDING:] /= np.maximum(dt[..., None], cartesian.SHORTEST_PUSH) ** 2
         go[:, STANDING:] = np.exp(dt * (-1 / cartesian.SHORTEST_PUSH))
         return variances, go

@@ -13,7 +13,7 @@ from ...loops import loop
 from ...models import cartesian, layout
 from ...rows import Table, blank, columns
 from ...settings import SensorSettings
-from ..core.existence import GIVE_UP, MISS_TIME, ONE_SCAN
+from ..core.existence import GIVE_UP, ONE_SCAN
 from ..core.sensor_model import Converted, SensorModel
 from ..geometry import as_pairs, squared, unit
 from ..scan import LARGEST_VALUE, Scan
@@ -29,9 +29,8 @@ POINTS = traits_with(
     headroom=4.0,
     most_clutter=math.inf,
     most_birth_score=math.inf,
-    miss_memory=MISS_TIME,
     unseen_visibility=1.0,
-    lesson_weight=1.0,
+    learning_weight=1.0,
     least_noise=0.3,
     most_noise=20.0,  # more is a fault, which the NIS should show
 )

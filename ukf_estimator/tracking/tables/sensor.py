@@ -29,7 +29,7 @@ class Setup(Row):
 class Traits(Row):
     """What differs between kinds of sensor, as numbers. Each sensor model states its own, with `traits_with`."""
 
-    scatter: Float  # share of an object's size by which detections stray from its outline; 0 if they are its centre
+    scatter: Float  # share of an object's size by which detections stray from its outline; 0 if they locate its centre
     # Of its clutter
     clutter_repeats: Float  # the chance that a false detection comes again where a track expects it
     clutter_memory: Float  # s; scans closer together repeat their false detections, and count as one
@@ -41,13 +41,12 @@ class Traits(Row):
     least_score: Float  # to which a poor detection lowers it, and under which a track that has not repeated ends
     headroom: Float  # how far past confirmation it can rise
     # Of its misses
-    miss_memory: Float  # s for which the cause of a miss lasts, until that has been learnt; 0 if none lasts
     flicker_time: Float  # s; misses closer together count as one against a tentative track
     unseen_visibility: Float  # factor on the probability of detection, for an object that it has never detected
     least_probability: Float  # of existence, with which a track competes, so that one that was missed can come back
     wander: Float  # from 0 to 1: how much a small object's centre jumps about with the parts in view, as process noise
     # Of what is learnt
-    lesson_weight: Float  # with which its tracks count in its estimates; 0 if most are of walls and hedges
+    learning_weight: Float  # with which its tracks count in its estimates; 0 if most are of walls and hedges
     least_noise: Float  # the bounds of the factor on its standard deviations
     most_noise: Float
 

@@ -1,4 +1,4 @@
-"""A track, as typed parts. Each part names the module that owns it, and no other module writes to it.
+"""A track, as typed parts. Each part names the module that owns it, and no other module estimates it.
 
 Vectors in the plane are complex numbers x + iy in the world frame, so that turning one is a product and its length
 is `abs`. Units are SI, and stamps are nanoseconds. A score is in log odds: 0 is an even chance, and 5 is 150 to 1.
@@ -166,7 +166,7 @@ class Match(Row):
 
 
 class Surface(Row):
-    """What a raw lidar remembers of the object, to tell later whether it has moved."""
+    """What a raw lidar remembers of the object, to tell later whether it has moved. Owner: `step`, from `Evidence`."""
 
     outlines: Int  # that it has taken
     stamp: Int  # of the last

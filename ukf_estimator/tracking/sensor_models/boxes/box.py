@@ -7,7 +7,7 @@ import math
 from ....rows import Bool, Float
 from ...chi_square import CLEAR
 from ...core.shape import is_across
-from ...geometry import QUARTER_TURN, misfit, squared, turned, unit
+from ...geometry import QUARTER_TURN, mahalanobis, squared, turned, unit
 from ...road_users import SMALLEST_VEHICLE, WALKER_SIZE
 from ...scan import AVAILABLE, UNAVAILABLE
 from ...tables.detections import Detection
@@ -18,10 +18,11 @@ from ..points import set_noise, set_position
 
 # Noise. That of a box at even odds is three times a sure one's.
 SURE = 8.0  # log odds of a sure box
-CENTRE_STD, CENTRE_STD_PER_SIZE = 0.02, 0.015  # m, and share of its size, by which a sure box is off
+CENTRE_STD, CENTRE_STD_PER_SIZE = 0.025, 0.015  # m, and share of its size, by which a sure box is off
 AXIS_STD = 0.15  # m by which its ends are off sideways
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
 WILD_SIZE = 0.9  # logarithm of a ratio of sizes, 2.5, that no noise explains
+WORST_BOX = 6.0  # factor on the variance of an outlier; a box that is still beyond the gate is of something else
 WRONG_CLASS = -2.0  # log odds; a detector gives one box in eight another class
 SLIP = 0.05  # m sideways per m driven, as a vehicle turns between two boxes
 
@@ -75,11 +76,13 @@ def adapt_to_shape(detection: Detection, box: Box, shape: Shape, match: Match) -
 
 
 def allow_for_outlier(detection: Detection, state: State) -> None:
-    """A detector's errors have heavy tails. So a box that is far off gets more noise, as in Huber's robust filter."""
+    """A detector's errors have heavy tails. So a box that is far off gets more noise, as in Huber's filter."""
     xx, xy, yy = detection.var_x, detection.cov_xy, detection.var_y
-    distance, _ = misfit(detection.position - state.position, xx + state.var_x, xy + state.cov_xy, yy + state.var_y)
+    distance, _ = mahalanobis(
+        detection.position - state.position, xx + state.var_x, xy + state.cov_xy, yy + state.var_y
+    )
     if distance > CLEAR:
-        factor = distance / CLEAR
+        factor = min(distance / CLEAR, WORST_BOX)
         set_noise(detection, factor * xx, factor * xy, factor * yy)
 
 

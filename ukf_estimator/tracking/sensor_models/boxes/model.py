@@ -13,8 +13,8 @@ from ....rows import Table, blank, columns, copied, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate, is_foreign
 from ...core.context import Context, Memory
-from ...core.estimates import RUN
-from ...core.existence import EVEN_SCORE, MISS_TIME
+from ...core.estimates import MISS_TIME, RUN
+from ...core.existence import EVEN_SCORE
 from ...core.motion import SUPPORTED
 from ...core.sensor_model import Converted
 from ...geometry import squared
@@ -104,7 +104,7 @@ class Boxes(Points):
 
     def pair(self, context: Context) -> tuple[Table[Pair], None]:
         pairs = gate(context)
-        _adapt[context.backend](pairs, context.tracks, context.details, _learns_scores(context))
+        _adapt[context.backend](pairs, context.tracks, context.details, context.setup, _learns_scores(context))
         return pairs, None
 
     def births(self, context: Context, indices: Array) -> tuple[Array, Table[Detection]]:
@@ -153,11 +153,13 @@ def _calibrate(
 
 
 @loop
-def _adapt(pairs: Table[Pair], tracks: Table[Track], boxes: Table[Box], learns_scores: bool) -> None:
+def _adapt(
+    pairs: Table[Pair], tracks: Table[Track], boxes: Table[Box], setups: Table[Setup], learns_scores: bool
+) -> None:
     for pair in pairs:
         track, box, detection = tracks[pair.track], boxes[pair.detection], pair.adapted
         adapt_to_shape(detection, box, track.shape, track.match)
-        if track.existence.confirmed:
+        if track.existence.confirmed and setups[0].learns_noise:
             allow_for_outlier(detection, track.state)
         if learns_scores and not math.isnan(box.score):
             if track.existence.slot != NOBODY:
@@ -190,11 +192,11 @@ def _screen(
 
     The quicker a detector is, the more false boxes it offers, and the less it costs to wait for the next.
     """
-    count, haste = 0, math.log(min(sensors[number].usual_interval / MISS_TIME, 1.0) or 1.0)
+    count, rate_penalty = 0, math.log(min(sensors[number].usual_interval / MISS_TIME, 1.0) or 1.0)
     for index in indices:
         if not is_duplicate(index, detections, boxes) and not is_on_a_vehicle(detections[index], boxes[index], tracks):
             starters[count], indices[count] = detections[index], index
-            starters[count].score += (haste + FIRST_BOXES) * learns_scores
+            starters[count].score += (rate_penalty + FIRST_BOXES) * learns_scores
             guess_velocity(starters[count], boxes[index])
             count += 1
     return count

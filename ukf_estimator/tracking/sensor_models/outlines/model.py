@@ -13,8 +13,7 @@ from ....units import MILLISECOND
 from ...chi_square import RARE
 from ...core.association import gate
 from ...core.context import Context, Memory
-from ...core.estimates import DENSEST
-from ...core.existence import MISS_TIME
+from ...core.estimates import DENSEST, MISS_TIME
 from ...core.sensor_model import Converted
 from ...geometry import Displacement
 from ...road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
@@ -33,7 +32,7 @@ from .shape import (
     align,
     centre_of,
     measure_shapes,
-    size_affinity,
+    size_log_ratio,
     to_world,
 )
 
@@ -49,7 +48,7 @@ HOUSE_HEIGHT = 2.8  # m; one storey is higher, and a van is lower
 
 OUTLINES = traits_with(
     POINTS,
-    lesson_weight=0.0,
+    learning_weight=0.0,
     least_probability=1.0,
     most_birth_score=0.0,
     most_clutter=DENSEST,
@@ -119,7 +118,7 @@ class Outlines(Points):
         adapted.noise[:, (0, 1), (0, 1)] += slack[:, None]
         # What is never seen of an object, and what its box takes in besides, is the same in scan after scan.
         adapted.bias_variance[:] = EDGE_STD**2 + ((SIZE_BIAS * aligned.size) ** 2).mean(axis=1)
-        adapted.feature_log_ratio[:] = size_affinity(aligned) + _by_returns(tracks, outlines)
+        adapted.feature_log_ratio[:] = size_log_ratio(aligned) + _by_returns(tracks, outlines)
         return where(pairs, ~_would_hop(aligned, tracks, outlines, context.stamp)), None
 
     def evidence(self, context: Context) -> tuple[Table[Evidence], Memory]:

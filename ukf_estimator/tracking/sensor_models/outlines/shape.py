@@ -78,8 +78,8 @@ def _turned_ends(ends: Array, turns: Array) -> Array:
 def lean_of(aligned: Aligned) -> Array:
     """(n, 2): 1 where the box is laid against the outline's low end, -1 against its high end, 0 midway."""
     slack = aligned.slack
-    misfit = np.stack([slack, -slack], axis=2) - aligned.predicted[..., None]
-    low, high = np.moveaxis(aligned.trust / (END_TOLERANCE**2 + misfit**2), 2, 0)
+    mismatch = np.stack([slack, -slack], axis=2) - aligned.predicted[..., None]
+    low, high = np.moveaxis(aligned.trust / (END_TOLERANCE**2 + mismatch**2), 2, 0)
     return (low - high) / np.maximum(low + high, 1e-12)
 
 
@@ -97,13 +97,13 @@ def centre_of(aligned: Aligned) -> tuple[Array, Array]:
     return np.where(seen, from_ends, guessed), np.where(seen, variance_from_ends, variance_guessed)
 
 
-def size_affinity(aligned: Aligned) -> Array:
+def size_log_ratio(aligned: Aligned) -> Array:
     """Return the log odds that each outline is its track's, by size. It may be smaller where an end is hidden."""
     slack = aligned.slack
     change = np.where(slack < 0, -2 * slack, 2 * slack * aligned.trust.min(axis=2))
-    misfit = np.log1p((change / SIZE_TOLERANCE) ** 2).sum(axis=1)
+    mismatch = np.log1p((change / SIZE_TOLERANCE) ** 2).sum(axis=1)
     visible = (np.hypot(*aligned.extent.T) + SIZE_TOLERANCE) / (np.hypot(*aligned.size.T) + SIZE_TOLERANCE)
-    return 2 * np.log(np.minimum(visible, 1.0)) - misfit
+    return 2 * np.log(np.minimum(visible, 1.0)) - mismatch
 
 
 def measure_shapes(

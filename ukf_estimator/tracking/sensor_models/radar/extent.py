@@ -32,7 +32,7 @@ def beyond_outline(place: complex, track: Track) -> complex:
     return complex(max(abs(local.real) - size.real / 2, 0.0), max(abs(local.imag) - size.imag / 2, 0.0))
 
 
-def move_to_centre(reading: Detection, towards: complex, heading: complex, size: complex) -> complex:
+def move_to_centre(detection: Detection, towards: complex, heading: complex, size: complex) -> complex:
     """Make a return's position and covariance those of its object's centre. Returns the offset between the two.
 
     Returns spread evenly over the width that a box presents to the radar: on its near end, and on its near side.
@@ -48,31 +48,31 @@ def move_to_centre(reading: Detection, towards: complex, heading: complex, size:
     middle = (lengthways + crossways) / 2
     uneven = complex((lengthways - crossways) / 2, -mixing * end * side) * heading * heading
     shift = -complex(on_end * end, (1 - on_end) * side) * heading
-    if reading.is_whole:  # a listed object should be at its centre already, but many radars give its near face
+    if detection.is_whole:  # a listed object should be at its centre already, but many radars give its near face
         middle, uneven = middle + squared(shift) / 2, uneven + shift * shift * 0.5
     else:
-        reading.position += shift
-    reading.var_x += middle + uneven.real
-    reading.var_y += middle - uneven.real
-    reading.cov_xy += uneven.imag
-    reading.bias_variance = middle  # the same parts reflect in scan after scan
+        detection.position += shift
+    detection.var_x += middle + uneven.real
+    detection.var_y += middle - uneven.real
+    detection.cov_xy += uneven.imag
+    detection.bias_variance = middle  # the same parts reflect in scan after scan
     return shift
 
 
-def measure_centre(reading: Detection, factor: float) -> None:
-    """Set the filter's measurement from a reading's position, heading and speed. `factor` widens the position.
+def measure_centre(detection: Detection, factor: float) -> None:
+    """Set the filter's measurement from a detection's position, heading and speed. `factor` widens the position.
 
     Doppler holds along the line to the return, not to the centre. So the radar is put so far back along that line
     that the two are parallel.
     """
-    sight, values = reading.heading, reading.measurement
-    middle = factor * (reading.var_x + reading.var_y) / 2
-    uneven = factor * complex((reading.var_x - reading.var_y) / 2, reading.cov_xy) * (sight * sight).conjugate()
-    reading.origin = reading.position - sight * FAR_BACK
-    reading.log_volume += math.log(values[layout.VALUES] / FAR_BACK)
+    sight, values = detection.heading, detection.measurement
+    middle = factor * (detection.var_x + detection.var_y) / 2
+    uneven = factor * complex((detection.var_x - detection.var_y) / 2, detection.cov_xy) * (sight * sight).conjugate()
+    detection.origin = detection.position - sight * FAR_BACK
+    detection.log_volume += math.log(values[layout.VALUES] / FAR_BACK)
     values[layout.VALUES], values[layout.VALUES + 1] = FAR_BACK, angle_of(sight)
-    values[layout.VALUES + 2] = reading.speed
+    values[layout.VALUES + 2] = detection.speed
     values[layout.NOISE], values[layout.NOISE + 4] = middle + uneven.real, (middle - uneven.real) / FAR_BACK**2
     values[layout.NOISE + 1] = values[layout.NOISE + 3] = uneven.imag / FAR_BACK
     values[layout.NOISE + 5] = values[layout.NOISE + 7] = 0.0
-    values[layout.NOISE + 8] = reading.speed_variance
+    values[layout.NOISE + 8] = detection.speed_variance

@@ -19,8 +19,8 @@ from ....settings import Auto, SensorSettings
 from ...chi_square import CLEAR
 from ...core.association import gate
 from ...core.context import Context, Memory
-from ...core.estimates import DENSEST, SHORT_HALF_LIFE
-from ...core.existence import MISS_TIME, slot_of
+from ...core.estimates import DENSEST, MISS_TIME, SHORT_HALF_LIFE
+from ...core.existence import LIKELY, slot_of
 from ...core.sensor_model import Converted, SensorModel
 from ...core.sensors import covers, is_reporting, locates
 from ...geometry import angle_of, as_pairs, squared, turned, unit, wrapped
@@ -55,11 +55,9 @@ WITNESS_SCORE = 1.5  # two good scans, from which Doppler bears witness to motio
 OBJECTS = traits_with(POINTS, scatter=SCATTER)  # of a radar that gives one return per object
 RETURNS = traits_with(
     OBJECTS,
-    least_probability=1.0,
-    lesson_weight=0.0,
+    least_probability=LIKELY,
     most_birth_score=0.0,
-    miss_memory=0.0,
-    clutter_memory=0.3,  # s for which its ghosts last
+    clutter_memory=0.35,  # s for which its ghosts last
     flicker_time=MISS_TIME,
     most_clutter=DENSEST,
     headroom=2.0,
@@ -300,7 +298,8 @@ def _describe_listed(table: Table[Evidence], tracks: Table[Track], listed: Table
             continue
         one = listed[track.match.detection]
         measured.label, measured.votes = one.label, LISTED_WEIGHT
-        if one.length and not (track.existence.is_located or track.shape.axis_variance):
+        has_other_size = track.existence.is_located or track.shape.axis_variance or track.surface.outlines
+        if one.length and not has_other_size:
             measured.axis = track.motion.course if track.motion.moving else math.nan if track.shape.length else one.axis
             measured.length, measured.width, measured.height, measured.z = one.length, one.width, one.height, one.z
             measured.length_weight = measured.width_weight = measured.height_weight = 1.0

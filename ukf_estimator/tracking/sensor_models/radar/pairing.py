@@ -9,10 +9,10 @@ from ....loops import loop
 from ....models import layout
 from ....rows import Table
 from ...chi_square import CLEAR, NOTABLE, WILD
-from ...core.association import LAST_CALL, is_foreign
+from ...core.association import LOW_PRIORITY, is_foreign
 from ...core.existence import odds_of_detection
 from ...core.sensors import is_reporting, locates
-from ...geometry import TINY, angle_of, misfit, squared, unit, wrapped
+from ...geometry import TINY, angle_of, mahalanobis, squared, unit, wrapped
 from ...road_users import DRIVING, SMALLEST_VEHICLE, WALKING
 from ...tables.detections import Detection, Pair
 from ...tables.sensor import Sensor
@@ -21,7 +21,9 @@ from .extent import CLUTTER_SPEEDS, RATE_SHARE, SIBLING_RATE, assumed_box, measu
 
 MANY = 10  # returns that tell in one scan what a radar is like: whether it sees the scenery, and several per object
 WRONG_RATE = 0.003  # the chance of a Doppler value that no braking explains
-DEFERENCE = 4.0  # factor on the variance of a return's position, which only drags about what another sensor locates
+POSITION_INFLATION = (
+    4.0  # factor on the variance of a return's position, which only drags about what another sensor locates
+)
 
 
 def stands(detection: Detection) -> bool:
@@ -32,17 +34,17 @@ def stands(detection: Detection) -> bool:
 def adapt(tracks: Table[Track], pairs: Table[Pair], max_doppler: float) -> None:
     """For a radar that gives one return per object. Doppler that is wild is left out, and the position kept."""
     for pair in pairs:
-        track, reading = tracks[pair.track], pair.adapted
-        error = _unwrap(reading, track, max_doppler)
-        is_wild = error**2 > WILD * max(reading.speed_variance + track.state.var_vx + track.state.var_vy, 1.0)
-        if is_wild and track.existence.confirmed and not stands(reading):
-            reading.speed -= error
-            reading.speed_variance = reading.measurement[layout.NOISE + 8] = CLUTTER_SPEEDS**2
-            reading.feature_log_ratio = math.log(WRONG_RATE)
-        reading.measurement[layout.VALUES + 2] = reading.speed
-        if (track.shape.length or track.centre.is_approximate) and not reading.is_whole:
-            _from_outline(reading, track)
-            _measure(reading, track)
+        track, detection = tracks[pair.track], pair.adapted
+        error = _unwrap(detection, track, max_doppler)
+        is_wild = error**2 > WILD * max(detection.speed_variance + track.state.var_vx + track.state.var_vy, 1.0)
+        if is_wild and track.existence.confirmed and not stands(detection):
+            detection.speed -= error
+            detection.speed_variance = detection.measurement[layout.NOISE + 8] = CLUTTER_SPEEDS**2
+            detection.feature_log_ratio = math.log(WRONG_RATE)
+        detection.measurement[layout.VALUES + 2] = detection.speed
+        if (track.shape.length or track.centre.is_approximate) and not detection.is_whole:
+            _from_outline(detection, track)
+            _measure(detection, track)
 
 
 @loop
@@ -92,11 +94,11 @@ def gather(
     return count
 
 
-def _may_stand(track: Track, reading: Detection, sees_scenery: bool, has_help: bool) -> bool:
+def _may_stand(track: Track, detection: Detection, sees_scenery: bool, has_help: bool) -> bool:
     """Posts and kerbs are everywhere. Among them, only a slow object with nothing else to go by takes what stands."""
     if not sees_scenery:
         return track.existence.confirmed or track.existence.is_located
-    rate = (track.state.velocity * reading.heading.conjugate()).real
+    rate = (track.state.velocity * detection.heading.conjugate()).real
     return (
         track.existence.confirmed
         and not has_help
@@ -105,44 +107,46 @@ def _may_stand(track: Track, reading: Detection, sees_scenery: bool, has_help: b
     )
 
 
-def _unwrap(reading: Detection, track: Track, max_doppler: float) -> float:
+def _unwrap(detection: Detection, track: Track, max_doppler: float) -> float:
     """Make the Doppler the one nearest to what the track predicts. Returns the difference that is left."""
-    expected = (track.state.velocity * reading.heading.conjugate()).real
+    expected = (track.state.velocity * detection.heading.conjugate()).real
     if max_doppler:
-        reading.speed = expected + wrapped(reading.speed - expected, 2 * max_doppler)
-    return reading.speed - expected if reading.speed_variance else 0.0
+        detection.speed = expected + wrapped(detection.speed - expected, 2 * max_doppler)
+    return detection.speed - expected if detection.speed_variance else 0.0
 
 
-def _from_outline(reading: Detection, track: Track) -> None:
+def _from_outline(detection: Detection, track: Track) -> None:
     heading, size = assumed_box(track)
-    move_to_centre(reading, unit(angle_of(track.state.position - reading.origin)), heading, size)
-    if reading.speed_variance:
-        sideways = (track.state.velocity * reading.heading.conjugate()).imag
-        reading.speed_variance += SIBLING_RATE**2 * (size.real < SMALLEST_VEHICLE)
-        reading.speed_variance += sideways**2 * reading.heading_variance + RATE_SHARE**2 * squared(track.state.velocity)
+    move_to_centre(detection, unit(angle_of(track.state.position - detection.origin)), heading, size)
+    if detection.speed_variance:
+        sideways = (track.state.velocity * detection.heading.conjugate()).imag
+        detection.speed_variance += SIBLING_RATE**2 * (size.real < SMALLEST_VEHICLE)
+        detection.speed_variance += sideways**2 * detection.heading_variance + RATE_SHARE**2 * squared(
+            track.state.velocity
+        )
 
 
-def _measure(reading: Detection, track: Track) -> None:
-    """Deferring makes a reading no less likely."""
-    factor = DEFERENCE if track.existence.is_located else 1.0
-    measure_centre(reading, factor)
-    reading.feature_log_ratio += math.log(factor)
+def _measure(detection: Detection, track: Track) -> None:
+    """A wider position makes a detection no less likely."""
+    factor = POSITION_INFLATION if track.existence.is_located else 1.0
+    measure_centre(detection, factor)
+    detection.feature_log_ratio += math.log(factor)
 
 
 def _weigh(pair: Pair, track: Track, sensor: Sensor, max_doppler: float) -> None:
     """Set a pair's `nis` and `weight` from the track's prediction, as filtering it roughly would."""
-    reading = pair.adapted
-    error, c, s = _unwrap(reading, track, max_doppler), reading.heading.real, reading.heading.imag
-    _from_outline(reading, track)
+    detection = pair.adapted
+    error, c, s = _unwrap(detection, track, max_doppler), detection.heading.real, detection.heading.imag
+    _from_outline(detection, track)
     xx, xy, yy = (
-        track.state.var_x + reading.var_x,
-        track.state.cov_xy + reading.cov_xy,
-        track.state.var_y + reading.var_y,
+        track.state.var_x + detection.var_x,
+        track.state.cov_xy + detection.cov_xy,
+        track.state.var_y + detection.var_y,
     )
-    apart, peak = misfit(reading.position - track.state.position, xx, xy, yy)
-    if reading.speed_variance:
+    apart, peak = mahalanobis(detection.position - track.state.position, xx, xy, yy)
+    if detection.speed_variance:
         variance = max(c * c * track.state.var_vx + 2 * c * s * track.state.cov_vxy + s * s * track.state.var_vy, 0.0)
-        variance += reading.speed_variance
+        variance += detection.speed_variance
         apart += error * error / variance
         peak += math.log(CLUTTER_SPEEDS / math.sqrt(math.tau * variance) + TINY)
     gain = (
@@ -150,7 +154,7 @@ def _weigh(pair: Pair, track: Track, sensor: Sensor, max_doppler: float) -> None
     )
     pair.state.nis = apart
     if apart <= sensor.setup.gate and gain > 0:
-        pair.weight = gain * LAST_CALL**2 if is_foreign(track.birth, sensor.number) else gain
+        pair.weight = gain * LOW_PRIORITY**2 if is_foreign(track.birth, sensor.number) else gain
 
 
 def _average(pairs: Table[Pair], start: int, end: int, owners: Array, track: Track, sensor: Sensor) -> int:
@@ -171,10 +175,10 @@ def _average(pairs: Table[Pair], start: int, end: int, owners: Array, track: Tra
             speed += pair.adapted.speed
         elif owners[pair.detection] == index and not track.shape.length:
             owners[pair.detection] = NOBODY
-    reading = pairs[best].adapted
+    detection = pairs[best].adapted
     if squared(sight) > 0.25 * count * count:  # or the radar is among them
-        reading.position, reading.heading = position * (1 / count), unit(angle_of(sight))
-        reading.speed = speed / math.sqrt(squared(sight))
-    _measure(reading, track)
+        detection.position, detection.heading = position * (1 / count), unit(angle_of(sight))
+        detection.speed = speed / math.sqrt(squared(sight))
+    _measure(detection, track)
     pairs[best].weight = 0.0
     return best
