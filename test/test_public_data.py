@@ -15,6 +15,7 @@ from benchmarks.street_accuracy import Unposed, score_street
 from ukf_estimator.filters import FILTER_TYPES, SigmaPoints, make_filter
 from ukf_estimator.models import ctrv, lidar, radar
 from ukf_estimator.recordings.logs import read_log
+from ukf_estimator.recordings.truth_tables import read_truth
 
 DATA_1, DATA_2 = (f"logs/sample-laser-radar-measurement-data-{number}.txt" for number in (1, 2))
 MARKS = {OBJ_POSE: (0.09, 0.10, 0.40, 0.30), DATA_1: (0.09, 0.09, 0.65, 0.65), DATA_2: (0.20, 0.20, 0.55, 0.55)}
@@ -185,6 +186,15 @@ def test_a_detector_with_no_parameters_and_what_radars_add(bags, name, mark):
     both, alone = (score_fusion(bags / name, sensors) for sensors in ("all", "lidar"))
     assert max(both["gospa"], alone["gospa"]) <= mark
     assert both["recall"] > alone["recall"]
+
+
+def test_a_rider_with_modest_scores_and_two_classes_is_tracked(bags):
+    truth = read_truth(bags / "classes-megvii-1100/truth.csv")
+    rider, found = truth[truth["id"] == 26], 0
+    for report in reports_with(bags / "classes-megvii-1100", "lidar"):
+        for place in rider["position"][abs(rider["stamp"] - report.stamp * 1e-9) < 0.05]:
+            found += any(abs(complex(one.x, one.y) - place) < 2 for one in report.tracks)
+    assert found >= 0.7 * len(rider)
 
 
 @pytest.mark.parametrize(("name", "mark"), list(zip(CROWDS, (0.83, 0.85, 0.92), strict=True)))

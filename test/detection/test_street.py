@@ -6,7 +6,7 @@ from support import seconds, street_reports
 
 from ukf_estimator.detection.clustering import lengths
 from ukf_estimator.sensing.returns import Returns
-from ukf_estimator.simulation.street import CAR, TRUCK, WALKER, Body, Street, street
+from ukf_estimator.simulation.street import CAR, TRUCK, VAN, WALKER, Body, Street, street
 
 LIDAR_ONLY, RADAR_ONLY = {"radar.enabled": False}, {"lidar.enabled": False}
 PARKED = [Body(x + side * 5j, CAR) for x in range(-10, 50, 7) for side in (-1, 1)]
@@ -62,6 +62,13 @@ def test_a_motorway_has_its_fast_car_and_no_moving_guard_rail():
     rails = [Body(x + y * 1j, (40.0, 0.2, 0.8)) for x in range(-60, 100, 40) for y in (-6, 5.5)]
     scene = Street(4, [Body(25 + 0j, CAR, 30 + 0j), *rails], speed=30, rings=64)
     assert_tracked(scene, street_reports(scene, LIDAR_ONLY))
+
+
+def test_slivers_of_a_fast_vans_flank_get_no_tracks():
+    scene = Street(3, [Body(38 - 3.7j, VAN, 24 + 0j)], speed=30, rings=32)
+    reports = street_reports(scene, LIDAR_ONLY)
+    assert_tracked(scene, reports, after=1.0, within=2.5)
+    assert len({one.track_id for report in reports for one in report.tracks if one.moving}) == 1
 
 
 def test_a_far_car_with_only_sky_behind_it_is_found():

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import ROOT, SECOND, Run
 
 from ukf_estimator import Scan, SensorPose, Tracker, load_settings
+from ukf_estimator.analysis.smoothing import smoothed_reports
 from ukf_estimator.rows import columns
 
 CAR, WALKER = (4.5, 1.8, 1.5), (0.6, 0.6, 1.7)
@@ -98,6 +99,33 @@ def test_how_noisy_boxes_are_is_learnt():
     tracks = [one for report in convoy(0, noise=0.4) for one in report.tracks]
     assert len({one.track_id for one in tracks}) == 4
     assert np.sqrt(np.mean([abs(complex(one.vx, one.vy) - 10) ** 2 for one in tracks])) < 1
+
+
+@pytest.mark.parametrize(("offset", "ids"), [(0.4, 1), (20.0, 2)], ids=["an outlier", "another object"])
+def test_a_box_that_is_far_off(offset, ids):
+    others = [(-10.0 * k, 30, WALKER, 0, "pedestrian") for k in range(3 * (ids == 1))]  # so that pairs are gated
+    frames = [frame(k, (10 + 0.1 * k, offset * (k >= 40), WALKER, 0, "pedestrian"), *others) for k in range(42)]
+    assert len({one.track_id for report in Run(frames).reports for one in report.tracks}) == ids + len(others)
+
+
+def test_one_rough_return_does_not_take_a_walkers_first_box():
+    random, scans = np.random.default_rng(0), []
+    for k in range(5):  # the scenery shows that the radar gives several returns per object
+        posts = np.column_stack([random.uniform(30, 60, 30), random.uniform(-1, 1, 30), np.zeros(30)]).tolist()
+        scans.append(Scan(k * SECOND // 50, "radar", posts + [[9.0, 0.0, 6.0]] * (k == 4)))
+    tracks = Run([*scans, frame(1, (11, 0, WALKER, 0, "pedestrian"), score=0.99)]).reports[-1].tracks
+    assert [(one.class_name, one.speed) for one in tracks] == [("pedestrian", 0)]
+
+
+def test_smoothing_leaves_a_parked_car_where_it_is():
+    random, tracker, steps = np.random.default_rng(0), Tracker(), []
+    tracker.history.on_settled = steps.append
+    for k in range(200):
+        tracker.process(frame(k, (*random.normal((10, 3), 0.03), CAR, random.normal(1, 0.01), "car"), score=0.999))
+    tracker.finish()
+    cars = [report.target for report in smoothed_reports(steps, tracker)]
+    assert max(abs(complex(car.x - 10, car.y - 3)) for car in cars) < 0.05
+    assert max(abs(car.yaw - 1) for car in cars) < 0.02
 
 
 def test_a_walker_who_brushes_past_a_car_keeps_its_id():

@@ -72,7 +72,6 @@ def expect(match: Match, state: State, is_covered: bool) -> None:
     match.predicted, match.predicted_velocity = state.position, state.velocity
     match.visibility, match.is_occluded, match.in_free_space = 1.0 if is_covered else 0.0, False, False
     match.motion, match.may_confirm, match.max_score = UNDECIDED, True, math.inf
-    match.max_lifetime = math.inf
 
 
 def begin(match: Match, state: State, detection: int) -> None:
@@ -97,7 +96,6 @@ def note_evidence(match: Match, evidence: Evidence) -> None:
     match.visibility, match.is_occluded = evidence.visibility, evidence.is_occluded
     match.in_free_space, match.motion = evidence.in_free_space, evidence.motion
     match.may_confirm, match.max_score = evidence.may_confirm, evidence.max_score
-    match.max_lifetime = evidence.max_lifetime
 
 
 def _is_worth_sharing(track: Track) -> bool:

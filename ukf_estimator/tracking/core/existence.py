@@ -48,10 +48,8 @@ def is_reported(existence: Existence, stamp: int, limits: Limits) -> bool:
 
 def odds_of_detection(existence: Existence, sensor: Sensor) -> float:
     """r Pd / (1 - r Pd), as log odds: a track expects a detection by these, and so competes for one."""
-    is_there = max(existence.probability, sensor.traits.least_probability, 1 - sensor.estimates.after_hit) * sigmoid(
-        existence.score
-    )
-    chance = is_there * sensor.estimates.detection_probability
+    is_there = max(existence.probability, sensor.traits.least_probability, 1 - sensor.estimates.after_hit)
+    chance = is_there * sigmoid(existence.score) * sensor.estimates.detection_probability
     return math.log(chance / (1 - chance) + TINY)
 
 
@@ -68,7 +66,7 @@ def predict(existence: Existence, stamp: int, elapsed: float, number: int, limit
     existence.ended = existence.timeout_start < stamp - timeout
     existence.slot, existence.score_gain = slot_of(existence, number), 0.0
     lifetime = max(existence.mean_lifetime, max(SHORTEST_LIFE * limits.timeout, timeout) * 1e-9)
-    survives = math.exp(-elapsed / min(lifetime, existence.max_lifetime))
+    survives = math.exp(-elapsed / lifetime)
     existence.probability *= survives
     for evidence in existence.by_sensor:
         evidence.probability *= survives
@@ -97,7 +95,7 @@ def kinematic_score(log_ratio: float, sensor: Sensor) -> float:
 
 def begin(existence: Existence, score: float, detection: Detection, sensor: Sensor, limits: Limits) -> None:
     """Of a new track, with its `birth_score`."""
-    existence.last_hit, existence.slot, existence.max_lifetime = sensor.stamp, NOBODY, math.inf
+    existence.last_hit, existence.slot = sensor.stamp, NOBODY
     for evidence in existence.by_sensor:
         evidence.sensor = NOBODY
     _add_hit(existence, score + detection.score, detection, sensor, limits)
@@ -121,7 +119,6 @@ def close_gap(existence: Existence, match: Match, sensor: Sensor) -> float:
     own = existence.by_sensor[existence.slot]
     misses, own.misses, own.motion, own.score = own.misses, 0.0, match.motion, min(own.score, match.max_score)
     existence.mean_lifetime += sensor.traits.learning_weight * (sensor.estimates.lifetime - existence.mean_lifetime)
-    existence.max_lifetime = match.max_lifetime
     return misses
 
 

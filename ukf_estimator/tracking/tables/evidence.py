@@ -45,7 +45,6 @@ class Evidence(Row):
     motion: Int  # STANDS, UNDECIDED or MOVES
     is_scenery: Bool
     least_support: Float
-    max_lifetime: Float  # s for which it is believed unseen
     max_score: Float  # that this sensor's detections may give it
     may_confirm: Bool
     surface: Part[Surface]
@@ -63,7 +62,6 @@ def _fill(table: Table[Evidence], tracks: Table[Track]) -> None:
     for row in range(len(tracks)):
         evidence, track = table[row], tracks[row]
         evidence.visibility, evidence.may_confirm, evidence.max_score = track.match.visibility, True, math.inf
-        evidence.max_lifetime = math.inf
         evidence.shape.z = evidence.shape.axis = math.nan
         evidence.is_whole, evidence.is_scenery = track.shape.is_whole, track.motion.is_scenery
         evidence.tolerance, evidence.is_approximate = track.centre.tolerance, track.centre.is_approximate

@@ -86,7 +86,6 @@ class Existence(Row):
     timeout_start: Int  # the stamp from which the timeout counts
     timeout: Int  # ns that its sensors need, if tracks.timeout is auto
     mean_lifetime: Float  # s for which their objects stay
-    max_lifetime: Float  # s, if a sensor has less faith than that in this object; else infinite
     is_located: Bool  # a sensor that measures its centre has it now
     confirmed: Bool
     ended: Bool
@@ -153,7 +152,6 @@ class Match(Row):
     in_free_space: Bool  # the sensor has seen through its place
     motion: Int  # STANDS, UNDECIDED or MOVES
     may_confirm: Bool
-    max_lifetime: Float  # as in `Existence`
     max_score: Float  # that this sensor's detections may give it
     survivor: Int  # the row into which it was merged, or NOBODY
     # Of its last detection

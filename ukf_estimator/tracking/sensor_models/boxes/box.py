@@ -7,7 +7,7 @@ import math
 from ....rows import Bool, Float
 from ...chi_square import CLEAR
 from ...core.shape import is_across
-from ...geometry import QUARTER_TURN, mahalanobis, squared, turned, unit
+from ...geometry import QUARTER_TURN, mahalanobis, turned, unit
 from ...road_users import SMALLEST_VEHICLE, WALKER_SIZE
 from ...scan import AVAILABLE, UNAVAILABLE
 from ...tables.detections import Detection
@@ -24,7 +24,6 @@ SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
 WILD_SIZE = 0.9  # logarithm of a ratio of sizes, 2.5, that no noise explains
 WORST_BOX = 6.0  # factor on the variance of an outlier; a box that is still beyond the gate is of something else
 WRONG_CLASS = -2.0  # log odds; a detector gives one box in eight another class
-SLIP = 0.05  # m sideways per m driven, as a vehicle turns between two boxes
 
 SIZE_MEMORY = 30.0  # sure boxes over which a size is averaged; their errors persist, so more would add nothing
 BEST_VIEW = 6  # power of its noise by which a size counts less, so that the surest outweigh any number of others
@@ -71,7 +70,7 @@ def adapt_to_shape(detection: Detection, box: Box, shape: Shape, match: Match) -
     if shape.length >= SMALLEST_VEHICLE and shape.axis_variance and not math.isnan(box.axis):  # it cannot go sideways
         step = detection.position - match.measured
         sideways = min(abs((step * unit(-shape.axis)).imag), abs((step * unit(-box.axis)).imag))
-        tolerance = 2 * math.sqrt(detection.var_x + detection.var_y) + SLIP * math.sqrt(squared(step))
+        tolerance = 2 * math.sqrt(detection.var_x + detection.var_y)
         detection.feature_log_ratio -= 2 * math.log(1 + (sideways / tolerance) ** 2)
 
 

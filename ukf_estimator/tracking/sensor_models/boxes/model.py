@@ -29,7 +29,7 @@ from ..points import POINTS, Points, points_of
 from .box import Box, adapt_to_shape, allow_for_outlier, measure_shape, set_box_noise
 from .range_scale import correct_range, learn_range_scale
 from .scores import FIRST_BOXES, NO_CALIBRATION, Calibration, for_classes, learn_scores, weigh_scores
-from .traffic import guess_velocity, is_duplicate, is_occluded, is_on_a_vehicle
+from .traffic import guess_velocity, is_duplicate, is_occluded
 
 # A detector's errors repeat, so a low NIS does not mean little noise.
 BOXES = traits_with(POINTS, least_noise=1.0, flicker_time=MISS_TIME)
@@ -48,7 +48,6 @@ CALIBRATED = traits_with(
 UNDER_WAY = 1.0  # its track has been seen to move, and false boxes repeat only on things that stand
 FAR = 35.0  # m from which a vehicle has too few returns to score well
 PER_METRE = 0.1  # its allowance beyond that, up to twice that range
-OVER_A_BOX = 0.5  # visibility behind another box, once a miss has shown that the sensor does not see over that
 LIKENESS = 3.0  # weight, in association, of a poor box's being unlike a track of good ones, and the reverse
 
 
@@ -103,14 +102,14 @@ class Boxes(Points):
         return detections, boxes, DetectorMemory(calibration, error, weight, _has_shapes(context.scan))
 
     def pair(self, context: Context) -> tuple[Table[Pair], None]:
-        pairs = gate(context)
+        pairs = gate(context, 0.0)  # wide enough for outliers
         _adapt[context.backend](pairs, context.tracks, context.details, context.setup, _learns_scores(context))
         return pairs, None
 
     def births(self, context: Context, indices: Array) -> tuple[Array, Table[Detection]]:
         starters = select(context.detections, indices)
         terms = context.sensors, context.number, _learns_scores(context)
-        count = _screen[context.backend](starters, indices, context.detections, context.details, context.tracks, *terms)
+        count = _screen[context.backend](starters, indices, context.detections, context.details, *terms)
         return indices[:count], starters[:count]
 
     def evidence(self, context: Context) -> tuple[Table[Evidence], Memory]:
@@ -183,7 +182,6 @@ def _screen(
     indices: Array,
     detections: Table[Detection],
     boxes: Table[Box],
-    tracks: Table[Track],
     sensors: Table[Sensor],
     number: int,
     learns_scores: bool,
@@ -194,7 +192,7 @@ def _screen(
     """
     count, rate_penalty = 0, math.log(min(sensors[number].usual_interval / MISS_TIME, 1.0) or 1.0)
     for index in indices:
-        if not is_duplicate(index, detections, boxes) and not is_on_a_vehicle(detections[index], boxes[index], tracks):
+        if not is_duplicate(index, detections, boxes):
             starters[count], indices[count] = detections[index], index
             starters[count].score += (rate_penalty + FIRST_BOXES) * learns_scores
             guess_velocity(starters[count], boxes[index])
@@ -226,12 +224,6 @@ def _weigh_tracks(
             _judge_by_size(evidence, track, track.shape.length or box.length, own.streak)
         elif track.match.visibility and not track.existence.ended and not is_foreign(track.birth, number):
             evidence.is_occluded = is_occluded(track, detections, boxes, sensor.setup.origin)
-            if (
-                evidence.is_occluded
-                and track.existence.slot != NOBODY
-                and track.existence.by_sensor[track.existence.slot].misses
-            ):
-                evidence.visibility = OVER_A_BOX
     return (sensor.scans - 1) * sensor.usual_interval > run
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 from ....rows import Table
-from ...core.existence import LIKELY
 from ...geometry import angle_of, squared, unit
 from ...road_users import SMALLEST_VEHICLE
 from ...tables.detections import Detection
@@ -32,22 +31,6 @@ def is_duplicate(index: int, detections: Table[Detection], boxes: Table[Box]) ->
         if other.score > box.score and squared(detections[row].position - place) < other.length**2 / 4:
             local = (place - detections[row].position) * unit(0.0 if math.isnan(other.axis) else -other.axis)
             if abs(local.imag) < min(box.width, other.width) / 2 and abs(size_ratio(other, box)) < WILD_SIZE:
-                return True
-    return False
-
-
-def is_on_a_vehicle(detection: Detection, box: Box, tracks: Table[Track]) -> bool:
-    """Whether a box overlaps that of a vehicle of its size. Two cannot be in one place, so it is a poor box of that."""
-    for track in tracks:
-        if (
-            track.existence.confirmed
-            and track.existence.probability > LIKELY
-            and track.shape.length >= SMALLEST_VEHICLE
-            and box.length
-        ):
-            local = (detection.position - track.state.position) * unit(-track.shape.axis)
-            overlaps = abs(local.real) < track.shape.length / 2 and abs(local.imag) < track.shape.width
-            if overlaps and abs(size_ratio(track.shape, box)) < WILD_SIZE:
                 return True
     return False
 

@@ -24,7 +24,7 @@ from ...tables.evidence import Evidence, no_evidence
 from ...tables.sensor import Setup, Traits, traits_with
 from ...tables.track import MOVES, NO_DETECTION, STANDS, Track
 from ..points import POINTS, Points, set_positions
-from .proof import CLEAR_TRAVEL, ENOUGH, MAJORITY, SCAN_PERIOD, weigh_proof
+from .proof import CLEAR_TRAVEL, ENOUGH, MAJORITY, weigh_proof
 from .shape import (
     SIZE_TOLERANCE,
     UNSEEN_END_STD,
@@ -156,8 +156,6 @@ def _judge_by_proof(evidence: type[Evidence], track: type[Track], context: Conte
     evidence.motion[:] = np.where(is_proven, MOVES, STANDS)
     evidence.is_scenery[:] = ~surface.has_moved & (surface.proof <= 0) & (context.stamp - track.birth.stamp > SETTLED)
     evidence.is_whole[:] = surface.proven_for * 1e9 > SETTLED
-    # Unseen, what has only just been found to move is not believed for much longer than that took.
-    evidence.max_lifetime[:] = np.where(is_proven, 3 * surface.proven_for + SCAN_PERIOD, np.inf)
     # Of a rider that is seen end on, the track may lie on any part.
     rides = is_proven & (abs(track.state.velocity) > WALKING)
     evidence.tolerance[:] = rides * np.maximum(RIDER_LENGTH - track.shape.length, 0.0) / 2 + EDGE_STD * (1 + 1j)
