@@ -18,7 +18,7 @@ from ..points import set_noise, set_position
 
 # Noise. That of a box at even odds is three times a sure one's.
 SURE = 8.0  # log odds of a sure box
-CENTRE_STD, CENTRE_STD_PER_SIZE = 0.025, 0.015  # m, and share of its size, by which a sure box is off
+CENTRE_STD, CENTRE_STD_PER_SIZE = 0.023, 0.015  # m, and share of its size, by which a sure box is off
 AXIS_STD = 0.15  # m by which its ends are off sideways
 SIZE_STD = 0.25  # of the logarithm of a size, between detections of one object
 WILD_SIZE = 0.9  # logarithm of a ratio of sizes, 2.5, that no noise explains

@@ -48,6 +48,7 @@ CALIBRATED = traits_with(
 UNDER_WAY = 1.0  # its track has been seen to move, and false boxes repeat only on things that stand
 FAR = 35.0  # m from which a vehicle has too few returns to score well
 PER_METRE = 0.1  # its allowance beyond that, up to twice that range
+OVER_A_BOX = 0.5  # visibility behind another box, once a miss has shown that the sensor does not see over that
 LIKENESS = 3.0  # weight, in association, of a poor box's being unlike a track of good ones, and the reverse
 
 
@@ -224,6 +225,9 @@ def _weigh_tracks(
             _judge_by_size(evidence, track, track.shape.length or box.length, own.streak)
         elif track.match.visibility and not track.existence.ended and not is_foreign(track.birth, number):
             evidence.is_occluded = is_occluded(track, detections, boxes, sensor.setup.origin)
+            slot = track.existence.slot
+            if evidence.is_occluded and slot != NOBODY and track.existence.by_sensor[slot].misses:
+                evidence.visibility = OVER_A_BOX
     return (sensor.scans - 1) * sensor.usual_interval > run
 
 

@@ -275,7 +275,8 @@ def _weigh_tracks(
         detection, is_located = detections[track.match.detection], track.existence.is_located
         score = min(track.existence.by_sensor[track.existence.slot].score, evidence.max_score)
         is_witness = detection.speed_variance > 0 and not stands(detection) and score >= WITNESS_SCORE
-        if is_witness and track.shape.length and (is_located or track.motion.moving):  # a lidar's miss does not stop it
+        has_size = track.shape.length > 0 or (is_extended and not is_located)  # a bare point goes by its filter
+        if is_witness and has_size and (is_located or track.motion.moving):  # a lidar's miss does not stop it
             evidence.motion = MOVES
         if not is_extended:
             evidence.is_approximate, evidence.tolerance = False, 0j
@@ -306,8 +307,8 @@ def _describe_listed(table: Table[Evidence], tracks: Table[Track], listed: Table
 
 
 def _is_beside_located(track: Track, tracks: Table[Track]) -> bool:
-    """Whether it is radar's alone, right beside an object of a sensor that would have told the two apart."""
-    for row in range(0 if track.existence.is_located else len(tracks)):
+    """Whether its returns may as well be those of a neighbour, for which a sensor of finer resolution vouches."""
+    for row in range(0 if track.existence.is_located and track.existence.confirmed else len(tracks)):
         other = tracks[row]
         if other.existence.is_located and other.existence.confirmed:
             if squared(beyond_outline(track.state.position, other)) < SIBLING_DISTANCE**2:

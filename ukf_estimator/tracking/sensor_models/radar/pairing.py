@@ -21,9 +21,7 @@ from .extent import CLUTTER_SPEEDS, RATE_SHARE, SIBLING_RATE, assumed_box, measu
 
 MANY = 10  # returns that tell in one scan what a radar is like: whether it sees the scenery, and several per object
 WRONG_RATE = 0.003  # the chance of a Doppler value that no braking explains
-POSITION_INFLATION = (
-    4.0  # factor on the variance of a return's position, which only drags about what another sensor locates
-)
+POSITION_INFLATION = 4.0  # on the variance of a return's position, which only drags about what another sensor locates
 
 
 def stands(detection: Detection) -> bool:
