@@ -36,7 +36,7 @@ class Consistency:
         window, bound, total, above = self._window, BOUND_95[degrees], 0.0, 0
         for value in values:
             if value > bound:
-                above, value = above + 1, min(value, WILD)  # noqa: PLW2901
+                above, value = above + 1, min(value, WILD)
             window.append((value, degrees))
             total += value
         self._count += len(values)

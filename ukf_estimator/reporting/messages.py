@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -32,17 +33,16 @@ TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 Factory = Callable[[str], Any]
 
-# What follows an Odometry's two names. Its twist and covariances are over (x, y, z, roll, pitch, yaw).
+# After its two names, an Odometry is all doubles. Its twist and covariances are over (x, y, z, roll, pitch, yaw).
 _SPATIAL = 6
-_ODOMETRY = np.dtype(
-    [(name, "<f8") for name in ("x", "y", "z", "qx", "qy", "qz", "qw")]
-    + [("pose_covariance", "<f8", _SPATIAL**2), ("twist", "<f8", _SPATIAL), ("twist_covariance", "<f8", _SPATIAL**2)]
-)
+_SIZES = dict.fromkeys(("x", "y", "z", "qx", "qy", "qz", "qw"), 1)
+_SIZES |= {"pose_covariance": _SPATIAL * _SPATIAL, "twist": _SPATIAL, "twist_covariance": _SPATIAL * _SPATIAL}
+_STARTS, _DOUBLES = dict(zip(_SIZES, accumulate(_SIZES.values(), initial=0), strict=False)), sum(_SIZES.values())
 
 
-def _indices(column: str, *among: int) -> Array:
-    """Among an Odometry's doubles: of a column; or of these of its entries."""
-    return _ODOMETRY.fields[column][1] // 8 + np.array(among or [0])  # type: ignore[index]
+def _indices(field: str, *entries: int) -> Array:
+    """Among those doubles: of a field, or of these of its entries."""
+    return _STARTS[field] + np.array(entries or [0])
 
 
 def _block(axes: tuple[int, ...], size: int) -> list[int]:
@@ -82,7 +82,7 @@ class OutputMessages:
 
     def odometry(self, target: Target, as_track: bool = False) -> bytes:
         """Serialised already: converting a message object would be the slowest step of the node."""
-        numbers, half = np.zeros(_ODOMETRY.itemsize // 8, "<f8"), target.course / 2
+        numbers, half = np.zeros(_DOUBLES, "<f8"), target.course / 2
         numbers[_MEANS] = target.x, target.y, math.sin(half), math.cos(half), target.speed, target.yaw_rate
         numbers[_TO] = target.covariance.take(_FROM)
         names = cdr.strings(8, self._world, str(target.track_id) if as_track else self._target_frame)
@@ -91,7 +91,7 @@ class OutputMessages:
     def relative(self, target: Target, robot: Robot) -> bytes:
         """The same, as seen from the robot."""
         (x, y, yaw), pose_covariance, twist, twist_covariance = relative_to(robot, target)
-        numbers = np.zeros(_ODOMETRY.itemsize // 8, "<f8")
+        numbers = np.zeros(_DOUBLES, "<f8")
         numbers[_RELATIVE_MEANS] = x, y, math.sin(yaw / 2), math.cos(yaw / 2), *twist
         numbers[_RELATIVE_TO] = np.ravel([pose_covariance, twist_covariance])
         names = cdr.strings(8, robot.frame or self._world, self._target_frame)

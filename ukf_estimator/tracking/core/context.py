@@ -34,12 +34,22 @@ NO_MEMORY = Memory()
 class Context:
     """The scan, and the scene as far as the step has got with it. A sensor model changes none of it."""
 
-    # fmt: off
     __slots__ = (
-        "backend", "detections", "details", "memories", "memory", "noise_factor", "number", "scan", "sensors",
-        "settings", "setup", "stamp", "track_settings", "tracks",
+        "backend",
+        "details",
+        "detections",
+        "memories",
+        "memory",
+        "noise_factor",
+        "number",
+        "scan",
+        "sensors",
+        "settings",
+        "setup",
+        "stamp",
+        "track_settings",
+        "tracks",
     )
-    # fmt: on
     backend: str
     scan: Scan
     stamp: int

@@ -74,11 +74,8 @@ def _has_stray_nearby(track: Track, detections: Table[Detection], claims: Array,
     reach = min(CHANCE / (math.pi * sensor.estimates.clutter_density), LARGEST**2)  # m^2
     for index in range(len(detections)):
         detection = detections[index]
-        if (
-            claims[index] < DOUBT
-            and detection.score >= 0
-            and squared(detection.position - track.state.position) < reach
-        ):
+        is_stray = claims[index] < DOUBT and detection.score >= 0
+        if is_stray and squared(detection.position - track.state.position) < reach:
             return True
     return False
 

@@ -77,9 +77,8 @@ def adapt_to_shape(detection: Detection, box: Box, shape: Shape, match: Match) -
 def allow_for_outlier(detection: Detection, state: State) -> None:
     """A detector's errors have heavy tails. So a box that is far off gets more noise, as in Huber's filter."""
     xx, xy, yy = detection.var_x, detection.cov_xy, detection.var_y
-    distance, _ = mahalanobis(
-        detection.position - state.position, xx + state.var_x, xy + state.cov_xy, yy + state.var_y
-    )
+    offset = detection.position - state.position
+    distance, _ = mahalanobis(offset, xx + state.var_x, xy + state.cov_xy, yy + state.var_y)
     if distance > CLEAR:
         factor = min(distance / CLEAR, WORST_BOX)
         set_noise(detection, factor * xx, factor * xy, factor * yy)

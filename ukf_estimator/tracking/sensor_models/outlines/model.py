@@ -41,9 +41,7 @@ SEEN_WHOLE = 3  # scans that tell a standing object from a piece of something la
 EDGE_STD = 0.06  # m by which an end that was seen is off, as a box is laid round a rounded body,
 EDGE_STD_PER_METRE = 0.002  # and the rad between beams, by which each m of range adds to that
 SIZE_BIAS = 0.06  # share of its size by which a centre stays off, as the far side is never seen
-SETTLED = (
-    600 * MILLISECOND
-)  # ns in which a walker would have shown its motion, and a fragment of something else would not
+SETTLED = 600 * MILLISECOND  # in which a walker would have shown its motion, and a fragment of a wall would not
 HOUSE_HEIGHT = 2.8  # m; one storey is higher, and a van is lower
 
 OUTLINES = traits_with(

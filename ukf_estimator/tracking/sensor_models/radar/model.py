@@ -310,9 +310,9 @@ def _is_beside_located(track: Track, tracks: Table[Track]) -> bool:
     """Whether its returns may as well be those of a neighbour, for which a sensor of finer resolution vouches."""
     for row in range(0 if track.existence.is_located and track.existence.confirmed else len(tracks)):
         other = tracks[row]
-        if other.existence.is_located and other.existence.confirmed:
-            if squared(beyond_outline(track.state.position, other)) < SIBLING_DISTANCE**2:
-                return True
+        is_vouched_for = other.existence.is_located and other.existence.confirmed
+        if is_vouched_for and squared(beyond_outline(track.state.position, other)) < SIBLING_DISTANCE**2:
+            return True
     return False
 
 

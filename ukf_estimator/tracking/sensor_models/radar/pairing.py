@@ -119,9 +119,8 @@ def _from_outline(detection: Detection, track: Track) -> None:
     if detection.speed_variance:
         sideways = (track.state.velocity * detection.heading.conjugate()).imag
         detection.speed_variance += SIBLING_RATE**2 * (size.real < SMALLEST_VEHICLE)
-        detection.speed_variance += sideways**2 * detection.heading_variance + RATE_SHARE**2 * squared(
-            track.state.velocity
-        )
+        rocking = RATE_SHARE**2 * squared(track.state.velocity)
+        detection.speed_variance += sideways**2 * detection.heading_variance + rocking
 
 
 def _measure(detection: Detection, track: Track) -> None:
