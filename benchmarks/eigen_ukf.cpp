@@ -100,7 +100,7 @@ double update_radar(Filter& f, const double* row) {
 
 // The arrays are laid out as ukf_estimator/models/layout.py says.
 extern "C" void run(const double* constants, const double* belief, long count, const double* gaps, const double* rows, double* out) {
-  Filter f{constants[0], constants[6], constants[7], constants[8], {}, State(belief + 1), Square(belief + 6), {}};
+  Filter f{constants[0], constants[3], constants[4], constants[5], {}, State(belief + 1), Square(belief + 6), {}};
   f.weights.setConstant(constants[2]);
   f.weights(16) = constants[1];
   for (long k = 0; k < count; ++k, rows += 15, out += 33) {

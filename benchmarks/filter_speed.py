@@ -6,7 +6,7 @@ import numpy as np
 
 from ukf_estimator import Tracker, load_settings
 from ukf_estimator.filters import Model, make_filter
-from ukf_estimator.models import cartesian, layout
+from ukf_estimator.models import cartesian, kernel, layout
 from ukf_estimator.rows import blank, numbers, stack
 from ukf_estimator.tracking.filtering.compiled import CompiledEngine
 from ukf_estimator.tracking.filtering.engine import Engine
@@ -59,7 +59,8 @@ def main():
     }
     measurements = np.ascontiguousarray(numbers(table[1:])[:, : layout.MEASUREMENT_WIDTH])
     if eigen := peers.compile_eigen():
-        contestants["C++"] = partial(eigen, engine.constants, belief, gaps, measurements)
+        constants = np.concatenate([engine.constants[: kernel.IS_AUTO], engine.variances[0]])
+        contestants["C++"] = partial(eigen, constants, belief, gaps, measurements)
     results = {name: function() for name, function in contestants.items()}
     ours = numbers(results["plain filter, numba"])
     agree("numba and NumPy", results["whole tracker, numba"], results["whole tracker, NumPy"], 1e-9)
@@ -67,7 +68,8 @@ def main():
     for name in ("filterpy", "Stone Soup"):  # their process noise has another shape, so only roughly
         agree(f"{name} and the plain filter, in metres", results[name][20:, :2], ours[20:, :2], 0.3)
     if eigen:
-        agree("C++ and the plain filter", results["C++"][:, :31], ours[:, :31], 1e-8)
+        state_and_nis = [*range(layout.STANDING_PROBABILITY), layout.NIS]
+        agree("C++ and the plain filter", results["C++"][:, :31], ours[:, state_and_nis], 1e-8)
 
     times = race({name: run for name, run in contestants.items() if name not in COMPILED}, rounds=15)
     times |= race({name: run for name, run in contestants.items() if name in COMPILED}, rounds=5000)
