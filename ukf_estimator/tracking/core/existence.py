@@ -141,9 +141,9 @@ def miss(existence: Existence, match: Match, state: State, sensors: Table[Sensor
     if not visibility or (sensor.setup.refines_only and existence.confirmed):
         return
     share = min(sensor.interval / ONE_SCAN, 1.0)
-    chance = (
-        estimates.after_hit if is_known and not existence.by_sensor[existence.slot].misses else estimates.after_miss
-    )
+    # Whatever hid it last time may well do so again, but not in a place that is seen to be empty.
+    is_news = match.in_free_space or (is_known and not existence.by_sensor[existence.slot].misses)
+    chance = estimates.after_hit if is_news else estimates.after_miss
     overlooked = (1 - visibility * chance) ** share
     loss = min(
         math.log((1 - visibility * estimates.detection_probability) / (1 - visibility * traits.clutter_repeats)), 0.0
