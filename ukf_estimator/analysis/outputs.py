@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 from ..errors import InputError
 from ..recordings.files import ending, replacing, require
 from ..tracker import Report
 from ..tracking.following.encounter import Encounters
+from ..tracking.following.robot import Robot
 from ..tracking.prediction.paths import PredictedPath, Predictor
 from ..tracking.reports.target import Target
 from ..units import SECOND
@@ -19,7 +21,9 @@ Sink = Callable[[Report], None]
 COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
 FOLLOWED_COLUMNS = f"{COLUMNS},gap,closing_speed,time_to_collision"
 PREDICTION_COLUMNS = "stamp,track_id,horizon,x,y,cov_xx,cov_xy,cov_yy"
-_ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%s,%s,%d,%.9g"
+BATCH = 256  # rows whose encounters are worked out together
+_ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%d,%.9g"
+_ENCOUNTER = ",%.6g,%.6g,%.6g\n"
 _PREDICTION_ROW = "%d.%09d,%d" + ",%.12g" * 6 + "\n"
 
 
@@ -35,13 +39,7 @@ def names_a_bag(path: Path) -> bool:
 
 def followed_output(path: Path, encounters: Encounters) -> AbstractContextManager[Sink]:
     """Write the followed target: as a TUM trajectory if the name's ending asks for it, or else as CSV."""
-
-    def rows(report: Report) -> Iterator[str]:
-        if report.fused and report.target:
-            gap, closing_speed, seconds = encounters.of(report.target, report.robot)
-            yield f"{_csv_row(report.target)},{gap:.6g},{closing_speed:.6g},{seconds:.6g}\n"
-
-    return _trajectory(path) if ending(path) == ".tum" else _table(path, FOLLOWED_COLUMNS, rows)
+    return _trajectory(path) if ending(path) == ".tum" else _followed_table(path, encounters)
 
 
 def tracks_output(path: Path) -> AbstractContextManager[Sink]:
@@ -59,6 +57,30 @@ def _table(path: Path, columns: str, rows_of: Callable[[Report], Iterable[str]])
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         file.write(columns + "\n")
         yield lambda report: file.writelines(rows_of(report))
+
+
+@contextmanager
+def _followed_table(path: Path, encounters: Encounters) -> Iterator[Sink]:
+    targets, robots = list[Target](), list[Robot]()
+
+    def flush() -> None:
+        rows = zip(targets, encounters.of_each(targets, robots), strict=True)
+        file.writelines(_csv_row(target) + _ENCOUNTER % tuple(values) for target, values in rows)
+        del targets[:], robots[:]
+
+    def write(report: Report) -> None:
+        if report.fused and report.target:
+            targets.append(report.target)
+            robots.append(report.robot)
+            if len(targets) == BATCH:
+                flush()
+
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+        file.write(FOLLOWED_COLUMNS + "\n")
+        try:
+            yield write
+        finally:
+            flush()
 
 
 @contextmanager
@@ -81,8 +103,7 @@ def _trajectory(path: Path) -> Iterator[Sink]:
 
 def _csv_row(target: Target) -> str:
     motion = target.x, target.y, target.speed, target.yaw, target.yaw_rate, target.vx, target.vy
-    sizes = ("" if size is None else f"{size:.4g}" for size in (target.length, target.width, target.height))
-    rest = *sizes, _plain_text(target.class_name), target.moving, target.unseen
+    rest = _sizes(target.length, target.width, target.height), _plain_text(target.class_name), target.moving, target.unseen
     return _ROW % (*divmod(target.stamp, SECOND), target.track_id, *motion, target.x_std, target.y_std, *rest)
 
 
@@ -92,6 +113,12 @@ def _csv_steps(path: PredictedPath) -> str:
     return "".join(_PREDICTION_ROW % (*start, time, x, y, xx, xy, yy) for time, (x, y), ((xx, xy), (_, yy)) in steps)
 
 
+@lru_cache
+def _sizes(*sizes: float | None) -> str:
+    return ",".join(["" if size is None else f"{size:.4g}" for size in sizes])
+
+
+@lru_cache
 def _plain_text(text: str) -> str:
     """As a CSV cell that a spreadsheet shows as text, and does not run as a formula."""
     if text.lstrip().startswith(("=", "+", "-", "@")):

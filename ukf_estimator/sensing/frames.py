@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import takewhile
+from typing import NamedTuple
 
 from ..errors import UnusableMessageError
 from ..units import MILLISECOND, SECOND
@@ -57,11 +58,18 @@ class _Edge:
     transforms: list[Transform] = field(default_factory=list)
 
 
+class _Path(NamedTuple):
+    up: list[str]  # the frames on the way up from a frame,
+    down: list[str]  # and then down to the world
+    problem: str  # how to name a gap in them
+
+
 class FrameTree:
     """Frames are named with or without a leading slash. Stamps are in nanoseconds."""
 
     def __init__(self) -> None:
         self._edges: dict[str, _Edge] = {}
+        self._paths: dict[tuple[str, str], _Path] = {}  # by world and frame, for as long as the tree keeps its form
 
     def add(self, parent: str, child: str, stamp: int | None, transform: Transform) -> None:
         """Record the child's pose in its parent; a stamp of None holds for all time."""
@@ -70,7 +78,7 @@ class FrameTree:
             return
         edge = self._edges.pop(child, None)  # and put back last, so the first is the longest unheard of
         if edge is None or stamp is None or edge.static or edge.parent != parent:
-            edge = _Edge(parent, stamp is None)
+            edge, self._paths = _Edge(parent, stamp is None), {}
         if len(self._edges) >= MOST_FRAMES:
             del self._edges[
                 next((name for name, one in self._edges.items() if not one.static), next(iter(self._edges)))
@@ -100,7 +108,7 @@ class FrameTree:
         """Where a point that is fixed in a frame was in the world at each stamp. This is quicker than `lookup`."""
         up, down, problem = self._path(world, frame)
         while up and self._edges[up[0]].static:
-            point = self._edges[up.pop(0)].transforms[0].apply(point)
+            point, up = self._edges[up[0]].transforms[0].apply(point), up[1:]
         places = []
         for stamp in stamps:
             place = point
@@ -133,9 +141,10 @@ class FrameTree:
 
     def is_rigid(self, one: str, other: str) -> bool:
         """Tell whether static transforms alone link two frames."""
-        if self.root(one) != self.root(other):
+        try:
+            up, down, _ = self._path(one, other)
+        except UnusableMessageError:
             return False
-        up, down, _ = self._path(one, other)
         return all(self._edges[child].static for child in up + down)
 
     def moves_joints_only(self, frame: str) -> bool:
@@ -144,9 +153,16 @@ class FrameTree:
 
     def remove(self, child: str) -> None:
         self._edges.pop(child, None)
+        self._paths = {}
 
-    def _path(self, world: str, frame: str) -> tuple[list[str], list[str], str]:
-        """The frames on the way up from the frame, and then down to the world; and how to name a gap in them."""
+    def _path(self, world: str, frame: str) -> _Path:
+        if (world, frame) not in self._paths:
+            if len(self._paths) >= MOST_FRAMES:
+                self._paths = {}
+            self._paths[world, frame] = self._find_path(world, frame)
+        return self._paths[world, frame]
+
+    def _find_path(self, world: str, frame: str) -> _Path:
         up = self.ancestry(frame.lstrip("/"))
         down = self.ancestry(world.lstrip("/"))
         problem = f"no transform from '{frame}' to '{world}'"
@@ -156,7 +172,7 @@ class FrameTree:
             raise UnusableMessageError("no_transform", f"{problem}: {NOT_CONNECTED}{hint}")
         while up and down and up[-1] == down[-1]:
             del up[-1], down[-1]
-        return up, down[::-1], problem
+        return _Path(up, down[::-1], problem)
 
     def ancestry(self, frame: str) -> list[str]:
         chain = [frame]

@@ -7,21 +7,24 @@ from __future__ import annotations
 
 import math
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from ...filters.linalg import Array
 from ...loops import loop
-from ...models.layout import VX, VY
+from ...models.layout import VX, VY, YAW_RATE
 from ...models.modes import TREND_TIME
 from ...rows import Complex, Float, Row, Table, unpacked
 from ...settings import PredictionSettings
 from ..chi_square import CLEAR
 from ..core.motion import shrunk
 from ..geometry import TINY, squared, unit
-from ..prediction.paths import Body, PathPoint, Predictor, covariance_of
+from ..prediction.paths import Body, PathPoint, Predictor, bodies_of, covariance_of
 from ..reports.target import Target
 from ..road_users import WALKING
-from .robot import Robot
+from .robot import Robot, carried_on
 from .way import reach_across
 
 PATHS = PredictionSettings(horizon=6.0, step=0.25)  # by then turns and acceleration have faded, and both go straight on
@@ -37,9 +40,10 @@ class _RobotRow(Row):
     yaw: Float
     yaw_rate: Float
     turn_time: Float  # s after which it goes straight on
+    age: Float  # s from its pose to the track's stamp
 
 
-_ROBOT_ROW = struct.Struct("11d")  # packs one, many times faster than NumPy does
+_ROBOT_ROW = struct.Struct("12d")  # packs one, many times faster than NumPy does
 
 
 class Encounter(NamedTuple):
@@ -63,50 +67,65 @@ class Encounters:
         self._backend, self._predictor = backend, Predictor(PATHS, backend)
 
     def of(self, target: Target, robot: Robot) -> Encounter:
-        if robot.is_lost:
-            return Encounter(math.nan, math.nan, math.nan)
-        robot, forecast = robot.at(target.stamp), self._predictor.forecast([_steadied(target)])
-        x, y, vx, vy = robot.position.real, robot.position.imag, robot.velocity.real, robot.velocity.imag
-        size, centre = robot.box.size, robot.box.centre
-        row = _ROBOT_ROW.pack(
-            x, y, vx, vy, size.real, size.imag, centre.real, centre.imag, robot.yaw, robot.yaw_rate, robot.turn_time
-        )
-        table = unpacked(bytearray(row), _RobotRow)
-        return Encounter(*_meet[self._backend](table, forecast.bodies, forecast.poses, forecast.horizons))
+        return Encounter(*self.of_each([target], [robot])[0])
+
+    def of_each(self, targets: Sequence[Target], robots: Sequence[Robot]) -> list[list[float]]:
+        """The values of each pair's Encounter. Many at once take a fraction of the time."""
+        bodies, values = bodies_of(targets), np.empty((len(targets), len(Encounter._fields)))
+        _steady[self._backend](bodies)
+        table = unpacked(bytearray().join(map(_robot_row, robots, targets)), _RobotRow)
+        _meet[self._backend](table, bodies, self._predictor.poses_of(bodies), self._predictor.horizons, values)
+        return [[math.nan] * len(row) if robot.is_lost else row for row, robot in zip(values.tolist(), robots, strict=True)]
 
     def time_to_collision(self, target: Target | None, robot: Robot) -> float:
         """Infinite without a target too."""
         return self.of(target, robot).time_to_collision if target else math.inf
 
 
-def _steadied(target: Target) -> Target:
-    """With its acceleration and yaw rate shrunk by their noise.
-
-    Seconds ahead, that noise is enough to carry a car into the next lane.
-    """
-    *_, var_vx, var_vy, var_yaw_rate = target.cartesian_covariance.diagonal().tolist()
-    return target._replace(
-        acceleration=shrunk(target.acceleration, (var_vx + var_vy) / TREND_TIME**2),
-        yaw_rate=shrunk(target.yaw_rate, var_yaw_rate),
+def _robot_row(robot: Robot, target: Target) -> bytes:
+    position, velocity, size, centre = robot.position, robot.velocity, robot.box.size, robot.box.centre
+    # fmt: off
+    return _ROBOT_ROW.pack(
+        position.real, position.imag, velocity.real, velocity.imag, size.real, size.imag, centre.real, centre.imag,
+        robot.yaw, robot.yaw_rate, robot.turn_time, (target.stamp - robot.stamp) * 1e-9,
     )
+    # fmt: on
 
 
 @loop
-def _meet(
-    robots: Table[_RobotRow], bodies: Table[Body], poses: Table[PathPoint], horizons: Array
-) -> tuple[float, float, float]:
-    robot, body = robots[0], bodies[0]
+def _steady(bodies: Table[Body]) -> None:
+    """Shrink acceleration and yaw rate by their noise. Seconds ahead, that would carry a car into the next lane."""
+    for body in bodies:
+        noise = covariance_of(body, VX, VX) + covariance_of(body, VY, VY)
+        body.acceleration = shrunk(body.acceleration, noise / TREND_TIME**2)
+        body.yaw_rate = shrunk(body.yaw_rate, covariance_of(body, YAW_RATE, YAW_RATE))
+
+
+@loop
+def _meet(robots: Table[_RobotRow], bodies: Table[Body], poses: Table[PathPoint], horizons: Array, out: Array) -> None:
+    for row in range(len(bodies)):
+        robot, body, start = robots[row], bodies[row], row * len(horizons)
+        robot.position, robot.yaw, robot.velocity = carried_on(
+            robot.position, robot.yaw, robot.velocity, robot.yaw_rate, robot.age
+        )
+        out[row, 0], out[row, 1] = _gap_and_closing_speed(robot, body)
+        out[row, 2] = _time_to_collision(robot, body, poses, start, horizons)
+
+
+def _gap_and_closing_speed(robot: _RobotRow, body: Body) -> tuple[float, float]:
     own, other = _robot_at(robot, 0.0), (body.position, complex(body.length, body.width), unit(body.yaw))
     touches = _contact(own, other, 0j) == 0
     near, far = (own[0], other[0]) if touches else _nearest_points(own, other)
     closing = robot.velocity + 1j * robot.yaw_rate * (near - robot.position) - body.velocity
     distance = abs(far - near)
-    closing_speed = (closing * (far - near).conjugate()).real / max(distance, TINY)
-    return 0.0 if touches else distance, closing_speed, _time_to_collision(robot, body, poses, horizons)
+    return 0.0 if touches else distance, (closing * (far - near).conjugate()).real / max(distance, TINY)
 
 
-def _time_to_collision(robot: _RobotRow, body: Body, poses: Table[PathPoint], horizons: Array) -> float:
-    """Within a step both boxes go straight. The last step goes on for ever, unless it may be only noise."""
+def _time_to_collision(robot: _RobotRow, body: Body, poses: Table[PathPoint], start: int, horizons: Array) -> float:
+    """The body's poses begin at `start`.
+
+    Within a step both boxes go straight. The last step goes on for ever, unless it may be only noise.
+    """
     size, last = complex(body.length, body.width), len(horizons) - 2
     noise = (covariance_of(body, VX, VX) + covariance_of(body, VY, VY)) / 2
     if not (body.moving and body.existence > 0.5) and noise > WALKING**2:  # it is new, and has no velocity yet
@@ -114,11 +133,11 @@ def _time_to_collision(robot: _RobotRow, body: Body, poses: Table[PathPoint], ho
     after, radii = _robot_at(robot, 0.0), (abs(size) + abs(robot.size)) / 2
     for step in range(last + 1):
         own, after, duration = after, _robot_at(robot, horizons[step + 1]), horizons[step + 1] - horizons[step]
-        place = poses[step].position
-        velocity = (poses[step + 1].position - place - after[0] + own[0]) / duration
+        place = poses[start + step].position
+        velocity = (poses[start + step + 1].position - place - after[0] + own[0]) / duration
         if step < last and abs(place - own[0]) > radii + abs(velocity) * duration:
             continue
-        time = _contact(own, (place, size, unit(body.yaw + poses[step].turn)), velocity)
+        time = _contact(own, (place, size, unit(body.yaw + poses[start + step].turn)), velocity)
         if time <= duration or (step == last and squared(velocity) > CLEAR * noise):
             return horizons[step] + time
     return math.inf

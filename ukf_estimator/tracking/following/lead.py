@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Container
 
+from ...units import MILLISECOND
 from ..geometry import unit
 from ..prediction.paths import known_size
 from ..reports.target import Target
@@ -21,6 +22,7 @@ COURSE_DOUBT = 0.01  # rad by which the way's direction may be off
 BEND_DOUBT = 0.5  # share by which its bend may be, as turns begin and end
 MOST_DOUBT = 0.75  # of the offset at which two boxes touch, so that the middle of the way is always on it
 DWELL = 0.15  # s for which a change must hold, which is three scans at 10 Hz
+CYCLE = 45 * MILLISECOND  # between choices, at least; the scans of several sensors come far more often
 NEARER = 0.9  # share of the lead's distance that another must be within, so that two abreast do not take turns
 
 
@@ -28,22 +30,23 @@ class LeadSelector:
     def __init__(self) -> None:
         self._lead: int | None = None  # a track's id
         self._challenged: int | None = None  # the stamp since which that has not been the best choice
+        self._next_look = 0  # a stamp
 
     def select(self, stamp: int, tracks: list[Target], robot: Robot, movers: Container[int] | None) -> int | None:
         """The id of the lead among these tracks, or None.
 
         `movers` is for tracks that may be of scenery, and has the ids of those that have shown that they are not.
         """
-        best = self._nearest(tracks, robot, movers)
+        is_gone = self._lead is not None and all(track.track_id != self._lead for track in tracks)
+        if stamp < self._next_look and not is_gone:
+            return self._lead
+        self._next_look, best = stamp + CYCLE, self._nearest(tracks, robot, movers)
         since = stamp if self._challenged is None else self._challenged
-        if best == self._lead or stamp - since >= DWELL * 1e9 or self._is_gone(tracks):
+        if best == self._lead or stamp - since >= DWELL * 1e9 or is_gone:
             self._lead, self._challenged = best, None
         else:
             self._challenged = since
         return self._lead
-
-    def _is_gone(self, tracks: list[Target]) -> bool:
-        return self._lead is not None and all(track.track_id != self._lead for track in tracks)
 
     def _nearest(self, tracks: list[Target], robot: Robot, movers: Container[int] | None) -> int | None:
         way = Way(robot)

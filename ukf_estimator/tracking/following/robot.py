@@ -73,10 +73,16 @@ class Robot(NamedTuple):
 
     def at(self, stamp: int) -> Robot:
         """Carried on at its speed and yaw rate."""
-        elapsed = (stamp - self.stamp) * 1e-9
-        turn = self.yaw_rate * elapsed
-        position = self.position + self.velocity * elapsed * unit(turn / 2)
-        return Robot(stamp, position, self.yaw + turn, self.velocity * unit(turn), *self[4:])
+        moved = carried_on(self.position, self.yaw, self.velocity, self.yaw_rate, (stamp - self.stamp) * 1e-9)
+        return Robot(stamp, *moved, *self[4:])
+
+
+def carried_on(
+    position: complex, yaw: float, velocity: complex, yaw_rate: float, elapsed: float
+) -> tuple[complex, float, complex]:
+    """A position, yaw and velocity, a short time on."""
+    turn = yaw_rate * elapsed
+    return position + velocity * elapsed * unit(turn / 2), yaw + turn, velocity * unit(turn)
 
 
 class _Fix(NamedTuple):

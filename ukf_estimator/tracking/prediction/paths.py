@@ -117,13 +117,17 @@ class Predictor:
 
     def __init__(self, settings: PredictionSettings, backend: str) -> None:
         self.backend = backend
-        self._horizons, self._slices = _timetable(settings)
+        self.horizons, self._slices = _timetable(settings)
 
     def forecast(self, tracks: Sequence[Target]) -> Forecast:
-        bodies = unpacked(bytearray().join(map(_body_of, tracks)), Body)
-        poses = blank(len(tracks) * len(self._horizons), PathPoint)
+        bodies = bodies_of(tracks)
+        return Forecast(tracks, bodies, self.horizons, self.poses_of(bodies), self.backend)
+
+    def poses_of(self, bodies: Table[Body]) -> Table[PathPoint]:
+        """As in a Forecast. It also gives a size to each body that has none."""
+        poses = blank(len(bodies) * len(self.horizons), PathPoint)
         _predict[self.backend](bodies, self._slices, poses)
-        return Forecast(tracks, bodies, self._horizons, poses, self.backend)
+        return poses
 
     def paths(self, tracks: Iterable[Target]) -> list[PredictedPath]:
         """Those of the tracks that move."""
@@ -134,7 +138,7 @@ class Predictor:
         ahead = np.stack([forecast.by_track(entry)[:, 1:] for entry in entries], axis=-1)
         positions, covariances = ahead[..., :2], ahead[..., 2:].reshape(*ahead.shape[:2], 2, 2)
         return [
-            PredictedPath(track.track_id, track.stamp, self._horizons[1:].copy(), positions[row], covariances[row])
+            PredictedPath(track.track_id, track.stamp, self.horizons[1:].copy(), positions[row], covariances[row])
             for row, track in enumerate(moving)
         ]
 
@@ -144,6 +148,10 @@ def known_size(track: Target) -> complex:
     if track.length:
         return complex(track.length, track.width or 0.0)
     return SIZE_OF_CLASS.get(track.class_name.lower(), 0j)
+
+
+def bodies_of(tracks: Iterable[Target]) -> Table[Body]:
+    return unpacked(bytearray().join(map(_body_of, tracks)), Body)
 
 
 def _body_of(track: Target) -> bytes:
