@@ -18,6 +18,8 @@ from .settings.definitions import FilterSettings
 from .tracking.filtering import compiled
 from .warm_up import rehearse_everything
 
+HEAVY = compiled.__name__, ground.__name__  # the modules that gain from the first worker's slower optimisations
+
 
 def work() -> None:
     """Rehearse, and compile the loops of each module that no other worker has come to first."""
@@ -54,14 +56,15 @@ def _remember_typing() -> None:
 
 
 def _compile_or_pass(loop: Loop, *arguments: Any) -> Any:
-    if _take_on(loop.function.__module__):
+    if _take_on(module := loop.function.__module__):
+        os.environ["NUMBA_OPT"] = "3" if module in HEAVY else "1"
         return loop.compile_and_call(*arguments)
     return loop.function(*(rows_of(one) if getattr(one, "ndim", 0) and one.dtype.names else one for one in arguments))
 
 
 @cache
 def _take_on(module: str) -> bool:
-    if module in (compiled.__name__, ground.__name__):  # which gain from the first worker's slower optimisations
+    if module in HEAVY:
         return sys.argv[1] == "0"
     try:
         Path(os.environ[SHARES], module).mkdir()

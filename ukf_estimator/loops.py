@@ -145,6 +145,8 @@ def _interpreted(function: Any) -> Any:
 def _plain(array: Any) -> Any:
     """NumPy's scalars are slow, so an array is handed over in a form that gives Python's own numbers."""
     if not (known := _recent.get(id(array))):
+        if array.dtype.kind == "c":  # which a memoryview cannot give, so a loop may only read them
+            return tuple(array.tolist())
         if len(_recent) >= _MOST_RECENT:
             _recent.clear()
         known = _recent[id(array)] = array, rows_of(array) if array.dtype.names else memoryview(array)

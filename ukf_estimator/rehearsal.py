@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from .checks.standing_world import FEWEST_RETURNS, own_velocity
 from .rows import blank
 from .settings.definitions import FilterSettings
 from .settings.parameter_files import load_settings
@@ -32,4 +35,5 @@ def rehearse(options: FilterSettings) -> Tracker:
     covered_ground(tracker.predictor.forecast(tracks))
     tracker.encounter(tracker.tracks_at(len(scans) * SECOND // 2)[0])
     scale_noise[tracker.engine.backend](blank(1, Detection), 1.0)
+    own_velocity(np.arange(FEWEST_RETURNS, dtype=float), np.zeros(FEWEST_RETURNS), tracker.engine.backend)
     return tracker

@@ -121,7 +121,7 @@ def unpacked(data: bytearray, kind: type[R]) -> Table[R]:
 
 def columns(table: Table[R]) -> type[R]:
     """An object with an attribute for each column, which is a view of it. To mypy it is the class of the rows."""
-    return cast("type[R]", _Columns(table))
+    return _Columns(table)  # type: ignore[return-value]
 
 
 def part_of(part: type[R]) -> Table[R]:

@@ -67,7 +67,7 @@ class Tracker:
 
     def __init__(self, settings: Settings | None = None) -> None:
         self._configure(settings or Settings())
-        self.health = {name: SensorHealth() for name in self.settings.sensors}
+        self.health = {name: SensorHealth(self.engine.backend) for name in self.settings.sensors}
         self.events: Counter[str] = Counter()
         self.identities = Identities(self.settings.time.max_delay)
         self.follower = Follower(self.identities, self.settings, self.rules, self.engine.backend)

@@ -32,8 +32,8 @@ def must_compile(settings: Settings) -> bool:
 
 def rehearse_everything(options: FilterSettings) -> None:
     """Call the loops of tracking, of detection and of the messages."""
+    rehearse_ground("numba")  # first, since only one worker may compile it, and the others would wait for that
     forecast = rehearse(options).predictor.forecast([])
-    rehearse_ground("numba")
     predictions_cloud(0, "", forecast)
     if find_spec("autoware_perception_msgs"):
         predicted_objects(0, "", tracked_table(forecast), forecast)

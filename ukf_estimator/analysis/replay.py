@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 from ..errors import InputError
 from ..pipeline import Pipeline
@@ -27,6 +28,7 @@ from .watching import Watcher, watched
 
 SHORT = 1500  # messages that NumPy gets through in the time numba takes to load,
 SMALL = 10**6  # and the bytes within which they hold few detections each
+_ID = attrgetter("track_id")
 
 
 def replay(
@@ -57,8 +59,7 @@ def replay(
         estimates += report.fused
         stamp = report.stamp
         plausibility.add(report)
-        for track in report.tracks:
-            reported.add(track.track_id)
+        reported.update(map(_ID, report.tracks))
         if report.target:
             scorer.add(report.target)
         for sink in sinks:

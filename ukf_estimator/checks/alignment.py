@@ -176,12 +176,9 @@ def _sightings(first: Scene, scene: Scene, pose: SensorPose) -> Iterator[Sightin
 @lru_cache(maxsize=2)  # one scene of the first sensor is compared with many of the others
 def _detected(scene: Scene) -> dict[int, tuple[complex, complex]]:
     """By key, for each confirmed track that took a detection: where that put it, and its velocity."""
-    tracks = scene.tracks
-    rows = (columns(tracks).match.detection != NO_DETECTION) & columns(tracks).existence.confirmed
-    keys, places, velocities = (
-        one[rows].tolist()
-        for one in (columns(tracks).key, columns(tracks).match.measured, columns(tracks).state.velocity)
-    )
+    track = columns(scene.tracks)
+    (rows,) = ((track.match.detection != NO_DETECTION) & track.existence.confirmed).nonzero()
+    keys, places, velocities = (one[rows].tolist() for one in (track.key, track.match.measured, track.state.velocity))
     return dict(zip(keys, zip(places, velocities, strict=True), strict=True))
 
 

@@ -20,14 +20,15 @@ SIGHTINGS = 600  # that are kept per sensor, as are glimpses of the standing wor
 
 
 class SensorHealth:
-    def __init__(self) -> None:
+    def __init__(self, backend: str) -> None:
+        self._backend = backend
         self.received = self.fused = self.late = 0
         self.drops: Counter[str] = Counter()
         self.details: dict[str, str] = {}  # the latest explanation of each cause
         self.nis = Consistency()
         self.doppler = DopplerCheck()
         self.sightings = Sightings(SIGHTINGS)
-        self.standing_world = StandingWorld(SIGHTINGS)
+        self.standing_world = StandingWorld(SIGHTINGS, self._backend)
         self.barren = BarrenSpell()
         self.commotion = CommotionCheck()
         self.events: Counter[str] = Counter()  # signs of a wrong pose
@@ -83,7 +84,7 @@ class SensorHealth:
         self.doppler = DopplerCheck()
         self.agreement.clear()
         self.sightings = Sightings(SIGHTINGS)
-        self.standing_world = StandingWorld(SIGHTINGS)
+        self.standing_world = StandingWorld(SIGHTINGS, self._backend)
         self.barren = BarrenSpell()
         self._stamp_errors.clear()
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filters.linalg import Array
+from ..models.ego_velocity import consensus, refine
 from ..tracking.scan import Scan
 from .alignment import SPELL, Measured, Misalignment, robust_weights, sandwich
 
@@ -24,7 +25,6 @@ SLOWEST = 1.0  # m/s of the radar, under which its direction is vague
 FEWEST_RETURNS = 6  # that must agree on a velocity,
 SURELY_MOST = 0.5  # and their share of the scan
 STANDING = 0.3  # m/s within which a return agrees
-GUESSES = 12  # pairs of returns that are tried; one is likely to stand even if half the returns move
 FEWEST_SPELLS = 3
 FIT_ROUNDS = 10
 KEPT_SCANS, MOST_RETURNS = 20, 200  # by which a wrong sign is told from a radar that faces backwards
@@ -45,7 +45,8 @@ class Glimpse(NamedTuple):
 class StandingWorld:
     """One radar's latest glimpses."""
 
-    def __init__(self, most: int) -> None:
+    def __init__(self, most: int, backend: str) -> None:
+        self._backend = backend
         self.glimpses: deque[Glimpse] = deque(maxlen=most)
         self._scans: deque[Scan] = deque(maxlen=KEPT_SCANS)
         self._tried = -math.inf
@@ -68,31 +69,20 @@ class StandingWorld:
         if abs(time - self._tried) >= SPACING and math.hypot(pose.vx, pose.vy) >= SLOWEST:
             self._tried = time
             _, bearings, rates = np.array(scan.detections, float).T
-            if (velocity := own_velocity(bearings, rates)) is not None:
+            if (velocity := own_velocity(bearings, rates, self._backend)) is not None:
                 self.glimpses.append(Glimpse(time, complex(pose.x, pose.y), pose.yaw, velocity))
                 self._scans.append(scan)
                 self._found = None
 
 
-def own_velocity(bearings: Array, rates: Array) -> complex | None:
+def own_velocity(bearings: Array, rates: Array, backend: str) -> complex | None:
     """The radar's velocity in its own axes, if most returns agree on one."""
     order = bearings.argsort()
-    half = len(order) // 2
-    picks = np.arange(GUESSES) * half // GUESSES
-    one, other = order[picks], order[picks + half]
-    sights = np.exp(1j * bearings)
-    with np.errstate(all="ignore"):
-        guesses = (
-            1j * (rates[one] * sights[other] - rates[other] * sights[one]) / np.sin(bearings[other] - bearings[one])
-        )
-        agrees = abs(rates + (guesses[:, None] * sights.conj()).real) < STANDING
-    stands = agrees[agrees.sum(axis=1).argmax()]
-    if stands.sum() < max(FEWEST_RETURNS, SURELY_MOST * len(rates)):
+    sights, rates = np.exp(1j * bearings.take(order)), rates.take(order)
+    guess, count = consensus[backend](sights, rates, STANDING)
+    if count < max(FEWEST_RETURNS, SURELY_MOST * len(rates)):
         return None
-    # The normal equations of least squares, in complex form: count v + uneven conj(v) = pull
-    sights = sights[stands]
-    count, uneven, pull = len(sights), complex(sights.dot(sights)), -2 * complex(rates[stands].dot(sights))
-    return (count * pull - uneven * pull.conjugate()) / max(count**2 - abs(uneven) ** 2, 1e-9)
+    return guess + refine[backend](sights, rates + (guess.conjugate() * sights).real, STANDING / 8, STANDING / 4)[0]
 
 
 def against_poses(glimpses: Collection[Glimpse]) -> Misalignment:

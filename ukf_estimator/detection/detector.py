@@ -48,7 +48,7 @@ class Detector:
     def forget(self) -> None:
         """Drop all that was learnt of the scene."""
         background = Background(self._background_time) if self._background_time else None
-        self._points = PointDetector(self.census, background)
+        self._points = PointDetector(self.census, background, self._backend)
         self.sweeps = SweepDetector(self.census, self.timing, self._jumps, self._backend)
 
     @property

@@ -31,8 +31,8 @@ Columns = dict[str, Array]
 class PointDetector:
     """Crops a scan's returns, takes out the background, and clusters what is left."""
 
-    def __init__(self, census: Census, background: Background | None) -> None:
-        self._census = census
+    def __init__(self, census: Census, background: Background | None, backend: str) -> None:
+        self._census, self._backend = census, backend
         self._background = background
         self._spacing = Spacing()
 
@@ -53,7 +53,7 @@ class PointDetector:
             points = unturn @ deskew(returns.points.astype(float, copy=False), returns.lags, placement.pose, path)
             rates = None
             if returns.rates is not None:
-                rates, own = rates_over_ground(points, returns.rates, own, sensor)
+                rates, own = rates_over_ground(points, returns.rates, own, sensor, self._backend)
             columns = _cropped(returns._replace(rates=rates), points, sensor_z, own.std, sensor)
         self._census.count_crop(points.shape[1], len(columns["x"]))
         columns = self._foreground(columns, returns.stamp, blank.pose)

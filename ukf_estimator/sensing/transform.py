@@ -20,6 +20,7 @@ class Point(NamedTuple):
 
 
 ORIGIN = Point(0.0, 0.0, 0.0)
+_made = tuple.__new__  # twice as quick as a named tuple's constructor
 
 
 class Transform(NamedTuple):
@@ -58,7 +59,7 @@ class Transform(NamedTuple):
             w * c + x * b - y * a + z * d,
             w * d - x * a - y * b - z * c,
         )
-        return Transform(self.apply(other.translation), rotation)
+        return _made(Transform, (self.apply(other.translation), rotation))
 
     def apply(self, point: Vector) -> Vector:
         (x, y, z), (a, b, c) = self.translation, self.rotate(point)
@@ -84,7 +85,7 @@ class Transform(NamedTuple):
         far = far if dot >= 0 else -far
         rotation = _normalised(near * px + far * qx, near * py + far * qy, near * pz + far * qz, near * pw + far * qw)
         (x, y, z), (a, b, c) = self.translation, other.translation
-        return Transform((x + share * (a - x), y + share * (b - y), z + share * (c - z)), rotation)
+        return _made(Transform, ((x + share * (a - x), y + share * (b - y), z + share * (c - z)), rotation))
 
     @property
     def matrix(self) -> Array:

@@ -23,6 +23,7 @@ from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import SensorSettings, Settings
 from ..tracker import Report
+from ..tracking.filtering.compiled import make_engine
 from ..tracking.geometry import as_pairs
 from ..tracking.scan import Scan
 
@@ -52,7 +53,8 @@ class Capture(NamedTuple):
     def scans(self, settings: Settings) -> Iterator[tuple[Scan, int | None]]:
         """Yield each scan with its time of receipt, under other corrections of pose and time, and of Doppler."""
         sensors = {name: sensor for name, sensor in settings.sensor.items() if name in self.settings.sensor}
-        detectors = {name: Detector(name, sensor) for name, sensor in sensors.items()}
+        backend = make_engine(settings).backend
+        detectors = {name: Detector(name, sensor, backend=backend) for name, sensor in sensors.items()}
         turn_rates = _turn_rates(self.shots)
         for shot, turn_rate in zip(self.shots, turn_rates, strict=True):
             name = shot.scan.sensor

@@ -68,8 +68,11 @@ class Engine:
         # A user who has set an acceleration's noise gets the filter that it was set for: two modes, and no trend.
         noises = calm.acceleration_std, calm.yaw_acceleration_std, agile.acceleration_std
         is_open = agile.enabled and isinstance(calm.acceleration_std, Auto) and isinstance(agile.acceleration_std, Auto)
+        self.may_stand = is_open  # there is a standing mode
         self._is_auto = np.full(at.DYNAMICS_WIDTH, is_open)
         self._is_auto[: at.ACCELERATION] = [isinstance(std, Auto) for std in noises]
+        self._scaled_noise, self._fixed_noise = self._split_noise()
+        self._decay = (np.arange(self.modes) == STANDING) / -cartesian.SHORTEST_PUSH  # of the velocity, per s
         self._learns_speed = isinstance(calm.initial_speed_std, Auto)
         self._carries_factor = options.type == "sr_ukf"
         self._particles = options.particles if options.type == "particle" else 0
@@ -143,28 +146,28 @@ class Engine:
 
         Also the share of the velocity that outlasts the gap, which is next to none in the standing mode.
         """
-        variances, go = np.repeat(self.variances[None], len(dynamics), 0), np.ones((len(dynamics), self.modes))
-        factors, dt = self._settled(dynamics), gaps[:, None]
-        variances[:, CALM, ::2] *= factors[:, : at.AGILE_SCALE]
-        variances[:, AGILE:STANDING, :2] *= factors[:, at.AGILE_SCALE, None, None]
-        variances[:, STANDING:] /= np.maximum(dt[..., None], cartesian.SHORTEST_PUSH) ** 2
-        go[:, STANDING:] = np.exp(dt * (-1 / cartesian.SHORTEST_PUSH))
-        return variances, go
+        dt = gaps[:, None]
+        variances = (dynamics @ self._scaled_noise + self._fixed_noise).reshape(len(gaps), self.modes, -1)
+        variances[:, STANDING:] /= np.maximum(dt, cartesian.SHORTEST_PUSH)[..., None] ** 2
+        return variances, np.exp(dt * self._decay)
 
     def switching(self, beliefs: Array, gaps: Array, dynamics: Array) -> Array:
         """The chance (tracks, to, from) of each change of mode within each gap."""
-        dynamics = self._settled(dynamics)
-        gaps = gaps * (1 - dynamics[:, at.IS_NEW])
-        return _switching(beliefs, gaps, dynamics[:, at.MAY_STAND]) if self.modes > 1 else np.ones((len(gaps), 1, 1))
+        if self.modes == 1:
+            return np.ones((len(gaps), 1, 1))
+        chances: Any = [[0.0] * len(MODES) ** 2 for _ in gaps]  # lists are quicker than arrays here
+        rows = beliefs[..., : at.MODE_WIDTH].tolist(), gaps.tolist(), (dynamics * self._is_auto).tolist(), chances
+        for belief, gap, one, row in zip(*rows, strict=True):
+            fill_transitions(belief, gap * (1 - one[at.IS_NEW]), one[at.MAY_STAND], row)
+        return np.array(chances).reshape(-1, len(MODES), len(MODES))
 
-    @property
-    def may_stand(self) -> bool:
-        """Whether there is a standing mode."""
-        return bool(self._is_auto[at.MAY_STAND])
-
-    def _settled(self, dynamics: Array) -> Array:
-        """What the user has set holds for every track."""
-        return np.where(self._is_auto, dynamics, PLAIN_DYNAMICS)
+    def _split_noise(self) -> tuple[Array, Array]:
+        """The modes' variances as a linear function of a track's dynamics. What the user has set holds for all."""
+        scaled = np.zeros((at.DYNAMICS_WIDTH, *self.variances.shape))
+        scaled[at.CALM_SCALE, CALM, 0] = scaled[at.CALM_YAW_SCALE, CALM, 2] = 1
+        scaled[at.AGILE_SCALE, AGILE:STANDING, :2] = 1
+        scaled = (scaled * self.variances).reshape(len(scaled), -1) * self._is_auto[:, None]
+        return scaled, self.variances.ravel() - scaled.sum(axis=0)
 
     def _priors(self, tracks: Table[Track], detections: Table[Detection]) -> Array:
         columns(tracks).motion.dynamics[:] = NEW_DYNAMICS
@@ -196,7 +199,6 @@ class Engine:
 
     def _predict(self, beliefs: Array, gaps: Array, dynamics: Array) -> Modes:
         probability, estimate = beliefs[..., at.PROBABILITY], self._unpack(beliefs)
-        dynamics = self._settled(dynamics)
         if self.modes > 1:
             joint = self.switching(beliefs, gaps, dynamics) * probability[:, None]
             probability = np.add.reduce(joint, 2)
@@ -204,7 +206,7 @@ class Engine:
         dt, (variances, go) = gaps[:, None], self.process_noise(dynamics, gaps)
         motion, keep = cartesian.motion(estimate.mean, estimate.covariance, dt, variances)
         estimate = self.filter.predict(estimate, motion, dt, keep * go, go)
-        for row in dynamics[:, at.ACCELERATION].nonzero()[0].tolist() if self.modes > 1 else ():
+        for row in dynamics[:, at.ACCELERATION].nonzero()[0].tolist() if self.may_stand else ():
             accelerate(estimate.mean[row, AGILE], dynamics.item(row, at.ACCELERATION), gaps.item(row))
         return probability, estimate
 
@@ -292,13 +294,6 @@ def _set_prior(
     priors[row, mode, at.COVARIANCE + 12], priors[row, mode, at.COVARIANCE + 18] = xx, yy
     priors[row, mode, at.COVARIANCE + 13] = priors[row, mode, at.COVARIANCE + 17] = xy
     priors[row, mode, at.COVARIANCE + 24] = INITIAL_YAW_RATE_STD**2
-
-
-def _switching(beliefs: Array, gaps: Array, may_stand: Array) -> Array:
-    chances: Any = [[0.0] * len(MODES) ** 2 for _ in gaps]  # lists are quicker than arrays here
-    for row in zip(beliefs[..., : at.MODE_WIDTH].tolist(), gaps.tolist(), may_stand.tolist(), chances, strict=True):
-        fill_transitions(*row)
-    return np.array(chances).reshape(-1, len(MODES), len(MODES))
 
 
 def _reweigh(probability: Array, log_likelihood: Array) -> tuple[Array, Array]:

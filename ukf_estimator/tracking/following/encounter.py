@@ -75,7 +75,9 @@ class Encounters:
         _steady[self._backend](bodies)
         table = unpacked(bytearray().join(map(_robot_row, robots, targets)), _RobotRow)
         _meet[self._backend](table, bodies, self._predictor.poses_of(bodies), self._predictor.horizons, values)
-        return [[math.nan] * len(row) if robot.is_lost else row for row, robot in zip(values.tolist(), robots, strict=True)]
+        return [
+            [math.nan] * len(row) if robot.is_lost else row for row, robot in zip(values.tolist(), robots, strict=True)
+        ]
 
     def time_to_collision(self, target: Target | None, robot: Robot) -> float:
         """Infinite without a target too."""

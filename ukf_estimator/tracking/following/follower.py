@@ -61,7 +61,8 @@ class Follower:
         identities, before = self.identities, self.identities.followed
         robot = self.robot = self._estimator.update(scan, self._settings)
         frame = identities.describe(scene, self._rules, self._backend, True)
-        if self._is_plain and self._keeps_target(frame, robot):
+        is_quiet = self._is_plain and not robot.has_pose and frame.named == len(identities.ids)
+        if is_quiet and self._movers.keeps(frame.target, frame.tracks):  # no way, no track lost, and no new mover
             return frame
         frame = self._cropped(frame)
         self._movers.note(frame.tracks, identities.ids.values())
@@ -119,17 +120,6 @@ class Follower:
             return None
         movers = self._movers.travelled if _sees_scenery(scene) else None
         return self._leads.select(scene.stamp, [] if robot.is_lost else tracks, robot, movers)
-
-    def _keeps_target(self, frame: Frame, robot: Robot) -> bool:
-        """A quick test of whether `auto` has nothing to do: no way, no track lost, and only known movers."""
-        target, tracks, _, named, _ = frame
-        if robot.has_pose or target is None or named < len(self.identities.ids):
-            return False
-        travelled = self._movers.travelled
-        for track in tracks:
-            if track.moving and track.track_id not in travelled:
-                return False
-        return target.track_id in travelled or (len(tracks) == 1 and tracks[0] is target)
 
     def _choose(self, scene: Scene, frame: Frame, viewpoint: complex) -> None:
         rule, wanted = self._settings.tracks.follow, self._settings.tracks.follow_class

@@ -9,12 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Container
 
-from ...units import MILLISECOND
 from ..geometry import unit
 from ..prediction.paths import known_size
 from ..reports.target import Target
 from ..road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE, size_at
-from .robot import Robot
+from .robot import CYCLE, Robot
 from .way import Way, reach_across
 
 LEAST_REACH, HEADWAY = 50.0, 5.0  # the way is this many m long, or this many s of travel if that is more
@@ -22,7 +21,6 @@ COURSE_DOUBT = 0.01  # rad by which the way's direction may be off
 BEND_DOUBT = 0.5  # share by which its bend may be, as turns begin and end
 MOST_DOUBT = 0.75  # of the offset at which two boxes touch, so that the middle of the way is always on it
 DWELL = 0.15  # s for which a change must hold, which is three scans at 10 Hz
-CYCLE = 45 * MILLISECOND  # between choices, at least; the scans of several sensors come far more often
 NEARER = 0.9  # share of the lead's distance that another must be within, so that two abreast do not take turns
 
 

@@ -34,6 +34,14 @@ class Movers:
         choices = ahead or ([kept] if kept else movers)
         return min(choices, key=lambda track: abs(complex(track.x, track.y) - place)).track_id if choices else None
 
+    def keeps(self, target: Target | None, tracks: list[Target]) -> bool:
+        """A quick test of whether there is nothing to `note`, and nothing but the target to `choose`."""
+        travelled = self.travelled
+        for track in tracks:
+            if track.moving and track.track_id not in travelled:
+                return False
+        return target is not None and (target.track_id in travelled or (len(tracks) == 1 and tracks[0] is target))
+
     def _includes(self, track: Target) -> bool:
         """Whether it moves or has moved."""
         return track.moving or track.track_id in self.travelled

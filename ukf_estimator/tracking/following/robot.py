@@ -10,10 +10,12 @@ from collections import deque
 from typing import NamedTuple
 
 from ...settings import Settings
+from ...units import MILLISECOND
 from ..geometry import QUARTER_TURN, unit, wrapped
 from ..road_users import WALKER_SIZE, size_at
 from ..scan import LARGEST_VALUE, RobotPose, Scan
 
+CYCLE = 45 * MILLISECOND  # between choices and estimates of motion, at least; several sensors' scans come more often
 BASELINE = 0.55  # s over which poses are differenced; less is noisy, and more lags in a bend
 TURN_TIME = 3.0  # s for which a turn is expected to go on
 CREEP = 0.12  # m/s backwards or sideways, under which that may be the pose's noise
@@ -73,8 +75,9 @@ class Robot(NamedTuple):
 
     def at(self, stamp: int) -> Robot:
         """Carried on at its speed and yaw rate."""
-        moved = carried_on(self.position, self.yaw, self.velocity, self.yaw_rate, (stamp - self.stamp) * 1e-9)
-        return Robot(stamp, *moved, *self[4:])
+        elapsed = (stamp - self.stamp) * 1e-9
+        position, yaw, velocity = carried_on(self.position, self.yaw, self.velocity, self.yaw_rate, elapsed)
+        return Robot(stamp, position, yaw, velocity, *self[4:])
 
 
 def carried_on(
@@ -110,7 +113,12 @@ class RobotEstimator:
         if given == self._latest:  # a quick way out for sensors that stand
             self._stamp = max(self._stamp, scan.stamp)
         elif (pose := self._pose_to_use(scan, settings)) and (scan.stamp > self._stamp or not self._fixes):
-            self._add(_Fix(scan.stamp, complex(pose.x, pose.y), pose.yaw))
+            fix = _Fix(scan.stamp, complex(pose.x, pose.y), pose.yaw)
+            is_known = self.robot.has_pose and (settings.robot_box or scan.sensor in self._parts)
+            if is_known and fix.stamp - self._fixes[-1].stamp < CYCLE:
+                self.robot, self._stamp = Robot(fix.stamp, fix.position, fix.yaw, *self.robot[3:]), fix.stamp
+                return self.robot
+            self._add(fix)
             velocity, yaw_rate, direction = self._motion()
             has_pose = pose.is_reported or self.robot.has_pose or bool(velocity or scan.pose.vx or scan.pose.vy)
             box = Box(*settings.robot_box) if settings.robot_box else self._guess_box(scan, settings)
@@ -139,10 +147,10 @@ class RobotEstimator:
 
     def _add(self, fix: _Fix) -> None:
         fixes = self._fixes
-        if fixes and fixes[-1].stamp < self._stamp:  # it has stood since
+        if self._latest and fixes and fixes[-1].stamp < self._stamp:  # it has stood since
             fixes.append(fixes[-1]._replace(stamp=self._stamp))
         if fixes:
-            self._top_speed *= 0.5 ** ((fix.stamp - self._stamp) * 1e-9 / SPEED_HALF_LIFE)
+            self._top_speed *= 0.5 ** ((fix.stamp - fixes[-1].stamp) * 1e-9 / SPEED_HALF_LIFE)
         fixes.append(fix)
         self._stamp = fix.stamp
         while len(fixes) > 3 and fix.stamp - fixes[1].stamp >= BASELINE * 1e9:
