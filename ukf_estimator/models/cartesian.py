@@ -18,10 +18,12 @@ NEAREST_RANGE = 1e-9  # m; keeps a division finite for a point on the sensor
 _ISOTROPIC = np.array([np.zeros(9), np.diag([1.0, 1.0, 0.0]).ravel(), np.diag([0.0, 0.0, 1.0]).ravel()])
 
 
-def move(state: Array, noise: Array, dt: Array | float, keep: Array | float = 1.0, go: Array | float = 1.0) -> Array:
+def move(
+    state: Array, noise: Array, dt: Array | float, turn_kept: Array | float = 1.0, speed_kept: Array | float = 1.0
+) -> Array:
     """Advance by dt s. The noise is (ax, ay, yaw acceleration).
 
-    `keep` is the yaw rate's share that is left, and `go` the velocity's.
+    `turn_kept` is the yaw rate's share that is left, and `speed_kept` the velocity's.
     """
     # Vectors are complex numbers here, so that turning one is a product.
     moved = np.empty((*state.shape[:-1], 6))
@@ -30,16 +32,18 @@ def move(state: Array, noise: Array, dt: Array | float, keep: Array | float = 1.
     push, spin = (noise[..., 0] + 1j * noise[..., 1]) * dt, noise[..., 2] * dt
     half = 0.5 * dt
     half_turn = state[..., 4] * half + 1e-300  # never zero, so the chord needs no branch
-    rotation, velocity = np.exp(1j * half_turn), planar[..., 1] * go
+    rotation, velocity = np.exp(1j * half_turn), planar[..., 1] * speed_kept
     planar[..., 0] += (velocity * rotation * (rotation.imag / half_turn) + 0.5 * push) * dt
     planar[..., 1] = (velocity + push) * np.exp(1j * (half_turn + half_turn + spin * half))
-    moved[..., 4] = state[..., 4] * keep + spin
+    moved[..., 4] = state[..., 4] * turn_kept + spin
     return moved[..., :5]
 
 
-def move_jacobian(state: Array, dt: Array | float, keep: Array | float = 1.0, go: Array | float = 1.0) -> Array:
+def move_jacobian(
+    state: Array, dt: Array | float, turn_kept: Array | float = 1.0, speed_kept: Array | float = 1.0
+) -> Array:
     """Of `move` at zero noise: (..., 5, 8), by state and then by noise."""
-    velocity = (state[..., 2] + 1j * state[..., 3]) * go
+    velocity = (state[..., 2] + 1j * state[..., 3]) * speed_kept
     half = state[..., 4] * (0.5 * dt)
     rotation, sinc = np.exp(1j * half), np.sinc(half / np.pi)
     small = np.abs(half) < 1e-3
@@ -47,19 +51,28 @@ def move_jacobian(state: Array, dt: Array | float, keep: Array | float = 1.0, go
     chord, turned, push = dt * rotation * sinc, rotation**2, 0.5 * dt * dt
     bend = velocity * push * rotation * (1j * sinc + sinc_slope)
     swing = 1j * velocity * turned
-    position_row = (1, 1j, go * chord, 1j * go * chord, bend, push, 1j * push, 0)
-    velocity_row = (0, 0, go * turned, 1j * go * turned, swing * dt, turned * dt, 1j * turned * dt, swing * push)
+    position_row = (1, 1j, speed_kept * chord, 1j * speed_kept * chord, bend, push, 1j * push, 0)
+    velocity_row = (
+        0,
+        0,
+        speed_kept * turned,
+        1j * speed_kept * turned,
+        swing * dt,
+        turned * dt,
+        1j * turned * dt,
+        swing * push,
+    )
     jacobian = np.zeros((*half.shape, 5, 8))
     for row, slopes in ((0, position_row), (2, velocity_row)):
         for column, slope in enumerate(slopes):
             jacobian[..., row, column] = np.real(slope)
             jacobian[..., row + 1, column] = np.imag(slope)
-    jacobian[..., 4, 4], jacobian[..., 4, 7] = keep, dt
+    jacobian[..., 4, 4], jacobian[..., 4, 7] = turn_kept, dt
     return jacobian
 
 
 def motion(mean: Array, covariance: Array, dt: Array, variances: Array) -> tuple[Model, Array]:
-    """The model for moving these estimates by dt, and the `keep` argument that goes with it.
+    """The model for moving these estimates by dt, and the `turn_kept` argument that goes with it.
 
     `variances` (..., 3) are of acceleration along the heading, across it, and in yaw. The heading is
     as uncertain as the estimate says: averaged over it, a push along the heading keeps its direction
@@ -72,8 +85,8 @@ def motion(mean: Array, covariance: Array, dt: Array, variances: Array) -> tuple
     noise = (variances @ _ISOTROPIC).reshape(*total.shape, 3, 3)
     noise[..., :2, :2] += moment * ((variances[..., 0] - variances[..., 1]) / total)[..., None, None]
     unknown = (blur[..., 0, 0] + blur[..., 1, 1]) / total
-    keep = np.exp(unknown * unknown * (dt * (-1 / TURN_MEMORY)))
-    return Model(move, noise, additive=False, jacobian=move_jacobian), keep
+    turn_kept = np.exp(unknown * unknown * (dt * (-1 / TURN_MEMORY)))
+    return Model(move, noise, additive=False, jacobian=move_jacobian), turn_kept
 
 
 def position(state: Array) -> Array:

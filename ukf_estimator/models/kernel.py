@@ -115,10 +115,10 @@ def _doubled(versine: float, sinc: float) -> tuple[float, float]:
 
 
 def _move(
-    work: Array, p: int, vx: float, vy: float, rate: float, dt: float, keep: float, go: float, reach: float
+    work: Array, p: int, vx: float, vy: float, rate: float, dt: float, turn_kept: float, speed_kept: float, reach: float
 ) -> None:
     """Turn point p from a deviation into the moved state, with the position still relative."""
-    vx, vy, rate = go * (vx + work[2, p]), go * (vy + work[3, p]), rate + work[4, p]
+    vx, vy, rate = speed_kept * (vx + work[2, p]), speed_kept * (vy + work[3, p]), rate + work[4, p]
     push_x, push_y, spin = work[EXTRA, p] * dt, work[EXTRA + 1, p] * dt, work[EXTRA + 2, p] * dt
     half = 0.5 * dt * rate
     cosine, sinc = _turn(half, reach)
@@ -128,7 +128,7 @@ def _move(
     cosine, sinc = _turn(angle, reach)
     work[2, p] = (vx + push_x) * cosine - (vy + push_y) * sinc * angle
     work[3, p] = (vy + push_y) * cosine + (vx + push_x) * sinc * angle
-    work[4, p] = rate * keep + spin
+    work[4, p] = rate * turn_kept + spin
 
 
 def _outer(work: Array) -> int:
@@ -170,22 +170,26 @@ def _with_measurement(constants: Array, work: Array, i: int) -> tuple[float, flo
     )
 
 
-def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index: int, mode: Array, work: Array) -> int:
-    """Leave one mode's predicted mean in `mode`, and its sigma points' deviations in `work`."""
-    if index == CALM and len(belief) > 1:  # the first mode
+def _set_transitions(constants: Array, belief: Array, dt: float, dynamics: Array, work: Array) -> None:
+    """Put the chances of changing between the modes in the work array, where `_predict` needs them."""
+    if len(belief) > 1:
         is_new, may_stand = _dynamic(constants, dynamics, at.IS_NEW), _dynamic(constants, dynamics, at.MAY_STAND)
         fill_transitions(belief, dt * (1 - is_new), may_stand, work[TRANSITIONS])
+
+
+def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index: int, mode: Array, work: Array) -> int:
+    """Leave one mode's predicted mean in `mode`, and its sigma points' deviations in `work`."""
     _mix(belief, index, mode, work)
     repairs = _factorise(mode, work)
     vx, vy, rate, spread = mode[at.MEAN + 2], mode[at.MEAN + 3], mode[at.MEAN + 4], constants[0]
     blur_x, blur_y = mode[at.COVARIANCE + 12], mode[at.COVARIANCE + 18]
     xx, xy, yy = vx * vx + blur_x, vx * vy + mode[at.COVARIANCE + 17], vy * vy + blur_y
-    keep = math.exp(-(((blur_x + blur_y) / (xx + yy)) ** 2) * dt / TURN_MEMORY)
+    turn_kept = math.exp(-(((blur_x + blur_y) / (xx + yy)) ** 2) * dt / TURN_MEMORY)
     scale = spread * spread * SHORTEST_PUSH / min(dt + 1e-12, SHORTEST_PUSH)
-    pushes, spins, go = scale, scale, 1.0
+    pushes, spins, speed_kept = scale, scale, 1.0
     if index == STANDING:
-        go = math.exp(-dt / SHORTEST_PUSH)
-        keep *= go
+        speed_kept = math.exp(-dt / SHORTEST_PUSH)
+        turn_kept *= speed_kept
         pushes = spins = scale / max(dt, SHORTEST_PUSH) ** 2
     elif index == AGILE:
         pushes *= _dynamic(constants, dynamics, at.AGILE_SCALE)
@@ -214,13 +218,13 @@ def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index:
     widest = abs(rate) + spread * math.sqrt(abs(mode[at.COVARIANCE + 24])) + dt * work[EXTRA + 2, 7]
     if widest * dt < NARROW:  # a loop for each reach, so that the common ones have no branch and vectorise
         for p in range(work.shape[1]):
-            _move(work, p, vx, vy, rate, dt, keep, go, NARROW)
+            _move(work, p, vx, vy, rate, dt, turn_kept, speed_kept, NARROW)
     elif widest * dt < WIDE:
         for p in range(work.shape[1]):
-            _move(work, p, vx, vy, rate, dt, keep, go, WIDE)
+            _move(work, p, vx, vy, rate, dt, turn_kept, speed_kept, WIDE)
     else:
         for p in range(OUTER + 1):
-            _move(work, p, vx, vy, rate, dt, keep, go, math.inf)
+            _move(work, p, vx, vy, rate, dt, turn_kept, speed_kept, math.inf)
     for i in range(5):
         mode[at.MEAN + i] = _centre(constants, work, i) + (mode[at.MEAN + i] if i < 2 else 0.0)
     if index == AGILE:
@@ -346,9 +350,11 @@ def fuse(
     """Update a belief dt s on. The new belief goes to `out`, and its summary to `summary`.
 
     A position needs only the belief's `forecast`. A radar needs sigma points, and to predict again is quicker than to
-    keep those.
+    store those.
     """
     best, mean_nis = -math.inf, 0.0
+    if measurement[at.KIND] != at.POSITION:
+        _set_transitions(constants, belief, dt, dynamics, work)
     for index in range(len(belief)):
         if measurement[at.KIND] == at.POSITION:
             nis, log_likelihood = _update_position(predicted[index], measurement, out[index], work)
@@ -373,6 +379,7 @@ def forecast(
 ) -> None:
     """Predict a belief by dt s, to `out` and `summary`."""
     summary[at.REPAIRS] = 0
+    _set_transitions(constants, belief, dt, dynamics, work)
     for index in range(len(out)):
         summary[at.REPAIRS] += _predict(constants, belief, dt, dynamics, index, out[index], work)
         for i in range(5):

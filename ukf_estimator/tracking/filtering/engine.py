@@ -203,9 +203,9 @@ class Engine:
             joint = self.switching(beliefs, gaps, dynamics) * probability[:, None]
             probability = np.add.reduce(joint, 2)
             estimate = self.filter.mix(estimate, joint / probability[..., None])
-        dt, (variances, go) = gaps[:, None], self.process_noise(dynamics, gaps)
-        motion, keep = cartesian.motion(estimate.mean, estimate.covariance, dt, variances)
-        estimate = self.filter.predict(estimate, motion, dt, keep * go, go)
+        dt, (variances, speed_kept) = gaps[:, None], self.process_noise(dynamics, gaps)
+        motion, turn_kept = cartesian.motion(estimate.mean, estimate.covariance, dt, variances)
+        estimate = self.filter.predict(estimate, motion, dt, turn_kept * speed_kept, speed_kept)
         for row in dynamics[:, at.ACCELERATION].nonzero()[0].tolist() if self.may_stand else ():
             accelerate(estimate.mean[row, AGILE], dynamics.item(row, at.ACCELERATION), gaps.item(row))
         return probability, estimate

@@ -6,12 +6,12 @@ import cmath
 from collections.abc import Iterator
 
 from ..geometry import unit
+from ..prediction.paths import known_size
 from ..reports.target import Target
 from ..road_users import CAR_SIZE, SIZE_OF_CLASS
 from .robot import CREEP, Robot
 
-# m of diagonal, at most, of a track without a size: if it has a class, and if it has none
-_LARGEST, _CAR = max(map(abs, SIZE_OF_CLASS.values())), abs(CAR_SIZE)
+_LARGEST = max(map(abs, SIZE_OF_CLASS.values()))  # m of diagonal
 
 
 class Way:
@@ -36,7 +36,7 @@ class Way:
         sweep = (length + _LARGEST) * self._final.imag  # m to the left, at most
         for track in tracks:
             local = (complex(track.x, track.y) - origin) * back
-            size = track.length + (track.width or 0.0) if track.length else _LARGEST if track.class_name else _CAR
+            size = abs(known_size(track) or CAR_SIZE)
             if local.real > -margin - size and abs(local.imag - sweep / 2) < abs(sweep) / 2 + margin + size:
                 yield track
 
