@@ -160,3 +160,12 @@ def test_a_pose_that_stops_and_comes_back_is_missed_by_name_meanwhile():
         warnings.append("".join(following_warnings(pipeline.tracker)))
     assert (gaps[9], gaps[45], gaps[59]) == pytest.approx((25.3, math.nan, 20.3), nan_ok=True)
     assert (warnings[9], "the pose of base_link has stopped" in warnings[45], warnings[59]) == ("", True, "")
+
+
+def test_many_at_once_are_as_one_by_one():
+    robot, thing, _ = APPROACHES["in a bend"]
+    traffic = Traffic(robot, [thing], 5, seed=0)
+    pairs = [(report.target, report.robot) for report in traffic.reports if report.target]
+    assert len(pairs) > 40
+    together = Encounters("numpy").of_each(*zip(*pairs, strict=True))
+    np.testing.assert_allclose(together, [one for one in traffic.encounters if one], rtol=1e-9)

@@ -88,6 +88,17 @@ def test_a_radar_carries_a_track_while_the_lidar_is_blind():
     assert {id_near(one, 10 + 4j + velocity[0] * one.stamp / SECOND) for one in reports} == {1}
 
 
+@pytest.mark.parametrize(("probability", "movers"), [(0.8, 2), (0.95, 1)])
+def test_a_detector_that_is_set_to_miss_little_vetoes_what_only_a_radar_sees(probability, movers):
+    random, scans, velocity = np.random.default_rng(0), [], 6 + 0j
+    for k in range(30):
+        car, ghost = np.array([[20 + 4j], [30 - 9j]]) + velocity * k / 10
+        returns = np.concatenate([car, ghost]).repeat(6)
+        scans.append(Scan(k * TENTH, "lidar", points(car, random), boxes=[(4.4, 1.8, 1.5, 0.0)]))
+        scans.append(Scan(k * TENTH + 1, "radar", echoes(returns, velocity, random, 0.5)))
+    assert len(Run(scans, {"lidar.detection_probability": probability}).reports[-1].tracks) == movers
+
+
 def test_one_sensors_clutter_leaves_room_for_anothers_candidates():
     random, scans = np.random.default_rng(0), []
     for k in range(10):

@@ -11,7 +11,7 @@ from ..chi_square import CLEAR
 from ..geometry import first_east_of, mahalanobis, squared, unit, west_to_east
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
-from ..tables.track import MOVES, NO_DETECTION, NOBODY, Existence, Track
+from ..tables.track import NO_DETECTION, NOBODY, Existence, Track
 from . import existence, initiation, motion
 from .association import is_foreign, note_survivor
 from .scene import Draft
@@ -51,12 +51,9 @@ def _merge(
                 kept, gone = (row, order[rank]) if _survives(track, other) else (order[rank], row)
                 survivor, duplicate = tracks[kept], tracks[gone]
                 initiation.absorb(survivor.birth, duplicate.birth)
-                motion.support(survivor.motion, duplicate.motion.support, 0.0)
                 existence.absorb(survivor.existence, duplicate.existence)
                 existence.combine(survivor.existence, survivor.match, survivor.state, sensors, sensor.stamp, limit)
-                if duplicate.motion.verdict == MOVES:  # what its sensors have seen now holds for the survivor
-                    motion.take_verdict(survivor.motion, survivor.state, survivor.existence)
-                    motion.judge_motion(survivor.motion, survivor.state)
+                motion.absorb(survivor.motion, duplicate.motion, survivor.state, survivor.existence)
                 note_survivor(duplicate.match, kept)
                 count += 1
     return count

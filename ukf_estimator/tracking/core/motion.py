@@ -67,6 +67,14 @@ def take_verdict(motion: Motion, state: State, existence: Existence) -> None:
             motion.verdict = evidence.motion
 
 
+def absorb(motion: Motion, duplicate: Motion, state: State, existence: Existence) -> None:
+    """What has shown that a duplicate moves now holds for this track, whose `existence` has that one's sensors."""
+    support(motion, duplicate.support, 0.0)
+    if duplicate.verdict == MOVES:
+        take_verdict(motion, state, existence)
+        judge_motion(motion, state)
+
+
 def note_acceleration(motion: Motion, state: State, existence: Existence, elapsed: float) -> None:
     """Average in the change of speed since the detection `elapsed` seconds before."""
     speed = abs(state.velocity) if motion.moving and existence.confirmed and existence.hits > RUN else 0.0

@@ -14,7 +14,7 @@ from ....filters.linalg import Array
 from ....rows import Table, columns
 from ....units import MILLISECOND, SECOND
 from ...chi_square import NOTABLE
-from ...road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_SIZE, WIDEST_VEHICLE
+from ...road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
 from ...scan import Scan, SensorPose
 from ...sweep import Outline, Sight, View
 from ...tables.track import Surface, Track
@@ -35,7 +35,6 @@ LEAST_SPEED = 0.25  # m/s; an outline slides as fast
 LEAVING = 0.6  # s for which a thing has been leaving the place where `stayed` finds it
 LANDMARKS = 10  # slow tracks whose median velocity is the world's drift, and no group of walkers
 MOST_DRIFT = 0.6  # m/s; a pose that drifts faster is of no use
-RAIL = 1.0  # m; a piece of guard rail is longer and lower than this, and thinner than a walker
 WALKER = 0.9  # m across, in mid-stride
 
 # A track's trace is a sample of its earlier returns.
@@ -95,8 +94,6 @@ def _is_displaced(
     """Tell whether each has clearly changed its place, even if no beam has passed through the old or the new."""
     travelled = abs(signs.travel)
     has_left = (signs.gone >= MAJORITY) & (travelled > CLEAR_TRAVEL) & columns(outlines).whole
-    if not is_planar:  # a ring that slides along a guard rail leaves its old place between two rings
-        has_left &= (signs.narrow >= WALKER_SIZE.imag) | (signs.long <= RAIL) | (columns(outlines).height >= RAIL)
     # Something small that has come a long way at a steady pace, all of it through places where nothing stayed.
     is_walker = (signs.long < WALKER) & (surface.steady >= STEADY) & is_planar
     has_walked = is_walker & (travelled > 1.5 * CLEAR_TRAVEL) & (signs.unchanged < SHARE)

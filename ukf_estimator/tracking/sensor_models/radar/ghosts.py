@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 from ....filters.linalg import Array
 from ....loops import loop
 from ....models import layout
 from ....rows import Table
-from ...chi_square import CLEAR
 from ...geometry import squared
 from ...tables.detections import Detection
 from ...tables.sensor import Setup
@@ -53,20 +50,10 @@ def are_siblings(one: Detection, other: Detection) -> bool:
 
 
 def _is_on(detection: Detection, track: Track) -> bool:
-    """Whether a return comes from an object's box. One with the object's Doppler may stray by the bearing's noise."""
-    if (
-        not track.existence.confirmed
-        or track.existence.ended
-        or not (track.shape.length or track.centre.is_approximate)
-    ):
-        return False
-    beyond = beyond_outline(detection.position, track)
-    agrees = abs(detection.speed - (track.state.velocity * detection.heading.conjugate()).real) < 2 * SIBLING_RATE
-    stray = math.sqrt(CLEAR * detection.heading_variance) * detection.measurement[layout.VALUES]
-    return (
-        squared(beyond)
-        < (BOX_MARGIN + (stray if agrees and track.motion.moving and track.existence.is_located else 0.0)) ** 2
-    )
+    """Whether a return comes from a known object's box."""
+    is_known = track.existence.confirmed and not track.existence.ended
+    has_box = track.shape.length > 0 or track.centre.is_approximate
+    return is_known and has_box and squared(beyond_outline(detection.position, track)) < BOX_MARGIN**2
 
 
 def _is_echo(detection: Detection, detections: Table[Detection], setup: Setup) -> bool:

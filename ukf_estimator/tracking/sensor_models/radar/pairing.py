@@ -70,10 +70,7 @@ def gather(
     for index in range(len(pairs)):
         pair = pairs[index]
         track, owner = tracks[pair.track], owners[pair.detection]
-        if stands(pair.adapted):
-            if shuns_standing and not _may_stand(track, pair.adapted, standing >= MANY, has_help):
-                continue
-        elif track.motion.is_scenery and pair.adapted.speed_variance:
+        if shuns_standing and stands(pair.adapted) and not _may_stand(track, pair.adapted, standing >= MANY, has_help):
             continue
         _weigh(pair, track, sensor, max_doppler)
         if pair.weight > (0.0 if owner == NOBODY else pairs[owner].weight):
