@@ -53,7 +53,7 @@ def test_one_step_agrees(seed, modes, kind, gap, yaw_rate, place, speed, blur):
     name, seen = "lidar" if kind == "lidar" else "radar", random.normal(place, 0.2)
     values = seen if kind == "lidar" else [np.hypot(*seen), np.arctan2(seen[1], seen[0]), 1.0][: 2 + (kind == "radar")]
     observation = observe(Scan(0, name, [values], SensorPose(0.003, 0.001, 0, 2, -1)), settings.sensor[name])
-    dynamics = [*random.uniform(0.1, 10, 3), random.normal(0, 3), 1, random.integers(2)]
+    dynamics = [*random.uniform(0.1, 10, 3), random.normal(0, 3), 1, random.integers(2), random.uniform(0, 4)]
     results = [one_step(kind(settings), beliefs, gap, observation, dynamics) for kind in (Engine, CompiledEngine)]
     for plain, compiled in zip(*results, strict=True):
         assert_allclose(compiled, plain, rtol=1e-9, atol=1e-9)

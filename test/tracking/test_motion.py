@@ -176,3 +176,20 @@ def test_every_filter_type_tracks(name):
 def test_nis_and_nees_agree_with_chi_square():
     means = statistics({"maneuver.enabled": False})
     assert (np.abs(means.mean(axis=0) - [2, 3, 5]) < 3 * means.std(axis=0) / np.sqrt(len(means))).all()
+
+
+@pytest.mark.parametrize(
+    ("length", "overrides", "goes_on"),
+    [(0.6, {}, False), (4.4, {}, True), (0.6, {"process_noise.yaw_acceleration_std": 0.3}, True)],
+    ids=["walker", "car", "set"],
+)
+def test_a_walkers_turn_is_soon_over(length, overrides, goes_on):
+    yaws = 0.04 * np.arange(80)
+    scans = [
+        Scan(k * SECOND // 10, "lidar", [(3 * np.sin(yaw), 9 - 3 * np.cos(yaw))], boxes=[(length, 0.6, 1.7, yaw)])
+        for k, yaw in enumerate(yaws)
+    ]
+    tracker = Run(scans, overrides).tracker
+    now, later = (tracker.target_at(scans[-1].stamp + seconds * SECOND) for seconds in (0, 1))
+    assert now.speed == pytest.approx(1.2, abs=0.1)
+    assert (later.yaw_rate > now.yaw_rate / 2) == goes_on

@@ -179,14 +179,14 @@ def _smooth(engine: Engine, times: Array, life: Table[Track], beliefs: Array) ->
     covariances = columns(life).state.covariance
     filtered = Estimate(means[:last].copy(), covariances[:last].copy())
     dt = times[following] - times[:last]
-    variances, speed_kept = engine.process_noise(columns(life).motion.dynamics[:last], dt)
+    variances, *kept = engine.process_noise(columns(life).motion.dynamics[:last], dt)
     # Only a track that stands at both ends forgets its velocity. One that comes to rest or starts is calm meanwhile.
     weights = modes[following]
     weights[:, STANDING:] *= columns(life).state.standing[:last, None] if engine.may_stand else 0.0
     weights[:, CALM] += 1 - weights.sum(axis=1)
-    variances, speed_kept = (weights[:, None] @ variances)[:, 0], (weights * speed_kept).sum(axis=1)
-    motion, turn_kept = cartesian.motion(filtered.mean, filtered.covariance, dt, variances)
-    links = Hindsight.of(filtered.mean, unscented_transform(filtered, motion, dt, turn_kept * speed_kept, speed_kept))
+    variances, (speed_kept, turn_kept) = (weights[:, None] @ variances)[:, 0], (weights * kept).sum(axis=2)
+    motion, by_heading = cartesian.motion(filtered.mean, filtered.covariance, dt, variances)
+    links = Hindsight.of(filtered.mean, unscented_transform(filtered, motion, dt, turn_kept * by_heading, speed_kept))
     for k in reversed(range(last)):
         later = Hindsight(*(part[k] for part in links)).given(Estimate(means[following[k]], covariances[following[k]]))
         means[k] = later.mean

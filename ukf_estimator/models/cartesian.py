@@ -13,7 +13,7 @@ from ..filters import Model
 from ..filters.linalg import Array
 
 SHORTEST_PUSH = 0.05  # s that an acceleration lasts at least, however fast the measurements come
-TURN_MEMORY = 0.5  # s in which a target of unknown heading forgets its yaw rate
+TURN_MEMORY = 0.5  # s in which a walker, or a target of unknown heading, forgets its yaw rate
 NEAREST_RANGE = 1e-9  # m; keeps a division finite for a point on the sensor
 _ISOTROPIC = np.array([np.zeros(9), np.diag([1.0, 1.0, 0.0]).ravel(), np.diag([0.0, 0.0, 1.0]).ravel()])
 

@@ -184,7 +184,8 @@ def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index:
     vx, vy, rate, spread = mode[at.MEAN + 2], mode[at.MEAN + 3], mode[at.MEAN + 4], constants[0]
     blur_x, blur_y = mode[at.COVARIANCE + 12], mode[at.COVARIANCE + 18]
     xx, xy, yy = vx * vx + blur_x, vx * vy + mode[at.COVARIANCE + 17], vy * vy + blur_y
-    turn_kept = math.exp(-(((blur_x + blur_y) / (xx + yy)) ** 2) * dt / TURN_MEMORY)
+    decay = ((blur_x + blur_y) / (xx + yy)) ** 2 / TURN_MEMORY + _dynamic(constants, dynamics, at.TURN_DECAY)
+    turn_kept = math.exp(-decay * dt)
     scale = spread * spread * SHORTEST_PUSH / min(dt + 1e-12, SHORTEST_PUSH)
     pushes, spins, speed_kept = scale, scale, 1.0
     if index == STANDING:

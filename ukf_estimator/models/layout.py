@@ -24,6 +24,6 @@ SUMMARY_COVARIANCE = COVARIANCE - MEAN
 STANDING_PROBABILITY, NIS, LOG_LIKELIHOOD, REPAIRS, SUMMARY_WIDTH = range(MODE_WIDTH - MEAN, MODE_WIDTH + 4)
 
 # What is known of one track's motion, where the settings leave that at auto: factors on three variances; the agile
-# mode's mean acceleration; 1 if it may stand; and 1 while its modes are only guesses at its first velocity, which
-# must not mix.
-CALM_SCALE, CALM_YAW_SCALE, AGILE_SCALE, ACCELERATION, MAY_STAND, IS_NEW, DYNAMICS_WIDTH = range(7)
+# mode's mean acceleration; 1 if it may stand; 1 while its modes are only guesses at its first velocity, which must
+# not mix; and the rate, per s, at which its turns end.
+CALM_SCALE, CALM_YAW_SCALE, AGILE_SCALE, ACCELERATION, MAY_STAND, IS_NEW, TURN_DECAY, DYNAMICS_WIDTH = range(8)

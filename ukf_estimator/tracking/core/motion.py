@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ...models import layout as at
+from ...models.cartesian import TURN_MEMORY
 from ...models.modes import TREND_TIME
 from ..chi_square import NOTABLE, WILD
 from ..geometry import TINY, angle_of, mahalanobis, sigmoid, squared
@@ -94,13 +95,15 @@ def set_dynamics(motion: Motion, state: State, shape: Shape, centre: Centre, hit
     dynamics[at.IS_NEW] = hits == 1
     dynamics[at.ACCELERATION] = wheeled * shrunk(motion.acceleration, (state.var_vx + state.var_vy) / TREND_TIME**2)
     if shape.length >= SMALLEST_VEHICLE or (centre.is_approximate and not shape.length and wheeled == 1):
-        calm, turning, agile = VEHICLE_NOISE, STEADY_COURSE, 1.0
+        calm, turning, agile, on_foot = VEHICLE_NOISE, STEADY_COURSE, 1.0, 0.0
     else:  # without a size, its speed and that of the sensor's other objects tell its class
         variance = max(WALKING**2 if shape.length else sensor.estimates.speed_variance, squared(state.velocity) / 2)
         wheeled, wander = wheeled_share(math.sqrt(2 * variance)), sensor.traits.wander
         calm, turning = max(wheeled, WALKER_NOISE, wander * VEHICLE_NOISE), max(wheeled, STEADY_COURSE, wander)
         agile = max(min(variance / PRIOR_SPEED_VARIANCE, 1.0), wander)  # slow things swerve less hard
+        on_foot = 1 - max(wheeled, wander)
     dynamics[at.CALM_SCALE], dynamics[at.CALM_YAW_SCALE], dynamics[at.AGILE_SCALE] = calm, turning, agile
+    dynamics[at.TURN_DECAY] = on_foot / TURN_MEMORY  # people change direction, and do not go round in arcs
 
 
 def shrunk(value: float, noise_variance: float) -> float:

@@ -26,7 +26,7 @@ from ..tables.track import State, Track
 FAST_SHARE = 0.3  # of new tracks that start in the agile mode: a new target may well be a fast one
 INITIAL_YAW_RATE_STD = 0.3  # rad/s: a car in a town bend
 # The dynamics that the settings alone give, and those of a new track
-PLAIN_DYNAMICS, NEW_DYNAMICS = np.array([[1, 1, 1, 0, 0, 0], [1, 1, 1, 0, 1, 1]], float)
+PLAIN_DYNAMICS, NEW_DYNAMICS = np.array([[1, 1, 1, 0, 0, 0, 0], [1, 1, 1, 0, 1, 1, 0]], float)
 _POSITION, _MOTION = slice(at.MEAN, at.MEAN + 2), slice(at.MEAN + 2, at.COVARIANCE)
 Modes = tuple[Array, Estimate]  # the probabilities (tracks, modes), and the estimates
 
@@ -71,6 +71,7 @@ class Engine:
         self.may_stand = is_open  # there is a standing mode
         self._is_auto = np.full(at.DYNAMICS_WIDTH, is_open)
         self._is_auto[: at.ACCELERATION] = [isinstance(std, Auto) for std in noises]
+        self._is_auto[at.TURN_DECAY] &= self._is_auto[at.CALM_YAW_SCALE]
         self._scaled_noise, self._fixed_noise = self._split_noise()
         self._decay = (np.arange(self.modes) == STANDING) / -cartesian.SHORTEST_PUSH  # of the velocity, per s
         self._learns_speed = isinstance(calm.initial_speed_std, Auto)
@@ -141,15 +142,16 @@ class Engine:
         covariances = beliefs[..., at.COVARIANCE : at.MODE_WIDTH]
         covariances[:] = covariances @ np.kron(matrix, matrix).T
 
-    def process_noise(self, dynamics: Array, gaps: Array) -> tuple[Array, Array]:
+    def process_noise(self, dynamics: Array, gaps: Array) -> tuple[Array, Array, Array]:
         """For each track and mode: the variances of acceleration along the heading, across it, and in yaw.
 
-        Also the share of the velocity that outlasts the gap, which is next to none in the standing mode.
+        Also the shares of the velocity and of the yaw rate that outlast the gap: next to none in the standing mode.
         """
         dt = gaps[:, None]
         variances = (dynamics @ self._scaled_noise + self._fixed_noise).reshape(len(gaps), self.modes, -1)
         variances[:, STANDING:] /= np.maximum(dt, cartesian.SHORTEST_PUSH)[..., None] ** 2
-        return variances, np.exp(dt * self._decay)
+        turn_decay = dynamics[:, at.TURN_DECAY, None] if self._is_auto[at.TURN_DECAY] else 0.0
+        return variances, np.exp(dt * self._decay), np.exp(dt * (self._decay - turn_decay))
 
     def switching(self, beliefs: Array, gaps: Array, dynamics: Array) -> Array:
         """The chance (tracks, to, from) of each change of mode within each gap."""
@@ -203,9 +205,9 @@ class Engine:
             joint = self.switching(beliefs, gaps, dynamics) * probability[:, None]
             probability = np.add.reduce(joint, 2)
             estimate = self.filter.mix(estimate, joint / probability[..., None])
-        dt, (variances, speed_kept) = gaps[:, None], self.process_noise(dynamics, gaps)
-        motion, turn_kept = cartesian.motion(estimate.mean, estimate.covariance, dt, variances)
-        estimate = self.filter.predict(estimate, motion, dt, turn_kept * speed_kept, speed_kept)
+        dt, (variances, speed_kept, turn_kept) = gaps[:, None], self.process_noise(dynamics, gaps)
+        motion, by_heading = cartesian.motion(estimate.mean, estimate.covariance, dt, variances)
+        estimate = self.filter.predict(estimate, motion, dt, turn_kept * by_heading, speed_kept)
         for row in dynamics[:, at.ACCELERATION].nonzero()[0].tolist() if self.may_stand else ():
             accelerate(estimate.mean[row, AGILE], dynamics.item(row, at.ACCELERATION), gaps.item(row))
         return probability, estimate
