@@ -153,7 +153,7 @@ def _survives(track: Track, other: Track) -> bool:
     if track.existence.confirmed != other.existence.confirmed:
         return track.existence.confirmed
     is_by_two_sensors = _main_sensor(track.existence) != _main_sensor(other.existence)
-    if is_by_two_sensors and track.existence.is_located != other.existence.is_located:
+    if track.shape.length and is_by_two_sensors and track.existence.is_located != other.existence.is_located:
         return track.existence.is_located
     if track.existence.last_hit < other.birth.stamp or other.existence.last_hit < track.birth.stamp:
         return track.existence.last_hit > other.existence.last_hit
