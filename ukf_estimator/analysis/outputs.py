@@ -103,12 +103,8 @@ def _trajectory(path: Path) -> Iterator[Sink]:
 
 def _csv_row(target: Target) -> str:
     motion = target.x, target.y, target.speed, target.yaw, target.yaw_rate, target.vx, target.vy
-    rest = (
-        _sizes(target.length, target.width, target.height),
-        _plain_text(target.class_name),
-        target.moving,
-        target.unseen,
-    )
+    sizes = _sizes(target.length, target.width, target.height)
+    rest = sizes, _plain_text(target.class_name), target.moving, target.unseen
     return _ROW % (*divmod(target.stamp, SECOND), target.track_id, *motion, target.x_std, target.y_std, *rest)
 
 

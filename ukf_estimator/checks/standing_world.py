@@ -82,7 +82,9 @@ def own_velocity(bearings: Array, rates: Array, backend: str) -> complex | None:
     guess, count = consensus[backend](sights, rates, STANDING)
     if count < max(FEWEST_RETURNS, SURELY_MOST * len(rates)):
         return None
-    return guess + refine[backend](sights, rates + (guess.conjugate() * sights).real, STANDING / 8, STANDING / 4)[0]
+    noise = STANDING / 4  # so that the fit takes the returns that agree
+    correction, _ = refine[backend](sights, rates + (guess.conjugate() * sights).real, noise / 2, noise)
+    return guess + correction
 
 
 def against_poses(glimpses: Collection[Glimpse]) -> Misalignment:

@@ -35,7 +35,7 @@ def rates_over_ground(
         if own.std >= WORTH_REFINING:
             correction, std = refine[backend](sights, rates, own.std, sensor.range_rate_std)
             rates += (correction.conjugate() * sights).real
-            own = OwnMotion(own.velocity + (correction.real, correction.imag, 0.0), std)
+            own = OwnMotion(own.velocity + np.array([correction.real, correction.imag, 0.0]), std)
     return rates / np.maximum(abs(sights), STEEPEST), own
 
 

@@ -51,17 +51,9 @@ def move_jacobian(
     chord, turned, push = dt * rotation * sinc, rotation**2, 0.5 * dt * dt
     bend = velocity * push * rotation * (1j * sinc + sinc_slope)
     swing = 1j * velocity * turned
+    by_vx, by_push = speed_kept * turned, turned * dt
     position_row = (1, 1j, speed_kept * chord, 1j * speed_kept * chord, bend, push, 1j * push, 0)
-    velocity_row = (
-        0,
-        0,
-        speed_kept * turned,
-        1j * speed_kept * turned,
-        swing * dt,
-        turned * dt,
-        1j * turned * dt,
-        swing * push,
-    )
+    velocity_row = (0, 0, by_vx, 1j * by_vx, swing * dt, by_push, 1j * by_push, swing * push)
     jacobian = np.zeros((*half.shape, 5, 8))
     for row, slopes in ((0, position_row), (2, velocity_row)):
         for column, slope in enumerate(slopes):
