@@ -26,7 +26,7 @@ from ..road_users import SHORTEST_CAR, SIZE_OF_CLASS, size_at, wheeled_share
 
 ACCELERATION_FADE, TURN_FADE = 2.0, 0.8  # s in which each falls to 1/e
 SWAY = -0.1  # the share of a walker's acceleration and turn that goes on; people return to their pace and course
-WALKER_SURPRISE = 0.1 + 0.1j  # m/s^2: deviation of the acceleration to come, along the path (real) and across it
+WALKER_SURPRISE = 0.1 + 0.15j  # m/s^2: deviation of the acceleration to come, along the path (real) and across it
 VEHICLE_SURPRISE = 0.9 + 0.6j  # the same
 MANEUVER_DOUBT = 0.8  # share of the present acceleration, along and across, by which that is less sure still
 LONGEST_STRIDE = 0.25  # s over which a path is taken to be straight
