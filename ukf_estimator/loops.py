@@ -18,10 +18,11 @@ newest numba that has been tested.
 
 from __future__ import annotations
 
+import gc
 import os
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from inspect import isfunction
 from pathlib import Path
@@ -67,7 +68,7 @@ class Loop:
             scalars.get(name) or numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
             for name, value in zip(self.function.__annotations__.values(), arguments, strict=False)
         )
-        with working(COMPILING if self.awaits_cache() else "loading compiled code"):
+        with working(COMPILING if self.awaits_cache() else "loading compiled code"), _without_collection():
             code = self._compile(signature)
         self.forms["numba"] = self._checked(code) if _CHECKS else code
         return code(*arguments)
@@ -136,6 +137,18 @@ def inlined(function: F) -> F:
     """Mark a large function that is all but the whole of its loop, so that it is optimised once and not twice."""
     function.inline = "always"  # type: ignore[attr-defined]
     return function
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """numba makes many objects that last, and the garbage collector would go through them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _interpreted(function: Any) -> Any:

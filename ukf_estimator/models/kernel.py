@@ -233,6 +233,13 @@ def _predict(constants: Array, belief: Array, dt: float, dynamics: Array, index:
     return repairs
 
 
+def _set_covariance(constants: Array, mode: Array, work: Array) -> None:
+    """Of a mode that has just been predicted."""
+    for i in range(5):
+        for j in range(i + 1):
+            mode[at.COVARIANCE + 5 * i + j] = mode[at.COVARIANCE + 5 * j + i] = _product(constants, work, i, j)
+
+
 def _wrap(angle: float) -> float:
     return angle - math.tau * math.floor(angle / math.tau + 0.5)
 
@@ -341,6 +348,7 @@ def fuse(
     constants: Array,
     belief: Array,
     predicted: Array,
+    is_forecast: bool,
     dt: float,
     dynamics: Array,
     measurement: Array,
@@ -350,17 +358,21 @@ def fuse(
 ) -> None:
     """Update a belief dt s on. The new belief goes to `out`, and its summary to `summary`.
 
-    A position needs only the belief's `forecast`. A radar needs sigma points, and to predict again is quicker than to
-    store those.
+    A position needs only the belief's `forecast`, which is made here unless `predicted` holds it already. A radar
+    needs sigma points, and to predict again is quicker than to store those.
     """
-    best, mean_nis = -math.inf, 0.0
-    if measurement[at.KIND] != at.POSITION:
+    best, mean_nis, is_position = -math.inf, 0.0, measurement[at.KIND] == at.POSITION
+    must_predict = not (is_position and is_forecast)
+    if must_predict:
         _set_transitions(constants, belief, dt, dynamics, work)
     for index in range(len(belief)):
-        if measurement[at.KIND] == at.POSITION:
+        if must_predict:
+            _predict(constants, belief, dt, dynamics, index, predicted[index] if is_position else out[index], work)
+        if is_position:
+            if must_predict:
+                _set_covariance(constants, predicted[index], work)
             nis, log_likelihood = _update_position(predicted[index], measurement, out[index], work)
         else:
-            _predict(constants, belief, dt, dynamics, index, out[index], work)
             nis, log_likelihood = _update_radar(constants, out[index], measurement, work)
         summary[index], summary[len(belief) + index] = nis, log_likelihood
         best = max(best, summary[len(belief) + index])
@@ -383,10 +395,7 @@ def forecast(
     _set_transitions(constants, belief, dt, dynamics, work)
     for index in range(len(out)):
         summary[at.REPAIRS] += _predict(constants, belief, dt, dynamics, index, out[index], work)
-        for i in range(5):
-            for j in range(i + 1):
-                value = _product(constants, work, i, j)
-                out[index, at.COVARIANCE + 5 * i + j] = out[index, at.COVARIANCE + 5 * j + i] = value
+        _set_covariance(constants, out[index], work)
     for index in range(len(out)):
         work[WEIGHTS, index] = out[index, at.PROBABILITY]
     _summarise(out, constants[IS_AUTO + at.MAY_STAND], work, summary)

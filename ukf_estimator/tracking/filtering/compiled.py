@@ -96,7 +96,9 @@ def _fuse(
         pair, row = pairs[index], pairs[index].track
         gap, dynamics = (stamp - tracks[row].existence.last_hit) * 1e-9, tracks[row].motion.dynamics
         measurement, summary = pair.adapted.measurement, pair.state.numbers
-        kernel.fuse(constants, beliefs[row], predicted[row], gap, dynamics, measurement, out[index], summary, work)
+        kernel.fuse(
+            constants, beliefs[row], predicted[row], True, gap, dynamics, measurement, out[index], summary, work
+        )
         pair.state.repairs = tracks[row].state.repairs
 
 
@@ -125,9 +127,7 @@ def _run(
         waited += gaps[k]
         measurement, summary = detections[k].measurement, summaries[k].numbers
         before, after, predicted = beliefs[current], beliefs[1 - current], beliefs[2]
-        if detections[k].kind == at.POSITION:
-            kernel.forecast(constants, before, waited, dynamics, predicted, summary, work)
-        kernel.fuse(constants, before, predicted, waited, dynamics, measurement, after, summary, work)
+        kernel.fuse(constants, before, predicted, False, waited, dynamics, measurement, after, summary, work)
         if summary[at.NIS] <= gates[k]:
             current, waited = 1 - current, 0.0
 
