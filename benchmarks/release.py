@@ -69,4 +69,5 @@ def main():
             compare("road-0103, 1.2's preset", old, caches, REPLAY, bags / "road-0103", old / "config/road.yaml")
             for name in ("road-0103", "kitti-0005"):
                 compare(f"{name}, no parameters", old, caches, REPLAY, bags / name)
-            compare("tune on road-0103", old, caches[:1], TUNE, bags / "road-0103")
+            for label in ("the first tune, which compiles", "a later tune"):
+                compare(f"road-0103, {label}", old, caches[:2], TUNE, bags / "road-0103")

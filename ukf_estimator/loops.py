@@ -23,7 +23,8 @@ import os
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cache, cached_property
+from importlib import import_module
 from inspect import isfunction
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -65,7 +66,7 @@ class Loop:
         self._check(arguments)
         scalars = {"int": numba.int64, "float": numba.float64, "bool": numba.boolean}
         signature = tuple(
-            scalars.get(name) or numba.types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
+            scalars.get(name) or numba.types.Array(_numba_type(value.dtype), value.ndim, "C")
             for name, value in zip(self.function.__annotations__.values(), arguments, strict=False)
         )
         with working(COMPILING if self.awaits_cache() else "loading compiled code"), _without_collection():
@@ -137,6 +138,12 @@ def inlined(function: F) -> F:
     """Mark a large function that is all but the whole of its loop, so that it is optimised once and not twice."""
     function.inline = "always"  # type: ignore[attr-defined]
     return function
+
+
+@cache
+def _numba_type(kind: np.dtype[Any]) -> Any:
+    """It takes milliseconds to find for a track's row."""
+    return import_module("numba").from_dtype(kind)
 
 
 @contextmanager
