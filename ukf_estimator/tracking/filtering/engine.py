@@ -148,7 +148,7 @@ class Engine:
         Also the shares of the velocity and of the yaw rate that outlast the gap: next to none in the standing mode.
         """
         dt = gaps[:, None]
-        variances = (dynamics @ self._scaled_noise + self._fixed_noise).reshape(len(gaps), self.modes, -1)
+        variances = (dynamics @ self._scaled_noise + self._fixed_noise).reshape(-1, *self.variances.shape)
         variances[:, STANDING:] /= np.maximum(dt, cartesian.SHORTEST_PUSH)[..., None] ** 2
         turn_decay = dynamics[:, at.TURN_DECAY, None] if self._is_auto[at.TURN_DECAY] else 0.0
         return variances, np.exp(dt * self._decay), np.exp(dt * (self._decay - turn_decay))
