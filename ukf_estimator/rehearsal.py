@@ -26,7 +26,7 @@ def rehearse(options: FilterSettings) -> Tracker:
         *[Scan(0, "lidar", points)] * (RUN + 1),
         Scan(0, "radar", [(7, 0, 0), (40, 2, 0)]),
         *[Scan(0, "other", [(-90, 90)], boxes=box, scores=[0.9])] * (RUN + 1),
-        Scan(0, "radar", [(30, 1, 5)] * 10),
+        *[Scan(0, "radar", [(30, 1, 1)] * 10)] * 2,
         Scan(0, "radar", [(30, 1, 5)], boxes=box),
     ]
     tracker = Tracker(replace(load_settings(None, {"sensors": ["lidar", "radar", "other"]}), filter=options))

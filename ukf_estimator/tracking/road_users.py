@@ -19,9 +19,11 @@ SHORTEST_CAR = 3.0  # m: a city car's length
 LONGEST_VEHICLE = 22.0  # m: an articulated lorry
 WIDEST_VEHICLE = 2.8  # m: a lorry with its mirrors
 
+SLOWEST = 0.2  # m/s; slower motion is lost in the drift of a robot's own pose
 WALKING = 2.0  # m/s up to which people walk
 DRIVING = 4.0  # m/s from which something is most likely on wheels
 FASTEST = 45.0  # m/s; no road traffic is faster
+DOPPLER_GAP = 1.5  # m/s by which neighbouring returns of one object may differ
 
 
 def wheeled_share(speed: float) -> float:

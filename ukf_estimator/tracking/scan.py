@@ -10,6 +10,7 @@ from ..units import SECOND
 from .sweep import Sweep
 
 LARGEST_VALUE = 1e9  # m or m/s; anything larger is a fault, not a measurement
+LONGEST_GAP = 0.6  # s within which one scan follows on from another, which allows for a sensor at 2 Hz
 END_OF_TIME = 2**31 * SECOND  # ns; ROS stamps end in 2038
 # What a box's yaw tells, in Autoware's words: only how the box lies; the object's axis too; and which end is the front
 UNAVAILABLE, SIGN_UNKNOWN, AVAILABLE = 0, 1, 2

@@ -15,7 +15,8 @@ from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
 from ..tables.track import NO_DETECTION, NOBODY, UNDECIDED, Birth, Existence, Match, State, Track
 from .context import Context
-from .existence import odds_of_detection
+from .existence import LIKELY, odds_of_detection
+from .shape import size_of
 
 ALL_PAIRS = 8  # so few are all tried, which also tells how far off a refused detection was
 MOST_PAIRS = 50_000  # per scan, which bounds its time and memory; beyond that each track gets its nearest detections
@@ -126,7 +127,9 @@ def _gate(
         if track.existence.ended or (is_foreign(track.birth, number) and not _is_worth_sharing(track)):
             continue
         x, y, first, farthest = track.state.x, track.state.y, count, count
-        reach = max((track.shape.length + track.shape.width) / 2, least_reach) if least_reach >= 0 else 0.0
+        has_always_stood = track.state.standing > LIKELY and not track.motion.has_moved
+        size = size_of(track.shape)
+        reach = max((size.real + size.imag) / 2, least_reach) if least_reach >= 0 else 0.0
         xx, xy, yy = TAIL * track.state.var_x, TAIL * track.state.cov_xy, TAIL * track.state.var_y
         # Farther off than this, clutter is by far the better explanation.
         limit = min(
@@ -138,12 +141,13 @@ def _gate(
             detection = detections[order[rank]]
             if detection.x - x > width:
                 break
-            if abs(detection.y - y) > height:
+            if abs(detection.y - y) > height or (detection.is_scenery and has_always_stood):
                 continue
             offset = complex(detection.x - x, detection.y - y)
             beyond = offset * max(1 - reach / math.sqrt(squared(offset) + 1e-12), 0.0)
             apart, _ = mahalanobis(beyond, xx + detection.var_x, xy + detection.cov_xy, yy + detection.var_y)
-            if not (tries_all or apart <= limit):
+            crowding = 2 * max(-detection.feature_log_ratio - DOUBT, 0.0)  # where clutter is known to be dense
+            if not (tries_all or apart + crowding <= limit):
                 continue
             found += 1
             if count - first < most_each:

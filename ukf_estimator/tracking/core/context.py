@@ -32,7 +32,10 @@ NO_MEMORY = Memory()
 
 
 class Context:
-    """The scan, and the scene as far as the step has got with it. A sensor model changes none of it."""
+    """The scan, and the scene as far as the step has got with it. A sensor model changes none of it.
+
+    Only the tables that its own `calibrate` has made for this step are its to fill in.
+    """
 
     __slots__ = (
         "backend",

@@ -12,7 +12,8 @@ import math
 from ...rows import Table
 from ..geometry import TINY, squared
 from ..tables.detections import Detection
-from ..tables.sensor import Estimates, Sensor, Tally
+from ..tables.sensor import SECTORS, Estimates, Sensor, Setup, Tally
+from .sensors import sector_of
 
 RUN = 3  # detections after which a track is no chance; any clutter gives two
 MISS_TIME = 0.5  # s; misses closer together have one cause, such as an occlusion
@@ -44,6 +45,8 @@ def fade(tally: Tally, sensor: Sensor) -> None:
     tally.hits, tally.gaps, tally.misses = long * tally.hits, long * tally.gaps, long * tally.misses
     tally.births, tally.lasted, tally.arrivals = long * tally.births, long * tally.lasted, long * tally.arrivals
     tally.moved, tally.speeds = long * tally.moved, long * tally.speeds
+    for sector in range(SECTORS):
+        tally.reach[sector] *= long
 
 
 def count_scan(tally: Tally, detections: Table[Detection], strays: int, births: int) -> None:
@@ -58,6 +61,12 @@ def count_hit(tally: Tally, misses: float, weight: float) -> None:
     tally.hits += weight
     tally.gaps += weight * min(misses, 1.0)
     tally.misses += weight * misses
+
+
+def count_reach(tally: Tally, position: complex, setup: Setup) -> None:
+    """Of an established track's detection."""
+    sector = sector_of(position, setup)
+    tally.reach[sector] = max(tally.reach[sector], math.sqrt(squared(position - setup.origin)))
 
 
 def count_lasting(tally: Tally, velocity: complex, is_moving: bool, has_arrived: bool, weight: float) -> None:

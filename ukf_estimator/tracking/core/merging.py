@@ -15,6 +15,7 @@ from ..tables.track import NO_DETECTION, NOBODY, Existence, Track
 from . import existence, initiation, motion
 from .association import is_foreign, note_survivor
 from .scene import Draft
+from .shape import size_of
 
 
 def merge(draft: Draft) -> list[tuple[int, int]]:
@@ -37,8 +38,8 @@ def _merge(
         track = tracks[row]
         if not _may_merge(track, number, limit):
             continue
-        state, shape = track.state, track.shape
-        reach = max(limit.min_separation, limit.max_length) + (shape.length + shape.width) / 2
+        state, size = track.state, size_of(track.shape)
+        reach = max(limit.min_separation, limit.max_length) + (size.real + size.imag) / 2
         reach += track.centre.tolerance.real + widest + math.sqrt(CLEAR * abs(state.var_x + state.var_y))
         for rank in range(first_east_of(east, state.x - reach), len(order)):
             if east[rank] - state.x > reach or track.existence.ended:
@@ -92,10 +93,10 @@ def _overlap(track: Track, other: Track, limits: Limits) -> bool:
     if is_other_class and are_placed and max(shape.length, theirs.length) > 2 * min(shape.length, theirs.length):
         return squared(offset) < (min(shape.width, theirs.width) / 2) ** 2  # a walker may well be within a lorry's box
     local = offset * unit(-shape.axis)
-    room = complex(shape.length, shape.width) * 0.5 + (
-        0j if are_two else track.centre.tolerance + other.centre.tolerance
-    )
-    has_room = shape.length > 0 or track.centre.tolerance.real > 0
+    is_spread_over = other.centre.is_approximate and not track.centre.is_approximate
+    size = size_of(shape) if is_spread_over else complex(shape.length, shape.width)
+    room = size * 0.5 + (0j if are_two else track.centre.tolerance + other.centre.tolerance)
+    has_room = size.real > 0 or track.centre.tolerance.real > 0
     return has_room and abs(local.real) < room.real and abs(local.imag) < room.imag
 
 

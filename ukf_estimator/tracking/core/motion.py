@@ -7,16 +7,15 @@ import math
 from ...models import layout as at
 from ...models.cartesian import TURN_MEMORY
 from ...models.modes import TREND_TIME
-from ..chi_square import NOTABLE, WILD
+from ..chi_square import CLEAR, NOTABLE, WILD
 from ..geometry import TINY, angle_of, mahalanobis, sigmoid, squared
-from ..road_users import DRIVING, SMALLEST_VEHICLE, WALKING, wheeled_share
+from ..road_users import DRIVING, SLOWEST, SMALLEST_VEHICLE, WALKING, wheeled_share
 from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
 from ..tables.track import MOVES, NOBODY, UNDECIDED, Centre, Existence, Motion, Shape, State
 from .estimates import PRIOR_SPEED_VARIANCE, RUN
 from .existence import LIKELY
 
-SLOWEST = 0.2  # m/s; slower motion is lost in the drift of a robot's own pose
 STARTED = 0.1  # the probability of standing under which a track begins to move. It stops at 0.5, so it cannot chatter.
 SUPPORTED = 13.0  # log odds from which a chain of detections is no chance, among the many that clutter offers
 
@@ -86,7 +85,8 @@ def note_acceleration(motion: Motion, state: State, existence: Existence, elapse
         )
     else:
         motion.acceleration = 0.0
-    motion.speed = speed
+    surely = speed - math.sqrt(CLEAR * abs(state.var_vx + state.var_vy))
+    motion.speed, motion.top_speed = speed, max(motion.top_speed, surely)
 
 
 def set_dynamics(motion: Motion, state: State, shape: Shape, centre: Centre, hits: int, sensor: Sensor) -> None:

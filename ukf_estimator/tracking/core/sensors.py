@@ -7,13 +7,15 @@ import struct
 
 from ...rows import Table, unpacked
 from ...settings import Auto, SensorSettings
-from ..geometry import angle_of, squared, unit
+from ..geometry import angle_of, squared, unit, wrapped
+from ..road_users import SLOWEST
 from ..scan import SensorPose
-from ..tables.sensor import Sensor, Setup, Traits
+from ..tables.sensor import SECTORS, Sensor, Setup, Traits
 from ..tables.track import State
 
 SILENT = 1.5  # periods after which a sensor has skipped a scan, and no longer speaks for its tracks
 PERIOD_DECAY = 0.8  # per scan, by which a long interval is forgotten
+BASELINE = 0.55  # s of poses that tell the robot's motion; less is noisy, and more lags in a bend
 _SETUP = struct.Struct("14d4?4x")
 
 
@@ -33,8 +35,17 @@ def begin_scan(sensor: Sensor, setup: Setup, traits: Traits, stamp: int, number:
         sensor.usual_interval *= math.sqrt(math.sqrt(min(max(sensor.interval / sensor.usual_interval, 0.5), 2.0)))
     else:
         sensor.usual_interval = sensor.interval
+    _follow_path(sensor, setup)
     sensor.setup, sensor.traits, sensor.stamp, sensor.number = setup, traits, stamp, number
     sensor.scans += 1
+
+
+def _follow_path(sensor: Sensor, setup: Setup) -> None:
+    speed = math.sqrt(squared(setup.velocity))
+    if speed > SLOWEST:
+        turn = wrapped(setup.yaw - sensor.setup.yaw, math.tau) * (sensor.interval > 0)
+        sensor.curvature += (turn / speed - sensor.curvature * sensor.interval) / max(sensor.interval, BASELINE)
+        sensor.course = setup.velocity * (1 / speed)
 
 
 def locates(sensor: Sensor) -> bool:
@@ -56,6 +67,19 @@ def covers(setup: Setup, state: State) -> bool:
     if setup.field_of_view < math.tau and abs(angle_of(offset * unit(-setup.yaw))) > setup.field_of_view / 2:
         return False
     return abs((state.velocity * offset.conjugate()).real) >= setup.min_speed * distance
+
+
+def sector_of(position: complex, setup: Setup) -> int:
+    """Counted from straight ahead, to the left."""
+    return math.floor((angle_of(position - setup.origin) - setup.yaw) * SECTORS / math.tau + 0.5) % SECTORS
+
+
+def chance_of_detection(sensor: Sensor, position: complex, stamp: int) -> float:
+    """0 unless it is detecting objects now, and has lately had them so far out in that direction."""
+    if not (sensor.detections and is_reporting(sensor, stamp)):
+        return 0.0
+    reach = sensor.tally.reach[sector_of(position, sensor.setup)]
+    return sensor.estimates.detection_probability * (squared(position - sensor.setup.origin) < reach**2)
 
 
 def is_in_range(sensors: Table[Sensor], position: complex, stamp: int) -> bool:

@@ -23,14 +23,22 @@ def update_shape(shape: Shape, measured: ShapeMeasurement, state: State, motion:
     if not _vote_on_class(shape, measured):
         return 0j
     shift = _update_size(shape, measured)
+    if measured.spread:
+        shape.spread = measured.spread
     if measured.axis_variance:
         _update_heading(shape, measured, state, motion, (stamp - shape.axis_stamp) * 1e-9)
         _vote_on_front(shape, measured, state, motion)
         shape.axis_stamp = stamp
     elif not (math.isnan(measured.axis) or shape.axis_variance):
         shape.axis = measured.axis
-        _choose_length(shape, state, motion)
+        if shape.length:
+            _choose_length(shape, state, motion)
     return shift
+
+
+def size_of(shape: Shape) -> complex:
+    """Length + i width: of its box, or else as its returns show them; 0 if neither is known."""
+    return complex(shape.length, shape.width) if shape.length else shape.spread
 
 
 def set_whole(shape: Shape, is_whole: bool) -> None:

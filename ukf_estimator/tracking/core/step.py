@@ -44,7 +44,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
     # Predict each track, and what the sensor is like.
     if jump := model.frame_jump(draft.scan):
         draft.carry(jump)
-    prediction = engine.predict(draft.tracks, draft.beliefs, stamp)
+    prediction = engine.predict(draft.tracks, draft.beliefs, stamp, number)
     traits, draft.memory = model.prepare(draft)
     draft.noise_factor = _predict[backend](
         draft.tracks, draft.detections, sensors, draft.setup, traits, limits, number, before.stamp, stamp
@@ -225,6 +225,8 @@ def _learn_from_hit(track: Track, sensor: Sensor) -> None:
     misses, weight = existence.close_gap(track.existence, track.match, sensor), sensor.traits.learning_weight
     if track.existence.hits > estimates.RUN:
         estimates.count_hit(sensor.tally, misses, weight * track.existence.confirmed)
+    if track.existence.confirmed and weight:
+        estimates.count_reach(sensor.tally, track.state.position, sensor.setup)
     if initiation.note_lasting(track.birth, track.existence.hits, track.match, sensor.number):
         is_moving, has_arrived = not track.state.standing > existence.LIKELY, sensor.scans > track.existence.hits
         estimates.count_lasting(sensor.tally, track.state.velocity, is_moving, has_arrived, weight)

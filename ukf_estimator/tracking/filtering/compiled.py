@@ -19,7 +19,7 @@ from ...models import layout as at
 from ...rows import Table, blank
 from ...settings import Settings
 from ..tables.detections import Detection, Pair
-from ..tables.track import State, Track
+from ..tables.track import NOBODY, State, Track
 from .engine import PLAIN_DYNAMICS, Engine, MeasurementModel
 
 # Not "nnan": a NaN must still fail the gate.
@@ -40,13 +40,13 @@ class CompiledEngine(Engine):
 
     def start(self, tracks: Table[Track], detections: Table[Detection]) -> Array:
         priors = self._priors(tracks, detections)
-        _forecast["numba"](self.constants, tracks, priors, 0, 0.0, np.empty_like(priors), self._work)
+        _forecast["numba"](self.constants, tracks, priors, 0, 0.0, NOBODY, np.empty_like(priors), self._work)
         return priors
 
-    def predict(self, tracks: Table[Track], beliefs: Array, stamp: int) -> Any:
+    def predict(self, tracks: Table[Track], beliefs: Array, stamp: int, sensor: int = NOBODY) -> Any:
         if len(predicted := self._predicted) < len(beliefs):
             predicted = self._predicted = np.empty_like(beliefs)
-        _forecast["numba"](self.constants, tracks, beliefs, stamp, self._longest_gap, predicted, self._work)
+        _forecast["numba"](self.constants, tracks, beliefs, stamp, self._longest_gap, sensor, predicted, self._work)
         return tracks, beliefs, predicted, stamp
 
     def update(self, prediction: Any, pairs: Table[Pair], model: MeasurementModel) -> Array:
@@ -73,10 +73,19 @@ class CompiledEngine(Engine):
 
 @_vectorised
 def _forecast(
-    constants: Array, tracks: Table[Track], beliefs: Array, stamp: int, longest_gap: float, out: Array, work: Array
+    constants: Array,
+    tracks: Table[Track],
+    beliefs: Array,
+    stamp: int,
+    longest_gap: float,
+    sensor: int,
+    out: Array,
+    work: Array,
 ) -> None:
     for row in range(len(tracks)):
         track = tracks[row]
+        if sensor != NOBODY and track.birth.score_deficit and track.birth.owner not in (sensor, NOBODY):
+            continue
         gap = min((stamp - track.existence.last_hit) * 1e-9, longest_gap)
         kernel.forecast(constants, beliefs[row], gap, track.motion.dynamics, out[row], track.state.numbers, work)
 

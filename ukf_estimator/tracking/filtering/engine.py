@@ -21,7 +21,7 @@ from ...settings import Auto, Settings
 from ..geometry import TINY, as_pairs, turned
 from ..tables.detections import Detection, Pair
 from ..tables.limits import LONGEST_HIDDEN
-from ..tables.track import State, Track
+from ..tables.track import NOBODY, State, Track
 
 FAST_SHARE = 0.3  # of new tracks that start in the agile mode: a new target may well be a fast one
 INITIAL_YAW_RATE_STD = 0.3  # rad/s: a car in a town bend
@@ -90,8 +90,11 @@ class Engine:
         columns(tracks).state.numbers[:] = self._summary(*modes)
         return self._pack(*modes)
 
-    def predict(self, tracks: Table[Track], beliefs: Array, stamp: int) -> Any:
-        """Set each track's summary to its belief at the stamp. Returns what `update` needs."""
+    def predict(self, tracks: Table[Track], beliefs: Array, stamp: int, sensor: int = NOBODY) -> Any:
+        """Set each track's summary to its belief at the stamp. Returns what `update` needs.
+
+        For a scan of this `sensor`, the other sensors' alternative hypotheses may be left out, as it uses none.
+        """
         if not len(beliefs):
             return None
         modes = self._predict_to(tracks, beliefs, stamp)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 from ...settings import Settings
 from ...units import MILLISECOND
+from ..core.sensors import BASELINE
 from ..geometry import QUARTER_TURN, unit, wrapped
 from ..road_users import WALKER_SIZE, size_at
 from ..scan import LARGEST_VALUE, RobotPose, Scan
 
 CYCLE = 45 * MILLISECOND  # between choices and estimates of motion, at least; several sensors' scans come more often
-BASELINE = 0.55  # s over which poses are differenced; less is noisy, and more lags in a bend
 TURN_TIME = 3.0  # s for which a turn is expected to go on
 CREEP = 0.12  # m/s backwards or sideways, under which that may be the pose's noise
 SPEED_HALF_LIFE = 600.0  # s for the top speed, so that a car is still a car after a red light

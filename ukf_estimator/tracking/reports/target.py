@@ -16,6 +16,7 @@ from ...rows import Bool, Float, Floats, Int, Part, Row, Table, layout, unpacked
 from ..core.existence import is_reported, probability
 from ..core.motion import SUPPORTED
 from ..core.scene import Rules, Scene
+from ..core.shape import size_of
 from ..geometry import angle_of, unit, wrapped
 from ..tables.limits import Limits
 from ..tables.track import NO_DETECTION, Label, Track
@@ -170,12 +171,8 @@ def _describe(tracks: Table[Track], stamp: int, followed: int, rules: Table[Limi
             track.state.var_y + track.centre.variance,
         )
         row.x_std, row.y_std = math.sqrt(row.covariance[0]), math.sqrt(row.covariance[6])
-        row.length, row.width, row.height, row.label = (
-            track.shape.length,
-            track.shape.width,
-            track.shape.height,
-            track.shape.label,
-        )
+        size = size_of(track.shape)
+        row.length, row.width, row.height, row.label = size.real, size.imag, track.shape.height, track.shape.label
         row.unseen, row.existence = (stamp - track.existence.last_hit) * 1e-9, probability(track.existence, rules[0])
         row.axis_variance, row.has_front = track.shape.axis_variance, track.shape.has_front
         row.acceleration, row.agile_noise = track.motion.acceleration, track.motion.dynamics[AGILE_SCALE]
@@ -188,7 +185,7 @@ def _reported_motion(track: Track) -> tuple[complex, float, float]:
     velocity, yaw, yaw_rate = track.state.velocity, track.motion.course, track.state.yaw_rate
     if track.motion.moving:
         yaw = angle_of(velocity)
-    elif track.shape.length:  # it stands, and faces the way that it last went
+    elif size_of(track.shape):  # it stands, and faces the way that it last went
         velocity, yaw, yaw_rate = 0j, yaw + wrapped(track.shape.axis - yaw, math.pi), 0.0
     else:  # a point may be creeping along its course
         speed = (velocity * unit(-yaw)).real

@@ -27,6 +27,7 @@ class Detection(Row):
     score: Float  # log odds for its being of a real object, whatever its track
     offset_share: Float  # of its innovation, that is put down to the track's lying off its object's centre
     is_whole: Bool  # it is of a whole object
+    is_scenery: Bool  # it is, unless a track that moves or has moved takes it
     # The velocity with which it starts a track
     heading: Complex  # a unit vector
     speed_std: Complex  # the most that is expected: real along the heading, imaginary across, in initial_speed_std

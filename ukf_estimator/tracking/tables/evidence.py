@@ -22,6 +22,7 @@ class ShapeMeasurement(Row):
     length_weight: Float
     width_weight: Float
     height_weight: Float
+    spread: Complex  # as in `Shape`, with this scan; 0 if it tells nothing
     z: Float  # of the box's centre; NaN if unknown
     axis: Float  # the direction of the length; NaN if unknown
     axis_variance: Float  # 0 unless the axis is the object's heading

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ...rows import Bool, Complex, Float, Int, Part, Row, Table, as_array, blank, copied
+from ...rows import Bool, Complex, Float, Floats, Int, Part, Row, Table, as_array, blank, copied, layout
+
+SECTORS = 8  # directions round a sensor in which its reach is learnt
 
 
 class Setup(Row):
@@ -73,6 +75,7 @@ class Tally(Row):
     arrivals: Float  # those of them that came after the first scan; as many leave
     moved: Float  # those of them that moved
     speeds: Float  # the sum of their squared speeds, along one axis
+    reach: Floats = layout(SECTORS)  # m to its farthest established track in each direction, which fades likewise
     log_noise: Float  # the logarithm of the factor by which its noise has seemed larger than the default
 
 
@@ -104,5 +107,7 @@ class Sensor(Row):
     interval: Float  # s since the scan before
     period: Float  # s between scans, at most
     usual_interval: Float  # s between scans, which a dropout hardly changes
+    course: Complex  # the direction in which it last moved, as a unit vector; 0 if it never has
+    curvature: Float  # of its path at that time, in 1/m to the left
     tally: Part[Tally]
     estimates: Part[Estimates]

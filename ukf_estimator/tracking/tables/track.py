@@ -105,6 +105,7 @@ class Shape(Row):
     width: Float
     height: Float
     z: Float  # of the box's centre
+    spread: Complex  # length + i width, by how a radar's returns spread over it. It serves while the length is 0.
     size_weight: Float  # of the measurements so far, from 0 to 1 once the size has settled
     axis: Float  # the direction of the length
     axis_variance: Float  # 0 unless the axis is the object's heading
@@ -135,6 +136,7 @@ class Motion(Row):
     course: Float  # the direction of the last clear motion
     waypoint: Complex  # where that was
     speed: Float  # at its last detection; 0 unless it was confirmed and moved
+    top_speed: Float  # the most that it has surely reached
     acceleration: Float  # the recent trend of that speed
     dynamics: Floats = layout(at.DYNAMICS_WIDTH)  # for the filter; see `models.layout`
     is_scenery: Bool  # it has never moved, and its sensor would know
