@@ -253,7 +253,7 @@ class Tracker:
         nis = []
         if len(step.observation.detections):
             nis = health.count(step, matches, before, has_tracks)
-            self._comparer.compare(step, health.sightings)
+            self._comparer.compare(step, health.sightings, bool(matches))
         fused = target is not None and identities.followed in matches
         fused_ids = [*map(identities.ids.__getitem__, matches)]
         return tuple.__new__(Report, (scan, scene.stamp, target, fused, tracks, nis, self.follower.robot, fused_ids))

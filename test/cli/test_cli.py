@@ -33,7 +33,11 @@ def test_replay_writes_what_the_library_computes(cli, log, tmp_path):
 
 
 def test_the_summary_ends_with_a_verdict(cli, log):
-    assert cli("replay", log).out.splitlines()[-1].startswith("Verdict: No action needed. The covariance matches")
+    verdict = cli("replay", log).out.splitlines()[-1]
+    assert verdict.startswith(
+        "Verdict: No action needed. No check found a fault. The NIS of lidar, radar is consistent"
+    )
+    assert "do not show in the NIS" in verdict
     verdict = cli("replay", log, "-p", "lidar.position_std:=2").out.splitlines()[-1]
     assert verdict.startswith("Verdict: Action needed. The filter trusts lidar too little")
     log.write_text("".join(log.read_text().splitlines(keepends=True)[:4]))

@@ -89,6 +89,20 @@ def test_a_radar_rides_along():
 
 
 @needs_kiss_icp
+def test_a_gap_in_the_sweeps_that_give_the_pose_is_named():
+    drive = Drive(STREET, straight(4), seconds=3)
+    pipeline = Pipeline(load_settings(None, FIXED | {"radar.mount": [2.0, 0.0, 0.0]}))
+    for time in drive.times:
+        pipeline.submit("radar", Returns(stamp_at(time - 0.05), "", np.c_[[30.0, 0, 0]], np.zeros(1)), stamp_at(time))
+        if not 1.2 < time < 2.2:
+            pipeline.submit("lidar", drive.sweep(time), stamp_at(time))
+    for name, health in pipeline.tracker.health.items():
+        message = sensor_status(pipeline, name, health.nis.overall(), health.drops).message
+        assert "check lidar for dropouts" in message
+        assert "check world_frame" not in message
+
+
+@needs_kiss_icp
 def test_the_node_takes_a_loose_lidar_once_it_moves_and_gives_way_to_tf():
     drive = Drive([CYCLIST, *STREET], pulling_away).track(told=None, watches_adrift=True).assert_followed(after=2.4)
     pipeline = drive.pipeline

@@ -1,13 +1,17 @@
 """Each warning names the true cause, and holds steady."""
 
+import math
+
 import numpy as np
 import pytest
-from support import Run, weave
+from radar_scenes import Thing, posts, radar_scans
+from support import SECOND, Run, link, weave
 
-from ukf_estimator import Scan, load_settings
+from ukf_estimator import Scan, SensorPose, load_settings
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import sensor_status
+from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.simulation.recording import SimulatedRecording
 from ukf_estimator.simulation.street import CAR, TRUCK, Body, Street
 
@@ -39,6 +43,38 @@ def test_doppler_that_wraps_is_named():
     text = " ".join(Run(rows).status("radar").warnings)
     assert "radar.max_doppler" in text
     assert "doppler_sign" not in text
+
+
+def test_doppler_that_wraps_is_named_by_the_standing_world_within_a_second():
+    def wrapped(scan):
+        return scan._replace(detections=[(*place, math.remainder(rate, 10.4)) for *place, rate in scan.detections])
+
+    scans = list(radar_scans(Thing(0, speeds=7), posts((-3, -9, -20, 4, 12, 25), 90, 5), 1))
+    assert "set radar.max_doppler to 5.2" in Run([*map(wrapped, scans)]).status("radar").message
+    assert not Run(scans).status("radar").warnings
+
+
+def test_a_sound_radar_that_slides_along_a_row_is_not_blamed():
+    """Its returns keep their range while their Doppler says that they pass."""
+    rows = [(np.hypot(ahead, 3), np.arctan2(3, ahead), -4 * ahead / np.hypot(ahead, 3)) for ahead in (2, 4, 7)]
+    scans = [Scan(k * SECOND // 10, "radar", rows, SensorPose(0.4 * k, vx=4.0)) for k in range(100)]
+    assert "doppler_compensated" not in Run(scans).status("radar").message
+
+
+def test_a_world_frame_that_tf_moves_is_named():
+    def said(world):
+        pipeline = Pipeline(load_settings(None, {"world_frame": world}))
+        pipeline.locator.add_transforms(link(0, "base_link", "lidar"), static=True)
+        for k in range(10):
+            stamp = k * SECOND // 10
+            pipeline.locator.add_transforms(link(stamp, "map", "odom"), static=False)
+            pipeline.locator.add_transforms(link(stamp, "odom", "base_link", x=0.5 * k), static=False)
+            pipeline.submit("lidar", Returns(stamp, "lidar", np.c_[[20 - 0.5 * k, 3, 0]], is_fix=True), stamp)
+        health = pipeline.tracker.health["lidar"]
+        return sensor_status(pipeline, "lidar", health.nis.overall(), health.drops).warnings
+
+    assert said("odom") == said("map") == []
+    assert all(said(world)[0].endswith("set world_frame to odom") for world in ("base_link", "lidar"))
 
 
 def test_a_mover_larger_than_max_size_is_named():

@@ -6,6 +6,8 @@ import pytest
 from support import shifted, weave
 
 from ukf_estimator import load_settings
+from ukf_estimator.checks.doppler_check import Finding
+from ukf_estimator.checks.health import SensorHealth
 from ukf_estimator.recordings.logs import format_row
 from ukf_estimator.tuning.noise import noise_parameters
 
@@ -55,3 +57,11 @@ def test_a_fault_that_cannot_be_found_is_named_and_not_fitted(tune):
     changes, warnings = tune(lambda row: shifted(row, metres=60.0))
     assert "does not see the followed target" in warnings
     assert not changes
+
+
+def test_a_correction_that_predicts_worse_is_not_recommended(tune, monkeypatch):
+    monkeypatch.setattr(
+        SensorHealth, "doppler_fault", lambda _, sensor: sensor.type == "radar" and Finding("doppler_sign")
+    )
+    changes, _ = tune(lambda row: row)
+    assert "radar.doppler_sign" not in changes

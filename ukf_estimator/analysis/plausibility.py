@@ -38,8 +38,12 @@ class Plausibility:
         self._steps = 0
         self._wild = 0  # steps that no object could have made
         self._fastest = 0.0
+        self._stamp = -STEP  # of the last report that was looked at
 
     def add(self, report: Report) -> None:
+        if 0 < report.stamp - self._stamp < STEP / 3:  # several sensors report far more often than is needed
+            return
+        self._stamp = report.stamp
         for track in report.tracks:
             if not track.moving:
                 continue
@@ -53,13 +57,18 @@ class Plausibility:
     def doubts(self) -> Iterator[str]:
         """Yield a warning for each way in which the tracks look like clutter."""
         remedy = "they may be of clutter; check each sensor's pose and noise, and leave its clutter_density at auto"
-        if self._tracks >= FEWEST_TRACKS and (short := 1 - self._lasting / self._tracks) > MOST_SHORT:
-            yield f"{short:.0%} of the {self._tracks} moving tracks last under a second: {remedy}"
+        count = self._tracks - sum(map(self._may_yet_last, self._lives.values()))
+        if count >= FEWEST_TRACKS and (short := 1 - self._lasting / count) > MOST_SHORT:
+            yield f"{short:.0%} of the {count} moving tracks last under a second: {remedy}"
         if self._wild > max(MOST_WILD * self._steps, FEW_WILD):
             yield (
                 f"tracks speed up or swerve implausibly {self._wild / self._steps:.0%} of the time, "
                 f"and reach {self._fastest:.0f} m/s: {remedy}"
             )
+
+    def _may_yet_last(self, life: Life) -> bool:
+        """Whether it is the end of the recording that has cut a life short."""
+        return life.stamp - life.born < SHORT_LIFE and self._stamp - life.stamp < 2 * STEP
 
     def _begin(self, track: Target) -> None:
         self._tracks += 1

@@ -15,9 +15,13 @@ COMPLAINTS = {
     "underconfident": "The filter trusts {} too little: errors are smaller than the covariance says.",
 }
 SOUND = {
-    "consistent": "The covariance matches the errors of {} (the NIS is consistent).",
-    "cautious": "The covariance is on the safe side for {} (the NIS is low, which is usual on real objects).",
+    "consistent": "The NIS of {} is consistent: detections lie as near their predictions as the covariance says.",
+    "cautious": "The NIS of {} is low, as is usual on real objects.",
 }
+UNCHECKED = (
+    "False or missing tracks, and errors that persist, do not show in the NIS: "
+    "`ukf-estimator evaluate` measures them against truth."
+)
 FAULTS = (CONTRADICTS, BY_DOPPLER, BY_OBJECTS, DISAGREES, MOVES, MOSTLY_MOVING)  # that NIS can hide
 
 
@@ -88,7 +92,7 @@ class Summary(NamedTuple):
             return [TO_DO, *complaints, advice]
         pointer = ["See the warnings."] if self.warnings else []
         if praise := _sentences(SOUND, self.sensors):
-            return [NOTHING_TO_DO, *pointer, *praise]
+            return [NOTHING_TO_DO, *(pointer or ["No check found a fault."]), *praise, UNCHECKED]
         return [UNCLEAR, *pointer, "Too few measurements went to a track to judge the covariance."]
 
 

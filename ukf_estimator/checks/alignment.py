@@ -19,12 +19,12 @@ from ..rows import columns
 from ..tracking.core.scene import Scene
 from ..tracking.core.step import Step
 from ..tracking.road_users import CAR_SIZE
-from ..tracking.scan import SensorPose
+from ..tracking.scan import LONGEST_GAP, SensorPose
 from ..tracking.tables.track import NO_DETECTION
 from ..units import SECOND
 
 PER_SCAN = 6  # sightings, from the oldest tracks
-LONGEST_GAP = 0.55  # s over which the first sensor's detection is carried forward
+SPACING = 0.2  # s between the scans that are used; closer ones would only repeat their errors
 SPELL = 2 * SECOND  # ns for which the errors of one object are taken to persist
 FEWEST = 30  # sightings that make a fit,
 FEWEST_SPELLS = 5  # and the spells that they must come from
@@ -76,12 +76,16 @@ class Sightings:
     def __init__(self, most: int | None = None) -> None:
         self._found: deque[Sighting] = deque(maxlen=most)
         self._waiting: deque[tuple[Scene, Scene, SensorPose]] = deque(maxlen=most)
+        self._latest = -SECOND  # the stamp of the last large scene
 
     def add(self, first: Step, step: Step) -> None:
         """Of the objects that both steps detected."""
-        self._waiting.append((first.scene, step.scene, step.observation.scan.pose))
-        if len(step.scene.tracks) > PER_SCAN:  # too large to be kept
+        if max(len(step.scene.tracks), len(step.observation.detections)) <= PER_SCAN:
+            self._waiting.append((first.scene, step.scene, step.observation.scan.pose))
+        elif abs(step.scene.stamp - self._latest) >= SPACING * 1e9:  # too large to be kept, and rich in sightings
+            self._latest = step.scene.stamp
             self.all()
+            self._found.extend(_sightings(first.scene, step.scene, step.observation.scan.pose))
 
     def all(self) -> Collection[Sighting]:
         while self._waiting:
@@ -95,11 +99,11 @@ class Comparer:
     def __init__(self) -> None:
         self._first: Step | None = None
 
-    def compare(self, step: Step, sightings: Sightings) -> None:
+    def compare(self, step: Step, sightings: Sightings, has_fused: bool = True) -> None:
         first = self._first
         if first is None or step.observation.number <= first.observation.number:
             self._first = step
-        elif abs(step.scene.stamp - first.scene.stamp) <= LONGEST_GAP * 1e9:
+        elif has_fused and abs(step.scene.stamp - first.scene.stamp) <= LONGEST_GAP * 1e9:
             sightings.add(first, step)
 
 

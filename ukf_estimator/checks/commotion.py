@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from enum import Enum
 
 from ..rows import Table, columns
 from ..tracking.core.estimates import RUN
 from ..tracking.core.step import Step
+from ..tracking.road_users import WALKING
 from ..tracking.sweep import Outline
 from ..tracking.tables.track import NO_DETECTION
 
@@ -19,7 +21,6 @@ MOVERS, SHARE = 6.0, 0.4  # moving tracks per scan, and their share of all, from
 # Of one that reports objects, which may well all move; but not all one way for long, and faster than walkers
 LONG_MEMORY = 5.0  # s
 STREAM_SHARE, STREAM_ALIKE = 0.7, 0.85  # the movers' share; and their mean velocity, over their mean speed
-STREAM_SPEED = 2.5  # m/s
 
 # Of a 2-D laser that nods into the floor unknown to its pose. A vehicle's side comes bit by bit, and that line at once.
 LINE_LENGTH, LINE_WIDTH, LINE_APPEARED = 4.0, 0.5, 0.8  # m, m, and a share
@@ -54,7 +55,7 @@ class CommotionCheck:
         velocities = columns(tracks).state.velocity[
             counts & columns(tracks).motion.moving & columns(tracks).existence.confirmed & is_in_doubt
         ]
-        weight = min(float(sensor.usual_interval) / (MEMORY if scan.sweep else LONG_MEMORY), 0.2)
+        weight = -math.expm1(-sensor.usual_interval / (MEMORY if scan.sweep else LONG_MEMORY))
         self._tracks += weight * (counts.sum() - self._tracks)
         self._movers += weight * (len(velocities) - self._movers)
         self._speeds += weight * (abs(velocities).sum() - self._speeds)
@@ -64,7 +65,7 @@ class CommotionCheck:
                 return Commotion.SCENERY
             return Commotion.LINES if scan.sweep.view.is_planar and _has_new_line(scan.sweep.outlines) else None
         is_most = self._movers > max(FEWEST, STREAM_SHARE * self._tracks)
-        is_stream = abs(self._velocities) > max(STREAM_ALIKE * self._speeds, STREAM_SPEED * self._movers)
+        is_stream = abs(self._velocities) > max(STREAM_ALIKE * self._speeds, WALKING * self._movers)
         return Commotion.STREAM if is_most and is_stream else None
 
 

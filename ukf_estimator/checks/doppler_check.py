@@ -14,14 +14,13 @@ from functools import partial
 from operator import mul
 from typing import NamedTuple
 
-from ..tracking.road_users import FASTEST
-from ..tracking.scan import Scan, SensorPose
+from ..settings import SensorSettings
+from ..tracking.road_users import DOPPLER_GAP, FASTEST
+from ..tracking.scan import LONGEST_GAP, Scan, SensorPose
 
 CHAIN_TIME = 0.8  # s for which a return is followed
-LONGEST_GAP = 0.6  # s for which it may go missing
 FEWEST_LINKS = 4  # of a chain
-NEAR = 1.5  # m within which a return continues a chain,
-ALIKE = 1.5  # and m/s
+NEAR = 1.5  # m within which a return continues a chain
 STRIDE = 7  # detections from the start of one chain to that of the next, so that no one object decides
 TOLERANCE = 0.8  # m/s by which Doppler and the change of range may differ,
 SHARE = 0.06  # and the share of the speed that is added to that
@@ -70,9 +69,9 @@ class DopplerCheck:
         then, _, last_rate, sought, last_pose = links[-1]
         if pose is not last_pose:
             sought += complex(last_pose.x - pose.x, last_pose.y - pose.y)
-        reach, yaw, found = NEAR + FASTEST * (time - then), pose.yaw, None
+        reach, yaw, found, far = NEAR + FASTEST * (time - then), pose.yaw, None, abs(sought)
         for distance, bearing, rate in scan.detections:
-            if -ALIKE < rate - last_rate < ALIKE:
+            if -reach < distance - far < reach and -DOPPLER_GAP < rate - last_rate < DOPPLER_GAP:
                 offset = cmath.rect(distance, bearing + yaw)
                 if (apart := abs(offset - sought)) < reach:
                     found, reach = (time, distance, rate, offset, pose), apart
@@ -81,14 +80,15 @@ class DopplerCheck:
             if time - links[0][0] >= CHAIN_TIME:
                 self._close()
 
-    def finding(self, max_doppler: float = 0.0) -> Finding | None:
+    def finding(self, sensor: SensorSettings) -> Finding | None:
         """The one change of setting that explains most of the chains which the present settings do not."""
+        max_doppler = sensor.max_doppler
         wrong = [one for one in self._chains if not _agree(one.seen, one.claimed, max_doppler)]
         right = [one for one in self._chains if one not in wrong]
         wrap = statistics.median(abs(one.seen - one.claimed) / 2 for one in wrong) if wrong else 0.0
         explanations: dict[Finding, Callable[[Chain], bool]] = {
             Finding("doppler_sign"): partial(_agrees_if_reversed, max_doppler),
-            Finding("doppler_compensated"): partial(_agrees_but_for_own_speed, max_doppler),
+            Finding("doppler_compensated"): partial(_agrees_if_compensated_otherwise, sensor),
             Finding("max_doppler", wrap): partial(_agrees_if_wrapped, wrap, self._fastest),
         }
         least = max(FEWEST, SHARE_OF_WRONG * len(wrong), SHARE_OF_ALL * len(self._chains))
@@ -122,8 +122,10 @@ def _agrees_if_reversed(wrap: float, chain: Chain) -> bool:
     return _agree(chain.seen, -chain.claimed, wrap)
 
 
-def _agrees_but_for_own_speed(wrap: float, chain: Chain) -> bool:
-    return any(_agree(chain.seen, chain.claimed + sign * chain.own, wrap) for sign in (1, -1))
+def _agrees_if_compensated_otherwise(sensor: SensorSettings, chain: Chain) -> bool:
+    """The radar's own speed was taken out twice if the setting is true, and else not at all."""
+    own = chain.own if sensor.doppler_compensated else -chain.own
+    return _agree(chain.seen, chain.claimed + own, sensor.max_doppler)
 
 
 def _agrees_if_wrapped(wrap: float, fastest: float, chain: Chain) -> bool:

@@ -70,9 +70,15 @@ class SensorHealth:
         return values
 
     def doppler_fault(self, sensor: SensorSettings) -> Finding | None:
+        """The setting that is wrong, if any. The standing world is a better judge than single returns."""
         if self.standing_world.is_reversed():
             return Finding("doppler_sign")
-        return self.doppler.finding(sensor.max_doppler)
+        finding = self.doppler.finding(sensor)
+        if finding and not finding.wrap and self.standing_world.agrees():  # the chains have slid along a row of things
+            return None
+        if not finding and not sensor.max_doppler and (wrap := self.standing_world.wrap()):
+            return Finding("max_doppler", wrap)
+        return finding
 
     def drop(self, cause: str, detail: str, count: int = 1) -> None:
         self.drops[cause] += count

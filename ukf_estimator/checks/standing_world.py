@@ -8,6 +8,7 @@ changes its speed. This needs no tracks, and does not depend on which part of an
 from __future__ import annotations
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Collection, Sequence
 from itertools import pairwise
@@ -18,9 +19,9 @@ import numpy as np
 from ..filters.linalg import Array
 from ..models.ego_velocity import consensus, refine
 from ..tracking.scan import Scan
-from .alignment import SPELL, Measured, Misalignment, robust_weights, sandwich
+from .alignment import SPACING, SPELL, Measured, Misalignment, robust_weights, sandwich
+from .doppler_check import SLOWEST_WRAP
 
-SPACING = 0.2  # s between the scans that are used; closer ones would only repeat their errors
 SLOWEST = 1.0  # m/s of the radar, under which its direction is vague
 FEWEST_RETURNS = 6  # that must agree on a velocity,
 SURELY_MOST = 0.5  # and their share of the scan
@@ -49,6 +50,7 @@ class StandingWorld:
         self._backend = backend
         self.glimpses: deque[Glimpse] = deque(maxlen=most)
         self._scans: deque[Scan] = deque(maxlen=KEPT_SCANS)
+        self._strange: deque[Scan] = deque(maxlen=KEPT_SCANS)  # whose Doppler does not give the radar's speed
         self._tried = -math.inf
         self._found: Misalignment | None = None
 
@@ -61,18 +63,31 @@ class StandingWorld:
         is_opposite = abs(self.misalignment().yaw.value) > 0.75 * math.pi
         return is_opposite and _wander(list(self._scans), 0.0) < _wander(list(self._scans), math.pi)
 
+    def agrees(self) -> bool:
+        """Whether what stands has the Doppler that the poses give it."""
+        yaw = self.misalignment().yaw
+        return abs(yaw.value) + yaw.std < WRONG_SPEED
+
+    def wrap(self) -> float:
+        """The speed at which Doppler wraps, if the latest scans show that; else 0."""
+        found = [wrap for scan in self._strange if (wrap := _wrap_of(scan))]
+        return statistics.median(found) if len(found) >= FEWEST_SPELLS else 0.0
+
     def add(self, scan: Scan) -> None:
         """Take in a scan whose detections are range, bearing and range rate."""
         if len(scan.detections) < FEWEST_RETURNS:
             return
         time, pose = scan.stamp * 1e-9, scan.pose
-        if abs(time - self._tried) >= SPACING and math.hypot(pose.vx, pose.vy) >= SLOWEST:
+        speed = math.hypot(pose.vx, pose.vy)
+        if abs(time - self._tried) >= SPACING and speed >= SLOWEST:
             self._tried = time
             _, bearings, rates = np.array(scan.detections, float).T
             if (velocity := own_velocity(bearings, rates, self._backend)) is not None:
                 self.glimpses.append(Glimpse(time, complex(pose.x, pose.y), pose.yaw, velocity))
                 self._scans.append(scan)
                 self._found = None
+            if velocity is None or abs(abs(velocity) - speed) > WRONG_SPEED * speed:
+                self._strange.append(scan)
 
 
 def own_velocity(bearings: Array, rates: Array, backend: str) -> complex | None:
@@ -152,6 +167,19 @@ def _step(effects: Array, misses: Array, spells: Array) -> tuple[Array, Array]:
     covariance = np.linalg.inv(weighed @ inputs.T + np.diag(precision))
     steps = covariance @ weighed @ outputs
     return steps, sandwich(covariance, weighed * (outputs - steps @ inputs), np.tile(spells, 2), precision)
+
+
+def _wrap_of(scan: Scan) -> float:
+    """A radar that wraps gives rates up to some speed and no further. Most of the world is then off by twice that."""
+    _, bearings, rates = np.array(scan.detections, float).T
+    own = (complex(scan.pose.vx, scan.pose.vy) * np.exp(-1j * (bearings + scan.pose.yaw))).real
+    fastest = np.sort(abs(rates))[-1 - len(rates) // MOST_RETURNS]  # steep returns seem faster than they were sent
+    errors = abs(rates + own)[abs(own) > fastest]
+    if len(errors) < FEWEST_RETURNS:
+        return 0.0
+    wrap = float(np.median(errors)) / 2
+    is_most = np.mean(abs(errors / 2 - wrap) < STANDING) > SURELY_MOST
+    return wrap if is_most and abs(wrap - fastest) < STANDING and wrap > SLOWEST_WRAP else 0.0
 
 
 def _wander(scans: Sequence[Scan], turn: float) -> float:

@@ -12,13 +12,13 @@ from ..sensing.locator import Locator, Placement
 from ..sensing.returns import Returns
 from ..sensing.transform import IDENTITY, Transform
 from ..settings import SensorSettings
-from ..units import MILLISECOND, SECOND
+from ..tracking.scan import LONGEST_GAP
+from ..units import SECOND
 from .detector import Detector, nothing_expected
 from .odometry import LidarOdometry, is_available
 from .scenery.stillness import Departure
 
 LATE = SECOND  # ns by which a sweep may be behind the last, and be of the same run
-NEXT = 550 * MILLISECOND  # ns by which it may be ahead, which allows for a lidar at 2 Hz
 
 
 class OwnPose:
@@ -54,7 +54,8 @@ class OwnPose:
         returns = _as_measured(returns, detector, sensor)
         time = _middle(returns, sensor)
         stray, self._stray = self._stray, None
-        if not -LATE < time - self._odometry.time < NEXT and not (stray is not None and 0 < time - stray < LATE):
+        follows_on = -LATE < time - self._odometry.time < LONGEST_GAP * SECOND
+        if not follows_on and not (stray is not None and 0 < time - stray < LATE):
             self._stray = time
         elif time > self._odometry.time:
             spot = Transform(self._standing.translation)

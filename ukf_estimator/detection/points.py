@@ -13,6 +13,7 @@ from ..sensing.locator import AT_ORIGIN, Placement, SweepPath
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import Auto, SensorSettings
+from ..tracking.road_users import DOPPLER_GAP
 from ..tracking.scan import LARGEST_VALUE, Scan, SensorPose
 from .background import Background
 from .clustering import cluster, lengths, means
@@ -20,8 +21,6 @@ from .crop import Census, is_wanted
 from .deskew import deskew
 from .doppler import own_motion, rates_over_ground
 from .spacing import Spacing
-
-DOPPLER_GAP = 1.5  # m/s by which neighbouring returns of one object may differ
 
 # The returns that may be objects, level and in axes that face as the sensor does: x and y, then those
 # of the range rate over ground and the score that the sensor has; and for boxes, z and the row in the message.
@@ -143,7 +142,8 @@ def _cropped(returns: Returns, points: Array, sensor_z: float, own_std: float, s
 
 
 def _only(columns: Columns, keep: Array) -> Columns:
-    return {name: column[keep] for name, column in columns.items()}
+    (rows,) = keep.nonzero()
+    return columns if len(rows) == len(keep) else {name: column.take(rows) for name, column in columns.items()}
 
 
 def _detections(columns: Columns, velocity: Array, sensor: SensorSettings) -> Array:

@@ -14,7 +14,7 @@ from ..settings import SensorSettings, TrackSettings
 from ..settings.definitions import NOISE_KEYS
 from .calibration import alignment_warnings, disagreement_warning, doppler_warnings
 from .following import following_values, following_warnings
-from .poses import pose_values, pose_warnings
+from .poses import own_pose_remedy, pose_values, pose_warnings
 
 OK, WARN = 0, 1
 NO_TRACK = "given no track"
@@ -23,8 +23,8 @@ LEARNT = "detection_probability", "clutter_density", "noise_factor"
 # What a sensor without a warning says, by the verdict on its NIS
 ALL_WELL = {
     "unknown": "no action needed: NIS unknown, as few measurements have gone to a track",
-    "consistent": "no action needed: NIS consistent, so the covariance matches the errors",
-    "underconfident": "no action needed: NIS underconfident, so the covariance is on the safe side",
+    "consistent": "no action needed: NIS consistent: detections lie as near their predictions as is expected",
+    "underconfident": "no action needed: NIS underconfident: detections lie nearer their predictions than is expected",
     "overconfident": "NIS overconfident",  # which always comes with a warning
 }
 
@@ -167,7 +167,9 @@ def fault_warnings(
             detail = f"its stamps are offset by {offset:+.2f} s from the other sensors'"
             correction = f"set {name}.time_offset to {sensor.time_offset - offset:.2f} (or shift the others)"
             remedy = f"{correction}; {remedy}"
-        if OTHER_CLOCK_HINT in detail:
+        if cause == "no_transform" and (own := own_pose_remedy(pipeline, name)):
+            remedy = own
+        elif OTHER_CLOCK_HINT in detail:
             remedy = f"set {name}.stamp_source to receipt, or have the driver stamp by ROS time"
         elif cause == "no_transform" and pose_remedy:
             remedy = pose_remedy(detail, remedy)

@@ -8,6 +8,7 @@ from ..checks.commotion import Commotion
 from ..detection import odometry
 from ..detection.scenery.timing import AS_SENT
 from ..pipeline import DEPARTURES, Pipeline
+from ..sensing.frames import NOT_CONNECTED
 
 MOVES = "seems to move"
 MOSTLY_MOVING = "is mostly moving"
@@ -18,7 +19,10 @@ CHECK_POSE = "check the odometry, the TF or mount of {name}, and {name}.time_off
 
 def pose_warnings(pipeline: Pipeline, name: str, events: Mapping[str, int]) -> Iterator[str]:
     """`events` are the sensor's that are recent enough to warn of."""
-    if events.get(DEPARTURES, 0) >= FEWEST_DEPARTURES:
+    world, fixed = pipeline.tracker.settings.world_frame, pipeline.locator.frame_under_world
+    if fixed and pipeline.tracker.health[name].fused and not pipeline.own_pose.lidar:
+        yield f"world_frame is {world}, which is on the robot, so what stands {MOVES}: set world_frame to {fixed}"
+    elif events.get(DEPARTURES, 0) >= FEWEST_DEPARTURES:
         yield f"the sensor {MOVES}, as all the scenery shifts while its pose stands: {_remedy(pipeline, name)}"
     elif events.get(Commotion.SCENERY.value, 0) >= FEWEST_SCANS:
         yield f"the scene {MOSTLY_MOVING}: unless that is a crowd, {_remedy(pipeline, name)}"
@@ -32,6 +36,17 @@ def pose_warnings(pipeline: Pipeline, name: str, events: Mapping[str, int]) -> I
             f"the scene {MOSTLY_MOVING}, and all one way: if it is the sensor that moves, "
             f"{GIVE_POSE.format(name=name)}; if it is fixed, set {name}.mount to where it is"
         )
+
+
+def own_pose_remedy(pipeline: Pipeline, name: str) -> str:
+    """For a scan without a pose, while a lidar gives that. Empty if none does, or the sensor is not linked to it."""
+    lidar = pipeline.own_pose.lidar
+    if not lidar or NOT_CONNECTED in pipeline.tracker.health[name].details["no_transform"]:
+        return ""
+    return (
+        f"the robot's pose comes from the sweeps of {lidar}, and those have had a gap: "
+        f"check {lidar} for dropouts, or {GIVE_POSE.format(name=lidar)}"
+    )
 
 
 def frame_warnings(pipeline: Pipeline) -> Iterator[str]:

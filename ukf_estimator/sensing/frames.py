@@ -147,6 +147,12 @@ class FrameTree:
             return False
         return all(self._edges[child].static for child in up + down)
 
+    def moves_in(self, frame: str) -> str | None:
+        """If a frame is on a robot that TF moves, the nearest frame in which it does."""
+        carriers = self.ancestry(frame)
+        above = carriers[next((rank for rank, name in enumerate(carriers) if is_body(name)), len(carriers)) : -1]
+        return next((self._edges[name].parent for name in above if not self._edges[name].static), None)
+
     def moves_joints_only(self, frame: str) -> bool:
         moving = (child for child, edge in self._edges.items() if not edge.static)
         return moves_joints_only(moving, self.ancestry, frame.lstrip("/"))

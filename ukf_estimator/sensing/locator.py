@@ -20,6 +20,7 @@ ROUGH_SHARE, UNKNOWN_SPEED = 0.1, 10.0  # the deviation of such a difference by 
 FIT_AGES = tuple(k * 45_000_000 for k in range(1, 7))  # ns before the stamp of the poses to which a curve is fitted
 _POWERS = np.vander(np.array([0, *FIT_AGES]) * -1e-9, 3, increasing=True)
 _FIT = np.linalg.pinv(_POWERS)
+_SLOPE_GAIN = float(_FIT[1] @ _FIT[1])  # the variance of its slope, per that of a position
 SWEEP_POSES = 5
 UNMOUNTED = SensorSettings()
 RIG = "the robot, by its lidar"  # the frame that its own pose moves; no name that TF could have
@@ -93,6 +94,11 @@ class Locator:
     def own_pose_is_obsolete(self) -> bool:
         """Whether TF has come to link the sensors that were adrift to the world."""
         return self._rig not in (None, self._world) and self._frames.root(self._rig) == self._frames.root(self._world)
+
+    @property
+    def frame_under_world(self) -> str | None:
+        """The frame that stands still, if the one that is called the world is on a robot that moves in it."""
+        return self._frames.moves_in(self._world)
 
     def lacks_motion(self, frame: str, sensor: SensorSettings) -> bool:
         """Tell whether nothing gives a sensor's motion: its pose in the world is one for all time, or it is adrift."""
@@ -219,4 +225,4 @@ def _fitted_velocity(positions: Array) -> tuple[Vector, float]:
     residuals = positions - _POWERS.dot(curve)
     scatter = np.vdot(residuals, residuals) / (len(positions) - len(curve))
     _, (x, y, z), _ = curve.tolist()
-    return (x, y, z), math.sqrt(scatter * (_FIT[1] @ _FIT[1]))
+    return (x, y, z), math.sqrt(scatter * _SLOPE_GAIN)

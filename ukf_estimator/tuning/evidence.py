@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks.alignment import Measured, Misalignment, corrected, misalignment, part_bias
-from ..checks.standing_world import against_poses
+from ..checks.alignment import SELECTED, Measured, Misalignment, corrected, misalignment, part_bias
+from ..checks.standing_world import STANDING, against_poses
 from ..reporting.calibration import doppler_remedy
 from ..settings import Auto, SensorSettings, Settings
 from ..settings.parameters import values
@@ -21,10 +21,8 @@ from .search import Views, gross_offset
 from .trial import Counts, Trial
 
 FEWEST = 30  # detections of lasting tracks
-WRAP_STD = 0.3  # m/s; of the speed at which Doppler is found to wrap
 
 # Alignment
-CLEAR = 3.0  # standard deviations
 WORTH_TURNING = math.radians(0.3)
 WORTH_SHIFTING = 0.1  # m
 WORTH_WAITING = 0.005  # s
@@ -116,7 +114,7 @@ class Evidence(NamedTuple):
         proposal: Proposal = {}
         for name, finding in findings.items():
             remedy = doppler_remedy(finding, self.settings.sensor[name])
-            proposal[f"{name}.{finding.parameter}"] = Found(remedy, WRAP_STD if finding.wrap else 0.0)
+            proposal[f"{name}.{finding.parameter}"] = Found(remedy, STANDING if finding.wrap else 0.0)
         return {name: one for name, one in proposal.items() if name not in self.found}
 
     def gross_alignment(self, name: str) -> Proposal:
@@ -236,7 +234,7 @@ class Evidence(NamedTuple):
 
 def _if_worth_it(term: Measured, least: float) -> float:
     """Return a correction if it is both clear and larger than `least`, and else 0."""
-    return term.if_clear(CLEAR) * (abs(term.value) > least)
+    return term.if_clear(SELECTED) * (abs(term.value) > least)
 
 
 def _rounded(pose: tuple[float, float, float]) -> tuple[float, ...]:

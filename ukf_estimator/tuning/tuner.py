@@ -1,8 +1,8 @@
 """Finding parameters from recordings, with no truth.
 
 Each stage proposes values from the first three quarters of the data, and they are kept if the tracks then
-predict better. The whole is judged on the last quarter, and dropped unless it is better there too. A mount or
-clock that has been measured needs no such proof, and is kept either way.
+predict better. The whole is judged on the last quarter, and dropped unless it is better there too. A mount,
+clock or Doppler setting that has been measured needs no such gain, and is kept unless it does worse there.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ import numpy as np
 
 from ..analysis.workers import Failure, Workers
 from ..errors import InputError
+from ..filters.linalg import Array
 from ..settings import Settings
 from ..settings.parameters import changed, values
 from . import noise
@@ -139,26 +140,37 @@ class Tuner:
 
     def _judged(self) -> Tuned:
         """Keep the new settings if they gain more on the held-out part than luck would."""
-        gains = np.concatenate(
-            [after.held_out - before.held_out for before, after in zip(self._first, self._best.trials, strict=True)]
-        )
-        luck = gains.std() * math.sqrt(len(gains))
-        is_better = bool(gains.sum() > max(LEAST_GAIN, luck))
-        settings = self._best.settings if is_better else changed(self._original, self._set_up_changes())
-        outcome = self._best if settings != self._original else self._best._replace(trials=self._first)
+        gains = self._gains(self._best.trials)
+        is_better = bool(gains.sum() > max(LEAST_GAIN, gains.std() * math.sqrt(len(gains))))
+        settings, trials = (self._best.settings, self._best.trials) if is_better else self._set_up_alone()
+        is_changed = settings != self._original
+        outcome = self._best if is_changed else self._best._replace(trials=self._first)
         likelihood = self._best.likelihood()
         return Tuned(
             settings=settings,
             found=self._findings(settings),
             score_before=_held_out_score(self._first),
-            score_after=_held_out_score(self._best.trials),
+            score_after=_held_out_score(trials if is_changed else self._best.trials),
             is_better=is_better,
-            is_corrected=bool(self._set_up_changes()),
+            is_corrected=is_changed and bool(self._set_up_changes()),
             has_tried=self._has_tried,
             before=_fits(likelihood, self._original),
             after=_fits(likelihood, settings),
             warnings=[*dict.fromkeys(chain(*outcome.disagreements())), *noise.implausible(settings)],
         )
+
+    def _gains(self, trials: Sequence[Trial]) -> Array:
+        """Of the held-out scores, over those of the settings as given."""
+        return np.concatenate([new.held_out - old.held_out for old, new in zip(self._first, trials, strict=True)])
+
+    def _set_up_alone(self) -> tuple[Settings, Sequence[Trial]]:
+        """The settings as given, with the corrections of the set-up unless those predict worse."""
+        if changes := self._set_up_changes():
+            settings = changed(self._original, changes)
+            trials = self._track("the corrections alone", settings)
+            if self._gains(trials).sum() >= 0:
+                return settings, trials
+        return self._original, self._first
 
     def _set_up_changes(self) -> dict[str, Any]:
         """Return the corrections of mounts, clocks and Doppler."""
