@@ -52,13 +52,13 @@ class Bag:
         if not self.unread and not self.is_cut_off:  # a file that was only renamed
             self.notes, self.warnings = self.notes + self.warnings, []
 
-    def records(self, topics: Collection[str]) -> Iterator[Record]:
-        """These topics' messages, still serialised, in the order of recording."""
+    def records(self, topics: Collection[str], is_sample: bool = False) -> Iterator[Record]:
+        """These topics' messages, still serialised, in the order of recording. A sample is not worth sorting."""
         expected = sum(count for (topic, _), count in self.counts.items() if topic in topics)
         found = 0
         for file in self._files:
             with _plain(file) as plain:
-                for record in self._read(file, plain, topics):
+                for record in self._read(file, plain, topics, is_sample):
                     found += 1
                     yield record
         self.unread = self.promised - self.counts.total() + expected - found
@@ -130,7 +130,7 @@ class Bag:
                 return counts
             counts[absolute(record.topic), current_name(record.type)] += 1
 
-    def _read(self, file: Path, plain: Path, topics: Collection[str]) -> Iterator[Record]:
+    def _read(self, file: Path, plain: Path, topics: Collection[str], is_sample: bool) -> Iterator[Record]:
         done = 0
         if file not in self._unindexed:
             try:
@@ -138,11 +138,13 @@ class Bag:
                     connections = [one for one in reader.connections if absolute(one.topic) in topics]
                     messages = reader.messages(connections) if connections else ()
                     is_ros1 = _storage(plain) == ".bag"
-                    records = (
+                    records: Iterator[Record] = (
                         _renamed(Record(one.topic, one.msgtype, time, bytes(data), is_ros1, one.msgdef.data))
                         for one, time, data in messages
                     )
-                    for record in _in_order(records, SORTED_BYTES // 8, SORTED_RECORDS // 100):
+                    if not is_sample:
+                        records = _in_order(records, SORTED_BYTES // 8, SORTED_RECORDS // 100)
+                    for record in records:
                         done += 1
                         yield record
                 return

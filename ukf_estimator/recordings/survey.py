@@ -111,7 +111,7 @@ class Survey:
         if topic not in self._samples:
             sample = self._samples[topic] = []
             count = self._transform_sample if self.types.get(topic) in TRANSFORM_TYPES else SAMPLE
-            for record in islice(self.bag.records({topic}), count):
+            for record in islice(self.bag.records({topic}, is_sample=True), count):
                 with suppress(ValueError):  # the run itself counts it
                     message = deserialize(record)
                     sample.append((record.time, message._replace(data=b"") if isinstance(message, Cloud) else message))
