@@ -8,6 +8,9 @@ from .common import data, reports_of, scored, show
 
 MOTORWAY = "motorway-night"
 TOWNS = ("road-0103", "classes-centerpoint-0103", "classes-megvii-0061", "classes-megvii-0655")
+MORE_TOWNS = ("classes-megvii-0757", "classes-megvii-1100")
+BARRIERS = "scenes-105"
+RADARS_ONLY = ("radar-0655", "radar-0757", "radar-0796", "radar-1100", BARRIERS)
 SENSORS = {"all": {}, "lidar": {"sensors": ["lidar"]}, "radars": {"lidar.enabled": False}}
 RULES = Rules(cutoff=4.0, min_speed=1.0, rate=10.0, skip=1.0)
 FORMAT = (
@@ -29,6 +32,8 @@ def score_fusion(bag, sensors, changes=None):
 
 def main():
     if bags := data("bags"):
-        for name in (MOTORWAY, *TOWNS):
+        for name in (MOTORWAY, *TOWNS, *MORE_TOWNS):
             for sensors in SENSORS:
                 show(f"{name}, {sensors}", FORMAT.format(**score_fusion(bags / name, sensors)))
+        for name in RADARS_ONLY:
+            show(name, FORMAT.format(**score_fusion(bags / name, "all")))

@@ -1,8 +1,10 @@
-"""The road bag beside Stone Soup's tracker."""
+"""The road bag beside Stone Soup's tracker, and four dense radars beside the clock."""
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from datetime import datetime
 from pathlib import Path
 
@@ -25,7 +27,7 @@ from ukf_estimator.analysis.replay import replay
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 
-from .common import CONFIG, data, race, show
+from .common import CONFIG, data, megabytes, race, reports_of, show
 
 
 def stone_soup(scans):
@@ -81,6 +83,20 @@ def road(bag):
     show("  the whole command, with start-up and --tracks", f"{times['command']:.2f} s")
 
 
+def barriers(bag):
+    """Memory that is flat rises in the busiest stretch, and no higher when the drive is tracked again."""
+    for label in ("MB after each 1,000 scans", "the same in a second run"):
+        reports = enumerate(reports_of(bag, load_settings()), 1)
+        sizes = [megabytes(os.getpid()) for number, _ in reports if not number % 1000]
+        show(f"scenes-105, {label}", ", ".join(f"{size:.0f}" for size in sizes))
+    start = time.perf_counter()
+    stamps = [report.stamp for report in reports_of(bag, load_settings())]
+    seconds = time.perf_counter() - start
+    show("scenes-105, four radars, read and tracked", f"{seconds:.1f} s")
+    show("  times real time", f"{(stamps[-1] - stamps[0]) / 1e9 / seconds:.1f}")
+
+
 def main():
     if bag := data("bags/road-0103"):
         road(bag)
+        barriers(bag.with_name("scenes-105"))

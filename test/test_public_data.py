@@ -7,7 +7,7 @@ from support import OBJ_POSE, ROOT, Run, table, turned
 from benchmarks.advice import FAULTS, advice_on
 from benchmarks.crowd_accuracy import CROWDS, score_crowd
 from benchmarks.existence_accuracy import calibration
-from benchmarks.fusion_accuracy import MOTORWAY, SENSORS, TOWNS, reports_with, score_fusion
+from benchmarks.fusion_accuracy import BARRIERS, MOTORWAY, SENSORS, TOWNS, reports_with, score_fusion
 from benchmarks.lead_accuracy import score_lead
 from benchmarks.path_accuracy import score_paths
 from benchmarks.scene_accuracy import HARBOURS, NO_LIDAR, score
@@ -186,6 +186,17 @@ def test_a_detector_with_no_parameters_and_what_radars_add(bags, name, mark):
     both, alone = (score_fusion(bags / name, sensors) for sensors in ("all", "lidar"))
     assert max(both["gospa"], alone["gospa"]) <= mark
     assert both["recall"] > alone["recall"]
+
+
+def test_mirror_images_between_barriers_are_not_reported(bags):
+    found = score_fusion(bags / BARRIERS, "all")
+    assert found["false_per_frame"] <= 2.5
+    assert found["recall"] >= 0.88
+
+
+def test_the_doppler_of_real_radars_is_judged_rightly(cli, bags):
+    assert not cli("replay", bags.parent / "odd_bags/side-radar", "--json").json["warnings"]
+    assert "set radar.max_doppler to 5.2" in cli("replay", bags / "astyx-155", "--json").json["warnings"][0]
 
 
 def test_a_rider_with_modest_scores_and_two_classes_is_tracked(bags):
