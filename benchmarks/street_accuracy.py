@@ -8,13 +8,13 @@ import numpy as np
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.frames import Listing, Rules
 from ukf_estimator.analysis.replay import run
+from ukf_estimator.geometry import Displacement
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.sensing.locator import Locator
 from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.settings.parameters import changed
-from ukf_estimator.tracking.geometry import Displacement
 
 from .common import data, reports_of, scored, show
 

@@ -6,7 +6,7 @@ import numpy as np
 from support import SECOND
 
 from ukf_estimator import load_settings
-from ukf_estimator.detection.deskew import deskew
+from ukf_estimator.detection.preprocessing.deskew import deskew
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.reporting.diagnosis import sensor_status
 from ukf_estimator.sensing.locator import SweepPath

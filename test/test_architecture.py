@@ -25,7 +25,8 @@ LAYERS = [
     "filters",
     "models",
 ]
-LAYERS += ["settings", "tracking", "checks", "compiling", "tracker", "rehearsal", "sensing", "detection", "pipeline"]
+LAYERS += ["geometry", "road_users", "settings", "sensing", "detection"]
+LAYERS += ["tracking", "checks", "compiling", "tracker", "rehearsal", "pipeline"]
 LAYERS += ["reporting", "warm_up", "compile_worker", "recordings", "simulation", "analysis", "viewing", "tuning"]
 LAYERS += ["ros", "playback", "cli", "__main__"]
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
@@ -64,7 +65,7 @@ def test_no_import_runs_in_a_circle_not_even_for_types():
     assert len(list(TopologicalSorter(graph).static_order())) >= len(MODULES)
 
 
-TRACKING = ["geometry", "chi_square", "road_users", "tables", "sweep", "scan", "filtering", "core", "sensor_models"]
+TRACKING = ["chi_square", "tables", "filtering", "core", "sensor_models"]
 TRACKING += ["timing", "reports", "prediction", "following"]
 
 

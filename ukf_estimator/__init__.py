@@ -6,13 +6,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .detection.scan import Scan, SensorPose
     from .errors import InputError
     from .settings import Settings
     from .settings.parameter_files import load_settings
     from .tracker import Report, Tracker
     from .tracking.prediction.paths import PredictedPath
     from .tracking.reports.target import Target
-    from .tracking.scan import Scan, SensorPose
 
 __version__ = "1.2.0"
 __all__ = [
@@ -31,8 +31,8 @@ _HOMES = {
     "InputError": "errors",
     "PredictedPath": "tracking.prediction.paths",
     "Report": "tracker",
-    "Scan": "tracking.scan",
-    "SensorPose": "tracking.scan",
+    "Scan": "detection.scan",
+    "SensorPose": "detection.scan",
     "Settings": "settings",
     "Target": "tracking.reports.target",
     "Tracker": "tracker",

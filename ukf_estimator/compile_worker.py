@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .compiling import SHARES
-from .detection import ground
+from .detection.segmentation import ground
 from .loops import Loop
 from .rows import rows_of
 from .settings.definitions import FilterSettings

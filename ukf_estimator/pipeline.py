@@ -7,15 +7,15 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from .detection.detector import Detector
-from .detection.own_pose import OwnPose
-from .detection.scenery.jumps import Jumps
-from .detection.sweeps import Part
+from .detection.registration.jumps import Jumps
+from .detection.registration.own_pose import OwnPose
+from .detection.scan import RobotPose, Scan
+from .detection.sweep_detector import Part
 from .errors import UnusableMessageError
 from .sensing.locator import Locator, Placement, SweepPath
 from .sensing.returns import Returns, decode
 from .settings import Settings
 from .tracker import Report, Tracker
-from .tracking.scan import RobotPose, Scan
 
 MOST_WAITING = 100  # scans per sensor
 DEPARTURES = "departures"  # a sensor's event: its scenery has moved, though its pose stands

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .checks.standing_world import FEWEST_RETURNS, own_velocity
+from .detection.scan import Scan
 from .rows import blank
 from .settings.definitions import FilterSettings
 from .settings.parameter_files import load_settings
@@ -14,7 +15,6 @@ from .tracker import Tracker
 from .tracking.core.estimates import RUN
 from .tracking.core.noise import scale_noise
 from .tracking.prediction.cover import covered_ground
-from .tracking.scan import Scan
 from .tracking.tables.detections import Detection
 from .units import SECOND
 

@@ -12,6 +12,8 @@ import numpy as np
 from .checks.alignment import Comparer
 from .checks.health import SensorHealth
 from .compiling import fill_cache
+from .detection.scan import END_OF_TIME, Scan
+from .detection.sweep import Expected
 from .errors import InputError
 from .rows import Table, columns
 from .settings import Settings
@@ -26,10 +28,8 @@ from .tracking.following.robot import Robot
 from .tracking.prediction.paths import PredictedPath, Predictor
 from .tracking.reports.identities import Frame, Identities
 from .tracking.reports.target import Target
-from .tracking.scan import END_OF_TIME, Scan
 from .tracking.sensor_models import Observer
 from .tracking.sensor_models.outlines.expectation import expected_objects
-from .tracking.sweep import Expected
 from .tracking.tables.limits import LONGEST_HIDDEN
 from .tracking.tables.track import NO_DETECTION
 from .tracking.timing.history import History

@@ -4,7 +4,7 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from .compiling import is_first_start
-from .detection.ground import rehearse_ground
+from .detection.segmentation.ground import rehearse_ground
 from .rehearsal import rehearse
 from .reporting.autoware import predicted_objects, tracked_table
 from .reporting.predictions import predictions_cloud

@@ -7,11 +7,11 @@ from support import SECOND
 from ukf_estimator import Scan, load_settings
 from ukf_estimator.analysis.replay import run, settled_steps
 from ukf_estimator.analysis.smoothing import smoothed_reports
+from ukf_estimator.detection.sweep import BLIND
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.simulation.recording import SimulatedRecording
 from ukf_estimator.simulation.street import street
-from ukf_estimator.tracking.sweep import BLIND
 
 
 @pytest.mark.parametrize("empty", [1, 20])

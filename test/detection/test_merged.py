@@ -8,8 +8,8 @@ from rays import CYCLIST, STREET, Drive, rings, stamp_at, straight, swerving
 from support import link
 
 from ukf_estimator import load_settings
-from ukf_estimator.detection.beams import real_returns
-from ukf_estimator.detection.merged import split
+from ukf_estimator.detection.preprocessing.beams import real_returns
+from ukf_estimator.detection.preprocessing.merged import split
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.sensing.returns import Returns, decode
 from ukf_estimator.sensing.transform import Transform

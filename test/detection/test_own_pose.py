@@ -6,7 +6,7 @@ from rays import CROSSING, CYCLIST, ROOM, STREET, Drive, rings, stamp_at, straig
 from support import table
 
 from ukf_estimator import load_settings
-from ukf_estimator.detection import odometry
+from ukf_estimator.detection.registration import odometry
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.reporting.diagnosis import sensor_status
 from ukf_estimator.reporting.poses import frame_warnings

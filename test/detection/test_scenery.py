@@ -7,11 +7,11 @@ from rays import CROSSING, CYCLIST, ROOM, STREET, Drive, rings, stamp_at, straig
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.replay import settled_steps
 from ukf_estimator.analysis.smoothing import smoothed_reports
-from ukf_estimator.detection.scenery.landmarks import Landmarks
+from ukf_estimator.detection.registration.landmarks import Landmarks
+from ukf_estimator.geometry import UNMOVED, Displacement
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.reporting.diagnosis import filter_status
 from ukf_estimator.sensing.transform import IDENTITY, Transform
-from ukf_estimator.tracking.geometry import UNMOVED, Displacement
 
 LASER = rings(1, 0, 0)
 

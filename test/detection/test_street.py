@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import seconds, street_reports
 
-from ukf_estimator.detection.clustering import lengths
+from ukf_estimator.detection.clustering.euclidean import lengths
 from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.simulation.street import CAR, TRUCK, VAN, WALKER, Body, Street, street
 

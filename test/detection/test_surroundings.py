@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rays import CROSSING, CYCLIST, ROOM, STREET, Drive, first_hits, rings, straight, unit
 
-from ukf_estimator.detection.beams import COLUMN_WIDTH, column_of
+from ukf_estimator.detection.preprocessing.beams import COLUMN_WIDTH, column_of
 from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.simulation.street import WALKER, Body
 

@@ -17,10 +17,10 @@ from ukf_estimator.recordings.readings import message_of
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.messages import set_header, set_pose
+from ukf_estimator.sensing.boxes import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
 from ukf_estimator.sensing.object_lists import CYLINDER, POLYGON
 from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.sensing.transform import Transform
-from ukf_estimator.tracking.scan import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
 
 AUTOWARE = "autoware_perception_msgs/msg"
 CAR = 4.5, 1.8, 1.5

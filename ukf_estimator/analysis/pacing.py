@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detection.scan import END_OF_TIME
 from ..settings import Settings
 from ..tracker import Report
 from ..tracking.following.robot import Robot
 from ..tracking.reports.area import Area
 from ..tracking.reports.target import Target
-from ..tracking.scan import END_OF_TIME
 
 
 class ObjectFrame(NamedTuple):

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
+from ..detection.sweep import BLIND
 from ..errors import InputError
 from ..pipeline import Pipeline
 from ..recordings.recording import BagRecording, Recording
@@ -18,7 +19,6 @@ from ..tracker import Report
 from ..tracking.core.step import Step
 from ..tracking.filtering.compiled import make_engine
 from ..tracking.prediction.paths import Predictor
-from ..tracking.sweep import BLIND
 from .chosen import following_id
 from .outputs import Sink
 from .plausibility import Plausibility

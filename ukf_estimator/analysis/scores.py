@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 
 from ..checks.consistency import BOUND_95
 from ..filters.linalg import Array
+from ..geometry import nearest_equivalent
 from ..recordings.truth_tables import OBJECT_ROW
-from ..tracking.geometry import nearest_equivalent
 from .frames import Frame, Rules, closest_pairs, distances
 
 THRESHOLDS = np.arange(1, 20) / 20  # of similarity, over which HOTA is averaged

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detection.scan import LONGEST_GAP, SensorPose
 from ..filters.linalg import Array
+from ..road_users import CAR_SIZE
 from ..rows import columns
 from ..tracking.core.scene import Scene
 from ..tracking.core.step import Step
-from ..tracking.road_users import CAR_SIZE
-from ..tracking.scan import LONGEST_GAP, SensorPose
 from ..tracking.tables.track import NO_DETECTION
 from ..units import SECOND
 

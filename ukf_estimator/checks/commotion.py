@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from enum import Enum
 
+from ..detection.sweep import Outline
+from ..road_users import WALKING
 from ..rows import Table, columns
 from ..tracking.core.estimates import RUN
 from ..tracking.core.step import Step
-from ..tracking.road_users import WALKING
-from ..tracking.sweep import Outline
 from ..tracking.tables.track import NO_DETECTION
 
 FEWEST = 3  # detections in a scan that says anything of the scene

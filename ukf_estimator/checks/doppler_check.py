@@ -14,9 +14,9 @@ from functools import partial
 from operator import mul
 from typing import NamedTuple
 
+from ..detection.scan import LONGEST_GAP, Scan, SensorPose
+from ..road_users import DOPPLER_GAP, FASTEST
 from ..settings import SensorSettings
-from ..tracking.road_users import DOPPLER_GAP, FASTEST
-from ..tracking.scan import LONGEST_GAP, Scan, SensorPose
 
 CHAIN_TIME = 0.8  # s for which a return is followed
 FEWEST_LINKS = 4  # of a chain

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detection.scan import Scan
 from ..filters.linalg import Array
 from ..models.ego_velocity import consensus, refine
-from ..tracking.scan import Scan
 from .alignment import SPACING, SPELL, Measured, Misalignment, robust_weights, sandwich
 from .doppler_check import SLOWEST_WRAP
 

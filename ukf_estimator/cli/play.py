@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..detection.scan import END_OF_TIME
 from ..errors import InputError
 from ..progress import counted, working
 from ..recordings.logs import read_log
@@ -17,7 +18,6 @@ from ..recordings.recording import is_bag, log_sensors, unused_rows
 from ..reporting.messages import ODOMETRY, TRANSFORMS
 from ..settings import MESSAGE_TYPES, Settings
 from ..terminal import say
-from ..tracking.scan import END_OF_TIME
 from .common import require_ros, settings_from
 
 if TYPE_CHECKING:

@@ -7,23 +7,23 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import UnusableMessageError
+from ..geometry import as_pairs
 from ..rows import Table, blank, columns
 from ..sensing.locator import AT_ORIGIN, Locator, Placement, SweepPath
 from ..sensing.returns import Returns
 from ..settings import SensorSettings
-from ..tracking.geometry import as_pairs
-from ..tracking.scan import Scan, SensorPose
-from ..tracking.sweep import Expected
-from .background import Background
-from .beams import FARTHEST
-from .crop import Census
-from .points import PointDetector
-from .ray_origin import RayOrigin
-from .scenery.jumps import Jumps
-from .scenery.stillness import Departure
-from .scenery.timing import Timing
-from .spacing import is_scene
-from .sweeps import SweepDetector
+from .points.background import Background
+from .points.point_detector import PointDetector
+from .points.spacing import is_scene
+from .preprocessing.beams import FARTHEST
+from .preprocessing.crop import Census
+from .preprocessing.ray_origin import RayOrigin
+from .registration.jumps import Jumps
+from .registration.stillness import Departure
+from .registration.timing import Timing
+from .scan import Scan, SensorPose
+from .sweep import Expected
+from .sweep_detector import SweepDetector
 
 MOST_DETECTIONS = 10_000
 FEWEST_BEAMS = 32  # of a laser, below which it sends no raw sweep

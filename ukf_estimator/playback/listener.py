@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..detection.scan import Scan
 from ..reporting.diagnosis import Status
 from ..reporting.messages import CLOUD, DIAGNOSTICS, FLOAT, ODOMETRY
 from ..reporting.objects import OBJECT
@@ -18,7 +19,6 @@ from ..sensing.returns import stamp_of
 from ..settings.parameter_files import NODE_NAME
 from ..tracker import Report
 from ..tracking.reports.target import Target
-from ..tracking.scan import Scan
 
 DEPTH = 1000
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from ..detection.scan import END_OF_TIME, Scan
 from ..errors import InputError, UnusableMessageError
 from ..pipeline import Pipeline
 from ..progress import counted, working
@@ -18,7 +19,6 @@ from ..sensing.returns import Returns
 from ..settings import Settings
 from ..settings.parameter_files import with_pending
 from ..tracker import Report
-from ..tracking.scan import END_OF_TIME, Scan
 from .files import require
 from .logs import read_log
 from .readings import message_of, readings_of, returns_of, type_of

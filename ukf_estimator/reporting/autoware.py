@@ -12,15 +12,15 @@ from functools import lru_cache
 import numpy as np
 
 from ..filters.linalg import Array
+from ..geometry import angle_of, squared, unit
 from ..loops import loop
 from ..models.layout import VX, VY, YAW_RATE, X, Y
+from ..road_users import SMALLEST_VEHICLE
 from ..rows import Bool, Float, Floats, Int, Part, Row, Table, as_bytes, blank, columns, layout
+from ..sensing.boxes import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
 from ..sensing.object_lists import BOUNDING_BOX, CYLINDER, LABELS
-from ..tracking.geometry import angle_of, squared, unit
 from ..tracking.prediction.paths import Body, Forecast, PathPoint, covariance_of, surprise
 from ..tracking.reports.target import UNKNOWN_YAW_VARIANCE
-from ..tracking.road_users import SMALLEST_VEHICLE
-from ..tracking.scan import AVAILABLE, SIGN_UNKNOWN, UNAVAILABLE
 from ..units import SECOND
 from . import cdr
 from .objects import CLASS_IDS

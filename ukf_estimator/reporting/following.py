@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ..road_users import SIZE_OF_CLASS
 from ..tracker import Tracker
 from ..tracking.reports.target import Target
-from ..tracking.road_users import SIZE_OF_CLASS
 
 MOST_LISTED = 20  # ids in a message
 

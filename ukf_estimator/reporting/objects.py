@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..models.layout import VX, VY, X, Y
+from ..road_users import SYNONYMS
 from ..tracking.reports.target import Target
-from ..tracking.road_users import SYNONYMS
 from . import cdr
 
 BOXES = "vision_msgs/msg/Detection3DArray"

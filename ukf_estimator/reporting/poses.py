@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from ..checks.commotion import Commotion
-from ..detection import odometry
-from ..detection.scenery.timing import AS_SENT
+from ..detection.registration import odometry
+from ..detection.registration.timing import AS_SENT
 from ..pipeline import DEPARTURES, Pipeline
 from ..sensing.frames import NOT_CONNECTED
 

@@ -12,13 +12,13 @@ from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 
+from ..detection.scan import END_OF_TIME
 from ..errors import InputError, UnusableMessageError
 from ..pipeline import Pipeline
 from ..reporting.messages import TRANSFORMS
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, Settings
 from ..tracker import Report
-from ..tracking.scan import END_OF_TIME
 from ..warm_up import must_compile, warm_up
 from .backlog import Waiting, take_backlog
 from .controls import Controls

@@ -14,6 +14,8 @@ UNKNOWN = math.nan, math.nan, math.nan
 TOKEN_HEIGHT = 0.01
 FEWEST_PIXELS = 5.0  # on each side of a box in an image
 SAME_PLACE = 1.0  # m
+# What a box's yaw tells, in Autoware's words: only how the box lies; the object's axis too; and which end is the front
+UNAVAILABLE, SIGN_UNKNOWN, AVAILABLE = 0, 1, 2
 
 
 class Boxes(NamedTuple):

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..filters.linalg import Array
-from ..tracking.scan import UNAVAILABLE
-from .boxes import UNKNOWN, Boxes, place_and_heading, split_rows, vector_of
+from .boxes import UNAVAILABLE, UNKNOWN, Boxes, place_and_heading, split_rows, vector_of
 from .clouds import check_size
 from .transform import Vector
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..detection.scan import RobotPose, Scan, SensorPose
 from ..pipeline import Pipeline
 from ..progress import counted
 from ..recordings.readings import TRUTH_TOPIC, Motion, Reading
@@ -16,7 +17,6 @@ from ..sensing.returns import Returns
 from ..sensing.transform import Transform
 from ..settings import Settings
 from ..tracker import Report
-from ..tracking.scan import RobotPose, Scan, SensorPose
 from .simulator import Yard, yard
 from .street import Street, street
 

@@ -12,7 +12,9 @@ import numpy as np
 
 from ..analysis.replay import run
 from ..detection.detector import Detector, nothing_expected
+from ..detection.scan import Scan
 from ..errors import InputError, UnusableMessageError
+from ..geometry import as_pairs
 from ..pipeline import Pipeline
 from ..recordings.recording import open_recording
 from ..recordings.truth import Scorer
@@ -24,8 +26,6 @@ from ..sensing.transform import Transform
 from ..settings import SensorSettings, Settings
 from ..tracker import Report
 from ..tracking.filtering.compiled import make_engine
-from ..tracking.geometry import as_pairs
-from ..tracking.scan import Scan
 
 SAME_MOMENT = 1e-3  # s; shots that are closer together tell no turn rate
 

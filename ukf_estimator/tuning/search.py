@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detection.scan import LONGEST_GAP
 from ..filters.linalg import Array
 from ..rows import columns
 from ..settings import SensorSettings
 from ..tracking.core.step import Step
-from ..tracking.scan import LONGEST_GAP
 from ..tracking.tables.track import NO_DETECTION
 
 # A detection that a confirmed track took, and the pose of its sensor. Vectors are x + iy in the world.

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..detection.deskew import deskew
-from ..detection.doppler import own_motion, rates_over_ground
-from ..detection.obstacles import KERB
-from ..detection.sweeps import Part
+from ..detection.points.doppler import own_motion, rates_over_ground
+from ..detection.preprocessing.deskew import deskew
+from ..detection.scan import LARGEST_VALUE, Scan
+from ..detection.segmentation.obstacles import KERB
+from ..detection.sweep_detector import Part
 from ..filters.linalg import Array
 from ..pipeline import Measured
 from ..settings import Settings
 from ..tracking.reports.target import Target
-from ..tracking.scan import LARGEST_VALUE, Scan
 from .snapshots import places_of
 
 MARGIN = 0.3  # m round a track's box within which a return is the object's

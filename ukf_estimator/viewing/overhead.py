@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
 from ..filters.linalg import Array
+from ..geometry import as_pairs
 from ..settings import Settings
 from ..tracking.following.encounter import Encounters
-from ..tracking.geometry import as_pairs
 from ..tracking.prediction.paths import Predictor
 from ..tracking.reports.target import Target
 from .camera import ASPECT, Camera

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import rerun as rr
 
+from ..detection.scan import Scan
 from ..filters.linalg import Array
 from ..sensing.transform import Transform
 from ..tracking.following.encounter import Encounter
 from ..tracking.prediction.paths import Predictor
 from ..tracking.reports.target import Target
-from ..tracking.scan import Scan
 from .inputs import Points, in_space
 from .palette import FOLLOWED, STANDING, rgb
 from .rerun_layout import INPUTS, ROBOT, TIMELINE, TRACKS

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detection.scan import LARGEST_VALUE, Scan
 from ..filters.linalg import Array
 from ..settings import Settings
 from ..tracker import Report
 from ..tracking.following.robot import Robot
 from ..tracking.reports.target import Target
-from ..tracking.scan import LARGEST_VALUE, Scan
 from ..units import MILLISECOND, SECOND
 
 PERIOD = 0.1  # s between snapshots

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ...filters.linalg import Array
+from ...geometry import TINY, first_east_of, mahalanobis, squared, west_to_east
 from ...loops import loop
 from ...rows import Table, blank, columns
-from ..geometry import TINY, first_east_of, mahalanobis, squared, west_to_east
 from ..tables.detections import Detection, Pair
 from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor

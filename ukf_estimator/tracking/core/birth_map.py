@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ...geometry import angle_of, squared, unit
 from ...loops import loop
 from ...rows import Bool, Complex, Float, Row, Table, blank, stack
-from ..geometry import angle_of, squared, unit
 from ..tables.detections import ANY_SPEED, Detection
 from ..tables.sensor import Estimates, Sensor
 from ..tables.track import Track

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...detection.scan import Scan
 from ...filters.linalg import Array
 from ...rows import Table
 from ...settings import SensorSettings, TrackSettings
-from ..scan import Scan
 from ..tables.detections import Detection
 from ..tables.sensor import Sensor, Setup
 from ..tables.track import Track

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 
+from ...geometry import TINY, squared
 from ...rows import Table
-from ..geometry import TINY, squared
 from ..tables.detections import Detection
 from ..tables.sensor import SECTORS, Estimates, Sensor, Setup, Tally
 from .sensors import sector_of

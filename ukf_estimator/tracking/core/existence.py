@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 
+from ...geometry import TINY, sigmoid, squared
 from ...rows import Table
-from ..geometry import TINY, sigmoid, squared
 from ..tables.detections import Detection
 from ..tables.limits import LONGEST_HIDDEN, Limits
 from ..tables.sensor import Sensor

@@ -15,9 +15,9 @@ import math
 import numpy as np
 
 from ...filters.linalg import Array
+from ...geometry import TINY
 from ...loops import loop
 from ...rows import Table, blank, columns, select
-from ..geometry import TINY
 from ..tables.detections import Detection, Pair
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from ...filters.linalg import Array
+from ...geometry import first_east_of, mahalanobis, squared, unit, west_to_east
 from ...loops import loop
 from ...rows import Table, columns
 from ..chi_square import CLEAR
-from ..geometry import first_east_of, mahalanobis, squared, unit, west_to_east
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
 from ..tables.track import NO_DETECTION, NOBODY, Existence, Track

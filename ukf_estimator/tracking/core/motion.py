@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
+from ...geometry import TINY, angle_of, mahalanobis, sigmoid, squared
 from ...models import layout as at
 from ...models.cartesian import TURN_MEMORY
 from ...models.modes import TREND_TIME
+from ...road_users import DRIVING, SLOWEST, SMALLEST_VEHICLE, WALKING, wheeled_share
 from ..chi_square import CLEAR, NOTABLE, WILD
-from ..geometry import TINY, angle_of, mahalanobis, sigmoid, squared
-from ..road_users import DRIVING, SLOWEST, SMALLEST_VEHICLE, WALKING, wheeled_share
 from ..tables.evidence import Evidence
 from ..tables.sensor import Sensor
 from ..tables.track import MOVES, NOBODY, UNDECIDED, Centre, Existence, Motion, Shape, State

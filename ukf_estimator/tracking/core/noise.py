@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 
 from ...filters.linalg import Array
+from ...geometry import TINY, mahalanobis, squared
 from ...loops import loop
 from ...models import layout
 from ...rows import Table, copied
 from ..chi_square import NOTABLE
-from ..geometry import TINY, mahalanobis, squared
 from ..tables.detections import Detection
 from ..tables.sensor import Sensor, Tally
 from ..tables.track import NO_DETECTION, NOBODY, Track

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...filters.linalg import Array
+from ...geometry import Displacement
 from ...rows import Table, blank, columns, copied, select, stack
 from ...settings import TrackSettings
 from ..filtering.engine import Engine
-from ..geometry import Displacement
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
 from ..tables.track import Track

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...detection.scan import Scan
 from ...errors import UnusableMessageError
 from ...filters import Model
 from ...filters.linalg import Array
+from ...geometry import Displacement
 from ...rows import Table, columns, select
 from ...settings import SensorSettings
-from ..geometry import Displacement
-from ..scan import Scan
 from ..tables.detections import Detection, Pair
 from ..tables.evidence import Evidence
 from ..tables.sensor import Setup, Traits

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import struct
 
+from ...detection.scan import SensorPose
+from ...geometry import angle_of, squared, unit, wrapped
+from ...road_users import SLOWEST
 from ...rows import Table, unpacked
 from ...settings import Auto, SensorSettings
-from ..geometry import angle_of, squared, unit, wrapped
-from ..road_users import SLOWEST
-from ..scan import SensorPose
 from ..tables.sensor import SECTORS, Sensor, Setup, Traits
 from ..tables.track import State
 

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 
+from ...geometry import QUARTER_TURN, angle_of, squared, unit, wrapped
+from ...road_users import WALKER_SIZE, WALKING, WIDEST_VEHICLE
 from ..chi_square import NOTABLE
-from ..geometry import QUARTER_TURN, angle_of, squared, unit, wrapped
-from ..road_users import WALKER_SIZE, WALKING, WIDEST_VEHICLE
 from ..tables.evidence import ShapeMeasurement
 from ..tables.track import Motion, Shape, State
 

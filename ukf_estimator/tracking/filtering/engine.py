@@ -12,13 +12,13 @@ from ...filters import Estimate, SigmaPoints, make_filter
 from ...filters.base import blend
 from ...filters.linalg import Array
 from ...filters.model import Model
+from ...geometry import TINY, as_pairs, turned
 from ...loops import loop
 from ...models import cartesian
 from ...models import layout as at
 from ...models.modes import AGILE, CALM, JITTER, LEAST_PROBABILITY, MODES, STANDING, accelerate, fill_transitions
 from ...rows import Table, blank, columns, part_of, select
 from ...settings import Auto, Settings
-from ..geometry import TINY, as_pairs, turned
 from ..tables.detections import Detection, Pair
 from ..tables.limits import LONGEST_HIDDEN
 from ..tables.track import NOBODY, State, Track

@@ -13,17 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
+from ...geometry import TINY, squared, unit
 from ...loops import loop
 from ...models.layout import VX, VY, YAW_RATE
 from ...models.modes import TREND_TIME
+from ...road_users import WALKING
 from ...rows import Complex, Float, Row, Table, unpacked
 from ...settings import PredictionSettings
 from ..chi_square import CLEAR
 from ..core.motion import shrunk
-from ..geometry import TINY, squared, unit
 from ..prediction.paths import Body, PathPoint, Predictor, bodies_of, covariance_of
 from ..reports.target import Target
-from ..road_users import WALKING
 from .robot import Robot, carried_on
 from .way import reach_across
 

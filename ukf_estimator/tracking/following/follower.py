@@ -7,15 +7,15 @@ from operator import attrgetter
 
 import numpy as np
 
+from ...detection.scan import Scan
 from ...filters.linalg import Array
+from ...road_users import same_class
 from ...rows import columns
 from ...settings import Settings
 from ..core.scene import Rules, Scene
 from ..reports.area import Area
 from ..reports.identities import Frame, Identities, reported
 from ..reports.target import Target
-from ..road_users import same_class
-from ..scan import Scan
 from .lead import LeadSelector
 from .movers import Movers
 from .robot import Robot, RobotEstimator

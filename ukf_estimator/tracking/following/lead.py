@@ -9,10 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Container
 
-from ..geometry import unit
+from ...geometry import unit
+from ...road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE, size_at
 from ..prediction.paths import known_size
 from ..reports.target import Target
-from ..road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE, size_at
 from .robot import CYCLE, Robot
 from .way import Way, reach_across
 

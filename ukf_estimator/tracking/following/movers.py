@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from ..geometry import unit
+from ...geometry import unit
+from ...road_users import WALKER_SIZE
 from ..reports.target import Target
-from ..road_users import WALKER_SIZE
 from .robot import Robot
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
+from ...geometry import unit, wrapped
 from ...models.layout import COURSE, X, Y
-from ..geometry import unit, wrapped
 from ..reports.target import Target
 from .robot import Robot
 

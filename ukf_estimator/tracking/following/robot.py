@@ -9,12 +9,12 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from ...detection.scan import LARGEST_VALUE, RobotPose, Scan
+from ...geometry import QUARTER_TURN, unit, wrapped
+from ...road_users import WALKER_SIZE, size_at
 from ...settings import Settings
 from ...units import MILLISECOND
 from ..core.sensors import BASELINE
-from ..geometry import QUARTER_TURN, unit, wrapped
-from ..road_users import WALKER_SIZE, size_at
-from ..scan import LARGEST_VALUE, RobotPose, Scan
 
 CYCLE = 45 * MILLISECOND  # between choices and estimates of motion, at least; several sensors' scans come more often
 TURN_TIME = 3.0  # s for which a turn is expected to go on

@@ -5,10 +5,10 @@ from __future__ import annotations
 import cmath
 from collections.abc import Iterator
 
-from ..geometry import unit
+from ...geometry import unit
+from ...road_users import CAR_SIZE, SIZE_OF_CLASS
 from ..prediction.paths import known_size
 from ..reports.target import Target
-from ..road_users import CAR_SIZE, SIZE_OF_CLASS
 from .robot import CREEP, Robot
 
 _LARGEST = max(map(abs, SIZE_OF_CLASS.values()))  # m of diagonal

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from ...filters.linalg import Array
+from ...geometry import angle_of, unit
 from ...loops import loop
+from ...road_users import WALKER_SIZE
 from ...rows import Table, columns
-from ..geometry import angle_of, unit
-from ..road_users import WALKER_SIZE
 from .paths import Body, Forecast, PathPoint
 
 SPACING = 0.2  # m between points, which no robot slips through

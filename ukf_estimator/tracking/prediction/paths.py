@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
+from ...geometry import angle_of, turned, unit
 from ...loops import loop
 from ...models.layout import VX, X, Y
+from ...road_users import SHORTEST_CAR, SIZE_OF_CLASS, size_at, wheeled_share
 from ...rows import Bool, Complex, Float, Floats, Int, Row, Table, blank, columns, layout, unpacked
 from ...settings import PredictionSettings
 from ..core.estimates import PRIOR_SPEED_VARIANCE
-from ..geometry import angle_of, turned, unit
 from ..reports.target import Target
-from ..road_users import SHORTEST_CAR, SIZE_OF_CLASS, size_at, wheeled_share
 
 ACCELERATION_FADE, TURN_FADE = 2.0, 0.8  # s in which each falls to 1/e
 SWAY = -0.1  # the share of a walker's acceleration and turn that goes on; people return to their pace and course

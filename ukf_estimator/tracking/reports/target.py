@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
+from ...geometry import angle_of, unit, wrapped
 from ...loops import loop
 from ...models.layout import AGILE_SCALE, SUMMARY_COVARIANCE
 from ...rows import Bool, Float, Floats, Int, Part, Row, Table, layout, unpacked
@@ -17,7 +18,6 @@ from ..core.existence import is_reported, probability
 from ..core.motion import SUPPORTED
 from ..core.scene import Rules, Scene
 from ..core.shape import size_of
-from ..geometry import angle_of, unit, wrapped
 from ..tables.limits import Limits
 from ..tables.track import NO_DETECTION, Label, Track
 

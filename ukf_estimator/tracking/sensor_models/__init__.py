@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
+from ...detection.scan import LARGEST_VALUE, Scan, SensorPose
 from ...errors import InputError
 from ...rows import blank
 from ...settings import SensorSettings
 from ..core.sensor_model import Observation, SensorModel
 from ..core.sensors import setup_of
-from ..scan import LARGEST_VALUE, Scan, SensorPose
 from ..tables.sensor import Setup
 from . import boxes, outlines, radar
 from .conversion import NOT_FINITE, refusal

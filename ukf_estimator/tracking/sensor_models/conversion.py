@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...detection.scan import LARGEST_VALUE, Scan
 from ...errors import InputError, UnusableMessageError
 from ...filters.linalg import Array
+from ...geometry import squared
 from ...rows import Float, Int, Part, Row, Table, as_array, columns, select
+from ...sensing.boxes import AVAILABLE
 from ..core.sensor_model import Converted
-from ..geometry import squared
-from ..scan import AVAILABLE, LARGEST_VALUE, Scan
 from ..tables.detections import Detection
 from ..tables.sensor import Setup
 from ..tables.track import Label

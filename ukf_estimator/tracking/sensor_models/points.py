@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
+from ...detection.scan import LARGEST_VALUE, Scan
 from ...errors import InputError
 from ...filters import Model
 from ...filters.linalg import Array
+from ...geometry import as_pairs, squared, unit
 from ...loops import loop
 from ...models import cartesian, layout
 from ...rows import Table, blank, columns
 from ...settings import SensorSettings
 from ..core.existence import GIVE_UP, ONE_SCAN
 from ..core.sensor_model import Converted, SensorModel
-from ..geometry import as_pairs, squared, unit
-from ..scan import LARGEST_VALUE, Scan
 from ..tables.detections import ANY_SPEED, Detection
 from ..tables.sensor import Setup, traits_with
 from .conversion import BAD_COVARIANCE, NOT_FINITE, is_finite, persistent_variance, values_of, without_faults

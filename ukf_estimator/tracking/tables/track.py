@@ -6,6 +6,7 @@ is `abs`. Units are SI, and stamps are nanoseconds. A score is in log odds: 0 is
 
 from __future__ import annotations
 
+from ...detection.sweep import SAMPLE_POINTS
 from ...models import layout as at
 from ...models.layout import STATE, VX, VY, YAW_RATE, X, Y
 from ...rows import Bool, Complex, Float, Floats, Int, Part, Parts, Row, Text, layout
@@ -14,7 +15,6 @@ NO_DETECTION = -1
 NOBODY = -1  # in place of a sensor's number or of a row
 MOST_SENSORS = 4  # whose evidence on one track is kept; a further one replaces the least convinced
 STANDS, UNDECIDED, MOVES = -1, 0, 1  # what a sensor can tell of a track's motion
-SAMPLE_POINTS = 12  # returns that stand for an outline: enough to tell shares of a fifth
 
 
 def _entry(row: int, column: int) -> int:

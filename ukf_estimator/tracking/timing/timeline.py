@@ -11,9 +11,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Protocol
 
+from ...detection.scan import Scan
 from ...settings import Settings
 from ...units import SECOND
-from ..scan import Scan
 
 WITNESSES_AHEAD, WITNESSES_BEHIND = 2, 3  # going back forgets all tracks, so it takes more
 MOST_HELD = 1000  # scans, which bounds the memory

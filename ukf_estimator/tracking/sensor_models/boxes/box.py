@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
+from ....geometry import QUARTER_TURN, mahalanobis, turned, unit
+from ....road_users import SMALLEST_VEHICLE, WALKER_SIZE
 from ....rows import Bool, Float
+from ....sensing.boxes import AVAILABLE, UNAVAILABLE
 from ...chi_square import CLEAR
 from ...core.shape import is_across
-from ...geometry import QUARTER_TURN, mahalanobis, turned, unit
-from ...road_users import SMALLEST_VEHICLE, WALKER_SIZE
-from ...scan import AVAILABLE, UNAVAILABLE
 from ...tables.detections import Detection
 from ...tables.evidence import ShapeMeasurement
 from ...tables.track import Match, Shape, State

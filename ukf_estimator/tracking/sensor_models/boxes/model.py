@@ -7,8 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ....detection.scan import Scan
 from ....filters.linalg import Array
+from ....geometry import squared
 from ....loops import loop
+from ....road_users import DRIVING, FASTEST, RIDER_LENGTH, SHORTEST_CAR, SMALLEST_VEHICLE
 from ....rows import Table, blank, columns, copied, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate, is_foreign
@@ -17,9 +20,6 @@ from ...core.estimates import MISS_TIME, RUN
 from ...core.existence import EVEN_SCORE
 from ...core.motion import SUPPORTED
 from ...core.sensor_model import Converted
-from ...geometry import squared
-from ...road_users import DRIVING, FASTEST, RIDER_LENGTH, SHORTEST_CAR, SMALLEST_VEHICLE
-from ...scan import Scan
 from ...tables.detections import Detection, Pair
 from ...tables.evidence import Evidence, no_evidence
 from ...tables.sensor import Sensor, Setup, Traits, traits_with

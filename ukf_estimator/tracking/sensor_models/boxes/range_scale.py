@@ -6,12 +6,12 @@ boxes that would only blur them; but a distant walker would be two.
 
 from __future__ import annotations
 
+from ....geometry import squared
 from ....loops import loop
 from ....rows import Table
 from ...core.estimates import SHORT_HALF_LIFE, fading
 from ...core.existence import EVEN_SCORE
 from ...core.sensors import locates
-from ...geometry import squared
 from ...tables.detections import Detection
 from ...tables.sensor import Sensor
 from ...tables.track import NOBODY, Track

@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
+from ....geometry import sigmoid
 from ....loops import loop
 from ....rows import Float, Floats, Int, Part, Row, Table, blank, columns, layout, select, stack
 from ...core.estimates import LONG_HALF_LIFE, SUREST, fading
-from ...geometry import sigmoid
 from ...tables.sensor import Sensor
 from .box import Box
 

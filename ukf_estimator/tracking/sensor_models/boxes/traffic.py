@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
+from ....geometry import angle_of, squared, unit
+from ....road_users import SMALLEST_VEHICLE
 from ....rows import Table
-from ...geometry import angle_of, squared, unit
-from ...road_users import SMALLEST_VEHICLE
 from ...tables.detections import Detection
 from ...tables.track import Track
 from .box import WILD_SIZE, Box, size_ratio

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....detection.sweep import Expected
+from ....road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE
 from ....rows import Table, blank, columns, select
-from ...road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE
-from ...sweep import Expected
 from ...tables.track import Track
 
 LEAST_PRESENCE = 0.1  # the chance of being still there, under which an object is not expected

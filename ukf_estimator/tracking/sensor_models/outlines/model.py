@@ -6,7 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....detection.scan import Scan
+from ....detection.sweep import BLIND, Outline, Sight, Sweep, View
 from ....filters.linalg import Array
+from ....geometry import Displacement
+from ....road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
 from ....rows import Table, blank, columns, part_of, put, select, where
 from ....settings import Auto, SensorSettings
 from ....units import MILLISECOND
@@ -15,10 +19,6 @@ from ...core.association import gate
 from ...core.context import Context, Memory
 from ...core.estimates import DENSEST, MISS_TIME
 from ...core.sensor_model import Converted
-from ...geometry import Displacement
-from ...road_users import CAR_SIZE, RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_SIZE, WALKING
-from ...scan import Scan
-from ...sweep import BLIND, Outline, Sight, Sweep, View
 from ...tables.detections import ANY_SPEED, Detection, Pair
 from ...tables.evidence import Evidence, no_evidence
 from ...tables.sensor import Setup, Traits, traits_with

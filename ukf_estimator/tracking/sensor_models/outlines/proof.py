@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....detection.scan import Scan, SensorPose
+from ....detection.sweep import Outline, Sight, View
 from ....filters.linalg import Array
+from ....road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
 from ....rows import Table, columns
 from ....units import MILLISECOND, SECOND
 from ...chi_square import NOTABLE
-from ...road_users import CAR_SIZE, DRIVING, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
-from ...scan import Scan, SensorPose
-from ...sweep import Outline, Sight, View
 from ...tables.track import Surface, Track
 
 # Proof is counted in scans that show motion beyond doubt.

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....detection.sweep import Outline
 from ....filters.linalg import Array
+from ....geometry import QUARTER_TURN, nearest_equivalent
+from ....road_users import CAR_SIZE, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
 from ....rows import Table, columns
-from ...geometry import QUARTER_TURN, nearest_equivalent
-from ...road_users import CAR_SIZE, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
-from ...sweep import Outline
 from ...tables.evidence import ShapeMeasurement
 from ...tables.track import Track
 

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from ....filters.linalg import Array
+from ....geometry import squared
 from ....loops import loop
+from ....road_users import FASTEST, size_at
 from ....rows import Table, columns, select
 from ...core.estimates import PRIOR_SPEED_VARIANCE
 from ...core.shape import size_of
-from ...geometry import squared
-from ...road_users import FASTEST, size_at
 from ...tables.detections import Detection
 from ...tables.sensor import Sensor
 from ...tables.track import Track

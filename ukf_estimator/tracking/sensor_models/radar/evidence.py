@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from ....filters.linalg import Array
+from ....geometry import angle_of, squared
 from ....loops import loop
+from ....road_users import SMALLEST_VEHICLE, WALKING
 from ....rows import Table
 from ...core.existence import slot_of
 from ...core.sensors import covers, is_reporting, locates
-from ...geometry import angle_of, squared
-from ...road_users import SMALLEST_VEHICLE, WALKING
 from ...tables.detections import Detection, Pair
 from ...tables.evidence import Evidence
 from ...tables.sensor import Sensor

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 
+from ....geometry import angle_of, squared, unit
 from ....models import layout
-from ...geometry import angle_of, squared, unit
-from ...road_users import DRIVING, LONGEST_VEHICLE, WIDEST_VEHICLE, size_at
+from ....road_users import DRIVING, LONGEST_VEHICLE, WIDEST_VEHICLE, size_at
 from ...tables.detections import Detection
 from ...tables.track import Track
 

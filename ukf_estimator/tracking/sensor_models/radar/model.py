@@ -8,9 +8,12 @@ from typing import Any, cast
 
 import numpy as np
 
+from ....detection.scan import Scan
 from ....filters import Model
 from ....filters.linalg import Array
+from ....geometry import as_pairs
 from ....models import cartesian
+from ....road_users import CAR_SIZE
 from ....rows import Table, blank, columns, copied, select
 from ....settings import Auto, SensorSettings
 from ...chi_square import CLEAR
@@ -19,9 +22,6 @@ from ...core.context import Context, Memory
 from ...core.estimates import DENSEST, MISS_TIME
 from ...core.existence import LIKELY
 from ...core.sensor_model import Converted, SensorModel
-from ...geometry import as_pairs
-from ...road_users import CAR_SIZE
-from ...scan import Scan
 from ...tables.detections import Detection, Pair
 from ...tables.evidence import Evidence, no_evidence
 from ...tables.sensor import Sensor, Setup, Traits, traits_with

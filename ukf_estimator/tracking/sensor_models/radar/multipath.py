@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from ....filters.linalg import Array
+from ....geometry import angle_of, squared, unit
 from ....models import layout
+from ....road_users import CAR_SIZE, WALKING
 from ....rows import Table
-from ...geometry import angle_of, squared, unit
-from ...road_users import CAR_SIZE, WALKING
 from ...tables.detections import Detection
 from ...tables.sensor import Sensor, Setup
 from ...tables.track import Track

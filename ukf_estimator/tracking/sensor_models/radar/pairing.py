@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
+from ....geometry import TINY, angle_of, mahalanobis, squared, unit, wrapped
 from ....loops import loop
 from ....models import layout
+from ....road_users import SMALLEST_VEHICLE
 from ....rows import Table
 from ...chi_square import WILD
 from ...core.association import LOW_PRIORITY, is_foreign
 from ...core.existence import odds_of_detection
-from ...geometry import TINY, angle_of, mahalanobis, squared, unit, wrapped
-from ...road_users import SMALLEST_VEHICLE
 from ...tables.detections import Detection, Pair
 from ...tables.sensor import Sensor
 from ...tables.track import Track

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from ....geometry import angle_of, unit
 from ....loops import loop
+from ....road_users import SHORTEST_CAR, SMALLEST_VEHICLE
 from ....rows import Table
 from ...chi_square import CLEAR, NOTABLE
 from ...core.association import DOUBT
-from ...geometry import angle_of, unit
-from ...road_users import SHORTEST_CAR, SMALLEST_VEHICLE
 from ...tables.detections import Detection, Pair
 from ...tables.sensor import Sensor
 from ...tables.track import NOBODY, Track

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from ....filters.linalg import Array
+from ....geometry import squared, turned, unit, wrapped
 from ....loops import loop
 from ....models import layout
+from ....road_users import SHORTEST_CAR
 from ....rows import Bool, Complex, Float, Int, Table, columns
 from ...chi_square import CLEAR
-from ...geometry import squared, turned, unit, wrapped
-from ...road_users import SHORTEST_CAR
 from ...tables.detections import ANY_SPEED, Detection
 from ...tables.sensor import Sensor, Setup
 from ..conversion import NOT_FINITE, ZERO_RANGE, Description, is_finite, persistent_variance

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....filters.linalg import Array
+from ....geometry import first_east_of, squared
 from ....loops import loop
 from ....rows import Complex, Float, Row, Table, blank, columns
-from ...geometry import first_east_of, squared
 from ...tables.detections import Detection
 from .returns import Return, stands
 

@@ -9,15 +9,15 @@ from __future__ import annotations
 import math
 
 from ....filters.linalg import Array
+from ....geometry import squared
 from ....loops import loop
 from ....models import layout
+from ....road_users import CAR_SIZE, DRIVING, WALKER_SIZE
 from ....rows import Table
 from ...chi_square import WILD
 from ...core.estimates import RUN
 from ...core.existence import LIKELY
 from ...core.sensors import chance_of_detection, locates
-from ...geometry import squared
-from ...road_users import CAR_SIZE, DRIVING, WALKER_SIZE
 from ...tables.detections import Detection
 from ...tables.sensor import Sensor
 from .returns import CLUTTER_SPEEDS, SIBLING_RATE, Return, stands

@@ -1,0 +1,1 @@
+"""Stage 6: the box round each cluster."""

@@ -1,0 +1,157 @@
+"""The box round each group of returns, and which of its ends are really the object's."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...filters.linalg import Array
+from ...geometry import QUARTER_TURN, nearest_equivalent
+from ...rows import Table, blank, columns
+from ..free_space.history import Change, RangeImage, Views
+from ..segmentation.obstacles import Obstacles
+from ..sweep import SAMPLE_POINTS, Outline, Sight
+
+SAMPLES = 24  # returns per group, to which its axis is fitted
+FEWEST_FOR_AXIS = 5
+COARSE = np.arange(12) * (QUARTER_TURN / 12)  # rad; the turns from the expected axis that are tried first,
+FINE = np.radians(np.arange(-4.0, 4.1))  # and then those from the best of them
+FAR_FROM_SIDE = 0.25  # m; returns from a roof count no more than this
+AXIS_PULL = 0.12  # m of misfit that turning an eighth away from the expected axis is worth
+AXIS_GAIN = 0.4  # share of the way from the expected axis to the fitted one
+PROBE = 0.25  # m beyond an end at which the sweep is looked at,
+PROBE_SHARE = 0.02  # and the share of the range that is added to that
+IN_FRONT = 0.2  # m by which something else must be nearer to hide an end
+COMPACT = 1.0  # m; in something so small the far side is never far from what is seen
+# Trust in an end, beside 1 for a face in plain view
+SILHOUETTE = 0.4  # the returns just stop there
+GLIMPSE = 0.2  # a broad face, seen over or past something else
+_OUTWARDS = np.array([[-1, 1], [-1j, 1j]])  # of each end, by direction and then low and high
+
+
+class Groups(NamedTuple):
+    """Obstacles in order of their group."""
+
+    obstacles: Obstacles
+    starts: Array  # each group's first row
+    sizes: Array  # and its number of rows
+
+    def reduce(self, operation: np.ufunc, values: Array) -> Array:
+        return operation.reduceat(values, self.starts)
+
+    def mean(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.starts) / self.sizes
+
+    def sample(self, count: int) -> Array:
+        """Indices (groups, count), spread evenly over each."""
+        return self.starts[:, None] + ((np.arange(count) + 0.5) / count * self.sizes[:, None]).astype(np.intp)
+
+
+class Ends(NamedTuple):
+    """What one lidar shows of the boxes' ends, each (groups, 2, 2)."""
+
+    is_face: Array
+    trust: Array
+    is_open: Array  # nothing else hides what lies just past it
+
+
+def outline(groups: Groups, change: Change, expected_axis: Array, view: Views) -> Table[Outline]:
+    """Make a table of Outline with a row per group. `expected_axis` is NaN for one of which nothing is expected."""
+    obstacles = groups.obstacles
+    outlines = blank(len(groups.starts), Outline)
+    ends = _fit_boxes(outlines, groups, expected_axis, view.sensor)
+    _judge_ends(outlines, groups, ends, view)
+
+    bottom = groups.reduce(np.minimum, np.fmin(obstacles.ground, obstacles.bottom))
+    top = groups.reduce(np.maximum, obstacles.top)
+    columns(outlines).height[:] = (top - bottom) * (not view.is_planar)
+    columns(outlines).z[:] = (top + bottom) / 2
+    columns(outlines).lag[:] = groups.mean(obstacles.lag)
+    columns(outlines).noise[:] = view.noise.at(abs(columns(outlines).position - view.sensor))
+    columns(outlines).returns[:] = groups.reduce(np.add, obstacles.returns)
+    columns(outlines).appeared[:] = groups.mean(change.appeared.astype(float))
+    columns(outlines).stayed[:] = groups.mean(change.stayed.astype(float))
+    trace = groups.sample(SAMPLE_POINTS)
+    coordinates = obstacles.place.real, obstacles.place.imag, obstacles.z
+    columns(outlines).trace[:] = np.stack([one.take(trace) for one in coordinates], axis=2)
+    return outlines
+
+
+def _fit_boxes(outlines: Table[Outline], groups: Groups, expected_axis: Array, sensor: complex) -> Array:
+    """Fill in axis, position and extent. Returns the rows (groups, 2, 2) of the obstacles at the boxes' ends."""
+    middle = groups.mean(groups.obstacles.place)
+    offsets = groups.obstacles.place - middle.repeat(groups.sizes)
+    # A few returns show no sides. They are taken to face the sensor.
+    axis = np.where(np.isnan(expected_axis), np.angle(middle - sensor), expected_axis)
+    shaped = groups.sizes >= FEWEST_FOR_AXIS
+    axis[shaped] = fit_axes(offsets.take(groups.sample(SAMPLES)[shaped]), expected_axis[shaped])
+    local = offsets * np.exp(-1j * axis).repeat(groups.sizes)
+    along, across = ends = np.array([[_farthest(groups, (local / way).real) for way in pair] for pair in _OUTWARDS])
+    back, front = local.real.take(along)
+    right, left = local.imag.take(across)
+    columns(outlines).axis[:] = axis
+    columns(outlines).position[:] = middle + ((back + front) + 1j * (right + left)) / 2 * np.exp(1j * axis)
+    columns(outlines).extent[:] = np.column_stack([front - back, left - right])
+    return ends.transpose(2, 0, 1)
+
+
+def fit_axes(samples: Array, expected: Array) -> Array:
+    """For samples x + iy (groups, n), the direction of the box to whose sides they lie closest."""
+    pull = np.where(np.isnan(expected), 0.0, AXIS_PULL)[:, None]
+    expected = np.nan_to_num(expected)[:, None]
+    points = samples.T.astype(np.complex64)[..., None]
+    axis = expected
+    for steps in (COARSE, FINE):
+        turned = points * np.exp(-1j * (axis + steps)).astype(np.complex64)
+        along, across = (
+            np.minimum(side - side.min(0), side.max(0) - side) for side in (turned.real.copy(), turned.imag.copy())
+        )
+        misfit = np.minimum(np.minimum(along, across), FAR_FROM_SIDE).mean(0)
+        cost = misfit + pull * np.sin(2 * (axis + steps - expected)) ** 2
+        axis = axis + steps[cost.argmin(axis=1)][:, None]
+    return np.where(pull > 0, expected + AXIS_GAIN * nearest_equivalent(axis - expected, QUARTER_TURN), axis).ravel()
+
+
+def _farthest(groups: Groups, values: Array) -> Array:
+    """The index of each group's largest value."""
+    is_largest = values == groups.reduce(np.maximum, values).repeat(groups.sizes)
+    return groups.reduce(np.maximum, np.arange(len(values)) * is_largest)
+
+
+def _judge_ends(outlines: Table[Outline], groups: Groups, ends: Array, view: Views) -> None:
+    """Fill in how far each end is the object's, by the lidar that has the best sight of it."""
+    is_open = np.zeros(ends.shape, bool)
+    for image in view.images:
+        seen = _ends_from(image, outlines, groups, ends)
+        sees_it = len(view.images) == 1 or _is_seen(image, groups)[:, None, None]
+        columns(outlines).is_face[:] |= seen.is_face & sees_it
+        columns(outlines).trust[:] = np.maximum(columns(outlines).trust, seen.trust * sees_it)
+        is_open |= seen.is_open & sees_it
+    columns(outlines).whole[:] = is_open.all(axis=(1, 2))
+
+
+def _is_seen(image: RangeImage, groups: Groups) -> Array:
+    """Tell for each group whether a lidar has returns from it."""
+    rows = groups.sample(SAMPLE_POINTS)
+    return (image.look(groups.obstacles.place.take(rows), groups.obstacles.z.take(rows)) == Sight.OCCUPIED).any(axis=1)
+
+
+def _ends_from(view: RangeImage, outlines: Table[Outline], groups: Groups, ends: Array) -> Ends:
+    """Look just past each end (groups, 2, 2). If the sweep is blocked before that, the object may go on."""
+    obstacles = groups.obstacles
+    outwards = np.exp(1j * columns(outlines).axis)[:, None, None] * _OUTWARDS
+    tips = obstacles.place.take(ends)
+    probes = tips + outwards * (PROBE + PROBE_SHARE * abs(tips - view.sensor))
+    cells, probe_range, in_view = view.locate(probes, groups.mean(obstacles.z)[:, None, None])
+    blocker_range = view.nearest.take(cells)
+    own_range = groups.reduce(np.minimum, abs(obstacles.place - view.sensor))[:, None, None]
+
+    is_compact = (columns(outlines).extent.max(axis=1) < COMPACT)[:, None, None]
+    is_broad = columns(outlines).extent[:, ::-1, None] > COMPACT
+    cut = ~in_view | (blocker_range < np.minimum(own_range, probe_range) - IN_FRONT)
+    faces_sensor = (((view.sensor - tips) / outwards).real > 0) & ~is_compact
+    behind_itself = (blocker_range < probe_range + IN_FRONT) & ~is_compact & ~faces_sensor
+    is_face = faces_sensor & is_broad
+    trust_if_open = np.where(faces_sensor, 1.0, SILHOUETTE)
+    return Ends(is_face, np.where(cut | behind_itself, GLIMPSE * is_face, trust_if_open), ~cut)

@@ -1,0 +1,1 @@
+"""Stage 5: which obstacles are of one object."""

@@ -1,0 +1,115 @@
+"""Grouping the returns of one object."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from ...errors import UnusableMessageError
+from ...filters.linalg import Array
+from ..preprocessing.beams import FARTHEST
+
+CELLS_PER_DISTANCE = 4  # cells across the linking distance
+MOST_CELLS = 300_000
+_MULTIPLIER = np.int64(0x2545F4914F6CDD1D)  # odd, and with well mixed bits
+_FOLD = 29  # bits by which a hash is shifted onto itself, so that its high bits count too
+
+# Beams spread with range, and most of all along a surface that they graze.
+LINK_ACROSS = 0.01  # share of the range by which the linking distance grows across the beams
+LINK_ALONG = 0.04  # share of the range that it is at least along them
+NEAREST_LINK = 0.3  # m; the linking distance at the sensor
+STRIDE = 0.4  # m; the same for a 2-D laser, which sees a walker as two legs
+_RANGES = np.linspace(0, 1.01 * FARTHEST, 1000)
+
+
+def cell_keys(cells: Array) -> Array:
+    """One integer for each column of integer coordinates (d, n). A hash, so any range fits."""
+    keys = cells[0]
+    for row in cells[1:]:
+        keys = keys * _MULTIPLIER + row
+    return keys
+
+
+def pool(points: Array, size: float) -> tuple[Array, Array]:
+    """Put points (d, n) into cells of that size: the index of each cell's last point, and each point's cell.
+
+    By hashing, which is several times as fast as sorting. Points that collide go round again.
+    """
+    keys = cell_keys(np.floor(points * (1 / size)).astype(np.int64))
+    bits = len(keys).bit_length() + 1
+    table = np.empty(2**bits, np.intp)
+    last = np.empty(len(keys), np.intp)
+    waiting = np.arange(len(keys))
+    mixed = keys
+    while len(waiting):
+        mixed = (mixed ^ (mixed >> _FOLD)) * _MULTIPLIER
+        slots = (mixed >> (64 - bits)) & (len(table) - 1)
+        table[slots] = waiting
+        last[waiting] = winners = table.take(slots)
+        collided = keys.take(winners) != keys.take(waiting)
+        waiting = waiting[collided]
+        mixed = mixed[collided]
+    is_last = last == np.arange(len(keys))
+    return is_last.nonzero()[0], (np.cumsum(is_last) - 1).take(last)
+
+
+def cluster(points: Array, distance: float, cells_per_distance: float = CELLS_PER_DISTANCE) -> Array:
+    """The label of each point (d, n) in single-linkage clusters.
+
+    Points are first pooled in cells, so the work depends on the area that they cover and not on how
+    densely the sensor samples it.
+    """
+    from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow to import, and logs do without
+    from scipy.spatial import cKDTree  # noqa: PLC0415
+
+    kept, cell_of = pool(points, max(distance, 1e-6) / cells_per_distance)
+    size = len(kept)
+    if size > MOST_CELLS:
+        raise UnusableMessageError("too_large", f"a scan covers {size} cells; crop it, or raise cluster_distance")
+    if size < 2:
+        return cell_of
+    tree = cKDTree(means(points, cell_of).T, balanced_tree=False, compact_nodes=False)
+    links = tree.query_pairs(distance, output_type="ndarray")
+    if len(links) == size * (size - 1) // 2:  # all of one object, as is common
+        return cell_of * 0
+    graph = coo_matrix((np.ones(len(links)), tuple(links.T)), shape=(size, size))
+    _, labels = csgraph.connected_components(graph, directed=False)
+    return labels.astype(np.intp).take(cell_of)
+
+
+def cluster_by_range(offsets: Array, nearest_link: float = NEAREST_LINK) -> Array:
+    """Label returns x + iy from the sensor by cluster, with a linking distance that grows with range.
+
+    The plane is bent into a bowl on which that distance is 1 everywhere.
+    """
+    distance = abs(offsets)
+    bent = offsets / (nearest_link + LINK_ACROSS * distance)
+    depth = np.interp(distance, _RANGES, _bowl(nearest_link))
+    return cluster(np.array([bent.real, bent.imag, depth]), distance=1.0, cells_per_distance=2.0)
+
+
+@cache
+def _bowl(nearest_link: float) -> Array:
+    """Return the bowl's depth, in linking distances, at each of the `_RANGES`."""
+    across = nearest_link + LINK_ACROSS * _RANGES
+    slant = np.gradient(_RANGES) / np.maximum(across, LINK_ALONG * _RANGES)
+    widening = np.gradient(_RANGES / across)
+    return np.cumsum(np.sqrt(np.maximum(slant**2 - widening**2, 0)))
+
+
+def means(rows: Array, labels: Array) -> Array:
+    """The mean (d, labels) of the columns of `rows` (d, n) that share a label."""
+    return np.array([np.bincount(labels, row) for row in rows]) / np.bincount(labels)
+
+
+def lengths(points: Array, labels: Array, distance: float) -> Array:
+    """Twice each cluster's reach from its middle. `points` are (2, n), and `distance` is the one that linked them.
+
+    The middle is that of the cells that it covers. The mean of its points would lie on the face that most beams hit.
+    """
+    cells, _ = pool(np.vstack([points * (CELLS_PER_DISTANCE / max(distance, 1e-6)), labels]), 1.0)
+    middles = means(points.take(cells, 1), labels.take(cells))
+    reach = np.zeros(middles.shape[1])
+    np.maximum.at(reach, labels, np.hypot(*(points - middles.take(labels, 1))))
+    return 2 * reach

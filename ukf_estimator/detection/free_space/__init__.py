@@ -1,0 +1,1 @@
+"""Stage 4: ray tracing in range images, which shows what has changed since the earlier sweeps."""

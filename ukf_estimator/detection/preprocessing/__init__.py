@@ -1,0 +1,1 @@
+"""Stage 1 of a raw sweep: its returns as beams from their lidar, de-skewed, level and cropped."""

@@ -1,0 +1,98 @@
+"""What detection and tracking tell each other about a lidar's raw returns."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..filters.linalg import Array
+from ..geometry import Displacement
+from ..rows import Bool, Column, Complex, Float, Floats, Int, Row, Table, columns, layout
+
+SAMPLE_POINTS = 12  # returns that stand for an outline: enough to tell shares of a fifth
+
+
+class Outline(Row):
+    """The box round one cluster of returns, in the world frame."""
+
+    position: Complex  # the middle of what was seen, which may be a part of the object only
+    axis: Float
+    extent: Floats = layout(2)  # along the axis and across it
+    trust: Floats = layout(2, 2)  # by direction, then low and high end: how surely the object ends there too
+    is_face: Column[Array] = layout(2, 2, stored_as="?")  # the end is broad, and turned to the sensor
+    height: Float  # above the ground; 0 if unknown
+    z: Float  # of the box's centre
+    lag: Float  # s after the scan's stamp at which it was measured
+    noise: Float  # m by which the sensor's ranges scatter there, if that is more than a lidar's do
+    whole: Bool  # nothing else hides a part of it
+    appeared: Float  # the share of it that lies where the lidar had seen empty space
+    stayed: Float  # the share of it that lies where something has been for a while
+    returns: Int
+    trace: Floats = layout(SAMPLE_POINTS, 3)  # a sample of its returns: x, y, z
+
+
+class Expected(Row):
+    """Where the tracker expects an object, so that its returns can be told from its neighbours'."""
+
+    position: Complex
+    velocity: Complex
+    spread: Float  # the position's standard deviation
+    axis: Float
+    length: Float
+    width: Float
+    has_moved: Bool
+
+
+def carried(expected: Table[Expected], jump: Displacement | None) -> Table[Expected]:
+    """A table of Expected after any jump of the world frame."""
+    if jump:
+        columns(expected).position[:] = jump.apply(columns(expected).position)
+        columns(expected).velocity[:] *= jump.turn
+        columns(expected).axis[:] += np.angle(jump.turn)
+    return expected
+
+
+class Sight(IntEnum):
+    """What a sweep shows of a place."""
+
+    OUT_OF_VIEW = 0
+    HIDDEN = 1  # something is in front of it
+    OCCUPIED = 2
+    BLANK = 3  # no echo came from there, which a dark object or a gap between rings would explain too
+    EMPTY = 4  # beams passed on all sides of it, and came back from farther away
+
+
+class View(Protocol):
+    """What the tracker may ask of a sweep."""
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether the sensor sees one level slice only."""
+
+    def look(self, places: Array, z: Array) -> Array:
+        """The `Sight` of each place (x + iy) at its height, both in the world frame."""
+
+
+class _Blind:
+    """The view that stands in for one which is no longer kept."""
+
+    is_planar = False
+
+    def look(self, places: Array, z: Array) -> Array:
+        return np.full(places.shape, Sight.OUT_OF_VIEW)
+
+
+BLIND: View = _Blind()
+
+
+class Sweep(NamedTuple):
+    """What detection makes of one raw sweep, in the world frame."""
+
+    outlines: Table[Outline]  # of Outline, one per detection
+    view: View
+    level: float  # z at which most obstacles are
+    obstacles: Array  # x + iy of the returns that are not ground, thinned; for pictures
+    jump: Displacement | None = None  # of the world frame since the last sweep, which the tracks have yet to follow
+    is_at_rest: bool = False  # the scenery shows that the sensor stands
