@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from .detection.detector import Detector
-from .detection.registration.jumps import Jumps
+from .detection.registration.jumps import WorldFrame
 from .detection.registration.own_pose import OwnPose
 from .detection.scan import RobotPose, Scan
 from .detection.sweep_detector import Part
@@ -45,8 +45,8 @@ class Pipeline:
         self.locator = Locator(settings)
         backend = self.tracker.engine.backend
         self.own_pose = OwnPose(self.locator, backend)
-        self.jumps = Jumps()
-        self.detectors = {name: Detector(name, sensor, self.jumps, backend) for name, sensor in settings.sensor.items()}
+        self.world = WorldFrame()
+        self.detectors = {name: Detector(name, sensor, self.world, backend) for name, sensor in settings.sensor.items()}
         self.has_doppler: dict[str, bool] = {}
         self.on_measured: Callable[[Measured], None] | None = None
         self._waiting: dict[str, deque[tuple[Returns, int | None]]] = {}  # for their sensor's pose

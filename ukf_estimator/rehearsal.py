@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from .checks.standing_world import FEWEST_RETURNS, own_velocity
-from .detection.scan import Scan
+from .detection.detector import FEWEST_BEAMS
+from .detection.scan import Scan, SensorPose
+from .pipeline import Pipeline
 from .rows import blank
+from .sensing.returns import Fan, Returns
 from .settings.definitions import FilterSettings
 from .settings.parameter_files import load_settings
 from .tracker import Tracker
@@ -21,11 +24,11 @@ from .units import SECOND
 
 def rehearse(options: FilterSettings) -> Tracker:
     """Call every loop that tracking may, those of the shared step first."""
-    points, box = [(7, 0), (7, 0.1)], [(4, 2, 2, 0)]
+    points, box, many = [(7, 0), (7, 0.1)], [(4, 2, 2, 0)], RUN + 1
     scans = [
-        *[Scan(0, "lidar", points)] * (RUN + 1),
+        *[Scan(0, "lidar", points)] * many,
         Scan(0, "radar", [(7, 0, 0), (40, 2, 0)]),
-        *[Scan(0, "other", [(-90, 90)], boxes=box, scores=[0.9])] * (RUN + 1),
+        *[Scan(0, "other", [(-90, 90)] * many, SensorPose(vx=1), boxes=box * many, scores=[0.9] * many)] * many,
         *[Scan(0, "radar", [(30, 1, 1)] * 10)] * 2,
         Scan(0, "radar", [(30, 1, 5)], boxes=box),
     ]
@@ -37,3 +40,13 @@ def rehearse(options: FilterSettings) -> Tracker:
     scale_noise[tracker.engine.backend](blank(1, Detection), 1.0)
     own_velocity(np.arange(FEWEST_RETURNS, dtype=float), np.zeros(FEWEST_RETURNS), tracker.engine.backend)
     return tracker
+
+
+def rehearse_sweeps(options: FilterSettings) -> None:
+    """Call the loops that only a raw lidar needs, with a laser in a round room."""
+    pipeline = Pipeline(replace(load_settings(None), filter=options))
+    angles = np.linspace(-np.pi, np.pi, FEWEST_BEAMS)
+    points, fan = np.array([np.cos(angles), np.sin(angles), 0 * angles]), Fan(0.0, 2 * np.pi, FEWEST_BEAMS, 2.0)
+    for stamp in (0, SECOND // 2):
+        pipeline.submit("lidar", Returns(stamp, "", points, fan=fan), None)
+    pipeline.finish()

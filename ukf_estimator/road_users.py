@@ -12,15 +12,24 @@ SIZE_OF_CLASS = {
     **dict.fromkeys(("pedestrian", "person"), WALKER_SIZE),
 }
 
+# The classes that a raw lidar tells apart
+UNKNOWN, PEDESTRIAN, BICYCLE, CAR, TRUCK = range(5)
+CLASS_NAMES = "", "pedestrian", "bicycle", "car", "truck"
+
 SYNONYMS = {"person": "pedestrian", "cyclist": "bicycle"}
 
+LEG_WIDTH = 0.125  # m
+WALKER_REACH = 0.9  # m across, in mid-stride
 SMALLEST_VEHICLE = 1.3  # m each way; what is narrower is on foot or on two wheels, and what is shorter is on foot
 SHORTEST_CAR = 3.0  # m: a city car's length
+LONGEST_CAR = 7.0  # m: a long van's
 LONGEST_VEHICLE = 22.0  # m: an articulated lorry
 WIDEST_VEHICLE = 2.8  # m: a lorry with its mirrors
+WIDEST_LOAD = 4.5  # m, with some error
 
 SLOWEST = 0.2  # m/s; slower motion is lost in the drift of a robot's own pose
 WALKING = 2.0  # m/s up to which people walk
+RUNNING = 3.0  # m/s up to which they jog
 DRIVING = 4.0  # m/s from which something is most likely on wheels
 FASTEST = 45.0  # m/s; no road traffic is faster
 DOPPLER_GAP = 1.5  # m/s by which neighbouring returns of one object may differ

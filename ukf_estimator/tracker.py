@@ -144,7 +144,9 @@ class Tracker:
         scene = self.history.scene
         elapsed = (stamp - scene.stamp) * 1e-9
         return expected_objects(
-            scene.tracks if abs(elapsed) <= self.settings.tracks.timeout else scene.tracks[:0], elapsed
+            scene.tracks if abs(elapsed) <= self.settings.tracks.timeout else scene.tracks[:0],
+            elapsed,
+            self.engine.backend,
         )
 
     def follow(self, x: float, y: float) -> bool:

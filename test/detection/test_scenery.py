@@ -50,7 +50,7 @@ def test_two_lidars_carry_the_tracks_through_one_jump_once():
         time = step * 0.05
         pipeline.locator.add_robot_pose("odom", "lidar", stamp_at(time), jumping(drive, 0.0, 0.8, 0.0)(time))
         (report,) = pipeline.submit("ab"[step % 2], drive.sweep(time), None)
-    assert pipeline.jumps.count == 1
+    assert pipeline.world.jumps == 1
     assert [(one.y, one.vy) for one in report.tracks if one.moving] == [pytest.approx((2.3, 0), abs=0.15)]
 
 
@@ -69,7 +69,7 @@ def test_smoothing_does_not_reach_across_a_jump():
 
 def test_a_swerve_is_no_jump():
     drive = Drive([CYCLIST, *STREET], lambda time: (4 * time, 0.0, 0.0, 0.0, 0.0, 0.9 * max(time - 2, 0)))
-    assert drive.track().assert_followed().pipeline.jumps.count == 0
+    assert drive.track().assert_followed().pipeline.world.jumps == 0
 
 
 @pytest.mark.parametrize("is_deskewed", [False, True])

@@ -118,6 +118,7 @@ def _smooth_shape(life: Table[Track]) -> None:
         shape = columns(life).shape
         for column in (shape.length, shape.width, shape.height, shape.label.code, shape.label.name):
             column[:] = column[-1]
+        columns(life).surface.kind[:] = np.bincount(columns(life).surface.kind, columns(life).surface.kind > 0).argmax()
     if columns(life).shape.axis_variance[-1]:  # the front is by now known; turn what came before to agree
         flips = np.cos(np.diff(columns(life).shape.axis)) < 0
         backwards = np.cumsum(flips[::-1])[::-1] % 2

@@ -18,7 +18,7 @@ from .points.spacing import is_scene
 from .preprocessing.beams import FARTHEST
 from .preprocessing.crop import Census
 from .preprocessing.ray_origin import RayOrigin
-from .registration.jumps import Jumps
+from .registration.jumps import WorldFrame
 from .registration.stillness import Departure
 from .registration.timing import Timing
 from .scan import Scan, SensorPose
@@ -34,14 +34,16 @@ SAMPLE = 20_000  # points by which a cloud is judged
 class Detector:
     """Hands each scan to the detector for raw sweeps or to the one for points, whichever suits it."""
 
-    def __init__(self, name: str, sensor: SensorSettings, jumps: Jumps | None = None, backend: str = "numpy") -> None:
+    def __init__(
+        self, name: str, sensor: SensorSettings, world: WorldFrame | None = None, backend: str = "numpy"
+    ) -> None:
         self.name = name
         self.census = Census()
         self.is_raw = False  # whether the sensor sends raw sweeps, rather than ready-made points
         self.frame = ""  # of the latest returns
         self.timing = Timing()
         self.origin = RayOrigin()
-        self._jumps, self._backend = jumps or Jumps(), backend
+        self._world, self._backend = world or WorldFrame(), backend
         self._background_time = sensor.background_time
         self.forget()
 
@@ -49,7 +51,7 @@ class Detector:
         """Drop all that was learnt of the scene."""
         background = Background(self._background_time) if self._background_time else None
         self._points = PointDetector(self.census, background, self._backend)
-        self.sweeps = SweepDetector(self.census, self.timing, self._jumps, self._backend)
+        self.sweeps = SweepDetector(self.census, self.timing, self._world, self._backend)
 
     @property
     def departure(self) -> Departure | None:

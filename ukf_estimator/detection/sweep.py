@@ -9,9 +9,19 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..geometry import Displacement
-from ..rows import Bool, Column, Complex, Float, Floats, Int, Row, Table, columns, layout
+from ..rows import Bool, Complex, Float, Floats, Int, Parts, Row, Table, columns, layout
 
-SAMPLE_POINTS = 12  # returns that stand for an outline: enough to tell shares of a fifth
+SAMPLE_POINTS = 12  # returns that stand for an outline
+LOOK_BACK = 0.3, 0.7, 1.4  # s; slow things take long to leave their place, and fast robots their view
+FRONT, LEFT, BACK, RIGHT = ENDS = range(4)  # of a box, each a quarter turn on from the last
+
+
+class Sample(Row):
+    """One of an outline's returns, in the world frame."""
+
+    place: Complex
+    z: Float
+    earlier: Floats = layout(len(LOOK_BACK), stored_as="i1")  # the `Sight` of its place at each of those ages
 
 
 class Outline(Row):
@@ -20,17 +30,16 @@ class Outline(Row):
     position: Complex  # the middle of what was seen, which may be a part of the object only
     axis: Float
     extent: Floats = layout(2)  # along the axis and across it
-    trust: Floats = layout(2, 2)  # by direction, then low and high end: how surely the object ends there too
-    is_face: Column[Array] = layout(2, 2, stored_as="?")  # the end is broad, and turned to the sensor
+    trust: Floats = layout(len(ENDS))  # how surely the object ends there too
     height: Float  # above the ground; 0 if unknown
     z: Float  # of the box's centre
     lag: Float  # s after the scan's stamp at which it was measured
     noise: Float  # m by which the sensor's ranges scatter there, if that is more than a lidar's do
-    whole: Bool  # nothing else hides a part of it
+    is_distinct: Bool  # it is an object in its own right, and no piece of a wall; a 2-D laser cannot tell
     appeared: Float  # the share of it that lies where the lidar had seen empty space
     stayed: Float  # the share of it that lies where something has been for a while
     returns: Int
-    trace: Floats = layout(SAMPLE_POINTS, 3)  # a sample of its returns: x, y, z
+    samples: Parts[Sample] = layout(SAMPLE_POINTS)
 
 
 class Expected(Row):
@@ -43,6 +52,8 @@ class Expected(Row):
     length: Float
     width: Float
     has_moved: Bool
+    is_moving: Bool
+    is_wheeled: Bool  # a laser sees its wheels, with air between them
 
 
 def carried(expected: Table[Expected], jump: Displacement | None) -> Table[Expected]:
@@ -60,8 +71,10 @@ class Sight(IntEnum):
     OUT_OF_VIEW = 0
     HIDDEN = 1  # something is in front of it
     OCCUPIED = 2
-    BLANK = 3  # no echo came from there, which a dark object or a gap between rings would explain too
-    EMPTY = 4  # beams passed on all sides of it, and came back from farther away
+    GRAZED = 3  # nothing is in front of it, but the ground or an edge is too close to call it free
+    NARROW = 4  # beams passed through it, but one beside them was stopped, as by a wall that they graze
+    BLANK = 5  # beams passed on all sides of it, and had no echo; a dark object would explain that too
+    EMPTY = 6  # beams passed on all sides of it, and came back from farther away
 
 
 class View(Protocol):
@@ -95,4 +108,5 @@ class Sweep(NamedTuple):
     level: float  # z at which most obstacles are
     obstacles: Array  # x + iy of the returns that are not ground, thinned; for pictures
     jump: Displacement | None = None  # of the world frame since the last sweep, which the tracks have yet to follow
+    drift: Displacement | None = None  # the same, for what the error of the pose has grown by after that
     is_at_rest: bool = False  # the scenery shows that the sensor stands

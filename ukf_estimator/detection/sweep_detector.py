@@ -14,23 +14,29 @@ from ..sensing.locator import SweepPath
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform, Vector
 from ..settings import Auto, SensorSettings
-from .clustering.objects import FEWEST_RETURNS, outlines_of, without_walls
+from .box_fitting.boxes import outline
+from .clustering.objects import find_objects, without_walls
 from .free_space.coverage import coverage
-from .free_space.history import Change, FreeSpace, RangeImage, Views
-from .preprocessing.beams import FARTHEST, Beams, real_returns
+from .free_space.history import Change, History
+from .free_space.occupancy import Occupancy
+from .free_space.range_image import RangeImage, Views
+from .preprocessing.beams import Beams, real_returns
 from .preprocessing.crop import Census, is_wanted
 from .preprocessing.deskew import deskew
 from .preprocessing.merged import split
-from .registration.jumps import Jumps, JumpWatch
+from .registration.drift import DriftWatch
+from .registration.jumps import JumpWatch, WorldFrame
 from .registration.landmarks import sample_of
 from .registration.stillness import Departure, StillnessWatch
 from .registration.timing import POINTS, Timing
 from .segmentation.floor import Floor
 from .segmentation.obstacles import PATCH, PLANAR_PATCH, Band, Obstacles, thin
+from .segmentation.own_body import OwnBody
 from .segmentation.range_noise import RangeNoise
 from .segmentation.surfaces import Echoes, sort_echoes
 from .sweep import Expected, Sweep, carried
 
+SPECK = 2  # returns; a `min_points` of no more turns the filter for rain off
 FLAT = 0.02  # m within which the returns of a 2-D laser lie in its own plane
 UNDERFOOT = 5 * FLAT  # m under the sensor from which a flat cloud is ground
 VERTICAL_MARGIN = 0.15  # m under a low return at which free space is looked up
@@ -63,16 +69,19 @@ class SweepDetector:
         parts: what each added to it.
     """
 
-    def __init__(self, census: Census, timing: Timing, jumps: Jumps, backend: str) -> None:
+    def __init__(self, census: Census, timing: Timing, world: WorldFrame, backend: str) -> None:
         self.departure: Departure | None = None
         self.is_planar = False
         self.lidars: list[str] = []
         self.parts: list[Part] = []
-        self._census, self._timing, self._jumps = census, timing, jumps
+        self._census, self._timing, self._world = census, timing, world
         self._backend = backend
-        self._free_spaces = defaultdict[str, FreeSpace](FreeSpace)  # by lidar
+        self._histories = defaultdict[str, History](History)  # by lidar
+        self._bodies = defaultdict[str, OwnBody](OwnBody)  # the same
+        self._occupancy = Occupancy()
         self._floor = Floor()
         self._jump_watch = JumpWatch()
+        self._drift_watch = DriftWatch()
         self._stillness = StillnessWatch()
 
     def detect(
@@ -96,22 +105,30 @@ class SweepDetector:
         self._census.count_crop(returns.points.shape[1], sum(part.uncropped for part in parts))
 
         # Check the pose and the timing against the standing world.
-        jump = self._jump(returns.stamp, pose, obstacles)
-        known = carried(expected, jump)
+        jump, drift = self._pose_errors(returns.stamp, pose, obstacles.place)
+        known = carried(carried(expected, jump), drift)
         self.departure = self._stillness.check(returns, pose, obstacles.place, self._patch, known)
         if path and sensor.deskew == "auto" and self._timing.is_due(returns.stamp):
             self._try_timings(returns, parts, pose, path)
 
-        # Compare with the earlier sweeps, and group.
+        # Compare with the earlier sweeps, cluster, and fit a box to each object.
         images, changes = zip(*(self._compared(part, pose, sensor) for part in parts), strict=True)
         view, change = Views(images), Change(*map(np.concatenate, zip(*changes, strict=True)))
-        outlines = outlines_of(obstacles, change, view, known, sensor)
+        objects = find_objects(obstacles, change, view, known, sensor, self._backend)
+        outlines = outline(objects.groups, objects.change, objects.expected_axis, view)
+
+        # Remember what stands.
+        self._occupancy.mark(returns.stamp, self._world.steady.apply(obstacles.place[~objects.moves]))
+        self._drift_watch.remember(
+            returns.stamp, obstacles.place[~objects.moves & ~change.appeared], self._world.steady
+        )
         return Sweep(
             without_walls(outlines, sensor, self._census),
             view,
             _level(obstacles, images[0].origin[2]),
             obstacles.place,
             jump,
+            drift,
             self._stillness.is_at_rest,
         )
 
@@ -124,9 +141,12 @@ class SweepDetector:
     ) -> Part:
         _, _, sensor_z = origin = pose.apply(returns.eye)
         beams, lags = self._levelled(returns, pose, path, sensor)
-        echoes = self._sorted(returns.stamp, beams, sensor_z, self._free_spaces[lidar].noise, sensor)
+        echoes = self._sorted(returns.stamp, beams, sensor_z, self._histories[lidar].noise, sensor)
         wanted = _wanted(returns, beams, pose, sensor)
-        chosen = np.flatnonzero(echoes.solid & wanted)
+        is_obstacle = echoes.solid & wanted
+        body = self._bodies[lidar].returns_of(returns, pose, is_obstacle.nonzero()[0], beams, echoes.heights)
+        is_obstacle[body] = False
+        (chosen,) = is_obstacle.nonzero()
         obstacles = thin(beams, chosen, echoes.heights, lags, origin, self._patch, Band.of(sensor))
         return Part(lidar, returns, origin, beams, lags, echoes, chosen, obstacles, int(np.count_nonzero(wanted)))
 
@@ -146,17 +166,18 @@ class SweepDetector:
         above_crop = beams.z >= sensor.min_height - sensor_z
         if self.is_planar:
             return self._floor.echoes(stamp, beams, above_crop)
-        wants_specks = not isinstance(sensor.min_points, Auto) and sensor.min_points < FEWEST_RETURNS
+        wants_specks = not isinstance(sensor.min_points, Auto) and sensor.min_points <= SPECK
         return sort_echoes(beams, Band.of(sensor), above_crop, None if wants_specks else noise, self._backend)
 
-    def _jump(self, stamp: int, pose: Transform, obstacles: Obstacles) -> Displacement | None:
-        """Carry the free space through any jump of the pose. Returns one that the tracks have yet to follow."""
+    def _pose_errors(
+        self, stamp: int, pose: Transform, places: Array
+    ) -> tuple[Displacement | None, Displacement | None]:
+        """A jump of the world frame and its drift after that, if the tracks have yet to follow any."""
         x, y, _ = pose.translation
-        jump = self._jump_watch.check(stamp, Displacement(np.exp(1j * pose.yaw), complex(x, y)), obstacles.place)
-        if jump:
-            for free_space in self._free_spaces.values():
-                free_space.carry(jump)
-        return jump if jump and self._jumps.is_new(self._jump_watch, stamp) else None
+        world, from_above = self._world, Displacement(np.exp(1j * pose.yaw), complex(x, y))
+        jump = self._jump_watch.check(stamp, from_above, places)
+        jump = world.follow(jump) if jump and world.is_new(self._jump_watch, stamp) else None
+        return jump, world.follow(self._drift_watch.check(from_above, places, world.steady))
 
     def _try_timings(self, returns: Returns, parts: list[Part], pose: Transform, path: SweepPath) -> None:
         points = np.hstack([part.returns.points.take(part.obstacles.beam, 1) for part in parts])
@@ -165,19 +186,19 @@ class SweepDetector:
         points, lags = points.take(chosen, 1), lags.take(chosen)
         self._timing.learn(returns.stamp, points, lags, returns.beam_span, pose, path)
         if self._timing.name != before:  # the earlier sweeps were bent
-            self._free_spaces.clear()
+            self._histories.clear()
+            self._drift_watch, self._occupancy = DriftWatch(), Occupancy()
 
     def _compared(self, part: Part, pose: Transform, sensor: SensorSettings) -> tuple[RangeImage, Change]:
         """One lidar's image of this sweep, which it then remembers; and how its obstacles have changed."""
         returns, origin, echoes, obstacles = part.returns, part.origin, part.echoes, part.obstacles
-        free_space = self._free_spaces[part.lidar]
-        max_range = returns.fan.max_range if returns.fan else FARTHEST
-        noise = free_space.measure_noise(part.beams, echoes, origin)
-        image = RangeImage.of(returns.stamp, origin, echoes, coverage(returns, echoes, pose, sensor), max_range, noise)
-        is_low = obstacles.z - obstacles.ground < LOW
-        change = free_space.compare(image, obstacles.place, obstacles.z - VERTICAL_MARGIN * is_low)
-        free_space.remember(image)
-        return image, change.without(echoes.on_sheet.take(obstacles.beam))
+        history, steady = self._histories[part.lidar], self._world.steady
+        noise = history.measure_noise(part.beams, echoes, origin, steady)
+        covered = coverage(returns, echoes, pose, sensor)
+        image = RangeImage.of(returns, origin, echoes, covered, noise, steady)
+        z = obstacles.z - VERTICAL_MARGIN * (obstacles.z - obstacles.ground < LOW)
+        held = self._occupancy.held(returns.stamp, steady.apply(obstacles.place))
+        return image, history.compare(image, obstacles.place, z, held, echoes.on_sheet.take(obstacles.beam))
 
 
 def _wanted(returns: Returns, beams: Beams, pose: Transform, sensor: SensorSettings) -> Array:

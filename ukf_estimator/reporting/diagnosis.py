@@ -108,7 +108,7 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
         "acquisitions": tracker.follower.acquisitions,
         **following_values(tracker, tracker.target_at(stamp)),
         "refused_transforms": pipeline.locator.refused,
-        "pose_jumps": pipeline.jumps.count,
+        "pose_jumps": pipeline.world.jumps,
         **{
             name: tracker.events[name] for name in ("time_resets", "track_limit", "crowded_scans", "covariance_repairs")
         },

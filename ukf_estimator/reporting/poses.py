@@ -84,8 +84,8 @@ def pose_notes(pipeline: Pipeline) -> Iterator[str]:
             yield f"by the scenery, the sweeps of {name} are {values['point_times']}, and are read so"
         if "ray_origin" in values:
             yield f"the rays of {name} are taken to start at {values['ray_origin']}; {name}.origin_frame overrules that"
-    if pipeline.jumps.count:
-        yield f"the pose jumped {pipeline.jumps.count} times in world_frame, and the tracks were carried along"
+    if pipeline.world.jumps:
+        yield f"the pose jumped {pipeline.world.jumps} times in world_frame, and the tracks were carried along"
 
 
 def _remedy(pipeline: Pipeline, name: str) -> str:

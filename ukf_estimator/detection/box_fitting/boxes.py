@@ -8,10 +8,12 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...geometry import QUARTER_TURN, nearest_equivalent
+from ...road_users import CAR_SIZE, LONGEST_CAR, SHORTEST_CAR, WALKER_REACH, WALKER_SIZE, WIDEST_LOAD
 from ...rows import Table, blank, columns
-from ..free_space.history import Change, RangeImage, Views
+from ..free_space.history import Change
+from ..free_space.range_image import RangeImage, Views
 from ..segmentation.obstacles import Obstacles
-from ..sweep import SAMPLE_POINTS, Outline, Sight
+from ..sweep import ENDS, SAMPLE_POINTS, Outline, Sight
 
 SAMPLES = 24  # returns per group, to which its axis is fitted
 FEWEST_FOR_AXIS = 5
@@ -27,7 +29,8 @@ COMPACT = 1.0  # m; in something so small the far side is never far from what is
 # Trust in an end, beside 1 for a face in plain view
 SILHOUETTE = 0.4  # the returns just stop there
 GLIMPSE = 0.2  # a broad face, seen over or past something else
-_OUTWARDS = np.array([[-1, 1], [-1j, 1j]])  # of each end, by direction and then low and high
+HOUSE_HEIGHT = 2.8  # m; one storey is higher, and a van is lower
+_OUTWARDS = 1j ** np.array(ENDS)
 
 
 class Groups(NamedTuple):
@@ -49,9 +52,8 @@ class Groups(NamedTuple):
 
 
 class Ends(NamedTuple):
-    """What one lidar shows of the boxes' ends, each (groups, 2, 2)."""
+    """What one lidar shows of the boxes' ends, each (groups, ENDS)."""
 
-    is_face: Array
     trust: Array
     is_open: Array  # nothing else hides what lies just past it
 
@@ -60,8 +62,10 @@ def outline(groups: Groups, change: Change, expected_axis: Array, view: Views) -
     """Make a table of Outline with a row per group. `expected_axis` is NaN for one of which nothing is expected."""
     obstacles = groups.obstacles
     outlines = blank(len(groups.starts), Outline)
+    if not len(outlines):
+        return outlines
     ends = _fit_boxes(outlines, groups, expected_axis, view.sensor)
-    _judge_ends(outlines, groups, ends, view)
+    is_whole = _judge_ends(outlines, groups, ends, view)
 
     bottom = groups.reduce(np.minimum, np.fmin(obstacles.ground, obstacles.bottom))
     top = groups.reduce(np.maximum, obstacles.top)
@@ -72,14 +76,15 @@ def outline(groups: Groups, change: Change, expected_axis: Array, view: Views) -
     columns(outlines).returns[:] = groups.reduce(np.add, obstacles.returns)
     columns(outlines).appeared[:] = groups.mean(change.appeared.astype(float))
     columns(outlines).stayed[:] = groups.mean(change.stayed.astype(float))
-    trace = groups.sample(SAMPLE_POINTS)
-    coordinates = obstacles.place.real, obstacles.place.imag, obstacles.z
-    columns(outlines).trace[:] = np.stack([one.take(trace) for one in coordinates], axis=2)
+    columns(outlines).is_distinct[:] = (is_whole | _is_bulky(outlines)) & (not view.is_planar)
+    rows, samples = groups.sample(SAMPLE_POINTS), columns(outlines).samples
+    samples.place[:], samples.z[:] = obstacles.place.take(rows), obstacles.z.take(rows)
+    samples.earlier[:] = change.earlier.take(rows, 0)
     return outlines
 
 
 def _fit_boxes(outlines: Table[Outline], groups: Groups, expected_axis: Array, sensor: complex) -> Array:
-    """Fill in axis, position and extent. Returns the rows (groups, 2, 2) of the obstacles at the boxes' ends."""
+    """Fill in axis, position and extent. Returns the rows (groups, ENDS) of the obstacles at the boxes' ends."""
     middle = groups.mean(groups.obstacles.place)
     offsets = groups.obstacles.place - middle.repeat(groups.sizes)
     # A few returns show no sides. They are taken to face the sensor.
@@ -87,13 +92,34 @@ def _fit_boxes(outlines: Table[Outline], groups: Groups, expected_axis: Array, s
     shaped = groups.sizes >= FEWEST_FOR_AXIS
     axis[shaped] = fit_axes(offsets.take(groups.sample(SAMPLES)[shaped]), expected_axis[shaped])
     local = offsets * np.exp(-1j * axis).repeat(groups.sizes)
-    along, across = ends = np.array([[_farthest(groups, (local / way).real) for way in pair] for pair in _OUTWARDS])
-    back, front = local.real.take(along)
-    right, left = local.imag.take(across)
+    outwards = local.real, local.imag, -local.real, -local.imag
+    ends = [_farthest(groups, one) for one in outwards]
+    front, left, back, right = reaches = np.array([one.take(rows) for one, rows in zip(outwards, ends, strict=True)])
+    _allow_for_bends(reaches, groups, local.imag, ((sensor - middle) * np.exp(-1j * axis)).imag > 0)
     columns(outlines).axis[:] = axis
-    columns(outlines).position[:] = middle + ((back + front) + 1j * (right + left)) / 2 * np.exp(1j * axis)
-    columns(outlines).extent[:] = np.column_stack([front - back, left - right])
-    return ends.transpose(2, 0, 1)
+    columns(outlines).position[:] = middle + ((front - back) + 1j * (left - right)) / 2 * np.exp(1j * axis)
+    columns(outlines).extent[:] = np.column_stack([front + back, left + right])
+    return np.transpose(ends)
+
+
+def _allow_for_bends(reaches: Array, groups: Groups, across: Array, is_left_near: Array) -> None:
+    """No lidar sees a far side. If most returns of a long outline lie there, it is bent, and has its body behind that.
+
+    So it is with a lorry in a turn. `reaches` (ENDS, groups) are the m from each group's middle to its ends.
+    """
+    front, left, back, right = reaches
+    far, width = np.where(is_left_near, -right, left), left + right
+    is_on_far_side = abs(across - far.repeat(groups.sizes)) < 2 * FAR_FROM_SIDE
+    is_bent = (groups.mean(is_on_far_side.astype(float)) > 0.5) & (front + back > LONGEST_CAR) & (width > WALKER_REACH)
+    behind = is_bent * np.clip(WIDEST_LOAD - FAR_FROM_SIDE / 2 - width, 0, width)
+    right += behind * is_left_near
+    left += behind * ~is_left_near
+
+
+def _is_bulky(outlines: Table[Outline]) -> Array:
+    """Whether each is too deep for a wall and too low for a house."""
+    narrow, long = np.sort(columns(outlines).extent, axis=1).T
+    return (narrow > WALKER_SIZE.imag) & (long < 2 * CAR_SIZE.real) & (columns(outlines).height < HOUSE_HEIGHT)
 
 
 def fit_axes(samples: Array, expected: Array) -> Array:
@@ -101,16 +127,19 @@ def fit_axes(samples: Array, expected: Array) -> Array:
     pull = np.where(np.isnan(expected), 0.0, AXIS_PULL)[:, None]
     expected = np.nan_to_num(expected)[:, None]
     points = samples.T.astype(np.complex64)[..., None]
-    axis = expected
+    axis, radius = expected, abs(points).max(axis=0)
     for steps in (COARSE, FINE):
         turned = points * np.exp(-1j * (axis + steps)).astype(np.complex64)
         along, across = (
             np.minimum(side - side.min(0), side.max(0) - side) for side in (turned.real.copy(), turned.imag.copy())
         )
-        misfit = np.minimum(np.minimum(along, across), FAR_FROM_SIDE).mean(0)
+        misfit = np.minimum(np.minimum(along, across), np.maximum(FAR_FROM_SIDE, radius * (steps[1] - steps[0]))).mean(
+            0
+        )
         cost = misfit + pull * np.sin(2 * (axis + steps - expected)) ** 2
         axis = axis + steps[cost.argmin(axis=1)][:, None]
-    return np.where(pull > 0, expected + AXIS_GAIN * nearest_equivalent(axis - expected, QUARTER_TURN), axis).ravel()
+    gain = np.clip(radius / SHORTEST_CAR / 2, AXIS_GAIN, 1.0)  # a long side shows the axis well
+    return np.where(pull > 0, expected + gain * nearest_equivalent(axis - expected, QUARTER_TURN), axis).ravel()
 
 
 def _farthest(groups: Groups, values: Array) -> Array:
@@ -119,16 +148,15 @@ def _farthest(groups: Groups, values: Array) -> Array:
     return groups.reduce(np.maximum, np.arange(len(values)) * is_largest)
 
 
-def _judge_ends(outlines: Table[Outline], groups: Groups, ends: Array, view: Views) -> None:
-    """Fill in how far each end is the object's, by the lidar that has the best sight of it."""
+def _judge_ends(outlines: Table[Outline], groups: Groups, ends: Array, view: Views) -> Array:
+    """Fill in how far each end is the object's, by the lidar that sees it best. Returns whether no end is hidden."""
     is_open = np.zeros(ends.shape, bool)
     for image in view.images:
         seen = _ends_from(image, outlines, groups, ends)
-        sees_it = len(view.images) == 1 or _is_seen(image, groups)[:, None, None]
-        columns(outlines).is_face[:] |= seen.is_face & sees_it
+        sees_it = len(view.images) == 1 or _is_seen(image, groups)[:, None]
         columns(outlines).trust[:] = np.maximum(columns(outlines).trust, seen.trust * sees_it)
         is_open |= seen.is_open & sees_it
-    columns(outlines).whole[:] = is_open.all(axis=(1, 2))
+    return np.all(is_open, axis=1)
 
 
 def _is_seen(image: RangeImage, groups: Groups) -> Array:
@@ -138,20 +166,20 @@ def _is_seen(image: RangeImage, groups: Groups) -> Array:
 
 
 def _ends_from(view: RangeImage, outlines: Table[Outline], groups: Groups, ends: Array) -> Ends:
-    """Look just past each end (groups, 2, 2). If the sweep is blocked before that, the object may go on."""
+    """Look just past each end (groups, ENDS). If the sweep is blocked before that, the object may go on."""
     obstacles = groups.obstacles
-    outwards = np.exp(1j * columns(outlines).axis)[:, None, None] * _OUTWARDS
+    outwards = np.exp(1j * columns(outlines).axis)[:, None] * _OUTWARDS
     tips = obstacles.place.take(ends)
     probes = tips + outwards * (PROBE + PROBE_SHARE * abs(tips - view.sensor))
-    cells, probe_range, in_view = view.locate(probes, groups.mean(obstacles.z)[:, None, None])
+    cells, probe_range, in_view = view.locate(probes, groups.mean(obstacles.z)[:, None])
     blocker_range = view.nearest.take(cells)
-    own_range = groups.reduce(np.minimum, abs(obstacles.place - view.sensor))[:, None, None]
+    own_range = groups.reduce(np.minimum, abs(obstacles.place - view.sensor))[:, None]
 
-    is_compact = (columns(outlines).extent.max(axis=1) < COMPACT)[:, None, None]
-    is_broad = columns(outlines).extent[:, ::-1, None] > COMPACT
+    is_compact = (columns(outlines).extent.max(axis=1) < COMPACT)[:, None]
+    is_broad = columns(outlines).extent[:, (1, 0, 1, 0)] > COMPACT
     cut = ~in_view | (blocker_range < np.minimum(own_range, probe_range) - IN_FRONT)
     faces_sensor = (((view.sensor - tips) / outwards).real > 0) & ~is_compact
     behind_itself = (blocker_range < probe_range + IN_FRONT) & ~is_compact & ~faces_sensor
     is_face = faces_sensor & is_broad
     trust_if_open = np.where(faces_sensor, 1.0, SILHOUETTE)
-    return Ends(is_face, np.where(cut | behind_itself, GLIMPSE * is_face, trust_if_open), ~cut)
+    return Ends(np.where(cut | behind_itself, GLIMPSE * is_face, trust_if_open), ~cut)

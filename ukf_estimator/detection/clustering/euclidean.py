@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import UnusableMessageError
 from ...filters.linalg import Array
+from ...loops import loop
 from ..preprocessing.beams import FARTHEST
 
 CELLS_PER_DISTANCE = 4  # cells across the linking distance
@@ -54,31 +56,73 @@ def pool(points: Array, size: float) -> tuple[Array, Array]:
     return is_last.nonzero()[0], (np.cumsum(is_last) - 1).take(last)
 
 
-def cluster(points: Array, distance: float, cells_per_distance: float = CELLS_PER_DISTANCE) -> Array:
+def cluster(
+    points: Array, distance: float, cells_per_distance: float = CELLS_PER_DISTANCE, backend: str = "numpy"
+) -> Array:
     """The label of each point (d, n) in single-linkage clusters.
 
     Points are first pooled in cells, so the work depends on the area that they cover and not on how
     densely the sensor samples it.
     """
-    from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow to import, and logs do without
-    from scipy.spatial import cKDTree  # noqa: PLC0415
-
     kept, cell_of = pool(points, max(distance, 1e-6) / cells_per_distance)
     size = len(kept)
     if size > MOST_CELLS:
         raise UnusableMessageError("too_large", f"a scan covers {size} cells; crop it, or raise cluster_distance")
     if size < 2:
         return cell_of
-    tree = cKDTree(means(points, cell_of).T, balanced_tree=False, compact_nodes=False)
-    links = tree.query_pairs(distance, output_type="ndarray")
+    middles = means(points, cell_of)
+    if backend == "numpy":
+        return _components(middles, distance).take(cell_of)
+    order, labels = middles[0].argsort(), np.empty(size, np.intp)
+    _link[backend](middles.T.take(order, 0), distance, np.arange(size), order, labels)
+    return labels.take(cell_of)
+
+
+def _components(points: Array, distance: float) -> Array:
+    """By SciPy, which takes four times as long as `_link` does when that is compiled."""
+    from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow to import, and logs do without
+    from scipy.spatial import cKDTree  # noqa: PLC0415
+
+    size = points.shape[1]
+    links = cKDTree(points.T, balanced_tree=False, compact_nodes=False).query_pairs(distance, output_type="ndarray")
     if len(links) == size * (size - 1) // 2:  # all of one object, as is common
-        return cell_of * 0
+        return np.zeros(size, np.intp)
     graph = coo_matrix((np.ones(len(links)), tuple(links.T)), shape=(size, size))
-    _, labels = csgraph.connected_components(graph, directed=False)
-    return labels.astype(np.intp).take(cell_of)
+    return csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
 
 
-def cluster_by_range(offsets: Array, nearest_link: float = NEAREST_LINK) -> Array:
+@loop
+def _link(points: Array, distance: float, parents: Array, order: Array, labels: Array) -> None:
+    """Union-find over points (n, 3) that are sorted by x. `order` has their indices, by which they are labelled.
+
+    As SciPy does, it numbers the clusters by their first points.
+    """
+    for row in range(len(points)):
+        for other in range(row + 1, len(points)):
+            x, y, z = (
+                points[other, 0] - points[row, 0],
+                points[other, 1] - points[row, 1],
+                points[other, 2] - points[row, 2],
+            )
+            if x > distance:
+                break
+            if x * x + y * y + z * z <= distance * distance:
+                one, two = _root(parents, order[row]), _root(parents, order[other])
+                parents[max(one, two)] = min(one, two)
+    count = 0
+    for index in range(len(points)):
+        root = _root(parents, index)
+        labels[index], count = (count, count + 1) if root == index else (labels[root], count)
+
+
+def _root(parents: Array, index: int) -> int:
+    while parents[index] != index:
+        parents[index] = parents[parents[index]]
+        index = parents[index]
+    return index
+
+
+def cluster_by_range(offsets: Array, nearest_link: float = NEAREST_LINK, backend: str = "numpy") -> Array:
     """Label returns x + iy from the sensor by cluster, with a linking distance that grows with range.
 
     The plane is bent into a bowl on which that distance is 1 everywhere.
@@ -86,7 +130,7 @@ def cluster_by_range(offsets: Array, nearest_link: float = NEAREST_LINK) -> Arra
     distance = abs(offsets)
     bent = offsets / (nearest_link + LINK_ACROSS * distance)
     depth = np.interp(distance, _RANGES, _bowl(nearest_link))
-    return cluster(np.array([bent.real, bent.imag, depth]), distance=1.0, cells_per_distance=2.0)
+    return cluster(np.array([bent.real, bent.imag, depth]), distance=1.0, cells_per_distance=2.0, backend=backend)
 
 
 @cache
@@ -113,3 +157,26 @@ def lengths(points: Array, labels: Array, distance: float) -> Array:
     reach = np.zeros(middles.shape[1])
     np.maximum.at(reach, labels, np.hypot(*(points - middles.take(labels, 1))))
     return 2 * reach
+
+
+class Spread(NamedTuple):
+    """Of each cluster: its middle x + iy, and its standard deviations along its main axis and across that."""
+
+    middle: Array
+    axis: Array  # a unit vector
+    along: Array
+    across: Array
+
+
+def spreads(places: Array, labels: Array) -> Spread:
+    """Of the places x + iy that share a label."""
+    x, y, sizes = places.real, places.imag, np.maximum(np.bincount(labels), 1)
+    mean_x, mean_y, xx, xy, yy = (np.bincount(labels, values) / sizes for values in (x, y, x * x, x * y, y * y))
+    xx, xy, yy = xx - mean_x**2, xy - mean_x * mean_y, yy - mean_y**2
+    mean, half = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    return Spread(
+        mean_x + 1j * mean_y,
+        np.exp(0.5j * np.arctan2(2 * xy, xx - yy)),
+        np.sqrt(abs(mean + half)),
+        np.sqrt(abs(mean - half)),
+    )

@@ -1,66 +1,75 @@
-"""From a sweep's obstacles to the outlines of those that can be objects."""
+"""From a sweep's obstacles to the groups of them that can be objects."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...filters.linalg import Array
 from ...geometry import nearest_equivalent
-from ...road_users import LONGEST_VEHICLE, WALKING
-from ...rows import Table, blank, columns, select
+from ...road_users import LONGEST_VEHICLE, WALKING, WIDEST_LOAD
+from ...rows import Table, columns, select
 from ...settings import Auto, SensorSettings
-from ..box_fitting.boxes import Groups, outline
-from ..free_space.history import Change, Views
+from ..box_fitting.boxes import Groups
+from ..free_space.history import Change
+from ..free_space.range_image import Views
 from ..preprocessing.crop import Census
 from ..segmentation.obstacles import Band, Obstacles
 from ..sweep import Expected, Outline
+from .claims import NOBODY, SLIVER, claim, release_strays
 from .euclidean import NEAREST_LINK, STRIDE, cluster, cluster_by_range
-from .grouping import NOBODY, SLIVER, claim, cut_knots, release_strays
+from .splitting import cut_knots, cut_people
 
-FEWEST_RETURNS = 3  # of an object
+ENOUGH_RETURNS = 8  # for an object at any range
 LEAST_HEIGHT = 0.6  # m of height that an object whose foot is unseen has at least
 RING_SPACING = 0.07  # rad that rings may miss of it
-WIDEST = 4.5  # m: a wide load, with some error
 ASTRAY = 0.35  # rad by which the course of a track that is faster than a walker must differ, to overrule its axis
 _HUGE = 1e9  # m; stands for infinity where differences must stay numbers
 
 
-def outlines_of(
-    obstacles: Obstacles, change: Change, view: Views, expected: Table[Expected], sensor: SensorSettings
-) -> Table[Outline]:
-    """Group the obstacles, and make a table of Outline of the groups that can be objects."""
-    if not len(obstacles.place):
-        return blank(0, Outline)
-    clusters = _clusters(obstacles.place - view.sensor, view.is_planar, sensor)
-    owners = claim(obstacles, clusters, change, expected, view.sensor)
-    owners = release_strays(owners, obstacles, clusters, view)
-    clusters = cut_knots(obstacles, clusters, change.appeared & (owners == NOBODY), view.sensor)
-    labels = np.where(owners < 0, clusters + len(expected), owners)
+class Objects(NamedTuple):
+    groups: Groups
+    change: Change  # of the obstacles in those
+    expected_axis: Array  # of each group; NaN if it is not a tracked object's
+    moves: Array  # whether each obstacle of the sweep is of a track that moves
 
-    (rows,) = (_are_objects(obstacles, labels, len(expected), view, sensor).take(labels) & (owners != SLIVER)).nonzero()
-    if not len(rows):
-        return blank(0, Outline)
-    rows = rows[np.argsort(labels.take(rows), kind="stable")]
-    groups, owners = _grouped(obstacles.take(rows), labels.take(rows), owners.take(rows), expected)
-    change = Change(change.appeared.take(rows), change.stayed.take(rows))
-    expected_axis = np.append(_axes(expected), np.nan)[owners]  # NOBODY picks the last entry
-    return outline(groups, change, expected_axis, view)
+
+def find_objects(
+    obstacles: Obstacles, change: Change, view: Views, expected: Table[Expected], sensor: SensorSettings, backend: str
+) -> Objects:
+    """Cluster the obstacles, let the tracked objects take theirs, and keep the groups that can be objects."""
+    owners = labels = rows = np.zeros(0, np.intp)
+    if len(obstacles.place):
+        clusters = _clusters(obstacles.place - view.sensor, view.is_planar, sensor, backend)
+        clusters, is_person = cut_people(obstacles, clusters, change, view, backend)
+        owners = claim(obstacles, clusters, change, is_person, expected, view.sensor, backend)
+        owners = release_strays(owners, obstacles, clusters, change, is_person, expected, view)
+        clusters = cut_knots(obstacles, clusters, change.appeared & (owners == NOBODY), view.sensor, backend)
+        labels = np.where(owners < 0, clusters + len(expected), owners)
+        is_object = _are_objects(obstacles, labels, len(expected), view, sensor)
+        (rows,) = (is_object.take(labels) & (owners != SLIVER)).nonzero()
+        rows = rows[np.argsort(labels.take(rows).astype(np.min_scalar_type(len(is_object))), kind="stable")]
+    groups, group_owners = _grouped(obstacles.take(rows), labels.take(rows), owners.take(rows), expected)
+    expected_axis = np.append(_axes(expected), np.nan)[group_owners]  # NOBODY picks the last entry
+    moves = np.append(columns(expected).is_moving, False)[np.maximum(owners, NOBODY)]
+    return Objects(groups, change.take(rows), expected_axis, moves)
 
 
 def without_walls(outlines: Table[Outline], sensor: SensorSettings, census: Census) -> Table[Outline]:
     """Leave out what is too large for an object."""
-    longest, widest = (LONGEST_VEHICLE, WIDEST) if isinstance(sensor.max_size, Auto) else (sensor.max_size,) * 2
+    longest, widest = (LONGEST_VEHICLE, WIDEST_LOAD) if isinstance(sensor.max_size, Auto) else (sensor.max_size,) * 2
     width, length = np.sort(columns(outlines).extent, axis=1).T
     small = (length <= longest) & (width <= widest)
-    oversized = ~small & (length <= LONGEST_VEHICLE) & (width <= WIDEST)
+    oversized = ~small & (length <= LONGEST_VEHICLE) & (width <= WIDEST_LOAD)
     census.count_clusters(small)
     census.count_oversized(columns(outlines).position[oversized], length[oversized])
     return select(outlines, small.nonzero()[0])
 
 
-def _clusters(offsets: Array, is_planar: bool, sensor: SensorSettings) -> Array:
+def _clusters(offsets: Array, is_planar: bool, sensor: SensorSettings, backend: str) -> Array:
     if isinstance(sensor.cluster_distance, Auto):
-        return cluster_by_range(offsets, STRIDE if is_planar else NEAREST_LINK)
+        return cluster_by_range(offsets, STRIDE if is_planar else NEAREST_LINK, backend)
     return cluster(np.array([offsets.real, offsets.imag]), sensor.cluster_distance)
 
 
@@ -78,13 +87,19 @@ def _are_objects(obstacles: Obstacles, labels: Array, known: int, view: Views, s
     band = Band.of(sensor)
     top = most(obstacles.top - obstacles.ground)
     bottom = -most(obstacles.ground - obstacles.bottom)
-    possible_height = top - bottom + RING_SPACING * most(abs(obstacles.place - view.sensor))
+    distance = most(abs(obstacles.place - view.sensor))
+    possible_height = top - bottom + RING_SPACING * distance
     is_uncropped = band == Band()
     is_sliver = (bottom > band.kerb) & (possible_height < LEAST_HEIGHT) & is_uncropped
     upright = (top > band.kerb) & (bottom < band.hanging) & ~is_sliver
     upright[:known] = True
-    fewest = FEWEST_RETURNS if isinstance(sensor.min_points, Auto) else sensor.min_points
+    fewest = _fewest_returns(abs(distance), view) if isinstance(sensor.min_points, Auto) else sensor.min_points
     return upright & (np.bincount(labels, obstacles.returns) >= fewest)
+
+
+def _fewest_returns(distance: Array, view: Views) -> Array:
+    """The root of what a walker gives: near by, a part of one will do, and far off, a single return."""
+    return np.floor(np.clip(np.sqrt(view.returns_of_walker(distance)), 1, ENOUGH_RETURNS))
 
 
 def _grouped(obstacles: Obstacles, labels: Array, owners: Array, expected: Table[Expected]) -> tuple[Groups, Array]:

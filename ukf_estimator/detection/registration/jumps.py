@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
-from ...geometry import Displacement
+from ...geometry import UNMOVED, Displacement
 from ...units import MILLISECOND, SECOND
 from .landmarks import FEWEST, Landmarks, is_scenery, sample_of
 
@@ -28,20 +28,27 @@ class Sighting(NamedTuple):
     landmarks: Landmarks
 
 
-class Jumps:
-    """The jumps of one world frame, which all lidars share."""
+class WorldFrame:
+    """How the world frame has jumped and drifted, which all lidars share."""
 
     def __init__(self) -> None:
-        self.count = 0
+        self.jumps = 0
+        self.steady = UNMOVED  # takes places from the world frame to one that does neither
         self._latest: tuple[JumpWatch, int] | None = None
 
     def is_new(self, witness: JumpWatch, stamp: int) -> bool:
         """Count a jump, unless another lidar has just seen it."""
         if self._latest and self._latest[0] is not witness and abs(stamp - self._latest[1]) < SAME_JUMP:
             return False
-        self.count += 1
+        self.jumps += 1
         self._latest = witness, stamp
         return True
+
+    def follow(self, displacement: Displacement | None) -> Displacement | None:
+        """Note what has carried the old world onto the new, and return it."""
+        if displacement:
+            self.steady = self.steady @ displacement.inverse()
+        return displacement
 
 
 class JumpWatch:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -39,6 +40,23 @@ def is_scenery(places: Array) -> bool:
     return bool(length > LONGEST_VEHICLE or width > WIDEST_VEHICLE)
 
 
+def _least_squares(places: Array, offsets: Array, scales: Sequence[float]) -> tuple[Displacement, Array]:
+    """The small motion that takes out the places' offsets from their surfaces, and the gaps that it leaves.
+
+    It is reweighted once for each of the scales, by Geman and McClure's loss.
+    """
+    middle, normals = places.mean(), np.exp(1j * np.angle(offsets))
+    radius = np.sqrt(np.mean(abs(places - middle) ** 2)) + 1e-9
+    terms = np.array([normals.real, normals.imag, (normals * (places - middle).conj()).imag / radius])
+    gaps = abs(offsets)
+    for scale in scales:
+        weighed = terms / (1 + (gaps / scale) ** 2) ** 2
+        x, y, arc = step = np.linalg.solve(weighed @ terms.T + STIFFNESS * np.eye(3), -weighed @ abs(offsets))
+        gaps = abs(abs(offsets) + step @ terms)
+    turn = np.exp(1j * arc / radius)
+    return Displacement(turn, middle * (1 - turn) + complex(x, y)), gaps
+
+
 class Landmarks:
     """The obstacles of one sweep. They cost nothing until they are compared with."""
 
@@ -63,15 +81,12 @@ class Landmarks:
         """The displacement that lays the places on the surfaces: point-to-line ICP, from a guess."""
         for scale in SCALES:
             moved = guess.apply(places)
-            offsets, middle = self._offsets(moved), moved.mean()
-            normals = np.exp(1j * np.angle(offsets))
-            radius = np.sqrt(np.mean(abs(moved - middle) ** 2)) + 1e-9
-            terms = np.array([normals.real, normals.imag, (normals * (moved - middle).conj()).imag / radius])
-            weighed = terms / (1 + abs(offsets / scale) ** 2) ** 2
-            x, y, arc = np.linalg.solve(weighed @ terms.T + STIFFNESS * np.eye(3), -weighed @ abs(offsets))
-            turn = np.exp(1j * arc / radius)
-            guess = Displacement(turn, middle * (1 - turn) + complex(x, y)) @ guess
+            guess = _least_squares(moved, self._offsets(moved), [scale])[0] @ guess
         return guess
+
+    def refine(self, places: Array) -> tuple[Displacement, Array]:
+        """The same for places that are all but on their surfaces. Also returns the m by which each is then off."""
+        return _least_squares(places, self._offsets(places), SCALES[-4:])
 
     def _offsets(self, places: Array) -> Array:
         """From the nearest surface to each place. Where landmarks form no line, the nearest one stands for it."""

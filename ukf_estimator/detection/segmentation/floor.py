@@ -33,7 +33,15 @@ class Floor:
         drop = max((drop for _, drop in self._drops), default=np.inf)
         on_floor = -beams.z > np.maximum(drop - band, drop / 2)
         images = grid.nearest(beams.distance), grid.nearest(beams.distance, allowed.nonzero()[0])
-        return Echoes(allowed & ~on_floor, np.zeros_like(allowed), None, *images, grid.bottom, is_planar=True)
+        return Echoes(
+            allowed & ~on_floor,
+            np.zeros_like(allowed),
+            None,
+            *images,
+            grid.bottom,
+            float(beams.distance.max(initial=0)),
+            is_planar=True,
+        )
 
     def _learn(self, stamp: int, beams: Beams, band: Array) -> None:
         """The line may be on a wall instead. That is no object either, and the floor's own will be lower."""

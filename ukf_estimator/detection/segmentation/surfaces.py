@@ -25,6 +25,7 @@ class Echoes(NamedTuple):
     ranges: Array  # the image of all surfaces
     obstacles: Array  # the image of what blocks the view
     bottom: float  # the sine of the lowest row's elevation
+    reach: float  # m of the farthest return
     is_planar: bool = False
 
 
@@ -37,13 +38,19 @@ def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise | No
     heights, on_ceiling = _heights(beams, particles, backend)
     solid = allowed.copy() if heights is None else allowed & band.holds(heights, beams.distance)
     solid[on_ceiling] = False
+    _block_beside(ranges, grid, beams, loose.beams[solid.take(loose.beams)])
     porous = porous_returns(beams, loose, solid)
     solid[porous.clouds] = solid[particles] = False
     on_sheet = np.zeros(len(solid), bool)
     on_sheet[porous.sheets] = True
-    # A beam that a particle stopped tells nothing. The rest of a cloud may be leaves, and the space in it is not free.
-    ranges.put(grid.cells.take(particles), np.inf)
-    return Echoes(solid, on_sheet, heights, ranges, grid.nearest(beams.distance, solid.nonzero()[0]), grid.bottom)
+    obstacles = grid.nearest(beams.distance, solid.nonzero()[0])
+    return Echoes(solid, on_sheet, heights, ranges, obstacles, grid.bottom, float(beams.distance.max()))
+
+
+def _block_beside(ranges: Array, grid: Grid, beams: Beams, loose: Array) -> None:
+    """Whether the beam next to a loose return gets through is chance, and what it meets then may be a mirror image."""
+    for side in (-1, 1):
+        np.minimum.at(ranges.ravel(), (grid.cells.take(loose) + side) % ranges.size, beams.distance.take(loose))
 
 
 def _heights(beams: Beams, doubtful: Array, backend: str) -> tuple[Array | None, Array]:

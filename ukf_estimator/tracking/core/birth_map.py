@@ -68,7 +68,7 @@ def _expect(
 ) -> None:
     sensor = sensors[number]
     for detection in detections:
-        detection.standing = sensor.estimates.standing_share
+        detection.standing = detection.standing or sensor.estimates.standing_share
         if detection.speed_std == ANY_SPEED and sensor.traits.learning_weight:
             detection.calm_variance = sensor.estimates.speed_variance * (1 + 1j)
             detection.slowness = 1 - min(sensor.estimates.speed_variance / PRIOR_SPEED_VARIANCE, 1.0)

@@ -90,13 +90,11 @@ class Draft(Context):
         self.engine.shift(self.beliefs, offsets)
 
     def carry(self, jump: Displacement) -> None:
-        """Take all tracks along with a jump of the world frame."""
+        """Take all tracks along with a jump or a drift of the world frame."""
         track = columns(self.tracks)
         self.shift(jump.apply(track.state.position) - track.state.position)
         self.engine.turn(self.beliefs, jump.turn)
-        track.motion.waypoint[:] = jump.apply(track.motion.waypoint)
+        for places in (track.motion.waypoint, track.match.measured, track.surface.trace.place):
+            places[:] = jump.apply(places)
         for angle in (track.shape.axis, track.motion.course):
             angle += np.angle(jump.turn)
-        x, y, _ = np.moveaxis(track.surface.trace, 2, 0)
-        places = jump.apply(x + 1j * y)
-        x[:], y[:] = places.real, places.imag

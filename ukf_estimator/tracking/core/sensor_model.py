@@ -38,8 +38,8 @@ class SensorModel(ABC):
     def convert(self, scan: Scan, sensor: SensorSettings, setup: Table[Setup], backend: str) -> Converted:
         """The scan's detections in the world frame."""
 
-    def frame_jump(self, scan: Scan) -> Displacement | None:
-        """Of the world frame since the last scan, if this one shows any."""
+    def pose_error(self, context: Context) -> Displacement | None:
+        """By how much the world frame has jumped or drifted since the last scan, if this one shows that."""
         return None
 
     def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:

@@ -42,8 +42,8 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
     sensors, number, stamp, limits = draft.sensors, draft.number, draft.stamp, draft.limits
 
     # Predict each track, and what the sensor is like.
-    if jump := model.frame_jump(draft.scan):
-        draft.carry(jump)
+    if error := model.pose_error(draft):
+        draft.carry(error)
     prediction = engine.predict(draft.tracks, draft.beliefs, stamp, number)
     traits, draft.memory = model.prepare(draft)
     draft.noise_factor = _predict[backend](

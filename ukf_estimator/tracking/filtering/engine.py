@@ -143,7 +143,7 @@ class Engine:
         matrix[:2, :2] = matrix[2:4, 2:4] = [[turn.real, -turn.imag], [turn.imag, turn.real]]
         beliefs[..., _MOTION] = beliefs[..., _MOTION] @ matrix[2:, 2:].T
         covariances = beliefs[..., at.COVARIANCE : at.MODE_WIDTH]
-        covariances[:] = covariances @ np.kron(matrix, matrix).T
+        covariances[:] = covariances @ np.einsum("ik,jl->klij", matrix, matrix).reshape(matrix.size, -1)
 
     def process_noise(self, dynamics: Array, gaps: Array) -> tuple[Array, Array, Array]:
         """For each track and mode: the variances of acceleration along the heading, across it, and in yaw.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...detection.scan import Scan
 from ...filters.linalg import Array
-from ...road_users import same_class
+from ...road_users import CLASS_NAMES, same_class
 from ...rows import columns
 from ...settings import Settings
 from ..core.scene import Rules, Scene
@@ -153,8 +153,10 @@ class Follower:
             self.identities.followed = None
         rows = self._area.contains(columns(tracks).state.position)
         if wanted := self._settings.tracks.follow_class:
-            names = columns(tracks).shape.label.name.tolist()
-            rows &= np.array([same_class(name.decode(errors="ignore"), wanted) for name in names], bool)
+            track = columns(tracks)
+            labels = zip(track.shape.label.name.tolist(), track.surface.kind.tolist(), strict=True)
+            names = (name.decode(errors="ignore") or CLASS_NAMES[kind] for name, kind in labels)
+            rows &= np.array([same_class(name, wanted) for name in names], bool)
         if sees_scenery:  # most tracks are of no interest, so only one that moves will do
             rows &= columns(tracks).motion.moving
         if takes_tentative and not sees_scenery:

@@ -13,6 +13,7 @@ from ...filters.linalg import Array
 from ...geometry import angle_of, unit, wrapped
 from ...loops import loop
 from ...models.layout import AGILE_SCALE, SUMMARY_COVARIANCE
+from ...road_users import CLASS_NAMES
 from ...rows import Bool, Float, Floats, Int, Part, Row, Table, layout, unpacked
 from ..core.existence import is_reported, probability
 from ..core.motion import SUPPORTED
@@ -142,7 +143,7 @@ def target_of(row: tuple[Any, ...], stamp: int, track_id: int) -> Target:
     (_, _, _, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, covariance,
      moving, has_front, acceleration, agile_noise, unseen, existence, z, axis_variance,
      length, width, height, code, name) = row
-    name = name.rstrip(b"\0").decode(errors="ignore") if code else ""
+    name = name.rstrip(b"\0").decode(errors="ignore") if code > 0 else CLASS_NAMES[-code]
     return tuple.__new__(Target, (
         stamp, track_id, x, y, speed, yaw, yaw_rate, vx, vy, x_std, y_std, covariance,
         length or None, width or None, height or None, name, moving, unseen, existence, z, axis_variance,
@@ -173,6 +174,7 @@ def _describe(tracks: Table[Track], stamp: int, followed: int, rules: Table[Limi
         row.x_std, row.y_std = math.sqrt(row.covariance[0]), math.sqrt(row.covariance[6])
         size = size_of(track.shape)
         row.length, row.width, row.height, row.label = size.real, size.imag, track.shape.height, track.shape.label
+        row.label.code = row.label.code or -track.surface.kind  # a detector's class wins
         row.unseen, row.existence = (stamp - track.existence.last_hit) * 1e-9, probability(track.existence, rules[0])
         row.axis_variance, row.has_front = track.shape.axis_variance, track.shape.has_front
         row.acceleration, row.agile_noise = track.motion.acceleration, track.motion.dynamics[AGILE_SCALE]

@@ -33,7 +33,7 @@ class Detection(Row):
     speed_std: Complex  # the most that is expected: real along the heading, imaginary across, in initial_speed_std
     calm_variance: Complex  # the same in (m/s)^2, as learnt for the calm mode; 0 if nothing is
     slowness: Float  # from 0 to 1: by how much less often than usual new objects have been fast
-    standing: Float  # the probability that it stands
+    standing: Float  # the probability that it stands; 0 if that is left to what the sensor has learnt
     speed: Float  # along the heading
     speed_variance: Float  # above 0 if that speed was measured, and is no guess
     heading_variance: Float  # of the direction in which it was measured

@@ -165,20 +165,26 @@ class Match(Row):
     noise_share: Float  # the measurement noise's, in the innovation's variance
 
 
+class Spot(Row):
+    place: Complex
+    z: Float
+
+
 class Surface(Row):
-    """What a raw lidar remembers of the object, to tell later whether it has moved. Owner: `step`, from `Evidence`."""
+    """What a raw lidar remembers of the object, to tell what it is and whether it moves. Owner: `step`, from `Evidence`."""
 
     outlines: Int  # that it has taken
     stamp: Int  # of the last
     returns: Float  # in the last
-    steady: Int  # scans in a row in which its outline came as expected
-    seen_whole: Int  # scans in which nothing hid a part of it
-    proof: Float  # recent scans in which free space showed that it moves
-    proven_for: Float  # s for which it has done so in all
+    seen_distinct: Int  # scans in which it stood, and was an object in its own right
+    motion_odds: Float  # the log odds that it moves, by free space
+    wheels: Float  # the share of its recent outlines that were of a wheel
+    moved_for: Float  # s for which that has shown it to move, in all
     has_moved: Bool
-    trace: Floats = layout(SAMPLE_POINTS, 3)  # some of its returns of a while ago: x, y, z
+    kind: Int  # its class, as an index of `CLASS_NAMES`
+    class_votes: Int  # by how much that leads the others
+    trace: Parts[Spot] = layout(SAMPLE_POINTS)  # some of its returns of a while ago
     trace_stamp: Int
-    trace_position: Complex  # its centre at that time, less `Centre.shifted`
 
 
 class Track(Row):

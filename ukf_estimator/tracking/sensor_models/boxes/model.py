@@ -9,7 +9,7 @@ import numpy as np
 
 from ....detection.scan import Scan
 from ....filters.linalg import Array
-from ....geometry import squared
+from ....geometry import Displacement, squared, unit, west_to_east
 from ....loops import loop
 from ....road_users import DRIVING, FASTEST, RIDER_LENGTH, SHORTEST_CAR, SMALLEST_VEHICLE
 from ....rows import Table, blank, columns, copied, select
@@ -27,6 +27,7 @@ from ...tables.track import NO_DETECTION, NOBODY, Track
 from ..conversion import BAD_BOX, describe_objects, evidence_at_face_value, log_odds_of, without_faults
 from ..points import POINTS, Points, points_of
 from .box import Box, adapt_to_shape, allow_for_outlier, measure_shape, set_box_noise
+from .heading import heading_error
 from .range_scale import correct_range, learn_range_scale
 from .scores import FIRST_BOXES, NO_CALIBRATION, Calibration, for_classes, learn_scores, weigh_scores
 from .traffic import guess_velocity, is_duplicate, is_occluded
@@ -80,6 +81,15 @@ class Boxes(Points):
         if bad := describe_objects(scan, boxes):
             detection.kind[bad], may_have_faults = BAD_BOX, True
         return without_faults(detections, malformed, boxes) if may_have_faults else (detections, (), boxes)
+
+    def pose_error(self, context: Context) -> Displacement | None:
+        """A sensor that stands has none."""
+        pose, detections = context.scan.pose, context.detections
+        if len(detections) <= RUN or not (pose.vx or pose.vy):
+            return None
+        origin, (order, east) = complex(pose.x, pose.y), west_to_east(columns(detections).x)
+        turn = unit(heading_error[context.backend](context.tracks, detections, order, east, context.setup))
+        return None if turn == 1 else Displacement(turn, origin * (1 - turn))
 
     def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:
         plain = BOXES if context.scan.scores is None else SCORED

@@ -2,45 +2,52 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
 from ....detection.sweep import Expected
+from ....loops import loop
 from ....road_users import SMALLEST_VEHICLE, WIDEST_VEHICLE
-from ....rows import Table, blank, columns, select
+from ....rows import Table, blank
 from ...tables.track import Track
+from .motion_evidence import PRIOR
+from .wheels import is_wheeled, joined_wheels
 
 LEAST_PRESENCE = 0.1  # the chance of being still there, under which an object is not expected
 MOST_EXPECTED = 200  # objects, which bounds the time that grouping takes
 
 
-def expected_objects(tracks: Table[Track], elapsed: float) -> Table[Expected]:
+def expected_objects(tracks: Table[Track], elapsed: float, backend: str) -> Table[Expected]:
     """The table of Expected, this many seconds on: of all that has moved, and of what stands and may be a vehicle."""
-    notes = columns(tracks).surface
-    may_be_vehicle = (
-        columns(tracks).existence.confirmed
-        & (columns(tracks).shape.length > SMALLEST_VEHICLE)
-        & (columns(tracks).shape.width < WIDEST_VEHICLE)
-    )
-    is_there = (
-        (columns(tracks).existence.probability > LEAST_PRESENCE)
-        & (columns(tracks).birth.score_deficit == 0)
-        & ~columns(tracks).existence.ended
-    )
-    (rows,) = ((notes.has_moved | may_be_vehicle) & is_there & (notes.outlines > 0)).nonzero()
-    movers_first = np.argsort(~notes.has_moved[rows], kind="stable")
-    tracks = select(tracks, rows[movers_first[:MOST_EXPECTED]])
-    expected = blank(len(tracks), Expected)
-    box, shape = columns(expected), columns(tracks).shape
-    box.axis[:], box.length[:], box.width[:] = shape.axis, shape.length, shape.width
-    columns(expected).has_moved[:] = columns(tracks).surface.has_moved
-    columns(expected).velocity[:] = columns(tracks).state.velocity * (
-        (columns(tracks).surface.proof > 0) | columns(tracks).motion.moving
-    )
-    columns(expected).position[:] = columns(tracks).state.position + columns(expected).velocity * elapsed
-    variance = (
-        columns(tracks).state.var_x
-        + columns(tracks).state.var_y
-        + (columns(tracks).state.var_vx + columns(tracks).state.var_vy) * elapsed**2
-    )
-    columns(expected).spread[:] = np.sqrt(variance / 2) * columns(expected).has_moved
-    return expected
+    expected = blank(min(len(tracks), MOST_EXPECTED), Expected)
+    return joined_wheels(expected[: _list[backend](expected, tracks, elapsed)])
+
+
+@loop
+def _list(table: Table[Expected], tracks: Table[Track], elapsed: float) -> int:
+    """Movers come first, in case there is no room for all."""
+    count = 0
+    for wants_movers in (True, False):
+        for track in tracks:
+            has_moved = track.surface.has_moved or track.surface.motion_odds > 0
+            if has_moved == wants_movers and count < len(table) and _is_expected(track, has_moved):
+                _describe(table[count], track, has_moved, elapsed)
+                count += 1
+    return count
+
+
+def _is_expected(track: Track, has_moved: bool) -> bool:
+    existence, shape = track.existence, track.shape
+    may_be_vehicle = existence.confirmed and shape.length > SMALLEST_VEHICLE and shape.width < WIDEST_VEHICLE
+    is_there = existence.probability > LEAST_PRESENCE and not (track.birth.score_deficit or existence.ended)
+    return (has_moved or may_be_vehicle) and is_there and track.surface.outlines > 0
+
+
+def _describe(box: Expected, track: Track, has_moved: bool, elapsed: float) -> None:
+    state = track.state
+    box.axis, box.length, box.width = track.shape.axis, track.shape.length, track.shape.width
+    box.has_moved, box.is_moving = has_moved, track.motion.moving
+    box.is_wheeled = is_wheeled(track.surface)
+    box.velocity = state.velocity if track.surface.motion_odds > PRIOR or track.motion.moving else 0j
+    box.position = state.position + box.velocity * elapsed
+    variance = state.var_x + state.var_y + (state.var_vx + state.var_vy) * elapsed**2
+    box.spread = math.sqrt(abs(variance) / 2) * has_moved

@@ -1,4 +1,4 @@
-"""The box round a cluster of a lidar's raw returns.
+"""The box round a cluster of a lidar's raw returns. The functions are for loops.
 
 A lidar sees a part of an object, and which part keeps changing. So the centre is measured from the ends
 that were really seen, with the size that the track has learnt. A change of size moves the centre, and
@@ -7,15 +7,13 @@ never the velocity.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
-import numpy as np
-
-from ....detection.sweep import Outline
-from ....filters.linalg import Array
-from ....geometry import QUARTER_TURN, nearest_equivalent
-from ....road_users import CAR_SIZE, SHORTEST_CAR, SMALLEST_VEHICLE, WIDEST_VEHICLE
-from ....rows import Table, columns
+from ....detection.sweep import BACK, FRONT, LEFT, RIGHT, Outline
+from ....geometry import QUARTER_TURN, angle_of, squared, unit
+from ....road_users import CAR_SIZE, LONGEST_CAR, SHORTEST_CAR, SMALLEST_VEHICLE, WALKING, WIDEST_VEHICLE
+from ...core.shape import is_across
 from ...tables.evidence import ShapeMeasurement
 from ...tables.track import Track
 
@@ -31,111 +29,87 @@ SHRINKAGE = 0.12  # if it is smaller
 FADING = 0.01  # if it is smaller, but is of a part only
 
 
+class Span(NamedTuple):
+    """An outline beside its track's box, in one direction."""
+
+    extent: float
+    size: float  # the track's, or the extent if it has none yet
+    low: float  # the trust in that end
+    high: float
+    predicted: float  # the track's centre, from the outline's middle
+
+
 class Aligned(NamedTuple):
-    """Outlines turned by quarter turns to suit their tracks. Directions are along the axis, then across."""
+    """An outline that is turned by quarter turns to suit a track."""
 
-    axis: Array  # (n,)
-    extent: Array  # (n, 2)
-    size: Array  # (n, 2): the track's, or the extent if it has none yet
-    trust: Array  # (n, 2, 2): of the low and the high end
-    position: Array  # (n,): the outline's middle at the scan's stamp
-    predicted: Array  # (n, 2): the track's centre, from that middle
-
-    @property
-    def slack(self) -> Array:
-        """(n, 2): how far the box overhangs the outline at each end, if their middles coincide."""
-        return (self.size - self.extent) / 2
+    axis: float
+    position: complex  # its middle at the scan's stamp
+    along: Span
+    across: Span
 
 
-def align(outlines: Table[Outline], tracks: Table[Track], predicted: Array) -> Aligned:
-    """Turn each outline to its track's axis. `predicted` has the tracks' centres as x + iy."""
-    shaped = columns(tracks).shape.length > 0
-    turns = np.where(shaped, np.round((columns(tracks).shape.axis - columns(outlines).axis) / QUARTER_TURN), 0).astype(
-        int
-    )
-    axis = columns(outlines).axis + turns * QUARTER_TURN
-    odd = turns % 2 == 1
-    extent = np.where(odd[:, None], columns(outlines).extent[:, ::-1], columns(outlines).extent)
-    trust = _turned_ends(columns(outlines).trust, turns)
-    size = np.where(
-        shaped[:, None], np.column_stack([columns(tracks).shape.length, columns(tracks).shape.width]), extent
-    )
-    position = columns(outlines).position - columns(tracks).match.predicted_velocity * columns(outlines).lag
-    local = (predicted - position) * np.exp(-1j * axis)
-    return Aligned(axis, extent, size, trust, position, np.column_stack([local.real, local.imag]))
+def align(outline: Outline, track: Track) -> Aligned:
+    shape, trust = track.shape, outline.trust
+    turns = math.floor((shape.axis - outline.axis) / QUARTER_TURN + 0.5) if shape.length else 0
+    axis, length, width = outline.axis + turns * QUARTER_TURN, outline.extent[turns % 2], outline.extent[1 - turns % 2]
+    size = complex(shape.length, shape.width) if shape.length else complex(length, width)
+    position = outline.position - track.match.predicted_velocity * outline.lag
+    local = (track.match.predicted - position) * unit(-axis)
+    along = Span(length, size.real, trust[(turns + BACK) % 4], trust[(turns + FRONT) % 4], local.real)
+    across = Span(width, size.imag, trust[(turns + RIGHT) % 4], trust[(turns + LEFT) % 4], local.imag)
+    return Aligned(axis, position, along, across)
 
 
-def _turned_ends(ends: Array, turns: Array) -> Array:
-    """Reorder values (n, 2, 2), by direction and then low and high end, for axes turned by so many quarter turns."""
-    along, across = range(2)
-    low, high = range(2)
-    around = ends[:, (along, across, along, across), (high, high, low, low)]  # front, left, back, right
-    front, left, back, right = range(4)
-    order: Array = (turns[:, None] + (back, front, right, left)) % 4
-    return np.take_along_axis(around, order, axis=1).reshape(-1, 2, 2)
+def _lean(span: Span) -> float:
+    """1 if the box is laid against the outline's low end, -1 against its high end, 0 midway."""
+    slack = (span.size - span.extent) / 2
+    low = span.low / (END_TOLERANCE**2 + (slack - span.predicted) ** 2)
+    high = span.high / (END_TOLERANCE**2 + (slack + span.predicted) ** 2)
+    return (low - high) / max(low + high, 1e-12)
 
 
-def lean_of(aligned: Aligned) -> Array:
-    """(n, 2): 1 where the box is laid against the outline's low end, -1 against its high end, 0 midway."""
-    slack = aligned.slack
-    mismatch = np.stack([slack, -slack], axis=2) - aligned.predicted[..., None]
-    low, high = np.moveaxis(aligned.trust / (END_TOLERANCE**2 + mismatch**2), 2, 0)
-    return (low - high) / np.maximum(low + high, 1e-12)
-
-
-def centre_of(aligned: Aligned) -> tuple[Array, Array]:
-    """Return the object's centre (n, 2) from the outline's middle, and the variance that doubt about the ends adds."""
-    lean = lean_of(aligned)
-    slack = aligned.slack
-    best_trust = aligned.trust.max(axis=2)
-    from_ends = lean * slack
-    variance_from_ends = (1 - lean**2) * slack**2 / 2 + UNSURE_END_STD**2 * (best_trust < SURE)
+def centre_of(span: Span) -> tuple[float, float]:
+    """The object's centre from the outline's middle, and the variance that doubt about the ends adds."""
+    slack, lean = (span.size - span.extent) / 2, _lean(span)
+    if span.low or span.high:
+        return lean * slack, (1 - lean**2) * slack**2 / 2 + UNSURE_END_STD**2 * (max(span.low, span.high) < SURE)
     # With neither end in sight the centre could be anywhere that leaves the outline inside the box.
-    guessed = np.clip(aligned.predicted, -abs(slack), abs(slack))
-    variance_guessed = UNSEEN_END_STD**2 + slack**2
-    seen = best_trust > 0
-    return np.where(seen, from_ends, guessed), np.where(seen, variance_from_ends, variance_guessed)
+    return min(max(span.predicted, -abs(slack)), abs(slack)), UNSEEN_END_STD**2 + slack**2
 
 
-def size_log_ratio(aligned: Aligned) -> Array:
-    """Return the log odds that each outline is its track's, by size. It may be smaller where an end is hidden."""
-    slack = aligned.slack
-    change = np.where(slack < 0, -2 * slack, 2 * slack * aligned.trust.min(axis=2))
-    mismatch = np.log1p((change / SIZE_TOLERANCE) ** 2).sum(axis=1)
-    visible = (np.hypot(*aligned.extent.T) + SIZE_TOLERANCE) / (np.hypot(*aligned.size.T) + SIZE_TOLERANCE)
-    return 2 * np.log(np.minimum(visible, 1.0)) - mismatch
+def size_log_ratio(along: Span, across: Span) -> float:
+    """The log odds that an outline is its track's, by size. It may be smaller where an end is hidden."""
+    seen, known = math.hypot(along.extent, across.extent), math.hypot(along.size, across.size)
+    visible = min((seen + SIZE_TOLERANCE) / (known + SIZE_TOLERANCE), 1.0)
+    return 2 * math.log(visible) - _mismatch(along) - _mismatch(across)
 
 
-def measure_shapes(
-    measured: type[ShapeMeasurement], aligned: Aligned, outlines: Table[Outline], tracks: Table[Track]
-) -> None:
-    """Fill in these columns. A vehicle has a car's size until its far end is seen."""
-    track, outline = columns(tracks), columns(outlines)
-    complete = aligned.trust.min(axis=2) > 0
-    length, width = aligned.size.T
-    drives = (track.motion.moving & _is_steered(tracks, aligned.axis))[:, None]
-    typical = np.column_stack([CAR_SIZE.real * (width >= SMALLEST_VEHICLE), CAR_SIZE.imag * (length >= SHORTEST_CAR)])
-    least = np.maximum(typical * (drives & ~complete), SMALLEST_SIZE)
-    wanted = np.maximum(aligned.extent, least)
-    weight = np.where(wanted > aligned.size, GROWTH, np.where(complete, SHRINKAGE, FADING))
-    size = aligned.size + weight * (wanted - aligned.size)
-    bounded = np.clip(size, least, np.where(drives, (np.inf, WIDEST_VEHICLE), np.inf))
-    is_set = (bounded != size) | (track.surface.outlines == 0)[:, None]
-    measured.length[:], measured.width[:] = np.where(is_set, bounded, wanted).T
-    measured.length_weight[:], measured.width_weight[:] = np.where(is_set, 1.0, weight).T
-    measured.height[:], measured.z[:], measured.axis[:] = outline.height, outline.z, aligned.axis
-    measured.height_weight[:] = np.where(
-        track.surface.outlines == 0, 1.0, np.where(outline.height > track.shape.height, GROWTH, SHRINKAGE)
-    )
-    measured.anchor[:] = to_world(lean_of(aligned), np.zeros(len(tracks)))
+def _mismatch(span: Span) -> float:
+    change = max(span.extent - span.size, (span.size - span.extent) * min(span.low, span.high))
+    return math.log1p((change / SIZE_TOLERANCE) ** 2)
 
 
-def _is_steered(tracks: Table[Track], axis: Array) -> Array:
-    """Tell whether each track goes more along this axis, either way, than across it."""
-    return abs(nearest_equivalent(np.angle(columns(tracks).state.velocity) - axis, np.pi)) < QUARTER_TURN / 2
+def measure_shape(measured: ShapeMeasurement, outline: Outline, track: Track) -> None:
+    """A vehicle has a car's size until its far end is seen. A long one may be wide, as it bends in a turn."""
+    aligned, velocity, is_new = align(outline, track), track.state.velocity, not track.surface.outlines
+    along, across = aligned.along, aligned.across
+    drives = track.motion.moving and not is_across(aligned.axis, angle_of(velocity))
+    is_vehicles_face = drives and across.size >= SMALLEST_VEHICLE and squared(velocity) > WALKING**2
+    least_width = CAR_SIZE.imag * (drives and along.size >= SHORTEST_CAR)
+    most_width = WIDEST_VEHICLE if drives and along.size < LONGEST_CAR else math.inf
+    measured.length, measured.length_weight = _measure(along, CAR_SIZE.real * is_vehicles_face, math.inf, is_new)
+    measured.width, measured.width_weight = _measure(across, least_width, most_width, is_new)
+    measured.height, measured.z, measured.axis = outline.height, outline.z, aligned.axis
+    measured.height_weight = 1.0 if is_new else GROWTH if outline.height > track.shape.height else SHRINKAGE
+    measured.anchor = complex(_lean(along), _lean(across))
 
 
-def to_world(offsets: Array, axis: Array) -> Array:
-    """Turn offsets (n, 2), along each axis and across it, into x + iy in the world's axes."""
-    along, across = offsets.T
-    return (along + 1j * across) * np.exp(1j * axis)
+def _measure(span: Span, typical: float, most: float, is_new: bool) -> tuple[float, float]:
+    """A size and its weight. The `typical` one is the least, unless both ends were seen."""
+    is_complete = span.low > 0 and span.high > 0
+    least = SMALLEST_SIZE if is_complete else max(typical, SMALLEST_SIZE)
+    wanted = max(span.extent, least)
+    weight = GROWTH if wanted > span.size else SHRINKAGE if is_complete else FADING
+    size = span.size + weight * (wanted - span.size)
+    bounded = min(max(size, least), most)
+    return (bounded, 1.0) if bounded != size or is_new else (wanted, weight)
