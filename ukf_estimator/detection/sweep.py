@@ -13,6 +13,8 @@ from ..rows import Bool, Complex, Float, Floats, Int, Parts, Row, Table, columns
 
 SAMPLE_POINTS = 12  # returns that stand for an outline
 LOOK_BACK = 0.3, 0.7, 1.4  # s; slow things take long to leave their place, and fast robots their view
+DEPTH_MARGIN = 0.2  # m within which a return occupies a place, and by which a beam must pass it to show it free,
+DEPTH_SHARE = 0.01  # and the share of its range that is added to that
 FRONT, LEFT, BACK, RIGHT = ENDS = range(4)  # of a box, each a quarter turn on from the last
 
 
@@ -36,6 +38,7 @@ class Outline(Row):
     lag: Float  # s after the scan's stamp at which it was measured
     noise: Float  # m by which the sensor's ranges scatter there, if that is more than a lidar's do
     is_distinct: Bool  # it is an object in its own right, and no piece of a wall; a 2-D laser cannot tell
+    in_plain_view: Float  # the share of it that is not seen through or just past something nearer
     appeared: Float  # the share of it that lies where the lidar had seen empty space
     stayed: Float  # the share of it that lies where something has been for a while
     returns: Int

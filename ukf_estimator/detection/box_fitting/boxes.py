@@ -79,6 +79,7 @@ def outline(groups: Groups, change: Change, expected_axis: Array, view: Views) -
     columns(outlines).is_distinct[:] = (is_whole | _is_bulky(outlines)) & (not view.is_planar)
     rows, samples = groups.sample(SAMPLE_POINTS), columns(outlines).samples
     samples.place[:], samples.z[:] = obstacles.place.take(rows), obstacles.z.take(rows)
+    columns(outlines).in_plain_view[:] = np.max([_in_plain_view(one, obstacles, rows) for one in view.images], axis=0)
     samples.earlier[:] = change.earlier.take(rows, 0)
     return outlines
 
@@ -157,6 +158,12 @@ def _judge_ends(outlines: Table[Outline], groups: Groups, ends: Array, view: Vie
         columns(outlines).trust[:] = np.maximum(columns(outlines).trust, seen.trust * sees_it)
         is_open |= seen.is_open & sees_it
     return np.all(is_open, axis=1)
+
+
+def _in_plain_view(image: RangeImage, obstacles: Obstacles, rows: Array) -> Array:
+    """The share of each group's obstacles (groups, samples) whose tops have nothing in front of them."""
+    cells, distance, _ = image.locate(obstacles.place.take(rows), obstacles.top.take(rows))
+    return np.mean(image.nearest.take(cells) > distance.min(axis=1, keepdims=True) - COMPACT, axis=1)
 
 
 def _is_seen(image: RangeImage, groups: Groups) -> Array:

@@ -137,7 +137,7 @@ def _compare(patch: _Patch, cluster: _Cluster, box: Expected, unturn: complex, s
     patch.distance = math.sqrt(past_end**2 + past_side**2)
     is_inside, widening = patch.distance <= margin, min(max(WIDEST_VEHICLE - margin - box.width, 0.0), SIDEWAYS_GROWTH)
     if not box.has_moved:
-        suits = is_inside or not patch.appeared
+        suits = past_side <= margin or not patch.appeared  # it may have begun to move
     elif box.is_moving and box.length < SMALLEST_VEHICLE:  # a walker soon leaves its place
         suits = not patch.stayed
     else:

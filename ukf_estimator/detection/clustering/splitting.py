@@ -21,7 +21,7 @@ WIDEST_SPREAD = WALKER_REACH / np.sqrt(12)  # m of standard deviation
 LEAST_BREADTH = 0.05  # the same across the beams, which one column of them does not have
 LEAST_TOP = 0.8  # m above the ground; a low lidar sees no higher from close by
 LEAST_IN_VIEW = 0.15  # share of the returns that a whole one gives
-EVEN_KURTOSIS = 1.8  # of returns that are spread evenly; those of two people side by side have less
+PAIR_KURTOSIS = 1.6  # under which returns fall into two heaps; those of a flat face have 1.8
 # Of anything else that has appeared
 KNOT_RETURNS = 8
 KNOT_PATCHES = 3
@@ -91,7 +91,7 @@ def _pairs_parted(places: Array, returns: Array, knots: Array) -> Array:
     squares = along * along
     second, fourth = (np.bincount(knots, returns * powers) / total for powers in (squares, squares * squares))
     is_two_wide = (second > WIDEST_SPREAD**2) & (spread.along < 2 * WIDEST_SPREAD) & (spread.across < WIDEST_SPREAD)
-    return knots + len(total) * ((is_two_wide & (fourth < EVEN_KURTOSIS * second**2)).take(knots) & (along > 0))
+    return knots + len(total) * ((is_two_wide & (fourth < PAIR_KURTOSIS * second**2)).take(knots) & (along > 0))
 
 
 def _nearest(centres: Array, places: Array) -> tuple[Array, Array]:

@@ -16,13 +16,11 @@ from ...sensing.transform import Vector
 from ..preprocessing.beams import COLUMN_WIDTH, COLUMNS, FARTHEST, ROW_HEIGHT, column_of, sine_of
 from ..segmentation.range_noise import RangeNoise
 from ..segmentation.surfaces import Echoes
-from ..sweep import Sight
+from ..sweep import DEPTH_MARGIN, DEPTH_SHARE, Sight
 
 RING_GAPS = (1, 2, 4)  # rows over which the next ring is looked for, in doubling steps: 3 degrees in all
 SIDE_MARGIN = 0.1  # m by which beams must pass to either side, for the sake of errors of pose
 WIDEST_SIDE_MARGIN = 16  # columns
-DEPTH_MARGIN = 0.2  # m by which beams must pass beyond a place,
-DEPTH_SHARE = 0.005  # and the share of its range that is added to that
 SURE_REACH = 0.8  # share of its reach within which a beam without an echo has crossed free space
 SILHOUETTE = 0.5  # m^2 of a walker
 _TELLS = np.argsort(

@@ -32,13 +32,14 @@ class Loose(NamedTuple):
     beams: Array  # their indices
     is_speck: Array
     is_on_sheet: Array  # the next loose returns agree with it, as they do on glass or a fence
+    is_upright: Array  # the next above or below does, as it does even where the beams graze those
 
     @property
     def particles(self) -> Array:
         return self.beams[self.is_speck & ~self.is_on_sheet]
 
 
-NONE_LOOSE = Loose(np.zeros(0, np.intp), np.zeros(0, bool), np.zeros(0, bool))
+NONE_LOOSE = Loose(np.zeros(0, np.intp), *np.zeros((3, 0), bool))
 
 
 class Porous(NamedTuple):
@@ -50,12 +51,12 @@ class Porous(NamedTuple):
 
 def loose_returns(beams: Beams, grid: Grid, ranges: Array, noise: RangeNoise) -> Loose:
     """`ranges` is the image of the nearest return in each cell. A return behind that one is no speck."""
-    is_loose, is_peak = _looseness(ranges, noise)
-    is_scattered, _ = _looseness(np.where(is_loose, ranges, np.float32(np.inf)), noise)
+    is_loose, is_peak, _ = _looseness(ranges, noise)
+    is_scattered, _, is_upright = _looseness(np.where(is_loose, ranges, np.float32(np.inf)), noise)
     (loose,) = (is_loose.take(grid.cells) & (beams.distance < REACH)).nonzero()
     cells, distance = grid.cells.take(loose), beams.distance.take(loose)
     in_front = distance < ranges.take(cells) + _tolerance(distance, noise)
-    return Loose(loose, is_peak.take(cells) & in_front, ~is_scattered.take(cells))
+    return Loose(loose, is_peak.take(cells) & in_front, ~is_scattered.take(cells), is_upright.take(cells))
 
 
 def porous_returns(beams: Beams, loose: Loose, solid: Array) -> Porous:
@@ -98,11 +99,11 @@ def neighbours(ranges: Array, noise: RangeNoise) -> tuple[Array, Array]:
     return support.reshape(ranges.shape), is_peak.reshape(ranges.shape)
 
 
-def _looseness(ranges: Array, noise: RangeNoise) -> tuple[Array, Array]:
-    """For each cell of an image: whether too few neighbours agree with it, and whether all four are farther."""
+def _looseness(ranges: Array, noise: RangeNoise) -> tuple[Array, Array, Array]:
+    """For each cell of an image: whether too few neighbours agree, all four are farther, and one in line agrees."""
     support_across, is_peak_across = neighbours(ranges, noise)
     support_up, is_peak_up = neighbours(np.ascontiguousarray(ranges.T), noise)
-    return support_across + support_up.T < FIRM, is_peak_across & is_peak_up.T
+    return support_across + support_up.T < FIRM, is_peak_across & is_peak_up.T, support_up.T > 0
 
 
 def _tolerance(distance: Array, noise: RangeNoise) -> Array:

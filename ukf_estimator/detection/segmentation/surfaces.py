@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
-from ..preprocessing.beams import Beams, Grid
+from ..preprocessing.beams import COLUMNS, Beams, Grid
 from .airborne import NONE_LOOSE, loose_returns, porous_returns
 from .ground import PolarGrid, heights_above_ceiling, heights_above_ground
 from .obstacles import LOWEST, Band
@@ -38,19 +38,15 @@ def sort_echoes(beams: Beams, band: Band, allowed: Array, noise: RangeNoise | No
     heights, on_ceiling = _heights(beams, particles, backend)
     solid = allowed.copy() if heights is None else allowed & band.holds(heights, beams.distance)
     solid[on_ceiling] = False
-    _block_beside(ranges, grid, beams, loose.beams[solid.take(loose.beams)])
+    on_glass = loose.beams[loose.is_upright & solid.take(loose.beams)]  # too sparse for an obstacle, and yet in the way
     porous = porous_returns(beams, loose, solid)
     solid[porous.clouds] = solid[particles] = False
     on_sheet = np.zeros(len(solid), bool)
     on_sheet[porous.sheets] = True
-    obstacles = grid.nearest(beams.distance, solid.nonzero()[0])
+    # A beam that a particle stopped tells nothing. The rest of a cloud may be leaves, and the space in it is not free.
+    ranges.put(grid.cells.take(particles), np.inf)
+    obstacles = grid.nearest(beams.distance, np.append(solid.nonzero()[0], on_glass))
     return Echoes(solid, on_sheet, heights, ranges, obstacles, grid.bottom, float(beams.distance.max()))
-
-
-def _block_beside(ranges: Array, grid: Grid, beams: Beams, loose: Array) -> None:
-    """Whether the beam next to a loose return gets through is chance, and what it meets then may be a mirror image."""
-    for side in (-1, 1):
-        np.minimum.at(ranges.ravel(), (grid.cells.take(loose) + side) % ranges.size, beams.distance.take(loose))
 
 
 def _heights(beams: Beams, doubtful: Array, backend: str) -> tuple[Array | None, Array]:

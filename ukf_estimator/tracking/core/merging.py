@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ...detection.scan import LONGEST_GAP
 from ...filters.linalg import Array
 from ...geometry import first_east_of, mahalanobis, squared, unit, west_to_east
 from ...loops import loop
@@ -156,7 +157,8 @@ def _survives(track: Track, other: Track) -> bool:
     is_by_two_sensors = _main_sensor(track.existence) != _main_sensor(other.existence)
     if track.shape.length and is_by_two_sensors and track.existence.is_located != other.existence.is_located:
         return track.existence.is_located
-    if track.existence.last_hit < other.birth.stamp or other.existence.last_hit < track.birth.stamp:
+    is_replaced = track.existence.last_hit < other.birth.stamp or other.existence.last_hit < track.birth.stamp
+    if is_replaced or abs(track.existence.last_hit - other.existence.last_hit) * 1e-9 > LONGEST_GAP:
         return track.existence.last_hit > other.existence.last_hit
     if track.birth.stamp != other.birth.stamp:
         return track.birth.stamp < other.birth.stamp

@@ -11,7 +11,7 @@ from ....detection.scan import Scan
 from ....filters.linalg import Array
 from ....geometry import Displacement, squared, unit, west_to_east
 from ....loops import loop
-from ....road_users import DRIVING, FASTEST, RIDER_LENGTH, SHORTEST_CAR, SMALLEST_VEHICLE
+from ....road_users import DRIVING, FASTEST, RIDER_LENGTH, SHORTEST_CAR, SLOWEST, SMALLEST_VEHICLE
 from ....rows import Table, blank, columns, copied, select
 from ....settings import Auto, SensorSettings
 from ...core.association import gate, is_foreign
@@ -85,11 +85,11 @@ class Boxes(Points):
     def pose_error(self, context: Context) -> Displacement | None:
         """A sensor that stands has none."""
         pose, detections = context.scan.pose, context.detections
-        if len(detections) <= RUN or not (pose.vx or pose.vy):
+        if len(detections) <= RUN or not math.hypot(pose.vx, pose.vy) > SLOWEST:
             return None
         origin, (order, east) = complex(pose.x, pose.y), west_to_east(columns(detections).x)
-        turn = unit(heading_error[context.backend](context.tracks, detections, order, east, context.setup))
-        return None if turn == 1 else Displacement(turn, origin * (1 - turn))
+        angle, slip = heading_error[context.backend](context.tracks, detections, order, east, context.setup)
+        return Displacement(unit(angle), origin * (1 - unit(angle)) + slip) if angle else None
 
     def prepare(self, context: Context) -> tuple[Table[Traits], Memory]:
         plain = BOXES if context.scan.scores is None else SCORED

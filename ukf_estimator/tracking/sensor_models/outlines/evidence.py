@@ -90,8 +90,10 @@ def _judge_motion(evidence: Evidence, track: Track, stamp: int) -> None:
     surface.moved_for += moves * (stamp - surface.stamp) * 1e-9
     evidence.motion = MOVES if moves else STANDS
     evidence.is_scenery = not (surface.has_moved or may_move) and stamp - track.birth.stamp > SETTLED
-    evidence.is_whole = surface.moved_for * 1e9 > SETTLED and not is_wheeled(surface)
-    # Of a rider that is seen end on, the track may lie on any part. And a slow vehicle's front may be cut off.
+    # A slow vehicle's front may have been cut off, and a rider that is seen end on may have its track on any part.
+    is_long, is_wide = length > WALKER_REACH, track.shape.width > WALKER_REACH
+    may_be_part = is_wheeled(surface) or (is_long and is_wide and length < RIDER_LENGTH)
+    evidence.is_whole = surface.moved_for * 1e9 > SETTLED and not may_be_part
     rides = moves and squared(track.state.velocity) > WALKING**2
-    beyond_ends = rides * max(RIDER_LENGTH - length, 0.0) / 2 + SIZE_TOLERANCE * (may_move and length > WALKER_REACH)
-    evidence.tolerance = complex(beyond_ends + EDGE_STD, EDGE_STD)
+    evidence.tolerance = EDGE_STD * (1 + 1j) + SIZE_TOLERANCE * may_move * (is_long + 1j * is_wide)
+    evidence.tolerance += rides * max(RIDER_LENGTH - length, 0.0) / 2

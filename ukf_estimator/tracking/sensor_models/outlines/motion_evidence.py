@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 
-from ....detection.sweep import LOOK_BACK, SAMPLE_POINTS, Outline, Sight
+from ....detection.sweep import DEPTH_SHARE, LOOK_BACK, SAMPLE_POINTS, Outline, Sight
 from ....filters.linalg import Array
 from ....geometry import squared, unit
 from ....road_users import SLOWEST
@@ -28,8 +28,9 @@ CHANGE = 2.0  # of a place that should have changed, and has; and against, if it
 STILL = 4.0  # against, of a track with no speed
 # The errors of one scan are shared by its returns, and those of one place by its scans.
 MOST_PER_SECOND = 30.0
-MOST_PER_METRE = 18.0  # of travel, until it has moved for a second. So a bough that sways gets too little.
+MOST_PER_METRE = 23.0  # of travel, until it has moved for a second. So a bough that sways gets too little.
 
+PLAIN_VIEW = 0.6  # share of an outline
 MARGIN = 0.15  # m by which a place must be clear of the object, for a change to show
 COURSE_DOUBT = 0.15  # share of the way gone that is added to that
 POSE_DOUBT = 0.04  # share of the robot's speed at which things that stand may seem to move
@@ -45,10 +46,12 @@ def weigh_motion(surface: Surface, track: Track, outline: Outline, sights: Array
         _renew_trace(surface, outline, sensor.stamp)
         return
     speed, elapsed = math.sqrt(squared(track.state.velocity)), (sensor.stamp - surface.stamp) * 1e-9
-    departure, has_left = _of_departure(track, outline, sights, row)
+    departure, has_left = _of_departure(track, outline, sights, row, sensor.setup.origin)
     slowest = SLOWEST + POSE_DOUBT * math.sqrt(squared(sensor.setup.velocity))
     # A lone return may be a stray one, and more returns than samples add nothing.
     log_ratio = (_of_arrival(track, outline, speed) + departure) * math.sqrt(min((outline.returns - 0.8) / 16, 1.0))
+    if outline.in_plain_view < PLAIN_VIEW:  # a glimpse through glass or leaves proves nothing
+        log_ratio = min(log_ratio, 0.0)
     log_ratio -= STILL * math.exp(-((speed / slowest) ** 2) / 2)
 
     most = min(MOST_PER_SECOND * elapsed, MOVING - PRIOR - 0.5)  # so it takes two scans to start a track moving
@@ -60,26 +63,28 @@ def weigh_motion(surface: Surface, track: Track, outline: Outline, sights: Array
 
 def _of_arrival(track: Track, outline: Outline, speed: float) -> float:
     """The log likelihood ratio of an outline's returns, by what was in their places before."""
-    total, count = 0.0, 0
+    total, shown = 0.0, 0
     for sample in outline.samples:
         log_ratio = 0.0
         for index in range(len(LOOK_BACK)):
             # The object covered a place then, if it now covers what lies as far ahead as it has gone since.
             one, age = _log_ratio(sample.earlier[index], outline), LOOK_BACK[index]
             if one and _is_clear_of(track, sample.place + track.state.velocity * age, COURSE_DOUBT * speed * age):
-                log_ratio += one if one > 0 else one / 2**index  # long ago, something else may have been there
-        total, count = total + min(max(log_ratio, -CHANGE), CHANGE), count + (log_ratio != 0)
-    return total / math.sqrt(max(count, 1))
+                log_ratio += one
+        total, shown = total + min(max(log_ratio, -CHANGE), CHANGE), shown + (log_ratio != 0)
+    return total / math.sqrt(max(shown, 1))  # their errors are not independent
 
 
-def _of_departure(track: Track, outline: Outline, sights: Array, row: int) -> tuple[float, bool]:
+def _of_departure(track: Track, outline: Outline, sights: Array, row: int, origin: complex) -> tuple[float, bool]:
     """The same of the track's earlier returns, by what is in their places now; and whether it has left any."""
-    total, count, has_left = 0.0, 0, False
+    total, shown, has_left = 0.0, 0, False
+    blur = DEPTH_SHARE * math.sqrt(squared(outline.position - origin)) + MARGIN  # within which it occupies them itself
     for index in range(SAMPLE_POINTS):
-        if _is_clear_of(track, track.surface.trace[index].place, 0.0):
-            log_ratio = _log_ratio(sights[row, index], outline)
-            total, count, has_left = total + log_ratio, count + (log_ratio != 0), True
-    return total / math.sqrt(max(count, 1)), has_left
+        sight = sights[row, index]
+        if _is_clear_of(track, track.surface.trace[index].place, blur * (sight == Sight.OCCUPIED)):
+            log_ratio = CHANGE / 4 if sight == Sight.GRAZED else _log_ratio(sight, outline)  # as in dust
+            total, shown, has_left = total + log_ratio, shown + (log_ratio != 0), True
+    return total / math.sqrt(max(shown, 1)), has_left
 
 
 def _log_ratio(sight: int, outline: Outline) -> float:
