@@ -13,8 +13,8 @@ SIZE_OF_CLASS = {
 }
 
 # The classes that a raw lidar tells apart
-UNKNOWN, PEDESTRIAN, BICYCLE, CAR, TRUCK = range(5)
 CLASS_NAMES = "", "pedestrian", "bicycle", "car", "truck"
+UNKNOWN, PEDESTRIAN, BICYCLE, CAR, TRUCK = range(len(CLASS_NAMES))
 
 SYNONYMS = {"person": "pedestrian", "cyclist": "bicycle"}
 
@@ -29,8 +29,8 @@ WIDEST_LOAD = 4.5  # m, with some error
 
 SLOWEST = 0.2  # m/s; slower motion is lost in the drift of a robot's own pose
 WALKING = 2.0  # m/s up to which people walk
-RUNNING = 3.0  # m/s up to which they jog
 DRIVING = 4.0  # m/s from which something is most likely on wheels
+RUNNING = (WALKING + DRIVING) / 2  # m/s up to which people jog
 FASTEST = 45.0  # m/s; no road traffic is faster
 DOPPLER_GAP = 1.5  # m/s by which neighbouring returns of one object may differ
 

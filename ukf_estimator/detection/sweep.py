@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
+from enum import IntEnum, auto
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +15,8 @@ SAMPLE_POINTS = 12  # returns that stand for an outline
 LOOK_BACK = 0.3, 0.7, 1.4  # s; slow things take long to leave their place, and fast robots their view
 DEPTH_MARGIN = 0.2  # m within which a return occupies a place, and by which a beam must pass it to show it free,
 DEPTH_SHARE = 0.01  # and the share of its range that is added to that
+SIZE_TOLERANCE = 0.5  # m by which the extents of one object differ from scan to scan, as by a stride
+MAJORITY = 0.7  # share of a cluster that decides what it is
 FRONT, LEFT, BACK, RIGHT = ENDS = range(4)  # of a box, each a quarter turn on from the last
 
 
@@ -72,12 +74,12 @@ class Sight(IntEnum):
     """What a sweep shows of a place."""
 
     OUT_OF_VIEW = 0
-    HIDDEN = 1  # something is in front of it
-    OCCUPIED = 2
-    GRAZED = 3  # nothing is in front of it, but the ground or an edge is too close to call it free
-    NARROW = 4  # beams passed through it, but one beside them was stopped, as by a wall that they graze
-    BLANK = 5  # beams passed on all sides of it, and had no echo; a dark object would explain that too
-    EMPTY = 6  # beams passed on all sides of it, and came back from farther away
+    HIDDEN = auto()  # something is in front of it
+    OCCUPIED = auto()
+    GRAZED = auto()  # nothing is in front of it, but the ground or an edge is too close to call it free
+    NARROW = auto()  # beams passed through it, but one beside them was stopped, as by a wall that they graze
+    BLANK = auto()  # beams passed on all sides of it, and had no echo; a dark object would explain that too
+    EMPTY = auto()  # beams passed on all sides of it, and came back from farther away
 
 
 class View(Protocol):

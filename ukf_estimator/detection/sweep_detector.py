@@ -147,7 +147,7 @@ class SweepDetector:
         body = self._bodies[lidar].returns_of(returns, pose, is_obstacle.nonzero()[0], beams, echoes.heights)
         is_obstacle[body] = False
         (chosen,) = is_obstacle.nonzero()
-        obstacles = thin(beams, chosen, echoes.heights, lags, origin, self._patch, Band.of(sensor))
+        obstacles = thin(beams, chosen, echoes.heights, lags, origin, self._patch, Band.of(sensor), self._backend)
         return Part(lidar, returns, origin, beams, lags, echoes, chosen, obstacles, int(np.count_nonzero(wanted)))
 
     def _levelled(

@@ -13,7 +13,7 @@ from ...rows import Table, blank, columns
 from ..free_space.history import Change
 from ..free_space.range_image import RangeImage, Views
 from ..segmentation.obstacles import Obstacles
-from ..sweep import ENDS, SAMPLE_POINTS, Outline, Sight
+from ..sweep import DEPTH_MARGIN, ENDS, SAMPLE_POINTS, Outline, Sight
 
 SAMPLES = 24  # returns per group, to which its axis is fitted
 FEWEST_FOR_AXIS = 5
@@ -24,7 +24,6 @@ AXIS_PULL = 0.12  # m of misfit that turning an eighth away from the expected ax
 AXIS_GAIN = 0.4  # share of the way from the expected axis to the fitted one
 PROBE = 0.25  # m beyond an end at which the sweep is looked at,
 PROBE_SHARE = 0.02  # and the share of the range that is added to that
-IN_FRONT = 0.2  # m by which something else must be nearer to hide an end
 COMPACT = 1.0  # m; in something so small the far side is never far from what is seen
 # Trust in an end, beside 1 for a face in plain view
 SILHOUETTE = 0.4  # the returns just stop there
@@ -184,9 +183,9 @@ def _ends_from(view: RangeImage, outlines: Table[Outline], groups: Groups, ends:
 
     is_compact = (columns(outlines).extent.max(axis=1) < COMPACT)[:, None]
     is_broad = columns(outlines).extent[:, (1, 0, 1, 0)] > COMPACT
-    cut = ~in_view | (blocker_range < np.minimum(own_range, probe_range) - IN_FRONT)
+    cut = ~in_view | (blocker_range < np.minimum(own_range, probe_range) - DEPTH_MARGIN)
     faces_sensor = (((view.sensor - tips) / outwards).real > 0) & ~is_compact
-    behind_itself = (blocker_range < probe_range + IN_FRONT) & ~is_compact & ~faces_sensor
+    behind_itself = (blocker_range < probe_range + DEPTH_MARGIN) & ~is_compact & ~faces_sensor
     is_face = faces_sensor & is_broad
     trust_if_open = np.where(faces_sensor, 1.0, SILHOUETTE)
     return Ends(np.where(cut | behind_itself, GLIMPSE * is_face, trust_if_open), ~cut)

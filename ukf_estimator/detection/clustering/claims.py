@@ -9,21 +9,19 @@ import numpy as np
 from ...filters.linalg import Array
 from ...geometry import angle_of, first_east_of, squared, unit
 from ...loops import loop
-from ...road_users import RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_REACH, WALKING, WIDEST_VEHICLE
+from ...road_users import RIDER_LENGTH, SMALLEST_VEHICLE, WALKER_REACH, WALKER_SIZE, WALKING, WIDEST_VEHICLE
 from ...rows import Bool, Complex, Float, Int, Row, Table, blank, columns
 from ..free_space.history import Change
 from ..free_space.range_image import Views
 from ..preprocessing.beams import COLUMN_WIDTH
 from ..segmentation.obstacles import Obstacles
-from ..sweep import Expected, Sight
+from ..sweep import SIZE_TOLERANCE, Expected, Sight
 from .euclidean import pool
 
 NOBODY, SLIVER = -1, -2  # a sliver is of a flank, or of something all but hidden: too doubtful to be used
 MARGIN = 0.25  # m round an expected box, to which its uncertainty is added, up to 1 m
-SIDEWAYS_GROWTH, LENGTHWAYS_GROWTH = 0.5, 0.6  # m that an object may turn out larger in one scan
 VEHICLE_GROWTH = 8.0  # m; behind the face of a vehicle there may be much more of it
 GRAZING = 5 * COLUMN_WIDTH  # rad past a box's outline within which the next beams strike its flank
-LEGS = 0.65  # m within which two parts may have air between them
 FIT = 0.95  # of a cluster, that must be within an object's reach for it to be a part of that
 OFF_CENTRE_COST = 0.1  # decides between boxes that both hold an obstacle, in favour of the nearer centre
 
@@ -102,7 +100,7 @@ def _claim(
     """`order` and `east` are of the patches from west to east, and `near` is room for their indices."""
     for owner in range(len(expected)):
         box, count = expected[owner], 0
-        radius = math.hypot(box.length / 2 + _growth(box), box.width / 2 + SIDEWAYS_GROWTH) + _margin(box)
+        radius = math.hypot(box.length / 2 + _growth(box), box.width / 2 + SIZE_TOLERANCE) + _margin(box)
         for rank in range(
             first_east_of(east, box.position.real - radius), first_east_of(east, box.position.real + radius)
         ):
@@ -127,7 +125,7 @@ def _growth(box: Expected) -> float:
     speed = math.sqrt(squared(box.velocity))
     if box.has_moved and box.width > SMALLEST_VEHICLE and (speed > WALKING or box.length > RIDER_LENGTH):
         return VEHICLE_GROWTH
-    return RIDER_LENGTH if speed > WALKING else LENGTHWAYS_GROWTH
+    return RIDER_LENGTH if speed > WALKING else SIZE_TOLERANCE
 
 
 def _compare(patch: _Patch, cluster: _Cluster, box: Expected, unturn: complex, sensor: complex) -> None:
@@ -135,7 +133,7 @@ def _compare(patch: _Patch, cluster: _Cluster, box: Expected, unturn: complex, s
     local, margin = (patch.place - box.velocity * patch.lag - box.position) * unturn, _margin(box)
     past_end, past_side = max(abs(local.real) - box.length / 2, 0.0), max(abs(local.imag) - box.width / 2, 0.0)
     patch.distance = math.sqrt(past_end**2 + past_side**2)
-    is_inside, widening = patch.distance <= margin, min(max(WIDEST_VEHICLE - margin - box.width, 0.0), SIDEWAYS_GROWTH)
+    is_inside, widening = patch.distance <= margin, min(max(WIDEST_VEHICLE - margin - box.width, 0.0), SIZE_TOLERANCE)
     if not box.has_moved:
         suits = past_side <= margin or not patch.appeared  # it may have begun to move
     elif box.is_moving and box.length < SMALLEST_VEHICLE:  # a walker soon leaves its place
@@ -204,7 +202,7 @@ def release_strays(
     main = largest.take(owner)
     to_main = middle.take(main) - middle
     between = view.look(middle + to_main / 2, z)
-    apart = (abs(to_main) > LEGS) & (between >= (Sight.GRAZED if view.is_planar else Sight.EMPTY))
+    apart = (abs(to_main) > WALKER_SIZE.real) & (between >= (Sight.GRAZED if view.is_planar else Sight.EMPTY))
     apart &= ~box.is_wheeled.take(owner) | (stayed > 0.5)
     if not view.is_planar:
         may_be_two = np.maximum(box.length, box.width).take(owner) < RIDER_LENGTH - MARGIN

@@ -14,7 +14,7 @@ from ..preprocessing.beams import FARTHEST
 
 CELLS_PER_DISTANCE = 4  # cells across the linking distance
 MOST_CELLS = 300_000
-_MULTIPLIER = np.int64(0x2545F4914F6CDD1D)  # odd, and with well mixed bits
+_MULTIPLIER = 0x2545F4914F6CDD1D  # odd, and with well mixed bits
 _FOLD = 29  # bits by which a hash is shifted onto itself, so that its high bits count too
 
 # Beams spread with range, and most of all along a surface that they graze.
@@ -22,7 +22,8 @@ LINK_ACROSS = 0.01  # share of the range by which the linking distance grows acr
 LINK_ALONG = 0.04  # share of the range that it is at least along them
 NEAREST_LINK = 0.3  # m; the linking distance at the sensor
 STRIDE = 0.4  # m; the same for a 2-D laser, which sees a walker as two legs
-_RANGES = np.linspace(0, 1.01 * FARTHEST, 1000)
+_STEPS = 100  # per m, of the table of ranges
+_RANGES = np.arange(FARTHEST * _STEPS) / _STEPS
 
 
 def cell_keys(cells: Array) -> Array:
@@ -33,27 +34,41 @@ def cell_keys(cells: Array) -> Array:
     return keys
 
 
-def pool(points: Array, size: float) -> tuple[Array, Array]:
+def pool(points: Array, size: float, backend: str = "numpy") -> tuple[Array, Array]:
     """Put points (d, n) into cells of that size: the index of each cell's last point, and each point's cell.
 
-    By hashing, which is several times as fast as sorting. Points that collide go round again.
+    By hashing, which is several times as fast as sorting.
     """
     keys = cell_keys(np.floor(points * (1 / size)).astype(np.int64))
     bits = len(keys).bit_length() + 1
-    table = np.empty(2**bits, np.intp)
     last = np.empty(len(keys), np.intp)
-    waiting = np.arange(len(keys))
-    mixed = keys
+    (_find_last if backend == "numpy" else _probe[backend])(keys, bits, np.full(2**bits, -1, np.int32), last)
+    is_last = last == np.arange(len(keys))
+    return is_last.nonzero()[0], (np.cumsum(is_last) - 1).take(last)
+
+
+def _find_last(keys: Array, bits: int, table: Array, last: Array) -> None:
+    """Write to `last` the index of the last key that equals each. Keys that collide in the table go round again."""
+    waiting, mixed = np.arange(len(keys)), keys
     while len(waiting):
         mixed = (mixed ^ (mixed >> _FOLD)) * _MULTIPLIER
         slots = (mixed >> (64 - bits)) & (len(table) - 1)
         table[slots] = waiting
         last[waiting] = winners = table.take(slots)
         collided = keys.take(winners) != keys.take(waiting)
-        waiting = waiting[collided]
-        mixed = mixed[collided]
-    is_last = last == np.arange(len(keys))
-    return is_last.nonzero()[0], (np.cumsum(is_last) - 1).take(last)
+        waiting, mixed = waiting[collided], mixed[collided]
+
+
+@loop
+def _probe(keys: Array, bits: int, table: Array, last: Array) -> None:
+    """The same by linear probing, which is quicker once it is compiled. The table starts at -1."""
+    for index in range(len(keys) - 1, -1, -1):
+        slot = (keys[index] * _MULTIPLIER >> (64 - bits)) & (len(table) - 1)
+        while table[slot] >= 0 and keys[table[slot]] != keys[index]:
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot] < 0:
+            table[slot] = index
+        last[index] = table[slot]
 
 
 def cluster(
@@ -64,7 +79,7 @@ def cluster(
     Points are first pooled in cells, so the work depends on the area that they cover and not on how
     densely the sensor samples it.
     """
-    kept, cell_of = pool(points, max(distance, 1e-6) / cells_per_distance)
+    kept, cell_of = pool(points, max(distance, 1e-6) / cells_per_distance, backend)
     size = len(kept)
     if size > MOST_CELLS:
         raise UnusableMessageError("too_large", f"a scan covers {size} cells; crop it, or raise cluster_distance")
@@ -129,7 +144,7 @@ def cluster_by_range(offsets: Array, nearest_link: float = NEAREST_LINK, backend
     """
     distance = abs(offsets)
     bent = offsets / (nearest_link + LINK_ACROSS * distance)
-    depth = np.interp(distance, _RANGES, _bowl(nearest_link))
+    depth = _bowl(nearest_link).take((distance * _STEPS + 0.5).astype(np.intp), mode="clip")
     return cluster(np.array([bent.real, bent.imag, depth]), distance=1.0, cells_per_distance=2.0, backend=backend)
 
 

@@ -19,11 +19,9 @@ from ..segmentation.obstacles import Band, Obstacles
 from ..sweep import Expected, Outline
 from .claims import NOBODY, SLIVER, claim, release_strays
 from .euclidean import NEAREST_LINK, STRIDE, cluster, cluster_by_range
-from .splitting import cut_knots, cut_people
+from .splitting import cut_people
 
 ENOUGH_RETURNS = 8  # for an object at any range
-LEAST_HEIGHT = 0.6  # m of height that an object whose foot is unseen has at least
-RING_SPACING = 0.07  # rad that rings may miss of it
 ASTRAY = 0.35  # rad by which the course of a track that is faster than a walker must differ, to overrule its axis
 _HUGE = 1e9  # m; stands for infinity where differences must stay numbers
 
@@ -45,7 +43,6 @@ def find_objects(
         clusters, is_person = cut_people(obstacles, clusters, change, view, backend)
         owners = claim(obstacles, clusters, change, is_person, expected, view.sensor, backend)
         owners = release_strays(owners, obstacles, clusters, change, is_person, expected, view)
-        clusters = cut_knots(obstacles, clusters, change.appeared & (owners == NOBODY), view.sensor, backend)
         labels = np.where(owners < 0, clusters + len(expected), owners)
         is_object = _are_objects(obstacles, labels, len(expected), view, sensor)
         (rows,) = (is_object.take(labels) & (owners != SLIVER)).nonzero()
@@ -76,7 +73,7 @@ def _clusters(offsets: Array, is_planar: bool, sensor: SensorSettings, backend: 
 def _are_objects(obstacles: Obstacles, labels: Array, known: int, view: Views, sensor: SensorSettings) -> Array:
     """Tell for each label whether it is an object's, as the first `known` are.
 
-    Kerbs, branches and slivers of the robot's own body are no objects.
+    Kerbs and branches are no objects.
     """
 
     def most(values: Array) -> Array:
@@ -88,10 +85,7 @@ def _are_objects(obstacles: Obstacles, labels: Array, known: int, view: Views, s
     top = most(obstacles.top - obstacles.ground)
     bottom = -most(obstacles.ground - obstacles.bottom)
     distance = most(abs(obstacles.place - view.sensor))
-    possible_height = top - bottom + RING_SPACING * distance
-    is_uncropped = band == Band()
-    is_sliver = (bottom > band.kerb) & (possible_height < LEAST_HEIGHT) & is_uncropped
-    upright = (top > band.kerb) & (bottom < band.hanging) & ~is_sliver
+    upright = (top > band.kerb) & (bottom < band.hanging)
     upright[:known] = True
     fewest = _fewest_returns(abs(distance), view) if isinstance(sensor.min_points, Auto) else sensor.min_points
     return upright & (np.bincount(labels, obstacles.returns) >= fewest)

@@ -1,4 +1,4 @@
-"""Cutting out of a cluster what only touches it: a walker beside a parked car or beside another, a car by a hedge.
+"""Cutting out of a cluster what only touches it: a walker beside a parked car or beside another.
 
 What is new in its place is clustered on its own, as in Dynablox (Schmid et al., 2023).
 """
@@ -9,22 +9,19 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...geometry import as_pairs
-from ...road_users import SHORTEST_CAR, WALKER_REACH, WALKER_SIZE
+from ...road_users import WALKER_REACH, WALKER_SIZE
 from ..free_space.history import Change
 from ..free_space.range_image import Views
 from ..segmentation.obstacles import PATCH, Obstacles
+from ..sweep import MAJORITY
 from .euclidean import STRIDE, Spread, cluster_by_range, spreads
 
-MOST = 0.7  # share of a cluster's obstacles that decides what it is
 # Of a person
 WIDEST_SPREAD = WALKER_REACH / np.sqrt(12)  # m of standard deviation
-LEAST_BREADTH = 0.05  # the same across the beams, which one column of them does not have
+LEAST_BREADTH = PATCH / 2  # the same across the beams, which one column of them does not have
 LEAST_TOP = 0.8  # m above the ground; a low lidar sees no higher from close by
 LEAST_IN_VIEW = 0.15  # share of the returns that a whole one gives
 PAIR_KURTOSIS = 1.6  # under which returns fall into two heaps; those of a flat face have 1.8
-# Of anything else that has appeared
-KNOT_RETURNS = 8
-KNOT_PATCHES = 3
 
 
 def cut_people(obstacles: Obstacles, clusters: Array, change: Change, view: Views, backend: str) -> tuple[Array, Array]:
@@ -43,7 +40,7 @@ def cut_people(obstacles: Obstacles, clusters: Array, change: Change, view: View
     is_low = (obstacles.top - obstacles.ground).take(new) < LEAST_TOP
     are_people = _have_a_persons_size(spread, np.bincount(knots, returns), view) & (np.bincount(knots, ~is_low) > 0)
     is_person[new] = are_people.take(knots)
-    is_person &= (np.bincount(clusters, is_person | change.stayed) >= MOST * np.bincount(clusters)).take(clusters)
+    is_person &= (np.bincount(clusters, is_person | change.stayed) >= MAJORITY * np.bincount(clusters)).take(clusters)
 
     labels, first, knots = clusters.copy(), clusters.max() + 1, knots[is_person.take(new)]
     labels[is_person] = first + knots
@@ -56,22 +53,6 @@ def cut_people(obstacles: Obstacles, clusters: Array, change: Change, view: View
         within = gaps < WALKER_SIZE.real / 2
         labels[beside[within]], is_person[beside[within]] = first + people.take(nearest[within]), True
     return labels, is_person
-
-
-def cut_knots(obstacles: Obstacles, clusters: Array, appeared: Array, origin: complex, backend: str) -> Array:
-    """New labels, in which what has appeared at the edge of scenery that is too large for a vehicle is a cluster."""
-    offsets = obstacles.place - origin
-    spread = spreads(offsets, clusters)
-    mostly_old = np.bincount(clusters, ~appeared) > MOST * np.bincount(clusters)
-    is_scenery = ((spread.along > SHORTEST_CAR) | (spread.across > 1)) & mostly_old
-    (loose,) = (appeared & is_scenery.take(clusters)).nonzero()
-    if len(loose) < KNOT_PATCHES:
-        return clusters
-    knots = cluster_by_range(offsets.take(loose), backend=backend)
-    solid = (np.bincount(knots) >= KNOT_PATCHES) & (np.bincount(knots, obstacles.returns.take(loose)) >= KNOT_RETURNS)
-    labels = clusters.copy()
-    labels[loose[solid.take(knots)]] = len(is_scenery) + knots[solid.take(knots)]
-    return labels
 
 
 def _have_a_persons_size(spread: Spread, returns: Array, view: Views) -> Array:

@@ -70,17 +70,19 @@ class History:
     def compare(self, view: RangeImage, places: Array, z: Array, held: Array, is_porous: Array) -> Change:
         """Look up the places (x + iy) and heights of a sweep's obstacles, in the world frame, and remember the sweep.
 
-        `held` is what the occupancy grid has of them. What is porous lets beams through by chance, and is taken to have been there.
+        `held` is what the occupancy grid has of them. What is porous lets beams through by chance, and is taken to have
+        been there.
         """
-        steady_places = view.steady.apply(places)
+        (rows,) = (~held.all(axis=0) & ~is_porous).nonzero()  # most have been there all along
+        steady_places, z = view.steady.apply(places.take(rows)), z.take(rows)
         sights = np.zeros(held.shape, np.int8)
         views = [one for one in self._views if _share_a_sector(one, view)]
         for row, age in enumerate(LOOK_BACK):
             if old_enough := [one for one in views if _age(one, view) > age / 2]:
                 then = old_enough[np.argmin([abs(_age(one, view) - age) for one in old_enough])]
-                sights[row] = then._replace(noise=view.noise).look(then.steady.inverse().apply(steady_places), z)
+                sights[row, rows] = then._replace(noise=view.noise).look(then.steady.inverse().apply(steady_places), z)
         self._remember(view)
-        return Change.of(sights * ~is_porous, held | is_porous)
+        return Change.of(sights, held | is_porous)
 
     def _remember(self, view: RangeImage) -> None:
         """A late sweep is kept with the rest. After a jump in time, either way, the old ones go."""

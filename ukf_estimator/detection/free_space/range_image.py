@@ -19,8 +19,6 @@ from ..segmentation.surfaces import Echoes
 from ..sweep import DEPTH_MARGIN, DEPTH_SHARE, Sight
 
 RING_GAPS = (1, 2, 4)  # rows over which the next ring is looked for, in doubling steps: 3 degrees in all
-SIDE_MARGIN = 0.1  # m by which beams must pass to either side, for the sake of errors of pose
-WIDEST_SIDE_MARGIN = 16  # columns
 SURE_REACH = 0.8  # share of its reach within which a beam without an echo has crossed free space
 SILHOUETTE = 0.5  # m^2 of a walker
 _TELLS = np.argsort(
@@ -69,7 +67,7 @@ class RangeImage(NamedTuple):
             stamp=returns.stamp,
             origin=origin,
             bottom=echoes.bottom,
-            clear=_with_side_margin(ranges),
+            clear=ranges,
             echoed=echoed,
             nearest=nearest,
             covered=covered,
@@ -146,20 +144,10 @@ def _more_telling(one: Array, other: Array) -> Array:
     return np.where(_TELLS.take(one) > _TELLS.take(other), one, other)
 
 
-def _widened(image: Array, columns: int = 1) -> Array:
-    """The least of each cell and those this many columns to either side."""
-    wrapped = np.hstack([image[:, -columns:], image, image[:, :columns]])
+def _widened(image: Array) -> Array:
+    """The least of each cell and those to either side."""
+    wrapped = np.hstack([image[:, -1:], image, image[:, :1]])
     return np.minimum(image, np.minimum(wrapped[:, :COLUMNS], wrapped[:, -COLUMNS:]))
-
-
-def _with_side_margin(ranges: Array) -> Array:
-    """Let each return block as many columns as the margin takes up at its range."""
-    reached = 1
-    while reached < WIDEST_SIDE_MARGIN:
-        near = np.where(ranges < SIDE_MARGIN / (reached * COLUMN_WIDTH), ranges, np.float32(np.inf))
-        ranges = np.minimum(ranges, _widened(near, reached))
-        reached = 2 * reached
-    return ranges
 
 
 def _rings_around(image: Array) -> tuple[Array, Array]:
@@ -169,8 +157,9 @@ def _rings_around(image: Array) -> tuple[Array, Array]:
 
 def _next_ring(image: Array) -> Array:
     """For each cell, the first return in the rows before it, if there is one close by."""
-    found = np.full_like(image, np.inf)
-    found[1:] = image[:-1]
+    found = np.empty_like(image)
+    found[0], found[1:] = np.inf, image[:-1]
     for step in RING_GAPS:
-        found[step:] = np.where(found[step:] == np.inf, found[:-step], found[step:])
+        barred = (found[step:] < np.inf) * np.float32(FARTHEST)  # which is twice as fast as `where`
+        np.minimum(found[step:], np.maximum(found[:-step], barred), out=found[step:])
     return found

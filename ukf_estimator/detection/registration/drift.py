@@ -28,11 +28,11 @@ class DriftWatch:
         self._pose: Displacement | None = None
 
     def check(self, pose: Displacement, places: Array, steady: Displacement) -> Displacement | None:
-        """How the world has drifted since it was last checked, by a sweep's obstacles. A pose that stands has no drift."""
+        """The drift since the last check, by a sweep's obstacles. A pose that stands has none."""
         has_moved, self._pose = pose != self._pose, pose
         if not (has_moved and self._keyframe) or len(places) < FEWEST:
             return None
-        sample = steady.apply(sample_of(places, SAMPLE // 2))
+        sample = steady.apply(sample_of(places, SAMPLE // 3))
         correction, gaps = self._keyframe.landmarks.refine(sample)
         if not is_scenery(sample[gaps < SMALLEST]):
             return None
@@ -41,4 +41,5 @@ class DriftWatch:
     def remember(self, stamp: int, standing: Array, steady: Displacement) -> None:
         """Offer the places of a sweep's obstacles that may stand as the next keyframe."""
         if not (self._keyframe and 0 <= (stamp - self._keyframe.stamp) * 1e-9 < LOOK_BACK[1]):
-            self._keyframe = Keyframe(stamp, Landmarks(steady.apply(standing))) if len(standing) >= FEWEST else None
+            landmarks = Landmarks(steady.apply(sample_of(standing, 10 * SAMPLE)))
+            self._keyframe = Keyframe(stamp, landmarks) if len(standing) >= FEWEST else None

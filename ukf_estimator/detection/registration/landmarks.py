@@ -36,7 +36,8 @@ def is_scenery(places: Array) -> bool:
         return False
     offsets = places - places.mean()
     local = offsets * np.exp(-0.5j * np.angle(np.mean(offsets**2)))
-    length, width = np.ptp(np.quantile(as_pairs(local), (0.05, 0.95), axis=0), axis=0)
+    ordered, outermost = np.sort(as_pairs(local), axis=0), len(places) // 20
+    length, width = ordered[-1 - outermost] - ordered[outermost]
     return bool(length > LONGEST_VEHICLE or width > WIDEST_VEHICLE)
 
 

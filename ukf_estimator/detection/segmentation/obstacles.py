@@ -77,6 +77,7 @@ def thin(
     origin: Vector,
     patch_size: float,
     band: Band,
+    backend: str,
 ) -> Obstacles:
     """The obstacles among the beams with these indices. `heights` are above the ground, if there is any."""
     if heights is None:
@@ -87,7 +88,7 @@ def thin(
     body = (height > BODY_BOTTOM) & (height < BODY_TOP)
     chosen = np.concatenate([chosen[overhead], chosen[~overhead & ~body], chosen[body]])
     x, y, z = (column.take(chosen) for column in (beams.x, beams.y, beams.z))
-    last, patch = pool(np.array([x, y]), patch_size)
+    last, patch = pool(np.array([x, y]), patch_size, backend)
     top = z.take(last)
     bottom = z.take(last)
     np.maximum.at(top, patch, z)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
-from ..preprocessing.beams import COLUMNS, Beams, Grid
+from ..preprocessing.beams import Beams, Grid
 from .airborne import NONE_LOOSE, loose_returns, porous_returns
 from .ground import PolarGrid, heights_above_ceiling, heights_above_ground
 from .obstacles import LOWEST, Band

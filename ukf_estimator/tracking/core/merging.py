@@ -158,7 +158,8 @@ def _survives(track: Track, other: Track) -> bool:
     if track.shape.length and is_by_two_sensors and track.existence.is_located != other.existence.is_located:
         return track.existence.is_located
     is_replaced = track.existence.last_hit < other.birth.stamp or other.existence.last_hit < track.birth.stamp
-    if is_replaced or abs(track.existence.last_hit - other.existence.last_hit) * 1e-9 > LONGEST_GAP:
+    has_coasted = abs(track.existence.last_hit - other.existence.last_hit) * 1e-9 > LONGEST_GAP
+    if is_replaced or (has_coasted and track.shape.length):
         return track.existence.last_hit > other.existence.last_hit
     if track.birth.stamp != other.birth.stamp:
         return track.birth.stamp < other.birth.stamp

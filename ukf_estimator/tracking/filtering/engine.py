@@ -141,9 +141,10 @@ class Engine:
         """Turn the velocities and the covariances of all beliefs, each on its own spot. `turn` has length 1."""
         matrix = np.eye(5)
         matrix[:2, :2] = matrix[2:4, 2:4] = [[turn.real, -turn.imag], [turn.imag, turn.real]]
-        beliefs[..., _MOTION] = beliefs[..., _MOTION] @ matrix[2:, 2:].T
+        both_sides = np.einsum("ik,jl->klij", matrix, matrix).reshape(matrix.size, -1)  # quicker than `kron`
+        beliefs[..., _MOTION] = np.tensordot(beliefs[..., _MOTION], matrix[2:, 2:].T, 1)
         covariances = beliefs[..., at.COVARIANCE : at.MODE_WIDTH]
-        covariances[:] = covariances @ np.einsum("ik,jl->klij", matrix, matrix).reshape(matrix.size, -1)
+        covariances[:] = np.tensordot(covariances, both_sides, 1)
 
     def process_noise(self, dynamics: Array, gaps: Array) -> tuple[Array, Array, Array]:
         """For each track and mode: the variances of acceleration along the heading, across it, and in yaw.

@@ -171,7 +171,7 @@ class Spot(Row):
 
 
 class Surface(Row):
-    """What a raw lidar remembers of the object, to tell what it is and whether it moves. Owner: `step`, from `Evidence`."""
+    """What a raw lidar remembers of the object, to tell its class and its motion. Owner: `step`, from `Evidence`."""
 
     outlines: Int  # that it has taken
     stamp: Int  # of the last

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ....detection.sweep import SAMPLE_POINTS, Outline, Sight, Sweep
+from ....detection.sweep import SAMPLE_POINTS, SIZE_TOLERANCE, Outline, Sight, Sweep
 from ....filters.linalg import Array
 from ....geometry import squared
 from ....loops import loop
-from ....road_users import RIDER_LENGTH, WALKER_REACH, WALKING
+from ....road_users import RIDER_LENGTH, SLOWEST, WALKER_REACH, WALKING
 from ....rows import Table, columns
 from ....units import MILLISECOND
 from ...core.estimates import RUN
@@ -20,21 +20,21 @@ from ...tables.track import MOVES, NO_DETECTION, STANDS, Track
 from .classes import vote_on_class
 from .motion_evidence import MOVING, PRIOR, weigh_motion
 from .pairing import EDGE_STD
-from .shape import SIZE_TOLERANCE, measure_shape
+from .shape import measure_shape
 from .wheels import is_wheeled, note_wheels
 
 SETTLED = 600 * MILLISECOND  # in which a walker would have shown its motion, and a fragment of a wall would not
-GLIMPSED = 0.15  # the visibility of what is occluded, since little is hidden wholly and for long
+GLIMPSED = 0.25  # the visibility of what is occluded, since little is hidden wholly and for long
 
 
 def sights_of(tracks: Table[Track], sweep: Sweep, origin: complex) -> Array:
-    """What the sweep shows (tracks, samples) of the trace of each track that was hit.
+    """What the sweep shows (tracks, samples) of the trace of each track that was hit, and may move.
 
     For one that was missed, the first column is of the side of its box that faces the sensor.
     """
     track, shape = columns(tracks), columns(tracks).shape
     sights, is_hit = np.zeros((len(tracks), SAMPLE_POINTS), np.int8), track.match.detection != NO_DETECTION
-    (hit,) = (is_hit & (track.surface.outlines > 0)).nonzero()
+    (hit,) = (is_hit & (track.surface.outlines > 0) & (abs(track.state.velocity) > SLOWEST / 2)).nonzero()
     towards = np.angle(origin - track.state.position)
     depth = (abs(np.cos(towards - shape.axis)) * shape.length + abs(np.sin(towards - shape.axis)) * shape.width) / 2
     places = np.append(track.state.position + depth * np.exp(1j * towards), track.surface.trace.place[hit])
@@ -61,7 +61,8 @@ def weigh_tracks(
         if track.match.detection == NO_DETECTION:
             sight = sights[row, 0]
             evidence.is_occluded, evidence.in_free_space = sight == Sight.HIDDEN, sight == Sight.EMPTY
-            evidence.visibility *= GLIMPSED if evidence.is_occluded else 1.0 * (sight != Sight.OUT_OF_VIEW)
+            if track.existence.confirmed or not track.motion.is_scenery:  # a piece of wall is not waited for
+                evidence.visibility *= GLIMPSED if evidence.is_occluded else 1.0 * (sight != Sight.OUT_OF_VIEW)
             continue
         outline, surface = outlines[track.match.detection], evidence.surface
         weigh_motion(surface, track, outline, sights, row, sensor)

@@ -32,7 +32,7 @@ OUTLINES = traits_with(
     most_birth_score=0.0,
     most_clutter=DENSEST,
     flicker_time=MISS_TIME,
-    wander=1.0,
+    wander=0.6,
     least_noise=1.0,
     most_noise=1.0,
 )

@@ -15,7 +15,7 @@ import math
 from ....detection.sweep import DEPTH_SHARE, LOOK_BACK, SAMPLE_POINTS, Outline, Sight
 from ....filters.linalg import Array
 from ....geometry import squared, unit
-from ....road_users import SLOWEST
+from ....road_users import DRIVING, SLOWEST
 from ...tables.sensor import Sensor
 from ...tables.track import Surface, Track
 
@@ -28,9 +28,8 @@ CHANGE = 2.0  # of a place that should have changed, and has; and against, if it
 STILL = 4.0  # against, of a track with no speed
 # The errors of one scan are shared by its returns, and those of one place by its scans.
 MOST_PER_SECOND = 30.0
-MOST_PER_METRE = 23.0  # of travel, until it has moved for a second. So a bough that sways gets too little.
+MOST_PER_METRE = 20.0  # of travel, until it has moved for a second. So a bough that sways gets too little.
 
-PLAIN_VIEW = 0.6  # share of an outline
 MARGIN = 0.15  # m by which a place must be clear of the object, for a change to show
 COURSE_DOUBT = 0.15  # share of the way gone that is added to that
 POSE_DOUBT = 0.04  # share of the robot's speed at which things that stand may seem to move
@@ -50,8 +49,8 @@ def weigh_motion(surface: Surface, track: Track, outline: Outline, sights: Array
     slowest = SLOWEST + POSE_DOUBT * math.sqrt(squared(sensor.setup.velocity))
     # A lone return may be a stray one, and more returns than samples add nothing.
     log_ratio = (_of_arrival(track, outline, speed) + departure) * math.sqrt(min((outline.returns - 0.8) / 16, 1.0))
-    if outline.in_plain_view < PLAIN_VIEW:  # a glimpse through glass or leaves proves nothing
-        log_ratio = min(log_ratio, 0.0)
+    if log_ratio > 0 and speed < DRIVING:  # a glimpse through glass or leaves proves nothing of what is slow
+        log_ratio *= outline.in_plain_view * (outline.in_plain_view > 0.5)
     log_ratio -= STILL * math.exp(-((speed / slowest) ** 2) / 2)
 
     most = min(MOST_PER_SECOND * elapsed, MOVING - PRIOR - 0.5)  # so it takes two scans to start a track moving

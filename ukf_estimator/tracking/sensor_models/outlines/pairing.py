@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ....detection.sweep import Outline
+from ....detection.sweep import MAJORITY, SIZE_TOLERANCE, Outline
 from ....geometry import squared, turned, unit
 from ....loops import loop
 from ....road_users import SMALLEST_VEHICLE, WALKER_SIZE, WALKING
@@ -13,7 +13,7 @@ from ....units import MILLISECOND
 from ...tables.detections import Detection, Pair
 from ...tables.track import Track
 from ..points import set_noise, set_position
-from .shape import SIZE_TOLERANCE, Aligned, align, centre_of, size_log_ratio
+from .shape import Aligned, align, centre_of, size_log_ratio
 from .wheels import is_wheeled
 
 FRESH = 250 * MILLISECOND  # ns, or more than one dropped scan, for which a sweep speaks of the present
@@ -21,7 +21,6 @@ EDGE_STD = 0.06  # m by which an end that was seen is off, as a box is laid roun
 EDGE_STD_PER_METRE = 0.002  # and the rad between beams, by which each m of range adds to that
 SIZE_BIAS = 0.06  # share of its size by which a centre stays off, as the far side is never seen
 SLIDE = 0.4  # m, which is more than an outline slides as shadows pass over it
-MAJORITY = 0.7  # of an outline, that must have stayed for it to be scenery
 
 
 def end_variance(outline: Outline, origin: complex, position_std: float) -> float:

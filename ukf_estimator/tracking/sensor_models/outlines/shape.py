@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ....detection.sweep import BACK, FRONT, LEFT, RIGHT, Outline
+from ....detection.sweep import BACK, FRONT, LEFT, RIGHT, SIZE_TOLERANCE, Outline
 from ....geometry import QUARTER_TURN, angle_of, squared, unit
 from ....road_users import CAR_SIZE, LONGEST_CAR, SHORTEST_CAR, SMALLEST_VEHICLE, WALKING, WIDEST_VEHICLE
 from ...core.shape import is_across
@@ -21,7 +21,6 @@ SURE = 0.3  # trust in an end, under which something may well hide the real one
 UNSURE_END_STD = 0.2  # m of further noise in such an end
 UNSEEN_END_STD = 0.6  # m by which a position is off along a direction in which neither end was seen
 END_TOLERANCE = 0.3  # m by which an end may be off the prediction before the other end is preferred
-SIZE_TOLERANCE = 0.5  # m by which the extents of one object differ from scan to scan, as by a stride
 SMALLEST_SIZE = 0.1  # m, since a size of 0 stands for none
 # The share of the way by which a size follows an extent. What was seen is there; what was not may only be hidden.
 GROWTH = 0.5  # if that is larger
