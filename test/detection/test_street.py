@@ -120,12 +120,12 @@ def test_half_a_sweep_serves():
     assert_tracked(scene, street_reports(scene, LIDAR_ONLY, keep=front_half))
 
 
-def test_the_robots_own_body_is_left_out():
+@pytest.mark.parametrize("overrides", [{}, {"lidar.exclude_box": [-1.0, -1.0, 2.5, 1.0]}], ids=["found", "given"])
+def test_the_robots_own_body_is_left_out(overrides):
     scene = Street(3, [Body(1.8 + 0j, (1.0, 1.6, 1.6), 3 + 0j), *PARKED], speed=3)
-    box = {"lidar.exclude_box": [-1.0, -1.0, 2.5, 1.0]}
-    for overrides, is_seen in (({}, True), (box, False)):
-        points = street_reports(scene, LIDAR_ONLY | overrides)[-1].scan.sweep.obstacles
-        assert (abs(points - scene.bodies_at(2.9)[0].place) < 1).any() == is_seen
+    reports = street_reports(scene, LIDAR_ONLY | overrides)
+    first, last = ((abs(reports[k].scan.sweep.obstacles - 1.8 - 3 * seconds(reports[k])) < 1).any() for k in (0, -1))
+    assert (first, last) == (not overrides, False)
 
 
 def test_a_radar_alone_makes_one_track_of_a_cars_returns_and_none_of_the_scenery():

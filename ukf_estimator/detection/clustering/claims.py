@@ -49,7 +49,7 @@ class _Cluster(Row):
     possible: Int
     inside: Int
     on_flank: Int
-    clearance: Float  # the sum of the m by which they lie beyond the margin
+    beside: Int  # that lie clear of it, or have appeared along its side
 
 
 def claim(
@@ -108,7 +108,7 @@ def _claim(
                 near[count], count = order[rank], count + 1
         for index in range(count):
             cluster = clusters[patches[near[index]].cluster]
-            cluster.possible, cluster.inside, cluster.on_flank, cluster.clearance = 0, 0, 0, 0.0
+            cluster.possible, cluster.inside, cluster.on_flank, cluster.beside = 0, 0, 0, 0
         unturn = unit(-box.axis)
         for index in range(count):
             _compare(patches[near[index]], clusters[patches[near[index]].cluster], box, unturn, complex(x, y))
@@ -144,10 +144,9 @@ def _compare(patch: _Patch, cluster: _Cluster, box: Expected, unturn: complex, s
     is_fast = squared(box.velocity) > WALKING**2
     patch.is_on_flank = patch.is_possible and is_fast and _is_on_flank(local, box, (sensor - box.position) * unturn)
     cluster.possible, cluster.inside = cluster.possible + patch.is_possible, cluster.inside + is_inside
-    cluster.on_flank, cluster.clearance = (
-        cluster.on_flank + patch.is_on_flank,
-        cluster.clearance + patch.distance - MARGIN,
-    )
+    is_alongside = patch.appeared and abs(local.real) < box.length / 2 - WALKER_SIZE.real
+    cluster.on_flank += patch.is_on_flank
+    cluster.beside += is_alongside or patch.distance > MARGIN
 
 
 def _is_on_flank(local: complex, box: Expected, viewpoint: complex) -> bool:
@@ -162,7 +161,7 @@ def _is_on_flank(local: complex, box: Expected, viewpoint: complex) -> bool:
 
 def _take(patch: _Patch, cluster: _Cluster, box: Expected, owner: int) -> None:
     """The nearest box wins, and one that has moved is favoured. A vehicle that stands takes no person beside it."""
-    if cluster.is_person and cluster.clearance > 0 and box.length > SMALLEST_VEHICLE and not box.is_moving:
+    if cluster.is_person and 2 * cluster.beside > cluster.size and box.length > SMALLEST_VEHICLE and not box.is_moving:
         return
     if cluster.inside and cluster.possible >= FIT * cluster.size:
         is_wanted = patch.is_possible

@@ -19,6 +19,8 @@ from ..segmentation.surfaces import Echoes
 from ..sweep import DEPTH_MARGIN, DEPTH_SHARE, Sight
 
 RING_GAPS = (1, 2, 4)  # rows over which the next ring is looked for, in doubling steps: 3 degrees in all
+SIDE_MARGIN = 0.1  # m by which a laser's beams must pass to either side, as it has no other ring to bear them out
+WIDEST_SIDE_MARGIN = 16  # columns
 SURE_REACH = 0.8  # share of its reach within which a beam without an echo has crossed free space
 SILHOUETTE = 0.5  # m^2 of a walker
 _TELLS = np.argsort(
@@ -56,7 +58,9 @@ class RangeImage(NamedTuple):
     ) -> RangeImage:
         ranges = np.where(echoes.ranges < np.inf, echoes.ranges, _widened(echoes.ranges))  # beams may skip a column
         nearest, echoed = _widened(echoes.obstacles), ranges < np.inf
-        if not echoes.is_planar:  # most rows lie between two rings, which then speak for them
+        if echoes.is_planar:
+            ranges = _with_side_margin(ranges)
+        else:  # most rows lie between two rings, which then speak for them
             above, below = _rings_around(ranges)
             echoed = np.isfinite(above + below)
             ranges = np.minimum(ranges, np.minimum(above, below))
@@ -144,10 +148,20 @@ def _more_telling(one: Array, other: Array) -> Array:
     return np.where(_TELLS.take(one) > _TELLS.take(other), one, other)
 
 
-def _widened(image: Array) -> Array:
-    """The least of each cell and those to either side."""
-    wrapped = np.hstack([image[:, -1:], image, image[:, :1]])
+def _widened(image: Array, columns: int = 1) -> Array:
+    """The least of each cell and those this many columns to either side."""
+    wrapped = np.hstack([image[:, -columns:], image, image[:, :columns]])
     return np.minimum(image, np.minimum(wrapped[:, :COLUMNS], wrapped[:, -COLUMNS:]))
+
+
+def _with_side_margin(ranges: Array) -> Array:
+    """Let each return block as many columns as the margin takes up at its range."""
+    reached = 1
+    while reached < WIDEST_SIDE_MARGIN:
+        near = np.where(ranges < SIDE_MARGIN / (reached * COLUMN_WIDTH), ranges, np.float32(np.inf))
+        ranges = np.minimum(ranges, _widened(near, reached))
+        reached = 2 * reached
+    return ranges
 
 
 def _rings_around(image: Array) -> tuple[Array, Array]:

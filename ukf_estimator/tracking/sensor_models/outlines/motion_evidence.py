@@ -15,7 +15,7 @@ import math
 from ....detection.sweep import DEPTH_SHARE, LOOK_BACK, SAMPLE_POINTS, Outline, Sight
 from ....filters.linalg import Array
 from ....geometry import squared, unit
-from ....road_users import DRIVING, SLOWEST
+from ....road_users import DRIVING, SLOWEST, WALKER_SIZE
 from ...tables.sensor import Sensor
 from ...tables.track import Surface, Track
 
@@ -31,6 +31,7 @@ MOST_PER_SECOND = 30.0
 MOST_PER_METRE = 20.0  # of travel, until it has moved for a second. So a bough that sways gets too little.
 
 MARGIN = 0.15  # m by which a place must be clear of the object, for a change to show
+PLAIN_VIEW = 0.6  # share of an outline that must be in it
 COURSE_DOUBT = 0.15  # share of the way gone that is added to that
 POSE_DOUBT = 0.04  # share of the robot's speed at which things that stand may seem to move
 
@@ -49,8 +50,9 @@ def weigh_motion(surface: Surface, track: Track, outline: Outline, sights: Array
     slowest = SLOWEST + POSE_DOUBT * math.sqrt(squared(sensor.setup.velocity))
     # A lone return may be a stray one, and more returns than samples add nothing.
     log_ratio = (_of_arrival(track, outline, speed) + departure) * math.sqrt(min((outline.returns - 0.8) / 16, 1.0))
-    if log_ratio > 0 and speed < DRIVING:  # a glimpse through glass or leaves proves nothing of what is slow
-        log_ratio *= outline.in_plain_view * (outline.in_plain_view > 0.5)
+    is_on_wheels = speed > DRIVING and _size(outline) > WALKER_SIZE.real
+    if log_ratio > 0 and not is_on_wheels:  # a glimpse through glass or leaves proves nothing
+        log_ratio *= outline.in_plain_view * (outline.in_plain_view > PLAIN_VIEW)
     log_ratio -= STILL * math.exp(-((speed / slowest) ** 2) / 2)
 
     most = min(MOST_PER_SECOND * elapsed, MOVING - PRIOR - 0.5)  # so it takes two scans to start a track moving
@@ -88,9 +90,13 @@ def _of_departure(track: Track, outline: Outline, sights: Array, row: int, origi
 
 def _log_ratio(sight: int, outline: Outline) -> float:
     """Of a place that should have changed. One column of beams that grazes a wall slides along it, and is no mover."""
-    if sight == Sight.EMPTY or (sight == Sight.NARROW and max(outline.extent[0], outline.extent[1]) > MARGIN):
+    if sight == Sight.EMPTY or (sight == Sight.NARROW and _size(outline) > MARGIN):
         return CHANGE
     return CHANGE / 2 if sight == Sight.BLANK else -CHANGE if sight == Sight.OCCUPIED else 0.0
+
+
+def _size(outline: Outline) -> float:
+    return float(max(outline.extent[0], outline.extent[1]))
 
 
 def _is_clear_of(track: Track, place: complex, doubt: float) -> bool:

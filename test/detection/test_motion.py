@@ -1,0 +1,81 @@
+"""What a raw lidar calls moving, and what it does not."""
+
+import numpy as np
+import pytest
+from rays import CROSSING, ROOM, STREET, Drive, rings, straight
+from support import SECOND
+
+from ukf_estimator import Scan, SensorPose, Tracker, load_settings
+from ukf_estimator.detection.clustering.euclidean import cluster, pool
+from ukf_estimator.detection.free_space.occupancy import Occupancy
+from ukf_estimator.sensing.transform import Transform
+from ukf_estimator.simulation.street import WALKER, Body
+
+
+class Swaying(Body):
+    def at(self, time):
+        return self._replace(place=self.place + 0.15j * np.sin(4 * time))
+
+
+def test_what_sways_goes_nowhere():
+    boughs = [Swaying(complex(11, y), (0.4, 0.4, 1.6)) for y in (-3, 0, 3)]
+    _, phantoms = Drive([Body(7 - 2j, WALKER, 1.2j), *boughs], straight(0), seconds=6).track().judged()
+    assert phantoms == []
+
+
+def test_a_slow_lorry_is_found_by_its_ends():
+    Drive([Body(-2 + 6j, (14.0, 2.5, 3.5), 1.5 + 0j)], straight(0)).track().assert_followed(within=1.5)
+
+
+def test_a_beam_that_returns_nothing_has_crossed_free_space():
+    forklift = Body(-8 - 3j, (2.0, 1.1, 2.0), 1.2j)
+    Drive([forklift], straight(0), height=0.4, rays=rings(16, -15, 15)).track().assert_followed()
+
+
+def test_odometry_that_turns_wrong_moves_no_scenery():
+    drive = Drive([CROSSING, *ROOM], lambda time: (0.0, 0.0, 0.0, 0.0, 0.0, time), height=0.5, seconds=5)
+    drive.track(told=lambda time: Transform.of_yaw(0.06 * time) @ drive.pose(time))
+    assert [sum(one.moving for one in report.tracks) for report in drive.reports[15:]] == [1] * 35
+    assert drive.reports[-1].target.speed == pytest.approx(abs(CROSSING.velocity), abs=0.15)
+
+
+def test_an_exact_pose_is_left_as_it_is():
+    drive = Drive(STREET, straight(4)).track()
+    assert abs(drive.pipeline.world.steady.apply(np.array([16 + 0j]))[0] - 16) < 0.15
+
+
+def test_boxes_that_turn_together_with_the_robots_heading_stand():
+    tracker, random, moving = Tracker(load_settings()), np.random.default_rng(0), 0
+    parked = np.array([complex(x, y) for x in range(-40, 110, 11) for y in (-4.5, 9)])
+    for step in range(80):
+        time = step / 10
+        local = parked - 8 * time + random.normal(0, 0.1, (len(parked), 2)) @ (1, 1j)
+        local = local[abs(local) < 60]
+        pose = SensorPose(8 * time, 0, 0.012 * np.sin(2 * time), 8)
+        points, boxes = [(one.real, one.imag) for one in local], [(4.5, 1.8, 1.5, 0)] * len(local)
+        (report,) = tracker.process(Scan(step * SECOND // 10, "lidar", points, pose, boxes=boxes))
+        moving += sum(one.moving for one in report.tracks)
+    assert len(report.tracks) > 15
+    assert moving <= 8
+
+
+def test_the_grid_tells_when_a_place_was_held_and_forgets():
+    grid, place = Occupancy(), np.array([3 - 500j])
+    grid.mark(0, place)
+    assert [grid.held(round(age * SECOND), place)[:, 0].tolist() for age in (0.1, 0.5, 1.0, 3.0)] == [
+        [False, False, False],
+        [True, False, False],
+        [False, True, False],
+        [False, False, True],
+    ]
+    assert not grid.held(SECOND, place + 0.4).any()
+    grid.mark(10 * SECOND, place + 1)
+    assert not grid.held(11 * SECOND, place).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_both_backends_pool_and_cluster_alike(seed):
+    pytest.importorskip("numba")
+    points = np.random.default_rng(seed).uniform(-12, 12, (3, 3000))
+    assert all(map(np.array_equal, pool(points, 2.0), pool(points, 2.0, "numba")))
+    assert np.array_equal(cluster(points, 1.3), cluster(points, 1.3, backend="numba"))
