@@ -39,9 +39,8 @@ def test_the_wheels_that_a_low_laser_sees_are_one_object():
 def test_a_laser_finds_a_walker_who_gives_it_two_returns():
     walker = Body(6.2 - 2.5j, (0.2, 0.22, 1.7), 1j)
     drive = Drive([walker, *ROOM], straight(0), 0.2, laser(360)).track().assert_followed(within=0.3)
-    assert (
-        max(drive.reports[-1].scan.sweep.outlines["returns"][drive.reports[-1].scan.sweep.outlines["appeared"] > 0]) < 4
-    )
+    outlines = drive.reports[-1].scan.sweep.outlines
+    assert max(outlines["returns"][outlines["appeared"] > 0]) < 4
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def weigh_tracks(
         if track.match.detection == NO_DETECTION:
             sight = sights[row, 0]
             evidence.is_occluded, evidence.in_free_space = sight == Sight.HIDDEN, sight == Sight.EMPTY
-            if track.existence.confirmed or not track.motion.is_scenery:  # a piece of wall is not waited for
+            if track.existence.confirmed or track.surface.motion_odds > PRIOR:  # a sliver is not waited for
                 evidence.visibility *= GLIMPSED if evidence.is_occluded else 1.0 * (sight != Sight.OUT_OF_VIEW)
             continue
         outline, surface = outlines[track.match.detection], evidence.surface

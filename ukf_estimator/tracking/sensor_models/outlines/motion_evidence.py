@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 
+from ....detection.segmentation.airborne import REACH as DUST_REACH
 from ....detection.sweep import DEPTH_SHARE, LOOK_BACK, SAMPLE_POINTS, Outline, Sight
 from ....filters.linalg import Array
 from ....geometry import squared, unit
@@ -79,11 +80,13 @@ def _of_arrival(track: Track, outline: Outline, speed: float) -> float:
 def _of_departure(track: Track, outline: Outline, sights: Array, row: int, origin: complex) -> tuple[float, bool]:
     """The same of the track's earlier returns, by what is in their places now; and whether it has left any."""
     total, shown, has_left = 0.0, 0, False
-    blur = DEPTH_SHARE * math.sqrt(squared(outline.position - origin)) + MARGIN  # within which it occupies them itself
+    distance = math.sqrt(squared(outline.position - origin))
+    blur = DEPTH_SHARE * distance + MARGIN  # within which it occupies them itself
     for index in range(SAMPLE_POINTS):
         sight = sights[row, index]
         if _is_clear_of(track, track.surface.trace[index].place, blur * (sight == Sight.OCCUPIED)):
-            log_ratio = CHANGE / 4 if sight == Sight.GRAZED else _log_ratio(sight, outline)  # as in dust
+            is_behind_dust = sight == Sight.GRAZED and distance < DUST_REACH
+            log_ratio = CHANGE / 4 if is_behind_dust else _log_ratio(sight, outline)
             total, shown, has_left = total + log_ratio, shown + (log_ratio != 0), True
     return total / math.sqrt(max(shown, 1)), has_left
 

@@ -7,7 +7,7 @@ import math
 from ....detection.sweep import MAJORITY, SIZE_TOLERANCE, Outline
 from ....geometry import squared, turned, unit
 from ....loops import loop
-from ....road_users import SMALLEST_VEHICLE, WALKER_SIZE, WALKING
+from ....road_users import SHORTEST_CAR, SMALLEST_VEHICLE, WALKER_REACH, WALKER_SIZE, WALKING
 from ....rows import Table
 from ....units import MILLISECOND
 from ...tables.detections import Detection, Pair
@@ -78,6 +78,9 @@ def _would_hop(aligned: Aligned, track: Track, outline: Outline, stamp: int) -> 
         abs(along.predicted) > max(along.size, along.extent) / 2 + SLIDE
         or abs(across.predicted) > max(across.size, across.extent) / 2 + SLIDE
     )
+    is_walker = max(along.extent, across.extent) < WALKER_REACH and outline.appeared > MAJORITY
+    if is_walker and track.shape.length > SHORTEST_CAR and not track.motion.moving:  # who has come out from beside it
+        return True
     if not (track.surface.has_moved or track.surface.motion_odds > 0):
         return track.motion.is_scenery and strays
     if outline.stayed > MAJORITY:
