@@ -92,8 +92,8 @@ def _are_objects(obstacles: Obstacles, labels: Array, known: int, view: Views, s
 
 
 def _fewest_returns(distance: Array, view: Views) -> Array:
-    """The root of what a walker gives: near by, a part of one will do, and far off, a single return."""
-    return np.floor(np.clip(np.sqrt(view.returns_of_walker(distance)), 1, ENOUGH_RETURNS))
+    """The root of what a walker gives: near by, a part of one will do. Far off, a 2-D laser needs a single return."""
+    return np.floor(np.clip(np.sqrt(view.returns_of_walker(distance)), 1 if view.is_planar else 2, ENOUGH_RETURNS))
 
 
 def _grouped(obstacles: Obstacles, labels: Array, owners: Array, expected: Table[Expected]) -> tuple[Groups, Array]:

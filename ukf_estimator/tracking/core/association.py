@@ -101,7 +101,7 @@ def note_evidence(match: Match, evidence: Evidence) -> None:
 
 def _is_worth_sharing(track: Track) -> bool:
     """Whether other sensors may detect a tentative track. One rough return would only spoil a good detection."""
-    is_one_return = (track.centre.is_approximate and track.existence.hits == 1) or track.surface.returns == 1
+    is_one_return = track.centre.is_approximate and track.existence.hits == 1
     return not (track.birth.score_deficit > 0 or track.motion.is_scenery or is_one_return)
 
 
