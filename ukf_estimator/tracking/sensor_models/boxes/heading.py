@@ -17,7 +17,6 @@ from ...tables.track import Track
 
 TURN = 0.005  # rad by which that error changes from one scan to the next, as a standard deviation
 SLIP = 0.05  # m by which the world slips sideways meanwhile, as the robot does not go the way that it is said to face
-SIGNIFICANT = NOTABLE / 2  # the ratio in Fisher's test that chance exceeds in one scan of 20
 
 
 @loop
@@ -49,11 +48,8 @@ def heading_error(
     turn, slip = (slips * by_turn - mixed * by_slip) / determinant, (turns * by_slip - mixed * by_turn) / determinant
     explained = turn * by_turn + slip * by_slip
     # Fisher's test, as a detector's noise is not known well
-    return (
-        (turn, slip * left)
-        if count > RUN and explained * (count - 1) > SIGNIFICANT * (squares - explained)
-        else (0.0, 0j)
-    )
+    is_clear = count > RUN and explained * 2 * (count - 1) > NOTABLE * (squares - explained)
+    return (turn, slip * left) if is_clear else (0.0, 0j)
 
 
 def _dot(one: complex, other: complex) -> float:
