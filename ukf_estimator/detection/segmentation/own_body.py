@@ -36,8 +36,6 @@ class OwnBody:
             return chosen[:0]
         if heights is not None and not self._travelled:
             self._reach = max(LEAST_REACH, REACH_PER_HEIGHT * float(np.median(heights - beams.z)))
-        if self._travelled > MEMORY / 2 and self._shares.max() < 0.5:  # there is none in view
-            return chosen[:0]
         near = chosen[beams.distance.take(chosen) < self._reach + moved]  # de-skewing has shifted them by as much
         x, y, z = Transform.of_yaw(-pose.yaw).matrix @ pose.matrix @ (returns.points[:, near] - np.c_[[*returns.eye]])
         in_reach = np.hypot(x, y) < np.where(z < 0, self._reach, LEAST_REACH)

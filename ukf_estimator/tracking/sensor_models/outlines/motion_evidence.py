@@ -32,8 +32,8 @@ MOST_PER_SECOND = 30.0
 MOST_PER_METRE = 20.0  # of travel, until it has moved for a second. So a bough that sways gets too little.
 
 MARGIN = 0.15  # m by which a place must be clear of the object, for a change to show
-PLAIN_VIEW = 0.6  # share of an outline that must be in it
 COURSE_DOUBT = 0.15  # share of the way gone that is added to that
+PLAIN_VIEW = 0.6  # share of a slow outline that must be in plain view, for it to gain anything
 POSE_DOUBT = 0.04  # share of the robot's speed at which things that stand may seem to move
 
 
