@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .compiling import SHARES
+from .detection import compiled as detection
 from .detection.segmentation import ground
 from .loops import Loop
 from .rows import rows_of
@@ -18,7 +19,8 @@ from .settings.definitions import FilterSettings
 from .tracking.filtering import compiled
 from .warm_up import rehearse_everything
 
-HEAVY = compiled.__name__, ground.__name__  # the modules that gain from the first worker's slower optimisations
+# The modules that gain from the first worker's slower optimisations
+HEAVY = compiled.__name__, detection.__name__, ground.__name__
 
 
 def work() -> None:

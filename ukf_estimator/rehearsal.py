@@ -43,10 +43,11 @@ def rehearse(options: FilterSettings) -> Tracker:
 
 
 def rehearse_sweeps(options: FilterSettings) -> None:
-    """Call the loops that only a raw lidar needs, with a laser in a round room."""
+    """Call the loops that only a raw lidar needs, with one ring on the floor of a round room and one on its wall."""
     pipeline = Pipeline(replace(load_settings(None), filter=options))
-    angles = np.linspace(-np.pi, np.pi, FEWEST_BEAMS)
-    points, fan = np.array([np.cos(angles), np.sin(angles), 0 * angles]), Fan(0.0, 2 * np.pi, FEWEST_BEAMS, 2.0)
+    angles = np.linspace(-np.pi, np.pi, 2 * FEWEST_BEAMS)
+    floor, wall = (np.array([np.cos(angles), np.sin(angles), z + 0 * angles]) for z in (-1, 0))
+    points, fan = np.hstack([floor, 2 * wall]), Fan(0.0, 2 * np.pi, len(angles), np.inf)
     for stamp in (0, SECOND // 2):
         pipeline.submit("lidar", Returns(stamp, "", points, fan=fan), None)
     pipeline.finish()

@@ -4,7 +4,6 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from .compiling import is_first_start
-from .detection.segmentation.ground import rehearse_ground
 from .rehearsal import rehearse, rehearse_sweeps
 from .reporting.autoware import predicted_objects, tracked_table
 from .reporting.predictions import predictions_cloud
@@ -32,7 +31,6 @@ def must_compile(settings: Settings) -> bool:
 
 def rehearse_everything(options: FilterSettings) -> None:
     """Call the loops of tracking, of detection and of the messages."""
-    rehearse_ground("numba")  # first, since only one worker may compile it, and the others would wait for that
     rehearse_sweeps(options)
     forecast = rehearse(options).predictor.forecast([])
     predictions_cloud(0, "", forecast)

@@ -1,5 +1,7 @@
 """Written .rrd files, read back with Rerun's own reader."""
 
+import re
+
 import numpy as np
 import pytest
 from support import table
@@ -61,7 +63,7 @@ def test_a_street_has_its_inputs_tracks_and_layout(cli, street, tmp_path):
     assert doppler[is_car].mean() == pytest.approx(5, abs=0.5)
 
     latest = tracks[(tracks["stamp"] == tracks["stamp"].max()) & (tracks["moving"] == 1)]
-    ids = [int(label[1:].partition(":")[0]) for label in rrd.last(f"{TRACKS}/labels", "Points3D:labels")]
+    ids = [int(re.match(r"#(\d+)", label)[1]) for label in rrd.last(f"{TRACKS}/labels", "Points3D:labels")]
     order = np.argsort(ids)
     latest = np.sort(latest, order="track_id")
     assert sorted(ids) == latest["track_id"].tolist()

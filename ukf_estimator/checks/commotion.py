@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from enum import Enum
 
-from ..detection.sweep import Outline
+from ..detection.sweep import Outline, Sight
 from ..road_users import WALKING
 from ..rows import Table, columns
 from ..tracking.core.estimates import RUN
@@ -72,4 +72,5 @@ class CommotionCheck:
 def _has_new_line(outlines: Table[Outline]) -> bool:
     extent = columns(outlines).extent
     is_line = (extent.max(axis=1) > LINE_LENGTH) & (extent.min(axis=1) < LINE_WIDTH)
-    return bool((is_line & (columns(outlines).appeared > LINE_APPEARED)).any())
+    was_free = (columns(outlines).samples.earlier[is_line] >= Sight.NARROW).any(axis=2)  # though each nod drew it there
+    return bool((was_free.mean(axis=1) > LINE_APPEARED).any())

@@ -118,7 +118,8 @@ class SweepDetector:
         outlines = outline(objects.groups, objects.change, objects.expected_axis, view)
 
         # Remember what stands.
-        self._occupancy.mark(returns.stamp, self._world.steady.apply(obstacles.place[~objects.moves]))
+        standing = np.concatenate([obstacles.place[~objects.moves], *map(_sparse_places, parts)])
+        self._occupancy.mark(returns.stamp, self._world.steady.apply(standing))
         self._drift_watch.remember(
             returns.stamp, obstacles.place[~objects.moves & ~change.appeared], self._world.steady
         )
@@ -195,7 +196,7 @@ class SweepDetector:
         history, steady = self._histories[part.lidar], self._world.steady
         noise = history.measure_noise(part.beams, echoes, origin, steady)
         covered = coverage(returns, echoes, pose, sensor)
-        image = RangeImage.of(returns, origin, echoes, covered, noise, steady)
+        image = RangeImage.of(returns, origin, echoes, covered, noise, steady, self._backend)
         z = obstacles.z - VERTICAL_MARGIN * (obstacles.z - obstacles.ground < LOW)
         held = self._occupancy.held(returns.stamp, steady.apply(obstacles.place))
         return image, history.compare(image, obstacles.place, z, held, echoes.on_sheet.take(obstacles.beam))
@@ -210,11 +211,17 @@ def _wanted(returns: Returns, beams: Beams, pose: Transform, sensor: SensorSetti
     return is_wanted(returns.points, distance, beams.z, pose.translation[2] + up, sensor)
 
 
+def _sparse_places(part: Part) -> Array:
+    (x, y, _), rows = part.origin, part.echoes.sparse
+    return part.beams.x.take(rows).astype(float) + 1j * part.beams.y.take(rows) + complex(x, y)
+
+
 def _level(obstacles: Obstacles, sensor_z: float) -> float:
     """Return the z in the world at which most obstacles are."""
     if not len(obstacles.z):
         return sensor_z - USUAL_DROP
-    return float(np.median(obstacles.z[:: len(obstacles.z) // LEVEL_SAMPLE + 1]))
+    sample = np.sort(obstacles.z[:: len(obstacles.z) // LEVEL_SAMPLE + 1])
+    return float(sample[len(sample) // 2])
 
 
 def _is_planar(points: Array) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import UnusableMessageError
 from ...filters.linalg import Array
-from ...loops import loop
+from .. import compiled
 from ..preprocessing.beams import FARTHEST
 
 CELLS_PER_DISTANCE = 4  # cells across the linking distance
@@ -41,8 +41,12 @@ def pool(points: Array, size: float, backend: str = "numpy") -> tuple[Array, Arr
     """
     keys = cell_keys(np.floor(points * (1 / size)).astype(np.int64))
     bits = len(keys).bit_length() + 1
-    last = np.empty(len(keys), np.intp)
-    (_find_last if backend == "numpy" else _probe[backend])(keys, bits, np.full(2**bits, -1, np.int32), last)
+    table, last = np.full(2**bits, -1, np.int32), np.empty(len(keys), np.intp)
+    if backend == "numba":
+        labels = np.empty_like(last)
+        start = compiled.label_cells[backend](keys, _MULTIPLIER, bits, table, last, labels)
+        return last[start:], labels - start
+    _find_last(keys, bits, table, last)
     is_last = last == np.arange(len(keys))
     return is_last.nonzero()[0], (np.cumsum(is_last) - 1).take(last)
 
@@ -57,18 +61,6 @@ def _find_last(keys: Array, bits: int, table: Array, last: Array) -> None:
         last[waiting] = winners = table.take(slots)
         collided = keys.take(winners) != keys.take(waiting)
         waiting, mixed = waiting[collided], mixed[collided]
-
-
-@loop
-def _probe(keys: Array, bits: int, table: Array, last: Array) -> None:
-    """The same by linear probing, which is quicker once it is compiled. The table starts at -1."""
-    for index in range(len(keys) - 1, -1, -1):
-        slot = (keys[index] * _MULTIPLIER >> (64 - bits)) & (len(table) - 1)
-        while table[slot] >= 0 and keys[table[slot]] != keys[index]:
-            slot = (slot + 1) & (len(table) - 1)
-        if table[slot] < 0:
-            table[slot] = index
-        last[index] = table[slot]
 
 
 def cluster(
@@ -89,12 +81,12 @@ def cluster(
     if backend == "numpy":
         return _components(middles, distance).take(cell_of)
     order, labels = middles[0].argsort(), np.empty(size, np.intp)
-    _link[backend](middles.T.take(order, 0), distance, np.arange(size), order, labels)
+    compiled.link[backend](middles.T.take(order, 0), distance, np.arange(size), order, labels)
     return labels.take(cell_of)
 
 
 def _components(points: Array, distance: float) -> Array:
-    """By SciPy, which takes four times as long as `_link` does when that is compiled."""
+    """By SciPy, which takes four times as long as the compiled loop."""
     from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow to import, and logs do without
     from scipy.spatial import cKDTree  # noqa: PLC0415
 
@@ -104,37 +96,6 @@ def _components(points: Array, distance: float) -> Array:
         return np.zeros(size, np.intp)
     graph = coo_matrix((np.ones(len(links)), tuple(links.T)), shape=(size, size))
     return csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
-
-
-@loop
-def _link(points: Array, distance: float, parents: Array, order: Array, labels: Array) -> None:
-    """Union-find over points (n, 3) that are sorted by x. `order` has their indices, by which they are labelled.
-
-    As SciPy does, it numbers the clusters by their first points.
-    """
-    for row in range(len(points)):
-        for other in range(row + 1, len(points)):
-            x, y, z = (
-                points[other, 0] - points[row, 0],
-                points[other, 1] - points[row, 1],
-                points[other, 2] - points[row, 2],
-            )
-            if x > distance:
-                break
-            if x * x + y * y + z * z <= distance * distance:
-                one, two = _root(parents, order[row]), _root(parents, order[other])
-                parents[max(one, two)] = min(one, two)
-    count = 0
-    for index in range(len(points)):
-        root = _root(parents, index)
-        labels[index], count = (count, count + 1) if root == index else (labels[root], count)
-
-
-def _root(parents: Array, index: int) -> int:
-    while parents[index] != index:
-        parents[index] = parents[parents[index]]
-        index = parents[index]
-    return index
 
 
 def cluster_by_range(offsets: Array, nearest_link: float = NEAREST_LINK, backend: str = "numpy") -> Array:

@@ -28,4 +28,5 @@ def coverage(returns: Returns, echoes: Echoes, pose: Transform, sensor: SensorSe
 
 def _spread(flags: Array, width: int) -> Array:
     """How many flags are set within each window round the circle."""
-    return np.convolve(np.pad(flags, width // 2, "wrap"), np.ones(width, int), "valid")
+    wrapped = np.concatenate([flags[-(width // 2) :], flags, flags[: width // 2]])
+    return np.convolve(wrapped, np.ones(width), "valid")

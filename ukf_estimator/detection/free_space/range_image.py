@@ -13,6 +13,7 @@ from ...geometry import Displacement
 from ...road_users import LEG_WIDTH
 from ...sensing.returns import Returns
 from ...sensing.transform import Vector
+from .. import compiled
 from ..preprocessing.beams import COLUMN_WIDTH, COLUMNS, FARTHEST, ROW_HEIGHT, column_of, sine_of
 from ..segmentation.range_noise import RangeNoise
 from ..segmentation.surfaces import Echoes
@@ -55,16 +56,17 @@ class RangeImage(NamedTuple):
         covered: Array,
         noise: RangeNoise,
         steady: Displacement,
+        backend: str,
     ) -> RangeImage:
         ranges = np.where(echoes.ranges < np.inf, echoes.ranges, _widened(echoes.ranges))  # beams may skip a column
         nearest, echoed = _widened(echoes.obstacles), ranges < np.inf
         if echoes.is_planar:
             ranges = _with_side_margin(ranges)
         else:  # most rows lie between two rings, which then speak for them
-            above, below = _rings_around(ranges)
+            above, below = rings_around(ranges, backend)
             echoed = np.isfinite(above + below)
             ranges = np.minimum(ranges, np.minimum(above, below))
-            nearest = np.minimum(nearest, np.minimum(*_rings_around(nearest)))
+            nearest = np.minimum(nearest, np.minimum(*rings_around(nearest, backend)))
         fan, looked_at = returns.fan, np.count_nonzero(covered) * COLUMN_WIDTH
         spacing = fan.width / fan.beams if fan else looked_at / max(len(echoes.solid), 1)
         return cls(
@@ -164,8 +166,12 @@ def _with_side_margin(ranges: Array) -> Array:
     return ranges
 
 
-def _rings_around(image: Array) -> tuple[Array, Array]:
+def rings_around(image: Array, backend: str) -> tuple[Array, Array]:
     """For each cell, the next return above it and the next below it."""
+    if backend == "numba":
+        above, below = np.full((2, *image.shape), np.inf, image.dtype)
+        compiled.find_rings[backend](image, sum(RING_GAPS) + 1, above, below)
+        return above, below
     return _next_ring(image[::-1])[::-1], _next_ring(image)
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.linalg import Array
+from .. import compiled
 from ..preprocessing.beams import COLUMNS, Beams, Grid
 from .range_noise import RangeNoise
 
@@ -49,10 +50,10 @@ class Porous(NamedTuple):
     sheets: Array
 
 
-def loose_returns(beams: Beams, grid: Grid, ranges: Array, noise: RangeNoise) -> Loose:
+def loose_returns(beams: Beams, grid: Grid, ranges: Array, noise: RangeNoise, backend: str) -> Loose:
     """`ranges` is the image of the nearest return in each cell. A return behind that one is no speck."""
-    is_loose, is_peak, _ = _looseness(ranges, noise)
-    is_scattered, _, is_upright = _looseness(np.where(is_loose, ranges, np.float32(np.inf)), noise)
+    is_loose, is_peak, _ = _looseness(ranges, noise, backend)
+    is_scattered, _, is_upright = _looseness(np.where(is_loose, ranges, np.float32(np.inf)), noise, backend)
     (loose,) = (is_loose.take(grid.cells) & (beams.distance < REACH)).nonzero()
     cells, distance = grid.cells.take(loose), beams.distance.take(loose)
     in_front = distance < ranges.take(cells) + _tolerance(distance, noise)
@@ -83,26 +84,30 @@ def porous_returns(beams: Beams, loose: Loose, solid: Array) -> Porous:
     return Porous(near[is_cloud], near[is_porous & ~is_cloud])
 
 
-def neighbours(ranges: Array, noise: RangeNoise) -> tuple[Array, Array]:
+def neighbours(ranges: Array, noise: RangeNoise, backend: str = "numpy") -> tuple[Array, Array]:
     """Compare each cell of an image with the next return on either side in its row.
 
     Returns how many of the two agree with it, and whether both beams got farther. So did one that has no echo.
     """
+    support, is_peak = np.zeros(ranges.shape, np.int8), np.zeros(ranges.shape, bool)
+    if backend == "numba":
+        images = ranges.ravel(), _tolerance(ranges.ravel(), noise)
+        compiled.compare_neighbours[backend](*images, WIDEST_GAP, support.ravel(), is_peak.ravel())
+        return support, is_peak
     (filled,) = (ranges < np.inf).ravel().nonzero()
     values = ranges.take(filled)
     step, tolerance, is_apart = np.diff(values), _tolerance(values[1:], noise), np.diff(filled) > WIDEST_GAP
     rises, falls = (step > tolerance) | is_apart, (step < -tolerance) | is_apart
     agrees = ~(rises | falls)
-    support, is_peak = np.zeros(ranges.size, np.int8), np.zeros(ranges.size, bool)
-    support[filled] = np.append(agrees, False).view(np.int8) + np.append(False, agrees)
-    is_peak[filled] = np.append(rises, True) & np.append(True, falls)
-    return support.reshape(ranges.shape), is_peak.reshape(ranges.shape)
+    support.ravel()[filled] = np.append(agrees, False).view(np.int8) + np.append(False, agrees)
+    is_peak.ravel()[filled] = np.append(rises, True) & np.append(True, falls)
+    return support, is_peak
 
 
-def _looseness(ranges: Array, noise: RangeNoise) -> tuple[Array, Array, Array]:
+def _looseness(ranges: Array, noise: RangeNoise, backend: str) -> tuple[Array, Array, Array]:
     """For each cell of an image: whether too few neighbours agree, all four are farther, and one in line agrees."""
-    support_across, is_peak_across = neighbours(ranges, noise)
-    support_up, is_peak_up = neighbours(np.ascontiguousarray(ranges.T), noise)
+    support_across, is_peak_across = neighbours(ranges, noise, backend)
+    support_up, is_peak_up = neighbours(np.ascontiguousarray(ranges.T), noise, backend)
     return support_across + support_up.T < FIRM, is_peak_across & is_peak_up.T, support_up.T > 0
 
 

@@ -36,6 +36,7 @@ class Floor:
         return Echoes(
             allowed & ~on_floor,
             np.zeros_like(allowed),
+            np.zeros(0, np.intp),
             None,
             *images,
             grid.bottom,

@@ -15,6 +15,7 @@ import numpy as np
 from ...filters.linalg import Array
 from ...loops import loop
 from ...rows import Float, Int, Row, Table, blank
+from .. import compiled
 from ..preprocessing.beams import COLUMNS, Beams
 
 SECTORS = 180
@@ -68,7 +69,7 @@ def heights_above_ground(beams: Beams, polar: PolarGrid, doubtful: Array, backen
     cell, radii = polar
     z = beams.z.copy()
     z[doubtful] = np.inf
-    lowest, upright = _grid(z, cell, len(radii))
+    lowest, upright = lowest_in_cells(z, cell, len(radii), backend)
     plane = _nearest_plane(lowest, upright, radii)
     if plane is None:
         return None
@@ -77,32 +78,29 @@ def heights_above_ground(beams: Beams, polar: PolarGrid, doubtful: Array, backen
     return beams.z - (plane + rise).astype(np.float32).take(cell)
 
 
-def heights_above_ceiling(beams: Beams, polar: PolarGrid) -> Array | None:
+def heights_above_ceiling(beams: Beams, polar: PolarGrid, backend: str) -> Array | None:
     """The same for a ceiling, which is a plane that would be the ground if the world were upside down."""
     if np.count_nonzero(beams.z > OVERHEAD + OVERHEAD_SLOPE * beams.distance) < FEWEST_CELLS:
         return None
     cell, radii = polar
     (above,) = (beams.z > 0).nonzero()
-    plane = _nearest_plane(*_grid(-beams.z.take(above), cell.take(above), len(radii)), radii)
+    plane = _nearest_plane(*lowest_in_cells(-beams.z.take(above), cell.take(above), len(radii), backend), radii)
     if plane is None or plane[0, 0] > -OVERHEAD:
         return None
     return beams.z + plane.astype(np.float32).take(cell)
 
 
-def rehearse_ground(backend: str) -> None:
-    """Load or compile the loop."""
-    nothing = np.zeros((0, SECTORS))
-    _follow_outwards[backend](nothing, nothing > 0, np.zeros(0), nothing, np.zeros(SECTORS), blank(SECTORS, _Cell))
-
-
-def _grid(z: Array, cell: Array, rings: int) -> tuple[Array, Array]:
+def lowest_in_cells(z: Array, cell: Array, rings: int, backend: str) -> tuple[Array, Array]:
     """For each cell (rings, sectors): the z of its lowest return, or infinity; and whether something stands in it."""
     lowest: Array = np.full(rings * SECTORS, np.inf, np.float32)
-    np.minimum.at(lowest, cell, z)
-    with np.errstate(invalid="ignore"):
-        rise = z - lowest.take(cell)
     upright: Array = np.zeros(len(lowest), bool)
-    upright[cell[(rise > UPRIGHT_FROM) & (rise < UPRIGHT_TO)]] = True
+    if backend == "numba":
+        compiled.fill_polar_grid[backend](z, cell, UPRIGHT_FROM, UPRIGHT_TO, lowest, upright)
+    else:
+        np.minimum.at(lowest, cell, z)
+        with np.errstate(invalid="ignore"):
+            rise = z - lowest.take(cell)
+        upright[cell[(rise > UPRIGHT_FROM) & (rise < UPRIGHT_TO)]] = True
     return lowest.reshape(rings, SECTORS), upright.reshape(rings, SECTORS)
 
 

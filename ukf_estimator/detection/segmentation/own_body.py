@@ -37,7 +37,8 @@ class OwnBody:
         if heights is not None and not self._travelled:
             self._reach = max(LEAST_REACH, REACH_PER_HEIGHT * float(np.median(heights - beams.z)))
         near = chosen[beams.distance.take(chosen) < self._reach + moved]  # de-skewing has shifted them by as much
-        x, y, z = Transform.of_yaw(-pose.yaw).matrix @ pose.matrix @ (returns.points[:, near] - np.c_[[*returns.eye]])
+        levelling = Transform.of_yaw(-pose.yaw).matrix @ pose.matrix
+        x, y, z = levelling @ (returns.points.take(near, 1) - np.array(returns.eye)[:, None])
         in_reach = np.hypot(x, y) < np.where(z < 0, self._reach, LEAST_REACH)
         row, column = ((one[in_reach] / self._reach * (CELLS / 2 - 1) + CELLS / 2).astype(np.intp) for one in (x, y))
         if way := moved + abs(step.yaw) * self._reach / 2:
@@ -47,7 +48,9 @@ class OwnBody:
 
     def _learn(self, row: Array, column: Array, way: float) -> None:
         """A return counts for the cells round its own too, since it is noisy."""
-        occupied, around = np.zeros((CELLS + 2, CELLS + 2), bool), np.arange(3)
-        occupied[row[:, None, None] + around[:, None], column[:, None, None] + around] = True
+        occupied = np.zeros((CELLS + 2, CELLS + 2), bool)
+        occupied[row + 1, column + 1] = True
+        occupied = occupied[:-2] | occupied[1:-1] | occupied[2:]
+        occupied = occupied[:, :-2] | occupied[:, 1:-1] | occupied[:, 2:]
         self._travelled = min(self._travelled + way, MEMORY)
-        self._shares += way / self._travelled * (occupied[1:-1, 1:-1] - self._shares)
+        self._shares += way / self._travelled * (occupied - self._shares)

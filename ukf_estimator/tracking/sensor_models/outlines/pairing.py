@@ -40,7 +40,8 @@ def adapt(pairs: Table[Pair], tracks: Table[Track], outlines: Table[Outline], po
         track, outline = tracks[pair.track], outlines[pair.detection]
         aligned = align(outline, track)
         if (track.shape.length or not track.centre.is_approximate) and not _would_hop(aligned, track, outline, stamp):
-            _measure_centre(pair.adapted, aligned, track, end_variance(outline, pair.adapted.origin, position_std))
+            variance = end_variance(outline, pair.adapted.origin, position_std)
+            _measure_centre(pair.adapted, aligned, track, variance, _turnover(track, outline))
             if not is_wheeled(track.surface):  # whose wheels come and go
                 by_size = size_log_ratio(aligned.along, aligned.across)
                 pair.adapted.feature_log_ratio = by_size + _by_returns(track, outline)
@@ -49,8 +50,14 @@ def adapt(pairs: Table[Pair], tracks: Table[Track], outlines: Table[Outline], po
     return count
 
 
-def _measure_centre(detection: Detection, aligned: Aligned, track: Track, variance: float) -> None:
-    (x, var_along), (y, var_across) = centre_of(aligned.along), centre_of(aligned.across)
+def _turnover(track: Track, outline: Outline) -> float:
+    """The share of its returns that an object has lost or gained since its last outline."""
+    counts = outline.returns + 1, track.surface.returns + 1
+    return (1 - min(counts) / max(counts)) * (track.surface.outlines > 0)
+
+
+def _measure_centre(detection: Detection, aligned: Aligned, track: Track, variance: float, turnover: float) -> None:
+    (x, var_along), (y, var_across) = centre_of(aligned.along, turnover), centre_of(aligned.across, turnover)
     set_position(detection, aligned.position + complex(x, y) * unit(aligned.axis))
     # A track that has gone by a radar lies anywhere on its object. To find it elsewhere is no motion.
     slack = track.centre.variance * track.centre.is_approximate

@@ -67,11 +67,15 @@ def _lean(span: Span) -> float:
     return (low - high) / max(low + high, 1e-12)
 
 
-def centre_of(span: Span) -> tuple[float, float]:
-    """The object's centre from the outline's middle, and the variance that doubt about the ends adds."""
+def centre_of(span: Span, turnover: float) -> tuple[float, float]:
+    """The object's centre from the outline's middle, and the variance that doubt about the ends adds.
+
+    `turnover` is the share of its returns that have just come or gone. With them, an end may have too.
+    """
     slack, lean = (span.size - span.extent) / 2, _lean(span)
     if span.low or span.high:
-        return lean * slack, (1 - lean**2) * slack**2 / 2 + UNSURE_END_STD**2 * (max(span.low, span.high) < SURE)
+        doubt = (1 - lean**2) / 2 + (2 * turnover) ** 2
+        return lean * slack, doubt * slack**2 + UNSURE_END_STD**2 * (max(span.low, span.high) < SURE)
     # With neither end in sight the centre could be anywhere that leaves the outline inside the box.
     return min(max(span.predicted, -abs(slack)), abs(slack)), UNSEEN_END_STD**2 + slack**2
 

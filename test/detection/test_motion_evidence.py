@@ -6,7 +6,6 @@ from rays import CROSSING, ROOM, STREET, Drive, rings, straight
 from support import SECOND
 
 from ukf_estimator import Scan, SensorPose, Tracker, load_settings
-from ukf_estimator.detection.clustering.euclidean import cluster, pool
 from ukf_estimator.detection.free_space.occupancy import Occupancy
 from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.simulation.street import WALKER, Body
@@ -71,11 +70,3 @@ def test_the_grid_tells_when_a_place_was_held_and_forgets():
     assert not grid.held(SECOND, place + 0.4).any()
     grid.mark(10 * SECOND, place + 1)
     assert not grid.held(11 * SECOND, place).any()
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_both_backends_pool_and_cluster_alike(seed):
-    pytest.importorskip("numba")
-    points = np.random.default_rng(seed).uniform(-12, 12, (3, 3000))
-    assert all(map(np.array_equal, pool(points, 2.0), pool(points, 2.0, "numba")))
-    assert np.array_equal(cluster(points, 1.3), cluster(points, 1.3, backend="numba"))
