@@ -145,8 +145,7 @@ class SweepDetector:
         echoes = self._sorted(returns.stamp, beams, sensor_z, self._histories[lidar].noise, sensor)
         wanted = _wanted(returns, beams, pose, sensor)
         is_obstacle = echoes.solid & wanted
-        body = self._bodies[lidar].returns_of(returns, pose, is_obstacle.nonzero()[0], beams, echoes.heights)
-        is_obstacle[body] = False
+        is_obstacle[self._bodies[lidar].returns_of(returns, pose, beams, echoes)] = False
         (chosen,) = is_obstacle.nonzero()
         obstacles = thin(beams, chosen, echoes.heights, lags, origin, self._patch, Band.of(sensor), self._backend)
         return Part(lidar, returns, origin, beams, lags, echoes, chosen, obstacles, int(np.count_nonzero(wanted)))
