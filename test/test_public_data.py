@@ -148,6 +148,12 @@ def test_a_raw_lidar_with_no_parameters(bags, name):
     assert found["velocity_rmse"] <= 0.65
 
 
+def test_the_cars_own_mirrors_and_roof_rails_are_no_movers(bags):
+    for report in reports_with(bags / "kitti-0005", "all"):
+        lidar = complex(*report.scan.pose[:2])
+        assert all(abs(complex(one.x, one.y) - lidar) > 1.7 for one in report.tracks if one.moving)
+
+
 def test_a_drive_without_tf(bags):
     pytest.importorskip("kiss_icp")
     found = score_street(bags / "kitti-0005", Unposed)
