@@ -1,5 +1,7 @@
 """What a raw lidar calls moving, and what it does not."""
 
+import pickle
+
 import numpy as np
 import pytest
 from rays import CROSSING, ROOM, STREET, Drive, rings, straight
@@ -41,6 +43,26 @@ def test_odometry_that_turns_wrong_moves_no_scenery():
 def test_an_exact_pose_is_left_as_it_is():
     drive = Drive(STREET, straight(4)).track()
     assert abs(drive.pipeline.world.steady.apply(np.array([16 + 0j]))[0] - 16) < 0.15
+
+
+@pytest.mark.parametrize("rays", [rings(16, -15, 15, 500), rings(1, 0, 0)], ids=["lidar", "laser"])
+def test_beams_that_graze_a_corridors_walls_show_no_drift(rays):
+    walls = [Body(side * 2j, (200.0, 0.2, 3.0)) for side in (-1, 1)]
+    drive = Drive([Body(5 + 0j, WALKER, 0.8 + 0j), *walls], straight(0.5), 0.8, rays).track().assert_followed()
+    assert abs(drive.pipeline.world.steady.shift) < 0.1
+
+
+def test_slow_walkers_in_the_open_are_not_taken_for_drift():
+    walkers = [Body(place, WALKER, 0.6 + 0j) for place in (5 + 2j, 6 - 2j, 7 + 0j, 4 - 4j, -4 + 3j, -5 - 1j)]
+    drive = Drive(walkers, straight(0.3), rays=rings(16, -25, 2, 500)).track()
+    assert [one.moving for one in drive.reports[-1].tracks] == [True] * 6
+
+
+def test_a_stuck_clock_does_not_fill_the_memory():
+    grid = Occupancy()
+    for _ in range(50):
+        grid.mark(SECOND, np.arange(100) + 0j)
+    assert len(pickle.dumps(grid)) < len(pickle.dumps(Occupancy())) + 2000
 
 
 def test_boxes_that_turn_together_with_the_robots_heading_stand():

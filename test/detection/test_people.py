@@ -30,6 +30,23 @@ def test_two_people_abreast_are_two():
         assert sorted(one.y for one in tracks) == pytest.approx([0, 0.72], abs=0.15)
 
 
+def test_a_cluster_distance_that_is_set_decides_alone():
+    bodies = [Body(11 + y * 1j, (0.3, 0.45, 1.7), -1.2 + 0j) for y in (0.0, 1.2)]
+    drive = Drive(bodies, straight(0), seconds=2).track(overrides={"lidar.cluster_distance": 2.0})
+    assert {len(report.scan.detections) for report in drive.reports} == {1}
+
+
+def test_a_person_whom_the_robot_follows_closely_is_not_its_body():
+    Drive([Body(2.5 + 0j, WALKER, 1 + 0j), *STREET], straight(1), rays=rings(16, -25, 2)).track().assert_followed()
+
+
+def test_the_body_is_found_after_an_empty_first_cloud():
+    mirror = Body(1.6 + 1j, (0.3, 0.3, 1.2), 3 + 0j)
+    drive = Drive([mirror, *STREET], straight(3), rays=rings(16, -25, 2), seconds=2)
+    drive.track(lambda time: drive.sweep(time, spoil=lambda ranges, _: ranges * (1 if time > 0.15 else np.nan)))
+    assert abs(drive.reports[-1].scan.sweep.obstacles - mirror.at(1.9).place).min() > 1
+
+
 def test_the_wheels_that_a_low_laser_sees_are_one_object():
     wheels = [Body(complex(x, y), (0.5, 0.15, 0.5), 1 + 0j) for x in (-4, -2.6) for y in (2.2, 3.1)]
     for tracks in movers(Drive([*wheels, *ROOM], straight(0), 0.2, laser(720), seconds=6).track()):

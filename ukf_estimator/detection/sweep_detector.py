@@ -120,9 +120,7 @@ class SweepDetector:
         # Remember what stands.
         standing = np.concatenate([obstacles.place[~objects.moves], *map(_sparse_places, parts)])
         self._occupancy.mark(returns.stamp, self._world.steady.apply(standing))
-        self._drift_watch.remember(
-            returns.stamp, obstacles.place[~objects.moves & ~change.appeared], self._world.steady
-        )
+        self._drift_watch.remember(returns.stamp, obstacles.place[~objects.moves & change.stayed], self._world.steady)
         return Sweep(
             without_walls(outlines, sensor, self._census),
             view,
@@ -145,7 +143,8 @@ class SweepDetector:
         echoes = self._sorted(returns.stamp, beams, sensor_z, self._histories[lidar].noise, sensor)
         wanted = _wanted(returns, beams, pose, sensor)
         is_obstacle = echoes.solid & wanted
-        is_obstacle[self._bodies[lidar].returns_of(returns, pose, beams, echoes)] = False
+        if not sensor.exclude_box:
+            is_obstacle[self._bodies[lidar].returns_of(returns, pose, beams, echoes)] = False
         (chosen,) = is_obstacle.nonzero()
         obstacles = thin(beams, chosen, echoes.heights, lags, origin, self._patch, Band.of(sensor), self._backend)
         return Part(lidar, returns, origin, beams, lags, echoes, chosen, obstacles, int(np.count_nonzero(wanted)))

@@ -26,7 +26,7 @@ def following_warnings(tracker: Tracker) -> Iterator[str]:
     if not (wanted := tracks.follow_class) or not follower.classes:
         return
     if not (seen := sorted(filter(None, follower.classes))):
-        yield f"tracks.follow_class is {wanted}, but no track has had a class: only a detector gives one"
+        yield f"tracks.follow_class is {wanted}, but no track has had a class: only a detector or a raw lidar gives one"
     elif wanted.lower() not in SIZE_OF_CLASS:  # a usual class may simply not have come by yet
         yield f"tracks.follow_class is {wanted}, but the classes so far are {', '.join(seen)}"
 

@@ -39,8 +39,7 @@ def find_objects(
     """Cluster the obstacles, let the tracked objects take theirs, and keep the groups that can be objects."""
     owners = labels = rows = np.zeros(0, np.intp)
     if len(obstacles.place):
-        clusters = _clusters(obstacles.place - view.sensor, view.is_planar, sensor, backend)
-        clusters, is_person = cut_people(obstacles, clusters, change, view, backend)
+        clusters, is_person = _clusters(obstacles, change, view, sensor, backend)
         owners = claim(obstacles, clusters, change, is_person, expected, view.sensor, backend)
         owners = release_strays(owners, obstacles, clusters, change, is_person, expected, view)
         labels = np.where(owners < 0, clusters + len(expected), owners)
@@ -64,10 +63,15 @@ def without_walls(outlines: Table[Outline], sensor: SensorSettings, census: Cens
     return select(outlines, small.nonzero()[0])
 
 
-def _clusters(offsets: Array, is_planar: bool, sensor: SensorSettings, backend: str) -> Array:
+def _clusters(
+    obstacles: Obstacles, change: Change, view: Views, sensor: SensorSettings, backend: str
+) -> tuple[Array, Array]:
+    """Each obstacle's cluster, and whether that is a person. A distance that the user has set decides alone."""
+    offsets = obstacles.place - view.sensor
     if isinstance(sensor.cluster_distance, Auto):
-        return cluster_by_range(offsets, STRIDE if is_planar else NEAREST_LINK, backend)
-    return cluster(np.array([offsets.real, offsets.imag]), sensor.cluster_distance)
+        clusters = cluster_by_range(offsets, STRIDE if view.is_planar else NEAREST_LINK, backend)
+        return cut_people(obstacles, clusters, change, view, backend)
+    return cluster(np.array([offsets.real, offsets.imag]), sensor.cluster_distance), np.zeros(len(offsets), bool)
 
 
 def _are_objects(obstacles: Obstacles, labels: Array, known: int, view: Views, sensor: SensorSettings) -> Array:

@@ -12,14 +12,13 @@ from ...geometry import as_pairs
 from ...road_users import WALKER_REACH, WALKER_SIZE
 from ..free_space.history import Change
 from ..free_space.range_image import Views
-from ..segmentation.obstacles import PATCH, Obstacles
+from ..segmentation.obstacles import LEAST_TOP, PATCH, Obstacles
 from ..sweep import MAJORITY
 from .euclidean import STRIDE, Spread, cluster_by_range, spreads
 
 # Of a person
 WIDEST_SPREAD = WALKER_REACH / np.sqrt(12)  # m of standard deviation
 LEAST_BREADTH = PATCH / 2  # the same across the beams, which one column of them does not have
-LEAST_TOP = 0.8  # m above the ground; a low lidar sees no higher from close by
 LEAST_IN_VIEW = 0.15  # share of the returns that a whole one gives
 PAIR_KURTOSIS = 1.6  # under which returns fall into two heaps; those of a flat face have 1.8
 

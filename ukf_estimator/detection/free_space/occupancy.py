@@ -21,17 +21,18 @@ class Occupancy:
 
     def __init__(self) -> None:
         self._grid = np.zeros(SIDE * SIDE, np.uint64)
-        self._marked: dict[int, list[Array]] = {}  # by slot, the cells in which its bit is set
+        self._marked: dict[int, Array] = {}  # by slot, the cells in which its bit is set
 
     def mark(self, stamp: int, places: Array) -> None:
         """After a jump in time, either way, what is too far from this stamp is forgotten."""
         slot = stamp // SLOT
         for old in [one for one in self._marked if not -SLOTS // 4 < slot - one < SLOTS or _clash(one, slot)]:
-            for cells in self._marked.pop(old):
-                self._grid[cells] &= ~_bit(old)
+            self._grid[self._marked.pop(old)] &= ~_bit(old)
         cells = _index(*_coordinates(places, 0.0))
+        if slot in self._marked:  # so that a stuck clock adds no cell twice
+            cells = np.append(self._marked[slot], cells[self._grid[cells] & _bit(slot) == 0])
         self._grid[cells] |= _bit(slot)
-        self._marked.setdefault(slot, []).append(cells)
+        self._marked[slot] = cells
 
     def held(self, stamp: int, places: Array) -> Array:
         """Whether each place was occupied in each span of ages: (LOOK_BACK, places). The last is all that is older."""

@@ -33,13 +33,14 @@ class DriftWatch:
         if not (has_moved and self._keyframe) or len(places) < FEWEST:
             return None
         sample = steady.apply(sample_of(places, SAMPLE // 3))
-        correction, gaps = self._keyframe.landmarks.refine(sample)
-        if not is_scenery(sample[gaps < SMALLEST]):
+        correction, used, gaps = self._keyframe.landmarks.refine(sample)
+        matched = used[gaps < SMALLEST]
+        if len(matched) < FEWEST or not is_scenery(matched):
             return None
         return steady.inverse() @ correction.inverse() @ steady
 
     def remember(self, stamp: int, standing: Array, steady: Displacement) -> None:
-        """Offer the places of a sweep's obstacles that may stand as the next keyframe."""
+        """Offer the places of a sweep's obstacles that have stayed as the next keyframe."""
         if not (self._keyframe and 0 <= (stamp - self._keyframe.stamp) * 1e-9 < LOOK_BACK[1]):
-            landmarks = Landmarks(steady.apply(sample_of(standing, 10 * SAMPLE)))
+            landmarks = Landmarks(steady.apply(standing))
             self._keyframe = Keyframe(stamp, landmarks) if len(standing) >= FEWEST else None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...filters.linalg import Array
-from ...geometry import Displacement, as_pairs
+from ...geometry import UNMOVED, Displacement, as_pairs
 from ...road_users import LONGEST_VEHICLE, WIDEST_VEHICLE
 
 MOST = 25_000  # landmarks that are kept of a sweep
@@ -58,6 +58,16 @@ def _least_squares(places: Array, offsets: Array, scales: Sequence[float]) -> tu
     return Displacement(turn, middle * (1 - turn) + complex(x, y)), gaps
 
 
+def _offsets(places: Array, near: Array) -> Array:
+    """From the surface of its `near` landmarks to each place. Where they form no line, the nearest stands for it."""
+    spread = near - near.mean(axis=1, keepdims=True)
+    square = (spread**2).sum(axis=1)
+    along = np.exp(0.5j * np.angle(square))
+    local = (places - near[:, 0]) / along
+    is_line = abs(square) > STRAIGHT * (abs(spread) ** 2).sum(axis=1)
+    return (local - np.clip(local.real, -SPACING, SPACING) * is_line) * along
+
+
 class Landmarks:
     """The obstacles of one sweep. They cost nothing until they are compared with."""
 
@@ -76,28 +86,30 @@ class Landmarks:
 
     def gaps(self, places: Array) -> Array:
         """How far each place lies from the nearest surface in m, up to `UNMATCHED`."""
-        return np.minimum(abs(self._offsets(places)), UNMATCHED)
+        return np.minimum(abs(_offsets(places, self._nearest(places))), UNMATCHED)
 
     def fit(self, places: Array, guess: Displacement) -> Displacement:
         """The displacement that lays the places on the surfaces: point-to-line ICP, from a guess."""
         for scale in SCALES:
             moved = guess.apply(places)
-            guess = _least_squares(moved, self._offsets(moved), [scale])[0] @ guess
+            guess = _least_squares(moved, _offsets(moved, self._nearest(moved)), [scale])[0] @ guess
         return guess
 
-    def refine(self, places: Array) -> tuple[Displacement, Array]:
-        """The same for places that are all but on their surfaces. Also returns the m by which each is then off."""
-        return _least_squares(places, self._offsets(places), SCALES[-4:])
+    def refine(self, places: Array) -> tuple[Displacement, Array, Array]:
+        """The same for places that are all but on their surfaces. Also returns those used, and their gaps in m.
 
-    def _offsets(self, places: Array) -> Array:
-        """From the nearest surface to each place. Where landmarks form no line, the nearest one stands for it."""
-        near = self.places.take(self._tree.query(as_pairs(places), NEIGHBOURS)[1])
-        spread = near - near.mean(axis=1, keepdims=True)
-        square = (spread**2).sum(axis=1)
-        along = np.exp(0.5j * np.angle(square))
-        local = (places - near[:, 0]) / along
-        is_line = abs(square) > STRAIGHT * (abs(spread) ** 2).sum(axis=1)
-        return (local - np.clip(local.real, -SPACING, SPACING) * is_line) * along
+        Where landmarks lie far apart, they may be where single beams graze a wall. Those travel with the sensor.
+        """
+        near = self._nearest(places)
+        is_dense = abs(near[:, -1] - places) < 2 * SPACING
+        places, near = places[is_dense], near[is_dense]
+        if not len(places):
+            return UNMOVED, places, np.zeros(0)
+        correction, gaps = _least_squares(places, _offsets(places, near), SCALES[-4:])
+        return correction, places, gaps
+
+    def _nearest(self, places: Array) -> Array:
+        return self.places.take(self._tree.query(as_pairs(places), NEIGHBOURS)[1])
 
     @cached_property
     def _tree(self) -> Any:

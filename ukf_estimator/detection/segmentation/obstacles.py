@@ -18,6 +18,7 @@ LOWEST = 0.28  # a return below this is of the ground
 LOWEST_PER_METRE = 0.001  # added for each m of range, as the ground is less well known far away
 KERB = 0.45  # an object reaches higher than this
 BODY_BOTTOM, BODY_TOP = 0.5, 1.0  # between which vehicles and people are solid
+LEAST_TOP = 0.8  # a person reaches higher than this, and a low lidar sees no higher from close by
 HANGING = 1.6  # an object reaches lower than this
 HEADROOM = 2.0  # branches and ceilings above this must not join what is under them
 TALLEST = 4.5
