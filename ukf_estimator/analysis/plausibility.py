@@ -17,7 +17,7 @@ FEWEST_TRACKS = 10  # from which their lives are judged
 MOST_SHORT = 0.6  # share of the tracks that may have a short life
 MOST_WILD = 0.03  # share of the steps that may be too fast or too hard
 FEW_WILD = 3  # such steps that are let pass in any case
-FORGOTTEN = 10 * SECOND  # ns after which a track that has not moved again is dropped
+FORGOTTEN = 10 * SECOND  # ns after which a track that was not reported again is dropped
 
 
 class Life(NamedTuple):
@@ -29,7 +29,7 @@ class Life(NamedTuple):
 
 
 class Plausibility:
-    """Looks at the tracks that move, in constant memory."""
+    """Looks at the tracks that have moved, in constant memory. One that stops lives on."""
 
     def __init__(self) -> None:
         self._lives: dict[int, Life] = {}
@@ -45,13 +45,11 @@ class Plausibility:
             return
         self._stamp = report.stamp
         for track in report.tracks:
-            if not track.moving:
-                continue
             self._fastest = max(self._fastest, track.speed)
             life = self._lives.get(track.track_id)
-            if life is None:
+            if life is None and track.moving:
                 self._begin(track)
-            elif track.stamp - life.stamp >= STEP:
+            elif life and track.stamp - life.stamp >= STEP:
                 self._step(track, life)
 
     def doubts(self) -> Iterator[str]:
@@ -78,7 +76,7 @@ class Plausibility:
     def _step(self, track: Target, life: Life) -> None:
         velocity = complex(track.vx, track.vy)
         is_too_hard = abs(velocity - life.velocity) > HARDEST * (track.stamp - life.stamp) * 1e-9
-        self._steps += 1
-        self._wild += is_too_hard or track.speed > FASTEST
+        self._steps += track.moving
+        self._wild += track.moving and (is_too_hard or track.speed > FASTEST)
         self._lasting += life.stamp - life.born < SHORT_LIFE <= track.stamp - life.born
         self._lives[track.track_id] = Life(life.born, track.stamp, velocity)

@@ -51,8 +51,8 @@ def _of_mover(track: Track, is_wheeled: bool) -> int:
     is_vehicles_face = width > SMALLEST_VEHICLE and speed > WALKING
     if length > SHORTEST_CAR or is_vehicles_face or (length > RIDER_LENGTH and width > WALKER_REACH):
         return CAR
-    if max(speed, track.motion.top_speed) > (WALKING if length > SMALLEST_VEHICLE else RUNNING):
-        return BICYCLE
+    if speed > RUNNING or (length > SMALLEST_VEHICLE and max(speed, track.motion.top_speed) > WALKING):
+        return BICYCLE  # a walker's top speed is no guide, as one swap with a neighbour spoils it for good
     return UNKNOWN if is_wheeled else PEDESTRIAN
 
 
