@@ -12,7 +12,7 @@ from ...rows import Table, columns
 from ..chi_square import CLEAR
 from ..tables.limits import Limits
 from ..tables.sensor import Sensor
-from ..tables.track import MOVES, NO_DETECTION, NOBODY, STANDS, Existence, Track
+from ..tables.track import NO_DETECTION, NOBODY, Existence, Track
 from . import existence, initiation, motion
 from .association import is_foreign, note_survivor
 from .scene import Draft
@@ -93,8 +93,6 @@ def _overlap(track: Track, other: Track, limits: Limits) -> bool:
     is_other_class = shape.label.code and theirs.label.code and shape.label.code != theirs.label.code
     if is_other_class and are_placed and max(shape.length, theirs.length) > 2 * min(shape.length, theirs.length):
         return squared(offset) < (min(shape.width, theirs.width) / 2) ** 2  # a walker may well be within a lorry's box
-    if track.motion.verdict == STANDS and other.motion.verdict == MOVES and other.shape.is_whole:
-        return False  # and so may anything be within the box round a room's corner
     local = offset * unit(-shape.axis)
     is_spread_over = other.centre.is_approximate and not track.centre.is_approximate
     size = size_of(shape) if is_spread_over else complex(shape.length, shape.width)

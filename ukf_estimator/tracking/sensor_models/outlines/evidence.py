@@ -87,6 +87,7 @@ def _judge_motion(evidence: Evidence, track: Track, stamp: int) -> None:
     surface, length = evidence.surface, track.shape.length
     moves = surface.motion_odds > (0.0 if track.motion.moving else MOVING)
     may_move = surface.motion_odds > PRIOR
+    surface.has_moved &= may_move or surface.moved_for >= 1  # a moment's motion that came to nothing was a mistake
     surface.has_moved |= moves or track.motion.moving
     surface.moved_for += moves * (stamp - surface.stamp) * 1e-9
     evidence.motion = MOVES if moves else STANDS
