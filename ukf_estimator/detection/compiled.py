@@ -7,8 +7,20 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ..filters.linalg import Array
 from ..loops import loop
+
+
+@loop
+def locate_beams(x: Array, y: Array, steps: int, distance: Array, entries: Array) -> None:
+    """For `Beams.of`, in single precision. `entries` are those of the table of columns, with so many steps."""
+    one, two, tiny, scale = np.float32(1), np.float32(2), np.float32(1e-30), np.float32(steps)
+    for index in range(len(x)):
+        east, north = x[index], y[index]
+        distance[index] = math.sqrt(east * east + north * north)
+        entries[index] = (np.copysign(one - east / (abs(east) + abs(north) + tiny), north) + two) * scale
 
 
 @loop
@@ -93,3 +105,21 @@ def fill_polar_grid(z: Array, cells: Array, least: float, most: float, lowest: A
     for index in range(len(z)):
         rise = z[index] - lowest[cells[index]]
         upright[cells[index]] |= (rise > least) & (rise < most)
+
+
+@loop
+def sum_side_gaps(x: Array, y: Array, cos: Array, sin: Array, most: Array, sums: Array) -> None:
+    """For `side_gaps`, in single precision. `sums` starts at 0."""
+    for group in range(cos.shape[0]):
+        for turn in range(cos.shape[1]):
+            c, s = cos[group, turn], sin[group, turn]
+            back = right = np.float32(math.inf)
+            front = left = -back
+            for index in range(x.shape[1]):
+                along, across = x[group, index] * c + y[group, index] * s, y[group, index] * c - x[group, index] * s
+                back, front, right, left = min(back, along), max(front, along), min(right, across), max(left, across)
+            total = sums[group, turn]
+            for index in range(x.shape[1]):
+                along, across = x[group, index] * c + y[group, index] * s, y[group, index] * c - x[group, index] * s
+                total += min(along - back, front - along, across - right, left - across, most[group])
+            sums[group, turn] = total

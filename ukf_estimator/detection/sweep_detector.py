@@ -115,7 +115,7 @@ class SweepDetector:
         images, changes = zip(*(self._compared(part, pose, sensor) for part in parts), strict=True)
         view, change = Views(images), Change(*map(np.concatenate, zip(*changes, strict=True)))
         objects = find_objects(obstacles, change, view, known, sensor, self._backend)
-        outlines = outline(objects.groups, objects.change, objects.expected_axis, view)
+        outlines = outline(objects.groups, objects.change, objects.expected_axis, view, self._backend)
 
         # Remember what stands.
         standing = np.concatenate([obstacles.place[~objects.moves], *map(_sparse_places, parts)])
@@ -159,7 +159,7 @@ class SweepDetector:
         points = deskew(returns.points, lags, pose, None if self._timing.is_deskewed(sensor) else path)
         if any(returns.eye):
             points -= np.array(pose.rotate(returns.eye), np.float32)[:, None]
-        return Beams.of(points), lags
+        return Beams.of(np.ascontiguousarray(points, np.float32), self._backend), lags
 
     def _sorted(self, stamp: int, beams: Beams, sensor_z: float, noise: RangeNoise, sensor: SensorSettings) -> Echoes:
         above_crop = beams.z >= sensor.min_height - sensor_z

@@ -10,6 +10,7 @@ from ...filters.linalg import Array
 from ...geometry import QUARTER_TURN, nearest_equivalent
 from ...road_users import CAR_SIZE, LONGEST_CAR, SHORTEST_CAR, WALKER_REACH, WALKER_SIZE, WIDEST_LOAD
 from ...rows import Table, blank, columns
+from .. import compiled
 from ..free_space.history import Change
 from ..free_space.range_image import RangeImage, Views
 from ..segmentation.obstacles import Obstacles
@@ -57,13 +58,13 @@ class Ends(NamedTuple):
     is_open: Array  # nothing else hides what lies just past it
 
 
-def outline(groups: Groups, change: Change, expected_axis: Array, view: Views) -> Table[Outline]:
+def outline(groups: Groups, change: Change, expected_axis: Array, view: Views, backend: str) -> Table[Outline]:
     """Make a table of Outline with a row per group. `expected_axis` is NaN for one of which nothing is expected."""
     obstacles = groups.obstacles
     outlines = blank(len(groups.starts), Outline)
     if not len(outlines):
         return outlines
-    ends = _fit_boxes(outlines, groups, expected_axis, view.sensor)
+    ends = _fit_boxes(outlines, groups, expected_axis, view.sensor, backend)
     is_whole = _judge_ends(outlines, groups, ends, view)
 
     bottom = groups.reduce(np.minimum, np.fmin(obstacles.ground, obstacles.bottom))
@@ -83,14 +84,14 @@ def outline(groups: Groups, change: Change, expected_axis: Array, view: Views) -
     return outlines
 
 
-def _fit_boxes(outlines: Table[Outline], groups: Groups, expected_axis: Array, sensor: complex) -> Array:
+def _fit_boxes(outlines: Table[Outline], groups: Groups, expected_axis: Array, sensor: complex, backend: str) -> Array:
     """Fill in axis, position and extent. Returns the rows (groups, ENDS) of the obstacles at the boxes' ends."""
     middle = groups.mean(groups.obstacles.place)
     offsets = groups.obstacles.place - middle.repeat(groups.sizes)
     # A few returns show no sides. They are taken to face the sensor.
     axis = np.where(np.isnan(expected_axis), np.angle(middle - sensor), expected_axis)
     shaped = groups.sizes >= FEWEST_FOR_AXIS
-    axis[shaped] = fit_axes(offsets.take(groups.sample(SAMPLES)[shaped]), expected_axis[shaped])
+    axis[shaped] = fit_axes(offsets.take(groups.sample(SAMPLES)[shaped]), expected_axis[shaped], backend)
     local = offsets * np.exp(-1j * axis).repeat(groups.sizes)
     outwards = local.real, local.imag, -local.real, -local.imag
     ends = [_farthest(groups, one) for one in outwards]
@@ -122,24 +123,30 @@ def _is_bulky(outlines: Table[Outline]) -> Array:
     return (narrow > WALKER_SIZE.imag) & (long < 2 * CAR_SIZE.real) & (columns(outlines).height < HOUSE_HEIGHT)
 
 
-def fit_axes(samples: Array, expected: Array) -> Array:
+def fit_axes(samples: Array, expected: Array, backend: str) -> Array:
     """For samples x + iy (groups, n), the direction of the box to whose sides they lie closest."""
     pull = np.where(np.isnan(expected), 0.0, AXIS_PULL)[:, None]
     expected = np.nan_to_num(expected)[:, None]
-    points = samples.T.astype(np.complex64)[..., None]
-    axis, radius = expected, abs(points).max(axis=0)
+    axis, radius = expected, abs(samples).max(axis=1, keepdims=True)
     for steps in (COARSE, FINE):
-        turned = points * np.exp(-1j * (axis + steps)).astype(np.complex64)
-        along, across = (
-            np.minimum(side - side.min(0), side.max(0) - side) for side in (turned.real.copy(), turned.imag.copy())
-        )
-        misfit = np.minimum(np.minimum(along, across), np.maximum(FAR_FROM_SIDE, radius * (steps[1] - steps[0]))).mean(
-            0
-        )
+        most = np.maximum(FAR_FROM_SIDE, radius.ravel() * (steps[1] - steps[0]))
+        misfit = side_gaps(samples, axis + steps, most, backend) / samples.shape[1]
         cost = misfit + pull * np.sin(2 * (axis + steps - expected)) ** 2
         axis = axis + steps[cost.argmin(axis=1)][:, None]
     gain = np.clip(radius / SHORTEST_CAR / 2, AXIS_GAIN, 1.0)  # a long side shows the axis well
     return np.where(pull > 0, expected + gain * nearest_equivalent(axis - expected, QUARTER_TURN), axis).ravel()
+
+
+def side_gaps(samples: Array, axes: Array, most: Array, backend: str) -> Array:
+    """For each of the axes (groups, turns): the sum of the samples' m from the nearest side, each up to `most`."""
+    x, y, axes, most = (np.ascontiguousarray(one, np.float32) for one in (samples.real, samples.imag, axes, most))
+    cos, sin, sums = np.cos(axes), np.sin(axes), np.zeros(axes.shape, np.float32)
+    if backend == "numba":
+        compiled.sum_side_gaps[backend](x, y, cos, sin, most, sums)
+        return sums
+    x, y = x.T.copy()[..., None], y.T.copy()[..., None]
+    along, across = (np.minimum(one - one.min(0), one.max(0) - one) for one in (x * cos + y * sin, y * cos - x * sin))
+    return np.minimum(np.minimum(along, across), most[:, None]).sum(0)
 
 
 def _farthest(groups: Groups, values: Array) -> Array:

@@ -35,7 +35,7 @@ def cell_keys(cells: Array) -> Array:
 
 
 def pool(points: Array, size: float, backend: str = "numpy") -> tuple[Array, Array]:
-    """Put points (d, n) into cells of that size: the index of each cell's last point, and each point's cell.
+    """Put points (d, n) into cells of that size: the index of each cell's last point, rising, and each point's cell.
 
     By hashing, which is several times as fast as sorting.
     """

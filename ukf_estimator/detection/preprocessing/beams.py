@@ -8,6 +8,7 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...sensing.returns import Returns
+from .. import compiled
 
 COLUMNS = 720  # of azimuth, round the circle
 COLUMN_WIDTH = 2 * np.pi / COLUMNS
@@ -26,10 +27,14 @@ class Beams(NamedTuple):
     column: Array  # the index of its azimuth, below COLUMNS
 
     @classmethod
-    def of(cls, points: Array) -> Beams:
+    def of(cls, points: Array, backend: str = "numpy") -> Beams:
         """Describe points (3, n) that are given from the sensor, in the world's axes."""
         x, y, z = points
-        return cls(x, y, z, np.sqrt(x * x + y * y), column_of(x, y))
+        if backend == "numpy":
+            return cls(x, y, z, np.sqrt(x * x + y * y), column_of(x, y))
+        distance, entries = np.empty_like(x), np.empty(len(x), np.intp)
+        compiled.locate_beams[backend](x, y, _STEPS, distance, entries)
+        return cls(x, y, z, distance, _COLUMN_TABLE.take(entries, mode="clip"))
 
 
 class Grid(NamedTuple):

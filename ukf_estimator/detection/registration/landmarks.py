@@ -100,9 +100,9 @@ class Landmarks:
 
         Where landmarks lie far apart, they may be where single beams graze a wall. Those travel with the sensor.
         """
-        near = self._nearest(places)
-        is_dense = abs(near[:, -1] - places) < 2 * SPACING
-        places, near = places[is_dense], near[is_dense]
+        distances, near = self._tree.query(as_pairs(places), NEIGHBOURS, distance_upper_bound=2 * SPACING)
+        is_dense = distances[:, -1] < np.inf
+        places, near = places[is_dense], self.places.take(near[is_dense])
         if not len(places):
             return UNMOVED, places, np.zeros(0)
         correction, gaps = _least_squares(places, _offsets(places, near), SCALES[-4:])

@@ -90,21 +90,20 @@ def thin(
     chosen = np.concatenate([chosen[overhead], chosen[~overhead & ~body], chosen[body]])
     x, y, z = (column.take(chosen) for column in (beams.x, beams.y, beams.z))
     last, patch = pool(np.array([x, y]), patch_size, backend)
-    top = z.take(last)
-    bottom = z.take(last)
+    top, bottom = z.take(last), z.take(last)
     np.maximum.at(top, patch, z)
     np.minimum.at(bottom, patch, z)
-    beam = chosen.take(last)
+    kept = slice(np.searchsorted(last, np.count_nonzero(overhead)), None)  # not those that are all overhead
+    last = last[kept]
+    beam, z = chosen.take(last), z.take(last)
     sensor_x, sensor_y, sensor_z = origin
-    obstacles = Obstacles(
+    return Obstacles(
         place=x.take(last).astype(float) + 1j * y.take(last) + complex(sensor_x, sensor_y),
-        z=z.take(last).astype(float) + sensor_z,
-        ground=(z.take(last) - heights.take(beam)).astype(float) + sensor_z,
-        bottom=bottom.astype(float) + sensor_z,
-        top=top.astype(float) + sensor_z,
-        returns=np.bincount(patch),
+        z=z.astype(float) + sensor_z,
+        ground=(z - heights.take(beam)).astype(float) + sensor_z,
+        bottom=bottom[kept].astype(float) + sensor_z,
+        top=top[kept].astype(float) + sensor_z,
+        returns=np.bincount(patch)[kept],
         lag=np.zeros(len(last)) if lags is None else lags.take(beam),
         beam=beam,
     )
-    (under_headroom,) = (last >= np.count_nonzero(overhead)).nonzero()
-    return obstacles.take(under_headroom)
