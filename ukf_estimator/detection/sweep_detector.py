@@ -159,7 +159,7 @@ class SweepDetector:
         points = deskew(returns.points, lags, pose, None if self._timing.is_deskewed(sensor) else path)
         if any(returns.eye):
             points -= np.array(pose.rotate(returns.eye), np.float32)[:, None]
-        return Beams.of(np.ascontiguousarray(points, np.float32), self._backend), lags
+        return Beams.of(points, self._backend), lags
 
     def _sorted(self, stamp: int, beams: Beams, sensor_z: float, noise: RangeNoise, sensor: SensorSettings) -> Echoes:
         above_crop = beams.z >= sensor.min_height - sensor_z
@@ -210,8 +210,8 @@ def _wanted(returns: Returns, beams: Beams, pose: Transform, sensor: SensorSetti
 
 
 def _sparse_places(part: Part) -> Array:
-    (x, y, _), rows = part.origin, part.echoes.sparse
-    return part.beams.x.take(rows).astype(float) + 1j * part.beams.y.take(rows) + complex(x, y)
+    places, _ = part.beams.in_world(part.echoes.sparse, part.origin)
+    return places
 
 
 def _level(obstacles: Obstacles, sensor_z: float) -> float:

@@ -61,9 +61,9 @@ class History:
         if self._views and not echoes.is_planar and (self._sweeps <= MEMORY or self._sweeps % (MEMORY // 2) == 0):
             chosen = sample_of((echoes.solid & (beams.distance < NEAR)).nonzero()[0], SAMPLE)
             chosen = chosen[np.argsort(beams.column.take(chosen), kind="stable")]
-            x, y, z = (one.take(chosen).astype(float) + at for one, at in zip(beams[:3], origin, strict=True))
+            places, z = beams.in_world(chosen, origin)
             last = self._views[-1]
-            cells, distance, in_view = last.locate((last.steady.inverse() @ steady).apply(x + 1j * y), z)
+            cells, distance, in_view = last.locate((last.steady.inverse() @ steady).apply(places), z)
             self.noise = self.noise.learnt(distance, np.where(in_view, last.sharp.take(cells) - distance, np.nan))
         return self.noise
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...filters.linalg import Array
 from ...sensing.returns import Returns
+from ...sensing.transform import Vector
 from .. import compiled
 
 COLUMNS = 720  # of azimuth, round the circle
@@ -28,13 +29,18 @@ class Beams(NamedTuple):
 
     @classmethod
     def of(cls, points: Array, backend: str = "numpy") -> Beams:
-        """Describe points (3, n) that are given from the sensor, in the world's axes."""
+        """Describe points (3, n) that are given from the sensor, in the world's axes and in single precision."""
         x, y, z = points
         if backend == "numpy":
             return cls(x, y, z, np.sqrt(x * x + y * y), column_of(x, y))
         distance, entries = np.empty_like(x), np.empty(len(x), np.intp)
         compiled.locate_beams[backend](x, y, _STEPS, distance, entries)
         return cls(x, y, z, distance, _COLUMN_TABLE.take(entries, mode="clip"))
+
+    def in_world(self, rows: Array, origin: Vector) -> tuple[Array, Array]:
+        """The places x + iy and the z of the returns with these indices, for a sensor at `origin`."""
+        x, y, z = (one.take(rows).astype(float) + at for one, at in zip((self.x, self.y, self.z), origin, strict=True))
+        return x + 1j * y, z
 
 
 class Grid(NamedTuple):

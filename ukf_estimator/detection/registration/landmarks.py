@@ -58,7 +58,7 @@ def _least_squares(places: Array, offsets: Array, scales: Sequence[float]) -> tu
     return Displacement(turn, middle * (1 - turn) + complex(x, y)), gaps
 
 
-def _offsets(places: Array, near: Array) -> Array:
+def _from_surfaces(places: Array, near: Array) -> Array:
     """From the surface of its `near` landmarks to each place. Where they form no line, the nearest stands for it."""
     spread = near - near.mean(axis=1, keepdims=True)
     square = (spread**2).sum(axis=1)
@@ -86,13 +86,13 @@ class Landmarks:
 
     def gaps(self, places: Array) -> Array:
         """How far each place lies from the nearest surface in m, up to `UNMATCHED`."""
-        return np.minimum(abs(_offsets(places, self._nearest(places))), UNMATCHED)
+        return np.minimum(abs(self._offsets(places)), UNMATCHED)
 
     def fit(self, places: Array, guess: Displacement) -> Displacement:
         """The displacement that lays the places on the surfaces: point-to-line ICP, from a guess."""
         for scale in SCALES:
             moved = guess.apply(places)
-            guess = _least_squares(moved, _offsets(moved, self._nearest(moved)), [scale])[0] @ guess
+            guess = _least_squares(moved, self._offsets(moved), [scale])[0] @ guess
         return guess
 
     def refine(self, places: Array) -> tuple[Displacement, Array, Array]:
@@ -105,11 +105,11 @@ class Landmarks:
         places, near = places[is_dense], self.places.take(near[is_dense])
         if not len(places):
             return UNMOVED, places, np.zeros(0)
-        correction, gaps = _least_squares(places, _offsets(places, near), SCALES[-4:])
+        correction, gaps = _least_squares(places, _from_surfaces(places, near), SCALES[-4:])
         return correction, places, gaps
 
-    def _nearest(self, places: Array) -> Array:
-        return self.places.take(self._tree.query(as_pairs(places), NEIGHBOURS)[1])
+    def _offsets(self, places: Array) -> Array:
+        return _from_surfaces(places, self.places.take(self._tree.query(as_pairs(places), NEIGHBOURS)[1]))
 
     @cached_property
     def _tree(self) -> Any:

@@ -95,12 +95,12 @@ def thin(
     np.minimum.at(bottom, patch, z)
     kept = slice(np.searchsorted(last, np.count_nonzero(overhead)), None)  # not those that are all overhead
     last = last[kept]
-    beam, z = chosen.take(last), z.take(last)
-    sensor_x, sensor_y, sensor_z = origin
+    beam = chosen.take(last)
+    (place, world_z), (_, _, sensor_z) = beams.in_world(beam, origin), origin
     return Obstacles(
-        place=x.take(last).astype(float) + 1j * y.take(last) + complex(sensor_x, sensor_y),
-        z=z.astype(float) + sensor_z,
-        ground=(z - heights.take(beam)).astype(float) + sensor_z,
+        place=place,
+        z=world_z,
+        ground=(z.take(last) - heights.take(beam)).astype(float) + sensor_z,
         bottom=bottom[kept].astype(float) + sensor_z,
         top=top[kept].astype(float) + sensor_z,
         returns=np.bincount(patch)[kept],

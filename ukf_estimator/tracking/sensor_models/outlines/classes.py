@@ -23,6 +23,7 @@ from ....road_users import (
 )
 from ...core.estimates import RUN
 from ...tables.track import Surface, Track
+from .motion_evidence import has_travelled
 from .wheels import is_wheeled
 
 MOST_VOTES = 5  # scans that it takes at most to overturn a class
@@ -34,7 +35,7 @@ def vote_on_class(surface: Surface, track: Track, outline: Outline, moves: bool)
     """By majority. What has travelled keeps its class while it stands. What has not is a car, or has none."""
     if moves:
         kind = _of_mover(track, is_wheeled(surface))
-    elif surface.moved_for < 1:
+    elif not has_travelled(surface):
         kind = CAR if surface.seen_distinct >= RUN and _is_parked_car(track, outline) else UNKNOWN
     else:
         return

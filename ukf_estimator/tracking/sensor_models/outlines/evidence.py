@@ -18,7 +18,7 @@ from ...tables.evidence import Evidence
 from ...tables.sensor import Sensor
 from ...tables.track import MOVES, NO_DETECTION, STANDS, Track
 from .classes import vote_on_class
-from .motion_evidence import MOVING, PRIOR, weigh_motion
+from .motion_evidence import MOVING, PRIOR, has_travelled, weigh_motion
 from .pairing import EDGE_STD
 from .shape import measure_shape
 from .wheels import is_wheeled, note_wheels
@@ -87,7 +87,7 @@ def _judge_motion(evidence: Evidence, track: Track, stamp: int) -> None:
     surface, length = evidence.surface, track.shape.length
     moves = surface.motion_odds > (0.0 if track.motion.moving else MOVING)
     may_move = surface.motion_odds > PRIOR
-    surface.has_moved &= may_move or surface.moved_for >= 1  # a moment's motion that came to nothing was a mistake
+    surface.has_moved &= may_move or has_travelled(surface)  # a moment's motion that came to nothing was a mistake
     surface.has_moved |= moves or track.motion.moving
     surface.moved_for += moves * (stamp - surface.stamp) * 1e-9
     evidence.motion = MOVES if moves else STANDS

@@ -37,6 +37,11 @@ PLAIN_VIEW = 0.6  # share of a slow outline that must be in plain view, for it t
 POSE_DOUBT = 0.04  # share of the robot's speed at which things that stand may seem to move
 
 
+def has_travelled(surface: Surface) -> bool:
+    """Whether it has moved for a second in all, which a bough or a sliding outline seldom does."""
+    return surface.moved_for >= 1
+
+
 def weigh_motion(surface: Surface, track: Track, outline: Outline, sights: Array, row: int, sensor: Sensor) -> None:
     """Update `motion_odds` and the trace, from the outline that a track has just taken.
 
@@ -57,7 +62,7 @@ def weigh_motion(surface: Surface, track: Track, outline: Outline, sights: Array
     log_ratio -= STILL * math.exp(-((speed / slowest) ** 2) / 2)
 
     most = min(MOST_PER_SECOND * elapsed, MOVING - PRIOR - 0.5)  # so it takes two scans to start a track moving
-    gain = min(max(log_ratio, -most), most, MOST_PER_METRE * speed * elapsed if surface.moved_for < 1 else math.inf)
+    gain = min(max(log_ratio, -most), most, math.inf if has_travelled(surface) else MOST_PER_METRE * speed * elapsed)
     surface.motion_odds = min(max(surface.motion_odds - FADING * elapsed + gain, PRIOR), MOST)
     if (sensor.stamp - surface.trace_stamp) * 1e-9 > (LOOK_BACK[1] if has_left else 2 * LOOK_BACK[-1]):
         _renew_trace(surface, outline, sensor.stamp)
