@@ -5,13 +5,13 @@ import pytest
 from support import SECOND
 
 from ukf_estimator import Scan, load_settings
-from ukf_estimator.analysis.replay import run, settled_steps
-from ukf_estimator.analysis.smoothing import smoothed_reports
+from ukf_estimator.analysis.replay import run
 from ukf_estimator.detection.sweep import BLIND
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.simulation.recording import SimulatedRecording
 from ukf_estimator.simulation.street import street
+from ukf_estimator.smoothing.smoother import settled_steps, smoothed_reports
 
 
 @pytest.mark.parametrize("empty", [1, 20])
@@ -24,14 +24,14 @@ def test_smoothing_a_run_that_begins_with_empty_scans(empty):
             yield from pipeline.take(Scan(k * SECOND // 10, "lidar", [(5 + k / 5, 3)] * (k >= empty)), None)
         yield from pipeline.finish()
 
-    smoothed = smoothed_reports(settled_steps(pipeline, reports()), pipeline.tracker)
+    smoothed = smoothed_reports(settled_steps(pipeline.tracker, reports()), pipeline.tracker)
     assert [len(report.tracks) for report in smoothed] == [0] * empty + [1] * (20 - empty)
 
 
 def test_settled_steps_keep_no_range_image():
     settings = load_settings(None, {"odometry_topic": "odom", "filter.backend": "numpy"})
     pipeline = Pipeline(settings)
-    steps = settled_steps(pipeline, run(SimulatedRecording(street(0.4), settings), pipeline, Scorer()))
+    steps = settled_steps(pipeline.tracker, run(SimulatedRecording(street(0.4), settings), pipeline, Scorer()))
     assert {step.observation.scan.sensor for step in steps} == {"lidar", "radar"}
     assert all(step.scene.memories[0].view is BLIND for step in steps)
 

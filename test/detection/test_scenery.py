@@ -5,13 +5,12 @@ import pytest
 from rays import CROSSING, CYCLIST, ROOM, STREET, Drive, rings, stamp_at, straight, swerving
 
 from ukf_estimator import load_settings
-from ukf_estimator.analysis.replay import settled_steps
-from ukf_estimator.analysis.smoothing import smoothed_reports
 from ukf_estimator.detection.registration.landmarks import Landmarks
 from ukf_estimator.geometry import UNMOVED, Displacement
 from ukf_estimator.pipeline import Pipeline
 from ukf_estimator.reporting.diagnosis import filter_status
 from ukf_estimator.sensing.transform import IDENTITY, Transform
+from ukf_estimator.smoothing.smoother import settled_steps, smoothed_reports
 
 LASER = rings(1, 0, 0)
 
@@ -63,7 +62,7 @@ def test_smoothing_does_not_reach_across_a_jump():
             yield from pipeline.submit("lidar", drive.sweep(time), None)
         yield from pipeline.finish()
 
-    smoothed = list(smoothed_reports(settled_steps(pipeline, reports()), pipeline.tracker))
+    smoothed = list(smoothed_reports(settled_steps(pipeline.tracker, reports()), pipeline.tracker))
     assert [smoothed[step].target.vy for step in (20, 21)] == pytest.approx([0, 0.45], abs=0.1)
 
 

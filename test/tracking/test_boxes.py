@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from support import ROOT, SECOND, Run
 
 from ukf_estimator import Scan, SensorPose, Tracker, load_settings
-from ukf_estimator.analysis.smoothing import smoothed_reports
 from ukf_estimator.rows import columns
+from ukf_estimator.smoothing.smoother import smoothed_reports
 
 CAR, WALKER = (4.5, 1.8, 1.5), (0.6, 0.6, 1.7)
 

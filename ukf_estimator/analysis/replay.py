@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
-from ..detection.sweep import BLIND
 from ..errors import InputError
 from ..pipeline import Pipeline
 from ..recordings.recording import BagRecording, Recording
@@ -15,14 +14,13 @@ from ..recordings.truth import Scorer
 from ..reporting.diagnosis import filter_status, sensor_status
 from ..reporting.poses import pose_notes
 from ..settings import Settings
+from ..smoothing.smoother import settled_steps, smoothed_reports
 from ..tracker import Report
-from ..tracking.core.step import Step
 from ..tracking.filtering.compiled import make_engine
 from ..tracking.prediction.paths import Predictor
 from .chosen import following_id
 from .outputs import Sink
 from .plausibility import Plausibility
-from .smoothing import smoothed_reports
 from .summary import Summary
 from .watching import Watcher, watched
 
@@ -48,8 +46,7 @@ def replay(
     if watchers:
         reports = watched(pipeline, reports, watchers)
     if smooth:
-        steps = settled_steps(pipeline, reports)
-        reports = smoothed_reports(steps, pipeline.tracker)
+        reports = smoothed_reports(settled_steps(pipeline.tracker, reports), pipeline.tracker)
     if follow is not None:
         reports = following_id(reports, follow)
     scans = estimates = stamp = 0
@@ -105,15 +102,6 @@ def run(recording: Recording, pipeline: Pipeline, scorer: Scorer) -> Iterator[Re
     yield from pipeline.finish()
 
 
-def settled_steps(pipeline: Pipeline, reports: Iterator[Report]) -> list[Step]:
-    """Exhaust a run that has not begun, and return its steps with all late scans in place."""
-    steps: list[Step] = []
-    pipeline.tracker.history.on_settled = lambda step: steps.append(_without_view(step))
-    for _ in reports:
-        pass
-    return steps
-
-
 def predictor_for(recording: Recording) -> Predictor:
     """For the sinks of a replay. It runs on the same backend."""
     return Predictor(recording.settings.prediction, make_engine(_quickest_settings(recording)).backend)
@@ -133,11 +121,3 @@ def without_kernel(settings: Settings) -> Settings:
     if settings.filter.backend != "auto":
         return settings
     return replace(settings, filter=replace(settings.filter, backend="numpy"))
-
-
-def _without_view(step: Step) -> Step:
-    """A sweep's range image is large, and of no more use once its step is settled."""
-    scan = step.observation.scan
-    observation = replace(step.observation, scan=scan._replace(sweep=scan.sweep and scan.sweep._replace(view=BLIND)))
-    scene = replace(step.scene, memories=tuple(memory.settled() for memory in step.scene.memories))
-    return replace(step, observation=observation, scene=scene)

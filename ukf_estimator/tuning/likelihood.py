@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.lineages import Lineages
 from ..filters.linalg import Array
 from ..rows import Table, blank, columns, numbers, select, stack
 from ..settings import Settings
@@ -23,6 +22,7 @@ from ..tracking.filtering.compiled import make_engine
 from ..tracking.sensor_models import Observer
 from ..tracking.tables.detections import Detection
 from ..tracking.tables.track import NO_DETECTION, State, Track
+from .lineages import Lineages
 
 SHORTEST = 6  # detections of a track worth fitting
 MOST = 20_000  # detections per recording

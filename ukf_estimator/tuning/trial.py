@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.lineages import lineages
 from ..checks.alignment import Comparer, Sightings
 from ..checks.doppler_check import Finding
 from ..checks.standing_world import Glimpse
@@ -26,6 +25,7 @@ from ..tracking.core.step import Step
 from ..tracking.tables.track import NO_DETECTION, NOBODY, Track
 from .capture import Capture
 from .likelihood import Sequences, sequences_of
+from .lineages import lineages
 from .search import seen_in
 
 HELD_OUT = 0.25  # the last part of each recording

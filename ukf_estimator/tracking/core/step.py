@@ -30,6 +30,7 @@ class Step:
     """One scan's effect. Each track's `match` tells what it took."""
 
     observation: Observation
+    detections: Table[Detection]  # the observation's, with what had been learnt of the sensor
     scene: Scene
     merged: list[tuple[int, int]]  # the keys of a duplicate, and of the track that lives on for it
     unborn: int  # tracks that found no room
@@ -75,7 +76,7 @@ def advance(before: Scene, observation: Observation, engine: Engine, rules: Rule
     merged = merge(draft) if len(draft.tracks) > 1 else []
     if ended or merged:
         draft.keep((~columns(draft.tracks).existence.ended).nonzero()[0])
-    return Step(observation, draft.finish(), merged, unborn, repairs, is_crowded)
+    return Step(observation, draft.detections, draft.finish(), merged, unborn, repairs, is_crowded)
 
 
 def extrapolate(scene: Scene, stamp: int, engine: Engine, rules: Rules) -> Scene:

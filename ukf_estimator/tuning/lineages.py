@@ -23,7 +23,7 @@ def lineages(steps: Sequence[Step]) -> Lineages:
     """Gather each track's rows. A bag that loops gives the same keys again, so each pass has lives of its own."""
     tracks = stack(blank(0, Track), *(step.scene.tracks for step in steps))
     step = np.repeat(np.arange(len(steps)), [len(step.scene.tracks) for step in steps])
-    passes = np.cumsum([starts_over(steps, k) for k in range(len(steps))])[step]
+    passes = np.cumsum([_starts_over(steps, k) for k in range(len(steps))])[step]
     order = np.lexsort((columns(tracks).key, passes))
     keys = columns(tracks).key[order]
     breaks = np.flatnonzero((keys[1:] != keys[:-1]) | (np.diff(passes[order]) != 0)) + 1
@@ -32,6 +32,6 @@ def lineages(steps: Sequence[Step]) -> Lineages:
     )
 
 
-def starts_over(steps: Sequence[Step], k: int) -> bool:
+def _starts_over(steps: Sequence[Step], k: int) -> bool:
     """Tell whether time went back at step `k`. Settled steps are otherwise in order of stamp."""
     return k > 0 and steps[k].scene.stamp < steps[k - 1].scene.stamp
