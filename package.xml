@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>ukf_estimator</name>
-  <version>1.2.0</version>
+  <version>1.3.0</version>
   <description>Lidar and radar object tracking with an unscented Kalman filter, as a lifecycle node.</description>
   <maintainer email="maintainers@ukf-estimator.invalid">The ukf_estimator project</maintainer>
   <license>Apache-2.0</license>

@@ -12,6 +12,7 @@ extras = {
     # Never install these over a sourced ROS.
     "ros": [f"ros-jazzy-rclpy[fastrtps]==7.1.6{WHEELS}", f"ros-jazzy-common-interfaces==5.3.6{WHEELS}"],
     "bags": ["rosbags>=0.11.9,<0.12"],
+    "clouds": ["pypcd4>=1.4,<2", "trimesh>=4.4,<6"],
     "plot": ["matplotlib>=3.5"],
     "fast": ["numba>=0.59,<0.69"],
     "pose": ["kiss-icp>=1.3,<1.4"],
@@ -19,8 +20,9 @@ extras = {
     "cluster": ["distributed>=2024.1"],
     "test": ["pytest", "hypothesis"],
 }
+extras["all"] = [*extras["bags"], *extras["clouds"], *extras["plot"], *extras["fast"]]
 # kiss-icp has no wheels for later Pythons, and building it needs a compiler.
-extras["all"] = [*extras["bags"], *extras["plot"], *extras["fast"], f"{extras['pose'][0]}; python_version < '3.14'"]
+extras["all"].append(f"{extras['pose'][0]}; python_version < '3.14'")
 # Rerun needs a newer NumPy than that of Ubuntu 22.04, which has Python 3.10.
 extras["all"].append(f"{extras['rerun'][0]}; python_version >= '3.11'")
 

@@ -10,7 +10,7 @@ from ukf_estimator import Scan, Tracker
 from ukf_estimator.analysis.frames import scored_frames
 from ukf_estimator.analysis.replay import run
 from ukf_estimator.analysis.scores import figures, tally
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.logs import read_log
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
@@ -46,7 +46,7 @@ def scans_of(rows):
 
 def reports_of(bag, settings):
     recording = open_recording(bag, settings)
-    return run(recording, Pipeline(recording.settings), Scorer())
+    return run(recording, MessagePipeline(recording.settings), Scorer())
 
 
 def tracked(scans, settings):

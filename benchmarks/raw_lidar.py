@@ -12,7 +12,7 @@ import pypatchworkpp
 
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.replay import run, without_kernel
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.sensing.clouds import MAX_POINTS
@@ -24,7 +24,7 @@ from .common import data, show
 from .scaling import command
 
 
-class Raced(Pipeline):
+class Raced(MessagePipeline):
     """Times its own work on each cloud, and then the peer's on the same one."""
 
     def __init__(self, settings):
@@ -73,7 +73,7 @@ def worst_cases():
         "noise": random.uniform(-80, 80, plane.shape) * np.c_[[1, 1, 0.03]],
     }
     for name, points in clouds.items():
-        pipeline, start = Pipeline(load_settings()), time.perf_counter()
+        pipeline, start = MessagePipeline(load_settings()), time.perf_counter()
         for k in range(2):
             pipeline.submit("lidar", Returns(k * 10**8, "", points), None)
         drops = dict(pipeline.tracker.health["lidar"].drops)

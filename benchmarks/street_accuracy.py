@@ -9,7 +9,7 @@ from ukf_estimator import load_settings
 from ukf_estimator.analysis.frames import Listing, Rules
 from ukf_estimator.analysis.replay import run
 from ukf_estimator.geometry import Displacement
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.sensing.locator import Locator
@@ -27,7 +27,7 @@ WALKERS = {"demo_stationary_simple_environment": 3, "positive_1": 1}
 ELLIPSE, DRIFT = "{coverage:.0%} in ellipse", "drift {drift:.1f} m in {driven:.0f} m"
 
 
-class Jittery(Pipeline):
+class Jittery(MessagePipeline):
     """Each cloud's pose is off by 5 cm and 0.3 degrees, at random."""
 
     def __init__(self, settings, seed):
@@ -40,7 +40,7 @@ class Jittery(Pipeline):
         return super().detect(name, returns._replace(points=points), overdue)
 
 
-class Thinned(Pipeline):
+class Thinned(MessagePipeline):
     """Every fourth ring. The clouds list ring after ring, each once round."""
 
     def __init__(self, settings, first):
@@ -58,7 +58,7 @@ class Thinned(Pipeline):
         return super().submit(name, returns._replace(points=returns.points[:, ring % 4 == self.first]), receipt)
 
 
-class Unposed(Pipeline):
+class Unposed(MessagePipeline):
     """Hears no TF. To be scored, each report is put where the recorded pose has the lidar, so drift costs nothing."""
 
     def __init__(self, settings):
@@ -89,7 +89,7 @@ def _planar(x, y, yaw):
     return Displacement(np.exp(1j * yaw), complex(x, y))
 
 
-def score_street(bag, pipeline=Pipeline):
+def score_street(bag, pipeline=MessagePipeline):
     recording = open_recording(bag, load_settings())
     pipeline = pipeline(recording.settings)
     listings = map(Listing.of, run(recording, pipeline, Scorer()))
@@ -112,7 +112,12 @@ def main():
         for name in ("kitti-0005", "lyft-a005"):
             thinned = [partial(Thinned, first=first) for first in range(4)]
             jittery = [partial(Jittery, seed=seed) for seed in range(4)]
-            runs = {"": [Pipeline], "a quarter of the rings": thinned, "pose jitter": jittery, "no TF": [Unposed]}
+            runs = {
+                "": [MessagePipeline],
+                "a quarter of the rings": thinned,
+                "pose jitter": jittery,
+                "no TF": [Unposed],
+            }
             for label, pipelines in runs.items():
                 found = [score_street(bags / name, pipeline) for pipeline in pipelines]
                 mean = {key: np.mean([one[key] for one in found]) for key in found[0]}

@@ -7,7 +7,7 @@ from support import SECOND
 
 from ukf_estimator import load_settings
 from ukf_estimator.detection.preprocessing.deskew import deskew
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.reporting.diagnosis import sensor_status
 from ukf_estimator.sensing.locator import SweepPath
 from ukf_estimator.sensing.returns import Fan, Returns
@@ -99,7 +99,7 @@ class Drive:
 
     def track(self, sweep=None, told=True, overrides=None, **options):
         """`told` gives the lidar's pose as the tracker hears it: by default the true one, and with None none."""
-        self.pipeline = Pipeline(load_settings(None, overrides), **options)
+        self.pipeline = MessagePipeline(load_settings(None, overrides), **options)
         self.reports, told = [], self.pose if told is True else told
         for time in self.times:
             for moment in time + np.arange(0, 0.11, 0.02) if told else ():

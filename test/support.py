@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from ukf_estimator import Scan, load_settings
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import sensor_status
 from ukf_estimator.reporting.messages import TRANSFORMS, set_header
@@ -52,7 +52,7 @@ class Run:
     """Rows or scans, tracked to the end."""
 
     def __init__(self, rows, overrides=None):
-        self.rows, self.pipeline = rows, Pipeline(load_settings(None, overrides))
+        self.rows, self.pipeline = rows, MessagePipeline(load_settings(None, overrides))
         self.tracker = self.pipeline.tracker
         scans = (row if isinstance(row, Scan) else Scan(row.stamp, row.kind, [row.values]) for row in rows)
         self.reports = [report for scan in scans for report in self.tracker.process(scan)] + self.tracker.finish()
@@ -82,7 +82,7 @@ def street_reports(scene, overrides=None, seed=0, keep=lambda topic, reading: re
             return ((topic, kept) for topic, one in scene.readings(random) if (kept := keep(topic, one)))
 
     settings = load_settings(None, {"odometry_topic": "odom", **(overrides or {})})
-    return list(SimulatedRecording(Changed(), settings, seed).feed(Pipeline(settings), Scorer()))
+    return list(SimulatedRecording(Changed(), settings, seed).feed(MessagePipeline(settings), Scorer()))
 
 
 def seconds(report):

@@ -26,8 +26,18 @@ LAYERS = [
     "models",
 ]
 LAYERS += ["geometry", "road_users", "settings", "sensing", "detection"]
-LAYERS += ["tracking", "checks", "compiling", "tracker", "smoothing", "pipeline", "rehearsal"]
-LAYERS += ["reporting", "warm_up", "compile_worker", "recordings", "simulation", "analysis", "viewing", "tuning"]
+LAYERS += ["tracking", "checks", "compiling", "arguments", "tracker", "smoothing", "pipeline", "rehearsal"]
+LAYERS += [
+    "reporting",
+    "library",
+    "warm_up",
+    "compile_worker",
+    "recordings",
+    "simulation",
+    "analysis",
+    "viewing",
+    "tuning",
+]
 LAYERS += ["ros", "playback", "cli", "__main__"]
 MODULES = [path for path in sorted(PACKAGE.rglob("*.py")) if path != PACKAGE / "__init__.py"]
 

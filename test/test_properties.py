@@ -10,9 +10,9 @@ from support import Run, weave
 
 from ukf_estimator import InputError, Scan, SensorPose, Settings, load_settings
 from ukf_estimator.filters import FILTER_TYPES
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.logs import read_log
-from ukf_estimator.sensing.clouds import Cloud
+from ukf_estimator.sensing.clouds import PackedCloud
 from ukf_estimator.sensing.wire import parse_cloud
 from ukf_estimator.settings.parameters import entries
 
@@ -87,10 +87,10 @@ SIZES = st.one_of(st.integers(0, 4), st.just(2**32 - 1))
     st.binary(min_size=256, max_size=256),
 )
 def test_arbitrary_clouds(height, width, layout, big_endian, step, row_step, payload):
-    pipeline = Pipeline(load_settings())
+    pipeline = MessagePipeline(load_settings())
     for name in ("lidar", "radar"):
         assert_sound(
-            pipeline.receive(name, Cloud(0, "", height, width, layout, big_endian, step, row_step, payload), 0)
+            pipeline.receive(name, PackedCloud(0, "", height, width, layout, big_endian, step, row_step, payload), 0)
         )
         assert pipeline.tracker.health[name].received == 1
 

@@ -6,17 +6,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .detection.scan import Scan, SensorPose
-    from .errors import InputError
+    from .detection.scan import Cloud, Scan, SensorPose
+    from .errors import InputError, InputWarning
+    from .library import Pipeline
     from .settings import Settings
     from .settings.parameter_files import load_settings
     from .tracker import Report, Tracker
     from .tracking.prediction.paths import PredictedPath
     from .tracking.reports.target import Target
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 __all__ = [
+    "Cloud",
     "InputError",
+    "InputWarning",
+    "Pipeline",
     "PredictedPath",
     "Report",
     "Scan",
@@ -28,7 +32,10 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Cloud": "detection.scan",
     "InputError": "errors",
+    "InputWarning": "errors",
+    "Pipeline": "library",
     "PredictedPath": "tracking.prediction.paths",
     "Report": "tracker",
     "Scan": "detection.scan",

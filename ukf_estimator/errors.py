@@ -1,10 +1,14 @@
 """The errors that bad input causes, as opposed to faults in this package."""
 
-__all__ = ["InputError"]
+__all__ = ["InputError", "InputWarning"]
 
 
 class InputError(ValueError):
     """A file, setting or request cannot be used. The message names the cause, in words for a user."""
+
+
+class InputWarning(UserWarning):
+    """Input was dropped, or seems wrong, and tracking goes on. The message names the cause."""
 
 
 class UnusableMessageError(InputError):

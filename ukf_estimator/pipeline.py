@@ -32,7 +32,7 @@ class Measured(NamedTuple):
     parts: Sequence[Part]  # of a raw sweep; else none
 
 
-class Pipeline:
+class MessagePipeline:
     """`receipt` and `now` are nanoseconds on the node's clock, or a bag's time of recording.
 
     A sensor that nothing links to the world is dropped. With `watches_adrift`, it gets its own pose once it moves.
@@ -51,7 +51,7 @@ class Pipeline:
         self.on_measured: Callable[[Measured], None] | None = None
         self._waiting: dict[str, deque[tuple[Returns, int | None]]] = {}  # for their sensor's pose
 
-    def receive(self, name: str, message: Any, receipt: int) -> list[Report]:
+    def receive(self, name: str, message: Any, receipt: int | None) -> list[Report]:
         """Take a sensor's message."""
         sensor = self.tracker.settings.sensor[name]
         try:
@@ -61,7 +61,7 @@ class Pipeline:
         except UnusableMessageError as error:
             self.drop(name, error)
             return []
-        if sensor.stamp_source == "receipt":
+        if sensor.stamp_source == "receipt" and receipt is not None:
             returns = returns.ending_at(receipt)  # a sweep is over by the time that it arrives
         return self.submit(name, returns, receipt)
 
@@ -103,10 +103,10 @@ class Pipeline:
 
     def take(self, scan: Scan, receipt: int | None) -> list[Report]:
         """Track detections that are finished."""
-        return self.tracker.process(scan, receipt)
+        return self.tracker.take(scan, receipt)
 
     def finish(self) -> list[Report]:
-        return self.poll(None) + self.tracker.finish()
+        return self.poll(None) + self.tracker.flush()
 
     def reset(self) -> None:
         self._waiting.clear()

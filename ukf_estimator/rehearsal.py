@@ -9,7 +9,7 @@ import numpy as np
 from .checks.standing_world import FEWEST_RETURNS, own_velocity
 from .detection.detector import FEWEST_BEAMS
 from .detection.scan import Scan, SensorPose
-from .pipeline import Pipeline
+from .pipeline import MessagePipeline
 from .rows import blank
 from .sensing.returns import Fan, Returns
 from .settings.definitions import FilterSettings
@@ -44,7 +44,7 @@ def rehearse(options: FilterSettings) -> Tracker:
 
 def rehearse_sweeps(options: FilterSettings) -> None:
     """Call the loops that only a raw lidar needs, with one ring on the floor of a round room and one on its wall."""
-    pipeline = Pipeline(replace(load_settings(None), filter=options))
+    pipeline = MessagePipeline(replace(load_settings(None), filter=options))
     angles = np.linspace(-np.pi, np.pi, 2 * FEWEST_BEAMS)
     floor, wall = (np.array([np.cos(angles), np.sin(angles), z + 0 * angles]) for z in (-1, 0))
     points, fan = np.hstack([floor, 2 * wall]), Fan(0.0, 2 * np.pi, len(angles), np.inf)

@@ -30,7 +30,11 @@ def say(text: str) -> None:
 def print_result(text: str) -> None:
     with _lock:
         _draw("")
-        print(text, flush=True)
+        try:
+            print(text, flush=True)
+        except OSError as error:
+            error.filename = "standard output"
+            raise
 
 
 @contextmanager
@@ -55,7 +59,8 @@ def showing_progress() -> Iterator[None]:
     finally:
         ended.set()
         thread.join()
-        _draw("")
+        with suppress(OSError):
+            _draw("")
 
 
 def _line(started: float) -> str:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import operator
 from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-import numpy as np
-
+from .arguments import Complaints, plain_scan
 from .checks.alignment import Comparer
 from .checks.health import SensorHealth
 from .compiling import fill_cache
@@ -16,7 +14,7 @@ from .detection.scan import END_OF_TIME, Scan
 from .detection.sweep import Expected
 from .errors import InputError
 from .rows import Table, columns
-from .settings import Settings
+from .settings import SensorSettings, Settings
 from .settings.parameters import entries, values
 from .tracking.core.scene import Scene
 from .tracking.core.sensor_model import Observation
@@ -61,6 +59,12 @@ class Report(NamedTuple):
     robot: Robot = Robot()
     fused_ids: Collection[int] = ()
 
+    def __repr__(self) -> str:
+        scan = f"<{len(self.scan.detections)} detections of {self.scan.sensor}>"
+        return (
+            f"Report(scan={scan}, stamp={self.stamp}, target={self.target}, fused={self.fused}, tracks={self.tracks})"
+        )
+
 
 class Tracker:
     """Tracks any number of objects from any number of sensors, and follows one of them."""
@@ -68,6 +72,7 @@ class Tracker:
     def __init__(self, settings: Settings | None = None) -> None:
         self._configure(settings or Settings())
         self.health = {name: SensorHealth(self.engine.backend) for name in self.settings.sensors}
+        self.complaints = Complaints(self.health)
         self.events: Counter[str] = Counter()
         self.identities = Identities(self.settings.time.max_delay)
         self.follower = Follower(self.identities, self.settings, self.rules, self.engine.backend)
@@ -80,20 +85,30 @@ class Tracker:
         """Fuse a scan. Usually gives one report: none if the scan is dropped or held, then several.
 
         `receipt` is when it arrived, in nanoseconds on any steady clock. With it, the first scan
-        after a silence need not wait for a second to vouch for its stamp.
+        after a silence need not wait for a second to vouch for its stamp. A drop gives an InputWarning.
         """
-        name, stamp = scan.sensor, scan.stamp
+        if not isinstance(scan, Scan):
+            raise InputError(f"Tracker takes a Scan, not a {type(scan).__name__}; give a Cloud to a Pipeline")
+        scan = plain_scan(scan, self.sensor_called(scan.sensor).type == "radar")
+        reports = self.take(scan, receipt)
+        self.complaints.check(scan.sensor, scan.stamp)
+        return reports
+
+    def sensor_called(self, name: str) -> SensorSettings:
         if name not in self.health:
             raise InputError(f"no sensor is called {name!r}; sensors are {', '.join(self.settings.sensors)}")
+        return self.settings.sensor[name]
+
+    def take(self, scan: Scan, receipt: int | None = None) -> list[Report]:
+        """`process` for this package's own scans, whose drops its diagnostics report."""
+        name, stamp = scan.sensor, scan.stamp
         sensor, health = self.settings.sensor[name], self.health[name]
         health.received += 1
         if not sensor.enabled:
             health.drop("disabled", f"{name}.enabled is false")
             return []
-        if isinstance(scan.detections, np.ndarray):
-            scan = scan._replace(detections=scan.detections.tolist())  # the caller may use its buffer again
-        if sensor.time_offset or type(stamp) is not int:
-            stamp = sensor.true_time(operator.index(stamp))
+        if sensor.time_offset:
+            stamp = sensor.true_time(stamp)
             scan = scan._replace(stamp=stamp)
         if not 0 <= stamp < END_OF_TIME:
             health.drop("bad_stamp", "a stamp lies outside the range of ROS time, 1970 to 2038")
@@ -106,6 +121,13 @@ class Tracker:
 
     def finish(self) -> list[Report]:
         """Call at the end of a recording, to decide on the scans that are still held."""
+        reports = self.flush()
+        for name in self.health:
+            self.complaints.check(name)
+        return reports
+
+    def flush(self) -> list[Report]:
+        """`finish`, as `take` is `process`."""
         reports = self._fuse_all(self._timeline.flush())
         self.history.settle()
         return reports

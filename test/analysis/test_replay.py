@@ -7,7 +7,7 @@ from support import SECOND
 from ukf_estimator import Scan, load_settings
 from ukf_estimator.analysis.replay import run
 from ukf_estimator.detection.sweep import BLIND
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.simulation.recording import SimulatedRecording
 from ukf_estimator.simulation.street import street
@@ -17,7 +17,7 @@ from ukf_estimator.smoothing.smoother import settled_steps, smoothed_reports
 @pytest.mark.parametrize("empty", [1, 20])
 def test_smoothing_a_run_that_begins_with_empty_scans(empty):
     settings = load_settings(None, {"filter.backend": "numpy"})
-    pipeline = Pipeline(settings)
+    pipeline = MessagePipeline(settings)
 
     def reports():
         for k in range(20):
@@ -30,7 +30,7 @@ def test_smoothing_a_run_that_begins_with_empty_scans(empty):
 
 def test_settled_steps_keep_no_range_image():
     settings = load_settings(None, {"odometry_topic": "odom", "filter.backend": "numpy"})
-    pipeline = Pipeline(settings)
+    pipeline = MessagePipeline(settings)
     steps = settled_steps(pipeline.tracker, run(SimulatedRecording(street(0.4), settings), pipeline, Scorer()))
     assert {step.observation.scan.sensor for step in steps} == {"lidar", "radar"}
     assert all(step.scene.memories[0].view is BLIND for step in steps)

@@ -10,7 +10,7 @@ from support import link
 from ukf_estimator import load_settings
 from ukf_estimator.detection.preprocessing.beams import real_returns
 from ukf_estimator.detection.preprocessing.merged import split
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.sensing.returns import Returns, decode
 from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.settings import SensorSettings
@@ -84,7 +84,7 @@ def test_real_sweeps_that_are_joined_are_told_apart(data, name):
 
 def along_a_lorry(overrides=None):
     drive = Drive([OVERTAKING, *STREET[:10]], straight(6), height=0.0, seconds=5)
-    drive.pipeline, drive.reports = Pipeline(load_settings(None, overrides)), []
+    drive.pipeline, drive.reports = MessagePipeline(load_settings(None, overrides)), []
     locator = drive.pipeline.locator
     for frame, eye in LORRY.items():
         locator.add_transforms(link(0, "base_link", frame, *eye), static=True)
@@ -117,7 +117,7 @@ def test_point_times_are_judged_by_all_the_lidars():
         drive.rays = rays
         return drive.deskewed(time, lags, offset=eye).points
 
-    drive.pipeline = Pipeline(load_settings())
+    drive.pipeline = MessagePipeline(load_settings())
     for frame, (eye, _) in lidars.items():
         drive.pipeline.locator.add_transforms(link(0, "base_link", frame, *eye), static=True)
     for time in drive.times:

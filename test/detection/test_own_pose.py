@@ -7,7 +7,7 @@ from support import table
 
 from ukf_estimator import load_settings
 from ukf_estimator.detection.registration import odometry
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.reporting.diagnosis import sensor_status
 from ukf_estimator.reporting.poses import frame_warnings
 from ukf_estimator.sensing.returns import Returns
@@ -79,7 +79,7 @@ def test_what_is_given_in_the_world_frame_stays_there():
 def test_a_radar_rides_along():
     drive, pipeline = (
         Drive(STREET, straight(4)),
-        Pipeline(load_settings(None, FIXED | {"radar.mount": [2.0, 0.0, 0.0]})),
+        MessagePipeline(load_settings(None, FIXED | {"radar.mount": [2.0, 0.0, 0.0]})),
     )
     for time in drive.times[:15]:
         pipeline.submit("radar", Returns(stamp_at(time - 0.05), "", np.c_[[30.0, 0, 0]], np.zeros(1)), stamp_at(time))
@@ -91,7 +91,7 @@ def test_a_radar_rides_along():
 @needs_kiss_icp
 def test_a_gap_in_the_sweeps_that_give_the_pose_is_named():
     drive = Drive(STREET, straight(4), seconds=3)
-    pipeline = Pipeline(load_settings(None, FIXED | {"radar.mount": [2.0, 0.0, 0.0]}))
+    pipeline = MessagePipeline(load_settings(None, FIXED | {"radar.mount": [2.0, 0.0, 0.0]}))
     for time in drive.times:
         pipeline.submit("radar", Returns(stamp_at(time - 0.05), "", np.c_[[30.0, 0, 0]], np.zeros(1)), stamp_at(time))
         if not 1.2 < time < 2.2:
@@ -170,7 +170,7 @@ def test_a_crowd_round_a_lidar_that_stands_is_no_fault():
 
 @pytest.mark.parametrize(("mount", "warns"), [([0.0, 0.0, 0.0], True), ([], False), ([5.0, 2.0, 0.0], False)])
 def test_detections_that_all_stream_past_an_unplaced_sensor(mount, warns):
-    pipeline = Pipeline(load_settings(None, {"lidar.mount": mount}))
+    pipeline = MessagePipeline(load_settings(None, {"lidar.mount": mount}))
     for time in np.arange(80) * 0.1:
         points = np.array([np.arange(6) * 15 - 8 * time, np.full(6, 5.0), np.zeros(6)])
         pipeline.submit("lidar", Returns(stamp_at(time), "", points), None)
@@ -184,6 +184,6 @@ def test_detections_that_all_stream_past_an_unplaced_sensor(mount, warns):
 )
 def test_a_joint_that_turns_is_no_pose_to_wait_for(parent, child, is_adrift):
     settings = load_settings()
-    locator = Pipeline(settings).locator
+    locator = MessagePipeline(settings).locator
     locator.add_robot_pose(parent, child, stamp_at(0), Transform())
     assert locator.is_adrift("lidar", settings.sensor["lidar"]) == is_adrift

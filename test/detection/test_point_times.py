@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ukf_estimator import load_settings
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.sensing.point_times import lags_of
 from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.sensing.transform import Transform
@@ -30,7 +30,7 @@ def test_times_that_fit_no_reading_are_ignored():
 
 
 def test_a_post_is_where_it_is_however_late_it_was_measured():
-    pipeline = Pipeline(load_settings(None, {"odometry_topic": "odom"}))
+    pipeline = MessagePipeline(load_settings(None, {"odometry_topic": "odom"}))
     for k in range(-5, 6):  # 20 m/s along x
         pipeline.locator.add_robot_pose("odom", "base", STAMP + k * 10**8, Transform((2.0 * k, 0, 0)))
     points = np.array([[10.0, 8.0], [5.0, -5.0], [0.0, 0.0]])

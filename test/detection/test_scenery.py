@@ -7,7 +7,7 @@ from rays import CROSSING, CYCLIST, ROOM, STREET, Drive, rings, stamp_at, straig
 from ukf_estimator import load_settings
 from ukf_estimator.detection.registration.landmarks import Landmarks
 from ukf_estimator.geometry import UNMOVED, Displacement
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.reporting.diagnosis import filter_status
 from ukf_estimator.sensing.transform import IDENTITY, Transform
 from ukf_estimator.smoothing.smoother import settled_steps, smoothed_reports
@@ -44,7 +44,10 @@ def test_tracks_and_free_space_follow_a_jump_of_the_pose(drive, jump):
 
 
 def test_two_lidars_carry_the_tracks_through_one_jump_once():
-    drive, pipeline = Drive([CYCLIST, *STREET], straight(4)), Pipeline(load_settings(None, {"sensors": ["a", "b"]}))
+    drive, pipeline = (
+        Drive([CYCLIST, *STREET], straight(4)),
+        MessagePipeline(load_settings(None, {"sensors": ["a", "b"]})),
+    )
     for step in range(60):
         time = step * 0.05
         pipeline.locator.add_robot_pose("odom", "lidar", stamp_at(time), jumping(drive, 0.0, 0.8, 0.0)(time))
@@ -54,7 +57,7 @@ def test_two_lidars_carry_the_tracks_through_one_jump_once():
 
 
 def test_smoothing_does_not_reach_across_a_jump():
-    drive, pipeline = Drive([CYCLIST, *STREET], straight(4)), Pipeline(load_settings())
+    drive, pipeline = Drive([CYCLIST, *STREET], straight(4)), MessagePipeline(load_settings())
 
     def reports():
         for time in drive.times:
@@ -118,7 +121,7 @@ def test_a_cloud_in_the_world_frame_outlasts_the_lidars_tf():
 
 def test_a_merged_cloud_is_not_seen_from_the_ground_and_keeps_its_crops():
     drive = Drive([CYCLIST, *STREET], straight(4))
-    pipeline = drive.pipeline = Pipeline(load_settings(None, {"lidar.max_range": 20.0}))
+    pipeline = drive.pipeline = MessagePipeline(load_settings(None, {"lidar.max_range": 20.0}))
     drive.reports = []
     for time in drive.times:
         pipeline.locator.add_robot_pose("odom", "base_link", stamp_at(time), Transform.of_mount(drive.route(time)))

@@ -11,7 +11,7 @@ from support import SECOND
 from traffic import ROBOT_BOX, WALKER, Thing, Traffic, bend, braking, line
 
 from ukf_estimator import Scan, SensorPose, Target, Tracker, load_settings
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.reporting.following import following_warnings
 from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.sensing.transform import Transform
@@ -144,14 +144,14 @@ def test_a_robot_that_turns_on_the_spot_sweeps_its_nose_round():
 
 def test_a_mount_is_on_the_robot_if_the_world_is_the_robots_frame():
     overrides = {"world_frame": "base_link", "lidar.mount": [3.7, 0, 0], "robot_box": ROBOT_BOX}
-    pipeline = Pipeline(load_settings(None, overrides))
+    pipeline = MessagePipeline(load_settings(None, overrides))
     for step in range(10):
         (report,) = pipeline.submit("lidar", Returns(step * SECOND // 10, "laser", np.c_[[4.0, 0, 0]]), None)
     assert (report.robot.frame, pipeline.tracker.encounter(report.target).gap) == ("base_link", pytest.approx(3.9))
 
 
 def test_a_pose_that_stops_and_comes_back_is_missed_by_name_meanwhile():
-    pipeline, gaps, warnings = Pipeline(load_settings(None, {"robot_box": ROBOT_BOX})), [], []
+    pipeline, gaps, warnings = MessagePipeline(load_settings(None, {"robot_box": ROBOT_BOX})), [], []
     for step in range(60):
         if not 10 < step < 50:
             pipeline.locator.add_robot_pose("odom", "base_link", step * SECOND // 10, Transform((step / 10, 0.0, 0.0)))

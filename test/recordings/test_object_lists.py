@@ -10,7 +10,7 @@ from support import ROOT, SECOND, table
 pytest.importorskip("rosbags")
 from ukf_estimator import Scan, load_settings
 from ukf_estimator.analysis.replay import run
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.bag_types import blank
 from ukf_estimator.recordings.bag_writer import writing_bag
 from ukf_estimator.recordings.readings import message_of
@@ -58,7 +58,7 @@ def replayed(folder, items_at):
         for k in range(30):
             bag.write("objects", (k + 10) * SECOND // 10, listing(k, items_at(k / 10)))
     recording = open_recording(folder / "in.mcap", load_settings())
-    *_, last = run(recording, Pipeline(recording.settings), Scorer())
+    *_, last = run(recording, MessagePipeline(recording.settings), Scorer())
     return sorted(last.tracks, key=lambda track: track.x)
 
 
@@ -126,7 +126,7 @@ def test_a_radar_that_lists_the_scenery_gives_only_what_moves(tmp_path):
 
 
 def test_a_radars_parked_car_lies_along_the_radars_axis():
-    pipeline = Pipeline(load_settings(None, {"radar.mount": [0, 0, 1.0]}))
+    pipeline = MessagePipeline(load_settings(None, {"radar.mount": [0, 0, 1.0]}))
     for k in range(20):
         message = listing(k, [radar_track(20, 3, 0)])
         message.header.frame_id = "radar"
@@ -142,7 +142,7 @@ def test_a_radars_objects_keep_their_centres_classes_and_sizes(tmp_path):
 
 @pytest.mark.parametrize("short", [0, 2.2], ids=["centre", "near face"])
 def test_a_radars_object_joins_a_lidars_box_and_changes_neither_its_class_nor_its_size(short):
-    pipeline = Pipeline(load_settings())
+    pipeline = MessagePipeline(load_settings())
     for k in range(40):
         stamp, x = (k + 10) * SECOND // 10, 20 + 0.8 * k
         pipeline.take(Scan(stamp, "lidar", [(x, 3)], boxes=[(*CAR, 0)], classes=["car"]), stamp)
@@ -155,7 +155,7 @@ def test_a_radars_object_joins_a_lidars_box_and_changes_neither_its_class_nor_it
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -1e30])
 @pytest.mark.parametrize("sensor", ["lidar", "radar"])
 def test_a_broken_object_costs_no_other(sensor, bad):
-    pipeline = Pipeline(load_settings())
+    pipeline = MessagePipeline(load_settings())
     for k in range(20):
         if sensor == "lidar":
             outline = [complex(bad, 0), 1j, 1 + 0j]
@@ -173,7 +173,7 @@ def test_a_broken_object_costs_no_other(sensor, bad):
 def test_the_documented_radar_sends_velocities_over_ground_and_parked_cars_stay_parked(tmp_path):
     example = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/autoware.md").read_text(), re.DOTALL)[1]
     (tmp_path / "example.yaml").write_text(example)
-    pipeline = Pipeline(load_settings(tmp_path / "example.yaml"))
+    pipeline = MessagePipeline(load_settings(tmp_path / "example.yaml"))
     for k in range(30):
         stamp, parked = (k + 10) * SECOND // 10, 60.0 - k
         pipeline.locator.add_robot_pose("map", "base_link", stamp, Transform((float(k), 0.0, 0.0)))

@@ -11,7 +11,7 @@ from support import SECOND, link, table
 pytest.importorskip("rosbags")
 from ukf_estimator import InputError, load_settings
 from ukf_estimator.cli.main import main
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.bag_types import blank, typestore
 from ukf_estimator.recordings.bag_writer import writing_bag
 from ukf_estimator.recordings.bags import Bag
@@ -99,7 +99,7 @@ def test_cut_and_flipped_bags_are_read_or_refused(source, options, flips, kept):
     path.write_bytes(data[: round(kept * len(data))])
     with suppress(InputError):
         recording = open_recording(path, load_settings())
-        assert len(list(recording.feed(Pipeline(recording.settings), Scorer()))) <= 80
+        assert len(list(recording.feed(MessagePipeline(recording.settings), Scorer()))) <= 80
 
 
 @pytest.mark.parametrize("kind", [*MESSAGE_TYPES.values(), ODOMETRY, TRANSFORMS])

@@ -8,7 +8,7 @@ from radar_scenes import Thing, posts, radar_scans
 from support import SECOND, Run, link, weave
 
 from ukf_estimator import Scan, SensorPose, load_settings
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import sensor_status
 from ukf_estimator.sensing.returns import Returns
@@ -18,7 +18,7 @@ from ukf_estimator.simulation.street import CAR, TRUCK, Body, Street
 
 def warnings(scene, name, overrides, change=lambda reading: reading):
     settings = load_settings(None, {"odometry_topic": "odom", **overrides})
-    pipeline = Pipeline(settings)
+    pipeline = MessagePipeline(settings)
     submit = pipeline.submit
     pipeline.submit = lambda topic, reading, now: submit(topic, change(reading) if topic == name else reading, now)
     list(SimulatedRecording(scene, settings).feed(pipeline, Scorer()))
@@ -63,7 +63,7 @@ def test_a_sound_radar_that_slides_along_a_row_is_not_blamed():
 
 def test_a_world_frame_that_tf_moves_is_named():
     def said(world):
-        pipeline = Pipeline(load_settings(None, {"world_frame": world}))
+        pipeline = MessagePipeline(load_settings(None, {"world_frame": world}))
         pipeline.locator.add_transforms(link(0, "base_link", "lidar"), static=True)
         for k in range(10):
             stamp = k * SECOND // 10

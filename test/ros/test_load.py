@@ -12,7 +12,8 @@ from ukf_estimator.sensing.returns import stamp_of
 # The node, on a machine where each scan takes 0.5 s of the wall clock and little of the processor's.
 STARVED = (
     "import time; from ukf_estimator import pipeline; from ukf_estimator.ros import main; "
-    "take = pipeline.Pipeline.take; pipeline.Pipeline.take = lambda *all: time.sleep(0.5) or take(*all); main.main()"
+    "take = pipeline.MessagePipeline.take; "
+    "pipeline.MessagePipeline.take = lambda *all: time.sleep(0.5) or take(*all); main.main()"
 )
 
 

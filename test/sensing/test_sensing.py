@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from ukf_estimator import InputError, load_settings
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.sensing.frames import MOST_FRAMES, MOST_SAMPLES, FrameTree
 from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.sensing.transform import Transform
@@ -37,7 +37,7 @@ def cloud(points, names="xyz", kind="<f4", lead=0, pad=0, height=1, row_pad=0, c
 
 
 def detections(message, name="lidar", overrides=None):
-    pipeline = Pipeline(load_settings(None, overrides))
+    pipeline = MessagePipeline(load_settings(None, overrides))
     (report,) = (
         pipeline.submit(name, message, 0) if isinstance(message, Returns) else pipeline.receive(name, message, 0)
     )
@@ -76,7 +76,7 @@ def test_an_empty_cloud_is_a_scan_without_detections():
     ],
 )
 def test_a_bad_cloud_is_refused_and_counted(message, cause):
-    pipeline = Pipeline(load_settings())
+    pipeline = MessagePipeline(load_settings())
     assert pipeline.receive("radar", message, 0) == []
     assert pipeline.tracker.health["radar"].drops == {cause: 1}
 
@@ -121,7 +121,7 @@ def test_a_radar_scan_is_levelled():
 def test_a_poses_covariance_is_used_and_turned_with_its_frame():
     message = blank("geometry_msgs/msg/PoseWithCovarianceStamped")
     message.pose.covariance[[0, 7]] = 4.0, 0.25
-    pipeline = Pipeline(load_settings(None, {"lidar.mount": [0, 0, np.pi / 2]}))
+    pipeline = MessagePipeline(load_settings(None, {"lidar.mount": [0, 0, np.pi / 2]}))
     target = pipeline.receive("lidar", message, 0)[0].target
     assert_allclose([target.x_std, target.y_std], [0.5, 2])
     message.pose.covariance[[1, 6]] = 9.0
@@ -155,7 +155,7 @@ def test_points_that_are_detections_skip_clustering():
 
 def test_radar_returns_are_grouped_by_place_and_speed_once_the_sensors_motion_is_out():
     radar = {"radar.mount": [0, 0, 0], "radar.min_speed": 0.5, "radar.cluster_distance": 0.7}
-    pipeline = Pipeline(load_settings(None, {"odometry_topic": "odom", **radar}))
+    pipeline = MessagePipeline(load_settings(None, {"odometry_topic": "odom", **radar}))
     for k in range(3):  # driving along x at 10 m/s
         pipeline.locator.add_robot_pose("odom", "base_link", k * 100 * MILLISECOND, Transform((k * 1.0, 0, 0)))
     points = np.array([[20, 20.4, 20.2, 20.3], [0] * 4, [0] * 4], float)
@@ -164,12 +164,12 @@ def test_radar_returns_are_grouped_by_place_and_speed_once_the_sensors_motion_is
 
 
 def test_the_near_face_is_moved_to_the_centre():
-    pipeline = Pipeline(load_settings(None, {"radar.object_radius": 1.5}))
+    pipeline = MessagePipeline(load_settings(None, {"radar.object_radius": 1.5}))
     assert pipeline.receive("radar", cloud([[10, 0, 0]]), 0)[0].target.x == pytest.approx(11.5)
 
 
 def test_what_stays_becomes_background():
-    pipeline = Pipeline(load_settings(None, {"lidar.background_time": 2}))
+    pipeline = MessagePipeline(load_settings(None, {"lidar.background_time": 2}))
     for k in range(30):
         (report,) = pipeline.submit(
             "lidar", Returns(k * 100 * MILLISECOND, "", np.array([[3, k / 10], [3, -2], [0, 0]])), 0
@@ -182,7 +182,7 @@ def test_what_stays_becomes_background():
 def test_tilted_and_upside_down_mounts(name, angles):
     seen = Rotation.from_euler("xyz", angles).inv().apply(np.array([6, -2, 0.5]) - [1, 2, 1.5])
     overrides = {f"{name}.mount": [1, 2, 1.5, *angles], f"{name}.min_height": 0.4, f"{name}.max_height": 0.6}
-    target = Pipeline(load_settings(None, overrides)).receive(name, cloud([seen], kind="<f8"), 0)[0].target
+    target = MessagePipeline(load_settings(None, overrides)).receive(name, cloud([seen], kind="<f8"), 0)[0].target
     assert_allclose([target.x, target.y], [6, -2], atol=1e-9)
 
 
@@ -198,7 +198,7 @@ def test_frames_compose_interpolate_and_invert():
 
 @pytest.mark.parametrize("stamp", [-60, 1080])
 def test_a_fast_stream_of_poses_extrapolates_with_its_velocity(stamp):
-    locator = Pipeline(load_settings()).locator
+    locator = MessagePipeline(load_settings()).locator
     for k in range(0, 1001, 5):
         locator.add_robot_pose("odom", "base", k * MILLISECOND, Transform((k / 100, 0, 0)))
     pose, velocity, *_ = locator.place("base", stamp * MILLISECOND, extrapolate=True)
@@ -221,7 +221,10 @@ def test_the_tree_is_bounded_and_survives_cycles_and_loops_in_time():
 
 
 def test_a_scan_waits_for_its_transform_without_blocking_others():
-    pipeline, message = Pipeline(load_settings()), cloud([[2, 0, 0]])._replace(frame="base", stamp=20 * MILLISECOND)
+    pipeline, message = (
+        MessagePipeline(load_settings()),
+        cloud([[2, 0, 0]])._replace(frame="base", stamp=20 * MILLISECOND),
+    )
     pipeline.locator.add_robot_pose("odom", "base", 0, Transform())
     assert pipeline.receive("lidar", message, 20 * MILLISECOND) == []
     assert len(pipeline.receive("radar", cloud([[50, 0, 0]]), 30 * MILLISECOND)) == 1
@@ -230,13 +233,13 @@ def test_a_scan_waits_for_its_transform_without_blocking_others():
 
 
 def test_an_unknown_frame_is_given_up_with_both_names():
-    pipeline = Pipeline(load_settings())
+    pipeline = MessagePipeline(load_settings())
     assert pipeline.receive("lidar", cloud(POINTS)._replace(frame="velodyne"), 0) == pipeline.poll(10**9) == []
     assert "'velodyne' to 'odom'" in pipeline.tracker.health["lidar"].details["no_transform"]
 
 
 def test_a_scan_that_a_reset_has_overtaken_is_counted_and_blames_no_clock():
-    pipeline = Pipeline(load_settings())
+    pipeline = MessagePipeline(load_settings())
     for tenths in (750, 751, 0, 1, 2):
         pipeline.locator.add_robot_pose("odom", "base", tenths * 100 * MILLISECOND, Transform())
     for tenths in (751, 1):

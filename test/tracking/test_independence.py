@@ -5,7 +5,7 @@ import pytest
 from support import SECOND
 
 from ukf_estimator import Scan, SensorPose, Tracker, load_settings
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.rows import as_bytes
 from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.tracking.sensor_models import SENSOR_MODELS
@@ -46,7 +46,7 @@ class Sensors:
     def __init__(self, kinds, overrides=None):
         types = {f"{name}.type": "radar" if kind in KINDS[3:6] else "lidar" for name, kind in kinds.items()}
         self.kinds = kinds
-        self.pipeline = Pipeline(load_settings(None, {"sensors": list(kinds), **types, **(overrides or {})}))
+        self.pipeline = MessagePipeline(load_settings(None, {"sensors": list(kinds), **types, **(overrides or {})}))
 
     def see(self, name, time, places, velocities, random, **options):
         stamp = round(time * SECOND)

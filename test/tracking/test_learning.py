@@ -5,7 +5,7 @@ import pytest
 from support import SECOND, Run
 
 from ukf_estimator import Scan, load_settings
-from ukf_estimator.pipeline import Pipeline
+from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.rows import blank, columns
 from ukf_estimator.sensing.returns import Returns
 from ukf_estimator.tracking.sensor_models.boxes.box import Box
@@ -32,7 +32,7 @@ def ids(reports):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_crowd_half_a_metre_apart_at_two_and_a_half_hertz(seed):
-    random, pipeline, reports = np.random.default_rng(seed), Pipeline(load_settings()), []
+    random, pipeline, reports = np.random.default_rng(seed), MessagePipeline(load_settings()), []
     places = (np.arange(4) * 2.5 + np.arange(9)[:, None] * 0.5j).ravel() + random.normal(0, 0.1, 36) + 5
     for scan in scans_of(places, 1.3, 25, period=0.4, noise=0.02):
         cloud = np.vstack([random.permutation(scan.detections).T, np.zeros(36)])

@@ -5,10 +5,10 @@ from __future__ import annotations
 from contextlib import suppress
 
 from ..errors import UnusableMessageError
-from ..pipeline import Measured, Pipeline
+from ..pipeline import Measured, MessagePipeline
 from ..recordings.bag_types import blank
 from ..recordings.bag_writer import BagWriter
-from ..recordings.recording import BagRecording, Recording
+from ..recordings.base import Recording
 from ..reporting.messages import OutputMessages
 from ..settings.parameter_files import NODE_NAME
 from ..tracker import Report
@@ -25,7 +25,6 @@ class BagInputs:
     def __init__(self, bag: BagWriter, recording: Recording) -> None:
         self._bag, self._recording = bag, recording
         self._messages = OutputMessages(blank, recording.settings)
-        self._world = recording.settings.world_frame.lstrip("/")
         self._inputs = recording.inputs()
         self._next = next(self._inputs, None)
         self._shift = 0  # ns from an input's time of recording to the clock of the stamps
@@ -40,9 +39,9 @@ class BagInputs:
         if self._last_diagnostics is None or abs(stamp - self._last_diagnostics) >= DIAGNOSTICS_PERIOD:
             self._bag.write("/diagnostics", stamp, self._messages.diagnostics(stamp, NODE_NAME, moment.statuses))
             self._last_diagnostics = stamp
-        if moment.measured and isinstance(self._recording, BagRecording):
+        if moment.measured:
             with suppress(UnusableMessageError):
-                self._link(self._recording, moment.measured, moment.pipeline)
+                self._link(moment.measured, moment.pipeline)
 
     def add(self, report: Report) -> None:
         self._copy_until(report.stamp)
@@ -60,11 +59,10 @@ class BagInputs:
             self._bag.write_serialised(self._next.topic, time, self._next.type, self._next.data)
             self._next = next(self._inputs, None)
 
-    def _link(self, recording: BagRecording, measured: Measured, pipeline: Pipeline) -> None:
+    def _link(self, measured: Measured, pipeline: MessagePipeline) -> None:
         """Where the pose came from odometry, a mount or the lidar itself, write it as TF, which viewers go by."""
         frame = measured.returns.frame.lstrip("/")
-        root = recording.tree.root(frame)
-        is_loose = frame and root != recording.tree.root(self._world)
-        if is_loose and self._placers.setdefault(root, measured.sensor) == measured.sensor:
-            pose = measured.placement.pose @ pipeline.locator.relative(frame, root, measured.stamp, extrapolate=True)
+        root = self._recording.loose_root(frame)
+        if root and self._placers.setdefault(root, measured.sensor) == measured.sensor:
+            pose = measured.placement.pose @ pipeline.locator.relative(frame or root, root, measured.stamp, True)
             self._bag.write("/tf", max(measured.stamp - self._lead, 0), self._messages.link(measured.stamp, root, pose))

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..filters.linalg import Array
 from ..progress import working
-from ..recordings.recording import Recording, open_recording
+from ..recordings.base import NO_OPTIONS, InputOptions, Recording
+from ..recordings.recording import open_recording
 from ..recordings.truth import Scorer
 from ..recordings.truth_sources import VIEW_TABLE, truth_of, views_of
 from ..settings import Settings
@@ -27,7 +28,7 @@ class Task(NamedTuple):
     rules: Rules
     truth: Sequence[str] = ()  # the names of its table of truth, or of its Odometry topics
     smooth: bool = False
-    time_unit: str | None = None
+    options: InputOptions = NO_OPTIONS
     uses_view: bool = True
 
 
@@ -43,9 +44,9 @@ class Evaluation(NamedTuple):
 def evaluate(path: Path, settings: Settings, task: Task) -> Evaluation:
     """Raises InputError if the truth cannot be that of this recording."""
     rules = task.rules
-    recording = open_recording(path, settings, time_unit=task.time_unit)
+    recording = open_recording(path, settings, options=task.options)
     with working("reading the truth"):
-        truth = truth_of(recording, task.truth, task.time_unit, rules.min_points)
+        truth = truth_of(recording, task.truth, task.options.time_unit, rules.min_points)
         views = views_of(recording) if task.uses_view else None
     _check_views(views, truth, rules)
     listings = listings_of(recording, task.smooth)

@@ -18,12 +18,14 @@ from ..tracking.reports.target import Target
 from ..units import SECOND
 
 Sink = Callable[[Report], None]
-COLUMNS = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
-FOLLOWED_COLUMNS = f"{COLUMNS},gap,closing_speed,time_to_collision"
+_SHARED = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
+COLUMNS = f"{_SHARED},z,existence"
+FOLLOWED_COLUMNS = f"{_SHARED},gap,closing_speed,time_to_collision,z,existence"
 PREDICTION_COLUMNS = "stamp,track_id,horizon,x,y,cov_xx,cov_xy,cov_yy"
 BATCH = 256  # rows whose encounters are worked out together
 _ROW = "%d.%09d,%d" + ",%.12g" * 9 + ",%s,%s,%d,%.9g"
-_ENCOUNTER = ",%.6g,%.6g,%.6g\n"
+_ENCOUNTER = ",%.6g,%.6g,%.6g"
+_ROW_END = ",%.7g,%.4g\n"
 _PREDICTION_ROW = "%d.%09d,%d" + ",%.12g" * 6 + "\n"
 
 
@@ -44,7 +46,7 @@ def followed_output(path: Path, encounters: Encounters) -> AbstractContextManage
 
 def tracks_output(path: Path) -> AbstractContextManager[Sink]:
     """Write every reported track as CSV."""
-    return _table(path, COLUMNS, lambda report: (f"{_csv_row(track)}\n" for track in report.tracks))
+    return _table(path, COLUMNS, lambda report: (_csv_row(track) for track in report.tracks))
 
 
 def predictions_output(path: Path, predictor: Predictor) -> AbstractContextManager[Sink]:
@@ -65,7 +67,7 @@ def _followed_table(path: Path, encounters: Encounters) -> Iterator[Sink]:
 
     def flush() -> None:
         rows = zip(targets, encounters.of_each(targets, robots), strict=True)
-        file.writelines(_csv_row(target) + _ENCOUNTER % tuple(values) for target, values in rows)
+        file.writelines(_csv_row(target, _ENCOUNTER % tuple(values)) for target, values in rows)
         del targets[:], robots[:]
 
     def write(report: Report) -> None:
@@ -101,11 +103,12 @@ def _trajectory(path: Path) -> Iterator[Sink]:
             file.write(_tum_row(last))
 
 
-def _csv_row(target: Target) -> str:
+def _csv_row(target: Target, encounter: str = "") -> str:
     motion = target.x, target.y, target.speed, target.yaw, target.yaw_rate, target.vx, target.vy
     sizes = _sizes(target.length, target.width, target.height)
     rest = sizes, _plain_text(target.class_name), target.moving, target.unseen
-    return _ROW % (*divmod(target.stamp, SECOND), target.track_id, *motion, target.x_std, target.y_std, *rest)
+    start = _ROW % (*divmod(target.stamp, SECOND), target.track_id, *motion, target.x_std, target.y_std, *rest)
+    return start + encounter + _ROW_END % (target.z, target.existence)
 
 
 def _csv_steps(path: PredictedPath) -> str:

@@ -8,8 +8,9 @@ from dataclasses import replace
 from operator import attrgetter
 
 from ..errors import InputError
-from ..pipeline import Pipeline
-from ..recordings.recording import BagRecording, Recording
+from ..pipeline import MessagePipeline
+from ..recordings.bag_recording import BagRecording
+from ..recordings.base import Recording
 from ..recordings.truth import Scorer
 from ..reporting.diagnosis import filter_status, sensor_status
 from ..reporting.poses import pose_notes
@@ -24,8 +25,7 @@ from .plausibility import Plausibility
 from .summary import Summary
 from .watching import Watcher, watched
 
-SHORT = 1500  # messages that NumPy gets through in the time numba takes to load,
-SMALL = 10**6  # and the bytes within which they hold few detections each
+SHORT = 1500  # messages that NumPy gets through in the time numba takes to load, if they are small
 _ID = attrgetter("track_id")
 
 
@@ -41,7 +41,7 @@ def replay(
 
     `follow` is the id of the track to follow, in place of the one that the settings choose.
     """
-    pipeline = Pipeline(_quickest_settings(recording))
+    pipeline = MessagePipeline(_quickest_settings(recording))
     reports = run(recording, pipeline, scorer)
     if watchers:
         reports = watched(pipeline, reports, watchers)
@@ -68,7 +68,11 @@ def replay(
     if scans <= stuck:
         reasons = [f"{status.name}: {status.message}" for status in sensors if status.warnings]
         advice = [recording.STUCK_ADVICE] if stuck else []
-        raise InputError("\n".join([f"{recording.path}: no usable measurements", *recording.notes, *reasons, *advice]))
+        raise InputError(
+            "\n".join(
+                [f"{recording.path}: no usable measurements", *recording.notes, *recording.warnings, *reasons, *advice]
+            )
+        )
     events = tracker.events + Counter(refused_transforms=pipeline.locator.refused)
     return Summary(
         input=str(recording.path),
@@ -85,7 +89,7 @@ def replay(
     )
 
 
-def _unplaced(recording: Recording, pipeline: Pipeline) -> Iterator[str]:
+def _unplaced(recording: Recording, pipeline: MessagePipeline) -> Iterator[str]:
     """Yield a bag's sensors that nothing places. A raw lidar is not among them, as its scenery tells if it moves."""
     if not isinstance(recording, BagRecording) or recording.settings.odometry_topic:
         return
@@ -97,7 +101,7 @@ def _unplaced(recording: Recording, pipeline: Pipeline) -> Iterator[str]:
             yield name
 
 
-def run(recording: Recording, pipeline: Pipeline, scorer: Scorer) -> Iterator[Report]:
+def run(recording: Recording, pipeline: MessagePipeline, scorer: Scorer) -> Iterator[Report]:
     yield from recording.feed(pipeline, scorer)
     yield from pipeline.finish()
 
@@ -108,12 +112,7 @@ def predictor_for(recording: Recording) -> Predictor:
 
 
 def _quickest_settings(recording: Recording) -> Settings:
-    return without_kernel(recording.settings) if _is_brief(recording) else recording.settings
-
-
-def _is_brief(recording: Recording) -> bool:
-    files = recording.path.iterdir() if recording.path.is_dir() else [recording.path]
-    return recording.size < SHORT and sum(file.stat().st_size for file in files if file.is_file()) < SMALL
+    return without_kernel(recording.settings) if recording.size < SHORT and recording.is_small else recording.settings
 
 
 def without_kernel(settings: Settings) -> Settings:

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ..checks.consistency import BOUND_95
 from ..filters.linalg import Array
 from ..geometry import nearest_equivalent
 from ..recordings.truth_tables import OBJECT_ROW
+from ..tracking.core.association import best_matching
 from .frames import Frame, Rules, closest_pairs, distances
 
 THRESHOLDS = np.arange(1, 20) / 20  # of similarity, over which HOTA is averaged
@@ -21,11 +21,19 @@ Tally = dict[str, Any]  # sums, and arrays of them
 
 
 class Meeting(NamedTuple):
-    """A frame as HOTA sees it: the numbers of its objects and tracks, and how similar each pair is."""
+    """A frame as HOTA sees it: an entry for each object and track that are within the cutoff of each other."""
 
-    objects: Array
+    objects: Array  # their numbers
     tracks: Array
-    similarity: Array  # (objects, tracks), from 0 to 1
+    similarity: Array  # from 0 to 1
+    share: Array  # of that in all the similarities which the two have in this frame
+
+    @classmethod
+    def of(cls, frame: Frame, objects: Array, tracks: Array, cutoff: float) -> Meeting:
+        similar = np.maximum(1 - distances(frame) / cutoff, 0.0)
+        rivalry = similar.sum(axis=0) + similar.sum(axis=1)[:, None] - similar + TINY
+        rows, columns = near = similar.nonzero()
+        return cls(objects[rows], tracks[columns], similar[near], similar[near] / rivalry[near])
 
 
 def tally(frames: Sequence[Frame], rules: Rules) -> Tally:
@@ -101,14 +109,13 @@ def _associations(frames: Sequence[Frame], cutoff: float) -> Tally:
     """HOTA's sums (Luiten et al., 2021), with a similarity that falls from 1 to 0 at the cutoff."""
     objects, object_lives = _numbered([frame.truth for frame in frames])
     tracks, track_lives = _numbered([frame.tracks for frame in frames])
-    similarities = [np.maximum(1 - distances(frame) / cutoff, 0.0) for frame in frames]
-    meetings = list(map(Meeting, objects, tracks, similarities))
-    lives = object_lives[:, None] + track_lives
-    pair, quality = _matches(meetings, _kinship(meetings, lives))
+    meetings = [Meeting.of(*parts, cutoff) for parts in zip(frames, objects, tracks, strict=True)]
+    pair, quality = _matches(meetings, _kinship(meetings, object_lives, track_lives), len(track_lives))
     counts = [np.unique(pair[quality >= threshold - TINY], return_counts=True) for threshold in THRESHOLDS]
+    lives = [_rows_of_both(which, object_lives, track_lives) for which, _ in counts]
     return {
         "found": np.array([met.sum() for _, met in counts]),
-        "linked": np.array([np.sum(met * met / (lives.take(which) - met)) for which, met in counts]),
+        "linked": np.array([np.sum(met * met / (both - met)) for (_, met), both in zip(counts, lives, strict=True)]),
     }
 
 
@@ -118,27 +125,33 @@ def _numbered(tables: Sequence[Array]) -> tuple[list[Array], Array]:
     return [np.searchsorted(ids, table["id"]) for table in tables], lives
 
 
-def _kinship(meetings: Sequence[Meeting], lives: Array) -> Array:
-    """Return the share of their lives that each object and each track spend together, as (objects, tracks)."""
-    shared = np.zeros(lives.shape)
-    for objects, tracks, similar in meetings:
-        rivalry = similar.sum(axis=0) + similar.sum(axis=1)[:, None] - similar + TINY
-        shared[np.ix_(objects, tracks)] += similar / rivalry
-    return shared / (lives - shared)
+def _rows_of_both(pairs: Array, object_lives: Array, track_lives: Array) -> Array:
+    """A pair's number is its object's times the count of the tracks, plus its track's."""
+    objects, tracks = np.divmod(pairs, max(len(track_lives), 1))
+    return object_lives[objects] + track_lives[tracks]
 
 
-def _matches(meetings: Sequence[Meeting], kinship: Array) -> tuple[Array, Array]:
+def _kinship(meetings: Sequence[Meeting], object_lives: Array, track_lives: Array) -> list[Array]:
+    """For each pair of each meeting, return the share of their lives that its object and its track spend together."""
+    numbers = np.concatenate([np.zeros(0, int), *(one.objects * len(track_lives) + one.tracks for one in meetings)])
+    pairs, which = np.unique(numbers, return_inverse=True)
+    shared = np.bincount(which, np.concatenate([np.zeros(0), *(one.share for one in meetings)]))
+    kinship = (shared / (_rows_of_both(pairs, object_lives, track_lives) - shared))[which]
+    return np.split(kinship, np.cumsum([len(one.objects) for one in meetings]))[:-1]
+
+
+def _matches(meetings: Sequence[Meeting], kinships: Sequence[Array], track_count: int) -> tuple[Array, Array]:
     """Match each frame so as to favour the pairs that belong together over the whole recording.
 
-    Returns each match's index in the flattened `kinship`, and its similarity.
+    Returns each match's pair, and its similarity.
     """
-    _, track_count = kinship.shape
     pairs = [np.zeros(0, int)]
     qualities = [np.zeros(0)]
-    for objects, tracks, similar in meetings:
-        rows, columns = linear_sum_assignment(kinship[np.ix_(objects, tracks)] * similar, maximize=True)
-        pairs.append(objects[rows] * track_count + tracks[columns])
-        qualities.append(similar[rows, columns])
+    for (objects, tracks, similarity, _), kinship in zip(meetings, kinships, strict=True):
+        rows, columns = (np.unique(side, return_inverse=True)[1] for side in (objects, tracks))
+        chosen = best_matching(rows, columns, kinship * similarity)
+        pairs.append(objects[chosen] * track_count + tracks[chosen])
+        qualities.append(similarity[chosen])
     return np.concatenate(pairs), np.concatenate(qualities)
 
 

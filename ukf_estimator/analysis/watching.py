@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..pipeline import Measured, Pipeline
+from ..pipeline import Measured, MessagePipeline
 from ..reporting.diagnosis import Status
 from ..reporting.recent import NewWarnings, RecentStatuses
 from ..tracker import Report
@@ -22,13 +22,13 @@ class Moment(NamedTuple):
     measured: Measured | None  # what its scan was made of; None for a row of a log
     statuses: list[Status]  # the latest
     new_warnings: list[str]
-    pipeline: Pipeline
+    pipeline: MessagePipeline
 
 
 Watcher = Callable[[Moment], None]
 
 
-def watched(pipeline: Pipeline, reports: Iterator[Report], watchers: Sequence[Watcher]) -> Iterator[Report]:
+def watched(pipeline: MessagePipeline, reports: Iterator[Report], watchers: Sequence[Watcher]) -> Iterator[Report]:
     """Pass on the reports of a run that has not begun, each once the watchers have seen it."""
     pending = deque[Measured](maxlen=MOST_PENDING)
     pipeline.on_measured = pending.append

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from ..analysis.summary import Summary
 from ..errors import InputError
+from ..recordings.base import InputOptions
 from ..recordings.files import require
 from ..settings import Settings
 from ..settings.parameter_files import load_with_pending, parse_assignment, with_pending
-from ..settings.presets import file_or_preset
 from ..terminal import print_result, say
 from ..warm_up import must_compile, warm_up
 
@@ -29,7 +29,11 @@ def settings_from(arguments: Namespace) -> Settings:
 def recording_settings(path: Path | None, arguments: Namespace, *assignments: str) -> Settings:
     """Settings for `open_recording`, which applies the values for sensors that only a bag can name."""
     overrides = dict(map(parse_assignment, [*arguments.p, *assignments]))
-    return load_with_pending(path and file_or_preset(path), overrides, arguments.node_name)
+    return load_with_pending(path, overrides, arguments.node_name)
+
+
+def input_options(arguments: Namespace) -> InputOptions:
+    return InputOptions(arguments.time_unit, arguments.period, arguments.poses)
 
 
 def compile_first(settings: Settings, arguments: Namespace) -> None:

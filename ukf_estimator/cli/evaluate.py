@@ -16,7 +16,7 @@ from ..analysis.scores import figures
 from ..analysis.workers import Failure, Workers
 from ..recordings.truth_sources import VIEW_TABLE
 from ..terminal import print_result, say
-from .common import compile_first, recording_settings
+from .common import compile_first, input_options, recording_settings
 
 
 class Column(NamedTuple):
@@ -40,7 +40,7 @@ COLUMNS = {
 def run(arguments: Namespace) -> int:
     files = [arguments.params, *filter(None, [arguments.compare])]
     rules = Rules(**{name: getattr(arguments, name) for name in Rules._fields})
-    task = Task(rules, arguments.truth, arguments.smooth, arguments.time_unit, not arguments.no_view)
+    task = Task(rules, arguments.truth, arguments.smooth, input_options(arguments), not arguments.no_view)
     inputs = arguments.inputs
     candidates = [recording_settings(file, arguments) for file in files]
     compile_first(candidates[0], arguments)

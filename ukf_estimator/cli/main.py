@@ -17,14 +17,16 @@ from ..errors import InputError
 from ..terminal import showing_progress
 from ..threads import use_one_thread
 
-RECORDING = "an L/R log, a rosbag2 folder or file, or a ROS 1 bag"
+RECORDING = "a ROS 2 or ROS 1 bag, a folder of clouds, a CSV table of detections, or an L/R log"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     use_one_thread()
     gc.set_threshold(50_000)  # tracking makes many small tuples and no cycles
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleaned up
+    # A closed terminal and `kill` end the run as Ctrl-C does, so that drafts are cleaned up. `nohup` keeps its meaning.
+    endings = [one for one in signal.Signals if one.name in ("SIGTERM", "SIGHUP")]
+    previous = {one: signal.signal(one, _interrupt) for one in endings if signal.getsignal(one) != signal.SIG_IGN}
     try:
         with showing_progress():
             status: int = import_module(f"{__package__}.{arguments.command}").run(arguments)
@@ -36,8 +38,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"ukf-estimator: error: {error}", file=sys.stderr)
         return 1
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for ending, handler in previous.items():
+            signal.signal(ending, handler)
     return status
+
+
+def _interrupt(number: int, _: object) -> None:
+    """Only once: a terminal and its shell each send the signal, and the second must not cut the cleaning up short."""
+    signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -63,7 +72,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
     reading = argparse.ArgumentParser(add_help=False)
     reading.add_argument(
-        "--time-unit", choices=("s", "ms", "us", "ns"), help="of a log's stamps, where it cannot be inferred"
+        "--time-unit", choices=("s", "ms", "us", "ns"), help="of stamps in files, where it cannot be inferred"
+    )
+    reading.add_argument("--period", type=_positive, metavar="SECONDS", help="between the clouds of a folder")
+    reading.add_argument(
+        "--poses", type=Path, metavar="FILE", help="the lidar's, for a folder of clouds, in KITTI's or TUM's format"
     )
     as_json = argparse.ArgumentParser(add_help=False)
     as_json.add_argument("--json", action="store_true", help="print the summary as JSON")
@@ -113,7 +126,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="a picture of the run: .png, .svg or .pdf; or a film of it from above: .gif",
     )
-    replay.add_argument("--smooth", action="store_true", help="improve each estimate with the later measurements")
+    replay.add_argument("--smooth", action="store_true", help="revise the tracks with hindsight, as for labelling")
     replay.add_argument("--truth", metavar="TOPIC", help="a bag's Odometry topic with the target's true motion")
 
     tune = command(

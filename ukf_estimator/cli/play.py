@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import heapq
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..detection.scan import END_OF_TIME
 from ..errors import InputError
 from ..progress import counted, working
+from ..recordings.bag_recording import BagRecording
+from ..recordings.base import Recording
+from ..recordings.folders.folder_recording import FolderRecording
+from ..recordings.log_recording import LogRecording, log_sensors, unused_rows
 from ..recordings.logs import read_log
-from ..recordings.readings import TRUTH_TOPIC, message_of, readings_of
-from ..recordings.recording import is_bag, log_sensors, unused_rows
-from ..reporting.messages import ODOMETRY, TRANSFORMS
+from ..recordings.readings import TRUTH_TOPIC, Pose, message_of, readings_of
+from ..recordings.recording import kind_of, open_recording
+from ..recordings.table_recording import TableRecording
+from ..reporting.messages import ODOMETRY, TRANSFORMS, OutputMessages
 from ..settings import MESSAGE_TYPES, Settings
 from ..terminal import say
-from .common import require_ros, settings_from
+from .common import input_options, recording_settings, require_ros, settings_from
 
 if TYPE_CHECKING:
     from ..playback.player import Timed
@@ -36,9 +43,15 @@ class Programme(NamedTuple):
 
 
 def run(arguments: Namespace) -> int:
-    settings, bag = settings_from(arguments), is_bag(arguments.input)
+    path, options = arguments.input, input_options(arguments)
+    kind = kind_of(path, options)
     require_ros("play")
-    programme = _bag(arguments.input, settings) if bag else _log(arguments.input, settings, arguments.time_unit)
+    if kind is BagRecording:
+        programme = _bag(path, settings_from(arguments))
+    elif kind is LogRecording:
+        programme = _log(path, settings_from(arguments), options.time_unit)
+    else:
+        programme = _files(open_recording(path, recording_settings(arguments.params, arguments), options=options))
     publish(programme, arguments, with_clock=True)
     return 0
 
@@ -83,6 +96,51 @@ def _log(path: Path, settings: Settings, time_unit: str | None) -> Programme:
     awaited = sorted(topic for kind, topic in topics.items() if counts[kind])
     types = {**dict.fromkeys(awaited, MESSAGE_TYPES["PointCloud2"]), TRUTH_TOPIC: ODOMETRY}
     return Programme(types, awaited, counts.total(), messages)
+
+
+def _files(recording: Recording) -> Programme:
+    """Of a folder or a table."""
+    from ..ros.interfaces import new_message  # noqa: PLC0415 - ROS is optional
+
+    settings, is_folder = recording.settings, isinstance(recording, FolderRecording)
+    poses = recording.poses if isinstance(recording, FolderRecording) else []
+    pose_types, pose_messages = _poses(poses, settings) if poses else ({}, lambda: iter(()))
+    for note in recording.notes:
+        say(f"Note: {note}")
+    if isinstance(recording, TableRecording) and recording.boxed:
+        say("Note: a table is played as clouds of centres, without sizes, yaws and classes")
+
+    def clouds() -> Iterator[Timed]:
+        for topic, reading in recording.readings():
+            if not 0 <= reading.stamp < END_OF_TIME:
+                raise InputError(f"{recording.path}: the stamp {reading.stamp / 1e9:g} s lies outside ROS time")
+            yield reading.stamp, topic, message_of(reading, new_message, settings.world_frame)
+
+    def messages() -> Iterator[Timed]:
+        yield from heapq.merge(pose_messages(), clouds(), key=itemgetter(0))
+        for warning in recording.warnings:
+            say(f"Warning: {warning}")
+        if recording.failed:
+            raise InputError(f"{recording.path}: not all of it could be played")
+
+    topics = [settings.sensor[recording.main_sensor].topic] if is_folder else sorted(dict(recording.readings()))
+    types = dict.fromkeys(topics, MESSAGE_TYPES["PointCloud2"]) | pose_types
+    return Programme(types, topics, recording.size + len(poses), messages, topics if is_folder else ())
+
+
+def _poses(poses: Sequence[Pose], settings: Settings) -> tuple[dict[str, str], Callable[[], Iterator[Timed]]]:
+    """Their topic with its type, and the messages: on `odometry_topic` if that is set, and else as TF."""
+    from ..ros.interfaces import message_class, new_message  # noqa: PLC0415 - ROS is optional
+
+    if topic := settings.odometry_topic:
+        world = settings.world_frame
+        return {topic: ODOMETRY}, lambda: ((one.stamp, topic, message_of(one, new_message, world)) for one in poses)
+    if not message_class(TRANSFORMS):
+        raise InputError(
+            "tf2_msgs is not installed, so send the poses as odometry: set odometry_topic here and in the node"
+        )
+    link, topic = OutputMessages(new_message, settings).link, settings.tf_topic
+    return {topic: TRANSFORMS}, lambda: ((one.stamp, topic, link(*one)) for one in poses)
 
 
 def _bag(path: Path, settings: Settings) -> Programme:

@@ -12,12 +12,13 @@ from ..analysis.replay import predictor_for, replay
 from ..analysis.summary import Summary
 from ..analysis.watching import Watcher
 from ..errors import InputError
+from ..recordings.base import Recording
 from ..recordings.files import check_ending, check_outputs, ending, replacing, require
-from ..recordings.recording import Recording, open_recording
+from ..recordings.recording import open_recording
 from ..recordings.truth import Scorer
 from ..terminal import say
 from ..tracking.following.encounter import Encounters
-from .common import picture_of, recording_settings, show
+from .common import input_options, picture_of, recording_settings, show
 
 RRD_SIZE = 250.0  # MB
 ENDINGS = ".csv", ".tum", ".mcap", ".db3", ".rrd"  # of --output
@@ -25,10 +26,10 @@ ENDINGS = ".csv", ".tum", ".mcap", ".db3", ".rrd"  # of --output
 
 def run(arguments: Namespace) -> int:
     paths = [arguments.output, arguments.tracks, arguments.predictions, arguments.plot]
-    check_outputs(paths, [arguments.input, arguments.params])
+    check_outputs(paths, [arguments.input, arguments.params, arguments.poses])
     _check_options(arguments)
     settings = recording_settings(arguments.params, arguments)
-    recording = open_recording(arguments.input, settings, arguments.truth, arguments.time_unit)
+    recording = open_recording(arguments.input, settings, arguments.truth, input_options(arguments))
     scorer = Scorer(keep=arguments.smooth or bool(arguments.plot))
     with Outputs(recording, scorer) as outputs:
         outputs.open(arguments)

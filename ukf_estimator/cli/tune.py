@@ -21,18 +21,18 @@ from ..terminal import print_result, say
 from ..tuning.capture import Capture, capture
 from ..tuning.noise import CONFIRMED, Found
 from ..tuning.tuner import Tuned, Tuner
-from .common import compile_first, recording_settings
+from .common import compile_first, input_options, recording_settings
 
 
 def run(arguments: Namespace) -> int:
-    check_outputs([arguments.output], [*arguments.inputs, arguments.params])
+    check_outputs([arguments.output], [*arguments.inputs, arguments.params, arguments.poses])
     check_ending(arguments.output, (".yaml", ".yml"))
     settings = recording_settings(arguments.params, arguments, *(pin for pin in arguments.pin if ":=" in pin))
     compile_first(settings, arguments)
     with ExitStack() as stack:
         draft = arguments.output and stack.enter_context(replacing(arguments.output))
         workers = stack.enter_context(Workers(arguments.jobs, arguments.scheduler))
-        jobs = [(path.resolve(), settings, arguments.time_unit) for path in arguments.inputs]
+        jobs = [(path.resolve(), settings, input_options(arguments)) for path in arguments.inputs]
         captures, errors = _usable(arguments, workers.map(capture, jobs, "reading"))
         pinned = [pin.partition(":=")[0].strip() for pin in arguments.pin]
         tuned = Tuner(captures, pinned, workers).tune()

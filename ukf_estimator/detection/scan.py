@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from copy import deepcopy
 from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
 from ..units import SECOND
 from .sweep import Sweep
 
@@ -34,6 +36,23 @@ class RobotPose(NamedTuple):
     frame: str = ""
     is_reported: bool = False  # by TF, odometry or a lidar, so that the robot is known to stand when it does
     carries_sensor: bool = True  # the scan's pose is a place on the robot
+
+
+class Cloud(NamedTuple):
+    """One sensor's raw returns at one moment, from NumPy.
+
+    Attributes:
+        stamp: integer nanoseconds.
+        sensor: a name from the `sensors` parameter.
+        points: in the sensor's frame, in m: a row per point that begins with x, y and z; or a structured array
+            with a PointCloud2's fields. A radar's fourth column is the range rate.
+        pose: the sensor's in the world at the stamp: a SensorPose or a 4 x 4 matrix. None if it is not known.
+    """
+
+    stamp: int
+    sensor: str
+    points: ArrayLike
+    pose: SensorPose | ArrayLike | None = None
 
 
 class Scan(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..reporting.messages import ODOMETRY
-from ..sensing.clouds import Cloud
+from ..sensing.clouds import PackedCloud
 from ..sensing.frames import is_body_of, moves_joints_only
 from ..settings import Settings
 from ..settings.parameter_files import format_value, with_pending
@@ -136,7 +136,7 @@ def _scores(survey: Survey, settings: Settings, frames: dict[str, str]) -> Itera
     """Take a lidar's small clouds with a field of scores for the output of an object detector."""
     for name in frames:
         sensor = settings.sensor[name]
-        clouds = [one for one in survey.messages(absolute(sensor.topic)) if isinstance(one, Cloud)]
+        clouds = [one for one in survey.messages(absolute(sensor.topic)) if isinstance(one, PackedCloud)]
         if not clouds or sensor.type != "lidar":
             continue
         fields = [field for field, _, _ in clouds[0].layout if field.lower() == "score"]

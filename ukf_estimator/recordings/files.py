@@ -6,7 +6,7 @@ import mimetypes
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -21,6 +21,7 @@ FORMATS = {
     *(".pcd", ".ply", ".las", ".laz", ".xyz", ".gpx", ".kml", ".geojson", ".webp", ".mkv"),
     *(".gz", ".bz2", ".xz", ".zst", ".zstd", ".lz4", ".7z", ".tgz"),
 }
+PROBE = 2**20  # bytes that a draft must still take, if its disk is not the cause of an error
 BAG_PARTS = (".mcap", ".db3", ".zstd", ".db3-wal", ".db3-shm")
 
 
@@ -61,17 +62,35 @@ def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None])
         for other in taken:
             same = real == other.resolve() or (real.exists() and other.exists() and real.samefile(other))
             if real.parent == other.resolve() and (is_bag_part(real) or real.exists()):
-                raise InputError(f"{output}: writing there would overwrite or add to the bag {other}")
+                raise InputError(f"{output}: writing there would overwrite or add to the recording {other}")
             if (same or real in other.resolve().parents) and not real.is_char_device():
                 raise InputError(f"{output}: writing there would overwrite {other}")
         taken.append(output)
 
 
 @contextmanager
+def _blamed(path: Path, files: Callable[[], Iterable[Path]]) -> Iterator[None]:
+    """Name the output whose disk is full. Errors of writing name no file, and a run may have several open."""
+    try:
+        yield
+    except (InputError, BrokenPipeError):
+        raise
+    except Exception:  # each library has its own
+        try:
+            for file in files():
+                with file.open("ab") as stream:
+                    stream.write(bytes(PROBE))
+        except OSError as error:
+            raise InputError(f"{path}: cannot write there: {error.strerror}") from None
+        raise
+
+
+@contextmanager
 def replacing(path: Path, folder: bool = False) -> Iterator[Path]:
     """A scratch path to write to, which takes the place of `path` only if the block succeeds."""
     if path.exists() and not path.is_file() and not path.is_dir():  # a pipe, or /dev/null
-        yield path
+        with _blamed(path, lambda: [path] * path.is_char_device()):
+            yield path
         return
     final = path.resolve()
     # Only a folder of exactly the two files that this program writes is taken for an earlier result.
@@ -85,7 +104,8 @@ def replacing(path: Path, folder: bool = False) -> Iterator[Path]:
         raise InputError(f"{path}: cannot write there: {error.strerror}") from None
     try:
         draft, old = scratch / path.name, scratch / f"{path.name}.old"
-        yield draft
+        with _blamed(path, lambda: [*filter(Path.is_file, scratch.rglob("*")), old]):
+            yield draft
         if final.exists():
             shutil.copymode(final, draft)
         try:

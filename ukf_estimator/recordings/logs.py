@@ -45,7 +45,10 @@ def read_log(path: Path, unit: str | None, notes: list[str]) -> Iterator[LogRow]
     rows = _parse(path, notes)
     sample = list(islice(rows, SAMPLE))
     if not sample:
-        raise InputError(f"{path}: holds no measurements; a row is 'L x y stamp' or 'R range bearing rate stamp'")
+        raise InputError(
+            f"{path}: holds no measurements; a log's row is 'L x y stamp' or 'R range bearing rate stamp', "
+            "and a table of detections has the columns stamp, x and y"
+        )
     if unit is None:
         unit = infer_unit([row.stamp for row in sample], f"{path}, line {sample[0].line}", notes)
     scale = NANOSECONDS[unit]

@@ -1,4 +1,4 @@
-"""What a log or the simulator has to say, and its form as messages for a bag or a live topic."""
+"""What a file or the simulator has to say, and its form as messages for a bag or a live topic."""
 
 from __future__ import annotations
 
@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..reporting.messages import ODOMETRY, Factory, set_header, set_pose
+from ..sensing.arrays import packed, with_fields
+from ..sensing.clouds import PackedCloud
 from ..sensing.returns import Returns
+from ..sensing.transform import Transform
 from ..settings import MESSAGE_TYPES
 from .logs import LogRow
 
 TRUTH_TOPIC = "truth"
 OBJECTS_TRUTH_TOPIC = "truth/objects"  # of a whole scene, with an object per child frame
-FLOAT64 = 8
 
 
 class Motion(NamedTuple):
@@ -34,6 +36,15 @@ class Motion(NamedTuple):
     pitch: float = 0.0  # of a body that heads along x
 
 
+class Pose(NamedTuple):
+    """A frame's, in the world."""
+
+    stamp: int
+    frame: str
+    transform: Transform
+
+
+Content = Returns | PackedCloud | Motion | Pose
 Reading = tuple[str, Returns | Motion]  # with its topic
 
 
@@ -60,42 +71,50 @@ def readings_of(rows: Iterable[LogRow], topics: Mapping[str, str]) -> Iterator[R
             yield topics[row.kind], returns_of(row)
 
 
-def type_of(reading: Returns | Motion) -> str:
-    return ODOMETRY if isinstance(reading, Motion) else MESSAGE_TYPES["PointCloud2"]
+def type_of(reading: Content) -> str:
+    return ODOMETRY if isinstance(reading, Motion | Pose) else MESSAGE_TYPES["PointCloud2"]
 
 
-def message_of(reading: Returns | Motion, new: Factory, world_frame: str) -> Any:
+def message_of(reading: Content, new: Factory, world_frame: str) -> Any:
     message = new(type_of(reading))
-    if isinstance(reading, Motion):
+    if isinstance(reading, Motion | Pose):
         set_header(message.header, reading.stamp, world_frame)
-        message.child_frame_id, twist = reading.frame, message.twist.twist
-        set_pose(message.pose.pose.position, message.pose.pose.orientation, reading.x, reading.y, reading.yaw)
-        message.pose.pose.position.z = reading.z
-        if reading.pitch:
-            turn = message.pose.pose.orientation
-            turn.y, turn.w = math.sin(reading.pitch / 2), math.cos(reading.pitch / 2)
-        c, s = math.cos(reading.yaw), math.sin(reading.yaw)
-        twist.linear.x = c * reading.vx + s * reading.vy
-        twist.linear.y = c * reading.vy - s * reading.vx
-        twist.angular.z = reading.yaw_rate
-        return message
-
-    columns = dict(zip("xyz", reading.points, strict=True))
-    if reading.rates is not None:
-        columns["range_rate"] = reading.rates
-    set_header(message.header, reading.stamp, reading.frame)
-    for index, name in enumerate(columns):  # doubles, so that map coordinates keep their millimetres
-        field = new("sensor_msgs/msg/PointField")
-        field.name = name
-        field.offset = 8 * index
-        field.datatype = FLOAT64
-        field.count = 1
-        message.fields.append(field)
-    message.height = 1
-    message.width = reading.points.shape[1]
-    message.is_dense = True
-    message.point_step = 8 * len(columns)
-    message.row_step = 8 * len(columns) * message.width
-    data = np.column_stack(list(columns.values())).astype("<f8").tobytes()
-    message.data = np.frombuffer(data, np.uint8) if isinstance(message.data, np.ndarray) else array.array("B", data)
+        message.child_frame_id = reading.frame
+    if isinstance(reading, Motion):
+        _set_motion(message.pose.pose, message.twist.twist, reading)
+    elif isinstance(reading, Pose):
+        point, turn = message.pose.pose.position, message.pose.pose.orientation
+        (point.x, point.y, point.z), (turn.x, turn.y, turn.z, turn.w) = reading.transform
+    else:
+        _set_cloud(message, _packed(reading) if isinstance(reading, Returns) else reading, new)
+        message.is_dense = isinstance(reading, Returns)
     return message
+
+
+def _set_motion(pose: Any, twist: Any, motion: Motion) -> None:
+    set_pose(pose.position, pose.orientation, motion.x, motion.y, motion.yaw)
+    pose.position.z = motion.z
+    if motion.pitch:
+        pose.orientation.y, pose.orientation.w = math.sin(motion.pitch / 2), math.cos(motion.pitch / 2)
+    c, s = math.cos(motion.yaw), math.sin(motion.yaw)
+    twist.linear.x = c * motion.vx + s * motion.vy
+    twist.linear.y = c * motion.vy - s * motion.vx
+    twist.angular.z = motion.yaw_rate
+
+
+def _packed(returns: Returns) -> PackedCloud:
+    """As doubles, so that map coordinates keep their millimetres."""
+    columns = dict(zip("xyz", returns.points, strict=True)) | {"range_rate": returns.rates, "score": returns.scores}
+    given = {name: column.astype(float) for name, column in columns.items() if column is not None}
+    return packed(with_fields(given), returns.stamp, returns.frame, False)
+
+
+def _set_cloud(message: Any, cloud: PackedCloud, new: Factory) -> None:
+    set_header(message.header, cloud.stamp, cloud.frame)
+    for name, offset, datatype in cloud.layout:
+        field = new("sensor_msgs/msg/PointField")
+        field.name, field.offset, field.datatype, field.count = name, offset, datatype, 1
+        message.fields.append(field)
+    message.height, message.width = cloud.height, cloud.width
+    message.point_step, message.row_step = cloud.point_step, cloud.row_step
+    message.data = cloud.data if isinstance(message.data, np.ndarray) else array.array("B", cloud.data.tobytes())

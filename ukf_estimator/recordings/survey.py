@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from ..reporting.messages import TRANSFORMS
-from ..sensing.clouds import Cloud
+from ..sensing.clouds import PackedCloud
 from ..sensing.returns import stamp_of
 from ..units import MILLISECOND
 from .bags import Bag
@@ -68,7 +68,7 @@ class Survey:
         return [message for _, message in self._sample(topic)]
 
     def frame(self, topic: str) -> str:
-        names = (one.frame if isinstance(one, Cloud) else one.header.frame_id for one in self.messages(topic))
+        names = (one.frame if isinstance(one, PackedCloud) else one.header.frame_id for one in self.messages(topic))
         return next(names, "").lstrip("/")
 
     def clock_offset(self, topic: str) -> int | None:
@@ -114,7 +114,9 @@ class Survey:
             for record in islice(self.bag.records({topic}, is_sample=True), count):
                 with suppress(ValueError):  # the run itself counts it
                     message = deserialize(record)
-                    sample.append((record.time, message._replace(data=b"") if isinstance(message, Cloud) else message))
+                    sample.append(
+                        (record.time, message._replace(data=b"") if isinstance(message, PackedCloud) else message)
+                    )
         return self._samples[topic]
 
 
@@ -124,7 +126,7 @@ def namespace_of(topic: str) -> str:
 
 
 def _stamp(message: Any) -> int | None:
-    if isinstance(message, Cloud):
+    if isinstance(message, PackedCloud):
         return message.stamp
     stamped = [message] if hasattr(message, "header") else message.transforms
     return max(map(stamp_of, stamped), default=None)

@@ -1,4 +1,4 @@
-"""Telling what unit a log's stamps are in."""
+"""Telling what unit a recording's stamps are in."""
 
 from __future__ import annotations
 
@@ -42,3 +42,13 @@ def infer_unit(stamps: Sequence[int | Decimal], where: str, notes: list[str]) ->
     if units != ["us"]:
         notes.append(f"stamps are read as {NAMES[units[0]]}")
     return units[0]
+
+
+def unit_or_seconds(stamps: Sequence[int | Decimal], where: str, notes: list[str]) -> str:
+    """For stamps in order that should be seconds. Only if they cannot well be is another unit inferred."""
+    step = statistics.median_low([float(b - a) for a, b in pairwise(stamps)] or [0.0])
+    if stamps[-1] <= DATES[1] and (step <= PERIODS[1] or any(stamp % 1 for stamp in stamps) or stamps[0] >= DATES[0]):
+        return "s"
+    unit = infer_unit(stamps, where, said := list[str]())
+    notes += said or [f"stamps are read as {NAMES[unit]}"]
+    return unit

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from ..errors import InputError
-from ..sensing.clouds import Cloud, doppler_fields
+from ..sensing.clouds import PackedCloud, doppler_fields
 from ..sensing.frames import is_body
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, SensorSettings, Settings
@@ -138,7 +138,7 @@ def _kind(survey: Survey, topic: str) -> str | None:
     return "lidar"
 
 
-def _is_radars(cloud: Cloud, topic: str) -> bool:
+def _is_radars(cloud: PackedCloud, topic: str) -> bool:
     """Doppler makes a radar, unless names, fields or the number of points tell of an FMCW lidar."""
     if not doppler_fields(cloud.layout, "auto"):
         return False

@@ -12,9 +12,12 @@ import numpy as np
 from ..errors import InputError
 from ..filters.linalg import Array
 from ..reporting.messages import ODOMETRY
+from .bag_recording import BagRecording
+from .base import Recording
+from .folders.folder_recording import FolderRecording
+from .log_recording import LogRecording
 from .logs import read_log
 from .readings import OBJECTS_TRUTH_TOPIC, TRUTH_TOPIC
-from .recording import BagRecording, Recording
 from .truth import Scorer
 from .truth_tables import OBJECT_ROW, read_truth, read_views
 
@@ -25,7 +28,7 @@ DEFAULT_TOPICS = (f"/{OBJECTS_TRUTH_TOPIC}", f"/{TRUTH_TOPIC}")
 
 def truth_of(recording: Recording, sources: Sequence[str], time_unit: str | None = None, min_points: int = 0) -> Array:
     """Return a table of OBJECT_ROW. `sources` name tables or topics, each with objects of its own."""
-    if not sources and not isinstance(recording, BagRecording):
+    if not sources and isinstance(recording, LogRecording):
         states = {row.stamp: row.truth for row in read_log(recording.path, time_unit, []) if row.truth}
         if states:
             return _of_states(states)
@@ -43,7 +46,10 @@ def views_of(recording: Recording) -> Array | None:
 
 
 def _folder(recording: Recording) -> Path:
-    return recording.path if recording.path.is_dir() else recording.path.parent
+    """That of its truth. A folder of clouds may have its own beside it, as it may its times."""
+    folder = recording.path if recording.path.is_dir() else recording.path.parent
+    is_beside = isinstance(recording, FolderRecording) and not any(folder.glob("*.csv"))
+    return folder.resolve().parent if is_beside and (folder.resolve().parent / DEFAULT_TABLE).is_file() else folder
 
 
 def _default(recording: Recording) -> str:
@@ -69,7 +75,7 @@ def _of_source(recording: Recording, source: str, min_points: int) -> Array:
 def _of_topic(recording: Recording, topic: str) -> Array:
     """Each child frame is an object."""
     if not isinstance(recording, BagRecording):
-        raise InputError(f"{recording.path}: --truth {topic} names a topic, and a log has none")
+        raise InputError(f"{recording.path}: --truth {topic} names a topic, and only a bag has topics")
     objects = defaultdict[str, Scorer](lambda: Scorer(keep=True))
     for message in recording.truth_messages(topic):
         objects[message.child_frame_id].add_odometry(message)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..checks.barren import Cause
 from ..checks.consistency import Verdict
 from ..checks.health import SensorHealth
-from ..pipeline import Pipeline
+from ..pipeline import MessagePipeline
 from ..sensing.frames import OTHER_CLOCK_HINT
 from ..settings import SensorSettings, TrackSettings
 from ..settings.definitions import NOISE_KEYS
@@ -79,7 +79,7 @@ class Status(NamedTuple):
         return " | ".join(self.warnings) or self.summary
 
 
-def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> Status:
+def filter_status(pipeline: MessagePipeline, stamp: int, events: Mapping[str, int]) -> Status:
     """`events` are the tracker's that are recent enough to warn of."""
     tracker, warnings = pipeline.tracker, []
     if events.get("track_limit"):
@@ -117,7 +117,7 @@ def filter_status(pipeline: Pipeline, stamp: int, events: Mapping[str, int]) -> 
 
 
 def sensor_status(
-    pipeline: Pipeline,
+    pipeline: MessagePipeline,
     name: str,
     nis: Verdict,
     drops: Mapping[str, int],
@@ -154,7 +154,7 @@ def sensor_status(
 
 
 def fault_warnings(
-    pipeline: Pipeline, name: str, drops: Mapping[str, int], pose_remedy: PoseRemedy | None = None
+    pipeline: MessagePipeline, name: str, drops: Mapping[str, int], pose_remedy: PoseRemedy | None = None
 ) -> Iterator[str]:
     """What is wrong with a sensor, whatever its noise is set to."""
     health = pipeline.tracker.health[name]
@@ -189,7 +189,7 @@ def fault_warnings(
         yield f"no return has yet passed the crop: check {', '.join(crops) or 'the driver'}"
 
 
-def _fit_warnings(pipeline: Pipeline, name: str, nis: Verdict) -> Iterator[str]:
+def _fit_warnings(pipeline: MessagePipeline, name: str, nis: Verdict) -> Iterator[str]:
     """The likeliest cause alone, as the others would only be its symptoms."""
     tracker = pipeline.tracker
     health, sensor = tracker.health[name], tracker.settings.sensor[name]

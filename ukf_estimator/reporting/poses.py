@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from ..checks.commotion import Commotion
 from ..detection.registration import odometry
 from ..detection.registration.timing import AS_SENT
-from ..pipeline import DEPARTURES, Pipeline
+from ..pipeline import DEPARTURES, MessagePipeline
 from ..sensing.frames import NOT_CONNECTED
 
 MOVES = "seems to move"
@@ -17,7 +17,7 @@ GIVE_POSE = "give the robot's pose by TF, or by odometry_topic and {name}.mount"
 CHECK_POSE = "check the odometry, the TF or mount of {name}, and {name}.time_offset"
 
 
-def pose_warnings(pipeline: Pipeline, name: str, events: Mapping[str, int]) -> Iterator[str]:
+def pose_warnings(pipeline: MessagePipeline, name: str, events: Mapping[str, int]) -> Iterator[str]:
     """`events` are the sensor's that are recent enough to warn of."""
     world, fixed = pipeline.tracker.settings.world_frame, pipeline.locator.frame_under_world
     if fixed and pipeline.tracker.health[name].fused and not pipeline.own_pose.lidar:
@@ -38,7 +38,7 @@ def pose_warnings(pipeline: Pipeline, name: str, events: Mapping[str, int]) -> I
         )
 
 
-def own_pose_remedy(pipeline: Pipeline, name: str) -> str:
+def own_pose_remedy(pipeline: MessagePipeline, name: str) -> str:
     """For a scan without a pose, while a lidar gives that. Empty if none does, or the sensor is not linked to it."""
     lidar = pipeline.own_pose.lidar
     if not lidar or NOT_CONNECTED in pipeline.tracker.health[name].details["no_transform"]:
@@ -49,7 +49,7 @@ def own_pose_remedy(pipeline: Pipeline, name: str) -> str:
     )
 
 
-def frame_warnings(pipeline: Pipeline) -> Iterator[str]:
+def frame_warnings(pipeline: MessagePipeline) -> Iterator[str]:
     """For the node, whose listeners take a frame's name at its word."""
     world = pipeline.tracker.settings.world_frame
     if pipeline.locator.world_rides:
@@ -59,7 +59,7 @@ def frame_warnings(pipeline: Pipeline) -> Iterator[str]:
         )
 
 
-def pose_values(pipeline: Pipeline, name: str) -> dict[str, str]:
+def pose_values(pipeline: MessagePipeline, name: str) -> dict[str, str]:
     """What was found out about a raw lidar, where that is not what its messages say."""
     detector, values = pipeline.detectors[name], {}
     frame, height = detector.origin.viewpoint
@@ -74,7 +74,7 @@ def pose_values(pipeline: Pipeline, name: str) -> dict[str, str]:
     return values
 
 
-def pose_notes(pipeline: Pipeline) -> Iterator[str]:
+def pose_notes(pipeline: MessagePipeline) -> Iterator[str]:
     """The same in words, for the end of a run."""
     for name in pipeline.detectors:
         values = pose_values(pipeline, name)
@@ -88,7 +88,7 @@ def pose_notes(pipeline: Pipeline) -> Iterator[str]:
         yield f"the pose jumped {pipeline.world.jumps} times in world_frame, and the tracks were carried along"
 
 
-def _remedy(pipeline: Pipeline, name: str) -> str:
+def _remedy(pipeline: MessagePipeline, name: str) -> str:
     detector, sensor = pipeline.detectors[name], pipeline.tracker.settings.sensor[name]
     give_pose = GIVE_POSE.format(name=name)
     if name == pipeline.own_pose.lidar:

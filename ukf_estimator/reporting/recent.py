@@ -7,7 +7,7 @@ from collections import Counter, deque
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from ..pipeline import Pipeline
+from ..pipeline import MessagePipeline
 from .diagnosis import PoseRemedy, Status, filter_status, sensor_status
 
 MEMORY = 5.0  # s over which rates are taken, and for which an event stays a warning
@@ -25,7 +25,7 @@ class _Counts(NamedTuple):
 class RecentStatuses:
     """`now` is in seconds, on any clock that does not go back."""
 
-    def __init__(self, pipeline: Pipeline, now: float, pose_remedy: PoseRemedy | None = None) -> None:
+    def __init__(self, pipeline: MessagePipeline, now: float, pose_remedy: PoseRemedy | None = None) -> None:
         self._pipeline, self._pose_remedy = pipeline, pose_remedy
         self._past = deque([self._counts(now)])
 

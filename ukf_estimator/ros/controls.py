@@ -11,7 +11,7 @@ from std_msgs.msg import UInt32
 from std_srvs.srv import Trigger
 
 from ..errors import UnusableMessageError
-from ..pipeline import Pipeline
+from ..pipeline import MessagePipeline
 from ..reporting.following import unknown_id
 from ..sensing.transform import Transform
 
@@ -20,7 +20,7 @@ DEPTH = 10
 
 class Controls:
     def __init__(
-        self, node: Any, pipeline: Pipeline, newest_stamp: Callable[[], int], reset: Callable[[], None]
+        self, node: Any, pipeline: MessagePipeline, newest_stamp: Callable[[], int], reset: Callable[[], None]
     ) -> None:
         self._node = node
         self._pipeline = pipeline

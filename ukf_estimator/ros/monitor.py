@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..pipeline import Pipeline
+from ..pipeline import MessagePipeline
 from ..reporting.diagnosis import Status
 from ..reporting.poses import frame_warnings
 from ..reporting.recent import MEMORY, NewWarnings, RecentStatuses
@@ -25,7 +25,7 @@ class Monitor:
     def __init__(
         self,
         node: Any,
-        pipeline: Pipeline,
+        pipeline: MessagePipeline,
         inlets: Mapping[str, Inlet],
         poses: PoseInputs,
         standing_warnings: list[str],

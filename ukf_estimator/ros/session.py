@@ -14,7 +14,7 @@ from rclpy.exceptions import InvalidTopicNameException
 
 from ..detection.scan import END_OF_TIME
 from ..errors import InputError, UnusableMessageError
-from ..pipeline import Pipeline
+from ..pipeline import MessagePipeline
 from ..reporting.messages import TRANSFORMS
 from ..sensing.returns import SUITABLE
 from ..settings import MESSAGE_TYPES, Settings
@@ -40,7 +40,7 @@ class Session:
         if must_compile(settings):
             node.get_logger().info("compiling the tracker, which takes some seconds and only the first start has to do")
         warm_up(settings)
-        self.pipeline = Pipeline(settings, watches_adrift=True)
+        self.pipeline = MessagePipeline(settings, watches_adrift=True)
         self.pipeline.tracker.identities.count = ids_used
         self._node, self._clock, self._active = node, node.get_clock(), False
         self._last_timed = 0

@@ -30,7 +30,7 @@ DOPPLER_FIELDS = (
 Layout = tuple[tuple[str, int, int], ...]  # each field's name, offset and datatype
 
 
-class Cloud(NamedTuple):
+class PackedCloud(NamedTuple):
     """The parts of a PointCloud2 that matter here."""
 
     stamp: int
@@ -56,7 +56,7 @@ def doppler_fields(layout: Layout, wanted: str) -> tuple[str, ...]:
     return (names["vx"], names["vy"]) if "vx" in names and "vy" in names else ()
 
 
-def read_columns(cloud: Cloud, names: tuple[str, ...], keep_single: bool = True) -> Array:
+def read_columns(cloud: PackedCloud, names: tuple[str, ...], keep_single: bool = True) -> Array:
     """The named fields as floats (names, points). A missing z reads as 0."""
     height, width, step = cloud.height, cloud.width, cloud.point_step
     if height * width == 0:

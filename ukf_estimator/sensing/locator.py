@@ -25,6 +25,8 @@ SWEEP_POSES = 5
 UNMOUNTED = SensorSettings()
 RIG = "the robot, by its lidar"  # the frame that its own pose moves; no name that TF could have
 
+Motion = tuple[Vector, float]  # a velocity, and its deviation
+
 
 class Placement(NamedTuple):
     pose: Transform = IDENTITY
@@ -60,6 +62,7 @@ class Locator:
         self._frames = FrameTree()
         self._robot: str | None = None  # the frame that the odometry moves
         self._rig: str | None = None  # the frame that a lidar's own pose moves, with all that is fixed to it
+        self._posed: dict[str, Motion | None] = {}  # the frames whose poses come with their clouds, and how each moves
         self.world_rides = False  # meanwhile, the frame that is called the world is one of the robot's own
 
     def add_transforms(self, message: Any, static: bool) -> None:
@@ -76,6 +79,14 @@ class Locator:
     def add_robot_pose(self, parent: str, robot: str, stamp: int, pose: Transform | None) -> None:
         self._robot = robot.lstrip("/") or "base_link"
         self._add(parent or self._world, self._robot, stamp, pose)
+
+    def add_sensor_pose(self, frame: str, stamp: int, pose: Transform, motion: Motion | None = None) -> None:
+        """A pose that comes with a cloud, and not by TF. A sensor's `mount` then is its place in that frame."""
+        self._posed[frame] = motion
+        self._frames.add(self._world, frame, stamp, pose)
+
+    def has_poses(self, frame: str) -> bool:
+        return frame in self._posed
 
     def begin_own_pose(self, frame: str, sensor: SensorSettings, stamp: int) -> None:
         """From this stamp on, a sensor that stood moves by `add_own_pose`, with all that is fixed to it."""
@@ -139,6 +150,8 @@ class Locator:
         if anchor is None:
             return AT_ORIGIN if offset is IDENTITY else Placement(offset)
         pose = self._frames.lookup(self._world, anchor, stamp, extrapolate) @ offset
+        if motion := self._posed.get(anchor):
+            return Placement(pose, *motion)
         if sensor.type == "radar":  # only Doppler needs more than a rough velocity
             with suppress(UnusableMessageError):
                 stamps = [stamp - age for age in FIT_AGES]
@@ -196,7 +209,7 @@ class Locator:
         offset = Transform.of_mount(sensor.mount) if sensor.mount else IDENTITY
         if sensor.pose_correction:
             offset = offset @ Transform.of_mount(sensor.pose_correction)
-        if sensor.mount:
+        if sensor.mount and frame not in self._posed:
             if self._odometry_topic and self._robot is None:
                 raise UnusableMessageError("no_transform", f"no odometry has come on {self._odometry_topic}")
             frame = self._robot or "" if self._odometry_topic else ""
@@ -215,7 +228,7 @@ class Locator:
             self._frames.add(parent, child, stamp, transform)
 
 
-def _fitted_velocity(positions: Array) -> tuple[Vector, float]:
+def _fitted_velocity(positions: Array) -> Motion:
     """From positions (n, 3) at the stamp and at the `FIT_AGES`: the velocity of a parabola, and its deviation.
 
     Jitter in the poses' stamps shows as scatter about the curve.

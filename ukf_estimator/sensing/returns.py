@@ -11,7 +11,7 @@ from ..filters.linalg import Array
 from ..settings import SensorSettings
 from ..units import SECOND
 from .boxes import Boxes, read_boxes
-from .clouds import Cloud, check_size, doppler_fields, read_columns
+from .clouds import PackedCloud, check_size, doppler_fields, read_columns
 from .object_lists import read_detected_objects, read_radar_tracks
 from .point_times import LONGEST_SWEEP, lags_of, time_field
 from .transform import Vector
@@ -75,8 +75,8 @@ def stamp_of(message: Any) -> int:
 
 
 def decode(message: Any, sensor: SensorSettings) -> Returns:
-    """Of a Cloud, or of a message object of another type. Raises UnusableMessageError."""
-    if isinstance(message, Cloud):
+    """Of a PackedCloud, or of a message object of another type. Raises UnusableMessageError."""
+    if isinstance(message, PackedCloud):
         return _cloud(message, sensor)
     stamp, frame = stamp_of(message), message.header.frame_id
     if hasattr(message, "ranges"):
@@ -98,7 +98,7 @@ def decode(message: Any, sensor: SensorSettings) -> Returns:
     return Returns(stamp, frame, np.array([[point.x], [point.y], [point.z]], float), covariance=covariance, is_fix=True)
 
 
-def _cloud(cloud: Cloud, sensor: SensorSettings) -> Returns:
+def _cloud(cloud: PackedCloud, sensor: SensorSettings) -> Returns:
     doppler = doppler_fields(cloud.layout, sensor.doppler_field) if sensor.type == "radar" else ()
     score = (sensor.score_field,) if sensor.score_field else ()
     timed = time_field(cloud.layout) if sensor.type == "lidar" and cloud.width * cloud.height > 1 else None

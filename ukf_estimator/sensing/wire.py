@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..errors import UnusableMessageError
 from ..settings import MESSAGE_TYPES
 from ..units import SECOND
-from .clouds import Cloud, Layout
+from .clouds import Layout, PackedCloud
 
 MOST_FIELDS = 256
 LIVOX_LAYOUT = ("offset_time", 0, 6), ("x", 4, 7), ("y", 8, 7), ("z", 12, 7)
@@ -39,7 +39,7 @@ def peek_stamp(data: bytes) -> int:
     return seconds * SECOND + nanoseconds
 
 
-def parse_cloud(data: bytes) -> Cloud:
+def parse_cloud(data: bytes) -> PackedCloud:
     """From plain CDR, in which every number starts at a multiple of its size."""
     try:
         formats = _FORMATS[data[1]]
@@ -55,10 +55,10 @@ def parse_cloud(data: bytes) -> Cloud:
         points = memoryview(data)[end + 16 : end + 16 + size]
     except (struct.error, IndexError, ValueError) as error:
         raise UnusableMessageError("malformed", f"a cloud cannot be decoded: {error}") from None
-    return Cloud(peek_stamp(data), frame, height, width, layout, bool(data[end]), point_step, row_step, points)
+    return PackedCloud(peek_stamp(data), frame, height, width, layout, bool(data[end]), point_step, row_step, points)
 
 
-def parse_livox(data: bytes) -> Cloud:
+def parse_livox(data: bytes) -> PackedCloud:
     """The same for a CustomMsg. Its stamp is that of its first point, and `offset_time` is nanoseconds after that."""
     try:
         frame, start = _frame(data)
@@ -67,7 +67,7 @@ def parse_livox(data: bytes) -> Cloud:
     except (struct.error, IndexError) as error:
         raise UnusableMessageError("malformed", f"a Livox message cannot be decoded: {error}") from None
     points = data[timebase + 20 :] + b"\0"  # the last point has no padding
-    return Cloud(peek_stamp(data), frame, 1, count, LIVOX_LAYOUT, not data[1], LIVOX_STEP, 0, points)
+    return PackedCloud(peek_stamp(data), frame, 1, count, LIVOX_LAYOUT, not data[1], LIVOX_STEP, 0, points)
 
 
 READ_IN_PLACE = {MESSAGE_TYPES["PointCloud2"]: parse_cloud, MESSAGE_TYPES["CustomMsg"]: parse_livox}

@@ -17,6 +17,7 @@ from . import ros_yaml
 from .declaration import Auto
 from .definitions import Origin, SensorSettings, Settings
 from .parameters import GROUPS, applied, changed, entries, values
+from .presets import file_or_preset
 
 NODE_NAME = "ukf_estimator"
 MAX_CHARACTERS = 262_144
@@ -25,7 +26,7 @@ MAX_CHARACTERS = 262_144
 def load_settings(
     path: str | PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None, node_name: str | None = None
 ) -> Settings:
-    """The defaults, then the node's YAML file if given, then overrides by parameter name.
+    """The defaults, then the node's YAML file or a preset if given, then overrides by parameter name.
 
     The file's sections apply as in ROS, to the node of that full name. Without one it is /ukf_estimator, or
     the only node that the file can mean. Raises InputError, naming the file and line, for any value that the
@@ -38,7 +39,7 @@ def load_with_pending(
     path: str | PathLike[str] | None, overrides: Mapping[str, Any], node_name: str | None
 ) -> Settings:
     """The same, but overrides for sensors that a bag may turn out to have wait in `origin.pending`."""
-    found, notes = read_parameters(Path(path), node_name) if path is not None else ({}, [])
+    found, notes = read_parameters(file_or_preset(Path(path)), node_name) if path is not None else ({}, [])
     is_open = "sensors" not in found and "sensors" not in overrides
     pending = {name: value for name, value in overrides.items() if is_open and _is_of_further_sensor(name)}
     settings, overrides = Settings(), {name: value for name, value in overrides.items() if name not in pending}

@@ -29,7 +29,7 @@ def shipped_file(name: str) -> Path:
 
 def file_or_preset(path: Path) -> Path:
     """A bare name that is no file is a preset's."""
-    if path.is_file() or path.suffix or len(path.parts) != 1:
+    if (path.exists() and not path.is_dir()) or path.suffix or len(path.parts) != 1:
         return path
     if not (found := shipped_config(path.name)).is_file():
         presets = sorted(file.stem for file in shipped_config("default").parent.glob("*.yaml"))

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ..detection.scan import RobotPose, Scan, SensorPose
-from ..pipeline import Pipeline
+from ..pipeline import MessagePipeline
 from ..progress import counted
+from ..recordings.base import Recording
 from ..recordings.readings import TRUTH_TOPIC, Motion, Reading
-from ..recordings.recording import Recording
 from ..recordings.truth import Scorer
 from ..sensing.returns import Returns
 from ..sensing.transform import Transform
@@ -39,7 +39,7 @@ class SimulatedRecording(Recording):
             self.read += isinstance(reading, Returns)
             yield topic, reading
 
-    def feed(self, pipeline: Pipeline, scorer: Scorer) -> Iterator[Report]:
+    def feed(self, pipeline: MessagePipeline, scorer: Scorer) -> Iterator[Report]:
         for topic, reading in self.readings():
             if isinstance(reading, Returns):
                 if self.settings.sensor[topic].enabled:

@@ -15,7 +15,8 @@ from ..detection.detector import Detector, nothing_expected
 from ..detection.scan import Scan
 from ..errors import InputError, UnusableMessageError
 from ..geometry import as_pairs
-from ..pipeline import Pipeline
+from ..pipeline import MessagePipeline
+from ..recordings.base import InputOptions
 from ..recordings.recording import open_recording
 from ..recordings.truth import Scorer
 from ..reporting.diagnosis import fault_warnings
@@ -72,9 +73,9 @@ class Capture(NamedTuple):
             yield scan, shot.receipt
 
 
-def capture(path: Path, settings: Settings, time_unit: str | None) -> Capture:
+def capture(path: Path, settings: Settings, options: InputOptions) -> Capture:
     """Read and detect a recording. Raises InputError if it has no usable measurement."""
-    recording = open_recording(path, settings, time_unit=time_unit)
+    recording = open_recording(path, settings, options=options)
     pipeline = _Capturing(recording.settings)
     for _ in run(recording, pipeline, Scorer()):
         pass
@@ -84,7 +85,7 @@ def capture(path: Path, settings: Settings, time_unit: str | None) -> Capture:
         for one in (*fault_warnings(pipeline, name, health.drops), *pose_warnings(pipeline, name, health.events))
     ]
     if not pipeline.shots:
-        raise InputError("\n".join([f"{path}: no usable measurements", *recording.notes, *faults]))
+        raise InputError("\n".join([f"{path}: no usable measurements", *recording.notes, *recording.warnings, *faults]))
     return Capture(
         settings=recording.settings,
         shots=pipeline.shots,
@@ -111,7 +112,7 @@ def moved(placement: Placement, turn_rate: float, before: SensorSettings, after:
     return placement._replace(pose=Transform((x, y, z), turned.rotation))
 
 
-class _Capturing(Pipeline):
+class _Capturing(MessagePipeline):
     """A pipeline that keeps a shot of each scan that it takes."""
 
     def __init__(self, settings: Settings) -> None:

@@ -66,8 +66,8 @@ def try_settings(capture: Capture, settings: Settings) -> Trial:
     tracker, steps = Tracker(settings), list[Step]()
     tracker.history.on_settled = steps.append
     for scan, receipt in counted(capture.scans(settings), "tracking", len(capture.shots)):
-        tracker.process(scan, receipt)
-    tracker.finish()
+        tracker.take(scan, receipt)
+    tracker.flush()
     split = round(len(steps) * (1 - HELD_OUT))
     scores, counts = _prediction_scores(steps, split)
     for name, one in counts.items():

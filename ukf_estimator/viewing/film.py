@@ -16,6 +16,7 @@ from ..recordings.truth import Scorer
 from ..settings import Settings
 from ..tracker import Report
 from .camera import ASPECT
+from .fonts import lettering
 from .labels import plain
 from .overhead import LEGEND, Overhead, columns_for
 from .snapshots import PERIOD, Snapshots
@@ -37,6 +38,10 @@ class Film:
         self._snapshots.add(report)
 
     def save(self, path: Path, title: str, scorer: Scorer) -> None:
+        with lettering(title, self._snapshots.taken):
+            self._save(path, title)
+
+    def _save(self, path: Path, title: str) -> None:
         snapshots = self._snapshots.taken
         overhead = Overhead(self._settings, snapshots, self._width)
         canvas, axes = _stage(overhead, title)

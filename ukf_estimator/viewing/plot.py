@@ -17,6 +17,7 @@ from ..settings import Settings
 from ..tracker import Report
 from . import charts
 from .camera import ASPECT, Camera
+from .fonts import lettering
 from .history import History, Series
 from .labels import plain
 from .overhead import LEGEND, Overhead, columns_for
@@ -49,7 +50,7 @@ class Plot:
         self._snapshots.add(report)
 
     def save(self, path: Path, title: str, scorer: Scorer) -> None:
-        with working("drawing the plot"):
+        with working("drawing the plot"), lettering(title, self._snapshots.taken):
             self.figure(title, scorer).savefig(path)
 
     def figure(self, title: str, scorer: Scorer) -> Figure:

@@ -16,8 +16,8 @@ import rerun as rr
 from ..analysis.summary import Summary
 from ..analysis.watching import Moment
 from ..errors import InputError
+from ..recordings.base import Recording
 from ..recordings.files import replacing
-from ..recordings.recording import Recording
 from ..sensing.transform import Transform
 from ..tracker import Report
 from ..tracking.following.encounter import Encounter, Encounters

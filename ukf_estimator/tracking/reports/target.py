@@ -24,6 +24,7 @@ from ..tables.track import NO_DETECTION, Label, Track
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # rad^2, of a heading that could be any
 _IDENTITY = np.eye(5)
+_NOT_FOR_USERS = "state_covariance", "axis_variance", "agile_noise", "has_front"
 
 
 class Target(NamedTuple):
@@ -57,6 +58,11 @@ class Target(NamedTuple):
     acceleration: float = 0.0  # the recent change of speed, in m/s^2
     agile_noise: float = 1.0  # factor on that mode's noise, from 0 among slow objects to 1; not for users
     has_front: bool = False  # a detector's heading tells its front from its back; not for users
+
+    def __repr__(self) -> str:
+        shown = {name: value for name, value in self._asdict().items() if name not in _NOT_FOR_USERS}
+        fields = (f"{name}={round(value, 4) if isinstance(value, float) else value!r}" for name, value in shown.items())
+        return f"Target({', '.join(fields)})"
 
     @property
     def course(self) -> float:

@@ -1,0 +1,91 @@
+"""Reading a CSV table of detections."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..filters.linalg import Array
+from ..text import SPREADSHEET_ERROR, open_text
+from .logs import MAX_LINE, MAX_TITLES
+from .tables import Header, TableRow, read_table
+from .time_units import NANOSECONDS, unit_or_seconds
+
+NEEDED = "stamp", "x", "y"
+SIZES = "length", "width", "height"
+NUMBERS = "x", "y", "z", *SIZES, "yaw", "score"
+_LOG_ROW = re.compile(r"""\s*["']?[LlRr]["']?[\s,;|]+["']?[-+.\d]""")
+
+
+class Detections(NamedTuple):
+    """The rows of one sensor and one stamp."""
+
+    stamp: int
+    sensor: str  # empty if the table names none
+    numbers: Array  # (n, NUMBERS); NaN where a cell is empty
+    classes: list[str]
+
+    def column(self, name: str) -> Array:
+        return self.numbers[:, NUMBERS.index(name)]
+
+
+def is_detection_table(path: Path) -> bool:
+    """Whether a line names most of its columns. A log may have such a title too, and a pipe can be read only once."""
+    if not path.is_file():
+        return False
+    with open_text(path) as file:
+        lines = list(islice(iter(lambda: file.readline(MAX_LINE), ""), MAX_TITLES))
+    headers = [Header.of(line) for line in lines if "\0" not in line]
+    return any(len(header.missing(NEEDED)) <= 1 for header in headers) and not any(map(_LOG_ROW.match, lines))
+
+
+def read_detections(path: Path, unit: str | None, notes: list[str]) -> list[Detections]:
+    """In order of stamp, however the rows were sorted. A row without x and y stands for a scan that found nothing."""
+    scans = defaultdict[tuple[Decimal, str], list[tuple[list[float], str]]](list)
+    for row in read_table(path, "detection", NEEDED, once=(*NEEDED, *NUMBERS, "sensor", "class")):
+        if row.has_more:
+            raise InputError(f"{row.where}: there are more values than columns; does a comma serve as a decimal point?")
+        row.finite("stamp")
+        if "sensor" in row.cells and not row.cells["sensor"]:
+            raise InputError(f"{row.where}: sensor is missing")
+        scan = scans[Decimal(row.digits("stamp")), _text(row, "sensor")]
+        if any(row.cells.get(name) for name in NUMBERS):
+            scan.append((_numbers(row), _text(row, "class")))
+    stamps = sorted({stamp for stamp, _ in scans})
+    if len(stamps) == 1:
+        raise InputError(f"{path}: all rows have the stamp {stamps[0]}; did a spreadsheet round them?")
+    scale = NANOSECONDS[unit or unit_or_seconds(stamps, str(path), notes)]
+    return [
+        Detections(
+            round(stamp * scale),
+            sensor,
+            np.reshape([numbers for numbers, _ in rows], (-1, len(NUMBERS))),
+            [name for _, name in rows],
+        )
+        for (stamp, sensor), rows in sorted(scans.items())
+    ]
+
+
+def _numbers(row: TableRow) -> list[float]:
+    values = {name: row.finite(name) if name in NEEDED else row.number(name) for name in NUMBERS}
+    if wrong := [name for name in SIZES if values[name] < 0]:
+        raise InputError(f"{row.where}: {wrong[0]} is negative; leave it empty if it is not known")
+    if values["score"] < 0 or values["score"] > 1:
+        raise InputError(f"{row.where}: score is {values['score']:g}, and must be a probability from 0 to 1")
+    if abs(values["yaw"]) > 2 * math.tau:
+        raise InputError(f"{row.where}: yaw is {values['yaw']:g}, and must be in radians, not degrees")
+    return list(values.values())
+
+
+def _text(row: TableRow, name: str) -> str:
+    if SPREADSHEET_ERROR.fullmatch(text := row.cells.get(name, "")):
+        raise InputError(f"{row.where}: {name} is {text!r}, a spreadsheet's error")
+    return text
