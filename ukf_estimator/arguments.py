@@ -109,7 +109,7 @@ class Complaints:
         if len(details) > self._told[name]:
             causes, self._told[name] = list(details)[self._told[name] :], len(details)
             for cause in (one for one in causes if one not in ROUTINE):
-                hint = f"; {SHAPES}" if "number of values" in details[cause] else f"; {STAMPS}" * ("stamp" in cause)
+                hint = f"; {SHAPES}" if "number of values" in details[cause] else f"; {STAMPS}" * (cause == "bad_stamp")
                 warn(f"{name}: dropped ({cause}): {details[cause]}{hint}")
         if len(stamps) < JUDGED_STAMPS and stamp is not None:
             stamps.add(stamp)

@@ -2,12 +2,13 @@
 
 import os
 import signal
+import tracemalloc
 
 import numpy as np
 import pytest
 
 from ukf_estimator import load_settings
-from ukf_estimator.analysis.frames import Listing, Rules, frames_of, scored_frames
+from ukf_estimator.analysis.frames import Frame, Listing, Rules, frames_of, scored_frames
 from ukf_estimator.analysis.scores import figures, tally
 from ukf_estimator.analysis.workers import Failure, Workers
 from ukf_estimator.recordings.recording import open_recording
@@ -203,3 +204,16 @@ def test_a_view_that_holds_no_object_is_remarked_on(cli, two_objects, tmp_path):
 def test_a_bad_view_is_refused(cli, two_objects, tmp_path, view, options, error):
     (tmp_path / "view.csv").write_text(view)
     assert error in cli("evaluate", two_objects, *options, status=1).err
+
+
+def test_memory_grows_with_the_pairs_that_meet():
+    """A dense table of these objects by these tracks would take 1.5 GB."""
+    rows = np.zeros(14_000, OBJECT_ROW)
+    rows["id"], rows["position"], rows["covariance"] = np.arange(len(rows)), np.arange(len(rows)) * 10, (1, 0, 1)
+    tracemalloc.start()
+    try:
+        found = figures([tally([Frame(part, part) for part in np.split(rows, 700)], Rules())])
+        assert tracemalloc.get_traced_memory()[1] < 50e6
+    finally:
+        tracemalloc.stop()
+    assert found["hota"] == pytest.approx(100)

@@ -24,10 +24,13 @@ def test_replay_writes_what_the_library_computes(cli, log, tmp_path):
     run = Run(list(read_log(log, None, [])), {"lidar.position_std": 0.2})
     header, _, second, *_ = out.read_text().splitlines()
     columns = "stamp,track_id,x,y,speed,yaw,yaw_rate,vx,vy,x_std,y_std,length,width,height,class,moving,unseen"
-    assert (tracks.read_text().splitlines()[0], header) == (columns, f"{columns},gap,closing_speed,time_to_collision")
+    assert tracks.read_text().splitlines()[0] == f"{columns},z,existence"
+    assert header == f"{columns},gap,closing_speed,time_to_collision,z,existence"
     assert second.startswith("1700000000.050000000,1,")
     np.testing.assert_allclose([row[1:11] for row in table(out).tolist()], [t[1:11] for t in run.targets], atol=1e-9)
-    assert tracks.read_text().splitlines()[1:] == [row.rsplit(",", 3)[0] for row in out.read_text().splitlines()[3:]]
+    shared = [row.split(",") for row in out.read_text().splitlines()[3:]]
+    assert tracks.read_text().splitlines()[1:] == [",".join(row[:-5] + row[-2:]) for row in shared]
+    np.testing.assert_allclose(table(out)["existence"], [one.existence for one in run.targets], atol=1e-4)
     assert summary["rmse"]["x"] == pytest.approx(np.sqrt(np.mean(run.errors()[:, 0] ** 2)))
     assert summary["sensors"]["radar"]["nis_verdict"] == "consistent"
 

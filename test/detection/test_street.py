@@ -109,7 +109,7 @@ def test_a_radar_that_reports_first_does_not_make_the_scenery_the_target():
 def test_a_cars_cluster_is_as_long_as_the_car_however_many_beams_strike_its_back():
     back = np.array([np.zeros(400), np.linspace(-0.9, 0.9, 400)])
     points = np.hstack([back, [np.linspace(0, 4.4, 12), np.full(12, 0.9)]])
-    assert lengths(points, np.zeros(412, int), 1.0) < 6.5
+    assert 4.4 <= lengths(points, np.zeros(412, int), 1.0) < 6.5
 
 
 def test_half_a_sweep_serves():

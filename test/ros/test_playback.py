@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import pytest
+from clouds import street_clouds, write_folder, write_kitti
 from sensor_msgs.msg import PointCloud2
 from support import OBJ_POSE, ROOT, table
 
@@ -18,9 +19,9 @@ from ukf_estimator.ros.interfaces import message_class
 from ukf_estimator.sensing.returns import stamp_of
 
 
-def assert_matches_replay(node, cli, tmp_path, path, *options, rate=5):
-    cli("replay", path, "--output", tmp_path / "replay.csv", *options)
-    expected, player = table(tmp_path / "replay.csv"), node.command("play", path, "--rate", rate)
+def assert_matches_replay(node, cli, tmp_path, path, *options, rate=5, to_both=()):
+    cli("replay", path, "--output", tmp_path / "replay.csv", *options, *to_both)
+    expected, player = table(tmp_path / "replay.csv"), node.command("play", path, "--rate", rate, *to_both)
     node.until(lambda: player.poll() is not None)
     assert player.returncode == 0, node.log
     assert "nothing subscribes" not in node.log
@@ -105,3 +106,21 @@ def test_the_motorway_gives_the_replays_objects(start, cli, data, tmp_path):
     np.testing.assert_array_equal(found["id"], expected["track_id"])
     for column in ("x", "y", "vx", "vy"):  # DDS keeps no order between topics, so the last digits may differ
         np.testing.assert_allclose(found[column], expected[column], rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize("poses", ["none", "odometry", "tf"])
+def test_a_folder_of_clouds(start, cli, tmp_path, poses):
+    if poses == "tf" and not message_class(TRANSFORMS):
+        pytest.skip("tf2_msgs is not installed")
+    clouds = street_clouds(0.0 if poses == "none" else 4.0)
+    write_folder(tmp_path / "clouds", clouds, name=lambda _, one: str(one.stamp))
+    parameters = {"sensors": "[lidar]", **({"odometry_topic": "odom"} if poses == "odometry" else {})}
+    options = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
+    options += ["--poses", write_kitti(tmp_path / "poses.txt", [one.pose for one in clouds])] * (poses != "none")
+    node = start({"use_sim_time": "true", "time.transform_timeout": 5, **parameters})
+    assert_matches_replay(node, cli, tmp_path, tmp_path / "clouds", rate=0.25, to_both=options)
+
+
+def test_a_table_of_detections(start, cli, tmp_path):
+    (tmp_path / "in.csv").write_text("stamp,x,y\n" + "".join(f"{1 + k / 10},{k / 5},3\n" for k in range(30)))
+    assert_matches_replay(start(), cli, tmp_path, tmp_path / "in.csv")

@@ -59,6 +59,6 @@ def writing_bag(path: Path) -> Iterator[BagWriter]:
             with Writer(folder, version=8, storage_plugin=storage) as writer:
                 yield BagWriter(writer)
         except sqlite3.Error as error:
-            raise InputError(f"{path}: cannot write it: {error}") from error
+            raise InputError(f"{path}: cannot write there: {error}") from error
         if single:
             next(folder.glob(f"*{ending(path)}")).rename(draft)

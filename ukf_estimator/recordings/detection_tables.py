@@ -44,7 +44,9 @@ def is_detection_table(path: Path) -> bool:
     with open_text(path) as file:
         lines = list(islice(iter(lambda: file.readline(MAX_LINE), ""), MAX_TITLES))
     headers = [Header.of(line) for line in lines if "\0" not in line]
-    return any(len(header.missing(NEEDED)) <= 1 for header in headers) and not any(map(_LOG_ROW.match, lines))
+    if any(not one.missing(NEEDED) and one.names.index("stamp") < one.names.index("x") for one in headers):
+        return True  # a log has its stamp last
+    return any(len(one.missing(NEEDED)) <= 1 for one in headers) and not any(map(_LOG_ROW.match, lines))
 
 
 def read_detections(path: Path, unit: str | None, notes: list[str]) -> list[Detections]:
@@ -56,7 +58,7 @@ def read_detections(path: Path, unit: str | None, notes: list[str]) -> list[Dete
         row.finite("stamp")
         if "sensor" in row.cells and not row.cells["sensor"]:
             raise InputError(f"{row.where}: sensor is missing")
-        scan = scans[Decimal(row.digits("stamp")), _text(row, "sensor")]
+        scan = scans[Decimal(row.digits("stamp")), _as_name(_text(row, "sensor"))]
         if any(row.cells.get(name) for name in NUMBERS):
             scan.append((_numbers(row), _text(row, "class")))
     stamps = sorted({stamp for stamp, _ in scans})
@@ -83,6 +85,12 @@ def _numbers(row: TableRow) -> list[float]:
     if abs(values["yaw"]) > 2 * math.tau:
         raise InputError(f"{row.where}: yaw is {values['yaw']:g}, and must be in radians, not degrees")
     return list(values.values())
+
+
+def _as_name(text: str) -> str:
+    """As a parameter can have it: "front camera" becomes front_camera, and "2" sensor_2."""
+    name = re.sub(r"[^A-Za-z0-9]", "_", text)
+    return name if not name or name[0].isalpha() else f"sensor_{name}"
 
 
 def _text(row: TableRow, name: str) -> str:

@@ -22,7 +22,7 @@ class Header(NamedTuple):
 
     @classmethod
     def of(cls, line: str) -> Header:
-        delimiter = max(",;\t", key=line.count)
+        delimiter = max(" ,;\t", key=lambda one: line.count(one) * (one != " "))  # spaces only if nothing else
         return cls([name.lower() for name in _cells(line.lstrip("#% "), delimiter)], delimiter)
 
     def missing(self, needed: Sequence[str]) -> list[str]:
@@ -101,7 +101,7 @@ def _is_comment(line: str, delimiter: str) -> bool:
 def _whole_row(line: str, lines: Iterator[tuple[int, str]], delimiter: str, where: str) -> str:
     """With the lines that follow, for as long as a quoted cell goes on. The last row's quote may stay open."""
     for count in range(MAX_TITLES):
-        if '"' not in line or not next(csv.reader([line], delimiter=delimiter))[-1].endswith("\n"):
+        if '"' not in line or not _raw_cells(line, delimiter)[-1].endswith("\n"):
             return line
         if not (more := next(lines, (0, ""))[1]) and not count:
             return line
@@ -110,4 +110,8 @@ def _whole_row(line: str, lines: Iterator[tuple[int, str]], delimiter: str, wher
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+    return [cell.strip() for cell in _raw_cells(line, delimiter)]
+
+
+def _raw_cells(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
