@@ -5,19 +5,7 @@ from importlib import import_module
 
 from ukf_estimator.threads import use_one_thread
 
-SPEED = ("filter_speed", "raw_lidar", "box_speed", "scenes", "release", "scaling", "node", "outputs")
-ACCURACY = (
-    *(
-        "fusion_accuracy",
-        "crowd_accuracy",
-        "existence_accuracy",
-        "box_accuracy",
-        "path_accuracy",
-        "score_scales",
-        "advice",
-    ),
-    *("lead_accuracy", "street_accuracy", "scene_accuracy", "consistency", "filter_accuracy"),
-)
+from . import ACCURACY, SPEED
 
 use_one_thread()
 for name in {"": SPEED, "accuracy": ACCURACY}.get(" ".join(sys.argv[1:]), sys.argv[1:]):

@@ -54,11 +54,16 @@ def tracked(scans, settings):
     return (report for scan in scans for report in tracker.process(scan, scan.stamp))
 
 
-def scored(bag, listings, rules, uses_view=True):
-    """The figures that `evaluate` would give for these tracks."""
+def tallied(bag, listings, rules, uses_view=True):
+    """The sums from which `figures` makes those of one recording, or of several pooled."""
     truth, view = read_truth(bag / "truth.csv", rules.min_points), bag / "view.csv"
     views = read_views(view) if uses_view and view.exists() else None
-    return figures([tally(scored_frames(truth, list(listings), views, rules), rules)])
+    return tally(scored_frames(truth, list(listings), views, rules), rules)
+
+
+def scored(*arguments, **options):
+    """The figures that `evaluate` would give for these tracks."""
+    return figures([tallied(*arguments, **options)])
 
 
 def columns(path):

@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from ukf_estimator import load_settings
+from ukf_estimator import Pipeline, load_settings
 from ukf_estimator.analysis.frames import Listing, Rules
+from ukf_estimator.analysis.scores import figures
 from ukf_estimator.recordings.truth_tables import read_truth
 
-from .common import data, reports_of, scored, show, tracked
+from .common import data, reports_of, show, tallied, tracked
 
 CROWDS = ("paths-eth", "paths-hotel", "paths-univ3")
 RULES = Rules(cutoff=1.0, min_speed=0.5, rate=10.0, skip=1.0)
 NOISE, MISSED = 0.1, 0.1  # m, and share of the detections, for the spoilt run
-FORMAT = "recall {recall:.2f}, {false_per_frame:.2f} false per frame, {id_switches} id switches among {walkers} walkers"
+FORMAT = (
+    "HOTA {hota:.1f}, recall {recall:.2f}, {false_per_frame:.2f} false per frame, "
+    "{id_switches} id switches among {walkers} walkers"
+)
 
 
 def spoilt(scans):
@@ -21,14 +25,23 @@ def spoilt(scans):
         yield scan._replace(detections=places[random.random(len(places)) > MISSED])
 
 
-def score_crowd(bag, spoil=iter):
+def smoothed(scans, settings):
+    return Pipeline(settings).smooth(scans)
+
+
+def tally_crowd(bag, spoil=iter, track=tracked):
     scans = spoil(one.scan for one in reports_of(bag, load_settings()))
-    found = scored(bag, map(Listing.of, tracked(scans, load_settings())), RULES)
-    return found | {"walkers": len(np.unique(read_truth(bag / "truth.csv")["id"]))}
+    return tallied(bag, map(Listing.of, track(scans, load_settings())), RULES)
+
+
+def score_crowd(*bags, **options):
+    walkers = sum(len(np.unique(read_truth(bag / "truth.csv")["id"])) for bag in bags)
+    return figures(tally_crowd(bag, **options) for bag in bags) | {"walkers": walkers}
 
 
 def main():
     if bags := data("bags"):
-        for name in CROWDS:
-            show(name, FORMAT.format(**score_crowd(bags / name)))
-            show(f"{name}, with noise and misses", FORMAT.format(**score_crowd(bags / name, spoilt)))
+        for label, spoil in (("exact", iter), ("with noise and misses", spoilt)):
+            for track in (tracked, smoothed):
+                found = score_crowd(*(bags / name for name in CROWDS), spoil=spoil, track=track)
+                show(f"the crowds pooled, {label}, {track.__name__}", FORMAT.format(**found))

@@ -2,9 +2,10 @@
 
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.frames import Listing, Rules
+from ukf_estimator.analysis.scores import figures
 from ukf_estimator.recordings.recording import open_recording
 
-from .common import data, reports_of, scored, show
+from .common import data, reports_of, show, tallied
 
 MOTORWAY = "motorway-night"
 TOWNS = ("road-0103", "classes-centerpoint-0103", "classes-megvii-0061", "classes-megvii-0655")
@@ -25,15 +26,21 @@ def reports_with(bag, sensors, changes=None):
     return reports_of(bag, load_settings(None, assumed | SENSORS[sensors] | (changes or {})))
 
 
-def score_fusion(bag, sensors, changes=None):
+def tally_fusion(bag, sensors, changes=None):
     listings = map(Listing.of, reports_with(bag, sensors, changes))
-    return scored(bag, listings, RULES._replace(one_way=bag.name == MOTORWAY))
+    return tallied(bag, listings, RULES._replace(one_way=bag.name == MOTORWAY))
+
+
+def score_fusion(bag, sensors, changes=None):
+    return figures([tally_fusion(bag, sensors, changes)])
 
 
 def main():
     if bags := data("bags"):
-        for name in (MOTORWAY, *TOWNS, *MORE_TOWNS):
-            for sensors in SENSORS:
-                show(f"{name}, {sensors}", FORMAT.format(**score_fusion(bags / name, sensors)))
+        for sensors in SENSORS:
+            tallies = {name: tally_fusion(bags / name, sensors) for name in (*TOWNS, *MORE_TOWNS)}
+            show(f"the town pooled, {sensors}", FORMAT.format(**figures(tallies.values())))
+            for name, one in (tallies | {MOTORWAY: tally_fusion(bags / MOTORWAY, sensors)}).items():
+                show(f"{name}, {sensors}", FORMAT.format(**figures([one])))
         for name in RADARS_ONLY:
             show(name, FORMAT.format(**score_fusion(bags / name, "all")))

@@ -67,6 +67,16 @@ def streets(scratch):
         show("  with an .rrd", "{:.1f} s, {:.0f} MB; the file has {:.0f} MB".format(*figures, rrd.stat().st_size / 1e6))
 
 
+def starts():
+    with tempfile.TemporaryDirectory() as cache:
+        for _ in range(2):
+            start, program = time.perf_counter(), [sys.executable, "-m", "ukf_estimator.warm_up"]
+            subprocess.run(
+                program, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True, timeout=600
+            )
+            yield time.perf_counter() - start
+
+
 def main():
     times = race({count: partial(track, crowd(count)) for count in (10, 100, 1000)})
     for count, seconds in times.items():
@@ -91,4 +101,5 @@ def main():
             "replay of 500 measurements, start to end",
             f"{min(command('replay', Path(scratch, 'short.txt')) for _ in range(3))[0]:.2f} s",
         )
+    show("the first start, which compiles; a later one", "{:.1f} s; {:.1f} s".format(*starts()))
     show("--help", f"{min(command('--help') for _ in range(3))[0]:.2f} s")

@@ -8,21 +8,25 @@ import numpy as np
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.frames import Listing, Rules
 from ukf_estimator.analysis.replay import run
+from ukf_estimator.analysis.scores import figures
 from ukf_estimator.geometry import Displacement
 from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth import Scorer
+from ukf_estimator.recordings.truth_tables import read_truth
 from ukf_estimator.sensing.locator import Locator
 from ukf_estimator.sensing.transform import Transform
 from ukf_estimator.settings.parameters import changed
 
-from .common import data, reports_of, scored, show
+from .common import data, reports_of, scored, show, tallied
 
 RULES = Rules(cutoff=2.5, stale=0.05, min_speed=1.0, min_points=5)
 FORMAT = (
     "recall {recall:.2f}, {false_per_frame:.2f} false per scan, centre RMSE {position_rmse:.2f} m, "
     "velocity RMSE {velocity_rmse:.2f} m/s, "
 )
+DRIVES = ("kitti-0005", "lyft-a005")
+SLOWEST = 0.3  # m/s from which a labelled object moves
 WALKERS = {"demo_stationary_simple_environment": 3, "positive_1": 1}
 ELLIPSE, DRIFT = "{coverage:.0%} in ellipse", "drift {drift:.1f} m in {driven:.0f} m"
 
@@ -99,6 +103,18 @@ def score_street(bag, pipeline=MessagePipeline):
     return found | dict(zip(("drift", "driven"), pipeline.drift(), strict=True))
 
 
+def false_movers(bag, reach=40.0):
+    """Per scan, the tracks that move, however slowly, and are on no labelled object that does. All round the lidar."""
+    truth, counts = read_truth(bag / "truth.csv"), []
+    movers = truth[abs(truth["velocity"]) >= SLOWEST]
+    for report in reports_of(bag, load_settings()):
+        real = movers["position"][abs(movers["stamp"] - report.stamp * 1e-9) < RULES.stale]
+        places = np.array([complex(one.x, one.y) for one in report.tracks if one.moving], complex)
+        places = places[abs(places - complex(*report.scan.pose[:2])) < reach]
+        counts.append(np.sum(abs(places[:, None] - real).min(axis=1, initial=np.inf) > RULES.cutoff))
+    return np.mean(counts)
+
+
 def count_walkers(bag, walkers):
     """These recordings have no truth, but the number of walkers is known."""
     reports = [report for report in reports_of(bag, load_settings()) if report.tracks]
@@ -109,7 +125,12 @@ def count_walkers(bag, walkers):
 
 def main():
     if bags := data("bags"):
-        for name in ("kitti-0005", "lyft-a005"):
+        tallies = (
+            tallied(bags / name, map(Listing.of, reports_of(bags / name, load_settings())), RULES) for name in DRIVES
+        )
+        show("the drives pooled", (FORMAT + ELLIPSE).format(**figures(tallies)))
+        for name in DRIVES:
+            show(f"{name} all round", f"{false_movers(bags / name):.2f} movers per scan without a label that moves")
             thinned = [partial(Thinned, first=first) for first in range(4)]
             jittery = [partial(Jittery, seed=seed) for seed in range(4)]
             runs = {

@@ -11,6 +11,8 @@ from ukf_estimator.pipeline import MessagePipeline
 from ukf_estimator.recordings.truth import Scorer
 from ukf_estimator.reporting.diagnosis import sensor_status
 from ukf_estimator.reporting.messages import TRANSFORMS, set_header
+from ukf_estimator.settings import Auto
+from ukf_estimator.settings.parameters import values
 from ukf_estimator.simulation import simulator
 from ukf_estimator.simulation.recording import SimulatedRecording
 
@@ -25,6 +27,19 @@ def stated_in(path):
     for name, stated in yaml.safe_load(path.read_text())["/**"]["ros__parameters"].items():
         flat |= {f"{name}.{key}": one for key, one in stated.items()} if isinstance(stated, dict) else {name: stated}
     return {name: tuple(value) if isinstance(value, list) else value for name, value in flat.items()}
+
+
+def assert_obeyed(path):
+    """Each value that a parameter file sets is in force, and what it leaves at auto is at today's default."""
+    loaded, defaults = values(load_settings(path)), values(load_settings())
+    for key, value in stated_in(path).items():
+        if value == "auto" and key in defaults:
+            assert (loaded[key], type(loaded[key])) == (defaults[key], type(defaults[key]))
+        elif value == "auto":
+            assert loaded[key] == "auto" or isinstance(loaded[key], Auto)
+        else:
+            assert loaded[key] == value
+            assert not isinstance(loaded[key], Auto)
 
 
 def rows_of(route, seed=0, pattern="LR"):

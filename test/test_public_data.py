@@ -5,7 +5,7 @@ import pytest
 from support import OBJ_POSE, ROOT, Run, table, turned
 
 from benchmarks.advice import FAULTS, advice_on
-from benchmarks.crowd_accuracy import CROWDS, score_crowd
+from benchmarks.crowd_accuracy import CROWDS, score_crowd, smoothed, spoilt, tracked
 from benchmarks.existence_accuracy import calibration
 from benchmarks.fusion_accuracy import BARRIERS, MOTORWAY, SENSORS, TOWNS, reports_with, score_fusion
 from benchmarks.lead_accuracy import score_lead
@@ -219,6 +219,13 @@ def test_a_crowd_with_no_parameters(bags, name, mark):
     found = score_crowd(bags / name)
     assert found["recall"] >= mark
     assert found["id_switches"] <= found["walkers"] / 10
+
+
+@pytest.mark.parametrize("name", CROWDS)
+def test_smoothing_halves_the_id_switches_of_a_noisy_crowd(bags, name):
+    online, hindsight = (score_crowd(bags / name, spoil=spoilt, track=track) for track in (tracked, smoothed))
+    assert hindsight["id_switches"] <= online["id_switches"] / 2
+    assert hindsight["hota"] > online["hota"]
 
 
 @pytest.mark.parametrize("key", [None, *FAULTS])

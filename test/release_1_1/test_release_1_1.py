@@ -5,24 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import stated_in, table
-
-from ukf_estimator import load_settings
-from ukf_estimator.settings import Auto
-from ukf_estimator.settings.parameters import values
+from support import assert_obeyed, table
 
 HERE = Path(__file__).parent
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("*/*.yaml")), ids=lambda path: path.stem)
 def test_every_value_of_a_parameter_file_is_obeyed(path):
-    loaded, defaults = values(load_settings(path)), values(load_settings())
-    for key, value in stated_in(path).items():
-        if value == "auto":
-            assert (loaded[key], type(loaded[key])) == (defaults[key], type(defaults[key]))
-        else:
-            assert loaded[key] == value
-            assert not isinstance(loaded[key], Auto)
+    assert_obeyed(path)
 
 
 @pytest.mark.parametrize("name", ["filters", "library"])

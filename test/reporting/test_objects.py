@@ -58,9 +58,10 @@ def test_a_class_stays_plain_text_in_a_table(output, tmp_path):
         assert {row["class"] for row in csv.DictReader(file)} == {"car", "'=SUM(A1)", 'dog, "big"', ""}
 
 
-def test_the_consumer_that_earlier_releases_documented(output):
+@pytest.mark.parametrize("release", ["1_1", "1_2"])
+def test_the_consumer_that_earlier_releases_documented(output, release):
     names = {}
-    exec((ROOT / "test/release_1_1/examples/collision.txt").read_text(), names)
+    exec((ROOT / f"test/release_{release}/examples/collision.txt").read_text(), names)
     first, *_, last = messages(output, "objects")
     assert names["times_to_collision"](first) == {}
     soonest, *others = sorted(names["times_to_collision"](last).values())
