@@ -1,6 +1,5 @@
 """The presets on the public harbour and road recordings, by `evaluate`'s scores."""
 
-
 from ukf_estimator import load_settings
 from ukf_estimator.analysis.evaluation import Task, evaluate
 from ukf_estimator.analysis.frames import Rules

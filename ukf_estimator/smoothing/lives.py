@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..models import layout
-from ..rows import Table, blank, columns, select, stack
+from ..rows import Table, blank, columns, put, stack
 from ..tracking.core.step import Step
 from ..tracking.tables.track import NO_DETECTION, Track
+
+_NO_TRACKS = blank(0, Track)
 
 
 class Life(NamedTuple):
@@ -51,7 +54,7 @@ class Life(NamedTuple):
 
 
 def lives_of(steps: Sequence[Step]) -> list[Life]:
-    """Of steps in order of stamp."""
+    """Of steps in order of stamp. Their tracks are moved out of them, since those take most of a run's memory."""
     scenes = [step.scene for step in steps]
     keys = [columns(scene.tracks).key for scene in scenes]
     lives = gathered([scene.tracks for scene in scenes], [scene.beliefs for scene in scenes], keys)
@@ -59,6 +62,8 @@ def lives_of(steps: Sequence[Step]) -> list[Life]:
         if life.is_confirmed and (parent := _parent(life, steps)) is not None:
             lives[key] = lives[parent].then(life)
             columns(lives[key].tracks).key[:] = key
+    for step in steps:
+        step.scene = replace(step.scene, tracks=_NO_TRACKS, beliefs=step.scene.beliefs[:0].copy())
     return list(lives.values())
 
 
@@ -79,10 +84,11 @@ def gathered(tables: Sequence[Table[Track]], beliefs: Sequence[Array], owners: S
     owner = np.concatenate(owners)
     if not len(owner):
         return {}
-    order = np.argsort(owner, kind="stable")
-    step = np.repeat(np.arange(len(tables)), list(map(len, tables)))[order]
-    tracks = select(stack(blank(0, Track), *tables), order)
-    belief = np.concatenate([one[..., : layout.MODE_WIDTH] for one in beliefs if len(one)])[order]
+    order, sizes = np.argsort(owner, kind="stable"), list(map(len, tables))
+    step, tracks = np.repeat(np.arange(len(tables)), sizes)[order], _reordered(tables, order)
+    belief = np.empty((len(owner), beliefs[0].shape[1], layout.MODE_WIDTH))
+    for rows, one in zip(np.split(np.argsort(order), np.cumsum(sizes)), beliefs, strict=False):
+        belief[rows] = one[..., : layout.MODE_WIDTH]
     numbers, firsts, counts = (one.tolist() for one in np.unique(owner[order], return_index=True, return_counts=True))
     return {
         number: Life(int(step[first]), tracks[first : first + count], belief[first : first + count])
@@ -114,8 +120,17 @@ def _were_one(gone: Life, survivor: Life) -> bool:
 
 def by_step(lives: Sequence[Life], count: int) -> list[Table[Track]]:
     """The reverse of `gathered`: a table for each of so many steps. Each row's key is its life's index."""
-    tracks = stack(blank(0, Track), *(life.tracks for life in lives))
-    columns(tracks).key[:] = np.repeat(np.arange(len(lives)), [len(life.tracks) for life in lives])
     step = np.concatenate([np.zeros(0, int), *(np.arange(life.start, life.stop) for life in lives)])
-    tracks, ends = select(tracks, np.argsort(step, kind="stable")), np.bincount(step, minlength=count).cumsum()
-    return [tracks[start:stop] for start, stop in pairwise([0, *ends.tolist()])]
+    order = np.argsort(step, kind="stable")
+    tracks = _reordered([life.tracks for life in lives], order)
+    columns(tracks).key[:] = np.repeat(np.arange(len(lives)), [len(life.tracks) for life in lives])[order]
+    ends = np.bincount(step, minlength=count).cumsum().tolist()
+    return [tracks[start:stop] for start, stop in pairwise([0, *ends])]
+
+
+def _reordered(tables: Sequence[Table[Track]], order: Array) -> Table[Track]:
+    """As if the tables were stacked and these rows selected, in half the memory."""
+    result, ends = blank(len(order), Track), np.cumsum(list(map(len, tables)), dtype=int)
+    for rows, table in zip(np.split(np.argsort(order), ends), tables, strict=False):
+        put(result, rows, table)
+    return result

@@ -33,9 +33,7 @@ _REVERSAL = np.array([1.0, 1.0, -1.0, -1.0])  # what the reversal of time does t
 
 def relinked(lives: Sequence[Life], steps: Sequence[Step], engine: Engine) -> list[Life]:
     """Share out the detections of these lives anew. Each must be the position of a whole object."""
-    tables = by_step(lives, len(steps))
-    for table in tables:
-        _give_each_detection_once(table)
+    tables = list(map(_each_detection_once, by_step(lives, len(steps))))
     for direction in SWEEPS:
         sweep, states = Sweep(engine, direction), []
         for k in counted(range(len(steps))[::direction], "associating", len(steps)):
@@ -48,12 +46,13 @@ def relinked(lives: Sequence[Life], steps: Sequence[Step], engine: Engine) -> li
     return [_final(life, number, lives) for number, life in chains.items() if len(life.hits) > 1]
 
 
-def _give_each_detection_once(tracks: Table[Track]) -> None:
+def _each_detection_once(tracks: Table[Track]) -> Table[Track]:
     """Alternative hypotheses share one. It goes to the track that has had the most."""
     detection = columns(tracks).match.detection
     order = np.argsort(-columns(tracks).existence.hits, kind="stable")
     _, firsts = np.unique(detection[order], return_index=True)
     detection[np.delete(order, firsts)] = NO_DETECTION
+    return tracks
 
 
 def _paired(tracks: Table[Track], opposite: Table[Track], sensor: Sensor) -> tuple[Array, Array]:

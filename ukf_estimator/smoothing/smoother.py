@@ -41,7 +41,7 @@ def settled_steps(tracker: Tracker, reports: Iterable[Report]) -> list[Step]:
 
 
 def smoothed_reports(steps: Sequence[Step], tracker: Tracker) -> Iterator[Report]:
-    """A report for each step. Where time goes back, as when a bag loops, all starts over."""
+    """A report for each step, which uses the steps up. Where time goes back, as when a bag loops, all starts over."""
     identities = Identities()
     follower = Follower(identities, tracker.settings, tracker.rules, tracker.engine.backend)
     restarts = [k for k in range(len(steps)) if not k or steps[k].scene.stamp < steps[k - 1].scene.stamp]
