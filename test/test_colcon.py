@@ -1,4 +1,4 @@
-"""The README's colcon line, plain and with links, on a copy of the package."""
+"""The documented colcon line, plain and with links, on a copy of the package."""
 
 import os
 import shutil
@@ -7,7 +7,7 @@ import sys
 from importlib.util import find_spec
 
 import pytest
-from installs import readme_line
+from installs import documented
 from support import ROOT
 
 pytestmark = pytest.mark.skipif(not find_spec("colcon_ros"), reason="colcon is not installed")
@@ -18,7 +18,7 @@ def test_it_builds_and_runs(tmp_path, log, option):
     workspace = tmp_path / "workspace"
     shutil.copytree(ROOT, workspace / "src/tracker", ignore=shutil.ignore_patterns(".*", "*.egg-info", "__pycache__"))
     script = (
-        readme_line("colcon build").replace("colcon build", f"colcon build {option}"),
+        documented("colcon build").replace("colcon build", f"colcon build {option}"),
         "test -f install/ukf_estimator/share/ukf_estimator/launch/ukf_estimator.launch.py",
         "test -f install/ukf_estimator/share/ukf_estimator/config/nav2/obstacles.yaml",
         "test -f install/ukf_estimator/share/ukf_estimator/config/ukf_estimator.foxglove.json",

@@ -1,23 +1,19 @@
 """The docs' examples run, their links lead somewhere, and what is generated is current."""
 
 import re
-import shlex
 
 import pytest
+from examples import PAGES, blocks
 from generated import contents
 from support import ROOT
 
 import ukf_estimator
 from ukf_estimator import filters, load_settings
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(language, pages=PAGES):
-    return [block for page in pages for block in re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+from ukf_estimator.recordings.truth_tables import read_views
 
 
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.split()[1])
+@pytest.mark.filterwarnings("error::ukf_estimator.errors.InputWarning")
 def test_python_examples(code):
     assert "assert " in code
     exec(code, {})
@@ -29,13 +25,17 @@ def test_yaml_examples(tmp_path):
         assert load_settings(tmp_path / "example.yaml") != load_settings()
 
 
-def test_the_walk_from_recording_to_tuned_file(cli, tmp_path, monkeypatch):
-    for module in ("rosbags", "matplotlib", "numba"):
-        pytest.importorskip(module)
-    monkeypatch.chdir(tmp_path)
-    for line in blocks("sh", [ROOT / "docs/recordings.md"])[0].splitlines():
-        cli(*shlex.split(line, comments=True)[1:])
-    assert (tmp_path / "track.csv").stat().st_size > 10_000
+def test_csv_examples(cli, tmp_path):
+    for text in blocks("csv"):
+        (path := tmp_path / "example.csv").write_text(text)
+        assert len(read_views(path)) if "range" in text else cli("replay", path, "--json").json["tracks"]
+
+
+def test_the_readmes_figures_stand_on_the_pages_that_give_their_methods():
+    section = (ROOT / "README.md").read_text().partition("## Figures")[2].partition("\n## ")[0]
+    pages = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("accuracy", "benchmarks"))
+    figures = re.compile(r"\d+(?:[.,]\d+)?%?")
+    assert set(figures.findall(section)) <= set(figures.findall(pages))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

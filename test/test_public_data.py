@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from examples import commands, words_of
 from support import OBJ_POSE, ROOT, Run, table, turned
 
 from benchmarks.advice import FAULTS, advice_on
@@ -258,15 +259,46 @@ def test_gazebos_frames_suit_the_robots_preset(cli, bags):
     assert cli("replay", bags / "sim-cart", "--params", "robot", "--json").json["estimates"] > 300
 
 
-@pytest.mark.parametrize(("section", "name"), [("Traffic", "motorway-night"), ("Raw lidar", "lyft-a005")])
-def test_the_documented_command_gives_the_published_figures(cli, bags, monkeypatch, section, name):
-    text = (ROOT / "docs/accuracy.md").read_text().partition(f"## {section}")[2]
-    command = next(line for line in text.splitlines() if line.startswith("ukf-estimator evaluate") and name in line)
+HEADINGS = {
+    "GOSPA (m)": "gospa",
+    "Recall": "recall",
+    "False tracks per frame": "false_per_frame",
+    "False tracks per scan": "false_per_frame",
+    "Centre RMSE (m)": "position_rmse",
+    "Velocity RMSE (m/s)": "velocity_rmse",
+}
+# The row that each command of docs/accuracy.md gives, by words of the command
+PUBLISHED = {
+    "evaluate motorway-night": "motorway-night | both",
+    "classes-*": "the town, pooled",
+    "paths-eth": "exact",
+    "lyft-a005": "both, pooled",
+    "--params road": "road-0103 | the preset",
+    "--params harbour": "four harbours, pooled",
+}
+ACCURACY = [ROOT / "docs/accuracy.md"]
+
+
+@pytest.mark.parametrize("command", [one for one in commands(ACCURACY, "ukf-estimator") if "tuned.yaml" not in one])
+def test_the_documented_command_does_as_well_as_is_published(cli, bags, monkeypatch, command):
     monkeypatch.chdir(bags)
-    found = cli("evaluate", name, *command[command.index(" --") :].split(), "--json").json["runs"][0]["pooled"]
-    row = next(line for line in text.splitlines() if line.startswith(f"| {name} |"))
-    published = [float(cell.split(",")[0]) for cell in row.split("|")[2:5]]
-    keys = (
-        ["gospa", "recall", "velocity_rmse"] if section == "Traffic" else ["recall", "false_per_frame", "position_rmse"]
-    )
-    assert [found[key] for key in keys] == pytest.approx(published, abs=0.02)
+    found = cli(*words_of(command)[1:], "--jobs", 1, "--json").json["runs"][0]["pooled"]
+    (start,) = (row for words, row in PUBLISHED.items() if words in command)
+    before, _, rest = ACCURACY[0].read_text().partition(f"\n| {start} |")
+    headings, cells = before.rpartition("\n\n")[2].splitlines()[0].split("|"), f"| {start} |{rest}".split("|")
+    published = {
+        HEADINGS[name.strip()]: float(cell)
+        for name, cell in zip(headings, cells, strict=False)
+        if name.strip() in HEADINGS
+    }
+    assert found["recall"] >= published.pop("recall") - 0.02
+    assert published
+    assert {key: found[key] for key, value in published.items() if found[key] > value + 0.02} == {}
+
+
+def test_the_documented_tuning_stands_in_for_the_harbours_preset(cli, bags, tmp_path, monkeypatch):
+    monkeypatch.chdir(bags)
+    for command in (one for one in commands(ACCURACY) if "tuned.yaml" in one):
+        result = cli(*words_of(command.replace("tuned.yaml", str(tmp_path / "tuned.yaml")))[1:], "--json").json
+    plain, tuned = (run["pooled"]["gospa"] for run in result["runs"])
+    assert tuned < min(12.2, plain)

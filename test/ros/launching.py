@@ -12,6 +12,7 @@ def has_package(name):
     return bool(shutil.which("ros2")) and not subprocess.run(command, capture_output=True, timeout=60).returncode
 
 
+HAS_GAZEBO = bool(shutil.which("gz")) and has_package("ros_gz_bridge")
 needs_launch = pytest.mark.skipif(
     not (find_spec("launch_ros") and has_package("ukf_estimator")),
     reason="needs launch_ros, ros2cli, and this package built and sourced",

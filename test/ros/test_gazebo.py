@@ -1,15 +1,13 @@
 """The Gazebo example, wherever Gazebo and ros_gz's bridge are installed."""
 
 import os
-import shutil
 import subprocess
 
 import pytest
-from launching import has_package, launch, needs_launch
+from launching import HAS_GAZEBO, launch, needs_launch
 
 from ukf_estimator.sensing.returns import stamp_of
 
-HAS_GAZEBO = bool(shutil.which("gz")) and has_package("ros_gz_bridge")
 pytestmark = [needs_launch, pytest.mark.skipif(not HAS_GAZEBO, reason="Gazebo or ros_gz_bridge is not installed")]
 
 
