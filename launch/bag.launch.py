@@ -19,9 +19,11 @@ def has_own_clock(bag: str) -> bool:
     return metadata.is_file() and "name: /clock\n" in metadata.read_text(errors="replace")
 
 
-def compile_first(context: LaunchContext) -> None:
+def prepare(context: LaunchContext) -> None:
     """The first start compiles for longer than any delay, and the bag would be over by then."""
-    if context.launch_configurations["bag"]:
+    if bag := context.launch_configurations["bag"]:
+        if not Path(bag).exists():
+            raise ValueError(f"bag: there is no file or folder {bag}")
         subprocess.run([sys.executable, "-m", "ukf_estimator.warm_up"], stdout=subprocess.DEVNULL, check=False)
 
 
@@ -41,7 +43,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("bag", default_value="", description="Bag to play; empty if you play it yourself"),
             DeclareLaunchArgument("rate", default_value="1.0", description="Speed relative to real time"),
             DeclareLaunchArgument("delay", default_value="5.0", description="Seconds for the node to start first"),
-            OpaqueFunction(function=compile_first),
+            OpaqueFunction(function=prepare),
             IncludeLaunchDescription(node, launch_arguments={"use_sim_time": "true"}.items()),
             OpaqueFunction(function=player),
         ]

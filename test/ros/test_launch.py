@@ -49,6 +49,13 @@ def test_for_a_bag(probe):
     assert launch(probe, "bag").status("filter", lambda status: "use_sim_time is true" in status["message"])
 
 
+def test_a_missing_bag_is_refused_before_anything_starts(probe):
+    node = launch(probe, "bag", "bag:=nowhere")
+    assert node.process.wait(60) != 0
+    assert "there is no file or folder nowhere" in node.log
+    assert "process started" not in node.log
+
+
 def test_the_demo(probe):
     node = launch(probe, "demo", "duration:=5", f"domain_id:={os.environ['ROS_DOMAIN_ID']}")
     node.listen("odometry")
@@ -100,7 +107,8 @@ def test_a_sensor_can_be_disabled_and_a_misspelt_argument_is_named(probe):
 
 
 @pytest.mark.parametrize("name", ['a"""+str(1/0)+"""b', "ends_in\\"])
-def test_an_argument_stays_text(probe, name):
-    node = launch(probe, "bag", f"bag:={name}")
+def test_an_argument_stays_text(probe, tmp_path, name):
+    (bag := tmp_path / name).mkdir(parents=True)
+    node = launch(probe, "bag", f"bag:={bag}")
     node.until(lambda: "[ros2-2]" in node.log)  # the player was started, whether or not it is installed
     assert "Error:" not in node.log.partition("[ros2-2]")[0]

@@ -12,7 +12,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..filters.linalg import Array
 from ..geometry import TINY, as_pairs
@@ -57,6 +56,8 @@ def _each_detection_once(tracks: Table[Track]) -> Table[Track]:
 
 def _paired(tracks: Table[Track], opposite: Table[Track], sensor: Sensor) -> tuple[Array, Array]:
     """The rows of the tracks, and of those from the other side of time, that are likeliest to be of one object."""
+    from scipy.spatial import KDTree  # noqa: PLC0415 - slow to import, and every replay imports this module
+
     if not (len(tracks) and len(opposite)):
         return np.zeros(0, int), np.zeros(0, int)
     one, other, ranks = columns(tracks), columns(opposite), range(1, min(ALL_PAIRS, len(opposite)) + 1)
