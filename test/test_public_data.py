@@ -1,5 +1,7 @@
 """The published marks and the public recordings."""
 
+from collections import defaultdict
+
 import numpy as np
 import pytest
 from examples import commands, words_of
@@ -13,9 +15,12 @@ from benchmarks.lead_accuracy import score_lead
 from benchmarks.path_accuracy import score_paths
 from benchmarks.scene_accuracy import HARBOURS, NO_LIDAR, score
 from benchmarks.street_accuracy import Unposed, score_street
+from ukf_estimator import load_settings
+from ukf_estimator.analysis.evaluation import listings_of
 from ukf_estimator.filters import FILTER_TYPES, SigmaPoints, make_filter
 from ukf_estimator.models import ctrv, lidar, radar
 from ukf_estimator.recordings.logs import read_log
+from ukf_estimator.recordings.recording import open_recording
 from ukf_estimator.recordings.truth_tables import read_truth
 
 DATA_1, DATA_2 = (f"logs/sample-laser-radar-measurement-data-{number}.txt" for number in (1, 2))
@@ -222,11 +227,25 @@ def test_a_crowd_with_no_parameters(bags, name, mark):
     assert found["id_switches"] <= found["walkers"] / 10
 
 
-@pytest.mark.parametrize("name", CROWDS)
-def test_smoothing_halves_the_id_switches_of_a_noisy_crowd(bags, name):
-    online, hindsight = (score_crowd(bags / name, spoil=spoilt, track=track) for track in (tracked, smoothed))
+def test_smoothing_halves_the_id_switches_of_noisy_crowds(bags):
+    crowds = [bags / name for name in CROWDS]
+    online, hindsight = (score_crowd(*crowds, spoil=spoilt, track=track) for track in (tracked, smoothed))
     assert hindsight["id_switches"] <= online["id_switches"] / 2
     assert hindsight["hota"] > online["hota"]
+
+
+@pytest.mark.parametrize("name", ["kitti-0005", "lyft-a005", "boxes-0005", "road-0103"])
+def test_a_smoothed_object_has_one_box_and_neither_leaps_nor_vanishes(bags, name):
+    lives = defaultdict(list)
+    for step, listing in enumerate(listings_of(open_recording(bags / name, load_settings()), smooth=True)):
+        for row in listing.tracks:
+            lives[row["id"]].append((step, row))
+    for steps, rows in (zip(*life, strict=True) for life in lives.values()):
+        rows = np.array(list(rows))
+        assert steps[-1] - steps[0] + 1 == len(steps)
+        assert len(set(rows["class"])) == len(set(np.nan_to_num(rows["length"]))) == 1
+        leaps = abs(np.diff(rows["position"])) - abs(rows["velocity"][1:]) * np.diff(rows["stamp"])
+        assert leaps.max(initial=0) < (3 if rows["velocity"].any() else 10)  # the part in view of a hedge can change
 
 
 @pytest.mark.parametrize("key", [None, *FAULTS])

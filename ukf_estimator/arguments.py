@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,6 +22,7 @@ WHOLE_BOX = 7  # values: x, y, z, length, width, height and yaw
 JUDGED_STAMPS = 8  # a sensor's first, which must not all lie within as many milliseconds
 ROUTINE = "gated", "duplicate", "disabled"  # the causes of drops that need no warning
 STAMPS = "stamps are integer nanoseconds"
+LISTS = "such as [(x, y)], [0.9] and [(length, width, height, yaw)]"
 SHAPES = (
     "a lidar's detection is (x, y), and a radar's (range, bearing) or (range, bearing, range rate); "
     "for raw points, give a Cloud to a Pipeline"
@@ -33,21 +33,24 @@ def plain_scan(scan: Scan, is_radar: bool) -> Scan:
     """With an integer stamp, a SensorPose, and for a lidar x and y as its detections."""
     if type(scan.stamp) is not int:
         scan = scan._replace(stamp=plain_stamp(scan.stamp))
-    if isinstance(scan.detections, np.ndarray):
-        scan = scan._replace(detections=scan.detections.tolist())  # the caller may use its buffer again
+    if isinstance(detections := scan.detections, np.ndarray):
+        scan = scan._replace(detections=detections.tolist())  # the caller may use its buffer again
     try:
-        size = len(scan.detections[0]) if len(scan.detections) else 0
+        if len(detections) and len(detections[0]) > 2 and not is_radar:
+            scan = _in_the_plane(scan)
+        if scan.boxes is not None and len(scan.boxes) == len(detections):
+            scan = scan._replace(boxes=list(map(_without_place, scan.boxes, scan.detections)))
+        if scan.scores is not None:
+            len(scan.scores)
     except TypeError:
-        raise InputError("a scan's detections are a list with an entry for each, such as [(x, y)]") from None
-    if size > 2 and not is_radar:
-        scan = _in_the_plane(scan)
-    if scan.boxes is not None and len(scan.boxes) == len(scan.detections) and not is_radar:
-        scan = scan._replace(boxes=list(map(_without_place, scan.boxes, scan.detections)))
-    return scan if type(scan.pose) is SensorPose else _with_planar_pose(scan)
+        raise InputError(f"a scan has a list each of detections, scores and boxes, {LISTS}") from None
+    return scan if isinstance(scan.pose, SensorPose) else _with_planar_pose(scan)
 
 
 def plain_stamp(stamp: Any) -> int:
     """A float with a fraction may as well be of seconds, unless it is too large for that."""
+    if isinstance(stamp, np.timedelta64 | np.datetime64):
+        return int(stamp.astype(f"{stamp.dtype.char}8[ns]").astype(np.int64))
     if isinstance(stamp, numbers.Integral):
         return int(stamp)
     if not (isinstance(stamp, numbers.Real) and math.isfinite(stamp)):
@@ -55,12 +58,6 @@ def plain_stamp(stamp: Any) -> int:
     if abs(float(stamp)) < END_OF_TIME / SECOND and not math.isclose(stamp, round(stamp), rel_tol=1e-14):
         raise InputError(f"{STAMPS}, not {stamp}: for seconds, pass round(stamp * 1e9)")
     return round(float(stamp))
-
-
-def as_sensor_pose(pose: Any) -> SensorPose | None:
-    """Of a SensorPose, or of a sequence of its fields. None for anything else, such as a matrix."""
-    is_flat = isinstance(pose, Sequence | np.ndarray) and all(isinstance(one, numbers.Real) for one in pose)
-    return SensorPose(*map(float, pose)) if is_flat and len(pose) in (3, 5, 6) else None
 
 
 def _in_the_plane(scan: Scan) -> Scan:
@@ -86,8 +83,8 @@ def _without_place(box: Any, detection: Sequence[float]) -> Any:
 
 
 def _with_planar_pose(scan: Scan) -> Scan:
-    if scan.pose is None or (pose := as_sensor_pose(scan.pose)):
-        return scan._replace(pose=SensorPose() if scan.pose is None else pose)
+    if scan.pose is None:
+        return scan._replace(pose=SensorPose())
     transform = transform_of(scan.pose)
     (x, y, _), (_, _, upwards) = transform.translation, transform.rotate((0.0, 0.0, 1.0))
     if upwards < math.cos(math.pi / 4):
@@ -100,7 +97,7 @@ class Complaints:
 
     def __init__(self, health: Mapping[str, SensorHealth]) -> None:
         self._health = health
-        self._told = Counter[str]()  # how many causes of drops each sensor had at the last look
+        self._told = dict.fromkeys(health, 0)  # how many causes of drops each sensor had at the last look
         self._stamps: dict[str, set[int]] = {name: set() for name in health}
 
     def check(self, name: str, stamp: int | None = None) -> None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from .arguments import as_sensor_pose, plain_stamp, warn
-from .detection.scan import LARGEST_VALUE, Cloud, Scan
+from .arguments import plain_stamp, warn
+from .detection.scan import LARGEST_VALUE, Cloud, Scan, SensorPose
 from .errors import InputError
 from .pipeline import MessagePipeline
 from .reporting.recent import NewWarnings, RecentStatuses
@@ -69,7 +69,7 @@ class Pipeline:
         name, locator, sensor = cloud.sensor, self._messages.locator, self.tracker.sensor_called(cloud.sensor)
         is_posed = cloud.pose is not None or locator.has_poses(name)
         message = packed(cloud.points, cloud.stamp, name if is_posed else "", sensor.type == "radar")
-        if planar := as_sensor_pose(cloud.pose):
+        if isinstance(planar := cloud.pose, SensorPose):
             if not all(abs(value) < LARGEST_VALUE for value in planar):
                 raise InputError("a pose is not finite, or absurdly large")
             pose = Transform.of_mount((planar.x, planar.y, planar.yaw))

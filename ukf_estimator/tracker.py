@@ -70,6 +70,8 @@ class Tracker:
     """Tracks any number of objects from any number of sensors, and follows one of them."""
 
     def __init__(self, settings: Settings | None = None) -> None:
+        if settings and not isinstance(settings, Settings):
+            raise InputError("settings come from load_settings, which takes a file or a preset's name, and overrides")
         self._configure(settings or Settings())
         self.health = {name: SensorHealth(self.engine.backend) for name in self.settings.sensors}
         self.complaints = Complaints(self.health)

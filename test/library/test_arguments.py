@@ -32,7 +32,7 @@ SAME = {
     "a NumPy stamp": (plain, lambda x, k: {"stamp": np.uint64(k * SECOND // 10)}),
     "a matrix": (plain, lambda x, k: {"pose": MATRIX}),
     "a list of lists": (plain, lambda x, k: {"pose": MATRIX.tolist()}),
-    "a tuple": (plain, lambda x, k: {"pose": (1, 2, np.pi / 2)}),
+    "a NumPy time": (plain, lambda x, k: {"stamp": np.timedelta64(100 * k, "ms")}),
     "whole boxes as detections": (boxed, lambda x, k: {"detections": [(x, 3, 0.7, *SIZE, 0.1)], "boxes": None}),
     "whole boxes beside them": (boxed, lambda x, k: {"boxes": np.array([(x, 3, 0.7, *SIZE, 0.1)])}),
 }
@@ -54,6 +54,9 @@ def test_a_plain_meaning_is_taken(case):
         ({"stamp": None}, "nanoseconds"),
         ({"stamp": np.nan}, "nanoseconds"),
         ({"detections": (5.0, 3.0)}, r"such as \[\(x, y\)\]"),
+        ({"scores": 0.9}, "a list each"),
+        ({"boxes": [4.0]}, "a list each"),
+        ({"pose": (0, 0, 1.8)}, "a SensorPose or a 4 x 4"),
         ({"pose": np.eye(3)}, "4 x 4"),
         ({"pose": np.eye(4)[[2, 0, 1, 3]]}, "z axis upwards"),
     ],
@@ -88,6 +91,8 @@ def test_a_cloud_is_sent_to_the_pipeline():
 
 def test_a_preset_by_its_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="come from load_settings"):
+        Tracker("road")
     assert "radar_front" in load_settings("road").sensors
     with pytest.raises(InputError, match=r"no such preset; there are .*detector"):
         load_settings("detecter")

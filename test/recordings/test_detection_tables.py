@@ -87,6 +87,20 @@ def test_the_cause_is_named(replay, content, words):
     assert words in replay(content, status=1)
 
 
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (with_column("l,w", "4,2"), "the columns l, w are not read"),
+        (with_column("length", "4"), "both a length and a width"),
+        ("stamp,x,y\n0,1,1\n1,1,1\n", "if they count frames"),
+        ("stamp,x,y,sensor\n0,1,1,前\n0.1,1,1,后\n", 'sensors:=["sensor__", "sensor___"]'),
+    ],
+)
+def test_what_is_assumed_is_noted(cli, tmp_path, content, words):
+    (tmp_path / "in.csv").write_text(content, encoding="utf-8")
+    assert words in " ".join(cli("replay", tmp_path / "in.csv", "--json").json["notes"])
+
+
 def test_a_sensor_must_be_among_those_that_the_user_lists(replay):
     assert "no sensor is called 'side'" in replay(with_column("sensor", "side"), "-p", "sensors:=[top]", status=1)
 

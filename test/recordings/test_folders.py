@@ -1,5 +1,7 @@
 """A folder of clouds gives what the library gives for them, or the cause is named."""
 
+import re
+
 import numpy as np
 import pytest
 from clouds import FORMATS, rows_in, rows_of, seconds, street_clouds, write_folder, write_kitti, write_tum
@@ -63,6 +65,9 @@ def test_the_columns_of_bare_floats_are_told_even_if_all_sizes_are_one(folder, c
 NAMES = {
     "seconds": lambda _, one: seconds(one.stamp),
     "seconds and nanoseconds": lambda _, one: seconds(one.stamp).replace(".", "_"),
+    "nanoseconds without their zeros": lambda _, one: "{}.{}".format(*divmod(one.stamp + 5 * 10**6, 10**9)),
+    "seconds and microseconds": lambda _, one: seconds(one.stamp).replace(".", "_")[:-3],
+    "a date": lambda _, one: str(np.datetime64(one.stamp // 10**6, "ms")).translate(str.maketrans("T:.", "---")),
     "nanoseconds": lambda _, one: f"os1_{one.stamp}",
     "microseconds": lambda index, one: f"n015-2018__LIDAR_TOP__{one.stamp // 1000}.pcd",
     "milliseconds": lambda index, one: f"{index}_{one.stamp // 10**6}",
@@ -70,11 +75,11 @@ NAMES = {
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_stamps_from_the_names(replayed, folder, tmp_path, expected, name):
+def test_stamps_from_the_names(replayed, folder, poses, expected, name):
     write_folder(folder, CLOUDS, name=NAMES[name])
-    tracks, _ = replayed(folder, "--poses", write_tum(tmp_path / "tum.txt", CLOUDS))
+    tracks, _ = replayed(folder, "--poses", poses)
     np.testing.assert_allclose(rows_in(tracks), expected, atol=1e-5)
-    assert tracks["stamp"][-1] == pytest.approx(CLOUDS[-1].stamp / 1e9, rel=0, abs=1e-6)
+    assert tracks["stamp"][-1] == pytest.approx(CLOUDS[-1].stamp / 1e9, rel=0, abs=0.006)
 
 
 TIMES = {
@@ -162,6 +167,7 @@ PERIOD, POSES, LINE = ("--period", 0.1), ("--period", 0.1, "--poses", "p.txt"), 
         (add("map.bin"), PERIOD, "map.bin: its name has no number"),
         (add("rear_1.bin"), PERIOD, "rear_1.bin: it is named unlike 0.bin"),
         (add("01.bin"), PERIOD, "01.bin and 1.bin have the same number"),
+        (rewrite(lambda values: values.astype(float)), PERIOD, "not float32 values"),
         (rewrite(lambda values: values.astype(float) * 1.1), PERIOD, "not float32 values"),
         (rewrite(lambda values: np.random.default_rng(0).random(6000, "f4")), PERIOD, "cannot tell whether"),
         (add("times.txt", "0\n0.1\n"), (), "2 times for 3 clouds"),
@@ -193,6 +199,38 @@ def test_a_choice_of_folders_a_lone_file_and_options_for_other_inputs_are_refuse
     assert "name the folder" in cli("replay", file, status=1).err
     assert "are for a folder" in cli("replay", log, *PERIOD, status=1).err
     assert "would overwrite" in cli("replay", folder, *PERIOD, "--tracks", file, status=1).err
+
+
+@pytest.mark.parametrize("name", ["times.txt", "poses.txt"])
+def test_no_output_replaces_a_file_beside_the_folder(cli, folder, name):
+    write_folder(folder, CLOUDS[:2])
+    (folder.parent / name).write_text("0\n1\n")
+    error = cli("replay", folder, "--poses", "poses.txt", "--tracks", folder.parent / name, status=1).err
+    assert "would overwrite" in error
+
+
+@pytest.mark.parametrize("respell", [(" ", ","), (" ", ", "), (" ", ";", ".", ","), (" ", "\t", ".", ",")])
+def test_poses_from_a_spreadsheet(replayed, folder, poses, expected, respell):
+    write_folder(folder, CLOUDS)
+    text = poses.read_text().translate(str.maketrans(dict(zip(respell[::2], respell[1::2], strict=True))))
+    poses.write_text(f"r11 r12 and so on\n{text}", encoding="utf-16")
+    np.testing.assert_allclose(rows_in(replayed(folder, *PERIOD, "--poses", poses)[0]), expected, atol=1e-5)
+
+
+PCLS_PLY = b"element face 0\nelement camera 1\nproperty float focal\nend_header"
+DIALECTS = {
+    "pcd ascii": lambda data: (
+        re.sub(rb"COUNT.*\n", b"", data.replace(b"0.7", b".6", 1)).replace(b" ", b" \t").replace(b"\n", b" \r\n")
+    ),
+    "ply binary_little_endian": lambda data: data.replace(b"end_header", PCLS_PLY, 1) + bytes(4),
+}
+
+
+@pytest.mark.parametrize("form", DIALECTS)
+def test_as_other_programs_spell_a_format(replayed, folder, poses, expected, form):
+    for file in write_folder(folder, CLOUDS, form):
+        file.write_bytes(DIALECTS[form](file.read_bytes()))
+    np.testing.assert_allclose(rows_in(replayed(folder, *PERIOD, "--poses", poses)[0]), expected, atol=1e-5)
 
 
 def test_a_file_is_read_only_when_its_turn_comes(folder):

@@ -107,3 +107,11 @@ def test_each_pass_of_a_loop_has_ids_of_its_own():
     first, second = by_id(reports[: len(scans)]), by_id(reports[len(scans) :])
     assert len(first) == len(second) > 10
     assert first.keys().isdisjoint(second)
+
+
+@pytest.mark.parametrize("period", [0.02, 0.1, 0.5])
+def test_what_stands_stays_in_its_place_though_its_first_boxes_were_off(period):
+    box = {"boxes": [(4, 1.8, 1.5, 0)], "classes": ["car"]}
+    scans = (Scan(round(k * period * SECOND), "lidar", [(20.8 if k < 2 else 20, 5)], **box) for k in range(100))
+    for life in by_id(Pipeline().smooth(scans)).values():
+        assert all(19.8 < one.x < 21 and one.x_std < 0.5 for one in life)

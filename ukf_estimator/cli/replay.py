@@ -14,7 +14,7 @@ from ..analysis.watching import Watcher
 from ..errors import InputError
 from ..recordings.base import Recording
 from ..recordings.files import check_ending, check_outputs, ending, replacing, require
-from ..recordings.recording import open_recording
+from ..recordings.recording import files_read, open_recording
 from ..recordings.truth import Scorer
 from ..terminal import say
 from ..tracking.following.encounter import Encounters
@@ -26,7 +26,7 @@ ENDINGS = ".csv", ".tum", ".mcap", ".db3", ".rrd"  # of --output
 
 def run(arguments: Namespace) -> int:
     paths = [arguments.output, arguments.tracks, arguments.predictions, arguments.plot]
-    check_outputs(paths, [arguments.input, arguments.params, arguments.poses])
+    check_outputs(paths, [*files_read(arguments.input, input_options(arguments)), arguments.params])
     _check_options(arguments)
     settings = recording_settings(arguments.params, arguments)
     recording = open_recording(arguments.input, settings, arguments.truth, input_options(arguments))

@@ -13,6 +13,7 @@ from ..analysis.summary import NOTHING_TO_DO, TO_DO
 from ..analysis.workers import Failure, Workers
 from ..errors import InputError
 from ..recordings.files import check_ending, check_outputs, replacing
+from ..recordings.recording import files_read
 from ..reporting.calibration import DISAGREES
 from ..settings import Settings
 from ..settings.parameter_files import format_parameters, format_value
@@ -25,7 +26,8 @@ from .common import compile_first, input_options, recording_settings
 
 
 def run(arguments: Namespace) -> int:
-    check_outputs([arguments.output], [*arguments.inputs, arguments.params, arguments.poses])
+    inputs = [file for path in arguments.inputs for file in files_read(path, input_options(arguments))]
+    check_outputs([arguments.output], [*inputs, arguments.params])
     check_ending(arguments.output, (".yaml", ".yml"))
     settings = recording_settings(arguments.params, arguments, *(pin for pin in arguments.pin if ":=" in pin))
     compile_first(settings, arguments)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
@@ -15,13 +16,15 @@ import numpy as np
 from ..errors import InputError
 from ..filters.linalg import Array
 from ..text import SPREADSHEET_ERROR, open_text
+from ..units import SECOND
 from .logs import MAX_LINE, MAX_TITLES
 from .tables import Header, TableRow, read_table
-from .time_units import NANOSECONDS, unit_or_seconds
+from .time_units import DATES, NANOSECONDS, unit_or_seconds
 
 NEEDED = "stamp", "x", "y"
 SIZES = "length", "width", "height"
 NUMBERS = "x", "y", "z", *SIZES, "yaw", "score"
+KNOWN = "stamp", *NUMBERS, "sensor", "class"
 _LOG_ROW = re.compile(r"""\s*["']?[LlRr]["']?[\s,;|]+["']?[-+.\d]""")
 
 
@@ -52,23 +55,27 @@ def is_detection_table(path: Path) -> bool:
 def read_detections(path: Path, unit: str | None, notes: list[str]) -> list[Detections]:
     """In order of stamp, however the rows were sorted. A row without x and y stands for a scan that found nothing."""
     scans = defaultdict[tuple[Decimal, str], list[tuple[list[float], str]]](list)
-    for row in read_table(path, "detection", NEEDED, once=(*NEEDED, *NUMBERS, "sensor", "class")):
+    columns = dict[str, str]()
+    for row in read_table(path, "detection", NEEDED, once=KNOWN):
+        columns |= row.cells
         if row.has_more:
             raise InputError(f"{row.where}: there are more values than columns; does a comma serve as a decimal point?")
         row.finite("stamp")
         if "sensor" in row.cells and not row.cells["sensor"]:
             raise InputError(f"{row.where}: sensor is missing")
-        scan = scans[Decimal(row.digits("stamp")), _as_name(_text(row, "sensor"))]
+        scan = scans[Decimal(row.digits("stamp")), _text(row, "sensor")]
         if any(row.cells.get(name) for name in NUMBERS):
             scan.append((_numbers(row), _text(row, "class")))
     stamps = sorted({stamp for stamp, _ in scans})
     if len(stamps) == 1:
         raise InputError(f"{path}: all rows have the stamp {stamps[0]}; did a spreadsheet round them?")
     scale = NANOSECONDS[unit or unit_or_seconds(stamps, str(path), notes)]
+    notes += _doubts(list(columns), stamps if scale == SECOND and not unit else [])
+    names = _as_names(sorted({sensor for _, sensor in scans}))
     return [
         Detections(
             round(stamp * scale),
-            sensor,
+            names[sensor],
             np.reshape([numbers for numbers, _ in rows], (-1, len(NUMBERS))),
             [name for _, name in rows],
         )
@@ -87,10 +94,24 @@ def _numbers(row: TableRow) -> list[float]:
     return list(values.values())
 
 
-def _as_name(text: str) -> str:
-    """As a parameter can have it: "front camera" becomes front_camera, and "2" sensor_2."""
-    name = re.sub(r"[^A-Za-z0-9]", "_", text)
-    return name if not name or name[0].isalpha() else f"sensor_{name}"
+def _doubts(columns: list[str], seconds: list[Decimal]) -> Iterator[str]:
+    if unread := [name for name in columns if name and name not in KNOWN]:
+        yield f"the columns {', '.join(unread)[:200]} are not read; only {', '.join(KNOWN)} are"
+    if any(name in columns for name in SIZES) and not {"length", "width"} <= set(columns):
+        yield "a size is read only if it has both a length and a width"
+    if seconds and seconds[0] < DATES[0] and not any(stamp % 1 for stamp in seconds):
+        yield "the stamps are whole numbers, and are read as seconds; if they count frames, multiply them by the period"
+
+
+def _as_names(texts: list[str]) -> dict[str, str]:
+    """As a parameter can have them, and no two alike: "front camera" becomes front_camera, and "2" sensor_2."""
+    names = dict[str, str]()
+    for text in texts:
+        name = re.sub(r"[^A-Za-z0-9]", "_", text)
+        names[text] = name if not name or name[0].isalpha() else f"sensor_{name}"
+        while list(names.values()).count(names[text]) > 1:
+            names[text] += "_"
+    return names
 
 
 def _text(row: TableRow, name: str) -> str:

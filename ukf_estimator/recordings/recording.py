@@ -14,7 +14,8 @@ from .detection_tables import is_detection_table
 from .files import ending, require
 from .folders.cloud_files import CLOUD_ENDINGS
 from .folders.folder_recording import FolderRecording
-from .folders.listing import has_clouds
+from .folders.listing import has_clouds, list_clouds
+from .folders.side_files import CALIBRATION, TIMES
 from .log_recording import LogRecording
 from .table_recording import TableRecording
 
@@ -37,6 +38,17 @@ def kind_of(path: Path, options: InputOptions = NO_OPTIONS) -> type[Recording]:
         require("rosbags", "reading a bag", "bags")
         return BagRecording
     return TableRecording if is_detection_table(path) else LogRecording
+
+
+def files_read(path: Path, options: InputOptions) -> list[Path]:
+    """The input, and any files that go with it. No output may replace them."""
+    try:
+        homes = list_clouds(path, []).homes if path.is_dir() and has_clouds(path) else []
+    except (InputError, OSError):  # opening it will name the cause
+        homes = []
+    poses = [options.poses] if options.poses else []
+    files = [home / name for home in homes for name in (*map(Path, (*TIMES, CALIBRATION)), *poses)] + poses
+    return [path, *filter(Path.is_file, files)]
 
 
 def open_recording(

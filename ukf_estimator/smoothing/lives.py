@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -12,6 +13,7 @@ import numpy as np
 from ..filters.linalg import Array
 from ..models import layout
 from ..rows import Table, blank, columns, put, stack
+from ..tracking.chi_square import CLEAR
 from ..tracking.core.step import Step
 from ..tracking.tables.track import NO_DETECTION, Track
 
@@ -111,11 +113,14 @@ def _were_one(gone: Life, survivor: Life) -> bool:
     if not (gone.is_confirmed and survivor.is_confirmed):
         return False
     start, stop = max(gone.start, survivor.start), gone.start + gone.hits.max(initial=0) + 1
-    if stop <= start:
-        return True
-    one, other = (columns(life.during(start, stop).tracks) for life in (gone, survivor))
-    length = max(columns(life.tracks).shape.length[-1] for life in (gone, survivor))
-    return bool(np.median(abs(one.state.position - other.state.position)) < length / 2)
+    reach = max(columns(life.tracks).shape.length[-1] for life in (gone, survivor)) / 2
+    if stop <= start:  # the survivor took over, so it must begin where the other was expected
+        start, stop = min(start, gone.stop - 1), start + 1
+        expected, first = columns(gone.during(start, stop).tracks).state, columns(survivor.tracks).state
+        reach += math.sqrt(CLEAR * (expected.var_x[0] + expected.var_y[0] + first.var_x[0] + first.var_y[0]))
+        return bool(abs(expected.position[0] - first.position[0]) < reach)
+    one, other = (columns(life.during(start, stop).tracks).state for life in (gone, survivor))
+    return bool(np.median(abs(one.position - other.position)) < reach)
 
 
 def by_step(lives: Sequence[Life], count: int) -> list[Table[Track]]:

@@ -15,7 +15,7 @@ from ..filters.linalg import Array
 from ..progress import counted
 from ..rows import columns
 from ..tracker import Report, Tracker
-from ..tracking.core.existence import timeout_of
+from ..tracking.core.existence import is_reported, timeout_of
 from ..tracking.core.step import Step
 from ..tracking.following.follower import Follower
 from ..tracking.reports.identities import Identities
@@ -23,7 +23,7 @@ from .lives import Life, by_step, lives_of, without_duplicates
 from .relinking import relinked
 from .shapes import settle_shape
 from .states import smooth_states
-from .verdicts import revise_existence, revise_motion
+from .verdicts import bridge_gaps, revise_existence, revise_motion
 
 _IS_CONFIRMED = attrgetter("is_confirmed")
 
@@ -70,10 +70,12 @@ def _smoothed_lives(steps: Sequence[Step], tracker: Tracker) -> list[Life]:
         cuts = np.flatnonzero(has_jumped[life.start : life.stop])  # before a jump of the world, its axes were others
         for part in (slice(start, stop) for start, stop in pairwise([0, *cuts, len(times)])):
             smooth_states(tracker.engine, times[part], life.tracks[part], life.beliefs[part])
-        revise_existence(life, tracker.rules, outlasts_run=life.stop == len(steps))
+        is_there = is_reported(life.tracks[len(life.tracks) - 1].existence, stamps[-1], tracker.rules.limits[0])
+        revise_existence(life, tracker.rules, outlasts_run=life.stop == len(steps) and is_there)
         revise_motion(life.tracks, times)
     lives = without_duplicates(lives, steps)
     for life in filter(_IS_CONFIRMED, lives):
+        bridge_gaps(life, stamps[life.start : life.stop], tracker.rules)
         settle_shape(life.tracks, _seconds(life, stamps), viewpoints[life.start : life.stop])
     return lives
 

@@ -37,6 +37,16 @@ def revise_existence(life: Life, rules: Rules, outlasts_run: bool) -> None:
         existence.probability[last + 1 :] = 0.0
 
 
+def bridge_gaps(life: Life, stamps: Array, rules: Rules) -> None:
+    """An object is there all the time between two of its rows that are reported, though it was undetected for long."""
+    existence = columns(life.tracks).existence
+    if len(there := np.flatnonzero(existence.confirmed & (existence.probability == 1))):
+        span = slice(there[0], there[-1] + 1)
+        existence.confirmed[span], existence.probability[span] = True, 1.0
+        existence.score[span] = np.maximum(existence.score[span], rules.settings.confirm_evidence)
+        existence.timeout[span] = np.maximum(existence.timeout[span], stamps[span] - existence.last_hit[span])
+
+
 def revise_motion(life: Table[Track], times: Array) -> None:
     """Judge again from the smoothed states whether it moves, which way, and how its speed changes."""
     motion, soon = columns(life).motion, np.searchsorted(times, times + PROOF_DELAY, side="right") - 1

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -57,15 +59,30 @@ def _npy(path: Path) -> Array:
 def _pcd(path: Path) -> Array:
     from pypcd4 import PointCloud  # noqa: PLC0415 - optional
 
-    cloud = PointCloud.from_path(path)
+    cloud = PointCloud.from_fileobj(io.BytesIO(_plain_pcd(path.read_bytes())))
     return _complete(np.atleast_1d(cloud.pc_data), cloud.metadata.points)
+
+
+def _plain_pcd(data: bytes) -> bytes:
+    """In the one spelling that the library takes: of version 0.7, with counts, and with single spaces."""
+    if not (end := re.search(rb"^DATA\s+(\w+)[^\n]*\n?", data, re.MULTILINE)):
+        raise ValueError("it has no line DATA")
+    lines = (line.split() for line in data[: end.end()].splitlines())
+    given = {words[0]: words[1:] for words in lines if words and not words[0].startswith(b"#")}
+    if missing := [key for key in (b"FIELDS", b"SIZE", b"TYPE", b"POINTS") if key not in given]:
+        raise ValueError(f"its header has no {missing[0].decode()}")
+    usual = {b"COUNT": [b"1"] * len(given[b"FIELDS"]), b"WIDTH": given[b"POINTS"]}
+    head = b"".join(b" ".join([key, *values]) + b"\n" for key, values in (usual | given).items() if key != b"VERSION")
+    body = data[end.end() :]
+    return head + (b"\n".join(b" ".join(row.split()) for row in body.splitlines()) if end[1] == b"ascii" else body)
 
 
 def _ply(path: Path) -> Array:
     from trimesh.exchange.ply import load_ply  # noqa: PLC0415 - optional
 
-    with path.open("rb") as file:
-        vertices = load_ply(file, skip_materials=True)["metadata"]["_ply_raw"]["vertex"]
+    head, end, body = path.read_bytes().partition(b"end_header")
+    head = re.sub(rb"element \w+ 0\s+(?=element|$)", b"", head)  # PCL's faces, which the library trips over
+    vertices = load_ply(io.BytesIO(head + end + body), skip_materials=True)["metadata"]["_ply_raw"]["vertex"]
     data = vertices["data"] if vertices["length"] else np.zeros((0, 3))
     if isinstance(data, dict):  # of a text file
         data = with_fields({name: column.ravel() for name, column in data.items()})
@@ -84,9 +101,11 @@ def _columns_of(files: Sequence[Path]) -> int:
     values = np.concatenate(
         [np.fromfile(file, FLOAT, JUDGED_VALUES) for file in chosen if file.is_file()] or [np.zeros(0, FLOAT)]
     )
+    # A float32 that was widened to a double has zeros for the last of its bits, which come first in the file.
+    is_widened = values[1::2].any() and not (values.view("<u4")[::2] << 3).any()
     values = np.where(np.isfinite(values), values, 0).astype(float)
     advice = "save them as .npy, .pcd or .ply, which say what they hold"
-    if len(values) <= max(COLUMNS) or np.mean(abs(values) > FARTHEST) > 1 / max(COLUMNS) ** 2:
+    if is_widened or len(values) <= max(COLUMNS) or np.mean(abs(values) > FARTHEST) > 1 / max(COLUMNS) ** 2:
         raise InputError(f"{files[0].parent}: the .bin files are not float32 values of x, y, z and so on; {advice}")
     sizes = np.array([file.stat().st_size for file in files if file.is_file()])
     fitting = [count for count in COLUMNS if np.mean(sizes % (count * FLOAT.itemsize) == 0) > 0.5] or list(COLUMNS)

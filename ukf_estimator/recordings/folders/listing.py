@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
@@ -16,7 +17,9 @@ from .cloud_files import CLOUD_ENDINGS
 
 DEPTH = 2  # of the subfolders that are searched, as KITTI has velodyne_points/data
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
-_SECONDS_AND_NANOSECONDS = re.compile(r"(?<!\d)(\d{10})[_-](\d{9})(?!\d)")
+_SECONDS_AND_FRACTION = re.compile(r"(?<!\d)(\d{10})[_-](\d{9}|\d{6})(?!\d)")
+_DATE = re.compile(r"(?<!\d)(20\d\d)-?(\d\d)-?(\d\d)[-_T ](\d\d)[-_:.]?(\d\d)[-_:.]?(\d\d)(?:[-_.]?(\d+))?")
+NANOSECOND_DIGITS = 9
 
 
 class Listing(NamedTuple):
@@ -67,7 +70,7 @@ def _clouds_in(folder: Path) -> Iterator[Path]:
 
 def _numbers(files: Sequence[Path]) -> list[Decimal]:
     """Of each name, the last number that differs between them."""
-    stems = [_SECONDS_AND_NANOSECONDS.sub(r"\1.\2", file.stem) for file in files]
+    stems = [_SECONDS_AND_FRACTION.sub(r"\1.\2", _DATE.sub(_in_seconds, file.stem)) for file in files]
     patterns = [_NUMBER.sub("#", stem) for stem in stems]
     ((usual, _),) = Counter(patterns).most_common(1)
     for file, pattern in zip(files, patterns, strict=True):
@@ -76,5 +79,23 @@ def _numbers(files: Sequence[Path]) -> list[Decimal]:
         if pattern != usual:
             like = files[patterns.index(usual)].name
             raise InputError(f"{file}: it is named unlike {like}; keep each sensor's clouds in a folder of its own")
-    places = list(zip(*(map(Decimal, _NUMBER.findall(stem)) for stem in stems), strict=True))
-    return list(next((numbers for numbers in reversed(places) if len(set(numbers)) > 1), places[-1]))
+    places = list(zip(*map(_NUMBER.findall, stems), strict=True))
+    texts = next((numbers for numbers in reversed(places) if len(set(numbers)) > 1), places[-1])
+    readings = [list(map(Decimal, texts))]
+    parts = [text.partition(".") for text in texts]
+    if max(len(fraction) for _, _, fraction in parts) == NANOSECOND_DIGITS:  # a script may have left out their zeros
+        readings.append([Decimal(f"{whole}.{fraction.zfill(NANOSECOND_DIGITS)}") for whole, _, fraction in parts])
+    return min(readings, key=_unevenness)
+
+
+def _unevenness(numbers: Sequence[Decimal]) -> Decimal:
+    return sum(((b - a) ** 2 for a, b in pairwise(sorted(numbers))), Decimal())
+
+
+def _in_seconds(date: re.Match[str]) -> str:
+    """Since 1970, of a date and a time in UTC."""
+    try:
+        seconds = datetime.strptime("".join(date.groups("")[:-1]) + "Z", "%Y%m%d%H%M%S%z").timestamp()
+    except ValueError:
+        return date[0]
+    return f"{seconds:.0f}.{date.groups('0')[-1]}"

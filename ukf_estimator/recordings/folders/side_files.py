@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import re
+import warnings
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,7 +39,7 @@ def find(names: Sequence[str | Path], folders: Sequence[Path]) -> Path | None:
 
 def read_times(path: Path, unit: str | None, notes: list[str]) -> list[int]:
     """A line per cloud, with its seconds or with its date and time in UTC."""
-    lines = list(_lines(path))
+    lines = _rows(path)
     if lines and ":" in lines[0][1]:
         stamps = [_date(text, where) for where, text in lines]
     else:
@@ -47,16 +49,18 @@ def read_times(path: Path, unit: str | None, notes: list[str]) -> list[int]:
 
 def read_poses(path: Path, homes: Sequence[Path], notes: list[str]) -> Poses:
     """A line per pose: KITTI's three rows of a matrix, or TUM's stamp, x, y, z and quaternion."""
-    if not (lines := list(_lines(path))):
+    if not (lines := _rows(path)):
         raise InputError(f"{path}: holds no poses")
     size = len(_decimals(*lines[0][::-1], (TUM, KITTI, MATRIX)))
     rows = [_decimals(text, where, (size,)) for where, text in lines]
     transforms = [_transform(list(map(float, row)), where) for row, (where, _) in zip(rows, lines, strict=True)]
     stamps = _rising(_nanoseconds([row[0] for row in rows], None, path, notes), lines) if size == TUM else None
-    if _are_a_cameras(transforms):
-        to_camera = _lidar_to_camera(path, [path.parent, *homes], notes)
-        transforms = [to_camera.inverse() @ one @ to_camera for one in transforms]
-    return Poses(path, transforms, stamps)
+    return Poses(path, _of_the_lidar(transforms, path, find([CALIBRATION], [path.parent, *homes]), notes), stamps)
+
+
+def _rows(path: Path) -> list[tuple[str, str]]:
+    """The lines under any titles."""
+    return list(dropwhile(lambda line: not re.match(r"[-+.\d]", line[1]), _lines(path)))
 
 
 def _lines(path: Path) -> Iterator[tuple[str, str]]:
@@ -68,8 +72,12 @@ def _lines(path: Path) -> Iterator[tuple[str, str]]:
 
 
 def _decimals(text: str, where: str, counts: Sequence[int]) -> list[Decimal]:
+    """A comma between digits is a decimal one, unless nothing else parts the numbers."""
+    is_parted = counts == (1,) or re.search(r"\d\s*;|\d\s+[-+.\d]", text)
     try:
-        values = list(map(Decimal, text.replace(",", " ").split()))
+        values = list(
+            map(Decimal, re.findall(r"[^\s,;]+", re.sub(r"(?<=\d),(?=\d)", ".", text) if is_parted else text))
+        )
     except ArithmeticError:
         raise InputError(f"{where}: {text[:40]!r} is not all numbers") from None
     if len(values) not in counts:
@@ -82,7 +90,9 @@ def _decimals(text: str, where: str, counts: Sequence[int]) -> list[Decimal]:
 
 def _date(text: str, where: str) -> int:
     try:
-        return int(np.datetime64(text.removesuffix("Z"), "ns").astype(np.int64))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that a time zone is converted to UTC
+            return int(np.datetime64(text, "ns").astype(np.int64))
     except ValueError:
         raise InputError(f"{where}: {text[:40]!r} is no time such as 2011-09-26 13:04:32.3") from None
 
@@ -112,20 +122,23 @@ def _transform(values: list[float], where: str) -> Transform:
         raise InputError(f"{where}: {error}") from None
 
 
-def _are_a_cameras(poses: Sequence[Transform]) -> bool:
-    """Whether they travel along their own z axis. KITTI's own are the left camera's, and not the lidar's."""
+def _of_the_lidar(poses: list[Transform], path: Path, calibration: Path | None, notes: list[str]) -> list[Transform]:
+    """KITTI's own poses are its left camera's. They are known by travelling along their own z axis."""
     steps = [(one.inverse() @ other).translation for one, other in pairwise(poses)]
     x, y, z = np.reshape(steps, (-1, 3)).sum(axis=0)
-    return bool(z > max(CLIMB, 2 * math.hypot(x, y)))
-
-
-def _lidar_to_camera(poses: Path, folders: Sequence[Path], notes: list[str]) -> Transform:
-    calibration = find([CALIBRATION], folders)
-    for where, line in _lines(calibration) if calibration else ():
-        if line.startswith("Tr:"):
-            notes.append(f"the poses are a camera's, and are made the lidar's by Tr in {calibration}")
-            return _transform(list(map(float, _decimals(line.removeprefix("Tr:"), where, (KITTI,)))), where)
-    raise InputError(
-        f"{poses}: these poses travel along their z axis, as a camera's do. Give the lidar's, with z upwards, "
-        f"or put KITTI's {CALIBRATION} with its line Tr beside them"
-    )
+    found = [(where, line) for where, line in (_lines(calibration) if calibration else ()) if line.startswith("Tr:")]
+    if z > 2 * math.hypot(x, y) and found:
+        where, line = found[0]
+        to_camera = _transform(list(map(float, _decimals(line.removeprefix("Tr:"), where, (KITTI,)))), where)
+        notes.append(f"the poses are a camera's, and are made the lidar's by Tr in {calibration}")
+        return [to_camera.inverse() @ one @ to_camera for one in poses]
+    if z > max(CLIMB, 2 * math.hypot(x, y)):
+        raise InputError(
+            f"{path}: these poses travel along their z axis, as a camera's do. Give the lidar's, with z upwards, "
+            f"or put KITTI's {CALIBRATION} with its line Tr beside them"
+        )
+    if found:
+        notes.append(f"Tr in {calibration} is not applied, as the poses do not travel along z as a camera's do")
+    if poses[0].rotate((0.0, 0.0, 1.0))[2] < 0:
+        notes.append(f"by {path} the lidar is upside down; if it is not, check that a quaternion's w comes last")
+    return poses
