@@ -171,7 +171,7 @@ def _no_bag(folder: Path) -> str:
     )
     if bags:
         return f"{folder} is a folder of bags, and not one itself. It holds {names}. Name one, such as {bags[0]}"
-    return f"{folder}: not a bag, as it has no .mcap, .db3 or .bag file; it holds {names or 'nothing'}"
+    return f"{folder}: not a bag, and has no .bin, .pcd, .ply or .npy clouds; it holds {names or 'nothing'}"
 
 
 def _holds_storage(folder: Path) -> bool:
