@@ -1,6 +1,7 @@
 """A folder of clouds gives what the library gives for them, or the cause is named."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -197,6 +198,7 @@ def test_a_choice_of_folders_a_lone_file_and_options_for_other_inputs_are_refuse
     write_folder(folder.with_name("rear"), CLOUDS[:2])
     assert "name one of rear, velodyne" in cli("replay", folder.parent, status=1).err
     assert "name the folder" in cli("replay", file, status=1).err
+    assert cli("replay", shutil.copy(log, log.with_suffix(".bin")), "--json").json["estimates"]
     assert "are for a folder" in cli("replay", log, *PERIOD, status=1).err
     assert "would overwrite" in cli("replay", folder, *PERIOD, "--tracks", file, status=1).err
 

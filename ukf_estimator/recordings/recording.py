@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..progress import working
 from ..settings import Settings
 from ..settings.parameter_files import with_pending
+from ..text import open_text
 from .bag_recording import BagRecording
 from .base import NO_OPTIONS, InputOptions, Recording
 from .detection_tables import is_detection_table
@@ -17,6 +18,7 @@ from .folders.folder_recording import FolderRecording
 from .folders.listing import has_clouds, list_clouds
 from .folders.side_files import CALIBRATION, TIMES
 from .log_recording import LogRecording
+from .logs import MAX_LINE
 from .table_recording import TableRecording
 
 BAG_ENDINGS = (".mcap", ".db3", ".bag", ".zstd", ".bag.active", "metadata.yaml")
@@ -26,7 +28,7 @@ def kind_of(path: Path, options: InputOptions = NO_OPTIONS) -> type[Recording]:
     """Raises InputError if the input cannot be read as any, or not with these options."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    if not path.is_dir() and ending(path) in CLOUD_ENDINGS:
+    if path.is_file() and _is_a_cloud(path):
         raise InputError(f"{path}: one cloud shows no motion; name the folder that holds them all")
     files = list(path.iterdir()) if path.is_dir() else [path]
     has_bag = any(file.name.lower().endswith(BAG_ENDINGS) for file in files)
@@ -38,6 +40,14 @@ def kind_of(path: Path, options: InputOptions = NO_OPTIONS) -> type[Recording]:
         require("rosbags", "reading a bag", "bags")
         return BagRecording
     return TableRecording if is_detection_table(path) else LogRecording
+
+
+def _is_a_cloud(path: Path) -> bool:
+    """A log may have been given any name, and .bin promises no format."""
+    if ending(path) != ".bin":
+        return ending(path) in CLOUD_ENDINGS
+    with open_text(path) as file:
+        return not "".join(file.read(MAX_LINE).split()).isprintable()
 
 
 def files_read(path: Path, options: InputOptions) -> list[Path]:
