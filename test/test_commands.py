@@ -44,7 +44,7 @@ def offline(page):
     return [line for line in lines if not re.search("HOST|ukf-estimator play", line)]
 
 
-@pytest.mark.parametrize("page", filter(offline, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(offline, PAGES)), ids=lambda page: page.name)
 def test_the_command_line(cli, tmp_path, monkeypatch, page):
     needs_extras()
     monkeypatch.chdir(tmp_path)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.filter_accuracy import SCENARIOS, scenario, stereo_camera, wobble
+from benchmarks.filter_accuracy import stereo_camera
 from ukf_estimator.filters import FILTER_TYPES, Estimate, Model, SigmaPoints, make_filter, smooth
 from ukf_estimator.filters.linalg import rank_one_update, wrap
 
@@ -20,6 +20,11 @@ LINEAR = {
         Model(lambda x, v: x @ H.T + 2 * v, R / 4, additive=False),
     ),
 }
+
+
+def wobble(state, dt=0.1):
+    x, y, vx, vy = np.moveaxis(state, -1, 0)
+    return np.stack([x + vx * dt + 0.1 * np.sin(y), y + vy * dt * np.cos(x), vx, vy], axis=-1)
 
 
 def kalman():
@@ -159,9 +164,25 @@ def test_stereo_camera(name, bias, square):
     assert stereo_camera(name) == (pytest.approx(bias, abs=0.007), pytest.approx(square, abs=0.02))
 
 
-@pytest.mark.parametrize("variances", SCENARIOS.values())
+def scenario(name, variances, runs=30, steps=50):
+    """RMSE of position and of velocity, and the mean NEES. Every filter gets the same runs."""
+    random, process = np.random.default_rng(0), np.repeat(variances[:2], 2)
+    motion, sensor = Model(wobble, np.diag(process)), Model(lambda state: state[..., :2], variances[2] * np.eye(2))
+    estimator, errors, nees = make_filter(name), [], []
+    estimate = estimator.start(np.tile([0.0, 0.0, 1.0, 1.0], (runs, 1)), 0.1 * np.eye(4))
+    truth = random.normal(estimate.mean, 0.1**0.5)
+    for _ in range(steps):
+        truth = random.normal(wobble(truth), process**0.5)
+        measured = random.normal(truth[:, :2], variances[2] ** 0.5)
+        estimate = estimator.update(estimator.predict(estimate, motion), sensor, measured).estimate
+        errors.append(error := estimate.mean - truth)
+        nees.append(np.einsum("ri,rij,rj->r", error, np.linalg.inv(estimate.covariance), error))
+    return *np.sqrt(np.mean(np.square(errors), axis=(0, 1)).reshape(2, 2).sum(axis=1)), np.mean(nees)
+
+
+@pytest.mark.parametrize("variances", [(0.01, 0.005, 0.05), (0.01, 0.005, 0.5), (0.2, 0.1, 1.0)])
 def test_with_additive_noise_the_unscented_forms_are_as_good_as_each_other(variances):
-    results = [scenario(name, variances, runs=30, steps=50) for name in ("ukf_additive", "ukf", "sr_ukf")]
+    results = [scenario(name, variances) for name in ("ukf_additive", "ukf", "sr_ukf")]
     assert_allclose(results[1:], [results[0]] * 2, rtol=0.01)
 
 

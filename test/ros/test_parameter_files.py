@@ -36,24 +36,30 @@ ENTRIES = st.dictionaries(st.sampled_from(KEYS), st.sampled_from(VALUES), min_si
 )
 
 
-def as_rclpy_reads(path, namespace):
+@pytest.fixture(scope="module")
+def lasting():
+    """A context whose DDS participant outlives the many nodes. With one each, Fast DDS has hung in deleting it."""
     context = Context()
     rclpy.init(args=[], context=context, signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
-    try:
-        node = rclpy.create_node(
-            "ukf_estimator",
-            namespace=namespace,
-            context=context,
-            cli_args=["--ros-args", "--params-file", str(path)],
-            automatically_declare_parameters_from_overrides=True,
-            start_parameter_services=False,
-            enable_rosout=False,
-        )
-        found = {name: one.value for name, one in node.get_parameters_by_prefix("").items()}
-        node.destroy_node()
-        return {name: value for name, value in found.items() if name.startswith(("world", "lidar", "radar"))}
-    finally:
-        context.try_shutdown()
+    keeper = rclpy.create_node("keeper", context=context)
+    yield context
+    keeper.destroy_node()
+    context.try_shutdown()
+
+
+def as_rclpy_reads(context, path, namespace):
+    node = rclpy.create_node(
+        "ukf_estimator",
+        namespace=namespace,
+        context=context,
+        cli_args=["--ros-args", "--params-file", str(path)],
+        automatically_declare_parameters_from_overrides=True,
+        start_parameter_services=False,
+        enable_rosout=False,
+    )
+    found = {name: one.value for name, one in node.get_parameters_by_prefix("").items()}
+    node.destroy_node()
+    return {name: value for name, value in found.items() if name.startswith(("world", "lidar", "radar"))}
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +72,7 @@ def path(tmp_path_factory):
     sections=st.lists(st.tuples(st.sampled_from(SECTIONS), ENTRIES), min_size=1, max_size=4),
     namespace=st.sampled_from(["", "/a", "/a/b"]),
 )
-def test_generated_files_mean_the_same_to_both(path, sections, namespace):
+def test_generated_files_mean_the_same_to_both(lasting, path, sections, namespace):
     path.write_text(
         "".join(
             f"{name}:\n  ros__parameters:\n" + "".join(f"    {key.format(value)}\n" for key, value in entries.items())
@@ -77,7 +83,7 @@ def test_generated_files_mean_the_same_to_both(path, sections, namespace):
         ours = {name: one.value for name, one in read_parameters(path, f"{namespace}/ukf_estimator")[0].items()}
     except InputError as error:
         ours = {} if "no section is for" in str(error) else error
-    assert ours == as_rclpy_reads(path, namespace)
+    assert ours == as_rclpy_reads(lasting, path, namespace)
 
 
 def test_a_dump_loads_again_in_the_node_and_in_replay(start, tmp_path):
