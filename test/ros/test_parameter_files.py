@@ -2,7 +2,7 @@
 
 import pytest
 import rclpy
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.context import Context
@@ -10,7 +10,7 @@ from rclpy.parameter import parameter_value_to_python
 from yaml import safe_dump
 
 from ukf_estimator import InputError, load_settings
-from ukf_estimator.settings.parameter_files import read_parameters
+from ukf_estimator.settings.parameter_files import read_file, read_parameters
 
 SECTIONS = ["/**", "/*", "ukf_estimator", "/ukf_estimator", "/a/ukf_estimator", "/a/**", "/a/*", "/**/ukf_estimator"]
 SECTIONS += ["/*/ukf_estimator", "/camera/**", "/a/b/**", "other"]
@@ -79,11 +79,18 @@ def test_generated_files_mean_the_same_to_both(lasting, path, sections, namespac
             for name, entries in sections
         )
     )
+    assume(not read_file(path).doubts)
     try:
         ours = {name: one.value for name, one in read_parameters(path, f"{namespace}/ukf_estimator")[0].items()}
     except InputError as error:
         ours = {} if "no section is for" in str(error) else error
     assert ours == as_rclpy_reads(lasting, path, namespace)
+
+
+def test_a_value_that_is_set_again_as_another_type_is_noted(lasting, path):
+    path.write_text("".join(f"/**:\n  ros__parameters:\n    lidar.gate: {value}\n" for value in (30, 20.5)))
+    assert "ROS may keep line 3" in load_settings(path).origin.notes[0]
+    assert as_rclpy_reads(lasting, path, "")["lidar.gate"] in (30, 20.5)
 
 
 def test_a_dump_loads_again_in_the_node_and_in_replay(start, tmp_path):

@@ -84,6 +84,7 @@ def read_parameters(path: Path, node_name: str | None = None) -> tuple[dict[str,
     """This node's parameters in a file by flat name, and remarks on how the node would read it otherwise."""
     file = read_file(path)
     notes = [f"ROS would refuse {path}: {file.refusals[0]}"] if file.refusals else []
+    notes += [f"{path}: {doubt}" for doubt in file.doubts]
     name = "/" + node_name.strip("/") if node_name else _guess_node(path, file, notes)
     ours = [section for section in file.sections if ros_yaml.matches(section, name)]
     if not ours:

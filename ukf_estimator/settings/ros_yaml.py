@@ -31,11 +31,12 @@ class Stated(NamedTuple):
 class ParameterFile(NamedTuple):
     sections: dict[str, dict[str, Stated]]  # by node name or pattern, in order of first appearance
     refusals: list[str]  # why ROS would not load it
+    doubts: list[str]  # where it may read another value
 
 
 def parse(text: str) -> ParameterFile:
     """Raises yaml.YAMLError."""
-    file = ParameterFile({}, [])
+    file = ParameterFile({}, [], [])
     if "\u00a0" in re.sub(r"#.*", "", text):
         line = next(k for k, one in enumerate(text.splitlines(), 1) if "\u00a0" in one.partition("#")[0])
         file.refusals.append(f"line {line} has a non-breaking space")
@@ -108,6 +109,8 @@ def _enter(file: ParameterFile, keys: tuple[str, ...], node: yaml.Node, block_li
         file.refusals.append(f"line {line} has no value")
     if isinstance(value, list) and len(set(map(type, value))) > 1:
         file.refusals.append(f"the list on line {line} mixes types; write 1.0 for 1")
+    if name in section and type(section[name].value) is not type(value):
+        file.doubts.append(f"line {line} sets {name} again as another type, and ROS may keep line {section[name].line}")
     if name:
         section[name] = Stated(value, line)
 
