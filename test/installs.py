@@ -57,7 +57,7 @@ def check_package(way):
 WAYS = {
     "folder": f"cd source && {documented('pip install', 'README.md')}",
     "wheel": 'pip wheel --quiet --no-deps ./source && pip install --quiet "$(echo ukf_estimator-*.whl)[all]"',
-    "git": 'pip install --quiet "ukf_estimator[all] @ git+file://$PWD/source"',
+    "git": 'pip install --quiet "ukf_estimator[all] @ git+file://localhost$PWD/source"',
 }
 
 
