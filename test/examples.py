@@ -25,6 +25,12 @@ def commands(pages=PAGES, start=""):
     return [line for line in dict.fromkeys(found) if line and line.startswith(start)]
 
 
+def assert_runs(code):
+    """A documented program checks its own result."""
+    assert "assert " in code
+    exec(code, {})
+
+
 def words_of(line):
     return [name for word in shlex.split(line, comments=True) for name in sorted(glob(word)) or [word]]
 

@@ -33,10 +33,8 @@ def assert_obeyed(path):
     """Each value that a parameter file sets is in force, and what it leaves at auto is at today's default."""
     loaded, defaults = values(load_settings(path)), values(load_settings())
     for key, value in stated_in(path).items():
-        if value == "auto" and key in defaults:
+        if value == "auto":
             assert (loaded[key], type(loaded[key])) == (defaults[key], type(defaults[key]))
-        elif value == "auto":
-            assert loaded[key] == "auto" or isinstance(loaded[key], Auto)
         else:
             assert loaded[key] == value
             assert not isinstance(loaded[key], Auto)

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from examples import PAGES, blocks
+from examples import PAGES, assert_runs, blocks
 from generated import contents
 from support import ROOT
 
@@ -15,8 +15,7 @@ from ukf_estimator.recordings.truth_tables import read_views
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.split()[1])
 @pytest.mark.filterwarnings("error::ukf_estimator.errors.InputWarning")
 def test_python_examples(code):
-    assert "assert " in code
-    exec(code, {})
+    assert_runs(code)
 
 
 def test_yaml_examples(tmp_path):

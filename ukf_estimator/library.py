@@ -8,7 +8,7 @@ from .arguments import plain_stamp, warn
 from .detection.scan import LARGEST_VALUE, Cloud, Scan, SensorPose
 from .errors import InputError
 from .pipeline import MessagePipeline
-from .reporting.recent import NewWarnings, RecentStatuses
+from .reporting.recent import NewWarnings, RecentStatuses, RunTime
 from .sensing.arrays import packed, transform_of
 from .sensing.transform import Transform
 from .settings import Settings
@@ -24,8 +24,7 @@ class Pipeline:
     def __init__(self, settings: Settings | None = None) -> None:
         self._messages = MessagePipeline(settings or Settings())
         self._statuses, self._novelty = RecentStatuses(self._messages, 0.0), NewWarnings()
-        self._stamp: int | None = None  # of the latest report
-        self._elapsed = self._checked = 0.0
+        self._time, self._checked = RunTime(), 0.0
 
     @property
     def tracker(self) -> Tracker:
@@ -82,9 +81,9 @@ class Pipeline:
     def _check(self, reports: list[Report], period: float) -> None:
         """Warn of a wrong set-up, if the last look is that long ago. Drops have had their warning already."""
         for report in reports:
-            self._elapsed += 0.0 if self._stamp is None else abs(report.stamp - self._stamp) * 1e-9
-            self._stamp = report.stamp
-        if self._stamp is not None and self._elapsed - self._checked >= period:
-            self._checked = self._elapsed
-            for text in self._novelty.among(self._statuses.at(self._elapsed, self._stamp, ()), self._elapsed):
+            self._time.advance(report.stamp)
+        elapsed, stamp = self._time.elapsed, self._time.stamp
+        if stamp is not None and elapsed - self._checked >= period:
+            self._checked = elapsed
+            for text in self._novelty.among(self._statuses.at(elapsed, stamp, ()), elapsed):
                 warn(text)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from examples import assert_runs
 from support import stated_in, table
 
 from ukf_estimator import load_settings
@@ -23,9 +24,7 @@ def test_every_value_of_a_parameter_file_is_obeyed(path):
 
 @pytest.mark.parametrize("name", ["filters", "library"])
 def test_the_documented_programs(name):
-    code = (HERE / f"examples/{name}.txt").read_text()
-    assert "assert " in code
-    exec(code, {})
+    assert_runs((HERE / f"examples/{name}.txt").read_text())
 
 
 def test_a_log_gives_the_table_that_it_gave(cli, tmp_path):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from examples import assert_runs
 from support import assert_obeyed, table
 
 HERE = Path(__file__).parent
@@ -17,9 +18,7 @@ def test_every_value_of_a_parameter_file_is_obeyed(path):
 
 @pytest.mark.parametrize("name", ["filters", "library"])
 def test_the_documented_programs(name):
-    code = (HERE / f"examples/{name}.txt").read_text()
-    assert "assert " in code
-    exec(code, {})
+    assert_runs((HERE / f"examples/{name}.txt").read_text())
 
 
 def test_the_documented_commands(cli, tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from examples import needs_extras, words_of
+from examples import assert_runs, needs_extras, words_of
 from support import assert_obeyed, table
 
 from ukf_estimator import load_settings
@@ -22,9 +22,7 @@ def test_every_value_of_a_parameter_file_is_obeyed(path):
 
 @pytest.mark.parametrize("name", ["filters", "library"])
 def test_the_documented_programs(name):
-    code = (HERE / f"examples/{name}.txt").read_text()
-    assert "assert " in code
-    exec(code, {})
+    assert_runs((HERE / f"examples/{name}.txt").read_text())
 
 
 def test_the_documented_commands(cli, tmp_path, monkeypatch):

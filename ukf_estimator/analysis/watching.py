@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..pipeline import Measured, MessagePipeline
 from ..reporting.diagnosis import Status
-from ..reporting.recent import NewWarnings, RecentStatuses
+from ..reporting.recent import NewWarnings, RecentStatuses, RunTime
 from ..tracker import Report
 
 CHECK_PERIOD = 0.2  # s of the recording between two looks at the warnings
@@ -33,10 +33,10 @@ def watched(pipeline: MessagePipeline, reports: Iterator[Report], watchers: Sequ
     pending = deque[Measured](maxlen=MOST_PENDING)
     pipeline.on_measured = pending.append
     recent, novelty, statuses = RecentStatuses(pipeline, 0.0), NewWarnings(), list[Status]()
-    last_stamp, elapsed, due = None, 0.0, 0.0
+    time, due = RunTime(), 0.0
     for report in reports:
-        elapsed += 0.0 if last_stamp is None else abs(report.stamp - last_stamp) * 1e-9  # a bag may loop
-        last_stamp, warnings = report.stamp, []
+        time.advance(report.stamp)
+        elapsed, warnings = time.elapsed, []
         if elapsed >= due:
             statuses, due = recent.at(elapsed, report.stamp), elapsed + CHECK_PERIOD
             warnings = novelty.among(statuses, elapsed)

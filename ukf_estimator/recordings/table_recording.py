@@ -74,13 +74,17 @@ class TableRecording(Recording):
         """The rows are in the world, so a sensor's `mount` only says where they were seen from."""
         back = Transform.of_mount(self.settings.sensor[scan.sensor].mount or (0.0, 0.0, 0.0)).inverse()
         places = np.array([scan.column("x"), scan.column("y"), np.nan_to_num(scan.column("z"))])
-        yaw, sizes = scan.column("yaw"), np.array([scan.column(name) for name in SIZES])
-        boxes = Boxes(sizes, back.matrix @ np.array([np.cos(yaw), np.sin(yaw), 0 * yaw]), scan.classes)
         return Returns(
             scan.stamp,
             "",
             back.matrix @ places + np.array(back.translation)[:, None],
             scores=scan.column("score") if scan.sensor in self._scored else None,
             is_fix=True,
-            boxes=boxes if scan.sensor in self.boxed else None,
+            boxes=_boxes(scan, back) if scan.sensor in self.boxed else None,
         )
+
+
+def _boxes(scan: Detections, back: Transform) -> Boxes:
+    """`back` takes the world's axes to the sensor's."""
+    yaw, sizes = scan.column("yaw"), np.array([scan.column(name) for name in SIZES])
+    return Boxes(sizes, back.matrix @ np.array([np.cos(yaw), np.sin(yaw), 0 * yaw]), scan.classes)

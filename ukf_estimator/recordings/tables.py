@@ -14,6 +14,7 @@ from ..text import SPREADSHEET_ERROR, open_text
 from .logs import MAX_TITLES
 
 COMMENTS = ("#", "//", "%")
+MOST_LINES = 100  # of one row; a quote that runs on for longer was never closed
 
 
 class Header(NamedTuple):
@@ -60,7 +61,7 @@ def read_table(path: Path, kind: str, needed: Sequence[str], once: Sequence[str]
     with open_text(path) as file:
         lines = enumerate(file, 1)
         try:
-            header = find_header(lines, needed)
+            header = _find_header(lines, needed)
             if missing := header.missing(needed):
                 names = ", ".join(header.names)[:200] or "none"
                 raise InputError(f"{path}: a {kind} table needs the column {missing[0]}; it has {names}")
@@ -79,7 +80,7 @@ def read_table(path: Path, kind: str, needed: Sequence[str], once: Sequence[str]
         raise InputError(f"{path}: the {kind} table has no rows")
 
 
-def find_header(lines: Iterator[tuple[int, str]], needed: Sequence[str]) -> Header:
+def _find_header(lines: Iterator[tuple[int, str]], needed: Sequence[str]) -> Header:
     """Read up to the line that names the columns; those above it are titles. Failing that, return the nearest."""
     best = Header([], ",")
     for _, line in islice(lines, MAX_TITLES):
@@ -100,7 +101,7 @@ def _is_comment(line: str, delimiter: str) -> bool:
 
 def _whole_row(line: str, lines: Iterator[tuple[int, str]], delimiter: str, where: str) -> str:
     """With the lines that follow, for as long as a quoted cell goes on. The last row's quote may stay open."""
-    for count in range(MAX_TITLES):
+    for count in range(MOST_LINES):
         if '"' not in line or not _raw_cells(line, delimiter)[-1].endswith("\n"):
             return line
         if not (more := next(lines, (0, ""))[1]) and not count:

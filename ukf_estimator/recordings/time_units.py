@@ -44,9 +44,14 @@ def infer_unit(stamps: Sequence[int | Decimal], where: str, notes: list[str]) ->
     return units[0]
 
 
+def usual_step(stamps: Sequence[int | Decimal]) -> float:
+    """From one of these stamps, which are in order, to the next; 0 if there is no next."""
+    return statistics.median_low([float(b - a) for a, b in pairwise(stamps)] or [0.0])
+
+
 def unit_or_seconds(stamps: Sequence[int | Decimal], where: str, notes: list[str]) -> str:
     """For stamps in order that should be seconds. Only if they cannot well be is another unit inferred."""
-    step = statistics.median_low([float(b - a) for a, b in pairwise(stamps)] or [0.0])
+    step = usual_step(stamps)
     if stamps[-1] <= DATES[1] and (step <= PERIODS[1] or any(stamp % 1 for stamp in stamps) or stamps[0] >= DATES[0]):
         return "s"
     unit = infer_unit(stamps, where, said := list[str]())

@@ -22,6 +22,18 @@ class _Counts(NamedTuple):
     sensor_events: dict[str, Counter[str]]
 
 
+class RunTime:
+    """Seconds that the reports' stamps have advanced. It does not go back, even where a bag loops."""
+
+    def __init__(self) -> None:
+        self.elapsed = 0.0
+        self.stamp: int | None = None  # the latest
+
+    def advance(self, stamp: int) -> None:
+        self.elapsed += 0.0 if self.stamp is None else abs(stamp - self.stamp) * 1e-9
+        self.stamp = stamp
+
+
 class RecentStatuses:
     """`now` is in seconds, on any clock that does not go back."""
 

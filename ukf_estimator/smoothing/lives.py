@@ -55,6 +55,11 @@ class Life(NamedTuple):
         return Life(before.start, stack(before.tracks, later.tracks), np.concatenate([before.beliefs, later.beliefs]))
 
 
+def starts_over(steps: Sequence[Step], k: int) -> bool:
+    """Tell whether time went back at step `k`. Settled steps are otherwise in order of stamp."""
+    return k > 0 and steps[k].scene.stamp < steps[k - 1].scene.stamp
+
+
 def lives_of(steps: Sequence[Step]) -> list[Life]:
     """Of steps in order of stamp. Their tracks are moved out of them, since those take most of a run's memory."""
     scenes = [step.scene for step in steps]

@@ -17,7 +17,7 @@ from ..filters.linalg import Array
 from ..geometry import TINY, as_pairs
 from ..progress import counted
 from ..rows import Table, columns
-from ..tracking.core.association import ALL_PAIRS, LOW_PRIORITY, best_matching
+from ..tracking.core.association import best_matching
 from ..tracking.core.existence import ONE_SCAN
 from ..tracking.core.step import Step
 from ..tracking.filtering.engine import Engine
@@ -27,6 +27,8 @@ from .lives import Life, by_step, gathered
 from .sweep import BACKWARDS, FORWARDS, Sweep
 
 SWEEPS = BACKWARDS, FORWARDS, BACKWARDS, FORWARDS  # further ones change next to nothing
+NEIGHBOURS = 8  # from the other side, with which a track is compared
+LEAST_ODDS = 1e-3  # log odds of a link of the first run: just enough to be chosen
 _REVERSAL = np.array([1.0, 1.0, -1.0, -1.0])  # what the reversal of time does to (x, y, vx, vy)
 
 
@@ -60,7 +62,7 @@ def _paired(tracks: Table[Track], opposite: Table[Track], sensor: Sensor) -> tup
 
     if not (len(tracks) and len(opposite)):
         return np.zeros(0, int), np.zeros(0, int)
-    one, other, ranks = columns(tracks), columns(opposite), range(1, min(ALL_PAIRS, len(opposite)) + 1)
+    one, other, ranks = columns(tracks), columns(opposite), range(1, min(NEIGHBOURS, len(opposite)) + 1)
     _, nearest = KDTree(as_pairs(other.state.position)).query(as_pairs(one.state.position), list(ranks))
     ours, theirs = np.repeat(np.arange(len(tracks)), len(ranks)), nearest.ravel()
     gaps = abs(one.existence.last_hit[ours] + other.existence.last_hit[theirs])  # one of the two is negative
@@ -69,7 +71,7 @@ def _paired(tracks: Table[Track], opposite: Table[Track], sensor: Sensor) -> tup
     log_odds[is_other_class | (gaps > one.existence.timeout[ours])] = -math.inf
     # The first run knew more, such as sizes and occlusion. So its links give way only to better ones.
     were_linked = one.key[ours] == other.key[theirs]
-    log_odds[were_linked] = np.maximum(log_odds[were_linked], LOW_PRIORITY)
+    log_odds[were_linked] = np.maximum(log_odds[were_linked], LEAST_ODDS)
     chosen = best_matching(ours, theirs, log_odds)
     return ours[chosen], theirs[chosen]
 

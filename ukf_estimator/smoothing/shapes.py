@@ -50,7 +50,7 @@ def _fill_boxes(life: Table[Track]) -> None:
 
 
 def _align_axes(life: Table[Track], weights: Array) -> None:
-    """Undo the quarter turns by which a lidar's box finds its length. The best view of it in motion has it right."""
+    """Undo the quarter turns by which a lidar's box finds its length. Most of its rows in motion have it right."""
     shape = columns(life).shape
     if shape.axis_variance.any():
         return

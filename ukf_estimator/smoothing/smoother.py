@@ -19,7 +19,7 @@ from ..tracking.core.existence import is_reported, timeout_of
 from ..tracking.core.step import Step
 from ..tracking.following.follower import Follower
 from ..tracking.reports.identities import Identities
-from .lives import Life, by_step, lives_of, without_duplicates
+from .lives import Life, by_step, lives_of, starts_over, without_duplicates
 from .relinking import relinked
 from .shapes import settle_shape
 from .states import smooth_states
@@ -44,7 +44,7 @@ def smoothed_reports(steps: Sequence[Step], tracker: Tracker) -> Iterator[Report
     """A report for each step, which uses the steps up. Where time goes back, as when a bag loops, all starts over."""
     identities = Identities()
     follower = Follower(identities, tracker.settings, tracker.rules, tracker.engine.backend)
-    restarts = [k for k in range(len(steps)) if not k or steps[k].scene.stamp < steps[k - 1].scene.stamp]
+    restarts = [k for k in range(len(steps)) if not k or starts_over(steps, k)]
     for start, stop in pairwise([*restarts, len(steps)]):
         follower.forget()
         run = steps[start:stop]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..filters.linalg import Array
 from ..rows import Table, blank, columns, stack
+from ..smoothing.lives import starts_over
 from ..tracking.core.step import Step
 from ..tracking.tables.track import Track
 
@@ -23,15 +24,10 @@ def lineages(steps: Sequence[Step]) -> Lineages:
     """Gather each track's rows. A bag that loops gives the same keys again, so each pass has lives of its own."""
     tracks = stack(blank(0, Track), *(step.scene.tracks for step in steps))
     step = np.repeat(np.arange(len(steps)), [len(step.scene.tracks) for step in steps])
-    passes = np.cumsum([_starts_over(steps, k) for k in range(len(steps))])[step]
+    passes = np.cumsum([starts_over(steps, k) for k in range(len(steps))])[step]
     order = np.lexsort((columns(tracks).key, passes))
     keys = columns(tracks).key[order]
     breaks = np.flatnonzero((keys[1:] != keys[:-1]) | (np.diff(passes[order]) != 0)) + 1
     return Lineages(
         tracks, step, [rows for rows in np.split(order, breaks) if columns(tracks).existence.confirmed[rows].any()]
     )
-
-
-def _starts_over(steps: Sequence[Step], k: int) -> bool:
-    """Tell whether time went back at step `k`. Settled steps are otherwise in order of stamp."""
-    return k > 0 and steps[k].scene.stamp < steps[k - 1].scene.stamp

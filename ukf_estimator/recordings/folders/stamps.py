@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import statistics
 from itertools import pairwise
 
 from ...errors import InputError
 from ...units import SECOND
 from ..base import InputOptions
-from ..time_units import DATES, NAMES, NANOSECONDS, unit_or_seconds
+from ..time_units import DATES, NAMES, NANOSECONDS, unit_or_seconds, usual_step
 from .listing import Listing
 from .side_files import TIMES, Poses, find, read_times
 
@@ -45,7 +44,7 @@ def pose_stamps(poses: Poses, stamps: list[int], is_by_period: bool, notes: list
     if poses.stamps is None or is_by_period:
         _check_count(poses, len(stamps))
         return stamps
-    slack = statistics.median_low([b - a for a, b in pairwise(stamps)] or [0]) / 2
+    slack = usual_step(stamps) / 2
     if poses.stamps[0] - slack > stamps[0] or poses.stamps[-1] + slack < stamps[-1]:
         given, needed = (f"from {one[0] / SECOND:.3f} to {one[-1] / SECOND:.3f} s" for one in (poses.stamps, stamps))
         raise InputError(
@@ -64,8 +63,7 @@ def _check_count(poses: Poses, count: int) -> None:
 
 def _are_times(listing: Listing) -> bool:
     numbers = listing.numbers
-    step = statistics.median_low([float(b - a) for a, b in pairwise(numbers)] or [0.0])
-    return any(number % 1 for number in numbers) or numbers[0] >= DATES[0] or step >= LARGEST_SKIP
+    return any(number % 1 for number in numbers) or numbers[0] >= DATES[0] or usual_step(numbers) >= LARGEST_SKIP
 
 
 def _by_period(listing: Listing, period: float, notes: list[str]) -> list[int]:
